@@ -1,0 +1,50 @@
+"""The error budget: how `c` and `eps` become thresholds. The proof is in docs/accuracy.md."""
+
+import math
+from typing import NamedTuple
+
+# Stored values are multiples of theta / 32. That costs 1% of the budget, and most values fit one byte.
+QUANTA_PER_THETA = 32
+# The share of the budget that is left for floating-point rounding.
+ROUNDING_RESERVE = 1e-3
+SMALLEST_EPS = 1e-9
+# The absolute part of the bound on refined scores.
+REFINE_TAIL = 1e-6
+
+
+class Budget(NamedTuple):
+    """The parts of `eps`. A solved correction uses `tau`; a sampled one uses `eps_d`."""
+
+    c: float
+    eps: float
+    theta: float  # hitting probabilities at or below this are dropped
+    quantum: float  # stored values are rounded down to a multiple of this
+    eps_h: float  # the most that dropping and rounding can take from a score
+    tau: float  # the largest residual allowed in the solve for d
+    eps_d: float  # the largest error allowed in a sampled d
+
+    @property
+    def last_step(self) -> int:
+        """No hitting probability beyond this step exceeds `theta`."""
+        return max(1, math.ceil(2 * math.log(self.theta) / math.log(self.c)))
+
+    @property
+    def refine_steps(self) -> int:
+        """Walks that both outlive this many steps add less than `REFINE_TAIL` to a score."""
+        tail = 0.9 * REFINE_TAIL / (1 + self.eps)
+        return max(1, math.ceil(math.log(tail) / math.log(self.c)) - 1)
+
+
+def split_budget(c: float, eps: float, *, sampled: bool) -> Budget:
+    """Share `eps` between the hitting probabilities and the corrections."""
+    if sampled:
+        # Theorem 1 of the paper, with half for each of its two terms.
+        tau, eps_d, eps_h = 0.0, eps * (1 - c) / 2, eps / 2
+    else:
+        # The cap keeps the solution for d positive.
+        tau, eps_d = eps / 50, 0.0
+        eps_h = min(eps - tau, (1 - c) / c)
+    root = math.sqrt(c)
+    loss_per_theta = 2 * root / (1 - root) * (1 / (1 - c) + 1 / QUANTA_PER_THETA)
+    theta = eps_h * (1 - ROUNDING_RESERVE) / loss_per_theta
+    return Budget(c, eps, theta, theta / QUANTA_PER_THETA, eps_h, tau, eps_d)

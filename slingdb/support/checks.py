@@ -1,0 +1,58 @@
+"""Checks on the arguments that users pass."""
+
+import math
+import numbers
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from slingdb.errors import InputError
+from slingdb.support.text import excerpt
+
+
+def _refusal(name: str, wanted: str, value: object) -> InputError:
+    return InputError(f"{name} must be {wanted}, not {excerpt(value)}")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise _refusal(name, f"a whole number of at least {least}", value)
+    return int(value)
+
+
+def _as_float(value: object) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return float(value) if is_number and abs(value) < 1e300 else math.nan  # type: ignore[arg-type,operator]
+
+
+def fraction(name: str, value: object) -> float:
+    if not 0 < (number := _as_float(value)) < 1:
+        raise _refusal(name, "a number above 0 and below 1", value)
+    return number
+
+
+def score(name: str, value: object) -> float:
+    if not 0 <= (number := _as_float(value)) <= 1:
+        raise _refusal(name, "a number from 0 to 1", value)
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise _refusal(name, "True or False", value)
+    return bool(value)
+
+
+def choice(name: str, value: object, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise _refusal(name, "one of " + ", ".join(allowed), value)
+    return value
+
+
+def path(name: str, value: object) -> Path:
+    text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise _refusal(name, "the path of a file or folder", value)
+    return Path(os.path.expanduser(text))

@@ -1,0 +1,66 @@
+"""How kernels are compiled and cached. Importing this module loads Numba."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import xxhash
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so Numba's reference counting is off: it is slow in inner loops and to compile.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def package_digest() -> str:
+    digest = xxhash.xxh3_64()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("slingdb").info("Compiling kernels: this takes some seconds, once for each install.")
+
+
+class _KernelCache(FunctionCache):
+    """Numba's cache, made to notice edits to a callee in another file, and never to fail a query."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(sig, codegen), package_digest(), bool(numba.config.BOUNDSCHECK))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):  # an unreadable cache only costs a compilation
+            if (compiled := super().load_overload(sig, target_context)) is not None:
+                return compiled
+        _announce_compiling()
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def kernel(function: Function, *, nogil: bool = True) -> Function:
+    """Compile, on first use, a function that Python calls."""
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # raised where no cache folder is writable
+        dispatcher._cache = _KernelCache(function)
+    return dispatcher
+
+
+def brief_kernel(function: Function) -> Function:
+    """Like `kernel`, for a call so short that releasing the GIL would cost more than it gives."""
+    return kernel(function, nogil=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,0 +1,55 @@
+"""One-dimensional `.npy` files, written in pieces and mapped without parsing a Python literal."""
+
+import mmap
+import re
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import numpy.typing as npt
+
+_HEADER_BYTES = 128
+_PREFIX = b"\x93NUMPY\x01\x00" + (_HEADER_BYTES - 10).to_bytes(2, "little")
+_HEADER = re.compile(rb"\{'descr': '([<>|][iuf]\d)', 'fortran_order': False, 'shape': \((\d+),\)\}")
+
+
+class ArrayWriter:
+    """Append pieces to an array file whose length is known only at the end."""
+
+    def __init__(self, path: Path, dtype: npt.DTypeLike) -> None:
+        self._dtype = np.dtype(dtype)
+        self._length = 0
+        self._file = path.open("wb")
+        self._file.seek(_HEADER_BYTES)
+
+    def append(self, piece: np.ndarray) -> None:
+        self._file.write(np.ascontiguousarray(piece, self._dtype).data)
+        self._length += len(piece)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        header = f"{{'descr': '{self._dtype.str}', 'fortran_order': False, 'shape': ({self._length},)}}"
+        with self._file:
+            self._file.seek(0)
+            self._file.write((_PREFIX + header.encode()).ljust(_HEADER_BYTES - 1) + b"\n")
+
+
+def save_array(path: Path, array: np.ndarray) -> None:
+    with ArrayWriter(path, array.dtype) as writer:
+        writer.append(array)
+
+
+def map_file(path: Path) -> mmap.mmap:
+    with path.open("rb", buffering=0) as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def map_array(path: Path) -> np.ndarray:
+    """A read-only view of the file, which stays valid when the file is deleted."""
+    mapping = map_file(path)
+    header = _HEADER.match(mapping[len(_PREFIX) : _HEADER_BYTES])
+    if header is None:
+        raise ValueError(f"{path.name} does not start with an array header")
+    return np.frombuffer(mapping, header[1].decode(), int(header[2]), _HEADER_BYTES)

@@ -1,0 +1,37 @@
+"""Running work ahead of its consumer, in order and in bounded memory."""
+
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    """The cores that this process may use, which in a container can be fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+    """Like `map`, on a thread pool, with at most two results a thread waiting."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        submitted = (pool.submit(function, item) for item in items)
+        waiting = deque(itertools.islice(submitted, 2 * threads))
+        while waiting:
+            yield waiting.popleft().result()
+            waiting.extend(itertools.islice(submitted, 1))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """Draw the next items on another thread while the caller works on this one. None may not be an item."""
+    for item in map_ahead(lambda _: next(items, None), itertools.count(), threads=1):
+        if item is None:
+            return
+        yield item
