@@ -1,0 +1,1 @@
+"""Edges from files and objects, labels, and the graph arrays."""

@@ -1,0 +1,88 @@
+"""Write the graph arrays from sorted edges, a stretch at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from slingdb.errors import InputError
+from slingdb.graph.arrays import Graph
+from slingdb.graph.edge_sort import EdgeSorter, Rows
+from slingdb.support.npy import ArrayWriter, map_array, save_array
+from slingdb.support.progress import Advance
+from slingdb.support.ranges import fixed_ranges
+
+# Kernels take a sum of zero to mean "not yet touched", so no product of weights may underflow.
+_SMALLEST_CHANCE = 1e-100
+_STRETCH = 1 << 17
+
+
+def _write_rows(
+    stretches: Iterator[Rows], prefix: Path, node_count: int, weights_path: Path, advance: Advance
+) -> None:
+    offsets = np.zeros(node_count + 1, np.int64)
+    with (
+        ArrayWriter(Path(f"{prefix}_neighbors.npy"), np.uint32) as neighbor_file,
+        ArrayWriter(weights_path, np.float64) as weight_file,
+    ):
+        for rows, neighbors, weights in stretches:
+            offsets[rows[0] + 1 : rows[-1] + 2] += np.bincount(rows - rows[0])
+            neighbor_file.append(neighbors)
+            if weights is not None:
+                weight_file.append(weights)
+            advance(len(rows))
+    save_array(Path(f"{prefix}_offsets.npy"), np.cumsum(offsets, out=offsets))
+
+
+def _read_rows(offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None) -> Iterator[Rows]:
+    for start, stop in fixed_ranges(len(neighbors), _STRETCH):
+        first, last = offsets.searchsorted([start, stop - 1], "right") - 1
+        rows = np.repeat(np.arange(first, last + 1), np.diff(offsets[first : last + 2].clip(start, stop)))
+        yield Rows(rows, neighbors[start:stop], None if weights is None else weights[start:stop])
+
+
+def _row_totals(stretches: Iterator[Rows], node_count: int) -> np.ndarray:
+    totals = np.zeros(node_count)
+    with np.errstate(over="ignore"):
+        for rows, _, weights in stretches:
+            totals[rows[0] : rows[-1] + 1] += np.bincount(rows - rows[0], weights)
+    if not np.isfinite(totals).all():
+        raise InputError("the weights into one node add up to more than a float can hold: scale them down")
+    return totals
+
+
+def write_adjacency(
+    inward: EdgeSorter, outward: EdgeSorter, node_count: int, folder: Path, advance: Advance
+) -> None:
+    """`inward` holds the edges by target. `outward` is empty, and is used to turn them round."""
+    raw_path = folder / "raw_weights"
+    with outward, ArrayWriter(folder / "in_weights.npy", np.float64) as chance_file:
+        _write_rows(inward.sorted_rows(), folder / "in", node_count, raw_path, advance)
+        arrays = map_array(folder / "in_offsets.npy"), map_array(folder / "in_neighbors.npy")
+        raw = weights if len(weights := map_array(raw_path)) else None
+        totals = np.empty(0) if raw is None else _row_totals(_read_rows(*arrays, raw), node_count)
+        for rows, neighbors, chances in _read_rows(*arrays, raw):
+            if chances is not None:
+                chances = np.maximum(chances / totals[rows], _SMALLEST_CHANCE)
+                chance_file.append(chances)
+            outward.add(neighbors, rows, chances)
+    raw_path.unlink()
+    _write_rows(outward.sorted_rows(), folder / "out", node_count, folder / "out_weights.npy", advance)
+
+
+def has_mutual_edges(graph: Graph) -> bool:
+    """Whether any edge between two different nodes has its reverse."""
+    for rows, neighbors, _ in _read_rows(graph.in_offsets, graph.in_neighbors, None):
+        inward = (rows << 32 | neighbors)[rows != neighbors]
+        offsets = graph.out_offsets[rows[0] : rows[-1] + 2]
+        same_rows = graph.out_neighbors[offsets[0] : offsets[-1]]
+        for out_rows, out_neighbors, _ in _read_rows(offsets - offsets[0], same_rows, None):
+            outward = (out_rows + rows[0]) << 32 | out_neighbors
+            if (outward[outward.searchsorted(inward).clip(max=len(outward) - 1)] == inward).any():
+                return True
+    return False
+
+
+def count_self_loops(graph: Graph) -> int:
+    stretches = _read_rows(graph.in_offsets, graph.in_neighbors, None)
+    return sum(int(np.count_nonzero(rows == neighbors)) for rows, neighbors, _ in stretches)

@@ -1,0 +1,40 @@
+"""The graph as flat arrays over node IDs, in both directions."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.support.npy import map_array
+
+
+class Graph(NamedTuple):
+    """Compressed rows of ascending neighbours.
+
+    The weight of an edge x -> y is the chance that a backward walk at y picks x. Both weight arrays are
+    empty when the graph is unweighted, and that chance is then one over the in-degree of y.
+    """
+
+    in_offsets: np.ndarray
+    in_neighbors: np.ndarray
+    in_weights: np.ndarray
+    out_offsets: np.ndarray
+    out_neighbors: np.ndarray
+    out_weights: np.ndarray
+
+    @property
+    def node_count(self) -> int:
+        return len(self.in_offsets) - 1
+
+    def in_degree(self, node: int) -> int:
+        return int(self.in_offsets[node + 1] - self.in_offsets[node])
+
+    def neighbors(self, node: int) -> np.ndarray:
+        """The nodes linked to `node` in either direction."""
+        inward = self.in_neighbors[self.in_offsets[node] : self.in_offsets[node + 1]]
+        outward = self.out_neighbors[self.out_offsets[node] : self.out_offsets[node + 1]]
+        return np.union1d(inward, outward)
+
+
+def map_graph(folder: Path) -> Graph:
+    return Graph(*(map_array(folder / f"{name}.npy") for name in Graph._fields))

@@ -1,0 +1,76 @@
+"""A graph file together with the options for reading it."""
+
+import codecs
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from slingdb.errors import InputError
+from slingdb.support import checks
+from slingdb.support.text import excerpt
+
+FORMATS = ("edgelist", "adjlist", "mtx", "parquet", "graphml", "gml", "gexf", "pajek")
+_FORMAT_ALIASES = {"csv": "edgelist", "tsv": "edgelist"}
+WHITESPACE = " "
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True)
+class EdgeFile:
+    """A graph file, with options that override what slingdb would work out from its content.
+
+    Args:
+        path: The file, or "-" for standard input.
+        format: One of edgelist, adjlist, mtx, parquet, graphml, gml, gexf and pajek.
+        columns: The source and target columns, by name or by position from 0.
+        delimiter: The character between fields. A space stands for any run of spaces and tabs.
+        header: Whether the first row names the columns.
+        encoding: The name of a Python codec, such as "cp1251".
+
+    >>> EdgeFile("ratings.csv", columns=("user", "film"), delimiter=";").columns
+    ('user', 'film')
+    """
+
+    path: str | os.PathLike[str]
+    format: str | None = None
+    columns: Sequence[str | int] | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.path("path", self.path)
+        if self.format is not None:
+            name = _FORMAT_ALIASES.get(str(self.format), self.format)
+            object.__setattr__(self, "format", checks.choice("format", name, FORMATS))
+        if self.columns is not None:
+            object.__setattr__(self, "columns", _checked_columns(self.columns))
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _checked_delimiter(self.delimiter))
+        if self.header is not None:
+            checks.flag("header", self.header)
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", _checked_encoding(self.encoding))
+
+
+def _checked_columns(columns: object) -> tuple[str | int, ...]:
+    if not isinstance(columns, list | tuple) or len(columns) != 2:
+        raise InputError(f"columns must be two names or positions (source, target), not {excerpt(columns)}")
+    return tuple(
+        name if isinstance(name, str) else checks.whole_number("a column", name, 0) for name in columns
+    )
+
+
+def _checked_delimiter(delimiter: object) -> str:
+    character = _DELIMITER_NAMES.get(delimiter, delimiter) if isinstance(delimiter, str) else ""
+    if len(character) != 1 or not character.isascii() or character in '"\r\n\0':
+        raise InputError(f'delimiter must be one ASCII character, "tab" or "space", not {excerpt(delimiter)}')
+    return character
+
+
+def _checked_encoding(encoding: str) -> str:
+    try:
+        "a".encode(encoding)  # refuses codecs that are not for text, such as zlib
+        return codecs.lookup(encoding).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"encoding {excerpt(encoding)} is not known: try utf-8, utf-16 or cp1252") from None

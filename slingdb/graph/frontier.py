@@ -1,0 +1,92 @@
+"""One step of a sparse walk over the graph: what Algorithms 2, 5 and 6 have in common."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from slingdb.graph.arrays import Graph
+from slingdb.support.intrinsics import prefetch
+from slingdb.support.jit import inlined
+
+# Kernels index with unsigned numbers in their inner loops, which spares Numba's test for negative indices.
+
+
+class Frontier(NamedTuple):
+    """Scratch for one thread. `sums` is all zeros between steps, so a step costs what it touches."""
+
+    nodes: np.ndarray
+    values: np.ndarray
+    touched: np.ndarray
+    sums: np.ndarray
+
+
+def new_frontier(node_count: int) -> Frontier:
+    size = node_count + 1  # appending without a branch writes one slot ahead
+    return Frontier(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.uint32), np.zeros(size))
+
+
+@inlined
+def divisor(graph: Graph, node: int) -> int:
+    """What the weight of each in-edge of `node` is still to be divided by."""
+    if len(graph.in_weights):
+        return 1
+    return max(graph.in_offsets[uint64(node) + uint64(1)] - graph.in_offsets[uint64(node)], 1)
+
+
+@inlined
+def add_to(frontier: Frontier, touched: int, node: int, amount: float) -> int:
+    """Add a positive amount to a node's sum. Returns the new number of touched nodes."""
+    before = frontier.sums[uint64(node)]
+    frontier.sums[uint64(node)] = before + amount
+    frontier.touched[uint64(touched)] = node
+    return touched + (before == 0.0)
+
+
+@inlined
+def add_to_row(
+    frontier: Frontier,
+    touched: int,
+    neighbors: np.ndarray,
+    weights: np.ndarray,
+    row: tuple[int, int],
+    amount: float,
+) -> int:
+    """Add `amount`, times the edge's weight if there are weights, to each neighbour in a row."""
+    edges = range(uint64(row[0]), uint64(row[1]))
+    if len(weights):
+        for edge in edges:
+            touched = add_to(frontier, touched, neighbors[edge], amount * weights[edge])
+    else:
+        for edge in edges:
+            touched = add_to(frontier, touched, neighbors[edge], amount)
+    return touched
+
+
+@inlined
+def spread(graph: Graph, frontier: Frontier, size: int) -> int:
+    """Send the frontier's values along its out-edges. Returns the number of touched nodes."""
+    touched = np.int64(0)
+    offsets, nodes = graph.out_offsets, frontier.nodes
+    for i in range(size):
+        prefetch(offsets, nodes[uint64(min(i + 8, size - 1))])
+        prefetch(graph.out_neighbors, offsets[nodes[uint64(min(i + 3, size - 1))]])
+        row = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
+        touched = add_to_row(
+            frontier, touched, graph.out_neighbors, graph.out_weights, row, frontier.values[i]
+        )
+    return touched
+
+
+@inlined
+def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float) -> int:
+    """Turn the sums into the next frontier, without those at or below `threshold`. Returns its size."""
+    size = 0
+    for i in range(touched):
+        node = frontier.touched[i]
+        value = frontier.sums[node] * root_c / divisor(graph, node)
+        frontier.sums[node] = 0.0
+        frontier.nodes[uint64(size)] = node
+        frontier.values[uint64(size)] = value
+        size += value > threshold
+    return size

@@ -1,0 +1,213 @@
+"""Labels to node IDs and back, straight from mapped files. A node's ID is the rank of its label."""
+
+import bisect
+import contextlib
+import itertools
+import operator
+import re
+import zlib
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.support.npy import map_array, save_array
+from slingdb.support.ranges import fixed_ranges, offsets_of
+from slingdb.support.text import excerpt
+
+Label = int | str
+
+PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
+SIDES = ("left:", "right:")
+_NODES_SEARCHED_FOR_HINTS = 100_000
+
+
+def label_text(value: object) -> str:
+    """The text that names a node: `42`, `42.0` and `"42"` all give "42"."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape")
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+class Labels(Sequence[Any]):
+    """The labels in ascending order, as a read-only sequence."""
+
+    @abstractmethod
+    def find(self, label: object) -> int:
+        """The node with this label, or -1."""
+
+    @abstractmethod
+    def take(self, nodes: np.ndarray) -> list[Any]:
+        """The labels of these nodes."""
+
+    def node(self, label: object) -> int:
+        if (node := self.find(label)) < 0:
+            raise self.not_found(label)
+        return node
+
+    def nodes(self, labels: Iterable[object], name: str) -> np.ndarray:
+        """The nodes of many labels, which the caller passed as the argument `name`."""
+        if isinstance(labels, Labels):
+            labels = labels[:]
+        is_flat = getattr(labels, "ndim", 1) == 1
+        if isinstance(labels, str | bytes) or not isinstance(labels, Iterable) or not is_flat:
+            raise InputError(f"{name} must be a list of labels, not {excerpt(labels)}")
+        return self._nodes(labels)
+
+    def _nodes(self, labels: Iterable[object]) -> np.ndarray:
+        return np.fromiter(map(self.node, labels), np.int64)
+
+    def not_found(self, label: object) -> NodeNotFoundError:
+        message = f"no node is labelled {excerpt(label.item() if isinstance(label, np.generic) else label)}"
+        if near := self._near(label):
+            return NodeNotFoundError(f"{message}. Did you mean {' or '.join(map(excerpt, near))}?")
+        return NodeNotFoundError(f"{message}; labels run from {excerpt(self[0])} to {excerpt(self[-1])}")
+
+    def _near(self, label: object) -> list[Label]:
+        if not isinstance(label, str) and len(excerpt(label)) > 40:
+            return []
+        text = " ".join(label_text(label).split())
+        spellings = [text, text.lower(), text.upper(), text.title(), text.capitalize()]
+        spellings += [text.replace(" ", "_"), text.replace("_", " "), text.replace(" ", "")]
+        spellings += [text.lstrip("0+"), text.removesuffix(".0")]
+        if text.isdigit():
+            spellings += [text.zfill(width) for width in range(len(text) + 1, 13)]
+        found = (self.find(side + spelling) for spelling in spellings for side in ("", *SIDES))
+        nodes = [node for node in dict.fromkeys(found) if node >= 0] or self._resembling(text)
+        return [self[node] for node in nodes[:3]]
+
+    def _resembling(self, text: str) -> list[int]:
+        return []
+
+    def __getitem__(self, position: Any) -> Any:
+        chosen = range(len(self))[position]
+        if isinstance(chosen, range):
+            return self.take(np.arange(chosen.start, chosen.stop, chosen.step))
+        return self.take(np.array([chosen]))[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        for start, stop in fixed_ranges(len(self), 4096):
+            yield from self[start:stop]
+
+    def __contains__(self, label: object) -> bool:
+        return self.find(label) >= 0
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Labels | list | tuple | range):
+            return NotImplemented
+        return len(self) == len(other) and all(map(operator.eq, self, other))
+
+    def index(self, value: object, start: int = 0, stop: int | None = None) -> int:
+        if (node := self.find(value)) not in range(len(self))[start:stop]:
+            raise InputError(f"{excerpt(value)} is not among these nodes")
+        return node
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} labels: {', '.join(map(excerpt, self[:3]))}{', ...' * (len(self) > 3)}>"
+
+
+class IntegerLabels(Labels):
+    def __init__(self, values: np.ndarray) -> None:
+        self._values = values
+        self._view = values.data
+        self._first, self._last = int(values[0]), int(values[-1])
+        self._consecutive = self._last - self._first == len(values) - 1
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def find(self, label: Any) -> int:
+        if type(label) is not int:
+            if not isinstance(label, np.integer):
+                label = label_text(label)
+                if not re.fullmatch(PLAIN_INTEGER, label):
+                    return -1
+            label = int(label)
+        if not self._first <= label <= self._last:
+            return -1
+        if self._consecutive:
+            return label - self._first
+        node = bisect.bisect_left(self._view, label)
+        return node if self._view[node] == label else -1
+
+    def take(self, nodes: np.ndarray) -> list[Any]:
+        return self._values[nodes].tolist()
+
+    def _nodes(self, labels: Any) -> np.ndarray:
+        if isinstance(labels, list | tuple | range) and set(map(type, labels)) == {int}:
+            with contextlib.suppress(OverflowError):
+                labels = np.array(labels, np.int64)
+        if not hasattr(labels, "__array__") or (values := np.asarray(labels)).dtype.kind != "i":
+            return super()._nodes(labels)
+        values = values.astype(np.int64, copy=False)
+        guesses = values - self._first if self._consecutive else self._values.searchsorted(values)
+        nodes = guesses.clip(0, len(self) - 1)
+        if (missing := self._values[nodes] != values).any():
+            raise self.not_found(values[missing.argmax()])
+        return nodes
+
+
+class TextLabels(Labels):
+    """UTF-8 labels end to end, and the nodes grouped by the CRC-32 of their label for look-up."""
+
+    def __init__(self, folder: Path) -> None:
+        self._bytes, self._offsets, self._buckets, self._bucket_nodes = (
+            map_array(folder / f"label_{name}.npy").data
+            for name in ("bytes", "offsets", "buckets", "bucket_nodes")
+        )
+        self._count = len(self._bucket_nodes)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def find(self, label: object) -> int:
+        try:
+            wanted = (label if type(label) is str else label_text(label)).encode()
+        except ValueError:  # half a surrogate pair, or an integer too long to print
+            return -1
+        bucket, offsets = zlib.crc32(wanted) % self._count, self._offsets
+        for node in self._bucket_nodes[self._buckets[bucket] : self._buckets[bucket + 1]]:
+            if self._bytes[offsets[node] : offsets[node + 1]] == wanted:
+                return node
+        return -1
+
+    def take(self, nodes: np.ndarray) -> list[Any]:
+        data, offsets = self._bytes, self._offsets
+        return [str(data[offsets[node] : offsets[node + 1]], "utf-8", "replace") for node in nodes.tolist()]
+
+    def _resembling(self, text: str) -> list[int]:
+        def squeezed(label: str) -> str:
+            return "".join(label.casefold().split())
+
+        wanted = {squeezed(side + text) for side in ("", *SIDES)}
+        # Labels are sorted, so in a big index only the stretches near a likely spelling are searched.
+        reach = _NODES_SEARCHED_FOR_HINTS // 50 if len(self) > _NODES_SEARCHED_FOR_HINTS else len(self)
+        centres = [bisect.bisect_left(self, start) for start in (text.lower(), text.title(), text.upper())]
+        stretches = {(max(centre - reach, 0), min(centre + reach, len(self))) for centre in centres}
+        labelled = (enumerate(self[start:stop], start) for start, stop in stretches)
+        return sorted({node for node, label in itertools.chain(*labelled) if squeezed(label) in wanted})
+
+
+def save_integer_labels(folder: Path, values: np.ndarray) -> None:
+    save_array(folder / "labels.npy", values)
+
+
+def save_text_labels(folder: Path, data: np.ndarray, offsets: np.ndarray) -> None:
+    count, view = len(offsets) - 1, data.data
+    hashes = (zlib.crc32(view[start:stop]) for start, stop in itertools.pairwise(offsets.data))
+    buckets = np.fromiter(hashes, np.int64, count) % count
+    save_array(folder / "label_bytes.npy", data)
+    save_array(folder / "label_offsets.npy", offsets)
+    save_array(folder / "label_buckets.npy", offsets_of(np.bincount(buckets, minlength=count)).astype("u4"))
+    save_array(folder / "label_bucket_nodes.npy", np.argsort(buckets, kind="stable").astype(np.uint32))
+
+
+def map_labels(folder: Path, *, text: bool) -> Labels:
+    return TextLabels(folder) if text else IntegerLabels(map_array(folder / "labels.npy"))

@@ -1,0 +1,108 @@
+"""Once every label is known: decide whether they are integers, sort them, and give each its node ID."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slingdb.errors import InputError
+from slingdb.graph.edges import Reading, string_buffers
+from slingdb.graph.labels import PLAIN_INTEGER, SIDES, save_integer_labels, save_text_labels
+from slingdb.support.text import excerpt
+
+AS_SOURCE, AS_TARGET = 1, 2
+_FLOAT = r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}([eE][+-]?[0-9]{1,2})?"
+_EXACT_IN_A_FLOAT = 2**53
+
+
+class Numbering(NamedTuple):
+    """The node ID for each interned label. The two sides differ only in a bipartite graph."""
+
+    of_source: np.ndarray
+    of_target: np.ndarray
+    node_count: int
+    text: bool
+
+
+def _matches(labels: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(labels, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+
+def _without_decimals(labels: pa.Array, roles: np.ndarray, plain: np.ndarray, reading: Reading) -> pa.Array:
+    """Turn `1.0` and `1.000e+00` into `1`, where a column has whole numbers written that way throughout."""
+    floats = _matches(labels, _FLOAT)
+    if not (plain | floats).all():
+        return labels
+    if not all((number := Decimal(label.as_py())) == int(number) for label in labels):
+        return labels
+    for role in (AS_SOURCE, AS_TARGET):
+        if len(np.unique(floats[roles & role > 0])) > 1:
+            example = excerpt(labels[int(floats.argmax())].as_py())
+            reading.note(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
+            return labels
+    numbers = [int(Decimal(label.as_py())) for label in labels]
+    for number, is_float in zip(numbers, floats, strict=True):
+        if is_float and abs(number) > _EXACT_IN_A_FLOAT:
+            raise InputError(
+                f"{reading.name}: the ID {number} was saved as a floating-point number, which cannot hold "
+                "all its digits, so different nodes may have been merged. Save the IDs as integers or text"
+            )
+    reading.note("IDs written as decimals, such as 1.0, were read as integers.")
+    return pa.array(map(str, numbers), pa.large_string())
+
+
+def _as_integers(labels: pa.Array) -> np.ndarray | None:
+    try:
+        integers = pc.cast(labels, pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    # The cast also takes 007 and 0x1f, which must stay text.
+    return integers.to_numpy() if pc.cast(integers, labels.type).equals(labels) else None
+
+
+def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
+    order = pc.sort_indices(labels).to_numpy()
+    labels = labels.take(order)
+    is_new = np.append(True, pc.not_equal(labels[1:], labels[:-1]).to_numpy(zero_copy_only=False))
+    data, offsets = string_buffers(labels if is_new.all() else labels.filter(is_new))
+    save_text_labels(folder, data[: offsets[-1]], offsets)
+    ranks = np.empty(len(order), np.uint32)
+    ranks[order] = np.cumsum(is_new) - 1
+    return ranks
+
+
+def _number_sides(labels: pa.Array, roles: np.ndarray, folder: Path) -> Numbering:
+    left, right = roles & AS_SOURCE > 0, roles & AS_TARGET > 0
+    sides = [
+        pc.binary_replace_slice(labels.filter(present), 0, 0, prefix)
+        for prefix, present in zip(SIDES, (left, right), strict=True)
+    ]
+    ranks = _rank_text(pa.concat_arrays(sides), folder)
+    of_source, of_target = np.zeros((2, len(labels)), np.uint32)
+    of_source[left], of_target[right] = np.split(ranks, [len(sides[0])])
+    return Numbering(of_source, of_target, int(ranks.max()) + 1, text=True)
+
+
+def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: Path) -> Numbering:
+    """Write the label files. `roles` tells whether each label was seen as a source, a target or both."""
+    integers = _as_integers(labels)
+    if integers is None:
+        plain = _matches(labels, PLAIN_INTEGER)
+        if not plain.all() and reading.format in ("edgelist", "adjlist"):
+            labels = _without_decimals(labels, roles, plain, reading)
+            integers = _as_integers(labels)
+        if integers is None and plain.mean() > 0.9 and not plain.all():
+            example = excerpt(labels[int(plain.argmin())].as_py())
+            reading.note(f"Labels are text, not integers, because of a few such as {example}.")
+    if reading.bipartite:
+        return _number_sides(labels, roles, folder)
+    if integers is None:
+        ranks = _rank_text(labels, folder)
+    else:
+        values, inverse = np.unique(integers, return_inverse=True)
+        save_integer_labels(folder, values)
+        ranks = inverse.astype(np.uint32)
+    return Numbering(ranks, ranks, int(ranks.max()) + 1, text=integers is None)

@@ -1,0 +1,50 @@
+"""Adjacency lists: on each line a node, then the nodes that it points at."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from slingdb.errors import InputError
+from slingdb.graph.edge_file import WHITESPACE, EdgeFile
+from slingdb.graph.edges import Batches, Reading, Weight
+from slingdb.graph.readers.edge_list import honour_declarations, is_marked
+from slingdb.graph.readers.fields import Row, split_rows
+from slingdb.graph.readers.lines import Block, LineCursor, Sample, line_error, lines_of
+from slingdb.graph.readers.rows import BadValue, checked_label, edge_batches, node_batch
+
+
+def _labels(row: Row, name: str) -> list[str]:
+    head = (
+        row.fields[0].removesuffix(":") if row.fields[0][:-1].isdigit() else row.fields[0]
+    )  # as in `1: 2 3`
+    try:
+        return [checked_label(field) for field in (head, *filter(None, row.fields[1:]))]
+    except BadValue as fault:
+        raise line_error(name, row.line, str(fault)) from None
+
+
+def _delimiter(sample: Sample) -> str:
+    texts = [line.text.strip() for line in sample.lines if not is_marked(line)]
+    for delimiter in "\t;|,":
+        if any(delimiter in text for text in texts) and all(
+            delimiter in text or not re.search(r"\d\s+\d", text) for text in texts
+        ):
+            return delimiter
+    return WHITESPACE
+
+
+def read_adjacency_list(
+    sample: Sample, blocks: Iterator[Block], file: EdgeFile, weight: Weight, reading: Reading
+) -> Batches:
+    if weight is not None:
+        raise InputError(f"{reading.name} is an adjacency list, which has no weights. Leave out --weight")
+    honour_declarations(sample, reading)
+    reading.delimiter = file.delimiter or _delimiter(sample)
+    lines = LineCursor(lines_of(blocks))
+    rows = split_rows(lines, reading.delimiter, reading.name, tails=False, is_comment=lambda line: True)
+    lists = (_labels(row, reading.name) for row in itertools.islice(rows, bool(file.header), None))
+    while batch := list(itertools.islice(lists, 1024)):
+        yield node_batch([labels[0] for labels in batch])
+        yield from edge_batches(
+            ((labels[0], other, 1.0, False) for labels in batch for other in labels[1:]), False
+        )

@@ -1,0 +1,56 @@
+"""Whole columns to a batch of edges, at the speed of Arrow, if nothing in them needs a closer look."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slingdb.graph.edges import MAX_LABEL_BYTES, EdgeBatch, string_buffers
+from slingdb.graph.readers.columns import DIRECTIONS
+
+
+def _is_text(column: pa.Array) -> bool:
+    return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+
+
+def _labels(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_float64(column.type) and pc.max(pc.abs(column)).as_py() <= 2**53:
+        column = column.cast(pa.int64())  # refuses fractions and NaN
+    if pa.types.is_integer(column.type) or pa.types.is_string_view(column.type):
+        column = column.cast(pa.large_string())
+    if column.null_count or not _is_text(column):
+        raise ValueError
+    lengths = np.diff(string_buffers(column)[1])
+    if not 0 < lengths.min() <= lengths.max() <= MAX_LABEL_BYTES:
+        raise ValueError
+    return column
+
+
+def _weights(column: pa.Array) -> np.ndarray:
+    weights = column.cast(pa.float64()).to_numpy()
+    if not 0 <= weights.min() <= weights.max() < np.inf:
+        raise ValueError
+    return weights
+
+
+def _undirected(column: pa.Array) -> np.ndarray:
+    places = pc.index_in(pc.utf8_lower(column), pa.array(list(DIRECTIONS))).to_numpy()
+    return np.array(list(DIRECTIONS.values()))[places]
+
+
+def arrow_batch(
+    sources: pa.Array, targets: pa.Array, weights: pa.Array | None, directions: pa.Array | None
+) -> EdgeBatch | None:
+    """None means that the rows have to be gone through one by one, to read them or to name the bad one."""
+    if any(column is not None and column.null_count for column in (sources, targets, weights, directions)):
+        return None
+    try:
+        return EdgeBatch(
+            _labels(sources),
+            _labels(targets),
+            None if weights is None else _weights(weights),
+            None if directions is None else _undirected(directions),
+        )
+    except (ValueError, pa.ArrowException):
+        return None

@@ -1,0 +1,59 @@
+"""Work out what separates the fields of an edge list."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from slingdb.graph.edge_file import WHITESPACE
+from slingdb.graph.readers.columns import named_endpoints
+from slingdb.graph.readers.fields import is_number, try_split
+from slingdb.graph.readers.lines import Line, line_error
+
+_CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
+_LINES_TRIED = 100
+
+
+class _Fit(NamedTuple):
+    """Better fits compare higher."""
+
+    has_header: bool
+    numeric_rows: int  # rows that start with two numbers, if most do
+    split_rows: int
+    regular_rows: int
+
+
+def _fit(texts: list[str], delimiter: str) -> _Fit:
+    rows = [fields for text in texts if len(fields := try_split(text, delimiter)) >= 2]
+    if delimiter == WHITESPACE:
+        # Spaces beside another delimiter are only padding.
+        rows = [
+            row for row in rows if not any(field[-1:] in ",;|" or field[:1] in ",;|" for field in row[:2])
+        ]
+    numeric = sum(is_number(row[0]) and is_number(row[1]) for row in rows)
+    regular = max(Counter(map(len, rows)).values(), default=0)
+    is_common = 2 * len(rows) >= len(texts)
+    has_header = is_common and any(named_endpoints(row) for row in rows[:3])
+    if delimiter == WHITESPACE:
+        # Names have spaces in them, so a line with a tab, a comma or the like is no evidence for spaces.
+        split = sum(len(try_split(text, delimiter)) >= 2 for text in texts if not re.search("[\t,;|]", text))
+    else:
+        split = len(rows)
+    return _Fit(has_header, numeric * (2 * numeric > len(texts)), split, regular)
+
+
+def find_delimiter(lines: list[Line], name: str) -> str:
+    lines = lines[:_LINES_TRIED]
+    texts = [line.text[:4096] for line in lines]
+    fits = {delimiter: _fit(texts, delimiter) for delimiter in _CANDIDATES}
+    best = max(fits, key=fits.__getitem__)
+    if best == WHITESPACE and not any(fits[best][:2]):
+        # Only a title or a broken row has to lack the real delimiter.
+        other = max(_CANDIDATES[:-1], key=fits.__getitem__)
+        best = other if fits[other].split_rows and len(try_split(texts[-1], other)) >= 2 else best
+    if best in ";|" and any(fits[other] == fits[best] for other in ";|," if other != best):
+        # A comma in a name is followed by a space, and a decimal comma stands between digits.
+        is_in_values = not any(re.search(r"(?<![0-9]),(?! )|,(?![ 0-9])", text) for text in texts)
+        if fits[best].split_rows and (fits[";"] == fits["|"] or not is_in_values):
+            problem = "more than one character could be the delimiter"
+            raise line_error(name, lines[-1], problem, "Name it with --delimiter")
+    return best if any(fits[best]) else WHITESPACE

@@ -1,0 +1,78 @@
+"""Files that would parse as an edge list and give the wrong graph."""
+
+from slingdb.errors import InputError
+from slingdb.graph.readers.fields import Row, is_number
+from slingdb.graph.readers.lines import line_error
+
+METIS_ADVICE = "Convert it to an edge list, or give --format edgelist if it is one"
+ADJACENCY_ADVICE = (
+    "Read it with --format adjlist, or with --format edgelist to use only the first two columns"
+)
+
+
+def _is_metis(rows: list[list[str]], is_whole: bool) -> bool:
+    """A line of counts, then the neighbours of node 1, of node 2, and so on."""
+    if not 2 <= len(rows[0]) <= 4 or not all(
+        field.isdecimal() and len(field) < 20 for row in rows for field in row
+    ):
+        return False
+    nodes, edges = int(rows[0][0]), int(rows[0][1])
+    lists, has_weights = rows[1:], len(rows[0]) > 2 and int(rows[0][2]) > 0
+    is_ragged = len(set(map(len, lists))) > 2 or max(map(len, lists), default=0) > 4
+    if not is_whole:
+        return is_ragged and len(lists) < nodes and len(rows[0]) < max(map(len, lists)) and edges > len(lists)
+    if has_weights:
+        return is_ragged and len(lists) == nodes
+    if len(lists) > nodes or sum(map(len, lists)) != 2 * edges:
+        return False
+    links = {(str(node), neighbor) for node, neighbors in enumerate(lists, 1) for neighbor in neighbors}
+    is_symmetric = all(u != v and (v, u) in links for u, v in links)
+    return is_symmetric or len(set(map(len, lists))) > 1
+
+
+def _is_adjacency_list(rows: list[list[str]], is_whole: bool) -> bool:
+    heads = {row[0] for row in rows}
+    if len(heads) < len(rows) or len(rows) < 2 or any(len(set(row[1:])) < len(row) - 1 for row in rows):
+        return False
+    widths = set(map(len, rows))
+    if max(widths) < 3 or any("." in field and is_number(field) for row in rows for field in row):
+        return False
+    if len(widths) > 1:  # one odd row is more likely a broken one, and is reported as that
+        return len(widths) > 2 or min(sum(len(row) == width for row in rows) for width in widths) > 1
+    links = {(row[0], neighbor) for row in rows for neighbor in row[1:]}
+    if any(u == v for u, v in links):
+        return False
+    if not is_whole:
+        known = [(u, v) for row in rows for u, v in ((row[0], row[1]), (row[0], row[-1])) if v in heads]
+        return len(known) > 20 and all((v, u) in links for u, v in known)
+    all_are_nodes = all(v in heads for _, v in links)
+    return all_are_nodes and (max(widths) > 3 or all((v, u) in links for u, v in links))
+
+
+def _is_dense_matrix(rows: list[list[str]]) -> bool:
+    is_square = len(rows) > 2 and all(len(row) == len(rows) for row in rows)
+    return is_square and all(is_number(field) and float(field) in (0, 1) for row in rows for field in row)
+
+
+def _has_relation_between(rows: list[list[str]]) -> bool:
+    """As in `a -> b`, or `a likes b`."""
+    middles = {row[1] if len(row) == 3 else "0" for row in rows}
+    return len(middles) == 1 and (middles.pop() in ("->", "--", "=>", "-->", "-", ">", "pp", "pd"))
+
+
+def refuse_lookalikes(edges: list[Row], is_whole: bool, name: str) -> None:
+    rows = [row.fields for row in edges]
+    if _is_metis(rows, is_whole):
+        raise InputError(f"{name} looks like a METIS file, which slingdb does not read. {METIS_ADVICE}")
+    if _is_dense_matrix(rows):
+        raise InputError(
+            f"{name} looks like an adjacency matrix. Pass it to slingdb.build as a SciPy sparse matrix, "
+            "or give --format edgelist if it is an edge list"
+        )
+    if _is_adjacency_list(rows, is_whole):
+        odd = next((row for row in edges if len(row.fields) != len(rows[0])), edges[0])
+        raise line_error(
+            name, odd.line, "this looks like an adjacency list, not an edge list", ADJACENCY_ADVICE
+        )
+    if _has_relation_between(rows):
+        raise line_error(name, edges[0].line, "the second column is no node", "Give --columns 0,2")

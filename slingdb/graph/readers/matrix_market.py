@@ -1,0 +1,63 @@
+"""Matrix Market coordinate files. An entry is an edge from its row to its column, numbered from 1."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from slingdb.errors import InputError
+from slingdb.graph.edge_file import WHITESPACE, EdgeFile
+from slingdb.graph.edges import Batches, Reading, Weight
+from slingdb.graph.readers.columns import Columns
+from slingdb.graph.readers.delimited import Table, read_table
+from slingdb.graph.readers.edge_list import is_marked
+from slingdb.graph.readers.lines import Block, Line, Sample, from_line, line_error
+from slingdb.graph.readers.rows import numbered_nodes
+
+_BANNER = re.compile(
+    r"\s*(%+)\s*matrixmarket\s+matrix\s+coordinate\s+(pattern|integer|real|double|complex)\s+"
+    r"(general|symmetric|skew-symmetric|hermitian)\b",
+    re.IGNORECASE,
+)
+_SIZE = re.compile(r"[%\s]*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*$")
+
+
+def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Line, list[int]]:
+    """The first line after the comments, unless the size is in the last comment, as some collections have it."""
+    comments = list(itertools.takewhile(is_marked, sample.lines))
+    candidates = [*sample.lines[len(comments) :][:1], *comments[-1:]]
+    sized = [
+        (line, list(map(int, match.groups()))) for line in candidates if (match := _SIZE.match(line.text))
+    ]
+    if not sized:
+        raise line_error(name, candidates[0], "expected the size line, with rows, columns and entries")
+    return sized[0] if has_standard_banner or sized[0][1] == sized[-1][1] else sized[-1]
+
+
+def read_matrix_market(
+    sample: Sample, blocks: Iterator[Block], file: EdgeFile, weight: Weight, reading: Reading
+) -> Batches:
+    if (banner := _BANNER.match(sample.lines[0].text)) is None:
+        advice = (
+            "Only the sparse coordinate form is read, not array. For a plain edge list give --format edgelist"
+        )
+        raise line_error(reading.name, sample.lines[0], "expected a Matrix Market banner", advice)
+    line, (rows, columns, entries) = _size_line(sample, len(banner[1]) > 1, reading.name)
+    width = {"pattern": 2, "complex": 4}.get(banner[2].lower(), 3)
+    if weight is not None and (width != 3 or banner[3].lower() == "skew-symmetric"):
+        raise InputError(f"{reading.name} is a {banner[2]} {banner[3]} matrix: it has no usable weights")
+    reading.undirected = banner[3].lower() != "general"
+    reading.bipartite |= rows != columns
+    if width == 3:
+        reading.weight, reading.unused_weight = (None, "values") if weight is None else ("values", None)
+    yield from numbered_nodes(1, rows, reading.name)
+    yield from numbered_nodes(1, columns * reading.bipartite, reading.name, right=True)
+    table = Table(
+        WHITESPACE, width, Columns(0, 1, None if weight is None else 2, None), limits=(rows, columns)
+    )
+    found = 0
+    for batch in read_table(from_line(blocks, line.number + 1), table, reading):
+        found += len(batch.sources)
+        yield batch
+    if found != entries:
+        problem = f"the file has {found:,} entries, so it is cut short or damaged, since its size line says"
+        raise line_error(reading.name, line, problem)

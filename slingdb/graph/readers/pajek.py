@@ -1,0 +1,107 @@
+"""Pajek networks. NetworkX is not used: it merges vertices that share a label, and loses direction."""
+
+import re
+from collections.abc import Iterator
+
+from slingdb.graph.edge_file import WHITESPACE, EdgeFile
+from slingdb.graph.edges import MAX_NODES, Batches, Reading, Weight
+from slingdb.graph.readers.fields import Row, is_number, split_rows
+from slingdb.graph.readers.lines import Block, LineCursor, Sample, line_error, lines_of
+from slingdb.graph.readers.rows import (
+    Attributes,
+    BadValue,
+    Edge,
+    checked_label,
+    edge_batches,
+    node_batch,
+    refuse_bipartite,
+)
+from slingdb.support.ranges import fixed_ranges
+
+_SECTIONS = ("*network", "*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+
+
+class _Network:
+    """Takes the rows of a file in order."""
+
+    def __init__(self, attributes: Attributes, reading: Reading) -> None:
+        self._attributes, self._reading = attributes, reading
+        self._section, self._matrix_row, self._has_edges = "", 0, False
+        self.count: int | None = None
+        self._labels: dict[int, str] = {}
+
+    def _vertex(self, text: str) -> int:
+        if not re.fullmatch("[0-9]{1,18}", text) or not 1 <= int(text) <= (self.count or 0):
+            raise BadValue(f"a vertex is not a number from 1 to {self.count or 0}")
+        return int(text)
+
+    def label(self, vertex: int) -> str:
+        return self._labels.get(vertex) or str(vertex)
+
+    def settle_labels(self) -> None:
+        """Labels name the nodes only if they tell them apart."""
+        if not self._has_edges and self._labels:
+            labels = set(self._labels.values())
+            unlabelled = (int(text) for text in labels if re.fullmatch("[1-9][0-9]{0,17}", text))
+            clash = any(vertex <= (self.count or 0) and vertex not in self._labels for vertex in unlabelled)
+            if clash or len(labels) < len(self._labels):
+                self._reading.note("Some vertices share a label, so nodes are named by their numbers.")
+                self._labels = {}
+        self._has_edges = True
+
+    def _start_section(self, fields: list[str]) -> None:
+        self._section, self._matrix_row = fields[0].lower(), 0
+        if self._section not in _SECTIONS or (self._section == "*vertices" and self.count is not None):
+            raise BadValue("only one network, of vertices, arcs and edges, can be read")
+        if self._section == "*vertices":
+            if len(fields) < 2 or not re.fullmatch("[0-9]{1,10}", fields[1]) or int(fields[1]) > MAX_NODES:
+                raise BadValue(f"expected the number of vertices, up to {MAX_NODES:,}")
+            self.count = int(fields[1])
+        elif self.count is not None:
+            self.settle_labels()
+
+    def _links(self, fields: list[str]) -> list[tuple[str, str, str | None]]:
+        if self._section == "*matrix":
+            self._matrix_row += 1
+            if len(fields) != self.count or not all(map(is_number, fields)):
+                raise BadValue(f"a row of the matrix needs {self.count} numbers")
+            return [(str(self._matrix_row), str(i), text) for i, text in enumerate(fields, 1) if float(text)]
+        if self._section.endswith("list"):
+            return [(fields[0], other, None) for other in fields[1:]]
+        if self._section not in ("*arcs", "*edges") or len(fields) < 2:
+            raise BadValue("expected two vertices under *Arcs or *Edges")
+        return [(fields[0], fields[1], fields[2] if len(fields) > 2 else None)]
+
+    def edges_of(self, row: Row) -> Iterator[Edge]:
+        if row.fields[0].startswith("*"):
+            self._start_section(row.fields)
+        elif self._section == "*vertices":
+            vertex = self._vertex(row.fields[0])
+            if len(row.fields) > 1 and row.fields[1]:
+                self._labels[vertex] = checked_label(row.fields[1])
+        else:
+            for source, target, value in self._links(row.fields):
+                weight = self._attributes.weight_of({} if value is None else {"weight": value})
+                labels = self.label(self._vertex(source)), self.label(self._vertex(target))
+                yield *labels, weight, self._section.startswith("*edges")
+
+
+def read_pajek(
+    sample: Sample, blocks: Iterator[Block], file: EdgeFile, weight: Weight, reading: Reading
+) -> Batches:
+    refuse_bipartite(reading)
+    attributes = Attributes(None if weight is None else "weight", reading)
+    network, lines = _Network(attributes, reading), LineCursor(lines_of(blocks))
+
+    def edges() -> Iterator[Edge]:
+        for row in split_rows(lines, WHITESPACE, reading.name, tails=False, is_comment=lambda line: True):
+            try:
+                yield from network.edges_of(row)
+            except BadValue as fault:
+                raise line_error(reading.name, row.line, str(fault)) from None
+
+    yield from edge_batches(edges(), weight is not None)
+    attributes.finish()
+    network.settle_labels()
+    for start, stop in fixed_ranges(network.count or 0, 1 << 16):
+        yield node_batch([network.label(vertex + 1) for vertex in range(start, stop)])

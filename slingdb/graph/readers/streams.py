@@ -1,0 +1,139 @@
+"""The bytes of a file or of standard input, with any compression undone. Content decides, not the name."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import lzma
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from slingdb.errors import InputError
+from slingdb.graph.edges import Reading
+from slingdb.support.text import excerpt
+
+_HEAD_BYTES = 4096
+_MOST_LAYERS = 3
+_WORKBOOK = "a workbook or other office document. Save the sheet of edges as CSV"
+_BINARY_FILES = {
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"\x93NUMPY": "a NumPy array. Load it with numpy.load and pass the array to slingdb.build",
+    b"ARROW1": "an Arrow (Feather) file. Load it and pass the table to slingdb.build, or save it as Parquet",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in: zstd -dc FILE | slingdb build - INDEX",
+    b"\x04\x22\x4d\x18": "compressed with lz4. Pipe it in: lz4 -dc FILE | slingdb build - INDEX",
+    b"7z\xbc\xaf": "a 7z archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
+    b"%PDF-": "a PDF document, not a graph",
+    b"\x89PNG": "a binary PNG image, not a graph",
+    b"\x89HDF": "a binary HDF5 file. Export the edges as CSV or Parquet",
+    b"MATLAB 5": "a binary MATLAB file. Load it with scipy.io.loadmat and pass the matrix to slingdb.build",
+    b"SQLite format 3": "an SQLite database. Export the edges as CSV",
+    b"\x80\x04\x95": "a binary Python pickle. Load it yourself and pass the graph to slingdb.build",
+    b"\x80\x05\x95": "a binary Python pickle. Load it yourself and pass the graph to slingdb.build",
+}
+
+
+class Stream(io.RawIOBase):
+    """A file whose first bytes can be looked at, even in a pipe, and whose failures name it."""
+
+    def __init__(self, file: Any, name: str, *, is_plain_file: bool = False) -> None:
+        self._file, self._name, self._is_plain_file = file, name, is_plain_file
+        self.head = self._unread = self._read(_HEAD_BYTES)
+
+    def _read(self, size: int) -> bytes:
+        try:
+            return self._file.read(size)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise InputError(f"{self._name} is damaged or cut short: {error}") from None
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        start = self._unread if size < 0 else self._unread[:size]
+        self._unread = self._unread[len(start) :]
+        return start + self._read(size if size < 0 else size - len(start))
+
+    @contextlib.contextmanager
+    def seekable_file(self) -> Iterator[IO[bytes]]:
+        if self._is_plain_file:
+            self._file.seek(0)
+            yield self._file
+            return
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(self, copy)
+            copy.seek(0)
+            yield copy
+
+
+def _only_member(stream: Stream, name: str, stack: contextlib.ExitStack) -> IO[bytes]:
+    try:
+        archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(stream.seekable_file())))
+        members = [
+            member
+            for member in archive.namelist()
+            if not member.endswith(("/", ".DS_Store")) and not member.startswith("__MACOSX/")
+        ]
+        if {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(members):
+            raise InputError(f"{name} is {_WORKBOOK}")
+        if len(members) != 1:
+            listed = ", ".join(map(excerpt, members[:5]))
+            raise InputError(
+                f"{name} is a zip of {len(members)} files ({listed}). Unpack the one with the edges"
+            )
+        return stack.enter_context(archive.open(members[0]))
+    except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError) as error:
+        raise InputError(f"{name} is a zip file that cannot be read: {error}") from None
+
+
+def _unwrap(stream: Stream, name: str, stack: contextlib.ExitStack) -> tuple[str, Any] | None:
+    source: Any = stream
+    if stream.head.startswith(b"\x1f\x8b"):
+        return "gzip", gzip.GzipFile(fileobj=source)
+    if stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return "bzip2", bz2.BZ2File(source)
+    if stream.head.startswith(b"\xfd7zXZ\0"):
+        return "xz", lzma.LZMAFile(source)
+    if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "zip", _only_member(stream, name, stack)
+    return None
+
+
+def _refuse_binary(head: bytes, name: str) -> None:
+    for magic, kind in _BINARY_FILES.items():
+        if head.startswith(magic):
+            raise InputError(f"{name} is {kind}")
+    if head[257:262] == b"ustar" and b"\0" in head:
+        raise InputError(f"{name} is a tar archive. Unpack it, and give the file with the edges")
+
+
+def _open_file(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist: no such file") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder, not a file of edges") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def open_stream(path: Path, reading: Reading) -> Iterator[Stream]:
+    with contextlib.ExitStack() as stack:
+        is_stdin = str(path) == "-"
+        file = sys.stdin.buffer if is_stdin else stack.enter_context(_open_file(path))
+        stream = Stream(file, reading.name, is_plain_file=not is_stdin and file.seekable())
+        for _ in range(_MOST_LAYERS):
+            if (layer := _unwrap(stream, reading.name, stack)) is None:
+                break
+            reading.compression = reading.compression or layer[0]
+            stream = Stream(layer[1], reading.name)
+        _refuse_binary(stream.head, reading.name)
+        yield stream
