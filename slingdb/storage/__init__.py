@@ -1,0 +1,1 @@
+"""All that knows the bytes on disk. docs/format.md describes them."""

@@ -1,0 +1,101 @@
+"""The manifest: the one file that says which generation is the index, and what is in it."""
+
+import mmap
+import re
+import struct
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgpack
+import xxhash
+
+from slingdb.accuracy import Budget
+from slingdb.errors import CorruptIndexError, IndexNotFoundError
+from slingdb.storage.records import Layout
+from slingdb.storage.seals import Seal
+
+FORMAT_VERSION = 1
+MANIFEST_NAME = "manifest.msgpack"
+GENERATION_NAME = re.compile(r"generation-[0-9a-f]{16}")
+MAGIC = "slingdb"
+_PLATFORM = {"byte_order": sys.byteorder, "word_bits": 8 * struct.calcsize("P")}
+
+
+class Manifest(NamedTuple):
+    budget: Budget
+    layout: Layout
+    correction: str
+    delta: float
+    seed: int | None
+    compact: bool
+    enhance: bool
+    text_labels: bool
+    edges: int
+    entries: int
+    longest_record: int  # in entries
+    input: dict[str, Any]
+    files: dict[str, Seal]
+
+    @property
+    def generation(self) -> str:
+        """Named after its content, so that the same build gives the same index down to the names."""
+        return "generation-" + xxhash.xxh3_64_hexdigest(msgpack.packb(sorted(self.files.items())))
+
+
+def _checksum(document: dict[str, Any]) -> bytes:
+    return xxhash.xxh3_128_digest(msgpack.packb(document))
+
+
+def pack_manifest(manifest: Manifest) -> bytes:
+    document = {"format": MAGIC, "format_version": FORMAT_VERSION, **_PLATFORM, "page_size": mmap.PAGESIZE}
+    document |= manifest._asdict()
+    document |= {"budget": manifest.budget._asdict(), "layout": manifest.layout._asdict()}
+    document |= {"files": dict(sorted(manifest.files.items())), "generation": manifest.generation}
+    return msgpack.packb({**document, "checksum": _checksum(document)})
+
+
+def _unpack_manifest(data: bytes, path: Path) -> Manifest:
+    document = msgpack.unpackb(data)
+    if (version := document["format_version"]) > FORMAT_VERSION:
+        raise CorruptIndexError(
+            f"{path} has format version {version}, but this slingdb reads up to version {FORMAT_VERSION}. "
+            "Upgrade slingdb to open this index"
+        )
+    for key, here in _PLATFORM.items():
+        if document[key] != here:
+            raise CorruptIndexError(
+                f"{path} was written on another kind of machine: its {key.replace('_', ' ')} is "
+                f"{document[key]!r}, not {here!r}. Build the index again here"
+            )
+    if msgpack.packb(document) != data or document.pop("checksum") != _checksum(document):
+        raise ValueError("its checksum does not match")
+    document["budget"], document["layout"] = Budget(**document["budget"]), Layout(**document["layout"])
+    document["files"] = {name: Seal(*fields) for name, fields in document["files"].items()}
+    return Manifest(*(document[name] for name in Manifest._fields))
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST_NAME
+    try:
+        data = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise _no_manifest(folder) from None
+    try:
+        return _unpack_manifest(data, path)
+    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+        raise CorruptIndexError(f"{path} is damaged. Copy the whole index again, or rebuild it") from None
+
+
+def _no_manifest(folder: Path) -> Exception:
+    advice = "Build one with `slingdb build EDGES INDEX`"
+    if not folder.exists():
+        return IndexNotFoundError(f"there is no index at {folder}: the path does not exist. {advice}")
+    if not folder.is_dir():
+        return IndexNotFoundError(f"{folder} is a file, and an index is a folder. {advice}")
+    names = [child.name for child in folder.iterdir()]
+    if MANIFEST_NAME in names or any(name.startswith(".slingdb-") for name in names):
+        return IndexNotFoundError(f"there is no index at {folder} yet: its build has not finished")
+    if any(map(GENERATION_NAME.fullmatch, names)):
+        return CorruptIndexError(f"{folder / MANIFEST_NAME} is missing. Copy the index again, or rebuild it")
+    return IndexNotFoundError(f"{folder} is not an index: it has no {MANIFEST_NAME}. {advice}")

@@ -1,0 +1,59 @@
+"""Every file of a generation ends in its own checksum, which the manifest repeats.
+
+Comparing the two tells in constant time whether a file is the one that the manifest means.
+"""
+
+import os
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import xxhash
+
+from slingdb.errors import CorruptIndexError
+
+_SEAL_BYTES = 16
+_ADVICE = "Copy the whole index again, or rebuild it"
+
+
+class Seal(NamedTuple):
+    size: int  # of the whole file
+    checksum: bytes  # XXH3-128 of all but its last 16 bytes
+
+
+def _checksum(file: BinaryIO, length: int) -> bytes:
+    digest = xxhash.xxh3_128()
+    while length > 0 and (block := file.read(min(length, 1 << 18))):
+        digest.update(block)
+        length -= len(block)
+    return digest.digest()
+
+
+def checksum_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return _checksum(file, os.fstat(file.fileno()).st_size)
+
+
+def seal(path: Path) -> Seal:
+    """Append the file's checksum to it, and sync it to disk."""
+    checksum = checksum_of(path)
+    with path.open("ab") as file:
+        file.write(checksum)
+        file.flush()
+        os.fsync(file.fileno())
+        return Seal(file.tell(), checksum)
+
+
+def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:
+    try:
+        file = path.open("rb")
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise CorruptIndexError(f"{path} is missing. {_ADVICE}") from None
+    with file:
+        size = os.fstat(file.fileno()).st_size
+        if size != expected.size:
+            fault = "truncated" if size < expected.size else "too long"
+            raise CorruptIndexError(f"{path} is {fault}: {size:,} bytes, not {expected.size:,}. {_ADVICE}")
+        if os.pread(file.fileno(), _SEAL_BYTES, size - _SEAL_BYTES) != expected.checksum:
+            raise CorruptIndexError(f"{path} is damaged, or was swapped for another file. {_ADVICE}")
+        if every_byte and _checksum(file, size - _SEAL_BYTES) != expected.checksum:
+            raise CorruptIndexError(f"{path} is damaged: its checksum does not match. {_ADVICE}")
