@@ -1,0 +1,48 @@
+"""SimRank on very large graphs, with a proved error bound.
+
+The names listed here, and `slingdb.server.create_app`, are the public interface. Every other module is
+private and may change.
+"""
+
+from slingdb.api import build, open, verify
+from slingdb.errors import (
+    AccuracyError,
+    ClosedIndexError,
+    CorruptIndexError,
+    IndexExistsError,
+    IndexNotFoundError,
+    InputError,
+    MissingExtraError,
+    NodeNotFoundError,
+    ResourceError,
+    SlingError,
+)
+from slingdb.graph.edge_file import EdgeFile
+from slingdb.index import Index
+from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK, Verification
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyError",
+    "ClosedIndexError",
+    "CorruptIndexError",
+    "EdgeFile",
+    "Explanation",
+    "Index",
+    "IndexExistsError",
+    "IndexNotFoundError",
+    "Info",
+    "InputError",
+    "Meeting",
+    "MissingExtraError",
+    "NodeNotFoundError",
+    "PairBatch",
+    "ResourceError",
+    "SlingError",
+    "TopK",
+    "Verification",
+    "build",
+    "open",
+    "verify",
+]

@@ -1,0 +1,119 @@
+"""The three functions of the public interface."""
+
+import os
+from typing import Any
+
+from slingdb.index import Index
+from slingdb.results import Verification
+from slingdb.storage.generation import open_generation
+from slingdb.support import checks
+from slingdb.support.progress import Progress
+
+
+def build(
+    graph: Any,
+    path: str | os.PathLike[str],
+    *,
+    c: float = 0.6,
+    eps: float = 0.01,
+    undirected: bool | None = None,
+    reverse: bool = False,
+    bipartite: bool = False,
+    weight: bool | str | int | None = None,
+    correction: str = "solve",
+    delta: float | None = None,
+    seed: int = 0,
+    compact: bool = False,
+    enhance: bool = False,
+    memory: str | int = "1GB",
+    threads: int | None = None,
+    tmp_dir: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Index:
+    """Build a SimRank index in the folder `path`, and return it open.
+
+    Two nodes are similar when similar nodes point at them: s(u, u) = 1, and otherwise s(u, v) is `c` times
+    the mean of s(a, b) over the in-neighbours a of u and b of v. The method is that of Tian and Xiao,
+    "SLING: A Near-Optimal Index Structure for SimRank", SIGMOD 2016.
+
+    Args:
+        graph: A file's path, an `EdgeFile`, an iterable of pairs, an (m, 2) array, a SciPy sparse matrix,
+            a NetworkX graph, or a pandas, Polars or Arrow table.
+        c: The decay factor, between 0 and 1.
+        eps: The most that any score may differ from exact SimRank.
+        undirected: Whether edges go both ways. None: as the input declares, else directed.
+        reverse: Turn every edge round, to compare nodes by what they point at.
+        bipartite: The two columns name different things. Labels become "left:1" and "right:1".
+        weight: The column or attribute that holds edge weights. True: the usual one.
+        correction: "solve" proves the bound. "adaptive" and "sample" are the paper's Algorithms 4 and 1.
+        delta: The chance that a sampled correction breaks the bound. None: one over the number of nodes.
+        seed: The seed of a sampled correction.
+        compact: A smaller index with slower queries (section 5.2).
+        enhance: Slightly better scores with slower queries (section 5.3).
+        memory: The budget for buffers, shared by the threads, as in "512MB" or in bytes.
+        threads: None: every core.
+        tmp_dir: Where temporary files go. None: inside `path`.
+        executor: A `concurrent.futures.Executor` or a Dask `Client` to run the tasks on.
+        overwrite: Replace an index that is already at `path`.
+        progress: Report on standard error how the input was read, the estimate, and progress.
+
+    >>> index = slingdb.build([("hub", "a"), ("hub", "b")], folder / "star", c=0.6)
+    >>> round(index.pair("a", "b"), 3)
+    0.6
+    """
+    from slingdb.construction.options import check_options
+
+    folder = checks.path("path", path)
+    options = check_options(
+        c=c,
+        eps=eps,
+        undirected=undirected,
+        reverse=reverse,
+        bipartite=bipartite,
+        weight=weight,
+        correction=correction,
+        delta=delta,
+        seed=seed,
+        compact=compact,
+        enhance=enhance,
+        memory=memory,
+        threads=threads,
+        tmp_dir=tmp_dir,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    from slingdb.construction.pipeline import build_index
+
+    return Index(folder.absolute(), build_index(graph, folder, options, executor))
+
+
+def open(path: str | os.PathLike[str]) -> Index:
+    """Open an index for reading. This maps its files, so it takes the same time at any size.
+
+    >>> slingdb.build([(0, 1), (0, 2)], folder / "tiny").close()
+    >>> with slingdb.open(folder / "tiny") as index:
+    ...     list(index.nodes)
+    [0, 1, 2]
+    """
+    folder = checks.path("path", path)
+    return Index(folder.absolute(), open_generation(folder))
+
+
+def verify(path: str | os.PathLike[str], *, progress: bool = False) -> Verification:
+    """Check every byte of an index against its checksums, then prove its error bound from the records.
+
+    Raises `CorruptIndexError` if either fails.
+
+    >>> slingdb.build([(0, 1), (0, 2)], folder / "sound").close()
+    >>> slingdb.verify(folder / "sound").guarantee
+    'every score is within 0.01 of exact SimRank (certain)'
+    """
+    folder = checks.path("path", path)
+    generation = open_generation(folder, every_byte=True)
+    from slingdb.construction.audit import audit
+
+    residual = audit(generation, Progress(checks.flag("progress", progress)))
+    info = Index(folder, generation).info
+    return Verification(len(generation.manifest.files) + 1, info.bytes, residual, info.guarantee)

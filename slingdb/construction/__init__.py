@@ -1,0 +1,1 @@
+"""Building an index: plan, push, sort, load, corrections, and running the tasks."""

@@ -1,0 +1,63 @@
+"""What every task of a build is told, and how a task hands over the files that it writes."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import xxhash
+
+from slingdb.accuracy import Budget
+from slingdb.construction.workspace import check_token
+from slingdb.graph.arrays import map_graph
+from slingdb.query.expansion import Expansion
+from slingdb.storage.records import Layout
+
+# The files that a task wrote, by name, with their checksums.
+Receipts = dict[str, bytes]
+
+
+class Job(NamedTuple):
+    staging: Path  # the graph arrays
+    scratch: Path  # the tasks' files
+    token: Path
+    budget: Budget
+    layout: Layout
+    compact: bool
+    enhance: bool
+    capacity: int  # the entries that a task may hold at once
+    block_bits: int  # runs group their entries by source >> block_bits
+
+    def check_running(self) -> None:
+        check_token(self.token)
+
+    def expansion(self) -> Expansion:
+        return Expansion(map_graph(self.staging), self.budget, self.layout, self.compact, self.enhance)
+
+
+class OutputFile:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.digest = xxhash.xxh3_128()
+
+    def write(self, array: np.ndarray) -> None:
+        data = array.view(np.uint8).data
+        self._file.write(data)
+        self.digest.update(data)
+
+
+@contextlib.contextmanager
+def output_file(job: Job, name: str, receipts: Receipts) -> Iterator[OutputFile]:
+    """A file that appears only when complete, so that a task is safe to run twice, even at once."""
+    partial = job.scratch / f"{name}.{secrets.token_hex(4)}.partial"
+    try:
+        with partial.open("wb") as file:
+            yield (output := OutputFile(file))
+        job.check_running()
+        os.replace(partial, job.scratch / name)
+    finally:
+        partial.unlink(missing_ok=True)
+    receipts[name] = output.digest.digest()

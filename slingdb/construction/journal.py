@@ -1,0 +1,64 @@
+"""The record of finished tasks that lets a build resume."""
+
+import contextlib
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from slingdb.construction.job import Receipts
+from slingdb.storage.seals import checksum_of
+
+_JOURNAL_NAME = "journal"
+
+
+class Journal:
+    """Nothing is synced. Instead, files are checked against their receipts before they are trusted."""
+
+    def __init__(self, folder: Path, fingerprint: str) -> None:
+        """Carry on in `folder` if it holds sound work of the same build, and otherwise empty it."""
+        self._folder = folder
+        self.results: dict[str, Any] = {}
+        events = self._sound_events(fingerprint)
+        if events is None:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(exist_ok=True)
+            self.results, events = {}, [fingerprint]
+        # Written anew, since a kill may have left half an event at the end.
+        (folder / "journal.new").write_bytes(b"".join(map(msgpack.packb, events)))
+        (folder / "journal.new").replace(folder / _JOURNAL_NAME)
+
+    def _sound_events(self, fingerprint: str) -> list[Any] | None:
+        with contextlib.suppress(OSError, ValueError, TypeError, msgpack.UnpackException):
+            with (self._folder / _JOURNAL_NAME).open("rb") as file:
+                events = list(msgpack.Unpacker(file))
+            if events[:1] != [fingerprint]:
+                return None
+            receipts: Receipts = {}
+            for task, result, written, released in events[1:]:
+                receipts |= written
+                for name in released:
+                    receipts.pop(name, None)
+                if task is not None:
+                    self.results[task] = result
+            if all(checksum_of(self._folder / name) == checksum for name, checksum in receipts.items()):
+                for path in self._folder.iterdir():
+                    if path.name not in receipts and path.name != _JOURNAL_NAME:
+                        path.unlink()
+                return events
+        return None
+
+    def _append(self, *event: Any) -> None:
+        with (self._folder / _JOURNAL_NAME).open("ab") as file:
+            file.write(msgpack.packb(event))
+
+    def record(self, task: str, result: Any, written: Receipts) -> None:
+        self._append(task, result, written, [])
+
+    def release(self, names: Iterable[str]) -> None:
+        """Delete files that no unfinished task needs."""
+        self._append(None, None, {}, names := list(names))
+        for name in names:
+            (self._folder / name).unlink(missing_ok=True)

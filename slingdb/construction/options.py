@@ -1,0 +1,91 @@
+"""The settings of a build, checked before any work is done."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from slingdb.accuracy import SMALLEST_EPS, Budget, split_budget
+from slingdb.errors import InputError
+from slingdb.support import checks
+from slingdb.support.text import excerpt
+from slingdb.support.threads import core_count
+
+CORRECTIONS = ("solve", "adaptive", "sample")
+_SMALLEST_MEMORY = 64_000
+_SIZE = re.compile(r"\s*(\d{1,18}(?:\.\d*)?)\s*(?:([kmgt])(i)?)?b?\s*", re.IGNORECASE)
+
+
+class Options(NamedTuple):
+    c: float
+    eps: float
+    undirected: bool | None
+    reverse: bool
+    bipartite: bool
+    weight: bool | str | int | None
+    correction: str
+    delta: float | None
+    seed: int
+    compact: bool
+    enhance: bool
+    memory: int
+    threads: int
+    tmp_dir: Path | None
+    overwrite: bool
+    progress: bool
+
+    @property
+    def sampled(self) -> bool:
+        return self.correction != "solve"
+
+    @property
+    def budget(self) -> Budget:
+        return split_budget(self.c, self.eps, sampled=self.sampled)
+
+    def delta_for(self, node_count: int) -> float:
+        """The chance that the bound fails."""
+        return (self.delta or 1 / max(node_count, 2)) if self.sampled else 0.0
+
+
+def parse_memory(memory: object) -> int:
+    size = _SIZE.fullmatch(str(memory)) if isinstance(memory, str | int | float) else None
+    if size is None:
+        raise InputError(f'memory must be a size such as "512MB" or "2GB", not {excerpt(memory)}')
+    number, prefix, binary = size.groups()
+    count = int(float(number) * (1024 if binary else 1000) ** (" kmgt".index((prefix or " ").lower())))
+    if count < _SMALLEST_MEMORY:
+        raise InputError(f'memory must be at least 64kB, not {excerpt(memory)}. Give a unit, as in "512MB"')
+    return count
+
+
+def _checked_weight(weight: object) -> bool | str | int | None:
+    if weight is None or weight is False:
+        return None
+    if not isinstance(weight, str | int) or weight == "" or (isinstance(weight, int) and weight < 0):
+        raise InputError(f"weight must be True, or a column's name or position, not {excerpt(weight)}")
+    return weight
+
+
+def check_options(**given: Any) -> Options:
+    for name in ("reverse", "bipartite", "compact", "enhance", "overwrite", "progress"):
+        given[name] = checks.flag(name, given[name])
+    for name, check in (("undirected", checks.flag), ("delta", checks.fraction), ("tmp_dir", checks.path)):
+        given[name] = None if given[name] is None else check(name, given[name])
+    threads = given["threads"]
+    options = Options(**given)._replace(
+        c=checks.fraction("c", given["c"]),
+        eps=checks.fraction("eps", given["eps"]),
+        weight=_checked_weight(given["weight"]),
+        correction=checks.choice("correction", given["correction"], CORRECTIONS),
+        seed=checks.whole_number("seed", given["seed"], 0),
+        memory=parse_memory(given["memory"]),
+        threads=core_count() if threads is None else checks.whole_number("threads", threads, 1),
+    )
+    if options.eps < SMALLEST_EPS:
+        raise InputError(f"eps must be at least {SMALLEST_EPS:g}: below that, rounding could break the bound")
+    if options.seed >= 2**63:
+        raise InputError("seed must be below 2**63")
+    if options.delta is not None and not options.sampled:
+        raise InputError('delta applies only to correction "adaptive" or "sample": "solve" cannot fail')
+    if options.tmp_dir is not None and not options.tmp_dir.is_dir():
+        raise InputError(f"tmp_dir {options.tmp_dir} is not a folder. Create it first")
+    return options

@@ -1,0 +1,137 @@
+"""Before the long work: estimate the index from a sample of targets, and cut the work into tasks."""
+
+import math
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.accuracy import Budget
+from slingdb.construction.options import Options
+from slingdb.construction.push import Pusher, value_bits
+from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS
+from slingdb.errors import InputError, ResourceError
+from slingdb.graph.arrays import Graph
+from slingdb.graph.products import Transitions
+from slingdb.query.two_steps import leaves_out_steps
+from slingdb.storage.records import FIELD_BITS, layout_for
+from slingdb.support.ranges import fixed_ranges, ranges_within
+from slingdb.support.text import format_bytes
+
+_BYTES_HELD_PER_ENTRY = 32  # the most that a push or sort task holds for an entry
+_SAMPLE_VISITS = 40_000_000  # sampling stops here, so that even a hopeless build is refused at once
+_MOST_BLOCKS = 2048
+_COARSER_EPS = [digit / 10**power for power in range(1, 10) for digit in (5, 2, 1)]
+
+
+class Estimate(NamedTuple):
+    entries: int
+    index_bytes: int  # the records in LMDB
+    scratch_bytes: int  # the runs at their largest, with the first segments
+
+
+class Plan(NamedTuple):
+    estimate: Estimate
+    left_out: np.ndarray
+    capacity: int
+    block_bits: int
+    target_ranges: list[tuple[int, int]]
+
+
+def _expected_work(graph: Graph, c: float) -> np.ndarray:
+    """Running totals of a guess at each target's share of the entries: how many walks soon reach it."""
+    transitions = Transitions(graph)
+    arrivals = transitions.walk(np.ones(graph.node_count), math.sqrt(c))
+    arrivals += transitions.walk(arrivals, math.sqrt(c)) + 0.1
+    return np.append(0.0, np.cumsum(arrivals))
+
+
+def _left_out(graph: Graph, options: Options) -> np.ndarray:
+    """For each node whether it leaves out steps 1 and 2; empty if none does."""
+    left_out = np.zeros(graph.node_count * options.compact, np.uint8)
+    for start, stop in fixed_ranges(len(left_out), 1 << 18):
+        left_out[start:stop] = leaves_out_steps(graph, np.arange(start, stop), options.budget)
+    left_out.flags.writeable = False  # as in the tasks, which map it: the kernel is then compiled once
+    return left_out
+
+
+def _fits_a_word(node_count: int, budget: Budget) -> bool:
+    key_bits = budget.last_step.bit_length() + layout_for(node_count, budget).target_bits
+    return max(key_bits, value_bits(budget)) <= FIELD_BITS and key_bits + value_bits(budget) <= 63
+
+
+def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray) -> Estimate:
+    """Push from targets drawn in proportion to `work`, since a few hubs hold much of the index."""
+    node_count, layout = graph.node_count, layout_for(graph.node_count, budget)
+    size = min(max(node_count // 512, 48), 1024)
+    targets = work.searchsorted((np.random.default_rng(0).permutation(size) + 0.5) / size * work[-1]) - 1
+    pusher, totals, visits = Pusher(graph, budget, layout, left_out, 1 << 16), [], 0
+    for target in targets.tolist():
+        pusher.start(target, target + 1)
+        found = 0
+        while not pusher.is_done:
+            visits += pusher.advance()
+            found += len(pusher.drain().words)
+        totals.append(found * work[-1] / (work[target + 1] - work[target]))
+        if visits > _SAMPLE_VISITS and len(totals) >= 4:
+            break
+    entries = float(np.mean(totals))
+    # Gaps widen with the graph, and values with 1 / theta. A fifth is added for LMDB's pages.
+    entry_bytes = 1.2 * (2.0 + layout.target_bits / 14 + max(value_bits(budget) - 16, 0) / 16)
+    index_bytes = entries * entry_bytes + 32 * node_count
+    scratch_bytes = max(entries * RUN_ENTRY.itemsize + index_bytes / 4, index_bytes) + 16 * node_count
+    return Estimate(round(entries) + node_count, round(index_bytes), round(scratch_bytes))
+
+
+def _shortage(estimate: Estimate, staging: Path, scratch: Path) -> str | None:
+    """What is missing, if the build does not fit. The runs are gone by the time LMDB is loaded."""
+    needs = {staging: estimate.index_bytes, scratch: estimate.scratch_bytes}
+    if staging.stat().st_dev == scratch.stat().st_dev:
+        needs = {scratch: max(estimate.scratch_bytes, 2 * estimate.index_bytes)}
+    for folder, needed in needs.items():
+        free = shutil.disk_usage(folder).free
+        if folder == scratch:  # a build that resumes has written part of it already
+            free += sum(file.stat().st_size for file in scratch.rglob("*") if file.is_file())
+        if needed > free:
+            where = folder.parents[1] if folder.parent == staging.parent else folder.parent
+            return f"about {format_bytes(needed)} of disk at {where}, where {format_bytes(free)} is free"
+    return None
+
+
+def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> str:
+    advice = "No eps would fit: lower c"
+    for eps in (eps for eps in _COARSER_EPS if eps > options.eps):
+        coarser = options._replace(eps=eps)
+        if not _fits_a_word(graph.node_count, coarser.budget):
+            break
+        estimate = _estimate(graph, coarser.budget, _left_out(graph, coarser), work)
+        if _shortage(estimate, staging, scratch):
+            break
+        advice = f"eps={eps:g} would fit, with an index of about {format_bytes(estimate.index_bytes)}"
+    return advice
+
+
+def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> Plan:
+    node_count, work = graph.node_count, _expected_work(graph, options.c)
+    if not _fits_a_word(node_count, options.budget):
+        raise InputError(
+            f"eps={options.eps:g} is too small for c={options.c:g} on {node_count:,} nodes: an entry would "
+            f"not fit 63 bits, however much disk there is. {_advice(graph, options, work, staging, scratch)}"
+        )
+    left_out = _left_out(graph, options)
+    estimate = _estimate(graph, options.budget, left_out, work)
+    if shortage := _shortage(estimate, staging, scratch):
+        raise ResourceError(
+            f"not enough disk space: {estimate.entries:,} entries need {shortage}. "
+            f"{_advice(graph, options, work, staging, scratch)}. Or free some space, or use --tmp-dir"
+        )
+    allowed = max(options.memory // (options.threads * _BYTES_HELD_PER_ENTRY), 1024)
+    # A small buffer stays in the cache; a big graph needs a big one to keep the runs few.
+    capacity = min(allowed, max(estimate.entries // 128, 1 << 19), 1 << 23)
+    blocks = min(max(estimate.entries // min(capacity // 4, 1 << 16), 1), _MOST_BLOCKS)
+    block_bits = min((node_count // blocks).bit_length(), SOURCE_BITS)
+    tasks = max(
+        min(8 * options.threads, estimate.entries >> 14), estimate.entries // max(3 * capacity, 1 << 22), 1
+    )
+    return Plan(estimate, left_out, capacity, block_bits, list(ranges_within(work, work[-1] / tasks)))

@@ -1,0 +1,105 @@
+"""Algorithm 2: the hitting probabilities R_k of each target k, by pushing along out-edges."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from slingdb.accuracy import Budget
+from slingdb.graph.arrays import Graph
+from slingdb.graph.frontier import Frontier, keep_above, new_frontier, spread
+from slingdb.storage.records import Layout
+from slingdb.support.jit import inlined, kernel
+
+# The kernel returns after about this many visits to a node, so that a build can stop promptly.
+_VISITS_PER_CALL = 4_000_000
+_CURSOR = np.dtype([(name, np.int64) for name in ("target", "end", "step", "size", "emitted", "used")])
+
+
+class _Rule(NamedTuple):
+    root_c: float
+    theta: float
+    quantum: float
+    target_bits: int
+    value_bits: int
+
+
+class EntryBuffer(NamedTuple):
+    sources: np.ndarray
+    words: np.ndarray  # (step << target_bits | target) << value_bits | value in quanta
+
+
+def value_bits(budget: Budget) -> int:
+    return int(1 / budget.quantum).bit_length()
+
+
+@inlined
+def _append_entries(
+    frontier: Frontier, at: np.void, rule: _Rule, left_out: np.ndarray, out: EntryBuffer
+) -> None:
+    """Append as much of the frontier as there is room for."""
+    key = (at["step"] << rule.target_bits | at["target"]) << rule.value_bits
+    may_leave_out = len(left_out) > 0 and at["step"] <= 2
+    stop, used = min(at["size"], at["emitted"] + len(out.words) - at["used"]), at["used"]
+    for i in range(uint64(at["emitted"]), uint64(stop)):
+        out.sources[uint64(used)] = frontier.nodes[i]
+        # Round down: the error bound needs stored values never to exceed the true ones.
+        out.words[uint64(used)] = key | np.int64(frontier.values[i] / rule.quantum)
+        used += not (may_leave_out and left_out[frontier.nodes[i]])
+    at["emitted"], at["used"] = stop, used
+
+
+@kernel
+def _push(
+    graph: Graph, rule: _Rule, left_out: np.ndarray, frontier: Frontier, cursor: np.ndarray, out: EntryBuffer
+) -> int:
+    """Go on from the cursor until the targets, the buffer or the time run out. Returns the visits made."""
+    at, visits = cursor[0], 0
+    while at["target"] < at["end"] and at["used"] < len(out.words) and visits < _VISITS_PER_CALL:
+        if at["emitted"] < at["size"]:
+            _append_entries(frontier, at, rule, left_out, out)
+            continue
+        if at["step"] == 0:
+            frontier.nodes[0], frontier.values[0], at["size"] = at["target"], 1.0, 1
+        touched = spread(graph, frontier, at["size"])
+        at["size"] = keep_above(graph, frontier, touched, rule.root_c, rule.theta)
+        at["step"], at["emitted"] = at["step"] + 1, 0
+        if at["size"] == 0:
+            at["target"], at["step"] = at["target"] + 1, 0
+        visits += touched + 1
+    return visits
+
+
+class Pusher:
+    """Pushes from a range of targets into a buffer. It can pause anywhere, even inside one hub's R_k."""
+
+    def __init__(
+        self, graph: Graph, budget: Budget, layout: Layout, left_out: np.ndarray, capacity: int
+    ) -> None:
+        """`left_out` is empty, or tells for each node whether its steps 1 and 2 are left out."""
+        rule = _Rule(
+            math.sqrt(budget.c), budget.theta, budget.quantum, layout.target_bits, value_bits(budget)
+        )
+        self._cursor = np.zeros(1, _CURSOR)
+        self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
+        self._arguments = graph, rule, left_out, new_frontier(layout.node_count), self._cursor, self._buffer
+
+    def start(self, first_target: int, end: int) -> None:
+        self._cursor[0] = first_target, end, 0, 0, 0, 0
+
+    def advance(self) -> int:
+        return _push(*self._arguments)
+
+    @property
+    def is_done(self) -> bool:
+        return bool(self._cursor["target"][0] == self._cursor["end"][0])
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self._cursor["used"][0] == len(self._buffer.words))
+
+    def drain(self) -> EntryBuffer:
+        """The entries so far, valid until the next `advance`."""
+        used, self._cursor["used"] = int(self._cursor["used"][0]), 0
+        return EntryBuffer(self._buffer.sources[:used], self._buffer.words[:used])

@@ -1,0 +1,118 @@
+"""Run files: pushed entries, grouped by blocks of sources and still in order of target within a block.
+
+A run is cut into a few bands of blocks, one file each, so that disk is freed while the sort goes on.
+A file holds the offsets of its blocks, then the entries.
+"""
+
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from slingdb.construction.job import Job, Receipts, output_file
+from slingdb.construction.push import EntryBuffer, Pusher
+from slingdb.errors import ResourceError
+from slingdb.support.jit import kernel
+from slingdb.support.npy import map_array
+from slingdb.support.ranges import fixed_ranges, offsets_of
+
+# Only the low bits of a source are kept: a sort task never spans more sources than they can tell apart.
+SOURCE_BITS = 16
+RUN_ENTRY = np.dtype([("word", np.int64), ("source", np.uint16)])
+LEFT_OUT_NAME = "left_out.npy"
+_BANDS = 8
+
+
+class BlockRange(NamedTuple):
+    """Consecutive blocks of one band."""
+
+    band: int
+    first: int
+    end: int
+
+
+def block_count(job: Job) -> int:
+    return ((job.layout.node_count - 1) >> job.block_bits) + 1
+
+
+def bands(job: Job) -> list[BlockRange]:
+    blocks = block_count(job)
+    return [
+        BlockRange(band, *bounds) for band, bounds in enumerate(fixed_ranges(blocks, -(-blocks // _BANDS)))
+    ]
+
+
+def band_file(run: str, band: int) -> str:
+    return f"{run}.band{band}"
+
+
+@kernel
+def _count_blocks(sources: np.ndarray, block_bits: int, counts: np.ndarray) -> None:
+    for source in sources:
+        counts[uint64(source >> block_bits)] += 1
+
+
+@kernel
+def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(entries.words)):
+        block = uint64(entries.sources[i] >> block_bits)
+        slot = out[uint64(next_free[block])]
+        slot["word"], slot["source"] = entries.words[i], entries.sources[i]
+        next_free[block] += 1
+
+
+def _write_run(
+    job: Job, run: str, entries: EntryBuffer, grouped: np.ndarray, receipts: Receipts
+) -> np.ndarray:
+    counts = np.zeros(block_count(job), np.int64)
+    _count_blocks(entries.sources, job.block_bits, counts)
+    offsets = offsets_of(counts)
+    _group_blocks(entries, job.block_bits, offsets.copy(), grouped)
+    for band, first, end in bands(job):
+        with output_file(job, band_file(run, band), receipts) as file:
+            file.write(offsets[first : end + 1] - offsets[first])
+            file.write(grouped[offsets[first] : offsets[end]])
+    return counts
+
+
+def push_task(job: Job, first_target: int, end: int) -> tuple[Receipts, tuple[list[str], bytes]]:
+    """Write the R_k of a range of targets. Returns the runs' names, and the entries in each block."""
+    job.check_running()
+    left_out = map_array(job.scratch / LEFT_OUT_NAME)
+    pusher = Pusher(job.expansion().graph, job.budget, job.layout, left_out, job.capacity)
+    pusher.start(first_target, end)
+    grouped, counts = np.empty(job.capacity, RUN_ENTRY), np.zeros(block_count(job), np.int64)
+    receipts: Receipts = {}
+    runs: list[str] = []
+    while not pusher.is_done:
+        job.check_running()
+        pusher.advance()
+        if (pusher.is_full or pusher.is_done) and len((entries := pusher.drain()).words):
+            runs.append(f"run-{first_target}-{len(runs)}")
+            counts += _write_run(job, runs[-1], entries, grouped, receipts)
+    return receipts, (runs, counts.tobytes())
+
+
+def read_blocks(job: Job, runs: list[str], blocks: BlockRange, buffer: np.ndarray) -> Iterator[np.ndarray]:
+    """The entries of some blocks from every run, a buffer at a time, with one file open at a time."""
+    band, used, size = bands(job)[blocks.band], 0, RUN_ENTRY.itemsize
+    raw, folder = buffer.view(np.uint8).data, str(job.scratch)
+    for run in runs:
+        with open(f"{folder}/{band_file(run, blocks.band)}", "rb", buffering=0) as file:
+            header = os.pread(
+                file.fileno(), 8 * (blocks.end - blocks.first + 1), 8 * (blocks.first - band.first)
+            )
+            offsets = memoryview(header).cast("q")
+            file.seek(8 * (band.end - band.first + 1) + size * offsets[0])
+            remaining = size * (offsets[-1] - offsets[0])
+            while remaining:
+                if used == len(raw):
+                    yield buffer
+                    job.check_running()
+                    used = 0
+                if not (count := file.readinto(raw[used : used + remaining])):
+                    raise ResourceError(f"the temporary file {file.name} was cut short. Run the build again")
+                used, remaining = used + count, remaining - count
+    yield buffer[: used // size]

@@ -1,0 +1,94 @@
+"""Algorithms 1 and 4: estimate each correction from random walks."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.accuracy import Budget
+from slingdb.construction.job import Job, Receipts, output_file
+from slingdb.construction.tasks import TaskRunner
+from slingdb.construction.walks import accumulate_weights, count_meetings
+from slingdb.graph.arrays import Graph
+from slingdb.graph.products import Transitions
+from slingdb.support.npy import ArrayWriter, map_array
+from slingdb.support.progress import Advance
+from slingdb.support.ranges import fixed_ranges, ranges_within
+
+_CUMULATIVE_NAME = "cumulative.npy"
+_PAIRS_PER_CALL = 1 << 20
+
+# Draws the pairs of walks numbered from `start` up to `stop`, and returns how many of them met.
+Sampler = Callable[[int, int], int]
+
+
+class Sampling(NamedTuple):
+    adaptive: bool
+    delta_d: float  # the chance of failure allowed for one node
+    seed: int
+
+
+def estimate_plainly(sample: Sampler, budget: Budget, delta_d: float) -> float:
+    """Algorithm 1: mu, the chance that walks from two in-neighbours start apart and meet."""
+    c, eps_d = budget.c, budget.eps_d
+    pairs = math.ceil((2 * c * c + c * eps_d) / eps_d**2 * math.log(2 / delta_d))
+    return sample(0, pairs) / pairs
+
+
+def estimate_adaptively(sample: Sampler, budget: Budget, delta_d: float) -> float:
+    """Algorithm 4: the same from fewer walks when mu is small. It follows the proof, with eps_d / c."""
+    error, confidence = budget.eps_d / budget.c, math.log(4 / delta_d)
+    pairs = math.ceil(14 / (3 * error) * confidence)
+    meetings = sample(0, pairs)
+    if (mu := meetings / pairs) <= error:
+        return mu
+    upper = mu + math.sqrt(mu * error)
+    all_pairs = max(pairs, math.ceil((2 * upper + 2 * error / 3) / error**2 * confidence))
+    return (meetings + sample(pairs, all_pairs)) / all_pairs
+
+
+def sample_task(job: Job, sampling: Sampling, first: int, end: int) -> tuple[Receipts, str]:
+    """Write mu for a range of nodes, and return the file's name."""
+    job.check_running()
+    graph, cumulative = job.expansion().graph, map_array(job.scratch / _CUMULATIVE_NAME)
+    estimate = estimate_adaptively if sampling.adaptive else estimate_plainly
+
+    def sample(node: int, start: int, stop: int) -> int:
+        meetings = 0
+        for stream in range(start, stop, _PAIRS_PER_CALL):
+            job.check_running()
+            pairs = min(_PAIRS_PER_CALL, stop - stream)
+            meetings += count_meetings(graph, cumulative, job.budget.c, node, sampling.seed, stream, pairs)
+        return meetings
+
+    mu = np.zeros(end - first)
+    for node in range(first, end):
+        if graph.in_degree(node) > 1:  # or else two walks cannot start apart
+            mu[node - first] = estimate(functools.partial(sample, node), job.budget, sampling.delta_d)
+    receipts: Receipts = {}
+    with output_file(job, name := f"mu-{first}", receipts) as file:
+        file.write(mu)
+    return receipts, name
+
+
+def _write_cumulative_weights(job: Job, graph: Graph) -> None:
+    with ArrayWriter(job.scratch / _CUMULATIVE_NAME, np.float64) as file:
+        for first, end in ranges_within(graph.in_offsets, job.capacity) if len(graph.in_weights) else ():
+            sums = np.empty(graph.in_offsets[end] - graph.in_offsets[first])
+            accumulate_weights(graph, first, end, sums)
+            file.append(sums)
+
+
+def sample_corrections(job: Job, sampling: Sampling, runner: TaskRunner, advance: Advance) -> np.ndarray:
+    graph, c, node_count = job.expansion().graph, job.budget.c, job.layout.node_count
+    _write_cumulative_weights(job, graph)
+    ranges = list(fixed_ranges(node_count, min(node_count // (16 * runner.threads) + 1, 4096)))
+    mu = np.empty(node_count)
+    for index, name in runner.run_once(sample_task, [(job, sampling, *bounds) for bounds in ranges]):
+        first, end = ranges[index]
+        mu[first:end] = np.fromfile(job.scratch / name)
+        advance(end - first)
+    # The true value lies in this interval, so clipping can only bring an estimate closer.
+    return np.clip(1 - c * Transitions(graph).coincide(np.ones(node_count)) - c * mu, 1 - c, 1)

@@ -1,0 +1,28 @@
+"""Segment files: the finished records of consecutive nodes, followed by their offsets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.construction.job import Job
+from slingdb.storage.records import Packed
+from slingdb.support.npy import map_file
+
+
+class Segment(NamedTuple):
+    first_node: int
+    nodes: int
+    size: int  # bytes of records
+    entries: int
+    longest_record: int
+
+    @property
+    def name(self) -> str:
+        return f"segment-{self.first_node}"
+
+
+def map_segment(job: Job, segment: Segment) -> Packed:
+    job.check_running()
+    mapping = map_file(job.scratch / segment.name)
+    offsets = np.frombuffer(mapping, np.int64, segment.nodes + 1, segment.size)
+    return Packed(np.frombuffer(mapping, np.uint8, segment.size), offsets.copy())

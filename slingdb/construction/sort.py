@@ -1,0 +1,133 @@
+"""The second half of the external sort: gather a range of sources from every run, and encode their records.
+
+Runs arrive in order of target, so two stable counting sorts, by source and then by step, finish the job.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from slingdb.construction.job import Job, Receipts, output_file
+from slingdb.construction.push import value_bits
+from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, bands, read_blocks
+from slingdb.construction.segments import Segment
+from slingdb.storage.record_kernels import largest_size, write_record
+from slingdb.support.jit import inlined, kernel
+from slingdb.support.ranges import offsets_of, ranges_within
+
+_SOURCE_MASK = (1 << SOURCE_BITS) - 1
+_ENTRIES_PER_TASK = 1 << 19  # about what a core's share of the cache holds
+_ENTRIES_PER_SLICE = 1 << 13  # what makes opening a run worth while
+
+
+class SortTask(NamedTuple):
+    blocks: BlockRange
+    entries: int
+
+
+class _StepSort(NamedTuple):
+    """Scratch for ordering one record."""
+
+    shift: int  # from a word to its step
+    next_free: np.ndarray
+    words: np.ndarray
+
+
+def plan_sort(job: Job, block_counts: np.ndarray, runs: int) -> list[SortTask]:
+    offsets, tasks = offsets_of(block_counts), []
+    limit = min(job.capacity, max(_ENTRIES_PER_TASK, runs * _ENTRIES_PER_SLICE))
+    for band, first, end in bands(job):
+        for start, stop in ranges_within(
+            offsets[first : end + 1], limit, 1 << (SOURCE_BITS - job.block_bits)
+        ):
+            entries = int(offsets[first + stop] - offsets[first + start])
+            tasks.append(SortTask(BlockRange(band, first + start, first + stop), entries))
+    return tasks
+
+
+@kernel
+def _count_sources(entries: np.ndarray, first_source: int, counts: np.ndarray) -> None:
+    for i in range(len(entries)):
+        counts[uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)] += 1
+
+
+@kernel
+def _group_sources(entries: np.ndarray, first_source: int, next_free: np.ndarray, words: np.ndarray) -> None:
+    """Entries of sources beyond `next_free` are passed over."""
+    for i in range(len(entries)):
+        source = uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)
+        if source < uint64(len(next_free)):
+            words[uint64(next_free[source])] = entries[i]["word"]
+            next_free[source] += 1
+
+
+@inlined
+def _order_by_step(words: np.ndarray, scratch: _StepSort) -> None:
+    """Into `scratch.words`. `scratch.next_free` is all zeros before and after."""
+    largest = start = 0
+    for word in words:
+        scratch.next_free[uint64(word >> scratch.shift)] += 1
+        largest = max(largest, word)
+    steps = (largest >> scratch.shift) + 1
+    for step in range(steps):
+        scratch.next_free[step], start = start, start + scratch.next_free[step]
+    for word in words:
+        step_slot = uint64(word >> scratch.shift)
+        scratch.words[uint64(scratch.next_free[step_slot])] = word
+        scratch.next_free[step_slot] += 1
+    for step in range(steps):
+        scratch.next_free[step] = 0
+
+
+@kernel
+def _encode(
+    words: np.ndarray,
+    offsets: np.ndarray,
+    bits: int,
+    scratch: _StepSort,
+    out: np.ndarray,
+    lengths: np.ndarray,
+) -> int:
+    used = np.int64(0)
+    for source in range(len(lengths)):
+        _order_by_step(words[offsets[source] : offsets[source + 1]], scratch)
+        ordered = scratch.words[: offsets[source + 1] - offsets[source]]
+        lengths[source] = write_record(ordered, bits, out, used) - used
+        used += lengths[source]
+    return used
+
+
+def _reader(job: Job, runs: list[str], task: SortTask) -> Callable[[], Iterable[np.ndarray]]:
+    """Entries that fit the budget are read once. A block that does not is read again for each pass."""
+    buffer = np.empty(min(task.entries, job.capacity), RUN_ENTRY)
+    if task.entries > job.capacity:
+        return lambda: read_blocks(job, runs, task.blocks, buffer)
+    held = list(read_blocks(job, runs, task.blocks, buffer)) if task.entries else []
+    return lambda: held
+
+
+def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segment]:
+    job.check_running()
+    first = task.blocks.first << job.block_bits
+    counts = np.zeros(min(task.blocks.end << job.block_bits, job.layout.node_count) - first, np.int64)
+    read = _reader(job, runs, task)
+    for entries in read():
+        _count_sources(entries, first, counts)
+    offsets, lengths, longest = offsets_of(counts), np.empty_like(counts), int(counts.max())
+    bits, steps = value_bits(job.budget), job.layout.last_step + 1
+    scratch = _StepSort(bits + job.layout.target_bits, np.zeros(steps, np.int64), np.empty(longest, np.int64))
+    segment = Segment(first, len(counts), 0, task.entries, longest)
+    receipts: Receipts = {}
+    with output_file(job, segment.name, receipts) as file:
+        for start, stop in ranges_within(offsets, job.capacity):
+            bounds = offsets[start : stop + 1] - offsets[start]
+            words, next_free = np.empty(bounds[-1], np.int64), bounds[:-1].copy()
+            for entries in read():
+                _group_sources(entries, first + start, next_free, words)
+            encoded = np.empty(largest_size(stop - start, len(words)), np.uint8)
+            file.write(encoded[: _encode(words, bounds, bits, scratch, encoded, lengths[start:stop])])
+            del words, encoded
+        file.write(offsets_of(lengths))
+    return receipts, segment._replace(size=int(lengths.sum()))

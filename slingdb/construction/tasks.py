@@ -1,0 +1,112 @@
+"""Running a build's tasks on threads, on any executor, or on a Dask cluster."""
+
+import concurrent.futures
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from slingdb.construction.job import Job, Receipts
+from slingdb.construction.journal import Journal
+from slingdb.errors import InputError, ResourceError, SlingError
+from slingdb.support.text import excerpt
+
+Result = TypeVar("Result")
+
+_SECONDS_TO_STOP = 1.0
+_SECONDS_TO_FIND_WORKERS = 60
+
+
+def _is_dask_client(executor: object) -> bool:
+    return hasattr(executor, "get_executor") and hasattr(executor, "scheduler_info")
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and not isinstance(executor, Executor) and not _is_dask_client(executor):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {excerpt(executor)}"
+        )
+
+
+def _lost_workers(error: BaseException) -> ResourceError:
+    return ResourceError(
+        f"the executor could not run a task ({type(error).__name__}: {error}). Check that its workers are "
+        "running and have this version of slingdb, then run the build again: it will resume"
+    )
+
+
+def check_workers(executor: Any, probe: Callable[[], None]) -> None:
+    """Run `probe` on every worker of a Dask cluster, or on one worker of another executor."""
+    try:
+        if _is_dask_client(executor):
+            executor.wait_for_workers(1, timeout=_SECONDS_TO_FIND_WORKERS)
+            outcomes = executor.run(probe, on_error="return").values()
+            for error in filter(None, outcomes):
+                raise error
+        elif executor is not None:
+            executor.submit(probe).result()
+    except SlingError:
+        raise
+    except Exception as error:
+        raise _lost_workers(error) from error
+
+
+class TaskRunner:
+    """Use as a context manager: leaving it stops whatever is still running."""
+
+    def __init__(self, job: Job, journal: Journal, threads: int, executor: Any) -> None:
+        self.threads, self.journal = threads, journal
+        self._token = job.token
+        self._local = ThreadPoolExecutor(threads, "slingdb-build")
+        self._executor: Executor = executor or self._local
+        if _is_dask_client(executor):
+            # Not pure: a task's result depends on files, which Dask knows nothing about.
+            self._executor = executor.get_executor(pure=False)
+        self._unfinished: set[Future[Any]] = set()
+
+    def __enter__(self) -> "TaskRunner":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        running = [future for future in self._unfinished if not future.cancel()]
+        self._token.unlink(missing_ok=True)
+        concurrent.futures.wait(running, _SECONDS_TO_STOP)
+        self._local.shutdown(wait=False)
+
+    def start_here(self, function: Callable[[], Result]) -> Future[Result]:
+        """Start work that has to happen in this process."""
+        self._unfinished.add(future := self._local.submit(function))
+        return future
+
+    def run(
+        self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Result]]:
+        """Each task's position and result, as it finishes."""
+        positions = {}
+        try:
+            for position, given in enumerate(arguments):
+                self._unfinished.add(future := self._executor.submit(task, *given))
+                positions[future] = position
+            for future in concurrent.futures.as_completed(positions):
+                self._unfinished.discard(future)
+                yield positions.pop(future), future.result()
+        except (SlingError, OSError):
+            raise
+        except Exception as error:
+            if self._executor is self._local:
+                raise
+            raise _lost_workers(error) from error
+
+    def run_once(
+        self, task: Callable[..., tuple[Receipts, Any]], arguments: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Any]]:
+        """Like `run`, but tasks that an earlier attempt finished are taken from the journal."""
+        names = [f"{task.__name__}-{position}" for position in range(len(arguments))]
+        waiting = []
+        for position, name in enumerate(names):
+            if name in self.journal.results:
+                yield position, self.journal.results.pop(name)
+            else:
+                waiting.append(position)
+        for index, (receipts, result) in self.run(task, [arguments[position] for position in waiting]):
+            self.journal.record(names[waiting[index]], result, receipts)
+            yield waiting[index], result

@@ -1,0 +1,81 @@
+"""The temporary folders of a build, and what becomes of them when it stops."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import socket
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import xxhash
+
+from slingdb.errors import AccuracyError, ResourceError
+from slingdb.storage.publishing import WORK_NAME
+from slingdb.support.files import is_disk_full
+
+
+class Workspace(NamedTuple):
+    staging: Path  # the new generation: inside the index folder, so that a rename can publish it
+    reading: Path  # the edges on their way to the graph arrays
+    scratch: Path  # the tasks' files, which outlive an interrupted build
+    token: Path
+
+    def check_visible(self) -> None:
+        check_token(self.token)
+        check_token(self.reading / self.token.name)
+
+
+def check_token(token: Path) -> None:
+    """The token exists for as long as the build wants its tasks to go on."""
+    if not token.exists():
+        raise ResourceError(
+            f"a worker on {socket.gethostname()} cannot see {token.parents[1]}: the index folder and tmp_dir "
+            "must be on a file system that all workers share, under the same path"
+        )
+
+
+def _temporary_root(work: Path, tmp_dir: Path | None) -> Path:
+    """Where the big files go. A pointer in the index folder lets the next build reuse or delete them."""
+    pointer, prefix = work / "tmp_dir", f"slingdb-{xxhash.xxh3_64_hexdigest(os.fsencode(work))}-"
+    earlier = Path(os.fsdecode(pointer.read_bytes())) if pointer.exists() else None
+    if earlier is not None and earlier.name.startswith(prefix) and earlier.is_dir():
+        if earlier.parent == tmp_dir:
+            return earlier
+        shutil.rmtree(earlier)
+    if tmp_dir is None:
+        return work
+    shutil.rmtree(work / "scratch", ignore_errors=True)
+    pointer.write_bytes(os.fsencode(root := tmp_dir / (prefix + secrets.token_hex(8))))
+    root.mkdir()
+    return root
+
+
+@contextlib.contextmanager
+def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
+    work = root = folder.resolve() / WORK_NAME
+    work.mkdir(exist_ok=True)
+    may_resume = False
+    try:
+        root = _temporary_root(work, tmp_dir and tmp_dir.resolve())
+        token = f"running-{secrets.token_hex(8)}"
+        space = Workspace(work / "staging", root / "reading", root / "scratch", work / token)
+        for stale in work.glob("running-*"):  # stops the workers of a build that was killed
+            stale.unlink()
+        for fresh in (space.staging, space.reading):
+            shutil.rmtree(fresh, ignore_errors=True)
+            fresh.mkdir()
+        space.scratch.mkdir(exist_ok=True)
+        space.token.touch()
+        (space.reading / token).touch()
+        try:
+            yield space
+        except BaseException as error:
+            # Finished tasks are kept for the next attempt, unless they are the trouble.
+            hopeless = isinstance(error, AccuracyError) or is_disk_full(error)
+            may_resume = not hopeless and any(space.scratch.iterdir())
+            raise
+    finally:
+        for unwanted in () if may_resume else (root, work):
+            shutil.rmtree(unwanted, ignore_errors=True)

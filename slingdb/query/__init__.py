@@ -1,0 +1,1 @@
+"""Scores from records and graph arrays. Node IDs only."""

@@ -1,0 +1,44 @@
+"""Algorithm 3 for compact or enhanced indexes, whose entries are not sorted within a step."""
+
+import numpy as np
+from numpy import uint64
+
+from slingdb.storage.records import Entries
+from slingdb.support.jit import inlined, kernel
+
+
+@inlined
+def _end_of_step(entries: Entries, start: int, stop: int, step: int, bits: int) -> int:
+    while start < stop:
+        middle = (start + stop) >> 1
+        if entries.keys[middle] >> bits <= step:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+@kernel
+def join_pairs(
+    entries: Entries, corrections: np.ndarray, bits: int, sums: np.ndarray, out: np.ndarray
+) -> None:
+    """Score nodes 0 and 1, 2 and 3, and so on, one step at a time through the zeroed array `sums`."""
+    mask = (1 << bits) - 1
+    for pair in range(len(out)):
+        ours, theirs = entries.offsets[2 * pair], entries.offsets[2 * pair + 1]
+        our_end, their_end = theirs, entries.offsets[2 * pair + 2]
+        total = 0.0
+        while ours < our_end and theirs < their_end:
+            step = min(entries.keys[ours], entries.keys[theirs]) >> bits
+            our_next = _end_of_step(entries, ours, our_end, step, bits)
+            their_next = _end_of_step(entries, theirs, their_end, step, bits)
+            for i in range(uint64(ours), uint64(our_next)):
+                sums[uint64(entries.keys[i] & mask)] = entries.values[i]
+            for i in range(uint64(theirs), uint64(their_next)):
+                target = uint64(entries.keys[i] & mask)
+                if sums[target]:
+                    total += sums[target] * entries.values[i] * corrections[target]
+            for i in range(uint64(ours), uint64(our_next)):
+                sums[uint64(entries.keys[i] & mask)] = 0.0
+            ours, theirs = our_next, their_next
+        out[pair] = total

@@ -1,0 +1,34 @@
+"""From records to the entries that queries, the solve for d and `verify` all work with."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.accuracy import Budget
+from slingdb.graph.arrays import Graph
+from slingdb.graph.frontier import Frontier
+from slingdb.query.enhance import enhance
+from slingdb.query.two_steps import restore_two_steps
+from slingdb.storage.record_kernels import decode
+from slingdb.storage.records import Entries, Layout, Packed
+
+
+class Expansion(NamedTuple):
+    graph: Graph
+    budget: Budget
+    layout: Layout
+    compact: bool
+    enhance: bool
+
+    @property
+    def batch_nodes(self) -> int:
+        """How many nodes to expand at once: a node has up to about 1 / theta entries, or ten times that."""
+        return max(1, int(self.budget.theta * (1 << 16 if self.compact else 1 << 18)))
+
+    def entries(self, nodes: np.ndarray, packed: Packed, frontier: Frontier) -> Entries:
+        entries = stored = decode(packed, self.layout)
+        if self.compact:
+            entries = restore_two_steps(self.graph, nodes, stored, self.budget, self.layout, frontier)
+        if self.enhance:
+            entries = enhance(self.graph, stored, entries, self.budget, self.layout, frontier)
+        return entries

@@ -1,0 +1,17 @@
+"""Where the walks from two nodes meet, and what each meeting adds to their score."""
+
+import numpy as np
+
+from slingdb.storage.records import Entries
+
+
+def meetings(pair: Entries, corrections: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes, steps and contributions that two nodes' entries share, largest first."""
+    _, middle, end = pair.offsets
+    keys, ours, theirs = np.intersect1d(
+        pair.keys[:middle], pair.keys[middle:end], assume_unique=True, return_indices=True
+    )
+    nodes = keys & ((1 << bits) - 1)
+    contributions = pair.values[ours] * pair.values[middle + theirs] * corrections[nodes]
+    order = np.argsort(-contributions, kind="stable")
+    return nodes[order], keys[order] >> bits, contributions[order]

@@ -1,0 +1,20 @@
+"""Algorithm 3 in plain NumPy, so that a process can answer before Numba is loaded."""
+
+import numpy as np
+
+from slingdb.storage.records import Layout, damaged_record, read_record
+
+
+def plain_pair(first: bytes, second: bytes, corrections: np.ndarray, layout: Layout) -> float:
+    keys, values = read_record(first)
+    other_keys, other_values = read_record(second)
+    if not len(keys) or not len(other_keys):
+        return 0.0
+    places = other_keys.searchsorted(keys)
+    shared = other_keys.take(places, mode="clip") == keys
+    try:
+        weights = corrections[keys[shared] & ((1 << layout.target_bits) - 1)]
+    except IndexError:
+        raise damaged_record() from None
+    products = values[shared].astype(np.float64) * other_values[places[shared]]
+    return float((products * weights).sum()) * layout.quantum**2
