@@ -4,13 +4,14 @@ import codecs
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.edges import Reading
-from slingdb.graph.readers.streams import Stream
+from slingdb.graph.readers.streams import Stream, open_stream
 from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24
@@ -173,6 +174,13 @@ def text_blocks(stream: Stream, encoding: str | None, reading: Reading) -> Itera
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, reading.encoding, reading.name)
     return _as_utf8(_whole_lines(chunks, reading.name), reading, may_guess=encoding is None)
+
+
+def read_text(path: Path) -> str:
+    """The whole of a small text file."""
+    reading = Reading(str(path), "text")
+    with open_stream(path, reading) as stream:
+        return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()
 
 
 def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:

@@ -1,0 +1,1 @@
+"""The `slingdb` command: arguments in, calls of the public interface out."""

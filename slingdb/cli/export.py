@@ -1,0 +1,108 @@
+"""Scored pairs to a file, which appears only when it is complete."""
+
+import functools
+import json
+import os
+import re
+import secrets
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from slingdb.errors import InputError
+from slingdb.results import PairBatch
+from slingdb.support.files import explaining_os_errors
+from slingdb.support.progress import notify
+from slingdb.support.text import counted, excerpt
+
+_COLUMNS = ("source", "target", "score")
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_ROWS_PER_GROUP = 1 << 17
+
+
+def _quoted(label: str, needs_quotes: re.Pattern[str]) -> str:
+    return '"' + label.replace('"', '""') + '"' if needs_quotes.search(label) else label
+
+
+def _write_lines(file: BinaryIO, batches: Iterable[PairBatch], line: str, show: Callable[[Any], str]) -> None:
+    for sources, targets, scores in batches:
+        file.write(
+            "".join(map(line.format, map(show, sources), map(show, targets), scores.tolist())).encode()
+        )
+
+
+def _write_tsv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
+    file.write("\t".join(_COLUMNS).encode() + b"\n")
+    show = functools.partial(_quoted, needs_quotes=re.compile(r'[\t\r\n"]|^[\s#%]|\s$'))
+    _write_lines(file, batches, "{}\t{}\t{!r}\n", show if text_labels else str)
+
+
+def _write_csv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
+    # Semicolons and tabs are quoted too: some spreadsheets split on them, and a formula could follow.
+    needs_quotes, defused = re.compile(r'[,;\t\r\n"]|^[\s#%]|\s$'), 0
+
+    def show(label: str) -> str:
+        nonlocal defused
+        if _FORMULA.match(label) and not _NEGATIVE_NUMBER.fullmatch(label):
+            label, defused = "'" + label, defused + 1
+        return _quoted(label, needs_quotes)
+
+    file.write(",".join(_COLUMNS).encode() + b"\n")
+    _write_lines(file, batches, "{},{},{!r}\n", show if text_labels else str)
+    if defused:
+        notify(
+            f"Put an apostrophe before {counted(defused, 'label')} that a spreadsheet would run as a formula. "
+            "For exact labels, export .tsv, .jsonl or .parquet."
+        )
+
+
+def _write_json_lines(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
+    line = '{{"source": {}, "target": {}, "score": {!r}}}\n'
+    _write_lines(file, batches, line, json.dumps if text_labels else str)
+
+
+def _write_parquet(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    label = pa.string() if text_labels else pa.int64()
+    schema = pa.schema(zip(_COLUMNS, (label, label, pa.float64()), strict=True))
+    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
+        group, rows = [], 0
+        for batch in batches:
+            group.append(pa.record_batch(list(batch), schema))
+            if (rows := rows + len(batch.scores)) >= _ROWS_PER_GROUP:
+                writer.write_table(pa.Table.from_batches(group))
+                group, rows = [], 0
+        writer.write_table(pa.Table.from_batches(group, schema))
+
+
+_WRITERS = {".tsv": _write_tsv, ".csv": _write_csv, ".jsonl": _write_json_lines, ".parquet": _write_parquet}
+
+
+def write_pairs(path: Path, batches: Iterable[PairBatch], *, text_labels: bool) -> int:
+    """Write in the format that the extension names. Returns the number of pairs."""
+    if (write := _WRITERS.get(path.suffix.lower())) is None:
+        raise InputError(f"cannot tell the format of {excerpt(path.name)}: end it with {', '.join(_WRITERS)}")
+    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+        raise InputError(f"cannot write {path}: it must be a file, in a folder that exists")
+    count = 0
+
+    def counting() -> Iterator[PairBatch]:
+        nonlocal count
+        for batch in batches:
+            count += len(batch.scores)
+            yield batch
+
+    partial = path.with_name(f".slingdb-{secrets.token_hex(4)}.partial")
+    with explaining_os_errors("write", path):
+        try:
+            with partial.open("xb") as file:
+                write(file, counting(), text_labels)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+    return count

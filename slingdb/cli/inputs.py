@@ -1,0 +1,64 @@
+"""The small files that commands read: settings, lists of labels and lists of pairs."""
+
+import inspect
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import slingdb
+from slingdb.errors import InputError
+from slingdb.support import checks
+from slingdb.support.progress import notify
+from slingdb.support.text import excerpt
+
+FILE_OPTIONS = ("format", "columns", "delimiter", "header", "encoding")
+
+
+def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
+    import difflib
+    import tomllib
+
+    from slingdb.graph.readers.lines import read_text
+
+    try:
+        settings = tomllib.loads(read_text(checks.path("--config", name)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{name} is not valid TOML: {error}") from None
+    for key in settings:
+        if key not in allowed:
+            near = difflib.get_close_matches(key.lower(), allowed, 1)
+            advice = f"Did you mean {near[0]!r}?" if near else "The keys are " + ", ".join(allowed)
+            raise InputError(f"{name}: unknown key {excerpt(key)}. {advice}")
+    return settings
+
+
+def build_settings(arguments: Namespace) -> dict[str, Any]:
+    """The settings that were given, by flag or else in the config file."""
+    parameters = inspect.signature(slingdb.build).parameters
+    names = [name for name in (*parameters, *FILE_OPTIONS, "scheduler") if name in vars(arguments)]
+    flags = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return (_read_config(arguments.config, names) if arguments.config else {}) | flags
+
+
+def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
+    labels, file = getattr(arguments, name), getattr(arguments, f"{name}_file")
+    if file is None:
+        return labels
+    from slingdb.graph.readers.lines import read_text
+
+    lines = read_text(checks.path(f"--{name}-file", file)).replace("\r", "\n").split("\n")
+    return (labels or []) + [line.strip() for line in lines if line.strip()]
+
+
+def read_pairs(file: slingdb.EdgeFile) -> Iterator[tuple[list[str], list[str]]]:
+    from slingdb.graph.edges import EdgeBatch
+    from slingdb.graph.readers.dispatch import read_graph
+
+    reading, batches = read_graph(file)
+    for batch in batches:
+        if isinstance(batch, EdgeBatch):
+            yield batch.sources.to_pylist(), batch.targets.to_pylist()
+    if reading.header:
+        notify(f"The first row of {reading.name} was taken for a header. If it is a pair, give --no-header.")
+    for note in reading.notes:
+        notify(note)

@@ -1,0 +1,45 @@
+"""Results on standard output: a table on a terminal, and tab-separated lines in a pipe."""
+
+import itertools
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from slingdb.support.text import printable
+
+_ROWS_MEASURED = 1000
+
+
+def score_text(score: float) -> str:
+    return f"{score:.6g}" if sys.stdout.isatty() else repr(score)
+
+
+def _cells(row: Sequence[object], float_format: str) -> list[str]:
+    # A pipe may well end at a terminal, so control characters are spelled out there too.
+    return [format(cell, float_format) if isinstance(cell, float) else printable(str(cell)) for cell in row]
+
+
+def _width(text: str) -> int:
+    return sum(
+        (unicodedata.east_asian_width(char) in "WF") + (not unicodedata.combining(char)) for char in text
+    )
+
+
+def print_rows(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    if not sys.stdout.isatty():
+        sys.stdout.writelines("\t".join(_cells(row, "")) + "\n" for row in rows)
+        return
+    lines = (_cells(row, ".6g") for row in itertools.chain([header] if header else [], rows))
+    first = list(itertools.islice(lines, _ROWS_MEASURED))
+    widths = [max(map(_width, column)) for column in zip(*first, strict=True)]
+    for cells in itertools.chain(first, lines):
+        print(
+            "  ".join(
+                cell + " " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True)
+            ).rstrip()
+        )
+
+
+def print_json(pieces: Iterable[str]) -> None:
+    sys.stdout.writelines(pieces)
+    print()

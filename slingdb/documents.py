@@ -1,0 +1,46 @@
+"""Results as JSON. The command and the server both use these, so that they agree."""
+
+import dataclasses
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from slingdb.results import Explanation, Info, Verification
+from slingdb.support.ranges import fixed_ranges
+
+# Encoding holds the GIL, so a long list goes in pieces that let other threads in.
+_VALUES_PER_PIECE = 2048
+
+
+def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
+    """An object of long lists, in pieces."""
+    opening = "{"
+    for name, values in columns.items():
+        yield f'{opening}"{name}": ['
+        for start, stop in fixed_ranges(len(values), _VALUES_PER_PIECE):
+            piece = values[start:stop]
+            yield (
+                ", " * bool(start)
+                + json.dumps(piece.tolist() if isinstance(piece, np.ndarray) else piece)[1:-1]
+            )
+        opening = "], "
+    yield "]}"
+
+
+def score_json(score: float) -> str:
+    return f'{{"score": {score!r}}}'
+
+
+def explanation_json(explanation: Explanation) -> str:
+    meetings = [meeting._asdict() for meeting in explanation.meetings]
+    return json.dumps(explanation._asdict() | {"meetings": meetings})
+
+
+def info_json(info: Info) -> str:
+    return json.dumps(dataclasses.asdict(info))
+
+
+def verification_json(verification: Verification) -> str:
+    return json.dumps(verification._asdict())

@@ -1,0 +1,58 @@
+"""Run the application under Uvicorn."""
+
+import ipaddress
+import os
+import signal
+import socket
+import sys
+
+import slingdb
+from slingdb.errors import InputError, ResourceError
+from slingdb.server.app import INDEX_VARIABLE, TOKEN_VARIABLE, configured_token
+from slingdb.support import checks
+from slingdb.support.extras import import_extra
+from slingdb.support.progress import notify
+
+_SECONDS_TO_FINISH = 60
+
+
+def _try_address(host: str, port: int) -> tuple[str, int]:
+    """Fail with one clear message instead of a log from each worker. Returns the address and the port."""
+    if not 0 <= port <= 65535:
+        raise InputError(f"port must be from 0 to 65535, not {port}")
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        with socket.socket(family) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((host, port))
+            return probe.getsockname()[:2]
+    except (OSError, TypeError) as error:
+        raise ResourceError(
+            f"cannot listen on {host}, port {port}: {error}. Try another --port or --host"
+        ) from None
+
+
+def launch(path: str, host: str, port: int, workers: int) -> None:
+    uvicorn = import_extra("uvicorn", "server", "Serving")
+    checks.whole_number("workers", workers, 1)
+    slingdb.open(path).close()
+    address, port = _try_address(host, port)
+    if not ipaddress.ip_address(address).is_loopback and not configured_token():
+        notify(
+            f"Warning: anyone who can reach {address} can query this index. Set {TOKEN_VARIABLE} to require a token."
+        )
+    notify(f"Serving {path} at http://{f'[{address}]' if ':' in address else address}:{port}")
+    os.environ[INDEX_VARIABLE] = path
+    # Uvicorn lets requests finish, and then passes the signal on to this handler.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    uvicorn.run(
+        "slingdb.server:create_app",
+        factory=True,
+        host=address,
+        port=port,
+        workers=workers,
+        ws="none",
+        log_level="warning",
+        access_log=False,
+        timeout_graceful_shutdown=_SECONDS_TO_FINISH,
+    )

@@ -1,0 +1,1 @@
+"""Benchmarks, baselines, experiments and graph generators. Run each as `python -m tools.NAME`."""
