@@ -2,67 +2,66 @@
 
 import math
 import secrets
-from collections.abc import Callable
 
 import numpy as np
 
 from slingdb.accuracy import Budget
 from slingdb.construction.job import Job
-from slingdb.construction.segments import Segment, map_segment
+from slingdb.construction.segments import Segment
+from slingdb.construction.sweep import LargeRows, sweep_task
 from slingdb.construction.tasks import TaskRunner
 from slingdb.errors import AccuracyError
-from slingdb.graph.frontier import new_frontier
 from slingdb.graph.products import Transitions
-from slingdb.query.diagonal import self_scores
-from slingdb.storage.records import Packed
-from slingdb.support.npy import map_array, save_array
+from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance
-from slingdb.support.ranges import fixed_ranges, offsets_of, ranges_within
+from slingdb.support.ranges import offsets_of, ranges_within
 
 
-def sweep_task(job: Job, segments: list[Segment], corrections_name: str) -> np.ndarray:
-    """The rows of A d for the nodes of consecutive segments."""
-    job.check_running()
-    expansion, corrections = job.expansion(), map_array(job.scratch / corrections_name)
-    frontier, first = (
-        new_frontier(job.layout.node_count * (job.compact or job.enhance)),
-        segments[0].first_node,
-    )
-    out = np.empty(sum(segment.nodes for segment in segments))
-    for segment in segments:
-        data, offsets = map_segment(job, segment)
-        for start, stop in fixed_ranges(segment.nodes, expansion.batch_nodes):
-            if job.compact:  # the only kind whose work the size of a segment does not bound
-                job.check_running()
-            nodes = np.arange(segment.first_node + start, segment.first_node + stop)
-            entries = expansion.entries(nodes, Packed(data, offsets[start : stop + 1]), frontier)
-            rows = out[nodes[0] - first : nodes[-1] + 1 - first]
-            self_scores(entries, segment.first_node + start, corrections, job.layout.target_bits, rows)
-    return out
+def _most_iterations(budget: Budget) -> int:
+    """The damped iteration gains a factor of about c each time. This allows four times as many."""
+    return 50 + 4 * math.ceil(math.log(budget.tau) / math.log(budget.c))
 
 
-def _iterate(
-    product: Callable[[np.ndarray], np.ndarray], transitions: Transitions, budget: Budget, node_count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The corrections, and A times them.
+class _System:
+    """The matrix A, whose entries are on disk."""
 
-    The inverse of A is I - F, where F[k, j] is the chance that two walks from k first meet again at j.
-    Its first step is known from the graph and makes a good preconditioner. Should that stall, the damped
-    iteration takes over, which is slower but needs nothing of the graph.
-    """
-    c = budget.c
-    corrections = 1 - c * transitions.coincide(np.ones(node_count))
-    preconditioned, previous = True, math.inf
-    for _ in range(50 + 4 * math.ceil(math.log(budget.tau) / math.log(c))):
-        residual = 1 - (rows := product(corrections))
-        if (largest := float(np.abs(residual).max())) <= budget.tau:
-            break
-        preconditioned, previous = preconditioned and largest < c * previous, largest
-        step = residual - c * transitions.coincide(residual) if preconditioned else (1 - c * c) * residual
-        solved, corrections = corrections, np.clip(corrections + step, 0, 1)
-    else:
-        corrections = solved
-    return corrections, rows
+    def __init__(self, job: Job, segments: list[Segment], runner: TaskRunner) -> None:
+        self._job, self._runner = job, runner
+        work = offsets_of(
+            np.array([segment.size + 1000 * job.compact * segment.nodes for segment in segments])
+        )
+        share = min(work[-1] / (4 * runner.threads), 1 << 26)
+        self._groups = [segments[start:stop] for start, stop in ranges_within(work, share)]
+        self._large: list[LargeRows] = []
+
+    def sweep(self, corrections: np.ndarray) -> np.ndarray:
+        """A times `corrections`."""
+        # A new name each time, so that no worker's file cache can serve an old one.
+        path, is_first = self._job.scratch / f"d-{secrets.token_hex(4)}.npy", not self._large
+        save_array(path, corrections)
+        rows = np.empty_like(corrections)
+        tasks = [(self._job, group, path.name, is_first) for group in self._groups]
+        for _, (part, large) in self._runner.run(sweep_task, tasks):
+            rows[large.first_node :][: len(part)] = part
+            if is_first:
+                self._large.append(large)
+        path.unlink()
+        return rows
+
+    def solve_roughly(self, residual: np.ndarray) -> np.ndarray:
+        """The change in d that would remove `residual` if A had only its large values."""
+        budget, remaining = self._job.budget, np.empty_like(residual)
+        damping, enough = 1 - budget.c**2, max(np.abs(residual).max() / 200, budget.tau / 4)
+        change = damping * residual
+        for _ in range(_most_iterations(budget)):
+            for large in self._large:
+                large.multiply(self._job, change, remaining)
+            remaining += change  # step 0
+            np.subtract(residual, remaining, out=remaining)
+            change += damping * remaining
+            if np.abs(remaining).max() <= enough:
+                break
+        return change
 
 
 def check_corrections(corrections: np.ndarray, rows: np.ndarray, budget: Budget) -> float:
@@ -83,23 +82,20 @@ def check_corrections(corrections: np.ndarray, rows: np.ndarray, budget: Budget)
 
 
 def solve_corrections(job: Job, segments: list[Segment], runner: TaskRunner, advance: Advance) -> np.ndarray:
-    work = offsets_of(np.array([segment.size + 1000 * job.compact * segment.nodes for segment in segments]))
-    share = min(work[-1] / (4 * runner.threads), 1 << 26)
-    groups = [segments[start:stop] for start, stop in ranges_within(work, share)]
+    """A sweep reads every entry, so most of the iterating is done on the large values alone.
 
-    def product(corrections: np.ndarray) -> np.ndarray:
-        # A new name each time, so that no worker's file cache can serve an old one.
-        path = job.scratch / f"d-{secrets.token_hex(4)}.npy"
-        save_array(path, corrections)
-        rows = np.empty_like(corrections)
-        for index, part in runner.run(sweep_task, [(job, group, path.name) for group in groups]):
-            rows[groups[index][0].first_node :][: len(part)] = part
-        path.unlink()
+    Should that ever gain less than the plain damped iteration would, the plain one takes over.
+    """
+    budget, system = job.budget, _System(job, segments, runner)
+    corrections = 1 - budget.c * Transitions(job.expansion().graph).coincide(np.ones(job.layout.node_count))
+    rows, is_gaining, previous = system.sweep(corrections), True, math.inf
+    for _ in range(_most_iterations(budget)):
         advance(1)
-        return rows
-
-    corrections, rows = _iterate(
-        product, Transitions(job.expansion().graph), job.budget, job.layout.node_count
-    )
-    check_corrections(corrections, rows, job.budget)
+        residual = 1 - rows
+        if (largest := float(np.abs(residual).max())) <= budget.tau:
+            break
+        is_gaining, previous = is_gaining and largest < budget.c * previous, largest
+        corrections += system.solve_roughly(residual) if is_gaining else (1 - budget.c**2) * residual
+        rows = system.sweep(corrections.clip(0, 1, out=corrections))
+    check_corrections(corrections, rows, budget)
     return corrections

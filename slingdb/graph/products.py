@@ -8,7 +8,7 @@ from slingdb.support.jit import kernel
 
 
 @kernel
-def _sum_rows(
+def sum_rows(
     offsets: np.ndarray,
     neighbors: np.ndarray,
     weights: np.ndarray,
@@ -16,6 +16,7 @@ def _sum_rows(
     vector: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """A product with a matrix in compressed rows. Without `weights`, every value is 1."""
     for node in range(len(out)):
         total = 0.0
         edges = range(uint64(offsets[node]), uint64(offsets[node + 1]))
@@ -39,26 +40,26 @@ class Transitions:
     @staticmethod
     def warm(graph: Graph) -> None:
         """Load the kernel without making a pass."""
-        _sum_rows(graph.in_offsets, graph.in_neighbors, graph.in_weights, False, np.empty(0), np.empty(0))
+        sum_rows(graph.in_offsets, graph.in_neighbors, graph.in_weights, False, np.empty(0), np.empty(0))
 
     def walk(self, chances: np.ndarray, survival: float) -> np.ndarray:
         """Where walks are one step later: `survival * chances @ P`."""
         out = np.empty(len(chances))
-        _sum_rows(*self._outward, False, chances * self._shares, out)
+        sum_rows(*self._outward, False, chances * self._shares, out)
         out *= survival
         return out
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean of `values` over each node's in-neighbours: `P @ values`."""
         out = np.empty(len(values))
-        _sum_rows(*self._inward, False, values, out)
+        sum_rows(*self._inward, False, values, out)
         out *= self._shares
         return out
 
     def coincide(self, values: np.ndarray) -> np.ndarray:
         """`values` summed over where two walks from a node both go next: `(P * P) @ values`."""
         out = np.empty(len(values))
-        _sum_rows(*self._inward, True, values, out)
+        sum_rows(*self._inward, True, values, out)
         out *= self._shares
         out *= self._shares
         return out
