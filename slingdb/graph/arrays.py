@@ -13,6 +13,9 @@ class Graph(NamedTuple):
 
     The weight of an edge x -> y is the chance that a backward walk at y picks x. Both weight arrays are
     empty when the graph is unweighted, and that chance is then one over the in-degree of y.
+
+    `small_divisors` is that in-degree held to the range 1 to 255, or 1 with weights. At a byte a node it
+    stays in the cache, and settles most comparisons with a threshold without a look at the offsets.
     """
 
     in_offsets: np.ndarray
@@ -21,6 +24,7 @@ class Graph(NamedTuple):
     out_offsets: np.ndarray
     out_neighbors: np.ndarray
     out_weights: np.ndarray
+    small_divisors: np.ndarray
 
     @property
     def node_count(self) -> int:

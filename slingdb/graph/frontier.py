@@ -81,12 +81,17 @@ def spread(graph: Graph, frontier: Frontier, size: int) -> int:
 @inlined
 def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float) -> int:
     """Turn the sums into the next frontier, without those at or below `threshold`. Returns its size."""
-    size = 0
+    candidates, least_sum = 0, threshold / root_c
     for i in range(touched):
         node = frontier.touched[i]
-        value = frontier.sums[node] * root_c / divisor(graph, node)
-        frontier.sums[node] = 0.0
-        frontier.nodes[uint64(size)] = node
-        frontier.values[uint64(size)] = value
+        total, frontier.sums[node] = frontier.sums[node], 0.0
+        frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, total
+        candidates += total >= least_sum * graph.small_divisors[node]
+    size = 0
+    for i in range(candidates):
+        node = frontier.nodes[i]
+        small = graph.small_divisors[node]
+        value = frontier.values[i] * root_c / (small if small < 255 else divisor(graph, node))
+        frontier.nodes[uint64(size)], frontier.values[uint64(size)] = node, value
         size += value > threshold
     return size

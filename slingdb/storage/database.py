@@ -1,6 +1,7 @@
 """The LMDB environment: one record a node, keyed by its big-endian node ID."""
 
 import errno
+import itertools
 import os
 import threading
 import weakref
@@ -25,20 +26,21 @@ def _keys(nodes: np.ndarray) -> list[bytes]:
     return nodes.astype(">u4").view("V4").tolist()
 
 
-def _transactions(batches: Iterable[Packed]) -> Iterator[list[memoryview]]:
+def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
     """Regroup the records so that the groups do not depend on how they were batched."""
-    records: list[memoryview] = []
+    records: list[bytes] = []
     written = group = 0
     for data, offsets in batches:
-        view, bounds = data.data, offsets.tolist()
         positions = written + offsets - offsets[0] + _BYTES_PER_KEY * np.arange(len(offsets))
         groups = positions[:-1] // _COMMIT_BYTES
-        views = list(map(view.__getitem__, map(slice, bounds, bounds[1:])))
-        start = 0
-        for cut in np.flatnonzero(np.diff(groups, prepend=group)).tolist():
-            yield records + views[start:cut]
-            records, start = [], cut
-        records += views[start:]
+        cuts = np.flatnonzero(np.diff(groups, prepend=group)).tolist()
+        for start, stop in itertools.pairwise([0, *cuts, len(groups)]):
+            # Copies, not views: the garbage collector tracks views, which costs more than copying.
+            piece, bounds = data[offsets[start] : offsets[stop]].tobytes(), (offsets[start : stop + 1] - offsets[start]).tolist()
+            records += map(piece.__getitem__, map(slice, bounds, bounds[1:]))
+            if stop < len(groups):
+                yield records
+                records = []
         written, group = int(positions[-1]), int(groups[-1])
     yield records
 
