@@ -6,6 +6,7 @@ returned, as in social graphs. Labels are shuffled, so that their order gives th
 """
 
 import argparse
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,6 +23,12 @@ _NODES_PER_BATCH = 20_000
 def _communities(rng: np.random.Generator, nodes: int) -> np.ndarray:
     sizes = np.minimum(40 * (1 + rng.pareto(1.2, nodes // 40 + 1)), 20_000).astype(np.int64)
     return np.unique(np.append(0, np.cumsum(sizes)).clip(max=nodes))
+
+
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    """`np.unique`, by sorting: its hash table is many times slower at this size."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 def generate(nodes: int, edges: int, seed: int) -> Iterator[np.ndarray]:
@@ -46,12 +53,13 @@ def generate(nodes: int, edges: int, seed: int) -> Iterator[np.ndarray]:
 
     written = 0
     cuts = np.unique(np.append(starts[starts.searchsorted(np.arange(0, nodes, _NODES_PER_BATCH))], nodes))
-    for first, end in zip(cuts, cuts[1:], strict=False):
+    for first, end in itertools.pairwise(cuts):
         wanted = (edges if end == nodes else int(edges * totals[end] / totals[-1])) - written
-        keys = np.unique(draw(np.arange(first, end)))
+        keys = _distinct(draw(np.arange(first, end)))
         while len(keys) < wanted:
             picks = rng.uniform(totals[first], totals[end], (wanted - len(keys)) * 2 // 3 + 1)
-            fresh = np.setdiff1d(draw(totals.searchsorted(np.sort(picks), "right") - 1), keys)
+            drawn = _distinct(draw(totals.searchsorted(np.sort(picks), "right") - 1))
+            fresh = drawn[keys.take(keys.searchsorted(drawn), mode="clip") != drawn]
             keys = np.sort(np.append(keys, rng.permutation(fresh)[: wanted - len(keys)]))
         written += len(keys)
         yield labels[np.column_stack(np.divmod(keys, nodes))]

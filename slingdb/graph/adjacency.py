@@ -67,7 +67,9 @@ def write_adjacency(
                 chance_file.append(chances)
             outward.add(neighbors, rows, chances)
     raw_path.unlink()
-    save_array(folder / "small_divisors.npy", np.diff(arrays[0]).clip(1, 255 if raw is None else 1).astype("u1"))
+    save_array(
+        folder / "small_divisors.npy", np.diff(arrays[0]).clip(1, 255 if raw is None else 1).astype("u1")
+    )
     _write_rows(outward.sorted_rows(), folder / "out", node_count, folder / "out_weights.npy", advance)
 
 

@@ -36,7 +36,10 @@ def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
         cuts = np.flatnonzero(np.diff(groups, prepend=group)).tolist()
         for start, stop in itertools.pairwise([0, *cuts, len(groups)]):
             # Copies, not views: the garbage collector tracks views, which costs more than copying.
-            piece, bounds = data[offsets[start] : offsets[stop]].tobytes(), (offsets[start : stop + 1] - offsets[start]).tolist()
+            piece, bounds = (
+                data[offsets[start] : offsets[stop]].tobytes(),
+                (offsets[start : stop + 1] - offsets[start]).tolist(),
+            )
             records += map(piece.__getitem__, map(slice, bounds, bounds[1:]))
             if stop < len(groups):
                 yield records
