@@ -30,7 +30,8 @@ def _build(name: str, edges: Path, index: Path, **options: Any) -> tuple[float, 
     info = slingdb.open(index).info
     print(
         f"{name}: {info.nodes:,} nodes, {info.edges:,} edges, {info.entries:,} entries "
-        f"({info.entries / info.nodes:.0f} a node)\n  {took:.1f} s, {took / info.entries * 1e9:.0f} ns an entry; "
+        f"({info.entries / info.nodes:.0f} a node)\n  {took:.1f} s, "
+        f"{took / info.entries * 1e9:.0f} ns an entry; "
         + ", ".join(f"{stage.lower()} {part:.1f}" for stage, part in stages.items())
         + f"\n  private memory {memory / 1e6:.0f} MB, peak disk {disk / 1e9:.2f} GB, "
         f"index {info.bytes / 1e9:.2f} GB ({info.bytes / info.entries:.2f} bytes an entry)",
@@ -40,8 +41,10 @@ def _build(name: str, edges: Path, index: Path, **options: Any) -> tuple[float, 
 
 
 def _check_answers(inward: scipy.sparse.csr_array, path: Path) -> None:
-    index, rng, errors, widths, scores = slingdb.open(path), np.random.default_rng(0), [], [], []
-    while len(errors) < 30:
+    index, rng = slingdb.open(path), np.random.default_rng(0)
+    scores: list[float] = []
+    errors, widths = [], []
+    while len(scores) < 30:
         best = index.top_k(u := int(rng.integers(len(index))), 1, min_score=0.05)
         for v in best.nodes:
             estimate, width = estimate_pair(inward, u, v, index.info.c, 100_000, seed=u)
@@ -49,8 +52,8 @@ def _check_answers(inward: scipy.sparse.csr_array, path: Path) -> None:
             widths.append(width)
             scores.append(estimate)
     print(
-        f"30 pairs scoring {min(scores):.2f} to {max(scores):.2f}: pair and top_k differ from plain walks by at most "
-        f"{max(errors):.4f}; the 99.9% intervals are up to {max(widths):.4f} either way, and hold "
+        f"30 pairs scoring {min(scores):.2f} to {max(scores):.2f}: pair and top_k differ from plain walks by "
+        f"at most {max(errors):.4f}; the 99.9% intervals are up to {max(widths):.4f} either way, and hold "
         f"{np.less_equal(errors, widths).sum()} of the 30"
     )
     if np.greater(errors, np.add(widths, _EPS)).any():

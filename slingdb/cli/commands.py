@@ -32,7 +32,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 def build(arguments: Namespace) -> None:
-    started, settings = time.perf_counter(), {"progress": True} | build_settings(arguments)
+    started, settings = time.perf_counter(), build_settings(arguments)
+    settings.setdefault("progress", True)
     file = slingdb.EdgeFile(arguments.edges, **{name: settings.pop(name, None) for name in FILE_OPTIONS})
     with _cluster(settings.pop("scheduler", None)) as executor:
         facts = slingdb.build(file, arguments.index, executor=executor, **settings).info

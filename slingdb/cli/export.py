@@ -52,8 +52,8 @@ def _write_csv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) 
     _write_lines(file, batches, "{},{},{!r}\n", show if text_labels else str)
     if defused:
         notify(
-            f"Put an apostrophe before {counted(defused, 'label')} that a spreadsheet would run as a formula. "
-            "For exact labels, export .tsv, .jsonl or .parquet."
+            f"Put an apostrophe before {counted(defused, 'label')} that a spreadsheet would run as a "
+            "formula. For exact labels, export .tsv, .jsonl or .parquet."
         )
 
 

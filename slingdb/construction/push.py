@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.accuracy import Budget
@@ -45,7 +46,7 @@ def _append_entries(
     for i in range(uint64(at["emitted"]), uint64(stop)):
         out.sources[uint64(used)] = frontier.nodes[i]
         # Round down: the error bound needs stored values never to exceed the true ones.
-        out.words[uint64(used)] = key | np.int64(frontier.values[i] / rule.quantum)
+        out.words[uint64(used)] = key | int64(frontier.values[i] / rule.quantum)
         used += not (may_leave_out and left_out[frontier.nodes[i]])
     at["emitted"], at["used"] = stop, used
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.construction.job import Job, Receipts, output_file
@@ -90,7 +91,7 @@ def _encode(
     out: np.ndarray,
     lengths: np.ndarray,
 ) -> int:
-    used = np.int64(0)
+    used = int64(0)
     for source in range(len(lengths)):
         _order_by_step(words[offsets[source] : offsets[source + 1]], scratch)
         ordered = scratch.words[: offsets[source + 1] - offsets[source]]

@@ -1,6 +1,7 @@
 """Random pairs of backward walks, from a generator that depends on the seed and the node alone."""
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.graph.arrays import Graph
@@ -22,7 +23,7 @@ def _mix(bits: np.uint64) -> np.uint64:
 def draw(state: np.uint64) -> tuple[np.uint64, float]:
     """The next state, and a uniform number from 0 up to 1."""
     state += _INCREMENT
-    return state, np.int64(_mix(state) >> uint64(11)) / 2.0**53
+    return state, int64(_mix(state) >> uint64(11)) / 2.0**53
 
 
 @inlined
@@ -37,14 +38,14 @@ def pick_in_neighbor(graph: Graph, cumulative: np.ndarray, node: int, uniform: f
     if low == high:
         return -1
     if not len(cumulative):
-        return np.int64(graph.in_neighbors[uint64(low + np.int64(uniform * (high - low)))])
+        return int64(graph.in_neighbors[uint64(low + int64(uniform * (high - low)))])
     while low < high - 1:
         middle = (low + high - 1) >> 1
         if cumulative[middle] <= uniform:
             low = middle + 1
         else:
             high = middle + 1
-    return np.int64(graph.in_neighbors[low])
+    return int64(graph.in_neighbors[low])
 
 
 @kernel

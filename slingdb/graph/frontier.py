@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.graph.arrays import Graph
@@ -69,7 +70,7 @@ def add_to_row(
 @inlined
 def spread(graph: Graph, frontier: Frontier, size: int) -> int:
     """Send the frontier's values along its out-edges. Returns the number of touched nodes."""
-    touched = np.int64(0)
+    touched = int64(0)
     offsets, nodes = graph.out_offsets, frontier.nodes
     for i in range(size):
         prefetch(offsets, nodes[uint64(min(i + 8, size - 1))])

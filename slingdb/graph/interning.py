@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numba import int64
 from numpy import uint64
 
 from slingdb.errors import InputError
@@ -12,7 +13,7 @@ from slingdb.support.intrinsics import address_of, load_word, prefetch, store_wo
 from slingdb.support.jit import inlined, kernel
 
 _MIXER = 0x2545F4914F6CDD1D
-_SIGN_BIT = np.int64(-(2**63))
+_SIGN_BIT = -(2**63)
 _SLACK = 8  # labels are read and copied a word at a time, so their buffers run on by one word
 
 
@@ -80,7 +81,7 @@ def _intern(table: _Table, count: int, data: np.ndarray, offsets: np.ndarray, nu
         prefetch(table.slots, _home_slot(table, numbers[min(i + 12, len(numbers) - 1)]))
         signature, address, length = numbers[i], address_of(data) + offsets[i], offsets[i + 1] - offsets[i]
         slot = _find_slot(table, signature, address, length)
-        number = np.int64(table.slots[slot]) - 1
+        number = int64(table.slots[slot]) - 1
         if number < 0:
             number, count = count, count + 1
             table.slots[slot], table.signatures[number] = count, signature

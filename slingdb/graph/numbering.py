@@ -36,7 +36,7 @@ def _without_decimals(labels: pa.Array, roles: np.ndarray, plain: np.ndarray, re
     floats = _matches(labels, _FLOAT)
     if not (plain | floats).all():
         return labels
-    if not all((number := Decimal(label.as_py())) == int(number) for label in labels):
+    if not all((value := Decimal(label.as_py())) == int(value) for label in labels):
         return labels
     for role in (AS_SOURCE, AS_TARGET):
         if len(np.unique(floats[roles & role > 0])) > 1:

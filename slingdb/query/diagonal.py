@@ -11,7 +11,7 @@ from slingdb.support.jit import kernel
 def self_scores(
     entries: Entries, first_node: int, corrections: np.ndarray, bits: int, out: np.ndarray
 ) -> None:
-    """For consecutive nodes from `first_node`: d for step 0, plus every value squared times its target's d."""
+    """For consecutive nodes from `first_node`: d for step 0, plus each value squared times its target's d."""
     mask = (1 << bits) - 1
     for index in range(len(out)):
         total = corrections[first_node + index]

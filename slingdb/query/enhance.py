@@ -2,7 +2,7 @@
 
 import math
 
-import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.accuracy import Budget
@@ -40,7 +40,7 @@ def _mark_all(graph: Graph, stored: Entries, bits: int, marks: Entries, most: in
 @inlined
 def _extend_marks(graph: Graph, marks: Entries, index: int, step: int, bits: int, frontier: Frontier) -> int:
     """Sum what a node's marks at `step` hand to their in-neighbours. Returns the number touched."""
-    touched = np.int64(0)
+    touched = int64(0)
     for i in range(marks.offsets[index], marks.offsets[index + 1]):
         if marks.keys[i] >> bits == step and marks.values[i] > 0:
             target = marks.keys[i] & ((1 << bits) - 1)

@@ -1,6 +1,7 @@
 """The best k of a list of scored nodes. Ties go to the lower node ID."""
 
 import numpy as np
+from numba import int64
 
 from slingdb.support.jit import inlined, kernel
 
@@ -42,7 +43,7 @@ def keep_best(nodes: np.ndarray, scores: np.ndarray, k: int, source: int, least:
                 _sift_down(nodes, scores, k, place)
         elif _is_worse(scores[0], nodes[0], score, node):
             nodes[0], scores[0] = node, score
-            _sift_down(nodes, scores, k, np.int64(0))
+            _sift_down(nodes, scores, k, int64(0))
             least = scores[0]
     return size
 

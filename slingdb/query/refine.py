@@ -10,7 +10,7 @@ def refined_scores(
     transitions: Transitions, corrections: np.ndarray, budget: Budget, source: int
 ) -> np.ndarray:
     """The sum over steps l of c^l P^l (d * where a walk from `source` is after l steps)."""
-    # The steps are what takes memory. Single precision loses under 1e-7, which `refine_steps` leaves room for.
+    # The steps take the memory. Single precision loses under 1e-7, which `refine_steps` leaves room for.
     steps = np.empty((budget.refine_steps, len(corrections)), np.float32)
     chances = np.zeros(len(corrections))
     chances[source] = 1.0

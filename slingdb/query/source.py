@@ -1,6 +1,7 @@
 """Single source: Algorithm 6 by Horner's scheme, in one pass for each step of the source's entries."""
 
 import numpy as np
+from numba import int64
 
 from slingdb.graph.arrays import Graph
 from slingdb.graph.frontier import Frontier, add_to, divisor, keep_above, spread
@@ -19,7 +20,7 @@ def score_source(
     frontier: Frontier,
 ) -> int:
     """Leave the nodes with a positive score, and their scores, in the frontier. Returns how many."""
-    size, remaining = np.int64(0), len(keys)
+    size, remaining = int64(0), len(keys)
     for step in range(keys[remaining - 1] >> bits if remaining else 0, -1, -1):
         touched = spread(graph, frontier, size)
         while remaining and keys[remaining - 1] >> bits == step:

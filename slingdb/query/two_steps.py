@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.accuracy import Budget
@@ -44,7 +45,7 @@ def leaves_out_steps(graph: Graph, nodes: np.ndarray, budget: Budget) -> np.ndar
 def _append_two_steps(
     graph: Graph, node: int, root_c: float, bits: int, frontier: Frontier, out: Entries, used: int
 ) -> int:
-    touched = np.int64(0)
+    touched = int64(0)
     first, last = graph.in_offsets[node], graph.in_offsets[node + 1]
     for edge in range(first, last):
         prefetch(graph.in_neighbors, graph.in_offsets[graph.in_neighbors[min(edge + 3, last - 1)]])
@@ -73,7 +74,7 @@ def _restore(
     frontier: Frontier,
     out: Entries,
 ) -> None:
-    used = np.int64(0)
+    used = int64(0)
     for index in range(len(nodes)):
         if etas[index]:
             used = _append_two_steps(graph, nodes[index], root_c, bits, frontier, out, used)

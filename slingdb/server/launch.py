@@ -39,7 +39,8 @@ def launch(path: str, host: str, port: int, workers: int) -> None:
     address, port = _try_address(host, port)
     if not ipaddress.ip_address(address).is_loopback and not configured_token():
         notify(
-            f"Warning: anyone who can reach {address} can query this index. Set {TOKEN_VARIABLE} to require a token."
+            f"Warning: anyone who can reach {address} can query this index. "
+            f"Set {TOKEN_VARIABLE} to require a token."
         )
     notify(f"Serving {path} at http://{f'[{address}]' if ':' in address else address}:{port}")
     os.environ[INDEX_VARIABLE] = path

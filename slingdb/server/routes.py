@@ -31,7 +31,7 @@ def _columns_response(**columns: Any) -> Response:
 
 
 class Routes:
-    """`pair` runs on the event loop. Slow queries have their own threads, so quick ones never queue behind."""
+    """`pair` runs on the event loop. Slow queries have their own threads, so quick ones never wait."""
 
     def __init__(self, live: LiveIndex) -> None:
         self._live = live

@@ -48,8 +48,8 @@ def _checksum(document: dict[str, Any]) -> bytes:
 
 
 def pack_manifest(manifest: Manifest) -> bytes:
-    document = {"format": MAGIC, "format_version": FORMAT_VERSION, **_PLATFORM, "page_size": mmap.PAGESIZE}
-    document |= manifest._asdict()
+    document: dict[str, Any] = {"format": MAGIC, "format_version": FORMAT_VERSION}
+    document |= _PLATFORM | {"page_size": mmap.PAGESIZE} | manifest._asdict()
     document |= {"budget": manifest.budget._asdict(), "layout": manifest.layout._asdict()}
     document |= {"files": dict(sorted(manifest.files.items())), "generation": manifest.generation}
     return msgpack.packb({**document, "checksum": _checksum(document)})

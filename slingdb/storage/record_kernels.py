@@ -1,6 +1,7 @@
 """Compiled writing and reading of the layout in `records`."""
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
 from slingdb.storage.records import (
@@ -29,7 +30,7 @@ def largest_size(records: int, entries: int) -> int:
 
 @inlined
 def _width_code(field: int) -> int:
-    return np.int64(field > 0xFF) + (field > 0xFFFF) + (field > 0xFFFFFF)
+    return int64(field > 0xFF) + (field > 0xFFFF) + (field > 0xFFFFFF)
 
 
 @inlined

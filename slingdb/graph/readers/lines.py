@@ -25,7 +25,7 @@ _BYTE_ORDER_MARKS = {
 }
 # Western European text has its accents few and far between. Other alphabets, misread, do not.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{2,3}(?![A-Za-z\x80-\xff])|[A-Za-z][£¥¦¨¯³¶¸¹¼¾]|[£¥¯][a-zÀ-ÿ]"
+    r"[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{2,3}(?![A-Za-z\x80-\xff])|[A-Za-z][£¥¦¨¯³¶\xb8¹¼¾]|[£¥¯][a-zÀ-ÿ]"
 )
 _UTF8_SEQUENCE = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 

@@ -22,7 +22,7 @@ _SIZE = re.compile(r"[%\s]*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*$")
 
 
 def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Line, list[int]]:
-    """The first line after the comments, unless the size is in the last comment, as some collections have it."""
+    """The first line after the comments, or the last comment, where some collections put the size."""
     comments = list(itertools.takewhile(is_marked, sample.lines))
     candidates = [*sample.lines[len(comments) :][:1], *comments[-1:]]
     sized = [
