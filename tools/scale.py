@@ -91,7 +91,10 @@ def run_scale(folder: Path, nodes: int, edges: int, cache: Path) -> None:
         per_entry.append(took / entries)
     print(f"time per entry, full size over a tenth: {per_entry[1] / per_entry[0]:.2f}")
     _time_queries(folder / "index")
-    options = pyarrow.csv.ReadOptions(column_names=["source", "target"]), pyarrow.csv.ParseOptions("\t")
+    options = (
+        pyarrow.csv.ReadOptions(column_names=["source", "target"]),
+        pyarrow.csv.ParseOptions(delimiter="\t"),
+    )
     sources, targets = (column.to_numpy() for column in pyarrow.csv.read_csv(file, *options).columns)
     inward = scipy.sparse.csr_array((np.ones(len(sources), bool), (targets, sources)), (nodes, nodes))
     product = product_timer(inward)()

@@ -1,0 +1,62 @@
+"""Benchmarks of many readers on one index."""
+
+import multiprocessing
+import statistics
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import slingdb
+from tools.bench.subject import Figure, Subject
+from tools.bench.yardsticks import private_bytes, seconds
+
+_SPAWN = multiprocessing.get_context("spawn")
+_ROUNDS, _ROUND_SECONDS = 9, 0.5
+
+
+def _reader(path: Path, tiny: Path, number: int, start: Any, results: Any) -> None:
+    """Every reader works in the odd rounds. In the even ones, reader 0 works alone."""
+    slingdb.open(tiny).warm()  # Numba and the kernels count as imports
+    us, vs = np.random.default_rng(number).choice(slingdb.open(path).nodes[::3], (2, 200_000)).tolist()
+    before = private_bytes(psutil.Process())
+    (index := slingdb.open(path)).warm()
+    deque(map(index.pair, us, vs), 0)
+    deque(map(index.top_k, us[:500]), 0)
+    added, counts = private_bytes(psutil.Process()) - before, []
+    for round_number in range(2 * _ROUNDS):
+        start.wait()
+        done, end = 0, time.perf_counter() + _ROUND_SECONDS
+        while (round_number % 2 or not number) and time.perf_counter() < end:
+            part = slice(done % len(us), done % len(us) + 500)
+            deque(map(index.pair, us[part], vs[part]), 0)
+            done += 500
+        counts.append(done)
+    results.put((added, counts))
+
+
+def sharing(subject: Subject) -> Iterator[Figure]:
+    subject.index.warm()
+    slingdb.build([(0, 1)], tiny := subject.folder / "tiny", overwrite=True).close()
+    start, results = _SPAWN.Barrier(2), _SPAWN.Queue()
+    readers = [_SPAWN.Process(target=_reader, args=(subject.path, tiny, n, start, results)) for n in range(2)]
+    for reader in readers:
+        reader.start()
+    added, counts = zip(*(results.get(timeout=600) for _ in readers), strict=True)
+    for reader in readers:
+        reader.join()
+    totals = np.sum(counts, axis=0)
+    yield Figure("Private memory of a further reader, MB", max(added) / 1e6, 10)
+    yield Figure(
+        "Pairs from two processes, over one", statistics.median(totals[1::2] / totals[::2]), least=1.8
+    )
+    labelled = np.char.add("node ", np.column_stack(subject.adjacency.nonzero()).astype(str))
+    slingdb.build(labelled, subject.folder / "text", eps=0.1).close()
+    subject.build(subject.folder / "integer").close()  # a copy that this process does not have open
+    for kind in ("integer", "text"):
+        took = seconds(lambda: slingdb.open(subject.folder / kind).close(), 50)  # noqa: B023
+        yield Figure(f"`open`, {kind} labels, ms", took * 1e3, 5)

@@ -1,0 +1,65 @@
+"""Print slingdb's speed and size beside their targets, in units that are measured in the same run."""
+
+import argparse
+import contextlib
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from tools.bench import library
+from tools.bench.serving import serving
+from tools.bench.sharing import sharing
+from tools.bench.subject import Figure, Subject
+from tools.graphs import ALL, DEFAULT_FOLDER, find_graph
+
+_MAIN = ("email-Enron", "soc-Slashdot0811")
+Section = Callable[[Subject], Iterator[Figure]]
+# Each section, and the graphs that its targets are set for.
+_SECTIONS: dict[Section, tuple[str, ...]] = {
+    library.core: _MAIN,
+    library.starting: _MAIN[:1],
+    library.reading: _MAIN,
+    library.recommending: _MAIN,
+    library.variants: _MAIN,
+    library.memory: ("web-NotreDame",),
+    sharing: ("web-NotreDame",),
+    serving: _MAIN[:1],
+}
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _print_table(columns: dict[str, list[Figure]], targeted: tuple[str, ...]) -> None:
+    print("\n| | Target |", *(f"{name} |" for name in columns))
+    print("|---|" + "--:|" * (len(columns) + 1))
+    rows = {figure.what: figure for figures in columns.values() for figure in figures}
+    for what, (_, _, most, least) in rows.items():
+        cells = [what, f"≤ {_number(most)}" if most else f"≥ {_number(least)}" if least else ""]
+        for name, figures in columns.items():
+            figure = next((figure for figure in figures if figure.what == what), None)
+            is_missed = figure is not None and figure.is_missed and name in targeted
+            cells.append("" if figure is None else _number(figure.value) + " MISSED" * is_missed)
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graphs", nargs="*", help='files, names or "all" (default: those that have targets)')
+    parser.add_argument("--folder", type=Path, default=DEFAULT_FOLDER, help="where named graphs are")
+    parser.add_argument("--only", nargs="+", choices=[section.__name__ for section in _SECTIONS])
+    arguments = parser.parse_args()
+    chosen = ALL if arguments.graphs == ["all"] else arguments.graphs
+    for section, targeted in _SECTIONS.items():
+        if arguments.only and section.__name__ not in arguments.only:
+            continue
+        columns = {}
+        for graph in [find_graph(name, arguments.folder) for name in chosen or targeted]:
+            with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+                columns[graph.name] = list(section(Subject(graph, Path(name), stack)))
+        _print_table(columns, targeted)
+
+
+if __name__ == "__main__":
+    main()
