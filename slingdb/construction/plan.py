@@ -1,5 +1,7 @@
 """Before the long work: estimate the index from a sample of targets, and cut the work into tasks."""
 
+import bisect
+import functools
 import math
 import shutil
 from pathlib import Path
@@ -67,13 +69,15 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
     size = min(max(node_count // 512, 48), 1024)
     targets = work.searchsorted((np.random.default_rng(0).permutation(size) + 0.5) / size * work[-1]) - 1
     pusher, totals, visits = Pusher(graph, budget, layout, left_out, 1 << 16), [], 0
+    found: dict[int, int] = {}
     for target in targets.tolist():
-        pusher.start(target, target + 1)
-        found = 0
-        while not pusher.is_done:
-            visits += pusher.advance()
-            found += len(pusher.drain().words)
-        totals.append(found * work[-1] / (work[target + 1] - work[target]))
+        if target not in found:
+            pusher.start(target, target + 1)
+            found[target] = 0
+            while not pusher.is_done:
+                visits += pusher.advance()
+                found[target] += len(pusher.drain().words)
+        totals.append(found[target] * work[-1] / (work[target + 1] - work[target]))
         if visits > _SAMPLE_VISITS and len(totals) >= 4:
             break
     entries = float(np.mean(totals))
@@ -100,16 +104,20 @@ def _shortage(estimate: Estimate, staging: Path, scratch: Path) -> str | None:
 
 
 def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> str:
-    advice = "No eps would fit: lower c"
-    for eps in (eps for eps in _COARSER_EPS if eps > options.eps):
+    @functools.cache
+    def estimate(eps: float) -> Estimate:
         coarser = options._replace(eps=eps)
-        if not _fits_a_word(graph.node_count, coarser.budget):
-            break
-        estimate = _estimate(graph, coarser.budget, _left_out(graph, coarser), work)
-        if _shortage(estimate, staging, scratch):
-            break
-        advice = f"eps={eps:g} would fit, with an index of about {format_bytes(estimate.index_bytes)}"
-    return advice
+        return _estimate(graph, coarser.budget, _left_out(graph, coarser), work)
+
+    def is_too_small(eps: float) -> bool:
+        fits_a_word = _fits_a_word(graph.node_count, options._replace(eps=eps).budget)
+        return not fits_a_word or _shortage(estimate(eps), staging, scratch) is not None
+
+    candidates = [eps for eps in _COARSER_EPS if eps > options.eps]
+    if not (fitting := bisect.bisect_left(candidates, True, key=is_too_small)):
+        return "No eps would fit: lower c"
+    eps = candidates[fitting - 1]
+    return f"eps={eps:g} would fit, with an index of about {format_bytes(estimate(eps).index_bytes)}"
 
 
 def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> Plan:
