@@ -53,8 +53,8 @@ def pair(arguments: Namespace) -> None:
 
 def pairs(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
-    file = slingdb.EdgeFile(arguments.file, **{name: getattr(arguments, name) for name in FILE_OPTIONS})
-    scored = ((us, vs, index.pairs(us, vs).tolist()) for us, vs in read_pairs(file))
+    batches = read_pairs(arguments, integers=index.info.labels == "integer")
+    scored = ((us, vs, index.pairs(us, vs).tolist()) for us, vs in batches)
     if arguments.json:
         print_json(documents.columns_json(scores=[score for *_, scores in scored for score in scores]))
     else:

@@ -50,14 +50,25 @@ def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
     return (labels or []) + [line.strip() for line in lines if line.strip()]
 
 
-def read_pairs(file: slingdb.EdgeFile) -> Iterator[tuple[list[str], list[str]]]:
+def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[Any], list[Any]]]:
+    """Two columns of labels at a time. `integers` tells whether the index has integer labels."""
     from slingdb.graph.edges import EdgeBatch
+    from slingdb.graph.numbering import integers_in
     from slingdb.graph.readers.dispatch import read_graph
 
-    reading, batches = read_graph(file)
+    def labels(column: Any) -> list[Any]:
+        numbers = integers_in(column, reading) if integers else None
+        return column.to_pylist() if numbers is None else numbers.tolist()
+
+    options = {name: getattr(arguments, name) for name in FILE_OPTIONS}
+    # Naming the format keeps a short list of pairs from being taken for another kind of graph file.
+    options["format"] = options["format"] or (
+        "parquet" if arguments.file.endswith(".parquet") else "edgelist"
+    )
+    reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options))
     for batch in batches:
         if isinstance(batch, EdgeBatch):
-            yield batch.sources.to_pylist(), batch.targets.to_pylist()
+            yield labels(batch.sources), labels(batch.targets)
     if reading.header:
         notify(f"The first row of {reading.name} was taken for a header. If it is a pair, give --no-header.")
     for note in reading.notes:

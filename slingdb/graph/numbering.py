@@ -63,6 +63,14 @@ def _as_integers(labels: pa.Array) -> np.ndarray | None:
     return integers.to_numpy() if pc.cast(integers, labels.type).equals(labels) else None
 
 
+def integers_in(column: pa.Array, reading: Reading) -> np.ndarray | None:
+    """One column of a file as integers, if a build would read it so."""
+    if (integers := _as_integers(column)) is not None:
+        return integers
+    roles, plain = np.full(len(column), AS_SOURCE), _matches(column, PLAIN_INTEGER)
+    return _as_integers(_without_decimals(column, roles, plain, reading))
+
+
 def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     order = pc.sort_indices(labels).to_numpy()
     labels = labels.take(order)

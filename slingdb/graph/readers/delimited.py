@@ -168,6 +168,8 @@ class _RowReader:
         return self.attributes.weight_of(_parse_tail(row.tail or "{}"))
 
     def _edge(self, row: Row) -> Edge:
+        if row.tail and self._table.header and len(row.fields) == self._table.width - 1:
+            row = Row(row.line, [*row.fields, row.tail])  # the header gives the braces a column of their own
         self._check_width(row.fields)
         source, target, _, direction = self._table.columns
         labels = checked_label(row.fields[source]), checked_label(row.fields[target])

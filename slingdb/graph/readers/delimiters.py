@@ -31,7 +31,9 @@ def _fit(texts: list[str], delimiter: str) -> _Fit:
         ]
     numeric = sum(is_number(row[0]) and is_number(row[1]) for row in rows)
     regular = max(Counter(map(len, rows)).values(), default=0)
-    is_common = 2 * len(rows) >= len(texts)
+    # A quoted field that runs over several lines leaves lines that no delimiter splits.
+    runs_on = delimiter != WHITESPACE and any(text.count('"') % 2 for text in texts)
+    is_common = runs_on or 2 * len(rows) >= len(texts)
     has_header = is_common and any(named_endpoints(row) for row in rows[:3])
     if delimiter == WHITESPACE:
         # Names have spaces in them, so a line with a tab, a comma or the like is no evidence for spaces.

@@ -100,7 +100,7 @@ def _describe_table(
     if width < 2:
         narrow = next(row for row in rows if len(row.fields) < 2)
         raise line_error(reading.name, narrow.line, "an edge needs two fields", "Is --delimiter needed?")
-    has_tails = any(row.tail for row in top.edges)
+    has_tails = any(row.tail and len(row.fields) >= width for row in top.edges)
     examples, numeric = [row.fields for row in top.edges], numeric_columns(top.edges, width)
     columns = choose_columns(header, examples, file.columns, None if has_tails else weight, numeric, reading)
     if header is None and width > 2 and not is_told and reading.unused_weight is None and weight is None:
