@@ -1,14 +1,20 @@
 """Run a command, and turn whatever goes wrong into one message and an exit status."""
 
+import contextlib
 import logging
 import os
 import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 from slingdb.cli.arguments import make_parser
 from slingdb.errors import SlingError
 from slingdb.support.progress import notify
+
+
+_SECONDS_TO_CLEAN_UP = 1.5
 
 
 def _show_notices() -> None:
@@ -17,6 +23,29 @@ def _show_notices() -> None:
         logger.addHandler(logging.StreamHandler())
         logger.setLevel(logging.INFO)
         logger.propagate = False
+
+
+def _exit_interrupted(command: str) -> NoReturn:
+    notify("slingdb: interrupted." + " Run the same command again to resume." * (command == "build"))
+    # A normal exit would wait for threads that are compiling or reading a pipe.
+    os._exit(128 + signal.SIGINT)
+
+
+@contextlib.contextmanager
+def _prompt_interrupts(command: str) -> Iterator[None]:
+    """Python drops a KeyboardInterrupt that lands in a finalizer or a callback, so a timer backs it up."""
+
+    def interrupt(*_: object) -> NoReturn:
+        threading.Timer(_SECONDS_TO_CLEAN_UP, _exit_interrupted, [command]).start()
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except KeyboardInterrupt:
+        _exit_interrupted(command)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,15 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments.run(arguments)
-        sys.stdout.flush()
-    except KeyboardInterrupt:
-        notify(
-            "slingdb: interrupted."
-            + " Run the same command again to resume." * (arguments.command == "build")
-        )
-        # Clean-up is done. A normal exit would wait for threads that are compiling or reading a pipe.
-        os._exit(128 + signal.SIGINT)
+        with _prompt_interrupts(arguments.command):
+            arguments.run(arguments)
+            sys.stdout.flush()
     except BrokenPipeError:  # as in `slingdb source ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE

@@ -45,7 +45,8 @@ def launch(path: str, host: str, port: int, workers: int) -> None:
     notify(f"Serving {path} at http://{f'[{address}]' if ':' in address else address}:{port}")
     os.environ[INDEX_VARIABLE] = path
     # Uvicorn lets requests finish, and then passes the signal on to this handler.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda *_: sys.exit(0))
     uvicorn.run(
         "slingdb.server:create_app",
         factory=True,
