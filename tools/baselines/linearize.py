@@ -24,7 +24,8 @@ def _estimate_diagonal(
                 for position in positions[:before]:
                     total += decay * counts[position] ** 2 * diagonal[position]
                     counts[position] = 0.0
-                    if degree := offsets[position + 1] - offsets[position]:
+                    degree = offsets[position + 1] - offsets[position]
+                    if degree:
                         positions[alive] = neighbors[offsets[position] + int(np.random.random() * degree)]
                         alive += 1
             diagonal[node] += (1 - total) / own

@@ -27,7 +27,8 @@ def _walk(offsets: np.ndarray, neighbors: np.ndarray, node: int, seed: int, out:
             for walk in range(_BLOCK):
                 at = np.uint64(block[step - 1, walk] if step else node)
                 block[step, walk] = ended
-                if at != ended and (degree := offsets[at + np.uint64(1)] - offsets[at]):
+                degree = offsets[at + np.uint64(1)] - offsets[at] if at != ended else 0
+                if degree:
                     state, uniform = draw(state)
                     block[step, walk] = neighbors[np.uint64(offsets[at] + int(uniform * degree))]
 

@@ -53,9 +53,9 @@ def _timed(make: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def build_index(trial: Trial, **options: Any) -> tuple[slingdb.Index, float]:
-    build = functools.partial(slingdb.build, path=trial.folder, c=trial.c, overwrite=True, **options)
-    build([(0, 1), (1, 0), (1, 1)]).warm()
-    return _timed(lambda: build(trial.graph.path, undirected=trial.graph.undirected))
+    options |= {"c": trial.c, "undirected": trial.graph.undirected, "overwrite": True}
+    slingdb.build([(0, 1), (1, 0), (1, 1)], trial.folder, **options).warm()
+    return _timed(lambda: slingdb.build(trial.graph.path, trial.folder, **options))
 
 
 def run_slingdb(trial: Trial, *, other_sources: bool = False, **options: Any) -> Outcome:

@@ -20,7 +20,7 @@ def _figure(rows: int, columns: int, height: float) -> tuple[Figure, Any]:
 
 
 def _save(figure: Figure, path: Path) -> None:
-    legend = {}
+    legend: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))

@@ -1,0 +1,75 @@
+import csv
+import json
+import os
+import resource
+
+import pyarrow.parquet
+import pytest
+
+import slingdb
+from tests.graphs import random_graph
+from tests.processes import in_fork
+
+AWKWARD = ["a\tb", 'say "hi"', "two\nlines", "cr\r", "a,b", " padded ", "é😀", "007", "-5", "\x1b[2J"]
+FORMULAS = ["=1+1", "+x", "-x", "@SUM(A1)", "\t=1", " =1"]
+
+
+def read_delimited(path, delimiter):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter=delimiter))
+
+
+READERS = {
+    "tsv": lambda path: read_delimited(path, "\t"),
+    "csv": lambda path: read_delimited(path, ","),
+    "jsonl": lambda path: list(map(json.loads, path.read_text().splitlines())),
+    "parquet": lambda path: pyarrow.parquet.read_table(path).to_pylist(),
+}
+
+
+def exported(path):
+    return [(row["source"], row["target"], float(row["score"])) for row in READERS[path.suffix[1:]](path)]
+
+
+@pytest.mark.parametrize("extension", READERS)
+def test_labels_and_scores_survive(command, tmp_path, extension):
+    labels = AWKWARD + FORMULAS * (extension != "csv")
+    score = slingdb.build([("hub", label) for label in labels], "index").top_k("007").scores[0]
+    assert command("export", "index", f"out.{extension}", "--min-score", 0.5).status == 0
+    expected = [(u, v, score) for u in sorted(labels) for v in sorted(labels) if u < v]
+    assert exported(tmp_path / f"out.{extension}") == expected
+    assert command("export", "index", f"out.{extension}", "--min-score", 0.9).status == 0
+    assert exported(tmp_path / f"out.{extension}") == []
+
+
+def test_csv_writes_formulas_as_text_and_says_so(command, tmp_path):
+    slingdb.build([("hub", label) for label in ["a", *FORMULAS]], "index")
+    assert (
+        "apostrophe before 6 labels" in command("export", "index", "out.csv", "--top", 9, "--nodes", "a").err
+    )
+    assert [target for _, target, _ in exported(tmp_path / "out.csv")] == [
+        "'" + text for text in sorted(FORMULAS)
+    ]
+
+
+@pytest.mark.parametrize("extension", ["jsonl", "parquet"])
+def test_integer_labels_stay_integers(command, tmp_path, extension):
+    index = slingdb.build(random_graph(0, 600, 1500), "index")
+    command("export", "index", f"out.{extension}", "--top", 2, "--min-score", 0.05)
+    expected = [
+        (u, *row) for u in index.nodes for row in zip(*index.top_k(u, 2, min_score=0.05), strict=True)
+    ]
+    assert exported(tmp_path / f"out.{extension}") == expected
+
+
+@pytest.mark.parametrize("extension", READERS)
+def test_a_failed_export_leaves_the_old_file(command, tmp_path, extension):
+    slingdb.build(random_graph(0, 600, 1500), "index").warm()
+    (out := tmp_path / f"out.{extension}").write_text("old")
+
+    def export_to_a_full_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+        assert "the disk is full" in command("export", "index", out, "--top", 10).err
+
+    assert in_fork(export_to_a_full_disk) == 0
+    assert (out.read_text(), sorted(os.listdir())) == ("old", ["index", out.name])

@@ -1,0 +1,237 @@
+import contextlib
+import http.client
+import json
+import os
+import random
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import quote_from_bytes, urlencode
+
+import numpy as np
+import pytest
+
+import slingdb
+from tests.graphs import random_edges, random_graph
+from tests.inspection import generation_of
+from tests.processes import COMMAND, run, wait_until
+
+ODD = "a&b=c d+é/%\n<b>"
+EDGES = [(ODD if u == 5 else u, ODD if v == 5 else v) for u, v in random_edges(0, 40, 100).tolist()]
+
+
+class Server:
+    def __init__(self, process):
+        self.process = process
+        while not (started := re.search(r"http://([\d.]+):(\d+)", line := process.stderr.readline())):
+            assert line, "the server did not start"
+        self.host, self.port = started[1], int(started[2])
+        wait_until(self.is_listening)
+
+    def is_listening(self):
+        with socket.socket() as probe:
+            return probe.connect_ex((self.host, self.port)) == 0
+
+    def ask(self, path, body=None, headers=None, **parameters):
+        with contextlib.closing(http.client.HTTPConnection(self.host, self.port, timeout=120)) as connection:
+            target = f"{path}?{urlencode(parameters, doseq=True)}" if parameters else path
+            body = json.dumps(body) if isinstance(body, dict) else body
+            connection.request("GET" if body is None else "POST", target, body, headers or {})
+            response = connection.getresponse()
+            assert response.headers["Content-Type"] == "application/json"
+            return response.status, json.loads(response.read())
+
+
+@contextlib.contextmanager
+def serving(*command, **variables):
+    environment = {name: value for name, value in os.environ.items() if name != "SLINGDB_TOKEN"} | variables
+    with subprocess.Popen(
+        list(map(str, command)), stderr=subprocess.PIPE, text=True, env=environment
+    ) as process:
+        try:
+            yield Server(process)
+        finally:
+            process.terminate()
+
+
+def serve(path, *options, **variables):
+    return serving(*COMMAND, "serve", path, "--port", 0, *options, **variables)
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    slingdb.build(EDGES, path := tmp_path_factory.mktemp("served")).warm()
+    return path
+
+
+@pytest.fixture(scope="module")
+def server(path):
+    with serve(path) as server:
+        yield server
+
+
+def test_each_route_answers_as_python_does(server, path):
+    index = slingdb.open(path)
+    assert server.host == "127.0.0.1"
+    assert server.ask("/pair", u=ODD, v=1) == (200, {"score": pytest.approx(index.pair(ODD, 1), abs=1e-12)})
+    many = {"us": [1, ODD] * 3000, "vs": ["2", 3] * 3000}
+    assert server.ask("/pairs", many) == (200, {"scores": list(index.pairs(**many))})
+    filters = {"among": [ODD, *range(6, 30)], "exclude": [7], "exclude_neighbors": True, "min_score": 0.01}
+    for options in ({}, {"k": 3, "refine": True, **filters}):
+        top = index.top_k(1, **options)
+        assert server.ask("/top", node=1, **options) == (
+            200,
+            {"nodes": top.nodes, "scores": list(top.scores)},
+        )
+    assert server.ask("/source", node=1) == (
+        200,
+        {"nodes": list(index.nodes), "scores": list(index.source(1))},
+    )
+    assert server.ask("/explain", u=1, v=2, k=1)[1]["meetings"] == [index.explain(1, 2).meetings[0]._asdict()]
+    assert server.ask("/info") == (200, vars(index.info))
+    assert server.ask("/healthz") == (200, {"status": "ok"})
+
+
+@pytest.mark.parametrize(
+    ("target", "body", "status"),
+    [
+        ("/pair?u=1&v=nobody", None, 404),
+        ("/nowhere", None, 404),
+        ("/pair?u=1", None, 400),
+        ("/pair?u=1&v=2&v=3", None, 400),
+        ("/pair?u=1&v=%ff", None, 400),
+        ("/top?node=1&k=-1", None, 400),
+        ("/top?node=1&k=many", None, 400),
+        ("/top?node=1&min_score=nan", None, 400),
+        ("/top?node=1&excluded=2", None, 400),
+        ("/pairs", None, 405),
+        ("/pairs", "not json", 400),
+        ("/pairs", "[" * 100_000, 400),
+        ("/pairs", {"us": [1], "vs": []}, 400),
+        ("/pairs", {"us": [None], "vs": [[1]]}, 400),
+        ("/pairs", {"us": ["\ud800"], "vs": [10**400]}, 404),
+        ("/pairs", {"us": [1] * 100_001, "vs": [1] * 100_001}, 413),
+        ("/pairs", " " * (4 * 2**20 + 1), 413),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_errors_are_json(server, target, body, status):
+    answer = server.ask(target, body)
+    assert (answer[0], list(answer[1])) == (status, ["error"])
+
+
+def test_generated_requests_never_give_a_500(server):
+    rng, values = (
+        random.Random(0),
+        [b"1", b"2", b"", b"-1", b"1e999", b"9" * 5000, b"true", b"\0", b"\xb2", "²".encode()],
+    )
+    paths = server.ask("/openapi.json")[1]["paths"]
+    statuses = set()
+    for _ in range(800):
+        route = rng.choice(["/pair", "/top", "/source", "/explain"])
+        names = [
+            field["name"]
+            for field in paths[route]["get"]["parameters"]
+            if field["required"] or rng.random() < 0.2
+        ]
+        query = "&".join(f"{name}={quote_from_bytes(rng.choice(values + [b'1'] * 9))}" for name in names)
+        statuses.add(server.ask(f"{route}?{query}")[0])
+    assert statuses == {200, 400, 404}
+
+
+def test_a_token_guards_every_route_but_healthz(path):
+    with serve(path, SLINGDB_TOKEN="secret") as server:
+        for route in [
+            "/openapi.json",
+            "/pair?u=1&v=2",
+            "/top?node=1",
+            "/source?node=1",
+            "/explain?u=1&v=2",
+            "/info",
+        ]:
+            for offered, status in (
+                ("", 401),
+                ("Bearer wrong", 401),
+                ("Bearer é", 401),
+                ("Bearer secret", 200),
+            ):
+                assert server.ask(route, headers={"Authorization": offered})[0] == status
+        assert server.ask("/pairs", {"us": [], "vs": []})[0] == 401
+        assert server.ask("/healthz")[0] == 200
+
+
+@pytest.mark.parametrize("token", ["", "secret"])
+def test_binding_beyond_loopback_warns_unless_there_is_a_token(path, token):
+    if not shutil.which("unshare") or run("unshare", "-rn", "true").returncode:
+        pytest.skip("this user cannot make a network with nothing but loopback in it")
+    command = ["unshare", "-rn", *COMMAND, "serve", path, "--host", "0.0.0.0"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, env=os.environ | {"SLINGDB_TOKEN": token}
+    ) as process:
+        first_line = process.stderr.readline()
+        process.kill()
+    assert first_line.startswith(b"Serving" if token else b"Warning")
+
+
+def test_a_port_in_use_gives_one_message(server, path):
+    result = run(*COMMAND, "serve", path, "--port", server.port)
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "cannot listen" in result.stderr
+
+
+def test_the_factory_serves_under_another_host(path):
+    factory = [sys.executable, "-m", "uvicorn", "--factory", "slingdb.server:create_app", "--port", 0]
+    with serving(*factory, "--no-access-log", SLINGDB_INDEX=str(path)) as server:
+        assert server.ask("/pair", u=1, v=1) == (200, {"score": 1})
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_new_generation_is_served_with_no_failed_request(tmp_path, workers):
+    slingdb.build([(0, 1), (0, 2)], tmp_path, c=0.2).close()
+    done = threading.Event()
+
+    def keep_asking(route):
+        statuses = set()
+        while not done.is_set():
+            statuses.add(server.ask(route)[0])
+        return statuses
+
+    with serve(tmp_path, "--workers", workers) as server, ThreadPoolExecutor() as pool:
+        clients = [pool.submit(keep_asking, route) for route in ("/pair?u=1&v=2", "/top?node=1")]
+        try:
+            for c in (0.4, 0.6):
+                slingdb.build([(0, 1), (0, 2)], tmp_path, c=c, compact=c == 0.6, overwrite=True).close()
+                wait_until(lambda c=c: abs(server.ask("/pair", u=1, v=2)[1]["score"] - c) < 0.01)
+        finally:
+            done.set()
+        assert [client.result() for client in clients] == [{200}, {200}]
+
+
+def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
+    old, new = (slingdb.build(random_graph(seed), tmp_path / str(seed)).info.generation for seed in (0, 1))
+    with serve(tmp_path / "0") as server:
+        os.replace(generation_of(tmp_path / "1"), tmp_path / "aside")
+        os.replace(tmp_path / "1" / "manifest.msgpack", tmp_path / "0" / "manifest.msgpack")
+        wait_until(lambda: f"Staying on {old}" in server.process.stderr.readline())
+        assert (server.ask("/info")[1]["generation"], server.ask("/top", node=1)[0]) == (old, 200)
+        os.replace(tmp_path / "aside", tmp_path / "0" / new)
+        wait_until(lambda: server.ask("/info")[1]["generation"] == new)
+
+
+def test_slow_queries_hold_up_neither_quick_ones_nor_their_own_end_at_sigterm(tmp_path):
+    one_way = np.random.default_rng(0).integers(20_000, size=(1_000_000, 2)) * 2 + [0, 1]
+    slingdb.build(one_way, tmp_path, c=0.95, eps=0.9).warm()  # quick to build, slow to refine
+    with serve(tmp_path) as server, ThreadPoolExecutor(8) as pool:
+        server.ask("/top", node=1)
+        slow = [pool.submit(server.ask, "/top", node=node, refine=True) for node in range(8)]
+        wait_until(lambda: any(query.done() for query in slow))
+        assert server.ask("/pair", u=1, v=2)[0] == server.ask("/top", node=1)[0] == 200
+        assert not all(query.done() for query in slow)
+        server.process.send_signal(signal.SIGTERM)
+        assert [query.result()[0] for query in slow] == [200] * 8
+        assert server.process.wait(60) == 0
