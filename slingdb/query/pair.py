@@ -3,57 +3,87 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy import uint64
 
-from slingdb.storage.record_kernels import DAMAGED, checked_count, first_entry, read_entry, tag_of
-from slingdb.storage.records import Layout, Packed
-from slingdb.support.intrinsics import address_of, load_byte, prefetch, store_byte, store_word
+from slingdb.storage.record_kernels import DAMAGED, first_entry, read_entry, tag_of
+from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS, PADDING, Layout, Packed
+from slingdb.support.intrinsics import address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.support.jit import brief_kernel, inlined, kernel
 
-_FILTER_BYTES = 8192
+_FILTER_BITS = 13
+_FILTER_BYTES = 1 << _FILTER_BITS
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
+# For each byte of two tags: the masks of both gaps, where the second entry starts, and where it ends.
+_COUPLES = np.column_stack((FIELD_MASKS[:, ::2], FIELD_WIDTHS.cumsum(axis=1)[:, 1::2])).ravel()
 
 
 class _Listing(NamedTuple):
-    """Keys and values read from a record."""
+    """A record's keys. Its values stay encoded, since few of them are needed."""
 
+    record: int
     keys: np.ndarray
-    values: np.ndarray
+    addresses: np.ndarray  # of every second entry
 
 
 def new_pair_scratch(longest_record: int) -> np.ndarray:
-    """One array, since each argument of a kernel costs time: two listings, and a filter."""
-    return np.zeros((5, max(longest_record + 1, _FILTER_BYTES // 8 + 1)), np.int64)
+    """One array, since each argument of a kernel costs time: two listings, the candidates, and a filter."""
+    return np.zeros((6, max(longest_record, _FILTER_BYTES // 8) + 1), np.int64)
+
+
+@inlined
+def _list_keys(listing: _Listing, length: int) -> int:
+    """Read the keys, two at a time. Returns how many there are, or `DAMAGED`."""
+    if length < COUNT_BYTES + PADDING:
+        return DAMAGED if length else 0
+    count, end = load_word(listing.record) & 0xFFFFFFFF, listing.record + length - PADDING
+    address, key = first_entry(listing.record, count), 0
+    if address > end or count >= len(listing.keys):
+        return DAMAGED
+    for i in range(count >> 1):
+        couple = 4 * load_byte(listing.record + COUNT_BYTES + i)
+        if address + _COUPLES[couple + 3] > end:
+            return DAMAGED
+        first_key = key + (load_word(address) & _COUPLES[couple])
+        key = first_key + (load_word(address + _COUPLES[couple + 2]) & _COUPLES[couple + 1])
+        listing.keys[uint64(2 * i)], listing.keys[uint64(2 * i + 1)] = first_key, key
+        listing.addresses[i] = address
+        address += _COUPLES[couple + 3]
+    if count & 1:
+        couple = 4 * tag_of(listing.record, count - 1)
+        listing.keys[count - 1] = key + (load_word(address) & _COUPLES[couple])
+        listing.addresses[count >> 1] = address
+        address += _COUPLES[couple + 2]
+    listing.keys[count] = 2**63 - 1  # ends every scan
+    return count if address == end else DAMAGED
+
+
+@inlined
+def _value(listing: _Listing, i: int) -> int:
+    skipped = _COUPLES[4 * load_byte(listing.record + COUNT_BYTES + (i >> 1)) + 2] * (i & 1)
+    return read_entry(listing.addresses[uint64(i >> 1)] + skipped, tag_of(listing.record, i))[1]
 
 
 @inlined
 def _filter_slot(key: int) -> int:
-    return ((key * 0x9E3779B1) >> 19) & (_FILTER_BYTES - 1)
+    return int64((uint64(key) * _SCATTER) >> uint64(64 - _FILTER_BITS))
 
 
 @inlined
-def _list_all(record: int, count: int, listing: _Listing, seen: int) -> None:
-    """Read a record, and mark its keys in the filter at the address `seen`."""
-    for offset in range(0, _FILTER_BYTES, 8):
-        store_word(seen + offset, 0)
-    address, key = first_entry(record, count), 0
-    for i in range(count):
-        gap, value, address = read_entry(address, tag_of(record, i))
-        key += gap
-        listing.keys[i], listing.values[i] = key, value
-        store_byte(seen + _filter_slot(key), 1)
-    listing.keys[count] = 2**63 - 1  # ends every scan
+def _find_candidates(ours: np.ndarray, theirs: np.ndarray, seen: int, out: np.ndarray) -> int:
+    """The positions in `theirs` whose keys may be in `ours`, by a filter at the address `seen`.
 
-
-@inlined
-def _list_seen(record: int, count: int, listing: _Listing, seen: int) -> int:
-    """Read the entries that pass the filter, without a branch. Returns how many did."""
-    address, key, listed = first_entry(record, count), 0, 0
-    for i in range(count):
-        gap, value, address = read_entry(address, tag_of(record, i))
-        key += gap
-        listing.keys[uint64(listed)], listing.values[uint64(listed)] = key, value
-        listed += load_byte(seen + _filter_slot(key))
-    return listed
+    Each call marks with the next byte value instead of clearing: a stale mark only adds a candidate.
+    """
+    mark = (load_byte(seen + _FILTER_BYTES) + 1) & 0xFF
+    store_byte(seen + _FILTER_BYTES, mark)
+    for i in range(len(ours)):
+        store_byte(seen + _filter_slot(ours[i]), mark)
+    found = 0
+    for j in range(len(theirs)):
+        out[uint64(found)] = j
+        found += load_byte(seen + _filter_slot(theirs[j])) == mark
+    return found
 
 
 @inlined
@@ -64,25 +94,23 @@ def _merge(
 
     Few keys are shared, so a filter drops most of one record before the merge, whose branches are dear.
     """
-    count, other_count = checked_count(first[0], first[1]), checked_count(second[0], second[1])
-    if min(count, other_count) == DAMAGED or max(count, other_count) >= scratch.shape[1]:
-        return DAMAGED
-    if count == 0 or other_count == 0:
-        return 0.0
-    ours, theirs = _Listing(scratch[0], scratch[1]), _Listing(scratch[2], scratch[3])
-    _list_all(first[0], count, ours, address_of(scratch[4]))
-    candidates = _list_seen(second[0], other_count, theirs, address_of(scratch[4]))
-    for j in range(candidates):
-        prefetch(corrections, theirs.keys[j] & ((1 << bits) - 1))
+    ours, theirs = _Listing(first[0], scratch[0], scratch[1]), _Listing(second[0], scratch[2], scratch[3])
+    count, other_count = _list_keys(ours, first[1]), _list_keys(theirs, second[1])
+    if min(count, other_count) <= 0:
+        return min(count, other_count)
+    found = _find_candidates(ours.keys[:count], theirs.keys[:other_count], address_of(scratch[5]), scratch[4])
+    candidates, mask = scratch[4][:found], (1 << bits) - 1
+    for j in candidates:
+        prefetch(corrections, theirs.keys[uint64(j)] & mask)
     total, i = 0.0, 0
-    for j in range(candidates):
-        while ours.keys[uint64(i)] < theirs.keys[j]:
+    for j in candidates:
+        key = theirs.keys[uint64(j)]
+        while ours.keys[uint64(i)] < key:
             i += 1
-        if ours.keys[uint64(i)] == theirs.keys[j]:
-            target = theirs.keys[j] & ((1 << bits) - 1)
-            if target >= len(corrections) or i == count:
+        if ours.keys[uint64(i)] == key:
+            if key & mask >= len(corrections) or i == count:
                 return DAMAGED
-            total += float(ours.values[uint64(i)]) * theirs.values[j] * corrections[target]
+            total += float(_value(ours, i)) * _value(theirs, j) * corrections[uint64(key & mask)]
     return total
 
 

@@ -4,7 +4,7 @@ import contextlib
 import hmac
 import json
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 from typing import Any
 
 from starlette.applications import Starlette
@@ -57,6 +57,16 @@ class _Gate:
         await app(scope, receive, send)
 
 
+class _Bare:
+    """An endpoint that speaks ASGI itself: `Request` and `Response` objects cost more than a pair does."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    def __call__(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+        return self._app(scope, receive, send)
+
+
 def configured_token() -> str:
     return os.environ.get(TOKEN_VARIABLE, "").strip()
 
@@ -83,7 +93,7 @@ def create_app(path: str | os.PathLike[str] | None = None, *, token: str | None 
 
     app = Starlette(
         routes=[
-            Route("/pair", routes.pair),
+            Route("/pair", _Bare(routes.pair), methods=["GET"]),
             Route("/healthz", routes.healthz),
             Route("/pairs", routes.pairs, methods=["POST"]),
             Route("/top", routes.top),

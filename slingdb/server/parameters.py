@@ -7,6 +7,7 @@ from urllib.parse import unquote_plus
 
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
+from starlette.types import Scope
 
 from slingdb.errors import InputError
 from slingdb.support.text import excerpt
@@ -33,14 +34,12 @@ def _unquoted(text: str) -> str:
     return unquote_plus(text, errors="strict") if "%" in text or "+" in text else text
 
 
-def parse_query(request: Request, parameters: dict[str, Parameter]) -> dict[str, Any]:
+def parse_query(scope: Scope, parameters: dict[str, Parameter]) -> dict[str, Any]:
     """Strict, since a misspelt filter that is ignored would give a wrong answer without a word."""
     values: dict[str, Any] = {}
     try:
         fields = [
-            _unquoted(field).partition("=")
-            for field in request.scope["query_string"].decode().split("&")
-            if field
+            _unquoted(field).partition("=") for field in scope["query_string"].decode().split("&") if field
         ]
     except UnicodeError:
         raise InputError("the query string is not UTF-8") from None

@@ -8,6 +8,7 @@ from typing import Any
 
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
+from starlette.types import Receive, Scope, Send
 
 from slingdb import documents
 from slingdb.server import schema
@@ -43,29 +44,34 @@ class Routes:
             pool, functools.partial(query, *given, **named)
         )
 
-    async def pair(self, request: Request) -> Response:
-        index, given = self._live.index, parse_query(request, schema.PAIR)
+    async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
+        index, given = self._live.index, parse_query(scope, schema.PAIR)
         is_quick = self._live.pair_is_quick(index)
         score = index.pair(**given) if is_quick else await self._run(False, index.pair, **given)
-        return json_response(documents.score_json(score))
+        body = documents.score_json(score).encode()
+        headers = [(b"content-length", b"%d" % len(body)), (b"content-type", b"application/json")]
+        await send({"type": "http.response.start", "status": 200, "headers": headers})
+        await send({"type": "http.response.body", "body": body})
 
     async def pairs(self, request: Request) -> Response:
         us, vs = await self._run(False, parse_pairs, await read_body(request))
         return _columns_response(scores=await self._run(len(us) > _SMALL, self._live.index.pairs, us, vs))
 
     async def top(self, request: Request) -> Response:
-        given = parse_query(request, schema.TOP)
+        given = parse_query(request.scope, schema.TOP)
         is_slow = given.get("refine") or given.get("k", 0) > _SMALL
         best = await self._run(is_slow, self._live.index.top_k, given.pop("node"), **given)
         return _columns_response(**best._asdict())
 
     async def source(self, request: Request) -> Response:
-        index, given = self._live.index, parse_query(request, schema.SOURCE)
+        index, given = self._live.index, parse_query(request.scope, schema.SOURCE)
         scores = await self._run(True, index.source, given.pop("node"), **given)
         return _columns_response(nodes=index.nodes, scores=scores)
 
     async def explain(self, request: Request) -> Response:
-        explanation = await self._run(False, self._live.index.explain, **parse_query(request, schema.EXPLAIN))
+        explanation = await self._run(
+            False, self._live.index.explain, **parse_query(request.scope, schema.EXPLAIN)
+        )
         return json_response(documents.explanation_json(explanation))
 
     async def info(self, request: Request) -> Response:

@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import struct
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +14,6 @@ import numpy as np
 
 from slingdb.errors import CorruptIndexError
 from slingdb.storage.records import Packed, damaged_record
-from slingdb.support.ranges import offsets_of
 
 DATABASE_NAME = "data.mdb"
 # LMDB holds a transaction's pages in memory. Fixed sizes keep the file the same under every budget.
@@ -22,8 +22,7 @@ _BYTES_PER_KEY = 16
 _COMMITS_PER_SYNC = 128  # bounds the last sync, which Ctrl-C cannot interrupt
 
 
-def _keys(nodes: np.ndarray) -> list[bytes]:
-    return nodes.astype(">u4").view("V4").tolist()
+_key_of = struct.Struct(">I").pack
 
 
 def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
@@ -58,7 +57,7 @@ def write_database(path: Path, batches: Iterable[Packed], total_bytes: int, node
             str(path), map_size=map_size, subdir=False, lock=False, sync=False, mode=0o666, lib_version=0
         ) as environment:
             for commits, records in enumerate(_transactions(batches), 1):
-                keys = _keys(np.arange(loaded, loaded + len(records)))
+                keys = map(_key_of, range(loaded, loaded + len(records)))
                 with environment.begin(write=True) as transaction:
                     loaded += transaction.cursor().putmulti(zip(keys, records, strict=True), append=True)[1]
                 if commits % _COMMITS_PER_SYNC == 0:
@@ -82,16 +81,16 @@ class Database:
 
     def fetch(self, nodes: np.ndarray) -> Packed:
         try:
-            records: list = list(map(self.get, _keys(nodes)))
+            records: list = list(map(self.get, map(_key_of, nodes.tolist())))
             data = b"".join(records)
         except (lmdb.Error, TypeError):  # a missing record is None
             raise damaged_record() from None
-        lengths = np.fromiter(map(len, records), np.int64, len(records))
-        return Packed(np.frombuffer(data, np.uint8), offsets_of(lengths))
+        offsets = itertools.accumulate(map(len, records), initial=0)
+        return Packed(np.frombuffer(data, np.uint8), np.fromiter(offsets, np.int64, len(records) + 1))
 
     def fetch_one(self, node: int) -> bytes:
         try:
-            record = self.get(node.to_bytes(4))
+            record = self.get(_key_of(node))
         except lmdb.Error:
             record = None
         if record is None:

@@ -56,7 +56,7 @@ def write_record(words: np.ndarray, value_bits: int, out: np.ndarray, start: int
 
 
 @inlined
-def checked_count(record: int, length: int) -> int:
+def _checked_count(record: int, length: int) -> int:
     """The entries in the record at an address, or `DAMAGED` if its tags do not add up to its length."""
     if length < COUNT_BYTES + PADDING:
         return DAMAGED if length else 0
@@ -93,7 +93,7 @@ def _decode(packed: Packed, layout: Layout, out: Entries) -> bool:
     used, target_mask = 0, (1 << layout.target_bits) - 1
     for index in range(len(packed.offsets) - 1):
         record = address_of(packed.data) + packed.offsets[index]
-        count = checked_count(record, packed.offsets[index + 1] - packed.offsets[index])
+        count = _checked_count(record, packed.offsets[index + 1] - packed.offsets[index])
         if count == DAMAGED:
             return False
         address, key, last_target = first_entry(record, count), 0, 0
@@ -111,7 +111,7 @@ def _decode(packed: Packed, layout: Layout, out: Entries) -> bool:
 
 
 def decode(packed: Packed, layout: Layout) -> Entries:
-    most_entries = int(packed.offsets[-1] - packed.offsets[0]) * 2 // 5  # each takes 2.5 bytes or more
+    most_entries = (packed.offsets.item(-1) - packed.offsets.item(0)) * 2 // 5  # each takes 2.5 bytes or more
     entries = new_entries(len(packed.offsets) - 1, most_entries)
     if not _decode(packed, layout, entries):
         raise damaged_record()

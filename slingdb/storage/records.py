@@ -24,7 +24,7 @@ FIELD_BITS = 48
 # For each byte of two tags: the width codes of its four fields.
 _CODES = (np.arange(256)[:, None] >> np.arange(0, 8, 2)) & 3
 FIELD_WIDTHS = WIDTHS[_CODES]
-_FIELD_MASKS = MASKS[_CODES]
+FIELD_MASKS = MASKS[_CODES]
 
 
 class Layout(NamedTuple):
@@ -79,5 +79,5 @@ def read_record(record: bytes) -> tuple[np.ndarray, np.ndarray]:
     if start + ends[-1] + PADDING != len(record):
         raise damaged_record()
     words = np.ndarray(ends[-1], "<i8", record, start, (1,))
-    fields = words[ends - widths] & _FIELD_MASKS.take(tags, axis=0).ravel()[: 2 * count]
+    fields = words[ends - widths] & FIELD_MASKS.take(tags, axis=0).ravel()[: 2 * count]
     return fields[::2].cumsum(), fields[1::2]

@@ -22,7 +22,7 @@ class Figure(NamedTuple):
 
     @property
     def is_missed(self) -> bool:
-        return self.value > (self.most or np.inf) or self.value < (self.least or -np.inf)
+        return not (self.least or -np.inf) <= self.value <= (self.most or np.inf)
 
 
 class Subject:
