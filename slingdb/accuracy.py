@@ -30,8 +30,8 @@ class Budget(NamedTuple):
 
     @property
     def refine_steps(self) -> int:
-        """Walks that both outlive this many steps add less than `REFINE_TAIL` to a score."""
-        tail = 0.9 * REFINE_TAIL / (1 + self.eps)
+        """Walks that both outlive this many steps add less than `REFINE_TAIL`, and far less than `eps`."""
+        tail = 0.9 * min(REFINE_TAIL, self.eps / 100) / (1 + self.eps)
         return max(1, math.ceil(math.log(tail) / math.log(self.c)) - 1)
 
 

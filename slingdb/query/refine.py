@@ -11,7 +11,8 @@ def refined_scores(
 ) -> np.ndarray:
     """The sum over steps l of c^l P^l (d * where a walk from `source` is after l steps)."""
     # The steps take the memory. Single precision loses under 1e-7, which `refine_steps` leaves room for.
-    steps = np.empty((budget.refine_steps, len(corrections)), np.float32)
+    precision = np.float32 if budget.eps >= 1e-4 else np.float64
+    steps = np.empty((budget.refine_steps, len(corrections)), precision)
     chances = np.zeros(len(corrections))
     chances[source] = 1.0
     for step in steps:
