@@ -13,7 +13,6 @@ from slingdb.cli.arguments import make_parser
 from slingdb.errors import SlingError
 from slingdb.support.progress import notify
 
-
 _SECONDS_TO_CLEAN_UP = 1.5
 
 

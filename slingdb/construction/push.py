@@ -8,6 +8,7 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.accuracy import Budget
+from slingdb.construction.hashed_step import keep_hashed_above, new_owners, spread_hashed, table_bits
 from slingdb.graph.arrays import Graph
 from slingdb.graph.frontier import Frontier, keep_above, new_frontier, spread
 from slingdb.storage.records import Layout
@@ -51,9 +52,28 @@ def _append_entries(
     at["emitted"], at["used"] = stop, used
 
 
+@inlined
+def _push_step(
+    graph: Graph, rule: _Rule, frontier: Frontier, size: int, owners: np.ndarray
+) -> tuple[int, int]:
+    """Move the frontier one step on. Returns its new size, and the number of nodes visited."""
+    bits = table_bits(graph, frontier, size, owners)
+    if bits:
+        touched = spread_hashed(graph, frontier, size, owners, bits)
+        return keep_hashed_above(graph, frontier, touched, owners, rule.root_c, rule.theta), touched
+    touched = spread(graph, frontier, size)
+    return keep_above(graph, frontier, touched, rule.root_c, rule.theta), touched
+
+
 @kernel
 def _push(
-    graph: Graph, rule: _Rule, left_out: np.ndarray, frontier: Frontier, cursor: np.ndarray, out: EntryBuffer
+    graph: Graph,
+    rule: _Rule,
+    left_out: np.ndarray,
+    frontier: Frontier,
+    owners: np.ndarray,
+    cursor: np.ndarray,
+    out: EntryBuffer,
 ) -> int:
     """Go on from the cursor until the targets, the buffer or the time run out. Returns the visits made."""
     at, visits = cursor[0], 0
@@ -63,8 +83,7 @@ def _push(
             continue
         if at["step"] == 0:
             frontier.nodes[0], frontier.values[0], at["size"] = at["target"], 1.0, 1
-        touched = spread(graph, frontier, at["size"])
-        at["size"] = keep_above(graph, frontier, touched, rule.root_c, rule.theta)
+        at["size"], touched = _push_step(graph, rule, frontier, at["size"], owners)
         at["step"], at["emitted"] = at["step"] + 1, 0
         if at["size"] == 0:
             at["target"], at["step"] = at["target"] + 1, 0
@@ -84,7 +103,8 @@ class Pusher:
         )
         self._cursor = np.zeros(1, _CURSOR)
         self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
-        self._arguments = graph, rule, left_out, new_frontier(layout.node_count), self._cursor, self._buffer
+        frontier, owners = new_frontier(layout.node_count), new_owners(layout.node_count)
+        self._arguments = graph, rule, left_out, frontier, owners, self._cursor, self._buffer
 
     def start(self, first_target: int, end: int) -> None:
         self._cursor[0] = first_target, end, 0, 0, 0, 0

@@ -13,7 +13,7 @@ from slingdb.support.jit import inlined
 # Kernels index with unsigned numbers in their inner loops, which spares Numba's test for negative indices.
 
 # Beyond this many nodes the sums outgrow the cache, and fetching them ahead pays for itself.
-_NODES_IN_CACHE = 1 << 20
+NODES_IN_CACHE = 400_000
 
 
 class Frontier(NamedTuple):
@@ -75,7 +75,7 @@ def spread(graph: Graph, frontier: Frontier, size: int) -> int:
     for i in range(size):
         prefetch(offsets, nodes[uint64(min(i + 8, size - 1))])
         prefetch(graph.out_neighbors, offsets[nodes[uint64(min(i + 3, size - 1))]])
-        if len(frontier.sums) > _NODES_IN_CACHE and i + 1 < size:
+        if len(frontier.sums) > NODES_IN_CACHE and i + 1 < size:
             for edge in range(offsets[nodes[i + 1]], offsets[nodes[i + 1] + uint64(1)]):
                 prefetch(frontier.sums, graph.out_neighbors[uint64(edge)])
         row = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
@@ -88,14 +88,22 @@ def spread(graph: Graph, frontier: Frontier, size: int) -> int:
 @inlined
 def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float) -> int:
     """Turn the sums into the next frontier, without those at or below `threshold`. Returns its size."""
-    candidates, least_sum = 0, threshold / root_c
+    candidates, least_sum = int64(0), threshold / root_c
     for i in range(touched):
-        if len(frontier.sums) > _NODES_IN_CACHE:
+        if len(frontier.sums) > NODES_IN_CACHE:
             prefetch(graph.small_divisors, frontier.touched[min(i + 24, touched - 1)])
         node = frontier.touched[i]
         total, frontier.sums[node] = frontier.sums[node], 0.0
         frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, total
         candidates += total >= least_sum * graph.small_divisors[node]
+    return settle_candidates(graph, frontier, candidates, root_c, threshold)
+
+
+@inlined
+def settle_candidates(
+    graph: Graph, frontier: Frontier, candidates: int, root_c: float, threshold: float
+) -> int:
+    """Turn the sums in `values` into probabilities, and keep those above `threshold`. Returns how many."""
     size = 0
     for i in range(candidates):
         node = frontier.nodes[i]

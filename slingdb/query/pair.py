@@ -8,12 +8,11 @@ from numpy import uint64
 
 from slingdb.storage.record_kernels import DAMAGED, first_entry, read_entry, tag_of
 from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS, PADDING, Layout, Packed
-from slingdb.support.intrinsics import address_of, load_byte, load_word, prefetch, store_byte
+from slingdb.support.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.support.jit import brief_kernel, inlined, kernel
 
 _FILTER_BITS = 13
 _FILTER_BYTES = 1 << _FILTER_BITS
-_SCATTER = np.uint64(0x9E3779B97F4A7C15)
 # For each byte of two tags: the masks of both gaps, where the second entry starts, and where it ends.
 _COUPLES = np.column_stack((FIELD_MASKS[:, ::2], FIELD_WIDTHS.cumsum(axis=1)[:, 1::2])).ravel()
 
@@ -66,7 +65,7 @@ def _value(listing: _Listing, i: int) -> int:
 
 @inlined
 def _filter_slot(key: int) -> int:
-    return int64((uint64(key) * _SCATTER) >> uint64(64 - _FILTER_BITS))
+    return int64((uint64(key) * SCATTER) >> uint64(64 - _FILTER_BITS))
 
 
 @inlined

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+# 2 ** 64 over the golden ratio: the top bits of a product with it make a good hash.
+SCATTER = np.uint64(0x9E3779B97F4A7C15)
 _BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import slingdb
+from slingdb.graph.frontier import NODES_IN_CACHE
 from slingdb.query.engine import Engine
 from slingdb.storage.generation import open_generation
 from tests.graphs import both_ways, from_edges, random_graph
@@ -43,6 +44,18 @@ def test_a_node_with_over_255_in_edges_is_pruned_at_the_same_threshold(tmp_path)
             expected = pruned_hitting_probabilities(graph, 0.6, index.info.theta, 1)
         assert ((stored_probabilities(tmp_path)[:2] > 0) == (expected > 0)).all()
         assert expected[1, 0].any() == (eps == 0.042)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_big_graph_is_pushed_to_the_same_entries(build, weighted):
+    graph = random_graph(9, 400, 7000, weighted)  # some steps fit the hash table, and some do not
+    assert graph.nnz > 2**15 / 4
+    small = build(graph, weight=weighted)
+    graph.resize(NODES_IN_CACHE + 1, NODES_IN_CACHE + 1)
+    big = build(graph, weight=weighted)
+    assert big.info.entries - len(big) == small.info.entries - len(small)
+    assert (big.matrix(small.nodes, small.nodes) == small.matrix(small.nodes, small.nodes)).all()
+    assert (big.source(7)[:400] == small.source(7)).all()
 
 
 @pytest.mark.parametrize("c", [0.3, 0.6, 0.9])
