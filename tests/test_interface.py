@@ -1,0 +1,136 @@
+"""The public names are a promise. This list may grow, but nothing in it may go or change."""
+
+import argparse
+import dataclasses
+import inspect
+
+import pytest
+
+import slingdb
+from slingdb.cli.arguments import make_parser
+from slingdb.server import create_app
+from slingdb.server.schema import openapi_document
+from tests.graphs import ROOT
+
+SIGNATURES = {
+    slingdb.build: "graph, path, *, c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
+    "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
+    "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False",
+    slingdb.open: "path",
+    slingdb.verify: "path, *, progress=False",
+    slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None",
+    slingdb.Index.pair: "self, u, v",
+    slingdb.Index.pairs: "self, us, vs",
+    slingdb.Index.matrix: "self, us, vs",
+    slingdb.Index.source: "self, u, refine=False",
+    slingdb.Index.top_k: "self, u, k=10, among=None, exclude=None, exclude_neighbors=False, min_score=0.0, "
+    "refine=False",
+    slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False",
+    slingdb.Index.explain: "self, u, v, k=10",
+    slingdb.Index.warm: "self",
+    slingdb.Index.close: "self",
+    create_app: "path=None, *, token=None",
+}
+FIELDS = {
+    "TopK": "nodes scores",
+    "PairBatch": "sources targets scores",
+    "Meeting": "node step contribution",
+    "Explanation": "score meetings remainder reason",
+    "Verification": "files bytes residual guarantee",
+}
+INFO = (
+    "nodes edges entries bytes c eps theta eps_d delta guarantee correction seed compact enhance weighted "
+    "labels input generation format_version"
+)
+INPUT = (
+    "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
+    "duplicates self_loops zero_weights nodes_without_in_edges notes"
+)
+ERRORS = {
+    "SlingError": Exception,
+    "InputError": ValueError,
+    "NodeNotFoundError": KeyError,
+    "IndexNotFoundError": FileNotFoundError,
+    "IndexExistsError": FileExistsError,
+    "CorruptIndexError": Exception,
+    "ClosedIndexError": ValueError,
+    "ResourceError": Exception,
+    "AccuracyError": Exception,
+    "MissingExtraError": ImportError,
+}
+FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding"
+SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance"
+COMMANDS = {
+    "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir --scheduler "
+    "--correction --delta --seed " + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
+    "pair": "index u v --json",
+    "pairs": f"index file --json {FILE_FLAGS}",
+    "matrix": "index --json --us --us-file --vs --vs-file",
+    "top": "index node --json -k --among --among-file --exclude --exclude-file --exclude-neighbors "
+    "--min-score --refine",
+    "source": "index node --json --refine",
+    "explain": "index u v --json -k",
+    "export": "index out --top -k --min-score --nodes --nodes-file",
+    "info": "index --json",
+    "verify": "index --json",
+    "serve": "index --host --port --workers",
+}
+ROUTES = {
+    "get /pair": "u v",
+    "post /pairs": "",
+    "get /top": "node refine k among exclude exclude_neighbors min_score",
+    "get /source": "node refine",
+    "get /explain": "u v k",
+    "get /info": "",
+    "get /healthz": "",
+}
+
+
+def test_names():
+    assert set(slingdb.__all__) == {"build", "open", "verify", "EdgeFile", "Index", "Info", *FIELDS, *ERRORS}
+    methods = {function.__name__ for function in SIGNATURES if function.__qualname__.startswith("Index.")}
+    assert {name for name in vars(slingdb.Index) if name[0] != "_"} == methods | {"nodes", "info"}
+    assert (ROOT / "slingdb" / "py.typed").exists()
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__name__)
+def test_arguments(function):
+    parameters = [
+        one.replace(annotation=one.empty) for one in inspect.signature(function).parameters.values()
+    ]
+    assert str(inspect.Signature(parameters)) == f"({SIGNATURES[function]})"
+
+
+def test_results_and_errors(build):
+    assert {name: " ".join(getattr(slingdb, name)._fields) for name in FIELDS} == FIELDS
+    assert {field.name for field in dataclasses.fields(slingdb.Info)} == set(INFO.split())
+    assert set(build([(0, 1)]).info.input) == set(INPUT.split())
+    for name, base in ERRORS.items():
+        assert {base, slingdb.SlingError} <= set(getattr(slingdb, name).__mro__)
+
+
+def test_commands_and_flags():
+    [commands] = [
+        one.choices for one in make_parser()._actions if isinstance(one, argparse._SubParsersAction)
+    ]
+    assert commands.keys() == COMMANDS.keys()
+    for name, parser in commands.items():
+        promised, actions = COMMANDS[name].split(), parser._actions[1:]
+        assert [one.dest for one in actions if not one.option_strings] == [w for w in promised if w[0] != "-"]
+        assert {flag for one in actions for flag in one.option_strings} == {
+            w for w in promised if w[0] == "-"
+        }
+        assert all(one.help for one in actions)
+        assert parser.format_help().startswith(f"usage: slingdb {name}")
+
+
+def test_routes(build, tmp_path):
+    described = {
+        f"{method} {path}": " ".join(parameter["name"] for parameter in operation["parameters"])
+        for path, methods in openapi_document(needs_token=False)["paths"].items()
+        for method, operation in methods.items()
+    }
+    assert described == ROUTES
+    build([(0, 1)])
+    served = {route.path for route in create_app(tmp_path / "index-0").routes}
+    assert served == {route.split()[1] for route in ROUTES} | {"/openapi.json"}
