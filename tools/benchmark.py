@@ -21,6 +21,7 @@ _SECTIONS: dict[Section, tuple[str, ...]] = {
     library.reading: _MAIN,
     library.recommending: _MAIN,
     library.variants: _MAIN,
+    library.sizes: ("ca-GrQc",),
     library.memory: ("web-NotreDame",),
     sharing: ("web-NotreDame",),
     serving: _MAIN[:1],

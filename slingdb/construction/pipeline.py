@@ -180,6 +180,6 @@ def build_index(graph: object, folder: Path, options: Options, executor: Any) ->
         claim(folder, overwrite=options.overwrite),
         open_workspace(folder, options.tmp_dir) as space,
     ):
-        check_workers(executor, space.check_visible)
+        check_workers(executor, space)
         publish(folder, space.staging, _stage_generation(graph, options, executor, space))
         return open_generation(folder)

@@ -1,13 +1,17 @@
 """Running a build's tasks on threads, on any executor, or on a Dask cluster."""
 
 import concurrent.futures
+import functools
+import socket
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from slingdb.construction.job import Job, Receipts
 from slingdb.construction.journal import Journal
+from slingdb.construction.workspace import Workspace, check_token
 from slingdb.errors import InputError, ResourceError, SlingError
+from slingdb.support.jit import package_digest
 from slingdb.support.text import excerpt
 
 Result = TypeVar("Result")
@@ -34,8 +38,18 @@ def _lost_workers(error: BaseException) -> ResourceError:
     )
 
 
-def check_workers(executor: Any, probe: Callable[[], None]) -> None:
-    """Run `probe` on every worker of a Dask cluster, or on one worker of another executor."""
+def _probe(space: Workspace, digest: str) -> None:
+    check_token(space.token)
+    check_token(space.reading / space.token.name)
+    if package_digest() != digest:
+        raise ResourceError(
+            f"a worker on {socket.gethostname()} has another version of slingdb. Install this one"
+        )
+
+
+def check_workers(executor: Any, space: Workspace) -> None:
+    """Try every worker of a Dask cluster, or one worker of another executor."""
+    probe = functools.partial(_probe, space, package_digest())
     try:
         if _is_dask_client(executor):
             executor.wait_for_workers(1, timeout=_SECONDS_TO_FIND_WORKERS)

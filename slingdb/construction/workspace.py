@@ -22,10 +22,6 @@ class Workspace(NamedTuple):
     scratch: Path  # the tasks' files, which outlive an interrupted build
     token: Path
 
-    def check_visible(self) -> None:
-        check_token(self.token)
-        check_token(self.reading / self.token.name)
-
 
 def check_token(token: Path) -> None:
     """The token exists for as long as the build wants its tasks to go on."""

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,7 +28,11 @@ def package_digest() -> str:
 
 @functools.cache
 def _announce_compiling() -> None:
-    logging.getLogger("slingdb").info("Compiling kernels: this takes some seconds, once for each install.")
+    # Python shows warnings unasked. Someone at a terminal should learn why nothing is happening.
+    level = logging.WARNING if os.isatty(2) else logging.INFO
+    logging.getLogger("slingdb").log(
+        level, "Compiling kernels: this takes some seconds, once for each install."
+    )
 
 
 class _KernelCache(FunctionCache):

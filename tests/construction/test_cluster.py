@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import slingdb
-from tests.graphs import random_edges
+from tests.graphs import ROOT, random_edges
 from tests.inspection import contents
 from tests.processes import COMMAND, run, wait_until
 
@@ -99,6 +99,17 @@ def test_a_worker_that_cannot_see_the_folder_fails_the_build_before_it_reads(tmp
         finally:
             process.kill()
     assert next(edges) == (0, 1)
+
+
+def test_a_worker_with_other_code_is_refused(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "slingdb", tmp_path / "slingdb", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "slingdb" / "newer.py").write_text("VERSION = 2")
+    monkeypatch.syspath_prepend(tmp_path)
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
+        pytest.raises(slingdb.ResourceError, match="another version of slingdb"),
+    ):
+        slingdb.build(EDGES, tmp_path / "remote", executor=executor)
 
 
 def test_any_executor_gives_the_same_bytes_and_is_left_running(tmp_path):

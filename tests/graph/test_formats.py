@@ -2,6 +2,7 @@ import re
 
 import networkx as nx
 import pandas as pd
+import psutil
 import pytest
 import scipy.io
 
@@ -63,6 +64,14 @@ def test_matrix_market(read, tmp_path):
     ):
         with pytest.raises(slingdb.InputError, match=cause):
             read(banner + body)
+
+
+@pytest.mark.parametrize(
+    "header", ["*Vertices {0}\n", "%%MatrixMarket matrix coordinate real general\n{0} {0} 0\n"]
+)
+def test_more_declared_nodes_than_could_fit_are_refused_at_once(read, header):
+    with pytest.raises(slingdb.InputError, match=r"declares [\d,]+ nodes"):
+        read(header.format(psutil.virtual_memory().total // 50))
 
 
 def test_parquet(read, tmp_path):

@@ -102,6 +102,11 @@ def recommending(subject: Subject) -> Iterator[Figure]:
     yield Figure("Top 10 of every node, over a loop of `top_k`", statistics.mean(shares), 0.6)
 
 
+def sizes(subject: Subject) -> Iterator[Figure]:
+    for c, eps in ((0.6, 0.1), (0.6, 0.01), (0.6, 0.001), (0.4, 0.01), (0.8, 0.01), (0.9, 0.01)):
+        yield Figure(f"Index with `c={c}, eps={eps}`, MB", subject.build(c=c, eps=eps).info.bytes / 1e6)
+
+
 def variants(subject: Subject) -> Iterator[Figure]:
     us, vs, plain = subject.labels(2000), subject.labels(2000, 1), subject.index
     cpp_bytes, cpp_pair = _CPP.get(subject.graph.name, (None, None))

@@ -1,7 +1,7 @@
 """Benchmarks of many readers on one index."""
 
+import math
 import multiprocessing
-import statistics
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -16,11 +16,14 @@ from tools.bench.subject import Figure, Subject
 from tools.bench.yardsticks import private_bytes, seconds
 
 _SPAWN = multiprocessing.get_context("spawn")
-_ROUNDS, _ROUND_SECONDS = 9, 0.5
+_ROUNDS, _ROUND_SECONDS = 15, 0.3
 
 
 def _reader(path: Path, tiny: Path, number: int, start: Any, results: Any) -> None:
-    """Every reader works in the odd rounds. In the even ones, reader 0 works alone."""
+    """Every reader works in the odd rounds. In the even ones, reader 0 works alone.
+
+    Every other couple of rounds does plain arithmetic instead, to show what the machine's two cores can give.
+    """
     slingdb.open(tiny).warm()  # Numba and the kernels count as imports
     us, vs = np.random.default_rng(number).choice(slingdb.open(path).nodes[::3], (2, 200_000)).tolist()
     before = private_bytes(psutil.Process())
@@ -28,12 +31,17 @@ def _reader(path: Path, tiny: Path, number: int, start: Any, results: Any) -> No
     deque(map(index.pair, us, vs), 0)
     deque(map(index.top_k, us[:500]), 0)
     added, counts = private_bytes(psutil.Process()) - before, []
-    for round_number in range(2 * _ROUNDS):
+    for round_number in range(4 * _ROUNDS):
         start.wait()
         done, end = 0, time.perf_counter() + _ROUND_SECONDS
         while (round_number % 2 or not number) and time.perf_counter() < end:
             part = slice(done % len(us), done % len(us) + 500)
-            deque(map(index.pair, us[part], vs[part]), 0)
+            deque(
+                map(math.comb, [200] * 500, [99] * 500)
+                if round_number & 2
+                else map(index.pair, us[part], vs[part]),
+                0,
+            )
             done += 500
         counts.append(done)
     results.put((added, counts))
@@ -49,11 +57,11 @@ def sharing(subject: Subject) -> Iterator[Figure]:
     added, counts = zip(*(results.get(timeout=600) for _ in readers), strict=True)
     for reader in readers:
         reader.join()
-    totals = np.sum(counts, axis=0)
+    alone, together = np.sum(counts, axis=0).reshape(_ROUNDS, 2, 2).T
+    pair_gain, arithmetic_gain = np.median(together / alone, axis=1)
     yield Figure("Private memory of a further reader, MB", max(added) / 1e6, 10)
-    yield Figure(
-        "Pairs from two processes, over one", statistics.median(totals[1::2] / totals[::2]), least=1.8
-    )
+    yield Figure("Pairs from two processes, over one", pair_gain, least=1.8)
+    yield Figure("Plain arithmetic from two processes, over one", arithmetic_gain)
     labelled = np.char.add("node ", np.column_stack(subject.adjacency.nonzero()).astype(str))
     slingdb.build(labelled, subject.folder / "text", eps=0.1).close()
     subject.build(subject.folder / "integer").close()  # a copy that this process does not have open

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 
 from slingdb.graph.edge_file import WHITESPACE, EdgeFile
-from slingdb.graph.edges import MAX_NODES, Batches, Reading, Weight
+from slingdb.graph.edges import Batches, Reading, Weight
 from slingdb.graph.readers.fields import Row, is_number, split_rows
 from slingdb.graph.readers.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.graph.readers.rows import (
     Attributes,
     BadValue,
     Edge,
+    check_declared_nodes,
     checked_label,
     edge_batches,
     node_batch,
@@ -54,9 +55,10 @@ class _Network:
         if self._section not in _SECTIONS or (self._section == "*vertices" and self.count is not None):
             raise BadValue("only one network, of vertices, arcs and edges, can be read")
         if self._section == "*vertices":
-            if len(fields) < 2 or not re.fullmatch("[0-9]{1,10}", fields[1]) or int(fields[1]) > MAX_NODES:
-                raise BadValue(f"expected the number of vertices, up to {MAX_NODES:,}")
+            if len(fields) < 2 or not re.fullmatch("[0-9]{1,18}", fields[1]):
+                raise BadValue("expected the number of vertices")
             self.count = int(fields[1])
+            check_declared_nodes(self.count, self._reading.name)
         elif self.count is not None:
             self.settle_labels()
 

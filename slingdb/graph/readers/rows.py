@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import psutil
 import pyarrow as pa
 
 from slingdb.errors import InputError
@@ -16,8 +17,9 @@ from slingdb.graph.labels import label_text
 from slingdb.graph.readers.columns import DIRECTIONS, WEIGHT_NAMES
 from slingdb.graph.readers.fields import is_number
 from slingdb.support.ranges import fixed_ranges
-from slingdb.support.text import excerpt
+from slingdb.support.text import excerpt, format_bytes
 
+_LEAST_BYTES_PER_NODE = 64
 # Source, target, weight, and whether the edge is undirected.
 Edge = tuple[str, str, float, bool]
 
@@ -117,9 +119,19 @@ def node_batch(labels: Iterable[str], right: bool = False) -> NodeBatch:
     return NodeBatch(pa.array(labels, pa.large_string()), right)
 
 
-def numbered_nodes(first: int, count: int, name: str, right: bool = False) -> Iterator[NodeBatch]:
+def check_declared_nodes(count: int, name: str) -> None:
+    """One wrong digit in a header should not end with the system killing the process."""
     if count > MAX_NODES:
         raise InputError(f"{name} declares {count:,} nodes, and the limit is {MAX_NODES:,}")
+    if (needed := count * _LEAST_BYTES_PER_NODE) > (present := psutil.virtual_memory().total):
+        raise InputError(
+            f"{name} declares {count:,} nodes, which need over {format_bytes(needed)} of memory. "
+            f"This machine has {format_bytes(present)}"
+        )
+
+
+def numbered_nodes(first: int, count: int, name: str, right: bool = False) -> Iterator[NodeBatch]:
+    check_declared_nodes(count, name)
     for start, stop in fixed_ranges(count, BATCH_ROWS):
         yield NodeBatch(pa.array(np.arange(first + start, first + stop)).cast(pa.string()), right)
 
