@@ -61,8 +61,9 @@ ERRORS = {
 FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding"
 SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance"
 COMMANDS = {
-    "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir --scheduler "
-    "--correction --delta --seed " + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
+    "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
+    "--scheduler --correction --delta --seed "
+    + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json",
     "pairs": f"index file --json {FILE_FLAGS}",
     "matrix": "index --json --us --us-file --vs --vs-file",

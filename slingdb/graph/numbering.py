@@ -15,7 +15,9 @@ from slingdb.support.text import excerpt
 
 AS_SOURCE, AS_TARGET = 1, 2
 _FLOAT = r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}([eE][+-]?[0-9]{1,2})?"
+_SHORTHAND = r"-?[1-9][eE]\+[0-9]{2}"  # R writes 100000 as 1e+05, among plain integers
 _EXACT_IN_A_FLOAT = 2**53
+_LABELS_COMPARED = 250_000
 
 
 class Numbering(NamedTuple):
@@ -33,24 +35,24 @@ def _matches(labels: pa.Array, pattern: str) -> np.ndarray:
 
 def _without_decimals(labels: pa.Array, roles: np.ndarray, plain: np.ndarray, reading: Reading) -> pa.Array:
     """Turn `1.0` and `1.000e+00` into `1`, where a column has whole numbers written that way throughout."""
-    floats = _matches(labels, _FLOAT)
-    if not (plain | floats).all():
+    floats, shorthand = _matches(labels, _FLOAT), _matches(labels, _SHORTHAND)
+    if not (plain | floats | shorthand).all():
         return labels
     if not all((value := Decimal(label.as_py())) == int(value) for label in labels):
         return labels
     for role in (AS_SOURCE, AS_TARGET):
-        if len(np.unique(floats[roles & role > 0])) > 1:
+        if len(np.unique(floats[(roles & role > 0) & ~shorthand])) > 1:
             example = excerpt(labels[int(floats.argmax())].as_py())
             reading.note(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
             return labels
     numbers = [int(Decimal(label.as_py())) for label in labels]
-    for number, is_float in zip(numbers, floats, strict=True):
+    for number, is_float in zip(numbers, floats | shorthand, strict=True):
         if is_float and abs(number) > _EXACT_IN_A_FLOAT:
             raise InputError(
                 f"{reading.name}: the ID {number} was saved as a floating-point number, which cannot hold "
                 "all its digits, so different nodes may have been merged. Save the IDs as integers or text"
             )
-    reading.note("IDs written as decimals, such as 1.0, were read as integers.")
+    reading.note("IDs written as decimals, such as 1.0 or 1e+05, were read as integers.")
     return pa.array(map(str, numbers), pa.large_string())
 
 
@@ -69,6 +71,17 @@ def integers_in(column: pa.Array, reading: Reading) -> np.ndarray | None:
         return integers
     roles, plain = np.full(len(column), AS_SOURCE), _matches(column, PLAIN_INTEGER)
     return _as_integers(_without_decimals(column, roles, plain, reading))
+
+
+def _note_twins(labels: pa.Array, reading: Reading) -> None:
+    """Labels are never merged, but two that look alike are more often a slip than two nodes."""
+    folded = pc.dictionary_encode(pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))).indices.to_numpy()
+    if (counts := np.bincount(folded)).max() > 1:
+        one, other = map(excerpt, labels.filter(folded == counts.argmax())[:2].to_pylist())
+        if one != other:
+            reading.note(
+                f"Labels that differ only in case or Unicode form are different nodes: {one}, {other}."
+            )
 
 
 def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
@@ -102,9 +115,11 @@ def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: 
         if not plain.all() and reading.format in ("edgelist", "adjlist"):
             labels = _without_decimals(labels, roles, plain, reading)
             integers = _as_integers(labels)
-        if integers is None and plain.mean() > 0.9 and not plain.all():
+        if integers is None and plain.mean() > 0.5 and not plain.all():
             example = excerpt(labels[int(plain.argmin())].as_py())
             reading.note(f"Labels are text, not integers, because of a few such as {example}.")
+    if integers is None:
+        _note_twins(labels[:_LABELS_COMPARED], reading)
     if reading.bipartite:
         return _number_sides(labels, roles, folder)
     if integers is None:

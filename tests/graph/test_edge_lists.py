@@ -38,6 +38,7 @@ LAYOUTS = {
     "header in another order": ("TARGET,Source\n", "{1},{0}"),
     "neo4j header": (":START_ID,since,:END_ID,:TYPE\n", "{},2020,{},KNOWS"),
     "title": ("My friends, 2020\n\nSource,Target\n", "{},{}"),
+    "header of two rows": ("Details,,Values\nsource,target,weight\n", "{},{},1"),
     "extra columns": ("source,target,weight,note\n", '{},{},2.5,"a, b"'),
     "a column of braces": ("source,target,attributes\n", "{},{},{{}}\n# a comment"),
     "pandas index": (",source,target\n", "{i},{},{}"),
@@ -56,6 +57,7 @@ NUMERIC_LAYOUTS = {
     "empty networkx tail": ("", "{} {} {{}}"),
     "decimals": ("", "{:.1f},{:.1f}"),
     "savetxt": ("", "{:.18e} {:.18e}"),
+    "exponents": ("", "{:.0E},{}"),
     "trailing comments": ("", "{} {} # an edge"),
 }
 SAVINGS = {
@@ -105,6 +107,28 @@ def test_a_text_label_a_million_rows_in(read):
     result = read("1 2\n2 3\n" * 500_000 + "3 end\n")
     assert result.edges == {("1", "2"), ("2", "3"), ("3", "end")}
     assert result.report["duplicates"] == 999_998
+
+
+def test_r_writes_round_ids_with_an_exponent(read):
+    assert read("99999,1e+05\n100000,2e+05\n").edges == {(99_999, 100_000), (100_000, 200_000)}
+
+
+def test_a_spreadsheet_error_is_not_a_comment(read):
+    result = read("1,2\n#N/A,2\n2,5\n2,6\n")
+    assert result.edges == {("1", "2"), ("#N/A", "2"), ("2", "5"), ("2", "6")}
+    assert "such as '#N/A'" in result.report["notes"][0]
+
+
+@pytest.mark.parametrize("twin", ["ZOË H", "Zoe\u0308 H", "Zoë\xa0H"])
+def test_labels_that_look_alike_stay_apart_with_a_notice(read, twin):
+    result = read(f"source,target\nZoë H,Bob\nBob,{twin}\n")
+    assert len(result.nodes) == 3
+    assert "differ only in case or Unicode form" in result.report["notes"][0]
+
+
+def test_a_weight_that_may_have_a_thousands_separator_is_refused(read):
+    with pytest.raises(slingdb.InputError, match="line 3: the weights have both points and commas"):
+        read("source;target;weight\na;b;1,5\nb;c;1.200\n", weight=True)
 
 
 def test_options_override_every_guess(read):

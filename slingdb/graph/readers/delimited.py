@@ -141,6 +141,7 @@ class _RowReader:
     def __init__(self, table: Table, reading: Reading) -> None:
         self._table, self._reading = table, reading
         self.attributes = Attributes(table.tail_weight, reading)
+        self._decimal_marks: set[str] = set()
         self._needed = 1 + max(i for i in table.columns if i is not None)
 
     def _is_comment(self, line: Line) -> bool:
@@ -160,7 +161,12 @@ class _RowReader:
     def _weight(self, row: Row) -> float:
         if (column := self._table.columns.weight) is not None:
             text = row.fields[column]
-            return checked_weight(text.replace(",", ".") if self._table.delimiter == ";" else text)
+            if self._table.delimiter != ";":
+                return checked_weight(text)
+            self._decimal_marks |= {".", ","} & set(text)
+            if len(self._decimal_marks) > 1:
+                raise BadValue("the weights have both points and commas, so one may separate thousands")
+            return checked_weight(text.replace(",", "."))
         if self._table.tail_weight is None:
             if row.tail and "'weight'" in row.tail:
                 self._reading.unused_weight = "weight"

@@ -10,7 +10,7 @@ from slingdb.graph.edges import EdgeBatch, Reading, Weight
 from slingdb.graph.readers.columns import choose_columns
 from slingdb.graph.readers.delimited import MarkedRows, Table, looks_like_an_edge, read_table
 from slingdb.graph.readers.delimiters import find_delimiter
-from slingdb.graph.readers.fields import COMMENT_MARKS, Row, is_number, split_rows, try_split
+from slingdb.graph.readers.fields import Row, is_marked, is_number, split_rows, try_split
 from slingdb.graph.readers.headers import Top, has_names, numeric_columns, split_top
 from slingdb.graph.readers.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
 from slingdb.graph.readers.lookalikes import refuse_lookalikes
@@ -19,10 +19,6 @@ from slingdb.support.text import excerpt
 _UNDIRECTED = re.compile(r"[#%\s]+(?:kind:\s*)?(?:sym\b|symmetric\b|undirected\b)", re.IGNORECASE)
 _BIPARTITE = re.compile(r"\s*%\s*(?:bip|bipartite)\b", re.IGNORECASE)
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')
-
-
-def is_marked(line: Line) -> bool:
-    return line.text.lstrip().startswith(COMMENT_MARKS)
 
 
 def honour_declarations(sample: Sample, reading: Reading) -> None:

@@ -9,7 +9,8 @@ from slingdb.graph.edge_file import WHITESPACE
 from slingdb.graph.readers.lines import Line, LineCursor, line_error
 
 PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
-COMMENT_MARKS = ("#", "%")
+# A spreadsheet's error value is a cell, not a comment: skipping its row would lose an edge.
+_COMMENT = re.compile(r"\s*(?:%|#(?!N/A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LONGEST_QUOTE = 1 << 20
 
@@ -23,6 +24,11 @@ class Row(NamedTuple):
 class _QuoteError(Exception):
     def __init__(self, is_open: bool) -> None:
         self.is_open = is_open
+
+
+def is_marked(line: Line) -> bool:
+    """Whether the line starts like a comment."""
+    return _COMMENT.match(line.text) is not None
 
 
 def is_number(text: str) -> bool:
@@ -92,7 +98,7 @@ def split_rows(
 ) -> Iterator[Row]:
     """The rows that are neither blank nor comments. A quoted field may run over several lines."""
     for line in lines:
-        if line.text.lstrip(PADDING).startswith(COMMENT_MARKS) and is_comment(line):
+        if is_marked(line) and is_comment(line):
             continue
         while True:
             try:

@@ -7,7 +7,8 @@ from slingdb.errors import InputError
 from slingdb.graph.edge_file import EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
 from slingdb.graph.readers.adjacency_list import read_adjacency_list
-from slingdb.graph.readers.edge_list import is_marked, read_edge_list
+from slingdb.graph.readers.edge_list import read_edge_list
+from slingdb.graph.readers.fields import is_marked
 from slingdb.graph.readers.lines import Sample, take_sample, text_blocks
 from slingdb.graph.readers.lookalikes import METIS_ADVICE
 from slingdb.graph.readers.matrix_market import read_matrix_market

@@ -74,6 +74,8 @@ def split_top(rows: list[Row], file: EdgeFile) -> Top:
             continue
         stands_apart = position > 0 and row.line.number > rows[position - 1].line.number + 1
         if (not full_rows or stands_apart) and (file.header or _is_text_above_numbers(row, below)):
+            if not file.header and below and has_names(below[0].fields, file):
+                continue  # the upper row of a header of two
             return Top(rows[:position], row, below)
         if is_number(row.fields[0]) and is_number(row.fields[1]):
             is_numeric = all(numeric_columns(rows[position:], 2))

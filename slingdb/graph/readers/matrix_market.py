@@ -9,7 +9,7 @@ from slingdb.graph.edge_file import WHITESPACE, EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
 from slingdb.graph.readers.columns import Columns
 from slingdb.graph.readers.delimited import Table, read_table
-from slingdb.graph.readers.edge_list import is_marked
+from slingdb.graph.readers.fields import is_marked
 from slingdb.graph.readers.lines import Block, Line, Sample, from_line, line_error
 from slingdb.graph.readers.rows import numbered_nodes
 
