@@ -45,7 +45,7 @@ def _bars(axes: Any, results: Results, key: str, title: str) -> None:
         colour = _COLOURS[_methods(results).index(method) % len(_COLOURS)]
         axes.bar(places, heights, 0.8 / len(methods), label=method, color=colour, log=True)
     axes.set_xticks(range(len(graphs)), graphs, fontsize=9)
-    axes.set_title(title)
+    axes.set(title=title, xlim=(-0.5, len(graphs) - 0.5), ylim=(axes.get_ylim()[0] / 2, None))
 
 
 def _with_source_variants(results: Results) -> Results:
