@@ -88,10 +88,15 @@ def top(arguments: Namespace) -> None:
     elif best.nodes:
         print_rows(("node", "score"), zip(best.nodes, best.scores.tolist(), strict=True))
     else:
-        advice = "`slingdb explain` says why a score is 0" + ", and --refine finds smaller scores" * (
-            not arguments.refine
-        )
-        notify(f"Nothing to list for {excerpt(arguments.node)}. {advice}.")
+        notify(f"Nothing to list for {excerpt(arguments.node)}. {_why_nothing(index, arguments.node)}")
+
+
+def _why_nothing(index: slingdb.Index, node: str) -> str:
+    if index.top_k(node, 1).nodes:
+        return "Some nodes score above 0, but the options leave them out."
+    return (
+        "It may have no in-edges (`slingdb explain` will tell), or scores so small that they need --refine."
+    )
 
 
 def source(arguments: Namespace) -> None:

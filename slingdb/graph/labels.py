@@ -87,6 +87,8 @@ class Labels(Sequence[Any]):
         return []
 
     def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, list | np.ndarray):  # positions or a mask, as from the result of `source`
+            return self.take(np.arange(len(self))[position].ravel())
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
             return self.take(np.arange(chosen.start, chosen.stop, chosen.step))

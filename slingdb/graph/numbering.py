@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from slingdb.errors import InputError
 from slingdb.graph.edges import Reading, string_buffers
 from slingdb.graph.labels import PLAIN_INTEGER, SIDES, save_integer_labels, save_text_labels
+from slingdb.graph.readers.columns import names_users_and_items
 from slingdb.support.text import excerpt
 
 AS_SOURCE, AS_TARGET = 1, 2
@@ -122,6 +123,10 @@ def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: 
         _note_twins(labels[:_LABELS_COMPARED], reading)
     if reading.bipartite:
         return _number_sides(labels, roles, folder)
+    if names_users_and_items(reading.columns or ()) and (roles == AS_SOURCE | AS_TARGET).any():
+        reading.note(
+            "Some users and items share a label, and became one node. To keep them apart: --bipartite."
+        )
     if integers is None:
         ranks = _rank_text(labels, folder)
     else:

@@ -39,6 +39,12 @@ LAYOUTS = {
     "neo4j header": (":START_ID,since,:END_ID,:TYPE\n", "{},2020,{},KNOWS"),
     "title": ("My friends, 2020\n\nSource,Target\n", "{},{}"),
     "header of two rows": ("Details,,Values\nsource,target,weight\n", "{},{},1"),
+    "names of ids": ("user_id,friend_id\n", "{},{}"),
+    "default names": ('"V1","V2"\n', "{},{}"),
+    "time first": ("timestamp,user,page\n", "17,{},{}"),
+    "times that look like ends": ("start,end,user_id,item_id\n", "17,18,{},{}"),
+    "triples": ("subject,predicate,object\n", "{},likes,{}"),
+    "a comment that declares nothing": ("# Undirected: no\n# symmetric edges were removed\n", "{},{}"),
     "extra columns": ("source,target,weight,note\n", '{},{},2.5,"a, b"'),
     "a column of braces": ("source,target,attributes\n", "{},{},{{}}\n# a comment"),
     "pandas index": (",source,target\n", "{i},{},{}"),
@@ -131,6 +137,23 @@ def test_a_weight_that_may_have_a_thousands_separator_is_refused(read):
         read("source;target;weight\na;b;1,5\nb;c;1.200\n", weight=True)
 
 
+@pytest.mark.parametrize(
+    ("text", "option"),
+    [
+        ("person,food\nann,tea\nbob,tea\n", "--header"),
+        ("4 3\n1 2\n2 3\n3 0\n", "--header"),
+        ("0,7,8\n1,8,9\n2,7,9\n3,5,7\n", "--columns 1,2"),
+        ("userId,movieId\n1,1\n2,1\n", "--bipartite"),
+    ],
+)
+def test_a_file_with_a_second_reading_names_the_option_for_it(read, text, option):
+    assert option in " ".join(read(text).report["notes"])
+
+
+def test_users_and_items_keep_the_order_of_their_columns(read):
+    assert read("movie,user\nUp,ann\n").edges == {("Up", "ann")}
+
+
 def test_options_override_every_guess(read):
     assert ("source", "target") in read("source,target\na,b\n", header=False).edges
     assert read("Alice,Bob\na,b\n", header=True).edges == {("a", "b")}
@@ -206,7 +229,12 @@ REFUSED = {
     "is empty": ["", "\n\n", "# nothing\n", "source,target\n"],
     "adjacency list": ["1 2 3 4\n2 1\n3 1 4\n4 1 3\n"],
     "METIS": ["4 4\n2 3\n1 3\n1 2 4\n3\n"],
-    "adjacency matrix": ["0 1 0\n1 0 1\n0 1 0\n"],
+    "adjacency matrix": [
+        "0 1 0\n1 0 1\n0 1 0\n",
+        "0 2.5 0\n2.5 0 4\n0 4 0\n",
+        ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+    ],
+    "bracket": ["(1, 2)\n(2, 3)\n"],
     "workbook": [
         zipped(**{"[Content_Types].xml": "", "xl/workbook.xml": ""}),
         b"\xd0\xcf\x11\xe0" + bytes(99),
@@ -217,7 +245,7 @@ REFUSED = {
     "JSON": ['{"nodes": [], "links": []}'],
     "DOT": ["digraph G {\n a -> b\n}"],
     "--encoding": ["Иван,Пётр\n".encode("cp1251"), "東京,大阪\n".encode("shift_jis")],
-    "--columns": ["a -> b\nb -> c\n", "id,left,right\n1,2,3\n"],
+    "--columns": ["a -> b\nb -> c\n", "id,left,right\n1,2,3\n", "a likes b\nb likes c\n", "1::7::5::99\n"],
     "--delimiter": ["a;b|c\nd;e|f\n"],
     "limit of 16 MiB": ["x" * 20_000_000],
     "limit of 64 KiB": ["a,b\nc," + "x" * 70_000],

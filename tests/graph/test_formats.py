@@ -46,6 +46,8 @@ def test_pajek_keeps_arcs_and_edges_and_twins_apart(read):
 def test_an_adjacency_list_declares_its_isolated_nodes(read):
     result = read("# made by hand\n1 2 3\n2\n9\n", "graph.adjlist")
     assert (result.edges, result.nodes) == ({(1, 2), (1, 3)}, [1, 2, 3, 9])
+    with pytest.raises(slingdb.InputError, match="line 2: this is NetworkX's"):
+        read("1 1\n2 {}\n", "graph.adjlist")
 
 
 def test_matrix_market(read, tmp_path):

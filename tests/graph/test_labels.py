@@ -15,6 +15,8 @@ def test_integers_sort_as_numbers_and_answer_to_any_spelling(build):
     for us in (np.array([9], np.uint64), pd.Series([9]), np.array(["9"]), iter([9])):
         assert index.pairs(us, [-3]) == pytest.approx([0.3], abs=0.01)
     assert 0 not in index
+    assert index.nodes[np.array([2, 1])] == [9, -3]
+    assert index.nodes[index.source(9) == 1] == [9]
     with pytest.raises(slingdb.NodeNotFoundError):
         index.pairs(np.array([2**64 - 3], np.uint64), [9])
 

@@ -18,6 +18,13 @@ OBJECTS = {
     "networkx": lambda: nx.DiGraph([(u, v, {"weight": w}) for u, v, w in ROWS]),
     "multigraph": lambda: nx.MultiDiGraph([(u, v, {"weight": w / 2}) for u, v, w in ROWS * 2]),
     "pandas": lambda: pd.DataFrame(COLUMNS)[["weight", "target", "source"]],
+    "grouped": lambda: (
+        pd.DataFrame(ROWS, columns=["buyer", "seller", "weight"]).groupby(["buyer", "seller"]).sum()
+    ),
+    "grouped, in arrow": lambda: pa.table(OBJECTS["grouped"]()),
+    "row ids": lambda: pd.DataFrame(ROWS, columns=["buyer", "seller", "weight"]).rename_axis("sale"),
+    "indexed by source": lambda: pd.DataFrame(COLUMNS).set_index("source"),
+    "itertuples": lambda: pd.DataFrame(ROWS, columns=["buyer", "seller", "weight"]).itertuples(),
     "categories": lambda: pd.DataFrame(COLUMNS).astype({"source": "category", "target": object}),
     "polars": lambda: pl.DataFrame(COLUMNS).cast({"source": pl.String}),
     "arrow": lambda: pa.table(COLUMNS),
@@ -38,6 +45,10 @@ def test_the_karate_club_agrees_with_networkx(build, weight):
     expected = nx.simrank_similarity(reference, importance_factor=0.6, tolerance=1e-9)
     scores = build(club, weight=weight, eps=1e-4).matrix(club, club)
     np.testing.assert_allclose(scores, [[expected[u][v] for v in club] for u in club], atol=1.1e-4)
+
+
+def test_a_view_of_edges_is_an_iterable_of_pairs(read):
+    assert read(nx.DiGraph([(1, 2)]).edges).edges == {(1, 2)}
 
 
 def test_a_rectangular_matrix_is_bipartite(read):
@@ -61,6 +72,9 @@ def test_a_rectangular_matrix_is_bipartite(read):
         (pd.DataFrame({"source": ["a", None], "target": ["b", "c"]}), "row 1.*missing"),
         (pd.DataFrame({"source": [1]}), "two columns"),
         (nx.Graph([(1, "1")]), "same label"),
+        (nx.to_pandas_adjacency(nx.path_graph(5)), "adjacency matrix"),
+        (pd.crosstab(pd.Series(["a", "b"]), pd.Series(["x", "y"])), "adjacency matrix"),
+        (pd.DataFrame(COLUMNS).iterrows(), "cannot be a Series"),
     ],
 )
 def test_a_bad_object_is_refused_with_its_place(read, graph, cause):

@@ -36,7 +36,12 @@ def _per_call(query: Callable[..., Any], yardstick: Callable[[], float], *column
 
 def core(subject: Subject) -> Iterator[Figure]:
     index, us, vs = subject.index, subject.labels(20_000), subject.labels(20_000, 1)
-    yield Figure("Build, products", ratio(subject.build, subject.product, 3), 5000)
+    rounds = [
+        (seconds(subject.build), subject.product(), seconds(lambda: subject.build(threads=1)))
+        for _ in range(3)
+    ]
+    yield Figure("Build, products", statistics.median(two / product for two, product, _ in rounds), 5000)
+    yield Figure("Two threads over one", statistics.median(one / two for two, _, one in rounds))
     yield Figure("`pair`, double fetches", _per_call(index.pair, subject.double_fetch, us, vs), 5)
     yield Figure(
         "`pairs`, double fetches", _per_call(index.pairs, subject.double_fetch, [us], [vs]) / len(us), 3
@@ -44,9 +49,6 @@ def core(subject: Subject) -> Iterator[Figure]:
     yield Figure("`source`, products", _per_call(index.source, subject.product, us[:500]), 1)
     yield Figure("`top_k`, products", _per_call(index.top_k, subject.product, us[:500]), 1)
     yield Figure("Bytes an entry", index.info.bytes / index.info.entries, 6)
-    yield Figure(
-        "Two threads over one", ratio(lambda: subject.build(threads=1), lambda: seconds(subject.build), 3)
-    )
     yield Figure("Product, ms", subject.product() * 1e3)
     yield Figure("Double fetch, µs", subject.double_fetch() * 1e6)
     yield Figure("Index, MB", index.info.bytes / 1e6)

@@ -18,6 +18,8 @@ def _labels(row: Row, name: str) -> list[str]:
         row.fields[0].removesuffix(":") if row.fields[0][:-1].isdigit() else row.fields[0]
     )  # as in `1: 2 3`
     try:
+        if row.line.text.rstrip().endswith("}") and re.search(r" \{['}]", row.line.text):
+            raise BadValue("this is NetworkX's edge list or multiline form, not an adjacency list")
         return [checked_label(field) for field in (head, *filter(None, row.fields[1:]))]
     except BadValue as fault:
         raise line_error(name, row.line, str(fault)) from None

@@ -10,24 +10,27 @@ from slingdb.support.text import excerpt
 
 _AFFIX = "(?:node|vertex|id|name|label|user|page|url|address|account)*"
 _NUMBERED = "(?:node|vertex|id|user|person|protein|gene|character|author|name|item)(?:id)?"
+_USERS_AND_ITEMS = ("(?:user|customer)(?:id)?", "(?:item|movie|product|book)(?:id)?")
 # Each pair of patterns names a source and its target, after `_normalised`.
 _ENDPOINTS = [
     (re.compile(source), re.compile(target))
     for source, target in (
         (
-            f"{_AFFIX}(?:source|src|from|start|origin){_AFFIX}",
+            f"(?!start$){_AFFIX}(?:source|src|from|start|origin){_AFFIX}",
             f"{_AFFIX}(?:target|tgt|trg|dst|dest|destination|to|end|sink){_AFFIX}",
         ),
         (f"{_NUMBERED}[1a](?:id)?", f"{_NUMBERED}[2b](?:id)?"),
-        ("(?:user|customer)(?:id)?", "(?:item|movie|product|book)(?:id)?"),
+        _USERS_AND_ITEMS,
         (
             f"(?:sender|follower|citing|caller){_AFFIX}",
             f"(?:receiver|recipient|followee|followed|cited|callee){_AFFIX}",
         ),
+        ("subject", "object"),
+        ("start", "end"),  # last, since these may be times
     )
 ]
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w", "value", "rating", "count", "strength", "score")
-_INDEX_NAME = re.compile(r"|unnamed0|index|indexlevel0|edgeid")
+_NO_ENDPOINT = re.compile(r"|unnamed0|index|indexlevel0|edgeid|timestamp|(?:date|time)+|year|createdat")
 DIRECTIONS = {"directed": False, "": False, "undirected": True, "mutual": True}
 
 
@@ -55,8 +58,15 @@ def named_endpoints(header: Sequence[str]) -> tuple[int, int] | None:
         if (sources := _candidates(source_pattern, names)) and (
             targets := _candidates(target_pattern, names)
         ):
+            if source_pattern.pattern == _USERS_AND_ITEMS[0]:  # these names give no direction
+                return min(sources[0], targets[0]), max(sources[0], targets[0])
             return sources[0], targets[0]
     return None
+
+
+def names_users_and_items(columns: Sequence[str | int]) -> bool:
+    names = [_normalised(str(column)) for column in columns]
+    return all(_candidates(re.compile(pattern), names) for pattern in _USERS_AND_ITEMS)
 
 
 def find_column(wanted: str | int, header: Sequence[str] | None, width: int, name: str) -> int:
@@ -78,14 +88,16 @@ def _endpoints(header: Sequence[str] | None, width: int, name: str) -> tuple[int
     if endpoints := named_endpoints(header):
         return endpoints
     names = list(map(_normalised, header))
-    usable = [i for i in range(width) if not _INDEX_NAME.fullmatch(names[i]) and names[i] not in WEIGHT_NAMES]
+    usable = [
+        i for i in range(width) if not _NO_ENDPOINT.fullmatch(names[i]) and names[i] not in WEIGHT_NAMES
+    ]
     first, second = usable[:2] if len(usable) >= 2 else (0, 1)
     sources, targets = (_candidates(pattern, names) for pattern in _ENDPOINTS[0])
     could_be_row_id = names[first] == "id" and len(usable) > 2
     if could_be_row_id or sources[:1] not in ([], [first]) or targets[:1] not in ([], [second]):
         raise InputError(
             f"{name}: it is not clear which of the columns {', '.join(map(excerpt, header[:20]))} are the "
-            "source and the target. Name them with --columns SOURCE,TARGET"
+            "source and the target. Name them with --columns SOURCE,TARGET, or keep only those two"
         )
     return first, second
 

@@ -200,7 +200,10 @@ class _RowReader:
             return ""
         if self._table.header:
             return "A field that contains the delimiter needs quotes"
-        return "For an adjacency list give --format adjlist; to ignore extra fields give --columns 0,1"
+        return (
+            "Quote a label that contains the delimiter. For an adjacency list give --format adjlist, "
+            "and to pick two of the fields give --columns"
+        )
 
 
 def _parse_tail(tail: str) -> dict:

@@ -1,7 +1,8 @@
 """Pick the reader for whatever the user passed as a graph."""
 
+import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from slingdb.graph.edge_file import EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
 from slingdb.graph.readers.files import read_file
 from slingdb.graph.readers.objects import read_iterable, read_networkx, read_sparse
-from slingdb.graph.readers.tables import read_array, read_arrow, read_pandas
+from slingdb.graph.readers.tables import read_array, read_arrow, read_pandas, read_records
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
 
@@ -41,11 +42,17 @@ def _read_object(graph: Any, weight: Weight, reading: Reading) -> tuple[str, Bat
             if isinstance(graph, pa.RecordBatch)
             else graph
         )
-        return "table", read_arrow(batches, graph.schema.names, None, weight, reading)
+        return "table", read_arrow(batches, graph.schema, None, weight, reading)
     if isinstance(graph, np.ndarray) and graph.dtype.names is None:
         return "array", read_array(graph, weight, reading)
-    if isinstance(graph, Iterable) and not isinstance(graph, Mapping | bytes) and not hasattr(graph, "read"):
-        return "pairs", read_iterable(graph, weight, reading)
+    is_dict = isinstance(graph, Mapping) and not isinstance(graph, Set)  # NetworkX's `G.edges` is both
+    if isinstance(graph, Iterable) and not (is_dict or isinstance(graph, bytes) or hasattr(graph, "read")):
+        first = list(itertools.islice(rest := iter(graph), 1))
+        if first and hasattr(first[0], "_fields"):
+            return "table", read_records(
+                itertools.chain(first, rest), list(first[0]._fields), weight, reading
+            )
+        return "pairs", read_iterable(itertools.chain(first, rest), weight, reading)
     raise InputError(
         "graph must be a path, an EdgeFile, an iterable of pairs, an (m, 2) array, a sparse matrix, "
         f"a NetworkX graph or a table, not {excerpt(graph)}"

@@ -13,10 +13,13 @@ from slingdb.graph.readers.delimiters import find_delimiter
 from slingdb.graph.readers.fields import Row, is_marked, is_number, split_rows, try_split
 from slingdb.graph.readers.headers import Top, has_names, numeric_columns, split_top
 from slingdb.graph.readers.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.graph.readers.lookalikes import refuse_lookalikes
+from slingdb.graph.readers.lookalikes import note_doubts, refuse_labelled_matrix, refuse_lookalikes
 from slingdb.support.text import excerpt
 
-_UNDIRECTED = re.compile(r"[#%\s]+(?:kind:\s*)?(?:sym\b|symmetric\b|undirected\b)", re.IGNORECASE)
+_UNDIRECTED = re.compile(
+    r"[#%\s]+(?:kind:\s*)?(?:sym|symmetric|undirected)\b(?!\W*(?:no|false|0)\s*$|.*\b(?:removed|dropped)\b)",
+    re.IGNORECASE,
+)
 _BIPARTITE = re.compile(r"\s*%\s*(?:bip|bipartite)\b", re.IGNORECASE)
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')
 
@@ -91,11 +94,16 @@ def _describe_table(
     is_told = file.columns is not None or file.format is not None
     if top.header is None and not is_told:
         refuse_lookalikes(top.edges, sample.is_whole, reading.name)
+    if header is None and file.header is None and file.columns is None:
+        note_doubts(top.edges, sample.is_whole, reading)
+    if header is not None and not is_told:
+        refuse_labelled_matrix(header, top.edges, reading.name)
     widths = [len(row.fields) for row in top.edges]
     width = len(header) if header else max(widths[:100], key=widths[:100].count)
     if width < 2:
         narrow = next(row for row in rows if len(row.fields) < 2)
-        raise line_error(reading.name, narrow.line, "an edge needs two fields", "Is --delimiter needed?")
+        advice = "Give --delimiter : --columns 0,2" if "::" in narrow.line.text else "Is --delimiter needed?"
+        raise line_error(reading.name, narrow.line, "an edge needs two fields", advice)
     has_tails = any(row.tail and len(row.fields) >= width for row in top.edges)
     examples, numeric = [row.fields for row in top.edges], numeric_columns(top.edges, width)
     columns = choose_columns(header, examples, file.columns, None if has_tails else weight, numeric, reading)

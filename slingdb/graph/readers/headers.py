@@ -11,6 +11,11 @@ from slingdb.graph.readers.fields import Row, is_number
 _MOST_TITLE_ROWS = 10
 _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)
 
+_COLUMN_NAME = re.compile(
+    r"(?i:[a-z_ ]+[_ ]id|(?:column|col|field)[_ ]?[0-9]|[uv]s?|parent|child|user|item|artist|head|tail)"
+    r"|[A-Za-z]+[a-z]I[Dd]|V[12]"
+)
+
 
 class Top(NamedTuple):
     titles: list[Row]
@@ -49,6 +54,15 @@ def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
     )
 
 
+def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
+    """For a header above text: names that no node is likely to have, and that no later edge has."""
+    names, labels = row.fields[:2], {field for other in below for field in other.fields[:2]}
+    if not below or labels.intersection(names):
+        return False
+    is_from_pandas = names == ["0", "1"] and not any(map(is_number, labels))
+    return is_from_pandas or all(map(_COLUMN_NAME.fullmatch, names))
+
+
 def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     """R leaves the column of row names out of the header altogether."""
     counts_up = all(other.fields[0] == str(number) for number, other in enumerate(below[:100], 1))
@@ -73,7 +87,8 @@ def split_top(rows: list[Row], file: EdgeFile) -> Top:
                 break  # a broken edge, not a title
             continue
         stands_apart = position > 0 and row.line.number > rows[position - 1].line.number + 1
-        if (not full_rows or stands_apart) and (file.header or _is_text_above_numbers(row, below)):
+        is_header = file.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
+        if is_header and (not full_rows or stands_apart):
             if not file.header and below and has_names(below[0].fields, file):
                 continue  # the upper row of a header of two
             return Top(rows[:position], row, below)

@@ -12,8 +12,9 @@ import pyarrow as pa
 from slingdb.errors import InputError
 from slingdb.graph.edges import BATCH_ROWS, EdgeBatch, Reading, Weight
 from slingdb.graph.readers.arrays import arrow_batch
-from slingdb.graph.readers.columns import Columns, choose_columns
+from slingdb.graph.readers.columns import Columns, choose_columns, named_endpoints
 from slingdb.graph.readers.fields import is_number
+from slingdb.graph.readers.lookalikes import matrix_error
 from slingdb.graph.readers.rows import (
     BadValue,
     Edge,
@@ -87,13 +88,19 @@ def _read_named(
 
 def read_arrow(
     batches: Iterable[pa.RecordBatch],
-    names: list[str],
+    schema: pa.Schema,
     wanted: Sequence[str | int] | None,
     weight: Weight,
     reading: Reading,
 ) -> Iterator[EdgeBatch]:
+    # pandas stores its index last. One of several named levels holds the endpoints, and belongs in front.
+    index = [
+        name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if str(name)[:2] != "__"
+    ]
+    order = sorted(range(len(schema)), key=lambda i: len(index) < 2 or schema.names[i] not in index)
+    names = [schema.names[i] for i in order]
     chunks = (
-        batch.slice(start, stop - start).column
+        batch.slice(start, stop - start).select(order).column
         for batch in batches
         for start, stop in fixed_ranges(len(batch), BATCH_ROWS)
     )
@@ -109,7 +116,7 @@ def read_parquet(
         try:
             parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
             batches = parquet.iter_batches(BATCH_ROWS, use_threads=False)
-            yield from read_arrow(batches, parquet.schema_arrow.names, wanted, weight, reading)
+            yield from read_arrow(batches, parquet.schema_arrow, wanted, weight, reading)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{reading.name} is not a readable Parquet file: {error}") from None
 
@@ -122,8 +129,31 @@ def read_pandas(frame: Any, weight: Weight, reading: Reading) -> Iterator[EdgeBa
         array = pa.array(series)
         return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
+    is_square = len(frame) > 2 and frame.columns.equals(frame.index)
+    if (is_square or frame.columns.name is not None) and not named_endpoints(list(map(str, frame.columns))):
+        raise matrix_error(reading.name)  # a name on the columns is the mark of a pivot table
+    only_numbers_rows = frame.index.nlevels == 1 and frame.index.is_unique and frame.shape[1] > 1
+    is_named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    if is_named and (
+        named_endpoints([str(frame.index.name), *map(str, frame.columns)]) or not only_numbers_rows
+    ):
+        frame = frame.reset_index(allow_duplicates=True)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))
     return _read_named(list(map(str, frame.columns)), chunks, None, weight, reading)
+
+
+def read_records(
+    records: Iterator[Any], names: list[str], weight: Weight, reading: Reading
+) -> Iterator[EdgeBatch]:
+    """Named tuples are the rows of a table, such as those of `DataFrame.itertuples`."""
+
+    def chunks() -> Iterator[Chunk]:
+        while rows := list(itertools.islice(records, BATCH_ROWS // 4)):
+            if not all(isinstance(row, tuple) and len(row) == len(names) for row in rows):
+                raise InputError(f"{reading.name}: every edge must have the fields {', '.join(names)}")
+            yield [np.fromiter(column, object) for column in zip(*rows, strict=True)].__getitem__
+
+    return _read_named(names, chunks(), None, weight, reading)
 
 
 def column_chunks(columns: Sequence[np.ndarray]) -> Iterator[Chunk]:
