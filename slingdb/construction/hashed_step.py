@@ -47,7 +47,7 @@ def spread_hashed(graph: Graph, frontier: Frontier, size: int, owners: np.ndarra
                 slot = (slot + uint64(1)) & uint64((1 << bits) - 1)
             owners[slot] = neighbor
             weight = graph.out_weights[edge] if len(graph.out_weights) else 1.0
-            touched = add_to(frontier, touched, slot, frontier.values[i] * weight)
+            touched = add_to(frontier, touched, int64(slot), frontier.values[i] * weight)
     return touched
 
 

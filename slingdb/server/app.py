@@ -102,7 +102,7 @@ def create_app(path: str | os.PathLike[str] | None = None, *, token: str | None 
             Route("/info", routes.info),
             Route("/openapi.json", openapi),
         ],
-        middleware=[Middleware(_Gate, live, os.fsencode(token))],
+        middleware=[Middleware(_Gate, live=live, token=os.fsencode(token))],
         exception_handlers=dict.fromkeys((HTTPException, SlingError, MemoryError), _answer_error),
         lifespan=lifespan,
     )

@@ -36,7 +36,7 @@ def checked_label(value: Any) -> str:
             raise BadValue("a label is missing")
         if isinstance(value, float | np.floating) and abs(value) > 2 ** (np.finfo(type(value)).nmant + 1):
             raise BadValue("an ID is too big for a floating-point number to hold: use integers or text")
-        if isinstance(value, list | dict | set) or getattr(value, "ndim", 0):
+        if isinstance(value, list | dict | set) or getattr(value, "ndim", 0) > 0:
             raise BadValue(f"a label cannot be a {type(value).__name__}")
     try:
         size = len((text := label_text(value)).encode())
