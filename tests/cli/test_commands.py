@@ -163,7 +163,8 @@ def test_a_terminal_gets_bars_and_tables_but_no_raw_control_characters(command, 
     screen = on_terminal("build", "edges", "index")
     for stage in ("Reading", "Arranging", "Planning", "Pushing", "Sorting", "Solving", "Loading"):
         assert f"\r{stage}" in screen
-    assert on_terminal("top", "index", "a").split()[:3] == ["node", "score", r"b\x1b]0;title\x07\x9b2J"]
+    table = on_terminal("top", "index", "a").split()[-4:]  # a notice about compiling may come first
+    assert table[:3] == ["node", "score", r"b\x1b]0;title\x07\x9b2J"]
     screen += on_terminal("export", "index", "out.tsv", "--top", 1)
     assert "\rSearching" in screen
     for arguments in (

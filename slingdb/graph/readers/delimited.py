@@ -120,7 +120,7 @@ def _is_within(labels: pa.Array, limit: int) -> bool:
     return pc.max(labels.cast(pa.int64())).as_py() <= limit
 
 
-def _read_quickly(data: bytes, table: Table) -> EdgeBatch | None:
+def _read_quickly(data: bytes, table: Table, decimal_marks: set[str]) -> EdgeBatch | None:
     if table.tail_weight is not None or (table.header and table.header.fields[-1].encode() in data):
         return None
     if table.header is None and b"{" in data and re.search(rb"\{['}]", data):
@@ -134,6 +134,11 @@ def _read_quickly(data: bytes, table: Table) -> EdgeBatch | None:
     batch = arrow_batch(*(None if i is None else columns[i] for i in table.columns))
     if batch and table.limits and not all(map(_is_within, batch[:2], table.limits)):
         return None
+    weights = columns[table.columns.weight] if table.columns.weight is not None else None
+    if batch and table.delimiter == ";" and weights and pc.any(pc.match_substring(weights, ".")).as_py():
+        if "," in decimal_marks:
+            return None
+        decimal_marks.add(".")
     return batch
 
 
@@ -141,7 +146,7 @@ class _RowReader:
     def __init__(self, table: Table, reading: Reading) -> None:
         self._table, self._reading = table, reading
         self.attributes = Attributes(table.tail_weight, reading)
-        self._decimal_marks: set[str] = set()
+        self.decimal_marks: set[str] = set()  # in the weights so far, whichever way they were read
         self._needed = 1 + max(i for i in table.columns if i is not None)
 
     def _is_comment(self, line: Line) -> bool:
@@ -163,8 +168,8 @@ class _RowReader:
             text = row.fields[column]
             if self._table.delimiter != ";":
                 return checked_weight(text)
-            self._decimal_marks |= {".", ","} & set(text)
-            if len(self._decimal_marks) > 1:
+            self.decimal_marks |= {".", ","} & set(text)
+            if len(self.decimal_marks) > 1:
                 raise BadValue("the weights have both points and commas, so one may separate thousands")
             return checked_weight(text.replace(",", "."))
         if self._table.tail_weight is None:
@@ -220,7 +225,7 @@ def read_table(blocks: Iterator[Block], table: Table, reading: Reading) -> Itera
     slow = _RowReader(table, reading)
     is_weighted = table.columns.weight is not None or table.tail_weight is not None
     for block in blocks:
-        if (batch := _read_quickly(block.data, table)) is not None:
+        if (batch := _read_quickly(block.data, table, slow.decimal_marks)) is not None:
             yield batch
         else:
             yield from edge_batches(slow.edges(LineCursor(lines_of([block]), blocks)), is_weighted)
