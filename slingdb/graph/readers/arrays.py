@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.graph.edges import MAX_LABEL_BYTES, EdgeBatch, string_buffers
+from slingdb.graph.edges import MAX_LABEL_BYTES, EdgeBatch
 from slingdb.graph.readers.columns import DIRECTIONS
 
 
@@ -21,7 +21,7 @@ def _labels(column: pa.Array) -> pa.Array:
         column = column.cast(pa.large_string())
     if column.null_count or not _is_text(column):
         raise ValueError
-    lengths = np.diff(string_buffers(column)[1])
+    lengths = pc.binary_length(column).to_numpy()
     if not 0 < lengths.min() <= lengths.max() <= MAX_LABEL_BYTES:
         raise ValueError
     return column

@@ -10,13 +10,12 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from slingdb.graph.edge_file import WHITESPACE
-from slingdb.graph.edges import EdgeBatch, Reading, Weight, string_buffers
+from slingdb.graph.edges import EdgeBatch, Reading, Weight
 from slingdb.graph.readers.arrays import arrow_batch
 from slingdb.graph.readers.columns import Columns
 from slingdb.graph.readers.fields import PADDING, Row, split_rows, try_split
@@ -73,6 +72,10 @@ def _single_spaced(data: bytes) -> bytes:
     return data.replace(b" \n", b"\n").replace(b"\n ", b"\n").removeprefix(b" ")
 
 
+def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which always copies
+
+
 def _parse(data: bytes, delimiter: str, table: Table) -> dict[int, pa.Array] | None:
     is_spaced = table.delimiter == WHITESPACE
     wanted = range(table.width) if is_spaced else sorted({0, *table.columns} - {None})  # type: ignore[type-var]
@@ -81,7 +84,7 @@ def _parse(data: bytes, delimiter: str, table: Table) -> dict[int, pa.Array] | N
         parsed = pyarrow.csv.read_csv(
             pa.py_buffer(data),
             pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if b'"' in data else False),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 column_types=dict.fromkeys(names, pa.string()),
@@ -90,8 +93,8 @@ def _parse(data: bytes, delimiter: str, table: Table) -> dict[int, pa.Array] | N
         )
     except pa.ArrowInvalid:
         return None
-    columns = {int(name): parsed[name].combine_chunks() for name in parsed.column_names}
-    if is_spaced and not all(np.diff(string_buffers(column)[1]).all() for column in columns.values()):
+    columns = {int(name): _in_one_piece(parsed[name]) for name in parsed.column_names}
+    if is_spaced and any(pc.min(pc.binary_length(column)).as_py() == 0 for column in columns.values()):
         return None  # a run of spaces was taken for empty fields
     return columns
 
