@@ -85,6 +85,7 @@ class Database:
             data = b"".join(records)
         except (lmdb.Error, TypeError):  # a missing record is None
             raise damaged_record() from None
+        # For the one or two records of most queries, this takes under half the time of `offsets_of`.
         offsets = itertools.accumulate(map(len, records), initial=0)
         return Packed(np.frombuffer(data, np.uint8), np.fromiter(offsets, np.int64, len(records) + 1))
 

@@ -10,7 +10,7 @@ from slingdb.support.text import excerpt
 
 _AFFIX = "(?:node|vertex|id|name|label|user|page|url|address|account)*"
 _NUMBERED = "(?:node|vertex|id|user|person|protein|gene|character|author|name|item)(?:id)?"
-_USERS_AND_ITEMS = ("(?:user|customer)(?:id)?", "(?:item|movie|product|book)(?:id)?")
+_USERS, _ITEMS = re.compile("(?:user|customer)(?:id)?"), re.compile("(?:item|movie|product|book)(?:id)?")
 # Each pair of patterns names a source and its target, after `_normalised`.
 _ENDPOINTS = [
     (re.compile(source), re.compile(target))
@@ -20,7 +20,7 @@ _ENDPOINTS = [
             f"{_AFFIX}(?:target|tgt|trg|dst|dest|destination|to|end|sink){_AFFIX}",
         ),
         (f"{_NUMBERED}[1a](?:id)?", f"{_NUMBERED}[2b](?:id)?"),
-        _USERS_AND_ITEMS,
+        (_USERS, _ITEMS),
         (
             f"(?:sender|follower|citing|caller){_AFFIX}",
             f"(?:receiver|recipient|followee|followed|cited|callee){_AFFIX}",
@@ -58,7 +58,7 @@ def named_endpoints(header: Sequence[str]) -> tuple[int, int] | None:
         if (sources := _candidates(source_pattern, names)) and (
             targets := _candidates(target_pattern, names)
         ):
-            if source_pattern.pattern == _USERS_AND_ITEMS[0]:  # these names give no direction
+            if source_pattern == _USERS:  # these names give no direction
                 return min(sources[0], targets[0]), max(sources[0], targets[0])
             return sources[0], targets[0]
     return None
@@ -66,7 +66,7 @@ def named_endpoints(header: Sequence[str]) -> tuple[int, int] | None:
 
 def names_users_and_items(columns: Sequence[str | int]) -> bool:
     names = [_normalised(str(column)) for column in columns]
-    return all(_candidates(re.compile(pattern), names) for pattern in _USERS_AND_ITEMS)
+    return bool(_candidates(_USERS, names) and _candidates(_ITEMS, names))
 
 
 def find_column(wanted: str | int, header: Sequence[str] | None, width: int, name: str) -> int:

@@ -87,8 +87,9 @@ def split_top(rows: list[Row], file: EdgeFile) -> Top:
                 break  # a broken edge, not a title
             continue
         stands_apart = position > 0 and row.line.number > rows[position - 1].line.number + 1
-        is_header = file.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
-        if is_header and (not full_rows or stands_apart):
+        if (not full_rows or stands_apart) and (
+            file.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
+        ):
             if not file.header and below and has_names(below[0].fields, file):
                 continue  # the upper row of a header of two
             return Top(rows[:position], row, below)

@@ -60,8 +60,10 @@ def _is_dense_matrix(rows: list[list[str]]) -> bool:
     size = len(rows[0])
     if size < 3 or not all(len(row) == size and all(map(is_number, row)) for row in rows[:_WIDEST]):
         return False
-    if size > _WIDEST or len(rows) != size:
-        return size > _WIDEST
+    if size > _WIDEST:
+        return True
+    if len(rows) != size:
+        return False
     values = np.array(rows, float)
     return bool(np.isin(values, (0, 1)).all() or not values.diagonal().any() or (values == values.T).all())
 
