@@ -1,5 +1,6 @@
 """Benchmarks of many readers on one index."""
 
+import itertools
 import math
 import multiprocessing
 import time
@@ -17,12 +18,13 @@ from tools.bench.yardsticks import private_bytes, seconds
 
 _SPAWN = multiprocessing.get_context("spawn")
 _ROUNDS, _ROUND_SECONDS = 15, 0.3
+_BATCH = 500
 
 
 def _reader(path: Path, tiny: Path, number: int, start: Any, results: Any) -> None:
-    """Every reader works in the odd rounds. In the even ones, reader 0 works alone.
+    """In each round, reader 0 works alone and then both work.
 
-    Every other couple of rounds does plain arithmetic instead, to show what the machine's two cores can give.
+    They do so for pairs and for plain arithmetic, which shows what the machine's two cores can give.
     """
     slingdb.open(tiny).warm()  # Numba and the kernels count as imports
     us, vs = np.random.default_rng(number).choice(slingdb.open(path).nodes[::3], (2, 200_000)).tolist()
@@ -31,18 +33,20 @@ def _reader(path: Path, tiny: Path, number: int, start: Any, results: Any) -> No
     deque(map(index.pair, us, vs), 0)
     deque(map(index.top_k, us[:500]), 0)
     added, counts = private_bytes(psutil.Process()) - before, []
-    for round_number in range(4 * _ROUNDS):
+
+    def pairs(done: int) -> None:
+        part = slice(done % len(us), done % len(us) + _BATCH)
+        deque(map(index.pair, us[part], vs[part]), 0)
+
+    def arithmetic(done: int) -> None:
+        deque(map(math.comb, [200] * _BATCH, [99] * _BATCH), 0)
+
+    for _, work, readers in itertools.product(range(_ROUNDS), (pairs, arithmetic), (1, 2)):
         start.wait()
         done, end = 0, time.perf_counter() + _ROUND_SECONDS
-        while (round_number % 2 or not number) and time.perf_counter() < end:
-            part = slice(done % len(us), done % len(us) + 500)
-            deque(
-                map(math.comb, [200] * 500, [99] * 500)
-                if round_number & 2
-                else map(index.pair, us[part], vs[part]),
-                0,
-            )
-            done += 500
+        while number < readers and time.perf_counter() < end:
+            work(done)
+            done += _BATCH
         counts.append(done)
     results.put((added, counts))
 
