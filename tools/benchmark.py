@@ -2,11 +2,14 @@
 
 import argparse
 import contextlib
+import functools
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from tools.bench import library
+from tools.bench.contender import contender
+from tools.bench.revisions import compare
 from tools.bench.serving import serving
 from tools.bench.sharing import sharing
 from tools.bench.subject import Figure, Subject
@@ -45,21 +48,32 @@ def _print_table(columns: dict[str, list[Figure]], targeted: tuple[str, ...]) ->
         print("|", " | ".join(cells), "|", flush=True)
 
 
+def _measure(section: Section, graphs: Sequence[str], folder: Path) -> dict[str, list[Figure]]:
+    columns = {}
+    for graph in [find_graph(name, folder) for name in graphs]:
+        with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+            columns[graph.name] = list(section(Subject(graph, Path(name), stack)))
+    return columns
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", help='files, names or "all" (default: those that have targets)')
     parser.add_argument("--folder", type=Path, default=DEFAULT_FOLDER, help="where named graphs are")
     parser.add_argument("--only", nargs="+", choices=[section.__name__ for section in _SECTIONS])
+    parser.add_argument(
+        "--against", metavar="REVISION", help="time the checkout beside a git revision instead"
+    )
     arguments = parser.parse_args()
     chosen = ALL if arguments.graphs == ["all"] else arguments.graphs
-    for section, targeted in _SECTIONS.items():
-        if arguments.only and section.__name__ not in arguments.only:
-            continue
-        columns = {}
-        for graph in [find_graph(name, arguments.folder) for name in chosen or targeted]:
-            with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
-                columns[graph.name] = list(section(Subject(graph, Path(name), stack)))
-        _print_table(columns, targeted)
+    if arguments.against:
+        with contender(None) as ours, contender(arguments.against) as theirs:
+            section = functools.partial(compare, ours=ours, theirs=theirs)
+            _print_table(_measure(section, chosen or _MAIN, arguments.folder), ())
+        return
+    for each, targeted in _SECTIONS.items():
+        if not arguments.only or each.__name__ in arguments.only:
+            _print_table(_measure(each, chosen or targeted, arguments.folder), targeted)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,110 @@
+"""One version of slingdb in a process of its own, so that two can be timed in turn in one run."""
+
+import contextlib
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+class Contender:
+    """Each method runs in the other process, through the public interface alone."""
+
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin is not None
+        assert process.stdout is not None
+        self._requests, self._answers = process.stdin, process.stdout
+
+    def _ask(self, *request: Any) -> Any:
+        pickle.dump(request, self._requests)
+        self._requests.flush()
+        return pickle.load(self._answers)
+
+    def build(self, graph: Path, path: Path, **options: Any) -> float:
+        """Seconds to build the index that later calls query."""
+        return self._ask("build", graph, path, options)
+
+    def index_bytes(self) -> int:
+        return self._ask("index_bytes")
+
+    def total(self, method: str, *columns: Sequence[Any], **options: Any) -> float:
+        """Seconds to call a method of the index on each row of `columns`."""
+        return self._ask("total", method, columns, options)
+
+    def each(self, method: str, nodes: Sequence[Any], **options: Any) -> list[float]:
+        """The seconds of each call."""
+        return self._ask("each", method, nodes, options)
+
+
+@contextlib.contextmanager
+def contender(revision: str | None) -> Iterator[Contender]:
+    """The package as it is in a git revision, or in the checkout for None."""
+    with tempfile.TemporaryDirectory() as folder:
+        if revision is not None:
+            archive = subprocess.run(["git", "archive", revision, "slingdb"], cwd=ROOT, capture_output=True)
+            if archive.returncode:
+                raise SystemExit(f"git cannot export {revision}: {archive.stderr.decode().strip()}")
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(folder, filter="data")
+        root = str(ROOT) if revision is None else folder
+        with subprocess.Popen(
+            [sys.executable, "-P", __file__, root],
+            env=os.environ | {"PYTHONPATH": root},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        ) as process:
+            yield Contender(process)
+
+
+class _Worker:
+    def __init__(self, root: str) -> None:
+        import slingdb
+
+        if not slingdb.__file__.startswith(root):
+            raise SystemExit(f"Imported {slingdb.__file__} instead of the package in {root}")
+        self._build = slingdb.build
+        with tempfile.TemporaryDirectory() as folder:  # compiling is not what is timed
+            self._index = slingdb.build([(0, 1), (0, 2), (1, 0), (2, 0)], folder)
+            self._index.warm()
+
+    def build(self, graph: Path, path: Path, options: dict[str, Any]) -> float:
+        self._index.close()
+        started = time.perf_counter()
+        self._index = self._build(graph, path, overwrite=True, **options)
+        took = time.perf_counter() - started
+        self._index.warm()
+        return took
+
+    def index_bytes(self) -> int:
+        return self._index.info.bytes
+
+    def total(self, method: str, columns: Sequence[Sequence[Any]], options: dict[str, Any]) -> float:
+        query, started = getattr(self._index, method), time.perf_counter()
+        deque(map((lambda *row: query(*row, **options)) if options else query, *columns), 0)
+        return time.perf_counter() - started
+
+    def each(self, method: str, nodes: Sequence[Any], options: dict[str, Any]) -> list[float]:
+        return [self.total(method, [[node]], options) for node in nodes]
+
+
+def _serve(root: str) -> None:
+    worker = _Worker(root)
+    with contextlib.suppress(EOFError):
+        while True:
+            name, *arguments = pickle.load(sys.stdin.buffer)
+            pickle.dump(getattr(worker, name)(*arguments), sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])
