@@ -8,11 +8,11 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.accuracy import Budget
-from slingdb.construction.hashed_step import keep_hashed_above, new_owners, spread_hashed, table_bits
 from slingdb.graph.arrays import Graph
-from slingdb.graph.frontier import Frontier, keep_above, new_frontier, spread
 from slingdb.storage.records import Layout
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.frontier import Frontier, keep_above, new_frontier, spread
+from slingdb.walks.hashed_step import keep_hashed_above, new_owners, spread_hashed, table_bits
 
 # The kernel returns after about this many visits to a node, so that a build can stop promptly.
 _VISITS_PER_CALL = 4_000_000

@@ -10,12 +10,12 @@ import numpy as np
 from slingdb.accuracy import Budget
 from slingdb.construction.job import Job, Receipts, output_file
 from slingdb.construction.tasks import TaskRunner
-from slingdb.construction.walks import accumulate_weights, count_meetings
 from slingdb.graph.arrays import Graph
-from slingdb.graph.products import Transitions
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges, ranges_within
+from slingdb.walks.products import Transitions
+from slingdb.walks.random_pairs import accumulate_weights, count_meetings
 
 _CUMULATIVE_NAME = "cumulative.npy"
 _PAIRS_PER_CALL = 1 << 20

@@ -11,10 +11,10 @@ from slingdb.construction.segments import Segment
 from slingdb.construction.sweep import LargeRows, sweep_task
 from slingdb.construction.tasks import TaskRunner
 from slingdb.errors import AccuracyError
-from slingdb.graph.products import Transitions
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import offsets_of, ranges_within
+from slingdb.walks.products import Transitions
 
 
 def _most_iterations(budget: Budget) -> int:

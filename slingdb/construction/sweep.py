@@ -10,13 +10,13 @@ from numpy import uint64
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.graph.frontier import new_frontier
-from slingdb.graph.products import sum_rows
 from slingdb.query.diagonal import self_scores
 from slingdb.storage.records import Entries, Packed
 from slingdb.support.jit import kernel
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.ranges import fixed_ranges
+from slingdb.walks.frontier import new_frontier
+from slingdb.walks.products import sum_rows
 
 # About 3% of the entries are above this, and their squares make up nearly all of A.
 _LARGE = 0.02

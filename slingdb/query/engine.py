@@ -7,8 +7,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from slingdb.graph.frontier import Frontier, new_frontier
-from slingdb.graph.products import Transitions
 from slingdb.query import explain, matrix
 from slingdb.query.expanded_pair import join_pairs
 from slingdb.query.expansion import Expansion
@@ -20,6 +18,8 @@ from slingdb.query.source import score_source
 from slingdb.storage.generation import Generation
 from slingdb.storage.records import Entries, damaged_record
 from slingdb.support.ranges import fixed_ranges
+from slingdb.walks.frontier import Frontier, new_frontier
+from slingdb.walks.products import Transitions
 
 
 class _PairScratch(threading.local):

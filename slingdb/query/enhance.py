@@ -7,9 +7,9 @@ from numpy import uint64
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.graph.frontier import Frontier, add_to_row, divisor
 from slingdb.storage.records import Entries, Layout, new_entries
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.frontier import Frontier, add_to_row, divisor
 
 
 @inlined

@@ -6,11 +6,11 @@ import numpy as np
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.graph.frontier import Frontier
 from slingdb.query.enhance import enhance
 from slingdb.query.two_steps import restore_two_steps
 from slingdb.storage.record_kernels import decode
 from slingdb.storage.records import Entries, Layout, Packed
+from slingdb.walks.frontier import Frontier
 
 
 class Expansion(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from slingdb.accuracy import Budget
-from slingdb.graph.products import Transitions
+from slingdb.walks.products import Transitions
 
 
 def refined_scores(

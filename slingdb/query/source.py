@@ -4,8 +4,8 @@ import numpy as np
 from numba import int64
 
 from slingdb.graph.arrays import Graph
-from slingdb.graph.frontier import Frontier, add_to, divisor, keep_above, spread
 from slingdb.support.jit import kernel
+from slingdb.walks.frontier import Frontier, add_to, divisor, keep_above, spread
 
 
 @kernel

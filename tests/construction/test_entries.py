@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import slingdb
-from slingdb.graph.frontier import NODES_IN_CACHE
 from slingdb.query.engine import Engine
 from slingdb.storage.generation import open_generation
+from slingdb.walks.frontier import NODES_IN_CACHE
 from tests.graphs import both_ways, from_edges, random_graph
 from tests.inspection import corrections_of, manifest_of, stored_probabilities
 from tests.oracle import hitting_probabilities, power_method, pruned_hitting_probabilities

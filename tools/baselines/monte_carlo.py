@@ -7,8 +7,8 @@ import numba
 import numpy as np
 import scipy.sparse
 
-from slingdb.construction.walks import draw, first_state
 from slingdb.support.threads import core_count
+from slingdb.walks.random_pairs import draw, first_state
 
 _BLOCK = 512  # walks that are compared together, in vector registers
 

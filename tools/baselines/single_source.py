@@ -7,9 +7,9 @@ import numba
 import numpy as np
 
 from slingdb.graph.arrays import Graph
-from slingdb.graph.frontier import Frontier, keep_above, new_frontier, spread
 from slingdb.query.engine import Engine
 from slingdb.storage.generation import open_generation
+from slingdb.walks.frontier import Frontier, keep_above, new_frontier, spread
 
 
 @numba.njit(_nrt=False)

@@ -8,9 +8,9 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.graph.arrays import Graph
-from slingdb.graph.frontier import NODES_IN_CACHE, Frontier, add_to, settle_candidates
 from slingdb.support.intrinsics import SCATTER, prefetch
 from slingdb.support.jit import inlined
+from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, add_to, settle_candidates
 
 _SLOTS = 1 << 15
 _SLOTS_PER_EDGE = 4
