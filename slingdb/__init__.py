@@ -17,8 +17,8 @@ from slingdb.errors import (
     ResourceError,
     SlingError,
 )
-from slingdb.graph.edge_file import EdgeFile
 from slingdb.index import Index
+from slingdb.reading.edge_file import EdgeFile
 from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK, Verification
 
 __version__ = "0.1.0"

@@ -45,7 +45,7 @@ def test_examples_run(blocks, tmp_path, monkeypatch):
             names = example.globs
 
 
-@pytest.mark.parametrize("module", ["api", "index", "graph.edge_file"])
+@pytest.mark.parametrize("module", ["api", "index", "reading.edge_file"])
 def test_docstrings_run(module, tmp_path):
     names = {"slingdb": slingdb, "folder": tmp_path}
     failed, attempted = doctest.testmod(importlib.import_module(f"slingdb.{module}"), extraglobs=names)

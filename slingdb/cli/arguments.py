@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import slingdb
 from slingdb.cli import commands
-from slingdb.graph.edge_file import FORMATS
+from slingdb.reading.edge_file import FORMATS
 from slingdb.support.text import printable
 
 _SWITCH: Any = argparse.BooleanOptionalAction

@@ -10,7 +10,7 @@ import slingdb
 from slingdb import documents
 from slingdb.cli.inputs import FILE_OPTIONS, build_settings, listed_labels, read_pairs
 from slingdb.cli.output import print_json, print_rows, score_text
-from slingdb.graph.report import describe_input
+from slingdb.reading.report import describe_input
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify

@@ -18,7 +18,7 @@ def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
     import difflib
     import tomllib
 
-    from slingdb.graph.readers.lines import read_text
+    from slingdb.reading.lines import read_text
 
     try:
         settings = tomllib.loads(read_text(checks.path("--config", name)))
@@ -44,7 +44,7 @@ def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
     labels, file = getattr(arguments, name), getattr(arguments, f"{name}_file")
     if file is None:
         return labels
-    from slingdb.graph.readers.lines import read_text
+    from slingdb.reading.lines import read_text
 
     lines = read_text(checks.path(f"--{name}-file", file)).replace("\r", "\n").split("\n")
     return (labels or []) + [line.strip() for line in lines if line.strip()]
@@ -54,7 +54,7 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
     """Two columns of labels at a time. `integers` tells whether the index has integer labels."""
     from slingdb.graph.edges import EdgeBatch
     from slingdb.graph.numbering import integers_in
-    from slingdb.graph.readers.dispatch import read_graph
+    from slingdb.reading.dispatch import read_graph
 
     def labels(column: Any) -> list[Any]:
         numbers = integers_in(column, reading) if integers else None

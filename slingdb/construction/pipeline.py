@@ -21,8 +21,8 @@ from slingdb.construction.sort import plan_sort, sort_task
 from slingdb.construction.tasks import TaskRunner, check_executor, check_workers
 from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
-from slingdb.graph.readers.dispatch import read_graph
-from slingdb.graph.report import describe_input
+from slingdb.reading.dispatch import read_graph
+from slingdb.reading.report import describe_input
 from slingdb.storage.database import DATABASE_NAME, write_database
 from slingdb.storage.generation import CORRECTIONS_NAME, Generation, open_generation
 from slingdb.storage.manifest import Manifest

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from slingdb.errors import InputError
 from slingdb.graph.edges import Reading, string_buffers
 from slingdb.graph.labels import PLAIN_INTEGER, SIDES, save_integer_labels, save_text_labels
-from slingdb.graph.readers.columns import names_users_and_items
+from slingdb.reading.columns import names_users_and_items
 from slingdb.support.text import excerpt
 
 AS_SOURCE, AS_TARGET = 1, 2

@@ -11,7 +11,7 @@ import numpy as np
 
 from slingdb.graph.edges import EdgeBatch
 from slingdb.graph.interning import Interner
-from slingdb.graph.readers.dispatch import read_graph
+from slingdb.reading.dispatch import read_graph
 from tools.bench.measured_build import measured_build
 from tools.bench.subject import EPS, Figure, Subject
 from tools.bench.yardsticks import bare_import, ratio, run_quietly, seconds

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.graph.edges import MAX_LABEL_BYTES, EdgeBatch
-from slingdb.graph.readers.columns import DIRECTIONS
+from slingdb.reading.columns import DIRECTIONS
 
 
 def _is_text(column: pa.Array) -> bool:

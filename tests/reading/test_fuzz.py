@@ -10,8 +10,8 @@ import pytest
 
 import slingdb
 from slingdb.graph.edges import EdgeBatch
-from slingdb.graph.readers import delimited, lines
-from slingdb.graph.readers.dispatch import read_graph
+from slingdb.reading import delimited, lines
+from slingdb.reading.dispatch import read_graph
 
 CASES = 300 * int(os.environ.get("SLINGDB_FUZZ", "1"))
 SEEDS = [

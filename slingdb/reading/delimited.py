@@ -14,13 +14,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from slingdb.graph.edge_file import WHITESPACE
 from slingdb.graph.edges import EdgeBatch, Reading, Weight
-from slingdb.graph.readers.arrays import arrow_batch
-from slingdb.graph.readers.columns import Columns
-from slingdb.graph.readers.fields import PADDING, Row, split_rows, try_split
-from slingdb.graph.readers.lines import Block, Line, LineCursor, line_error, lines_of
-from slingdb.graph.readers.rows import (
+from slingdb.reading.arrays import arrow_batch
+from slingdb.reading.columns import Columns
+from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.fields import PADDING, Row, split_rows, try_split
+from slingdb.reading.lines import Block, Line, LineCursor, line_error, lines_of
+from slingdb.reading.rows import (
     Attributes,
     BadValue,
     Edge,

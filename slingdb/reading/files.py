@@ -4,19 +4,19 @@ import re
 from pathlib import Path
 
 from slingdb.errors import InputError
-from slingdb.graph.edge_file import EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.graph.readers.adjacency_list import read_adjacency_list
-from slingdb.graph.readers.edge_list import read_edge_list
-from slingdb.graph.readers.fields import is_marked
-from slingdb.graph.readers.lines import Sample, take_sample, text_blocks
-from slingdb.graph.readers.lookalikes import METIS_ADVICE
-from slingdb.graph.readers.matrix_market import read_matrix_market
-from slingdb.graph.readers.networkx_files import NAMES, parse_with_networkx
-from slingdb.graph.readers.objects import read_networkx
-from slingdb.graph.readers.pajek import read_pajek
-from slingdb.graph.readers.streams import open_stream
-from slingdb.graph.readers.tables import read_parquet
+from slingdb.reading.adjacency_list import read_adjacency_list
+from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.edge_list import read_edge_list
+from slingdb.reading.fields import is_marked
+from slingdb.reading.lines import Sample, take_sample, text_blocks
+from slingdb.reading.lookalikes import METIS_ADVICE
+from slingdb.reading.matrix_market import read_matrix_market
+from slingdb.reading.networkx_files import NAMES, parse_with_networkx
+from slingdb.reading.objects import read_networkx
+from slingdb.reading.pajek import read_pajek
+from slingdb.reading.streams import open_stream
+from slingdb.reading.tables import read_parquet
 from slingdb.support import checks
 
 _LINE_READERS = {

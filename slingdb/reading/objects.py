@@ -6,8 +6,8 @@ from typing import Any
 
 from slingdb.errors import InputError
 from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.graph.readers.columns import Columns
-from slingdb.graph.readers.rows import (
+from slingdb.reading.columns import Columns
+from slingdb.reading.rows import (
     Attributes,
     BadValue,
     Edge,
@@ -17,7 +17,7 @@ from slingdb.graph.readers.rows import (
     numbered_nodes,
     refuse_bipartite,
 )
-from slingdb.graph.readers.tables import column_chunks, read_chunks
+from slingdb.reading.tables import column_chunks, read_chunks
 from slingdb.support.text import excerpt
 
 

@@ -275,7 +275,7 @@ def test_the_report_says_how_the_file_was_read(read, capsys):
 
 @pytest.mark.parametrize(("first", "last"), [("1.234", "1,5"), ("1,5", "1.234")])
 def test_points_and_commas_in_weights_are_refused_however_far_apart(read, monkeypatch, first, last):
-    monkeypatch.setattr("slingdb.graph.readers.lines.BLOCK_BYTES", 4096)
+    monkeypatch.setattr("slingdb.reading.lines.BLOCK_BYTES", 4096)
     filler = "".join(f"a{i};b{i};2\n" for i in range(20_000))
     with pytest.raises(slingdb.InputError, match=r"line 40,?002.*both points and commas"):
         read(f"{filler}x;y;{first}\n{filler}y;z;{last}\n", weight=True)

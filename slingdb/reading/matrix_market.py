@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 
 from slingdb.errors import InputError
-from slingdb.graph.edge_file import WHITESPACE, EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.graph.readers.columns import Columns
-from slingdb.graph.readers.delimited import Table, read_table
-from slingdb.graph.readers.fields import is_marked
-from slingdb.graph.readers.lines import Block, Line, Sample, from_line, line_error
-from slingdb.graph.readers.rows import numbered_nodes
+from slingdb.reading.columns import Columns
+from slingdb.reading.delimited import Table, read_table
+from slingdb.reading.edge_file import WHITESPACE, EdgeFile
+from slingdb.reading.fields import is_marked
+from slingdb.reading.lines import Block, Line, Sample, from_line, line_error
+from slingdb.reading.rows import numbered_nodes
 
 _BANNER = re.compile(
     r"\s*(%+)\s*matrixmarket\s+matrix\s+coordinate\s+(pattern|integer|real|double|complex)\s+"

@@ -6,8 +6,8 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.edges import Reading
-from slingdb.graph.readers.fields import Row, is_number
-from slingdb.graph.readers.lines import line_error
+from slingdb.reading.fields import Row, is_number
+from slingdb.reading.lines import line_error
 from slingdb.support.text import excerpt
 
 _WIDEST = 20  # no edge list without a header has more columns of numbers

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from slingdb.errors import InputError
-from slingdb.graph.edge_file import EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.graph.readers.files import read_file
-from slingdb.graph.readers.objects import read_iterable, read_networkx, read_sparse
-from slingdb.graph.readers.tables import read_array, read_arrow, read_pandas, read_records
+from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.files import read_file
+from slingdb.reading.objects import read_iterable, read_networkx, read_sparse
+from slingdb.reading.tables import read_array, read_arrow, read_pandas, read_records
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from slingdb.graph.edge_file import WHITESPACE
-from slingdb.graph.readers.lines import Line, LineCursor, line_error
+from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.lines import Line, LineCursor, line_error
 
 PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
 # A spreadsheet's error value is a cell, not a comment: skipping its row would lose an edge.

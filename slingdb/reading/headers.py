@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from slingdb.graph.edge_file import EdgeFile
-from slingdb.graph.readers.columns import named_endpoints
-from slingdb.graph.readers.fields import Row, is_number
+from slingdb.reading.columns import named_endpoints
+from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.fields import Row, is_number
 
 _MOST_TITLE_ROWS = 10
 _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)

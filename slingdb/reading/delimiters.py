@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from slingdb.graph.edge_file import WHITESPACE
-from slingdb.graph.readers.columns import named_endpoints
-from slingdb.graph.readers.fields import is_number, try_split
-from slingdb.graph.readers.lines import Line, line_error
+from slingdb.reading.columns import named_endpoints
+from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.fields import is_number, try_split
+from slingdb.reading.lines import Line, line_error
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
 _LINES_TRIED = 100

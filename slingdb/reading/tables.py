@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from slingdb.errors import InputError
 from slingdb.graph.edges import BATCH_ROWS, EdgeBatch, Reading, Weight
-from slingdb.graph.readers.arrays import arrow_batch
-from slingdb.graph.readers.columns import Columns, choose_columns, named_endpoints
-from slingdb.graph.readers.fields import is_number
-from slingdb.graph.readers.lookalikes import matrix_error
-from slingdb.graph.readers.rows import (
+from slingdb.reading.arrays import arrow_batch
+from slingdb.reading.columns import Columns, choose_columns, named_endpoints
+from slingdb.reading.fields import is_number
+from slingdb.reading.lookalikes import matrix_error
+from slingdb.reading.rows import (
     BadValue,
     Edge,
     checked_direction,
@@ -23,7 +23,7 @@ from slingdb.graph.readers.rows import (
     checked_weight,
     edge_batches,
 )
-from slingdb.graph.readers.streams import Stream
+from slingdb.reading.streams import Stream
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 

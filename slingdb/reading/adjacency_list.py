@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 
 from slingdb.errors import InputError
-from slingdb.graph.edge_file import WHITESPACE, EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.graph.readers.edge_list import honour_declarations
-from slingdb.graph.readers.fields import Row, is_marked, split_rows
-from slingdb.graph.readers.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.graph.readers.rows import BadValue, checked_label, edge_batches, node_batch
+from slingdb.reading.edge_file import WHITESPACE, EdgeFile
+from slingdb.reading.edge_list import honour_declarations
+from slingdb.reading.fields import Row, is_marked, split_rows
+from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
+from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch
 
 
 def _labels(row: Row, name: str) -> list[str]:

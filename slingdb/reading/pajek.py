@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.graph.edge_file import WHITESPACE, EdgeFile
 from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.graph.readers.fields import Row, is_number, split_rows
-from slingdb.graph.readers.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.graph.readers.rows import (
+from slingdb.reading.edge_file import WHITESPACE, EdgeFile
+from slingdb.reading.fields import Row, is_number, split_rows
+from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
+from slingdb.reading.rows import (
     Attributes,
     BadValue,
     Edge,

@@ -14,8 +14,8 @@ import pyarrow as pa
 from slingdb.errors import InputError
 from slingdb.graph.edges import BATCH_ROWS, MAX_LABEL_BYTES, MAX_NODES, EdgeBatch, NodeBatch, Reading, Weight
 from slingdb.graph.labels import label_text
-from slingdb.graph.readers.columns import DIRECTIONS, WEIGHT_NAMES
-from slingdb.graph.readers.fields import is_number
+from slingdb.reading.columns import DIRECTIONS, WEIGHT_NAMES
+from slingdb.reading.fields import is_number
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt, format_bytes
 

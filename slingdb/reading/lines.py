@@ -11,7 +11,7 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.edges import Reading
-from slingdb.graph.readers.streams import Stream, open_stream
+from slingdb.reading.streams import Stream, open_stream
 from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24
