@@ -1,12 +1,15 @@
 """The small files that commands read: settings, lists of labels and lists of pairs."""
 
+import argparse
 import inspect
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
 import slingdb
+from slingdb.cli.declaring import SWITCH
 from slingdb.errors import InputError
+from slingdb.reading.edge_file import FORMATS
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt
@@ -73,3 +76,19 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
         notify(f"The first row of {reading.name} was taken for a header. If it is a pair, give --no-header.")
     for note in reading.notes:
         notify(note)
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading the file (each is worked out from the content if left out)"
+    ).add_argument
+    add("--format", help="one of " + ", ".join(FORMATS))
+    add(
+        "--columns",
+        metavar="SOURCE,TARGET",
+        type=lambda text: text.split(","),
+        help="by name, or by position from 0",
+    )
+    add("--delimiter", metavar="CHAR", help='the character between fields, "tab" or "space"')
+    add("--header", action=SWITCH, help="whether the first row names the columns")
+    add("--encoding", help="such as utf-8, utf-16 or cp1251")

@@ -1,49 +1,16 @@
-"""One function for each command. Heavy modules are imported where they are needed."""
+"""The commands that answer from an index."""
 
-import contextlib
-import time
 from argparse import Namespace
-from collections.abc import Iterator
 from typing import Any
 
 import slingdb
 from slingdb import documents
-from slingdb.cli.inputs import FILE_OPTIONS, build_settings, listed_labels, read_pairs
+from slingdb.cli.declaring import add_command, add_labels
+from slingdb.cli.inputs import add_file_options, listed_labels, read_pairs
 from slingdb.cli.output import print_json, print_rows, score_text
-from slingdb.reading.report import describe_input
 from slingdb.support import checks
-from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
-from slingdb.support.text import counted, excerpt, format_bytes, printable
-
-
-@contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=10)
-    except (OSError, ValueError, TypeError) as error:
-        raise slingdb.ResourceError(f"cannot reach a Dask scheduler at {excerpt(address)}: {error}") from None
-    with client:
-        yield client
-
-
-def build(arguments: Namespace) -> None:
-    started, settings = time.perf_counter(), build_settings(arguments)
-    settings.setdefault("progress", True)
-    file = slingdb.EdgeFile(arguments.edges, **{name: settings.pop(name, None) for name in FILE_OPTIONS})
-    with _cluster(settings.pop("scheduler", None)) as executor:
-        facts = slingdb.build(file, arguments.index, executor=executor, **settings).info
-    if settings["progress"]:
-        size = f"{facts.entries:,} entries, {format_bytes(facts.bytes)}"
-        notify(
-            f"Built {arguments.index} in {time.perf_counter() - started:.1f} s: {size}; {facts.guarantee}."
-        )
-    if arguments.json:
-        print(documents.info_json(facts))
+from slingdb.support.text import counted, excerpt, printable
 
 
 def pair(arguments: Namespace) -> None:
@@ -133,27 +100,43 @@ def export(arguments: Namespace) -> None:
     notify(f"Wrote {counted(count, 'pair')} to {arguments.out}.")
 
 
-def info(arguments: Namespace) -> None:
-    facts = slingdb.open(arguments.index).info
-    if arguments.json:
-        print(documents.info_json(facts))
-        return
-    rows = [(name, value) for name, value in vars(facts).items() if name != "input" and value is not None]
-    print_rows(
-        None, rows + [("input", line) for line in describe_input(facts.input, facts.nodes, facts.edges)]
+def declare(subparsers: Any) -> None:
+    node, refine = "a node's label", "slower, but ranks small scores correctly"
+    add_command(subparsers, pair, "print the score of two nodes", u=node, v="another")
+    parser = add_command(
+        subparsers,
+        pairs,
+        "score every pair in a file",
+        file="two labels a row, or - for standard input",
     )
-
-
-def verify(arguments: Namespace) -> None:
-    result = slingdb.verify(arguments.index, progress=True)
-    if arguments.json:
-        print(documents.verification_json(result))
-    else:
-        checked = f"{result.files} files ({format_bytes(result.bytes)}) match their checksums"
-        print(f"OK: {checked}, the largest residual is {result.residual:.2g}, and {result.guarantee}.")
-
-
-def serve(arguments: Namespace) -> None:
-    from slingdb.server.launch import launch
-
-    launch(arguments.index, arguments.host, arguments.port, arguments.workers)
+    add_file_options(parser)
+    parser = add_command(subparsers, matrix, "score each of some nodes with each of some others")
+    add_labels(parser, "us", "the rows")
+    add_labels(parser, "vs", "the columns (default: the same as the rows)")
+    parser = add_command(subparsers, top, "list the nodes most like one node", node=node)
+    parser.add_argument("-k", type=int, default=10, help="how many to list (default: 10)")
+    add_labels(parser, "among", "consider only these nodes")
+    add_labels(parser, "exclude", "leave out these nodes")
+    parser.add_argument(
+        "--exclude-neighbors", action="store_true", help="leave out nodes linked to NODE either way"
+    )
+    parser.add_argument(
+        "--min-score", type=float, default=0.0, metavar="SCORE", help="leave out lower scores"
+    )
+    parser.add_argument("--refine", action="store_true", help=refine)
+    parser = add_command(subparsers, source, "score one node with every node", node=node)
+    parser.add_argument("--refine", action="store_true", help=refine)
+    parser = add_command(
+        subparsers, explain, "show where a score comes from, or why it is 0", u=node, v="another"
+    )
+    parser.add_argument("-k", type=int, default=10, help="how many meetings to list (default: 10)")
+    out = "the file to write or replace: .tsv, .csv, .jsonl or .parquet"
+    parser = add_command(subparsers, export, "write similar pairs to a file", json=False, out=out)
+    parser.add_argument("--top", "-k", dest="k", type=int, metavar="K", help="the best K for each node")
+    parser.add_argument(
+        "--min-score",
+        type=float,
+        metavar="SCORE",
+        help="only scores this high; without --top, each pair once",
+    )
+    add_labels(parser, "nodes", "only for these nodes")

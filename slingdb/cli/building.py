@@ -1,0 +1,90 @@
+"""The command that makes an index."""
+
+import contextlib
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import slingdb
+from slingdb import documents
+from slingdb.cli.declaring import SWITCH, add_command
+from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
+from slingdb.support.extras import import_extra
+from slingdb.support.progress import notify
+from slingdb.support.text import excerpt, format_bytes
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=10)
+    except (OSError, ValueError, TypeError) as error:
+        raise slingdb.ResourceError(f"cannot reach a Dask scheduler at {excerpt(address)}: {error}") from None
+    with client:
+        yield client
+
+
+def build(arguments: Namespace) -> None:
+    started, settings = time.perf_counter(), build_settings(arguments)
+    settings.setdefault("progress", True)
+    file = slingdb.EdgeFile(arguments.edges, **{name: settings.pop(name, None) for name in FILE_OPTIONS})
+    with _cluster(settings.pop("scheduler", None)) as executor:
+        facts = slingdb.build(file, arguments.index, executor=executor, **settings).info
+    if settings["progress"]:
+        size = f"{facts.entries:,} entries, {format_bytes(facts.bytes)}"
+        notify(
+            f"Built {arguments.index} in {time.perf_counter() - started:.1f} s: {size}; {facts.guarantee}."
+        )
+    if arguments.json:
+        print(documents.info_json(facts))
+
+
+def declare(subparsers: Any) -> None:
+    parser = add_command(
+        subparsers,
+        build,
+        "build an index from a graph file",
+        edges="the graph file, or - for standard input",
+        index="the folder to create",
+    )
+    parser.add_argument("--config", metavar="FILE", help="take settings from a TOML file; flags override it")
+    parser.add_argument("--overwrite", action=SWITCH, help="replace an index that is already there")
+    parser.add_argument("--progress", action=SWITCH, help="report on standard error (default: on)")
+    add = parser.add_argument_group("accuracy").add_argument
+    add("--c", "-c", type=float, help="the decay factor, between 0 and 1 (default: 0.6)")
+    add("--eps", type=float, help="the most that any score may be off by (default: 0.01)")
+    add = parser.add_argument_group("what the edges mean").add_argument
+    add("--undirected", action=SWITCH, help="edges go both ways (default: as the file declares, else not)")
+    add("--reverse", action=SWITCH, help="compare nodes by what they point at, not by what points at them")
+    add("--bipartite", action=SWITCH, help="the columns name different things: labels become left:1, right:1")
+    add(
+        "--weight",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="use edge weights (default column: the usual one)",
+    )
+    add("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights (the default)")
+    add_file_options(parser)
+    add = parser.add_argument_group("resources").add_argument
+    add("--memory", metavar="SIZE", help="the budget for buffers (default: 1GB)")
+    add("--threads", type=int, metavar="N", help="default: every core")
+    add("--tmp-dir", metavar="FOLDER", help="where temporary files go (default: inside INDEX)")
+    add("--scheduler", metavar="ADDRESS", help="run the tasks on a Dask cluster that shares this file system")
+    add = parser.add_argument_group("variants from the paper").add_argument
+    add(
+        "--correction",
+        metavar="METHOD",
+        help="solve (default; a certain bound), or adaptive or sample (random walks)",
+    )
+    add(
+        "--delta", type=float, help="the chance that a sampled correction breaks the bound (default: 1/nodes)"
+    )
+    add("--seed", type=int, help="the seed of a sampled correction (default: 0)")
+    add("--compact", action=SWITCH, help="a smaller index with slower queries")
+    add("--enhance", action=SWITCH, help="slightly better scores with slower queries")

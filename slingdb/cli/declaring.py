@@ -1,0 +1,33 @@
+"""What the declarations of all commands share."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+SWITCH: Any = argparse.BooleanOptionalAction
+
+
+def add_command(
+    subparsers: Any,
+    run: Callable[[argparse.Namespace], None],
+    summary: str,
+    *,
+    json: bool = True,
+    **positionals: str,
+) -> argparse.ArgumentParser:
+    parser = subparsers.add_parser(
+        run.__name__, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+    )
+    parser.set_defaults(run=run)
+    for name, meaning in (
+        {"index": "the index folder"} | positionals if "index" not in positionals else positionals
+    ).items():
+        parser.add_argument(name, metavar=name.upper(), help=meaning)
+    if json:
+        parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    return parser
+
+
+def add_labels(parser: argparse.ArgumentParser, name: str, meaning: str) -> None:
+    parser.add_argument(f"--{name}", nargs="+", action="extend", metavar="NODE", help=meaning)
+    parser.add_argument(f"--{name}-file", metavar="FILE", help="the same, from a file with one label a line")
