@@ -4,7 +4,8 @@ import contextlib
 import functools
 import logging
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,12 +19,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-@functools.cache
-def package_digest() -> str:
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (slingdb[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+def _digest_of(sources: Iterable[Path]) -> str:
     digest = xxhash.xxh3_64()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for source in sorted(sources):
         digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+@functools.cache
+def package_digest() -> str:
+    return _digest_of((_ROOT / "slingdb").rglob("*.py"))
+
+
+@functools.cache
+def _imported_by(source: Path) -> list[Path]:
+    paths = []
+    for module, names in _IMPORT.findall(source.read_bytes()):
+        stem = _ROOT / module.decode().replace(".", "/")
+        paths += [
+            stem.with_suffix(".py"),
+            *(stem / f"{name}.py" for name in re.findall(r"\w+", names.decode())),
+        ]
+    return [path for path in paths if path.is_file()]
+
+
+@functools.cache
+def _module_digest(source: Path) -> str:
+    """Of a module and all that it imports from the package: whatever its kernels can call or read."""
+    found, waiting = {source}, [source]
+    while waiting:
+        waiting += (new := set(_imported_by(waiting.pop())) - found)
+        found |= new
+    return _digest_of(found)
 
 
 @functools.cache
@@ -38,8 +69,12 @@ def _announce_compiling() -> None:
 class _KernelCache(FunctionCache):
     """Numba's cache, made to notice edits to a callee in another file, and never to fail a query."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._digest = _module_digest(Path(function.__code__.co_filename))
+
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(sig, codegen), package_digest(), bool(numba.config.BOUNDSCHECK))
+        return (*super()._index_key(sig, codegen), self._digest, bool(numba.config.BOUNDSCHECK))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):  # an unreadable cache only costs a compilation
