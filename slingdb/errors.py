@@ -43,3 +43,7 @@ class AccuracyError(SlingError):
 
 class MissingExtraError(SlingError, ImportError):
     """A feature needs an optional dependency that is not installed."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but the result may not be the graph that was intended."""

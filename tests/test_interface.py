@@ -88,7 +88,17 @@ ROUTES = {
 
 
 def test_names():
-    assert set(slingdb.__all__) == {"build", "open", "verify", "EdgeFile", "Index", "Info", *FIELDS, *ERRORS}
+    assert set(slingdb.__all__) == {
+        "build",
+        "open",
+        "verify",
+        "EdgeFile",
+        "Index",
+        "Info",
+        "InputWarning",
+        *FIELDS,
+        *ERRORS,
+    }
     methods = {function.__name__ for function in SIGNATURES if function.__qualname__.startswith("Index.")}
     assert {name for name in vars(slingdb.Index) if name[0] != "_"} == methods | {"nodes", "info"}
     assert (ROOT / "slingdb" / "py.typed").exists()
