@@ -18,6 +18,7 @@ from slingdb.errors import (
     ResourceError,
     SlingError,
 )
+from slingdb.groups import Basket, NewNode
 from slingdb.index import Index
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK, Verification
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyError",
+    "Basket",
     "ClosedIndexError",
     "CorruptIndexError",
     "EdgeFile",
@@ -38,6 +40,7 @@ __all__ = [
     "InputWarning",
     "Meeting",
     "MissingExtraError",
+    "NewNode",
     "NodeNotFoundError",
     "PairBatch",
     "ResourceError",

@@ -10,6 +10,8 @@ ROUNDING_RESERVE = 1e-3
 SMALLEST_EPS = 1e-9
 # The absolute part of the bound on refined scores.
 REFINE_TAIL = 1e-6
+# Of what a refined score may lack. The rest would save little, and would reorder near ties.
+_SHARE_DROPPED = 0.25
 
 
 class Budget(NamedTuple):
@@ -28,11 +30,11 @@ class Budget(NamedTuple):
         """No hitting probability beyond this step exceeds `theta`."""
         return max(1, math.ceil(2 * math.log(self.theta) / math.log(self.c)))
 
-    @property
-    def refine_steps(self) -> int:
-        """Walks that both outlive this many steps add less than `REFINE_TAIL`, and far less than `eps`."""
-        tail = 0.9 * min(REFINE_TAIL, self.eps / 100) / (1 + self.eps)
-        return max(1, math.ceil(math.log(tail) / math.log(self.c)) - 1)
+    def refined_loss(self, least_score: float) -> float:
+        """What a walk may drop, if scores of `least_score` and more are to be within `eps` of themselves."""
+        relative = self.eps - self.tau - self.eps_d / (1 - self.c)
+        absolute = min(REFINE_TAIL, self.eps / 100)
+        return 0.9 * (absolute + _SHARE_DROPPED * relative * least_score / (1 + self.eps))
 
 
 def split_budget(c: float, eps: float, *, sampled: bool) -> Budget:

@@ -1,15 +1,19 @@
 """`Index`: labels in, labels out."""
 
 import copy
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from slingdb import ranking_options
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
-from slingdb.query.plain_pair import plain_pair
-from slingdb.query.selection import Selection
+from slingdb.graph.labels import Labels
+from slingdb.groups import Basket, NewNode
+from slingdb.query.selection import NO_NODES, Selection
+from slingdb.query.session import Session
+from slingdb.query.start import Start, basket_start, new_node_start, node_start
 from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.manifest import FORMAT_VERSION, Manifest, pack_manifest
@@ -19,9 +23,7 @@ from slingdb.support.text import excerpt
 
 if TYPE_CHECKING:
     from slingdb.query.engine import Engine
-
-# By this many calls, the NumPy path has cost about what loading the kernels does.
-_PAIRS_BEFORE_LOADING = 20_000
+    from slingdb.query.similar_pairs import Found
 
 
 def _info(manifest: Manifest) -> Info:
@@ -50,32 +52,29 @@ def _info(manifest: Manifest) -> Info:
     )
 
 
-class _Session:
-    """All that `close` lets go of. A query in flight holds on to it, so closing cannot pull it away."""
+def _start(labels: Labels, u: object) -> Start:
+    if not isinstance(u, Basket | NewNode):
+        return node_start(labels.node(u))
+    weights = None if u.weights is None else np.array(u.weights)
+    if isinstance(u, Basket):
+        return basket_start(labels.nodes(u.nodes, "nodes"), weights)
+    return new_node_start(labels.nodes(u.in_neighbors, "in_neighbors"), weights)
 
-    def __init__(self, generation: Generation) -> None:
-        self.generation, self.labels = generation, generation.labels
-        self._engine: Engine | None = None
-        is_plain = not (generation.manifest.compact or generation.manifest.enhance)
-        self._plain_pairs_left = _PAIRS_BEFORE_LOADING if is_plain else 0
-        self.fast_pair: Any = None
 
-    def engine(self) -> "Engine":
-        if self._engine is None:
-            from slingdb.query.engine import Engine
+def _selection(labels: Labels, k: int | None, among: Any, exclude: Any, **options: Any) -> Selection:
+    selection = Selection(
+        k,
+        None if among is None else np.unique(labels.nodes(among, "among")),
+        NO_NODES if exclude is None else np.unique(labels.nodes(exclude, "exclude")),
+        **{name: ranking_options.checked(name, value) for name, value in options.items()},
+    )
+    if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1
+        checks.score("min_score", selection.min_score)
+    return selection
 
-            engine = Engine(self.generation)
-            engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
-            self._engine, self.fast_pair = engine, engine.pair
-        return self._engine
 
-    def cold_pair(self, u: int, v: int) -> float:
-        if self._plain_pairs_left <= 0:
-            return self.engine().pair(u, v)
-        self._plain_pairs_left -= 1
-        manifest, database, corrections = self.generation[:3]
-        score = plain_pair(database.fetch_one(u), database.fetch_one(v), corrections, manifest.layout)
-        return min(score, manifest.budget.c)
+def _sources(labels: Labels, nodes: Iterable[object] | None) -> np.ndarray:
+    return np.arange(len(labels)) if nodes is None else np.unique(labels.nodes(nodes, "nodes"))
 
 
 class Index:
@@ -94,9 +93,9 @@ class Index:
     def __init__(self, path: Path, generation: Generation) -> None:
         self._path = path
         self._info = _info(generation.manifest)
-        self._session: _Session | None = _Session(generation)
+        self._session: Session | None = Session(generation)
 
-    def _open_session(self) -> _Session:
+    def _open_session(self) -> Session:
         if (session := self._session) is None:
             raise ClosedIndexError(f"the index at {self._path} is closed. Open it again with slingdb.open")
         return session
@@ -134,15 +133,20 @@ class Index:
         rows, columns = session.labels.nodes(us, "us"), session.labels.nodes(vs, "vs")
         return session.engine().matrix(rows, columns)
 
+    def in_degrees(self, nodes: Iterable[object]) -> np.ndarray:
+        """The number of in-edges of each node: what `popularity` and `min_degree` go by."""
+        session = self._open_session()
+        return session.generation.graph.in_degrees(session.labels.nodes(nodes, "nodes"))
+
     def source(self, u: object, refine: bool = False) -> np.ndarray:
-        """The score of `u` with every node, in the order of `nodes`.
+        """The score of `u` with every node, in the order of `nodes`. `u` may be a `Basket` or a `NewNode`.
 
         With `refine`, a score s is within `eps * s + 1e-6`, at the cost of some dozens of passes over
         the graph.
         """
         session = self._open_session()
-        node, refine = session.labels.node(u), checks.flag("refine", refine)
-        return session.engine().source(node, refine=refine)
+        start, refine = _start(session.labels, u), checks.flag("refine", refine)
+        return session.engine().source(start, refine=refine)
 
     def top_k(
         self,
@@ -153,29 +157,64 @@ class Index:
         exclude_neighbors: bool = False,
         min_score: float = 0.0,
         refine: bool = False,
+        popularity: float = 0.0,
+        min_degree: int = 0,
     ) -> TopK:
-        """The `k` nodes most like `u`, best first: never `u` itself or a score of 0.
+        """The `k` nodes most like `u`, best first: never `u` itself, a basket's member or a score of 0.
 
         Args:
+            u: A label, a `Basket` or a `NewNode`.
             among: Consider only these nodes.
             exclude: Leave out these nodes.
             exclude_neighbors: Leave out the nodes that are linked to `u` in either direction.
             min_score: Leave out scores below this.
-            refine: Rank by refined scores, as in `source`. Small scores, such as a hub's, need it.
+            refine: Make each plain score s certain to be within `eps * s + 1e-6`.
+            popularity: Rank by, and return, the score times the node's in-degree to this power.
+            min_degree: Leave out nodes with fewer in-edges.
         """
         session = self._open_session()
-        labels, node = session.labels, session.labels.node(u)
-        k, min_score = checks.whole_number("k", k, 0), checks.score("min_score", min_score)
-        wanted = None if among is None else labels.nodes(among, "among")
-        unwanted = None if exclude is None else labels.nodes(exclude, "exclude")
-        if checks.flag("exclude_neighbors", exclude_neighbors):
-            neighbors = session.generation.graph.neighbors(node)
-            unwanted = neighbors if unwanted is None else np.append(unwanted, neighbors)
-        selection = Selection(k, min_score, wanted, unwanted)
-        if checks.flag("refine", refine):
-            nodes, scores = session.engine().refined_best(node, selection)
-        else:
-            [(nodes, scores)] = session.engine().best(np.array([node]), selection)
+        labels, start = session.labels, _start(session.labels, u)
+        selection = _selection(
+            labels,
+            checks.whole_number("k", k, 0),
+            among,
+            exclude,
+            exclude_neighbors=exclude_neighbors,
+            min_score=min_score,
+            refine=refine,
+            popularity=popularity,
+            min_degree=min_degree,
+        )
+        nodes, scores = session.engine().best(start, selection)
+        return TopK(labels.take(nodes), scores)
+
+    def recommend(
+        self,
+        u: object,
+        k: int = 10,
+        *,
+        peers: int = 50,
+        among: Iterable[object] | None = None,
+        exclude: Iterable[object] | None = None,
+    ) -> TopK:
+        """The `k` best new in-neighbours for `u`, such as films for a user, best first.
+
+        Each of the `peers` nodes most like `u` gives its score to its in-neighbours. Those are ranked by
+        their totals, less `u` and the in-neighbours that it has. `u` is a label or a `NewNode`.
+
+        >>> likes = [("ann", "tea"), ("bob", "tea"), ("bob", "jam")]
+        >>> slingdb.build(likes, folder / "tastes", undirected=True).recommend("ann").nodes
+        ['jam']
+        """
+        session = self._open_session()
+        if isinstance(u, Basket):
+            raise InputError(
+                "recommend takes a label or a NewNode, not a Basket. For someone who has these nodes, give "
+                "them as a NewNode. For nodes like these, use top_k"
+            )
+        labels, start = session.labels, _start(session.labels, u)
+        selection = _selection(labels, checks.whole_number("k", k, 0), among, exclude)
+        nodes, scores = session.engine().recommend(start, ranking_options.checked("peers", peers), selection)
         return TopK(labels.take(nodes), scores)
 
     def similar_pairs(
@@ -185,30 +224,65 @@ class Index:
         nodes: Iterable[object] | None = None,
         *,
         progress: bool = False,
+        among: Iterable[object] | None = None,
+        exclude_neighbors: bool = False,
+        popularity: float = 0.0,
+        min_degree: int = 0,
+        refine: bool = False,
     ) -> Iterator[PairBatch]:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
 
+        The options after `progress` are those of `top_k`.
+
         Args:
             k: The best `k` for each source, as `top_k` gives them.
-            min_score: Only scores of at least this. Without `k`, each unordered pair comes once.
+            min_score: Only scores of at least this. Without `k` or `popularity`, each unordered pair comes
+                once.
             nodes: The sources, if not every node.
             progress: Show a progress bar on a terminal.
         """
         session = self._open_session()
         if k is None and min_score is None:
             raise InputError("give k (--top), min_score (--min-score) or both")
-        k = None if k is None else checks.whole_number("k", k, 1)
-        least = 0.0 if min_score is None else checks.score("min_score", min_score)
-        sources = np.arange(len(self)) if nodes is None else np.unique(session.labels.nodes(nodes, "nodes"))
-        return self._pair_batches(sources, k, least, Progress(checks.flag("progress", progress)))
+        selection = _selection(
+            session.labels,
+            None if k is None else checks.whole_number("k", k, 1),
+            among,
+            None,
+            exclude_neighbors=exclude_neighbors,
+            min_score=0.0 if min_score is None else min_score,
+            refine=refine,
+            popularity=popularity,
+            min_degree=min_degree,
+        )
+        sources, shown = _sources(session.labels, nodes), Progress(checks.flag("progress", progress))
+        return self._pair_batches(
+            lambda engine: engine.similar_pairs(sources, selection), len(sources), shown
+        )
+
+    def recommendations(
+        self,
+        k: int = 10,
+        nodes: Iterable[object] | None = None,
+        *,
+        peers: int = 50,
+        among: Iterable[object] | None = None,
+        exclude: Iterable[object] | None = None,
+        progress: bool = False,
+    ) -> Iterator[PairBatch]:
+        """`recommend` for each of `nodes` (None: every node), in batches as from `similar_pairs`."""
+        labels, peers = self._open_session().labels, ranking_options.checked("peers", peers)
+        selection = _selection(labels, checks.whole_number("k", k, 1), among, exclude)
+        sources, shown = _sources(labels, nodes), Progress(checks.flag("progress", progress))
+        return self._pair_batches(
+            lambda engine: engine.recommendations(sources, peers, selection), len(sources), shown
+        )
 
     def _pair_batches(
-        self, sources: np.ndarray, k: int | None, min_score: float, progress: Progress
+        self, search: Callable[["Engine"], Iterator["Found"]], sources: int, progress: Progress
     ) -> Iterator[PairBatch]:
-        from slingdb.query.similar_pairs import find_pairs
-
-        with progress.stage("Searching", len(sources), "nodes") as advance:
-            for found in find_pairs(self._open_session().engine(), len(self), sources, k, min_score):
+        with progress.stage("Searching", sources, "nodes") as advance:
+            for found in search(self._open_session().engine()):
                 take = self._open_session().labels.take
                 advance(found.searched)
                 if len(found.scores):
@@ -219,34 +293,11 @@ class Index:
         session = self._open_session()
         labels, first, second = session.labels, session.labels.node(u), session.labels.node(v)
         k = None if k is None else checks.whole_number("k", k, 0)
-        if first == second:
-            score, nodes, steps, parts = 1.0, np.array([first]), np.array([0]), np.array([1.0])
-        else:
-            score, (nodes, steps, parts) = (
-                session.engine().pair(first, second),
-                session.engine().meetings(first, second),
-            )
+        score, nodes, steps, parts = session.engine().meetings(first, second)
         if not score:
-            return Explanation(0.0, [], 0.0, self._reason_for_zero(session, first, second))
-        if score == self._info.c:  # the sum was cut down to c, and so are its parts
-            parts *= score / parts.sum()
+            return Explanation(0.0, [], 0.0, session.reason_for_zero(first, second))
         meetings = list(map(Meeting, labels.take(nodes[:k]), steps[:k].tolist(), parts[:k].tolist()))
         return Explanation(score, meetings, float(parts[len(meetings) :].sum()), None)
-
-    def _reason_for_zero(self, session: _Session, *nodes: int) -> str:
-        unreached = [session.labels[node] for node in nodes if not session.generation.graph.in_degree(node)]
-        if not unreached:
-            return (
-                "No meeting of walks from the two nodes is likely enough to be stored, so the exact score is "
-                f"between 0 and {self._info.eps:g}. A smaller eps, or refine, can tell small scores from 0."
-            )
-        reason = (
-            f"{' and '.join(map(excerpt, unreached))} {'has' if len(unreached) == 1 else 'have'} no in-edges"
-        )
-        reason += ", and SimRank compares nodes by what points at them."
-        if self._info.input["direction"] != "undirected":
-            reason += " Building with --undirected or --reverse may be what was meant."
-        return reason
 
     def warm(self) -> None:
         """Load the compiled kernels now, instead of in the first query that needs them."""

@@ -31,13 +31,18 @@ class Graph(NamedTuple):
         return len(self.in_offsets) - 1
 
     def in_degree(self, node: int) -> int:
-        return int(self.in_offsets[node + 1] - self.in_offsets[node])
+        return self.in_offsets.item(node + 1) - self.in_offsets.item(node)
+
+    def in_degrees(self, nodes: np.ndarray) -> np.ndarray:
+        return self.in_offsets[1:][nodes] - self.in_offsets[nodes]
+
+    def in_row(self, node: int) -> np.ndarray:
+        return self.in_neighbors[self.in_offsets[node] : self.in_offsets[node + 1]]
 
     def neighbors(self, node: int) -> np.ndarray:
         """The nodes linked to `node` in either direction."""
-        inward = self.in_neighbors[self.in_offsets[node] : self.in_offsets[node + 1]]
         outward = self.out_neighbors[self.out_offsets[node] : self.out_offsets[node + 1]]
-        return np.union1d(inward, outward)
+        return np.union1d(self.in_row(node), outward)
 
 
 def map_graph(folder: Path) -> Graph:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.support import checks
 from slingdb.support.npy import map_array, save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
 from slingdb.support.text import excerpt
@@ -56,10 +57,7 @@ class Labels(Sequence[Any]):
         """The nodes of many labels, which the caller passed as the argument `name`."""
         if isinstance(labels, Labels):
             labels = labels[:]
-        is_flat = getattr(labels, "ndim", 1) == 1
-        if isinstance(labels, str | bytes) or not isinstance(labels, Iterable) or not is_flat:
-            raise InputError(f"{name} must be a list of labels, not {excerpt(labels)}")
-        return self._nodes(labels)
+        return self._nodes(checks.sequence(name, labels, "labels"))
 
     def _nodes(self, labels: Iterable[object]) -> np.ndarray:
         return np.fromiter(map(self.node, labels), np.int64)

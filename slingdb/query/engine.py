@@ -10,16 +10,20 @@ import numpy as np
 from slingdb.query import explain, matrix
 from slingdb.query.expanded_pair import join_pairs
 from slingdb.query.expansion import Expansion
+from slingdb.query.forward import Listing
+from slingdb.query.mixing import mix_records
 from slingdb.query.pair import merge_pair, merge_pairs, new_pair_scratch
-from slingdb.query.ranking import best_first
-from slingdb.query.refine import refined_scores
-from slingdb.query.selection import Selection
-from slingdb.query.source import score_source
+from slingdb.query.ranking import Ranked, Rule, make_rule
+from slingdb.query.recommend import best_votes
+from slingdb.query.selection import NO_NODES, Selection
+from slingdb.query.similar_pairs import Found, each_pair_once, find_pairs
+from slingdb.query.start import Start, node_start
+from slingdb.query.top import Search, guessed_scale
+from slingdb.query.walker import Walker
+from slingdb.query.zeros import Verdict, can_meet, load_search
 from slingdb.storage.generation import Generation
 from slingdb.storage.records import Entries, damaged_record
 from slingdb.support.ranges import fixed_ranges
-from slingdb.walks.frontier import Frontier, new_frontier
-from slingdb.walks.products import Transitions
 
 
 class _PairScratch(threading.local):
@@ -30,7 +34,7 @@ class _PairScratch(threading.local):
 class Engine:
     """Safe from many threads.
 
-    A query borrows a frontier and hands it back only on success, so an interrupt cannot leave a dirty one.
+    A query borrows a walker and hands it back only on success, so an interrupt cannot leave a dirty one.
     """
 
     def __init__(self, generation: Generation) -> None:
@@ -44,22 +48,18 @@ class Engine:
         )
         self._is_plain = not (manifest.compact or manifest.enhance)
         self._pair_scratch = _PairScratch(manifest.longest_record)
-        self._frontiers: list[Frontier] = []
+        self._walkers: list[Walker] = []
 
-    @functools.cached_property
-    def _transitions(self) -> Transitions:
-        return Transitions(self._graph)
-
-    def _borrow_frontier(self) -> Frontier:
+    def _borrow_walker(self) -> Walker:
         try:
-            return self._frontiers.pop()
+            return self._walkers.pop()
         except IndexError:
-            return new_frontier(self._layout.node_count)
+            return Walker(self._graph, self._corrections, self._budget, self._bits)
 
     def entries(self, nodes: np.ndarray) -> Entries:
-        frontier = self._borrow_frontier()
-        entries = self._expansion.entries(nodes, self._database.fetch(nodes), frontier)
-        self._frontiers.append(frontier)
+        walker = self._borrow_walker()
+        entries = self._expansion.entries(nodes, self._database.fetch(nodes), walker.frontier)
+        self._walkers.append(walker)
         return entries
 
     def entry_batches(self, nodes: np.ndarray) -> Iterator[tuple[slice, Entries]]:
@@ -84,10 +84,10 @@ class Engine:
             merge_pairs(packed, self._corrections, self._layout, self._pair_scratch.array, out)
             out *= self._unit
         else:
-            frontier = self._borrow_frontier()
-            entries = self._expansion.entries(nodes, packed, frontier)
-            join_pairs(entries, self._corrections, self._bits, frontier.sums, out)
-            self._frontiers.append(frontier)
+            walker = self._borrow_walker()
+            entries = self._expansion.entries(nodes, packed, walker.frontier)
+            join_pairs(entries, self._corrections, self._bits, walker.frontier.sums, out)
+            self._walkers.append(walker)
 
     def pairs(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
         # The lower node goes first, so that a sum runs in the same order either way round.
@@ -116,62 +116,108 @@ class Engine:
                 block[us[rows, None] == vs] = 1.0
         return scores
 
-    def meetings(self, u: int, v: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return explain.meetings(self.entries(np.array((u, v))), self._corrections, self._bits)
+    def meetings(self, u: int, v: int) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The score, then the nodes, steps and contributions that it is made of."""
+        if u == v:
+            return 1.0, np.array([u]), np.array([0]), np.array([1.0])
+        nodes, steps, parts = explain.meetings(self.entries(np.array((u, v))), self._corrections, self._bits)
+        if (score := self.pair(u, v)) == self._c:  # the sum was cut down to c, and so are its parts
+            parts *= score / parts.sum()
+        return score, nodes, steps, parts
 
-    def _push_back(self, entries: Entries, index: int, frontier: Frontier) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes with a positive score against one source, as views of `frontier`."""
-        start, stop = entries.offsets[index : index + 2].tolist()
-        keys, values = entries.keys[start:stop], entries.values[start:stop]
-        root_c, threshold = math.sqrt(self._c), self._budget.theta
-        size = score_source(
-            self._graph, keys, values, self._corrections, self._bits, root_c, threshold, frontier
+    def can_meet(self, u: int, v: int) -> Verdict:
+        walker = self._borrow_walker()
+        verdict = can_meet(self._graph, u, v, walker.frontier)
+        self._walkers.append(walker)
+        return verdict
+
+    def _stored(self, start: Start) -> Listing:
+        """The hitting probabilities of a start, as the records give them."""
+        if start.is_one_node:
+            (_, count), keys, values = self.entries(start.nodes)
+            return Listing(keys[:count], values[:count])
+        walker = self._borrow_walker()
+        mixed = mix_records(start, self.entry_batches(start.nodes), self._c, self._bits, walker.frontier)
+        self._walkers.append(walker)
+        return mixed
+
+    def source(self, start: Start, *, refine: bool) -> np.ndarray:
+        stored = None if refine else self._stored(start)
+        walker, scores = self._borrow_walker(), np.zeros(self._layout.node_count)
+        nodes, values = (
+            walker.bounded(start, self._budget.refined_loss(0.0)) if stored is None else walker.stored(stored)
         )
-        return frontier.nodes[:size], frontier.values[:size]
-
-    def source(self, node: int, *, refine: bool) -> np.ndarray:
-        if refine:
-            scores = refined_scores(self._transitions, self._corrections, self._budget, node)
-            np.minimum(scores, self._c, out=scores)
-        else:
-            entries, frontier = self.entries(np.array([node])), self._borrow_frontier()
-            nodes, values = self._push_back(entries, 0, frontier)
-            scores = np.zeros(self._layout.node_count)
+        if start.is_one_node:
             scores[nodes] = np.minimum(values, self._c, out=values)
-            self._frontiers.append(frontier)
-        scores[node] = 1.0
+            scores[start.nodes] = 1.0
+        else:
+            scores[nodes] = values
+            if not refine:  # a mean of many nodes' scores is small, and theta would drop most of it
+                nodes, values = walker.scaled(start, guessed_scale(walker, start))
+                scores[nodes] = np.maximum(scores[nodes], values)
+            own = np.minimum(scores[start.nodes], self._c + (1 - self._c) * start.weights * (not start.step))
+            np.minimum(scores, self._c, out=scores)[start.nodes] = own
+        self._walkers.append(walker)
         return scores
 
-    def _select(
-        self, source: int, nodes: np.ndarray, scores: np.ndarray, selection: Selection
-    ) -> tuple[np.ndarray, np.ndarray]:
-        for listed, invert in ((selection.among, False), (selection.exclude, True)):
-            if listed is not None:
-                wanted = np.isin(nodes, listed, invert=invert)
-                nodes, scores = nodes[wanted], scores[wanted]
-        k = min(selection.k, len(nodes))
-        return best_first(nodes[: len(nodes) if k else 0], scores, k, source, selection.min_score, self._c)
+    def _best(self, start: Start, stored: Listing, selection: Selection, rule: Rule) -> Ranked:
+        walker = self._borrow_walker()
+        ranked = Search(walker, start, selection, rule).best(stored)
+        self._walkers.append(walker)
+        return ranked
 
-    def refined_best(self, source: int, selection: Selection) -> tuple[np.ndarray, np.ndarray]:
-        scores = self.source(source, refine=True)
-        nodes = np.flatnonzero(scores).astype(np.uint32)
-        return self._select(source, nodes, scores[nodes], selection)
+    def best(self, start: Start, selection: Selection) -> Ranked:
+        rule = make_rule(selection, self._layout.node_count, self._c)
+        return self._best(start, self._stored(start), selection, rule)
 
-    def best(self, sources: np.ndarray, selection: Selection) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each source, the selected nodes and their scores, best first."""
+    def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
         results = []
-        for rows, entries in self.entry_batches(sources):
-            frontier = self._borrow_frontier()
-            for index, source in enumerate(sources[rows].tolist()):
-                results.append(self._select(source, *self._push_back(entries, index, frontier), selection))
-            self._frontiers.append(frontier)
+        for rows, (offsets, keys, values) in self.entry_batches(sources):
+            bounds = map(slice, offsets.tolist(), offsets[1:].tolist())
+            for source, part in zip(sources[rows].tolist(), bounds, strict=True):
+                results.append(
+                    self._best(node_start(source), Listing(keys[part], values[part]), selection, rule)
+                )
         return results
+
+    def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
+        rule = make_rule(selection, self._layout.node_count, self._c)
+        rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
+        batches = find_pairs(rank, sources, rule.k)
+        # With `popularity`, the two directions of a pair have scores of their own.
+        is_symmetric = selection.k is None and not selection.popularity
+        return each_pair_once(batches, sources, selection, self._graph) if is_symmetric else batches
+
+    def _recommend(self, start: Start, peers: int, selection: Selection, rule: Rule) -> Ranked:
+        voters, walker = self.best(start, Selection(peers)), self._borrow_walker()
+        ranked = best_votes(walker, start, voters, rule, selection.exclude)
+        self._walkers.append(walker)
+        return ranked
+
+    def recommend(self, start: Start, peers: int, selection: Selection) -> Ranked:
+        return self._recommend(
+            start, peers, selection, make_rule(selection, self._layout.node_count, math.inf)
+        )
+
+    def recommendations(self, sources: np.ndarray, peers: int, selection: Selection) -> Iterator[Found]:
+        rule = make_rule(selection, self._layout.node_count, math.inf)
+
+        def rank(batch: np.ndarray) -> list[Ranked]:
+            return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
+
+        return find_pairs(rank, sources, rule.k)
 
     def warm(self) -> None:
         """Run each kernel once, on the cheapest node there is to find quickly."""
-        node = np.array([np.diff(self._graph.in_offsets[:1025]).argmin()])
-        self.pair(int(node[0]), int(node[0]))
-        self.pairs(node, node)
-        self.best(node, Selection(1))
-        self.matrix(node, node)
-        Transitions.warm(self._graph)
+        node = int(np.diff(self._graph.in_offsets[:1025]).argmin())
+        nodes, start = np.array([node]), node_start(node)
+        self.pair(node, node)
+        self.pairs(nodes, nodes)
+        self.matrix(nodes, nodes)
+        self._stored(start._replace(step=1))
+        walker = self._borrow_walker()
+        walker.scaled(start._replace(step=1), 1.0)
+        nobody = Ranked(np.empty(0, np.uint32), np.empty(0))
+        best_votes(walker, start, nobody, make_rule(Selection(1), 1, 1.0), NO_NODES)
+        load_search(self._graph, walker.frontier)
+        self._walkers.append(walker)

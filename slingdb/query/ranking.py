@@ -1,9 +1,34 @@
 """The best k of a list of scored nodes. Ties go to the lower node ID."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import int64
+from numpy import uint64
 
+from slingdb.query.selection import Selection
 from slingdb.support.jit import inlined, kernel
+
+_DEGREES_LOOKED_UP = 512
+_EVERY_NODE = np.empty(0, np.uint8)
+_NO_POWERS: np.ndarray = np.empty(0)
+
+
+class Ranked(NamedTuple):
+    nodes: np.ndarray
+    scores: np.ndarray
+
+
+class Rule(NamedTuple):
+    """A selection as the kernel takes it."""
+
+    k: int
+    least: float
+    most: float  # higher scores are lowered to this, before `popularity` weighs them
+    allowed: np.ndarray  # a flag for each node, or empty for all
+    min_degree: int
+    popularity: float
+    powers: np.ndarray  # of the small in-degrees; empty if degrees play no part
 
 
 @inlined
@@ -25,16 +50,38 @@ def _sift_down(nodes: np.ndarray, scores: np.ndarray, size: int, place: int) -> 
     nodes[place], scores[place] = node, score
 
 
-@kernel
-def keep_best(nodes: np.ndarray, scores: np.ndarray, k: int, source: int, least: float, most: float) -> int:
-    """Move the best `k` to the front, in no order, and return how many there are.
+@inlined
+def _is_in(ascending: np.ndarray, node: int) -> bool:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) >> 1
+        if ascending[middle] < node:
+            low = middle + 1
+        else:
+            high = middle
+    return low < len(ascending) and ascending[low] == node
 
-    `source` and scores below `least` are left out, and scores above `most` are lowered to it.
-    """
-    size = 0
+
+@inlined
+def _weighted(score: float, node: int, rule: Rule, in_offsets: np.ndarray) -> float:
+    """The score to rank by, or -1 for a node with too few in-edges."""
+    degree = in_offsets[uint64(node) + uint64(1)] - in_offsets[uint64(node)]
+    if degree < rule.min_degree:
+        return -1.0
+    return score * (rule.powers[degree] if degree < len(rule.powers) else degree**rule.popularity)
+
+
+@kernel
+def _keep_best(
+    nodes: np.ndarray, scores: np.ndarray, rule: Rule, in_offsets: np.ndarray, unwanted: np.ndarray
+) -> int:
+    """Move the best `k` to the front, the best first, and return how many there are."""
+    size, least, k = 0, rule.least, rule.k
     for i in range(len(nodes)):
-        node, score = nodes[i], min(scores[i], most)
-        if score < least or node == source:
+        node, score = nodes[i], min(scores[i], rule.most)
+        if len(rule.powers):
+            score = _weighted(score, node, rule, in_offsets)
+        if score < least or (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
             continue
         if size < k:
             nodes[size], scores[size] = node, score
@@ -45,13 +92,41 @@ def keep_best(nodes: np.ndarray, scores: np.ndarray, k: int, source: int, least:
             nodes[0], scores[0] = node, score
             _sift_down(nodes, scores, k, int64(0))
             least = scores[0]
+    for place in range(size // 2 - 1 if size < k else -1, -1, -1):
+        _sift_down(nodes, scores, size, place)
+    for last in range(size - 1, 0, -1):
+        nodes[0], nodes[last], scores[0], scores[last] = nodes[last], nodes[0], scores[last], scores[0]
+        _sift_down(nodes, scores, last, int64(0))
     return size
 
 
+def make_rule(selection: Selection, node_count: int, most: float) -> Rule:
+    allowed, powers = _EVERY_NODE, _NO_POWERS
+    if selection.among is not None:
+        allowed = np.zeros(node_count, np.uint8)
+        allowed[selection.among] = 1
+    if selection.popularity or selection.min_degree:
+        powers = np.arange(_DEGREES_LOOKED_UP) ** selection.popularity
+    k = node_count if selection.k is None else min(selection.k, node_count)
+    least_degree = min(selection.min_degree, node_count + 1)
+    return Rule(k, selection.min_score, most, allowed, least_degree, selection.popularity, powers)
+
+
 def best_first(
-    nodes: np.ndarray, scores: np.ndarray, k: int, source: int, least: float, most: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """`keep_best`, sorted into new arrays. The arguments are overwritten."""
-    size = keep_best(nodes, scores, k, source, least, most)
-    order = np.lexsort((nodes[:size], -scores[:size]))
-    return nodes[order], scores[order]
+    scored: tuple[np.ndarray, np.ndarray], rule: Rule, in_offsets: np.ndarray, unwanted: np.ndarray
+) -> Ranked:
+    """The best nodes that are not in the ascending array `unwanted`. `scored` is overwritten."""
+    nodes, scores = scored
+    size = _keep_best(nodes, scores, rule, in_offsets, unwanted) if rule.k else 0
+    return Ranked(nodes[:size].copy(), scores[:size].copy())
+
+
+def merge(one: Ranked, other: Ranked, k: int) -> Ranked:
+    """The best `k` of two rankings, each node with the higher of its scores."""
+    if not len(one.nodes):
+        return other
+    nodes, scores = np.concatenate((one.nodes, other.nodes)), np.concatenate((one.scores, other.scores))
+    order = np.lexsort((nodes, -scores))
+    firsts = np.unique(nodes[order], return_index=True)[1]
+    firsts.sort()
+    return Ranked(nodes[kept := order[firsts[:k]]], scores[kept])

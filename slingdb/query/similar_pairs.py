@@ -1,11 +1,12 @@
-"""The similar pairs of many sources, on all cores, in a fixed order and in bounded memory."""
+"""The rankings of many sources, on all cores, in a fixed order and in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.query.engine import Engine
+from slingdb.graph.arrays import Graph
+from slingdb.query.ranking import Ranked
 from slingdb.query.selection import Selection
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead
@@ -22,20 +23,29 @@ class Found(NamedTuple):
 
 
 def find_pairs(
-    engine: Engine, node_count: int, sources: np.ndarray, k: int | None, min_score: float
+    rank: Callable[[np.ndarray], list[Ranked]], sources: np.ndarray, longest: int
 ) -> Iterator[Found]:
-    """`sources` is ascending. Without `k`, a pair of two sources is listed under the lower one only."""
-    selection = Selection(k or node_count, min_score)
-    is_source = np.zeros(node_count, bool)
-    is_source[sources] = True
+    """`rank` gives the rankings of some sources, each of at most `longest` nodes."""
 
     def search(bounds: tuple[int, int]) -> Found:
         batch = sources[slice(*bounds)]
-        target_lists, score_lists = zip(*engine.best(batch, selection), strict=True)
+        target_lists, score_lists = zip(*rank(batch), strict=True)
         repeated = np.repeat(batch, list(map(len, target_lists)))
-        targets, scores = np.concatenate(target_lists), np.concatenate(score_lists)
-        wanted = slice(None) if k else (repeated < targets) | ~is_source[targets]
-        return Found(len(batch), repeated[wanted], targets[wanted], scores[wanted])
+        return Found(len(batch), repeated, np.concatenate(target_lists), np.concatenate(score_lists))
 
-    size = min(max(_MOST_PAIRS // min(selection.k, node_count), 1), _MOST_SOURCES)
+    size = min(max(_MOST_PAIRS // longest, 1), _MOST_SOURCES, len(sources) // (4 * core_count()) + 1)
     return map_ahead(search, fixed_ranges(len(sources), size), core_count())
+
+
+def each_pair_once(
+    batches: Iterator[Found], sources: np.ndarray, selection: Selection, graph: Graph
+) -> Iterator[Found]:
+    """A pair that both of its nodes would list stays under the earlier one only."""
+    turns = np.full(graph.node_count, len(sources))
+    turns[sources] = np.arange(len(sources))
+    may_be_listed = graph.in_degrees(np.arange(graph.node_count)) >= min(selection.min_degree, len(turns) + 1)
+    if selection.among is not None:
+        may_be_listed &= np.isin(np.arange(graph.node_count), selection.among)
+    for searched, repeated, targets, scores in batches:
+        wanted = (turns[repeated] < turns[targets]) | ~may_be_listed[repeated]
+        yield Found(searched, repeated[wanted], targets[wanted], scores[wanted])

@@ -3,8 +3,9 @@
 import math
 import numbers
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,8 @@ def whole_number(name: str, value: object, least: int) -> int:
 
 
 def _as_float(value: object) -> float:
+    if isinstance(value, np.floating):  # a narrow one cannot be compared with the limit below
+        value = float(value)
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return float(value) if is_number and abs(value) < 1e300 else math.nan  # type: ignore[arg-type,operator]
 
@@ -37,6 +40,19 @@ def score(name: str, value: object) -> float:
     if not 0 <= (number := _as_float(value)) <= 1:
         raise _refusal(name, "a number from 0 to 1", value)
     return number
+
+
+def amount(name: str, value: object, most: float = math.inf) -> float:
+    if not 0 <= (number := _as_float(value)) <= most:
+        wanted = "a finite number of at least 0" if most == math.inf else f"a number from 0 to {most:g}"
+        raise _refusal(name, wanted, value)
+    return number
+
+
+def sequence(name: str, value: Any, of: str) -> Iterable[Any]:
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) != 1:
+        raise _refusal(name, f"a list of {of}", value)
+    return value
 
 
 def flag(name: str, value: object) -> bool:

@@ -25,6 +25,14 @@ class Frontier(NamedTuple):
     sums: np.ndarray
 
 
+class Rows(NamedTuple):
+    """The edges in one direction."""
+
+    offsets: np.ndarray
+    neighbors: np.ndarray
+    weights: np.ndarray
+
+
 def new_frontier(node_count: int) -> Frontier:
     size = node_count + 1  # appending without a branch writes one slot ahead
     return Frontier(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.uint32), np.zeros(size))
@@ -68,21 +76,25 @@ def add_to_row(
 
 
 @inlined
-def spread(graph: Graph, frontier: Frontier, size: int) -> int:
-    """Send the frontier's values along its out-edges. Returns the number of touched nodes."""
+def spread_along(rows: Rows, frontier: Frontier, size: int) -> int:
+    """Send the frontier's values along its rows. Returns the number of touched nodes."""
     touched = int64(0)
-    offsets, nodes = graph.out_offsets, frontier.nodes
+    offsets, nodes = rows.offsets, frontier.nodes
     for i in range(size):
         prefetch(offsets, nodes[uint64(min(i + 8, size - 1))])
-        prefetch(graph.out_neighbors, offsets[nodes[uint64(min(i + 3, size - 1))]])
+        prefetch(rows.neighbors, offsets[nodes[uint64(min(i + 3, size - 1))]])
         if len(frontier.sums) > NODES_IN_CACHE and i + 1 < size:
             for edge in range(offsets[nodes[i + 1]], offsets[nodes[i + 1] + uint64(1)]):
-                prefetch(frontier.sums, graph.out_neighbors[uint64(edge)])
+                prefetch(frontier.sums, rows.neighbors[uint64(edge)])
         row = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
-        touched = add_to_row(
-            frontier, touched, graph.out_neighbors, graph.out_weights, row, frontier.values[i]
-        )
+        touched = add_to_row(frontier, touched, rows.neighbors, rows.weights, row, frontier.values[i])
     return touched
+
+
+@inlined
+def spread(graph: Graph, frontier: Frontier, size: int) -> int:
+    """Send the frontier's values along its out-edges."""
+    return spread_along(Rows(graph.out_offsets, graph.out_neighbors, graph.out_weights), frontier, size)
 
 
 @inlined
@@ -96,6 +108,17 @@ def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, th
         total, frontier.sums[node] = frontier.sums[node], 0.0
         frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, total
         candidates += total >= least_sum * graph.small_divisors[node]
+    return settle_candidates(graph, frontier, candidates, root_c, threshold)
+
+
+@inlined
+def keep_any_above(graph: Graph, frontier: Frontier, root_c: float, threshold: float) -> int:
+    """Like `keep_above`, where any node may have a sum."""
+    candidates, least_sum = int64(0), threshold / root_c
+    for node in range(uint64(len(graph.small_divisors))):
+        total, frontier.sums[node] = frontier.sums[node], 0.0
+        frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, total
+        candidates += total > least_sum * graph.small_divisors[node]
     return settle_candidates(graph, frontier, candidates, root_c, threshold)
 
 

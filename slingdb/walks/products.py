@@ -37,23 +37,11 @@ class Transitions:
         self._outward = graph.out_offsets, graph.out_neighbors, graph.out_weights
         self._shares = 1.0 if len(graph.in_weights) else 1 / np.maximum(np.diff(graph.in_offsets), 1)
 
-    @staticmethod
-    def warm(graph: Graph) -> None:
-        """Load the kernel without making a pass."""
-        sum_rows(graph.in_offsets, graph.in_neighbors, graph.in_weights, False, np.empty(0), np.empty(0))
-
     def walk(self, chances: np.ndarray, survival: float) -> np.ndarray:
         """Where walks are one step later: `survival * chances @ P`."""
         out = np.empty(len(chances))
         sum_rows(*self._outward, False, chances * self._shares, out)
         out *= survival
-        return out
-
-    def average(self, values: np.ndarray) -> np.ndarray:
-        """The mean of `values` over each node's in-neighbours: `P @ values`."""
-        out = np.empty(len(values))
-        sum_rows(*self._inward, False, values, out)
-        out *= self._shares
         return out
 
     def coincide(self, values: np.ndarray) -> np.ndarray:

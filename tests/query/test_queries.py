@@ -19,30 +19,39 @@ def index(request, tmp_path_factory):
     return slingdb.build(GRAPH, tmp_path_factory.mktemp("index"), eps=0.001, **KINDS[request.param])
 
 
+def scattered(top):
+    scores = np.zeros(80)
+    scores[top.nodes] = top.scores
+    return scores
+
+
 def rows_of(batches):
     return [row for sources, targets, scores in batches for row in zip(sources, targets, scores, strict=True)]
 
 
-@pytest.mark.parametrize("refine", [False, True])
 @pytest.mark.parametrize("k", [0, 1, 5, 10**30])
-def test_top_k_is_the_head_of_source(index, k, refine):
+def test_top_k_is_the_head_of_source_or_closer_to_the_truth(index, k):
     for u in range(0, 80, 7):
-        scores, top = index.source(u, refine=refine), index.top_k(u, k, refine=refine)
-        assert top.nodes == ranking(scores, u, k)
-        assert top.scores.tolist() == scores[top.nodes].tolist()
+        plain, refined, top = index.source(u), index.source(u, refine=True), index.top_k(u, k)
+        assert top.nodes == ranking(scattered(top), u, k)
+        assert len(top.nodes) >= len(ranking(plain, u, k))
+        assert (plain[top.nodes] <= top.scores).all()
+        assert (top.scores <= refined[top.nodes] + 1e-6).all()
+        assert np.delete(plain, [u, *top.nodes]).max(initial=0) <= top.scores.min(initial=1)
 
 
 @pytest.mark.parametrize("refine", [False, True])
 def test_filters_apply_before_the_cut(index, refine):
     linked, scores = (GRAPH + GRAPH.T).toarray()[3] > 0, index.source(3, refine=refine)
     best = ranking(scores, 3, 80)
+    between = scores[best[2:4]].mean()
     cases = [
         ({"among": range(0, 80, 3)}, lambda v: v % 3 == 0),
         ({"among": []}, lambda v: False),
         ({"among": [best[9], str(best[9])]}, lambda v: v == best[9]),
         ({"exclude": set(best[:4])}, lambda v: v not in best[:4]),
         ({"exclude_neighbors": True}, lambda v: not linked[v]),
-        ({"min_score": scores[best[2]]}, lambda v: scores[v] >= scores[best[2]]),
+        ({"min_score": between}, lambda v: scores[v] >= scores[best[2]]),
         (
             {"among": np.arange(50), "exclude": [best[0]], "exclude_neighbors": True, "min_score": 0.01},
             lambda v: v < 50 and v != best[0] and not linked[v] and scores[v] >= 0.01,
@@ -111,7 +120,7 @@ def test_explain_says_why_a_score_is_0(build):
     index = build([("a", "b"), ("c", "d")])
     assert "'a' has no in-edges" in index.explain("a", "b").reason
     assert "--undirected or --reverse" in index.explain("a", "b").reason
-    assert "likely enough to be stored" in index.explain("b", "d").reason
+    assert "exactly 0" in index.explain("b", "d").reason
 
 
 def test_results_become_frames(index):

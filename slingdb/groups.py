@@ -1,0 +1,88 @@
+"""Queries that are made of several nodes. `top_k` and `source` take them in place of a label."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from slingdb.errors import InputError
+from slingdb.support import checks
+
+
+def _members(
+    kind: str, name: str, labels: Any, weights: Any
+) -> tuple[tuple[Any, ...], tuple[float, ...] | None]:
+    if isinstance(labels, Mapping) and weights is None and not hasattr(labels, "isdisjoint"):
+        weights = labels.values()
+    members = tuple(checks.sequence(name, labels, "labels"))
+    if not members:
+        raise InputError(f"a {kind} cannot be empty: give at least one label in {name}")
+    if weights is None:
+        return members, None
+    if isinstance(weights, Mapping | set | frozenset):
+        raise InputError(
+            f"weights must be a list in the order of {name}. Or give {name} as a dict of weights"
+        )
+    shares = tuple(
+        checks.amount("a weight", weight) for weight in checks.sequence("weights", weights, "numbers")
+    )
+    if len(shares) != len(members):
+        raise InputError(
+            f"{name} and weights must have the same length, not {len(members)} and {len(shares)}"
+        )
+    if not any(shares):
+        raise InputError(f"the weights of a {kind} cannot all be 0")
+    return members, shares
+
+
+@dataclass(frozen=True)
+class Basket:
+    """Several nodes as one query. Its score with a node is the weighted mean of theirs.
+
+    Args:
+        nodes: Labels, or a dict from labels to weights. A label that is repeated counts each time.
+        weights: One for each label. None: all the same.
+
+    >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "figs")], folder / "pantry")
+    >>> top = index.top_k(slingdb.Basket(["tea", "figs"]))
+    >>> top.nodes, top.scores.round(2).tolist()
+    (['jam'], [0.3])
+    """
+
+    nodes: Iterable[Any]
+    weights: Iterable[float] | None = None
+
+    def __post_init__(self) -> None:
+        nodes, weights = _members("Basket", "nodes", self.nodes, self.weights)
+        vars(self).update(nodes=nodes, weights=weights)
+
+
+@dataclass(frozen=True)
+class NewNode:
+    """A node that is not in the index, scored as if it had these in-edges and no out-edges.
+
+    Args:
+        in_neighbors: The labels of the nodes that point at it, or a dict from those to weights.
+        weights: One for each in-edge. None: all the same, and a repeated edge counts once.
+
+    >>> index = slingdb.build([("ann", "tea"), ("bob", "figs")], folder / "larder")
+    >>> index.top_k(slingdb.NewNode(["ann"])).nodes
+    ['tea']
+    """
+
+    in_neighbors: Iterable[Any]
+    weights: Iterable[float] | None = None
+
+    def __post_init__(self) -> None:
+        in_neighbors, weights = _members("NewNode", "in_neighbors", self.in_neighbors, self.weights)
+        vars(self).update(in_neighbors=in_neighbors, weights=weights)
+
+
+def query_node(node: Any = None, basket: Any = None, new_node: Any = None, weights: Any = None) -> Any:
+    """What the command and the server pass as `u`, from the one of its three forms that was given."""
+    if sum(form is not None for form in (node, basket, new_node)) != 1:
+        raise InputError("give exactly one of a node, a basket and a new node")
+    if node is None:
+        return NewNode(new_node, weights) if basket is None else Basket(basket, weights)
+    if weights is not None:
+        raise InputError("weights belong to a basket or a new node, not to a single node")
+    return node

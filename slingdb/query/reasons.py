@@ -1,0 +1,37 @@
+"""Why a score is 0, in words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from slingdb.query.zeros import Finding, Verdict
+from slingdb.support.text import counted, excerpt
+
+_TRUE_ZEROS = {
+    Finding.NO_COMMON_ANCESTOR: "No node has a path to both of them",
+    Finding.OPPOSITE_SIDES: "They are on opposite sides of a bipartite graph",
+    Finding.OUT_OF_STEP: "No node has paths of the same length to both of them",
+}
+
+
+def without_in_edges(labels: Sequence[Any], *, is_undirected: bool) -> str:
+    named = f"{' and '.join(map(excerpt, labels))} {'has' if len(labels) == 1 else 'have'}"
+    advice = "" if is_undirected else " Building with --undirected or --reverse may be what was meant."
+    return f"{named} no in-edges, and SimRank compares nodes by what points at them.{advice}"
+
+
+def in_words(verdict: Verdict, c: float, eps: float) -> str:
+    steps = counted(verdict.steps, "step")
+    if verdict.finding is Finding.CAN_MEET:
+        return (
+            f"Walks from the two nodes can meet after {steps}, but no meeting is likely enough to be "
+            f"stored. The exact score is above 0 and at most {eps:g}: refine, or a smaller eps, comes closer."
+        )
+    if verdict.finding is Finding.NOT_SOON:
+        return (
+            f"Walks from the two nodes cannot meet within {steps}, so the exact score "
+            f"is at most {c:g} to the power {verdict.steps + 1:,}."
+        )
+    advice = " To link the two sides, use recommend." * (verdict.finding is Finding.OPPOSITE_SIDES)
+    return (
+        f"{_TRUE_ZEROS[verdict.finding]}, so their walks can never meet and the score is exactly 0.{advice}"
+    )

@@ -1,0 +1,50 @@
+"""The queries on one open generation, with the kernels loaded only once something needs them."""
+
+from typing import TYPE_CHECKING, Any
+
+from slingdb.query.plain_pair import plain_pair
+from slingdb.storage.generation import Generation
+
+if TYPE_CHECKING:
+    from slingdb.query.engine import Engine
+
+# By this many calls, the NumPy path has cost about what loading the kernels does.
+_PAIRS_BEFORE_LOADING = 20_000
+
+
+class Session:
+    """All that `close` lets go of. A query in flight holds on to it, so closing cannot pull it away."""
+
+    def __init__(self, generation: Generation) -> None:
+        self.generation, self.labels = generation, generation.labels
+        self._engine: Engine | None = None
+        is_plain = not (generation.manifest.compact or generation.manifest.enhance)
+        self._plain_pairs_left = _PAIRS_BEFORE_LOADING if is_plain else 0
+        self.fast_pair: Any = None
+
+    def engine(self) -> "Engine":
+        if self._engine is None:
+            from slingdb.query.engine import Engine
+
+            engine = Engine(self.generation)
+            engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
+            self._engine, self.fast_pair = engine, engine.pair
+        return self._engine
+
+    def cold_pair(self, u: int, v: int) -> float:
+        if self._plain_pairs_left <= 0:
+            return self.engine().pair(u, v)
+        self._plain_pairs_left -= 1
+        fetch, manifest = self.generation.database.fetch_one, self.generation.manifest
+        score = plain_pair(fetch(u), fetch(v), self.generation.corrections, manifest.layout)
+        return min(score, manifest.budget.c)
+
+    def reason_for_zero(self, u: int, v: int) -> str:
+        from slingdb.query import reasons
+
+        graph, manifest = self.generation.graph, self.generation.manifest
+        if unreached := [self.labels[node] for node in (u, v) if not graph.in_degree(node)]:
+            return reasons.without_in_edges(
+                unreached, is_undirected=manifest.input["direction"] == "undirected"
+            )
+        return reasons.in_words(self.engine().can_meet(u, v), manifest.budget.c, manifest.budget.eps)

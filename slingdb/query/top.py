@@ -1,0 +1,108 @@
+"""A top k whose thresholds follow the scale of its answer. docs/accuracy.md gives the reasons."""
+
+import numpy as np
+
+from slingdb.query.forward import Listing
+from slingdb.query.ranking import Ranked, Rule, best_first, merge
+from slingdb.query.selection import Selection
+from slingdb.query.start import Start
+from slingdb.query.walker import Scored, Walker
+
+# The records rank a node well if it has few in-edges and its scores are far above theta.
+_FEW_IN_EDGES = 50
+_THETAS_FOR_SURE = 2
+# A walk is repeated if the scores turn out smaller than this share of the scale that it was made for.
+_SCALE_MISSED = 0.4
+
+
+def guessed_scale(walker: Walker, start: Start) -> float:
+    """A node that shares one of the start's in-neighbours, and has no other, scores about twice this."""
+    if start.is_one_node:
+        return walker.budget.c / 2 / max(walker.graph.in_degree(start.nodes.item()), 1)
+    if start.is_new_node:
+        return walker.budget.c / 2 * float(start.weights @ start.weights)
+    return walker.budget.c / 2 * float(start.weights @ start.weights)
+
+
+class Search:
+    """One start's ranking, made finer until it is fine enough."""
+
+    def __init__(self, walker: Walker, start: Start, selection: Selection, rule: Rule) -> None:
+        self._walker, self._start, self._selection, self._rule = walker, start, selection, rule
+        self._graph, unwanted = walker.graph, [] if start.is_new_node else [start.nodes]
+        if len(selection.exclude):
+            unwanted.append(selection.exclude)
+        if selection.exclude_neighbors:
+            unwanted += (
+                [start.nodes] if start.is_new_node else map(self._graph.neighbors, start.nodes.tolist())
+            )
+        self._unwanted = (
+            unwanted[0].astype(np.int64, copy=False)
+            if len(unwanted) == 1
+            else np.unique(np.concatenate([start.nodes[:0], *unwanted]))
+        )
+
+    def _rank(self, scored: Scored) -> Ranked:
+        return best_first(scored, self._rule, self._graph.in_offsets, self._unwanted)
+
+    def _is_full(self, ranked: Ranked) -> bool:
+        if len(ranked.nodes) == self._rule.k or (among := self._selection.among) is None:
+            return len(ranked.nodes) == self._rule.k
+        is_linked = self._graph.in_degrees(among) >= max(self._rule.min_degree, 1)
+        return len(ranked.nodes) >= len(np.setdiff1d(among[is_linked], self._unwanted, assume_unique=True))
+
+    def _least_for_any_node(self, ranked: Ranked) -> float:
+        """No node with a lower plain score could enter the list."""
+        least = ranked.scores.item(-1) if len(ranked.scores) and self._is_full(ranked) else self._rule.least
+        return (
+            least / self._walker.largest_in_degree**self._rule.popularity if self._rule.popularity else least
+        )
+
+    def _scale(self, ranked: Ranked) -> float:
+        """The smallest plain score that matters, or 0 if the list is short and nothing says how low to go."""
+        if not self._rule.popularity or not len(ranked.nodes) or not self._is_full(ranked):
+            return self._least_for_any_node(ranked)
+        return float((ranked.scores / self._graph.in_degrees(ranked.nodes) ** self._rule.popularity).min())
+
+    def _records_suffice(self, scale: float) -> bool:
+        if self._rule.popularity or not self._start.is_one_node:
+            return False
+        if self._selection.k is None:
+            return True
+        in_degree = self._graph.in_degree(self._start.nodes.item())
+        return not in_degree or (
+            in_degree * self._walker.budget.theta <= 0.028
+            and scale >= _THETAS_FOR_SURE * self._walker.budget.theta
+        )
+
+    def _refined(self, expected: float) -> Ranked:
+        """The walk drops what scores of the expected size can spare, and is repeated if they are smaller."""
+        while True:
+            loss = self._walker.budget.refined_loss(expected := 0.9 * expected)
+            ranked = self._rank(self._walker.bounded(self._start, loss))
+            if (found := self._least_for_any_node(ranked)) >= expected:
+                return ranked
+            expected = found
+
+    def _scaled(self, ranked: Ranked, scale: float) -> Ranked:
+        walker, budget = self._walker, self._walker.budget
+        scale = max(scale, min(guessed_scale(walker, self._start), budget.theta))
+        while scale > budget.refined_loss(0.0):
+            floor = 0.999 * self._least_for_any_node(ranked)
+            ranked = merge(ranked, self._rank(walker.scaled(self._start, scale, floor)), self._rule.k)
+            if (found := self._scale(ranked)) >= _SCALE_MISSED * scale:
+                return ranked
+            scale = found
+        if self._selection.among is not None and not len(ranked.nodes) and self._is_full(ranked):
+            return ranked
+        # Only a certain bound can tell that a short list lacks no node.
+        return merge(ranked, self._rank(walker.bounded(self._start, budget.refined_loss(0.0))), self._rule.k)
+
+    def best(self, stored: Listing) -> Ranked:
+        ranked = self._rank(self._walker.stored(stored))
+        if not self._rule.k:
+            return ranked
+        if self._selection.refine:
+            return self._refined(self._least_for_any_node(self._scaled(ranked, self._scale(ranked))))
+        scale = self._scale(ranked)
+        return ranked if self._records_suffice(scale) else self._scaled(ranked, scale)

@@ -1,0 +1,112 @@
+"""Whether walks from two nodes can ever meet: that tells a true zero from a small score."""
+
+import enum
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xxhash
+from numba import int64
+
+from slingdb.graph.arrays import Graph
+from slingdb.support.jit import kernel
+from slingdb.walks.frontier import Frontier, Rows, spread_along
+
+_FIRST_STEPS = 8
+_MOST_STEPS = 5000
+_MOST_PASSES = 100
+
+
+class Finding(enum.Enum):
+    CAN_MEET = enum.auto()
+    NO_COMMON_ANCESTOR = enum.auto()
+    OPPOSITE_SIDES = enum.auto()
+    OUT_OF_STEP = enum.auto()
+    NOT_SOON = enum.auto()  # the search gave up
+
+
+class Verdict(NamedTuple):
+    finding: Finding
+    steps: int = 0  # after which the walks can meet, or within which they cannot
+
+
+@kernel
+def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
+    """List in `touched` the in-neighbours of the frontier. Returns how many."""
+    touched = spread_along(Rows(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, size)
+    for node in frontier.touched[:touched]:
+        frontier.sums[node] = 0.0
+    return touched
+
+
+@kernel
+def _measure_depths(graph: Graph, start: int, queue: np.ndarray, depths: np.ndarray) -> int:
+    """Breadth first, from 1 at `start`. Any two walks to one node differ by a multiple of what it returns."""
+    queue[0], depths[start] = start, 1
+    done, queued, period = 0, 1, int64(0)
+    while done < queued:
+        node, done = int64(queue[done]), done + 1
+        for neighbor in graph.in_neighbors[graph.in_offsets[node] : graph.in_offsets[node + 1]]:
+            if not depths[neighbor]:
+                queue[queued], depths[neighbor], queued = neighbor, depths[node] + 1, queued + 1
+            elif period != 1:
+                period = math.gcd(period, int64(depths[node] + 1 - depths[neighbor]))
+    return period
+
+
+def _by_depths(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict | None:
+    ours, theirs = np.zeros((2, graph.node_count), np.int32)
+    period = math.gcd(
+        _measure_depths(graph, u, frontier.nodes, ours), _measure_depths(graph, v, frontier.nodes, theirs)
+    )
+    if not (is_common := (ours > 0) & (theirs > 0)).any():
+        return Verdict(Finding.NO_COMMON_ANCESTOR)
+    lags = ours[is_common] - theirs[is_common]
+    if not lags.all():
+        return Verdict(Finding.CAN_MEET, int(ours[is_common][lags == 0].min()) - 1)
+    if period == 0 or (lags % period).all():
+        return Verdict(Finding.OPPOSITE_SIDES if period == 2 else Finding.OUT_OF_STEP)
+    return None
+
+
+def _places(graph: Graph, node: int, frontier: Frontier) -> Iterator[np.ndarray]:
+    """Every node that a walk can be at, after each step."""
+    nodes = np.array([node])
+    while True:
+        frontier.nodes[: len(nodes)], frontier.values[: len(nodes)] = nodes, 1.0
+        yield (nodes := np.sort(frontier.touched[: _step_back(graph, frontier, len(nodes))]))
+
+
+def _by_steps(graph: Graph, u: int, v: int, frontier: Frontier, most_steps: int, most_nodes: int) -> Verdict:
+    seen, both = set(), zip(_places(graph, u, frontier), _places(graph, v, frontier), strict=True)
+    for step, (ours, theirs) in enumerate(itertools.islice(both, most_steps), 1):
+        if len(np.intersect1d(ours, theirs, assume_unique=True)):
+            return Verdict(Finding.CAN_MEET, step)
+        state = xxhash.xxh3_128_digest(ours.data), xxhash.xxh3_128_digest(theirs.data)
+        if not len(ours) or not len(theirs) or state in seen:
+            return Verdict(Finding.OUT_OF_STEP)
+        seen.add(state)
+        if (most_nodes := most_nodes - len(ours) - len(theirs)) < 0:
+            break
+    return Verdict(Finding.NOT_SOON, step)
+
+
+def can_meet(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict:
+    """Most walks that meet do so soon. Depths settle nearly all the rest, in two passes over the edges."""
+    if (
+        early := _by_steps(graph, u, v, frontier, _FIRST_STEPS, graph.node_count)
+    ).finding is Finding.CAN_MEET:
+        return early
+    return _by_depths(graph, u, v, frontier) or _by_steps(
+        graph, u, v, frontier, _MOST_STEPS, _MOST_PASSES * max(graph.node_count, 100_000)
+    )
+
+
+def load_search(graph: Graph, frontier: Frontier) -> None:
+    """Load the kernels without a pass over the edges."""
+    _step_back(graph, frontier, 0)
+    no_edges = np.zeros(2, np.int64)
+    no_edges.flags.writeable = False  # as a mapped file is: otherwise this would be another kernel
+    _measure_depths(graph._replace(in_offsets=no_edges), 0, frontier.nodes, np.zeros(1, np.int32))
