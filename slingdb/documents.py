@@ -2,12 +2,12 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from slingdb.results import Explanation, Info, Verification
+from slingdb.results import Explanation, Info, TopK, Verification
 from slingdb.support.ranges import fixed_ranges
 
 # Encoding holds the GIL, so a long list goes in pieces that let other threads in.
@@ -26,6 +26,13 @@ def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
                 + json.dumps(piece.tolist() if isinstance(piece, np.ndarray) else piece)[1:-1]
             )
         opening = "], "
+    yield "]}"
+
+
+def rankings_json(rankings: Iterable[TopK]) -> Iterator[str]:
+    yield '{"results": ['
+    for position, best in enumerate(rankings):
+        yield ", " * bool(position) + "".join(columns_json(**best._asdict()))
     yield "]}"
 
 

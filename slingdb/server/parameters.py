@@ -14,20 +14,43 @@ from slingdb.support.text import excerpt
 
 MAX_BODY_BYTES = 4 << 20
 MAX_PAIRS = 100_000
+MAX_QUERIES = 1000
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "string": str,
-    "array": str,
-    "integer": int,
-    "number": float,
-    "boolean": lambda text: _BOOLEANS[text.lower()],
+
+
+class Kind(NamedTuple):
+    parse: Callable[[str], Any]  # from a query string
+    types: set[type]  # in a JSON body
+    json_type: str | list[str]
+
+
+KINDS = {
+    "label": Kind(str, {int, str}, ["string", "integer"]),
+    "integer": Kind(int, {int}, "integer"),
+    "number": Kind(float, {int, float}, "number"),
+    "boolean": Kind(lambda text: _BOOLEANS[text.lower()], {bool}, "boolean"),
 }
 
 
 class Parameter(NamedTuple):
-    kind: str  # a type of JSON Schema. An array is a parameter that may be repeated.
+    kind: str
     description: str
     required: bool = False
+    is_list: bool = False  # in a query string, it is repeated
+    most: int | None = None  # items of a list
+
+
+def _parameter(name: str, parameters: dict[str, Parameter]) -> Parameter:
+    if name not in parameters:
+        raise InputError(f"unknown parameter {excerpt(name)}: this route takes {', '.join(parameters)}")
+    return parameters[name]
+
+
+def _complete(values: dict[str, Any], parameters: dict[str, Parameter]) -> dict[str, Any]:
+    for name, parameter in parameters.items():
+        if parameter.required and name not in values:
+            raise InputError(f"the parameter {name} is missing")
+    return values
 
 
 def _unquoted(text: str) -> str:
@@ -44,22 +67,18 @@ def parse_query(scope: Scope, parameters: dict[str, Parameter]) -> dict[str, Any
     except UnicodeError:
         raise InputError("the query string is not UTF-8") from None
     for name, _, text in fields:
-        if (parameter := parameters.get(name)) is None:
-            raise InputError(f"unknown parameter {excerpt(name)}: this route takes {', '.join(parameters)}")
+        parameter = _parameter(name, parameters)
         try:
-            value = _PARSERS[parameter.kind](text)
+            value = KINDS[parameter.kind].parse(text)
         except (ValueError, KeyError):
             raise InputError(f"{name} must be of the type {parameter.kind}, not {excerpt(text)}") from None
-        if parameter.kind == "array":
+        if parameter.is_list:
             values.setdefault(name, []).append(value)
         elif name in values:
             raise InputError(f"the parameter {name} is given twice")
         else:
             values[name] = value
-    for name, parameter in parameters.items():
-        if parameter.required and name not in values:
-            raise InputError(f"the parameter {name} is missing")
-    return values
+    return _complete(values, parameters)
 
 
 async def read_body(request: Request) -> bytearray:
@@ -74,17 +93,22 @@ async def read_body(request: Request) -> bytearray:
     return body
 
 
-def parse_pairs(body: bytearray) -> tuple[list[Any], list[Any]]:
-    shape = 'the body must be JSON of the form {"us": [...], "vs": [...]}'
+def parse_body(body: bytearray, parameters: dict[str, Parameter]) -> dict[str, Any]:
+    """As strict as `parse_query`. A null stands for a parameter that is left out."""
     try:
         document = json.loads(body)
     except (ValueError, RecursionError):
-        raise InputError(shape) from None
-    if not isinstance(document, dict) or set(document) != {"us", "vs"}:
-        raise InputError(shape)
-    for labels in document.values():
-        if not isinstance(labels, list) or not set(map(type, labels)) <= {int, str}:
-            raise InputError(f"{shape}, with strings or integers in the lists")
-        if len(labels) > MAX_PAIRS:
-            raise HTTPException(413, f"the batch is over the limit of {MAX_PAIRS:,} pairs")
-    return document["us"], document["vs"]
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"the body must be a JSON object, with keys among {', '.join(parameters)}")
+    for name, value in document.items():
+        kind, _, _, is_list, most = _parameter(name, parameters)
+        items = value if isinstance(value, list) else [value]
+        if value is not None and (
+            isinstance(value, list) != is_list or not set(map(type, items)) <= KINDS[kind].types
+        ):
+            wanted = f"a list of values of the type {kind}" if is_list else f"of the type {kind}"
+            raise InputError(f"{name} must be {wanted}, not {excerpt(value)}")
+        if most is not None and len(items) > most:
+            raise HTTPException(413, f"{name} is over the limit of {most:,} items")
+    return _complete({name: value for name, value in document.items() if value is not None}, parameters)

@@ -3,19 +3,35 @@
 from typing import Any
 
 import slingdb
-from slingdb.server.parameters import MAX_BODY_BYTES, MAX_PAIRS, Parameter
+from slingdb import ranking_options
+from slingdb.server.parameters import KINDS, MAX_BODY_BYTES, MAX_PAIRS, MAX_QUERIES, Parameter
 
-_NODE = Parameter("string", "A node's label.", required=True)
-_REFINE = Parameter("boolean", "Slower, but ranks small scores correctly.")
-PAIR = {"u": _NODE, "v": _NODE}
+
+def _ranking(*names: str) -> dict[str, Parameter]:
+    options = {name: ranking_options.OPTIONS[name] for name in names}
+    return {
+        name: Parameter(
+            kind.removesuffix("s"), f"{meaning[0].upper()}{meaning[1:]}.", is_list=kind == "labels"
+        )
+        for name, (kind, meaning, _) in options.items()
+    }
+
+
+_NODE = Parameter("label", "A node's label.")
+_K = {"k": Parameter("integer", "How many nodes to list. The default is 10.")}
+_BASKET = {"basket": Parameter("label", "In place of node: the mean of these nodes.", is_list=True)}
+_NEW_NODE = {
+    "new_node": Parameter("label", "In place of node: a new node that these nodes point at.", is_list=True),
+    "weights": Parameter("number", "One for each node of a basket or a new node.", is_list=True),
+}
+PAIR = dict.fromkeys("uv", _NODE._replace(required=True))
+PAIRS = dict.fromkeys(("us", "vs"), Parameter("label", "Two lists of one length.", True, True, MAX_PAIRS))
 EXPLAIN = PAIR | {"k": Parameter("integer", "How many meetings to list. The default is 10.")}
-SOURCE = {"node": _NODE, "refine": _REFINE}
-TOP = SOURCE | {
-    "k": Parameter("integer", "How many nodes to list. The default is 10."),
-    "among": Parameter("array", "Consider only these nodes. Repeat it for each one."),
-    "exclude": Parameter("array", "Leave out these nodes. Repeat it for each one."),
-    "exclude_neighbors": Parameter("boolean", "Leave out nodes that are linked to this one either way."),
-    "min_score": Parameter("number", "Leave out lower scores."),
+SOURCE = {"node": _NODE} | _ranking("refine") | _BASKET | _NEW_NODE
+TOP = {"node": _NODE} | _ranking("refine") | _K | _ranking(*ranking_options.TOP_K) | _BASKET | _NEW_NODE
+RECOMMEND = {"node": _NODE} | _K | _ranking(*ranking_options.RECOMMEND) | _NEW_NODE
+BATCH = {
+    "nodes": Parameter("label", "In place of node: one answer for each.", is_list=True, most=MAX_QUERIES)
 }
 
 _LABEL, _NUMBER, _STRING = {"type": ["string", "integer"]}, {"type": "number"}, {"type": "string"}
@@ -23,7 +39,7 @@ _ERRORS = {
     "400": "Bad input.",
     "401": "The server has a token, and the request does not.",
     "404": "No node has that label.",
-    "413": f"Over {MAX_BODY_BYTES:,} bytes or {MAX_PAIRS:,} pairs.",
+    "413": f"Over {MAX_BODY_BYTES:,} bytes, {MAX_PAIRS:,} pairs or {MAX_QUERIES:,} rankings.",
     "503": "The index is damaged, or memory ran out.",
 }
 
@@ -40,16 +56,16 @@ def _content(description: str, schema: Any) -> dict[str, Any]:
     return {"description": description, "content": {"application/json": {"schema": schema}}}
 
 
+def _schema(parameter: Parameter) -> dict[str, Any]:
+    one = {"type": KINDS[parameter.kind].json_type}
+    limit = {} if parameter.most is None else {"maxItems": parameter.most}
+    return (_array(one) | limit if parameter.is_list else one) | {"description": parameter.description}
+
+
 def _operation(summary: str, parameters: dict[str, Parameter], result: Any) -> dict[str, Any]:
     listed = [
-        {
-            "name": name,
-            "in": "query",
-            "description": description,
-            "required": required,
-            "schema": _array(_STRING) if kind == "array" else {"type": kind},
-        }
-        for name, (kind, description, required) in parameters.items()
+        {"name": name, "in": "query", "required": parameter.required, "schema": _schema(parameter)}
+        for name, parameter in parameters.items()
     ]
     errors = {status: _content(meaning, _object(error=_STRING)) for status, meaning in _ERRORS.items()}
     return {
@@ -59,17 +75,26 @@ def _operation(summary: str, parameters: dict[str, Parameter], result: Any) -> d
     }
 
 
+def _posted(summary: str, parameters: dict[str, Parameter], result: Any) -> dict[str, Any]:
+    body = _object(**{name: _schema(parameter) for name, parameter in parameters.items()})
+    body["required"] = [name for name, parameter in parameters.items() if parameter.required]
+    return _operation(summary, {}, result) | {"requestBody": _content(summary, body) | {"required": True}}
+
+
+def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict[str, Any]:
+    one_or_many = {"oneOf": [scored, _object(results=_array(scored))]}
+    return {
+        "get": _operation(summary, parameters, scored),
+        "post": _posted(summary, parameters | BATCH, one_or_many),
+    }
+
+
 def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     scored = _object(nodes=_array(_LABEL), scores=_array(_NUMBER))
     meetings = _array(_object(node=_LABEL, step={"type": "integer"}, contribution=_NUMBER))
     explained = _object(
         score=_NUMBER, meetings=meetings, remainder=_NUMBER, reason={"type": ["string", "null"]}
     )
-    labels = _array(_LABEL) | {"maxItems": MAX_PAIRS}
-    body = {
-        "requestBody": _content("Two lists of the same length.", _object(us=labels, vs=labels))
-        | {"required": True}
-    }
     return {
         "openapi": "3.1.0",
         "info": {"title": "slingdb", "version": slingdb.__version__},
@@ -77,10 +102,9 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
         "security": [{"token": []}] if needs_token else [],
         "paths": {
             "/pair": {"get": _operation("The score of two nodes.", PAIR, _object(score=_NUMBER))},
-            "/pairs": {
-                "post": _operation("The scores of many pairs.", {}, _object(scores=_array(_NUMBER))) | body
-            },
-            "/top": {"get": _operation("The nodes most like one node, best first.", TOP, scored)},
+            "/pairs": {"post": _posted("The scores of many pairs.", PAIRS, _object(scores=_array(_NUMBER)))},
+            "/top": _ranked("The nodes most like one node, best first.", TOP, scored),
+            "/recommend": _ranked("New in-neighbours for a node, best first.", RECOMMEND, scored),
             "/source": {"get": _operation("The score of one node with every node.", SOURCE, scored)},
             "/explain": {"get": _operation("Where a score comes from, or why it is 0.", EXPLAIN, explained)},
             "/info": {"get": _operation("Facts about the index.", {}, {"type": "object"})},

@@ -97,9 +97,49 @@ def test_each_route_answers_as_python_does(server, path):
     assert server.ask("/healthz") == (200, {"status": "ok"})
 
 
+def test_rankings_take_groups_long_lists_and_batches(server, path):
+    index, members, weights = slingdb.open(path), [1, ODD], [1, 2.5]
+
+    def document(top):
+        assert top.nodes
+        return {"nodes": top.nodes, "scores": list(top.scores)}
+
+    long_list = list(range(6, 30)) * 1000
+    for route, query, options in (
+        ("/top", index.top_k, {"popularity": 0.5, "min_degree": 3, "k": 4}),
+        ("/recommend", index.recommend, {"peers": 5, "exclude": [7], "k": 4}),
+    ):
+        forms = [
+            ({"node": 9}, 9),
+            ({"new_node": members, "weights": weights}, slingdb.NewNode(members, weights)),
+        ]
+        forms += [({"basket": members}, slingdb.Basket(members))] * (route == "/top")
+        for form, u in forms:
+            expected = (200, document(query(u, **options)))
+            assert server.ask(route, **form, **options) == server.ask(route, form | options) == expected
+        results = [document(query(u, among=long_list, **options)) for u in (9, ODD, 9)]
+        body = {"nodes": [9, ODD, 9], "among": long_list} | options
+        assert server.ask(route, body) == (200, {"results": results})
+    assert server.ask("/source", basket=members)[1]["scores"] == list(index.source(slingdb.Basket(members)))
+
+
 @pytest.mark.parametrize(
     ("target", "body", "status"),
     [
+        ("/top", None, 400),
+        ("/top?node=1&basket=2", None, 400),
+        ("/top?node=1&weights=2", None, 400),
+        ("/top?basket=1&weights=-2", None, 400),
+        ("/top?node=1&popularity=inf", None, 400),
+        ("/top?basket=nobody", None, 404),
+        ("/recommend?node=1&peers=0", None, 400),
+        ("/top?k=3", {"node": 1}, 400),
+        ("/top", {"basket": []}, 400),
+        ("/top", {"node": 1, "among": "12"}, 400),
+        ("/top", {"node": 1, "k": True}, 400),
+        ("/top", {"node": 1, "popularity": 10**400}, 400),
+        ("/top", {"node": 1, "nodes": [1]}, 400),
+        ("/recommend", {"nodes": [1] * 1001}, 413),
         ("/pair?u=1&v=nobody", None, 404),
         ("/nowhere", None, 404),
         ("/pair?u=1", None, 400),

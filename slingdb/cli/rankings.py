@@ -1,0 +1,144 @@
+"""The commands that list the best nodes: for one query, or for many into a file."""
+
+import argparse
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+import slingdb
+from slingdb import documents
+from slingdb.cli.declaring import add_command, add_labels
+from slingdb.cli.inputs import listed_labels
+from slingdb.cli.output import print_json, print_rows
+from slingdb.groups import query_node
+from slingdb.ranking_options import OPTIONS, RECOMMEND, SIMILAR_PAIRS, TOP_K
+from slingdb.support import checks
+from slingdb.support.progress import notify
+from slingdb.support.text import counted, excerpt
+
+_EXPORT = tuple(dict.fromkeys(SIMILAR_PAIRS + RECOMMEND))
+_MANY_IN_EDGES = 10
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    for name in names:
+        kind, meaning, _ = OPTIONS[name]
+        if kind == "labels":
+            add_labels(parser, name, meaning)
+        elif kind == "boolean":
+            parser.add_argument(_flag(name), action="store_true", default=None, help=meaning)
+        else:
+            parse, shown = (int, "N") if kind == "integer" else (float, "X")
+            parser.add_argument(_flag(name), type=parse, metavar=shown, help=meaning)
+
+
+def given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    values = {
+        name: listed_labels(arguments, name) if OPTIONS[name].kind == "labels" else getattr(arguments, name)
+        for name in names
+    }
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> None:
+    # Not nargs="?", with which argparse would miss a label that comes after an option.
+    parser.add_argument("node", metavar="[NODE]", help="a node's label").required = False
+    if basket:
+        add_labels(parser, "basket", "in place of NODE: the mean of these nodes")
+    add_labels(parser, "new-node", "in place of NODE: a new node that these nodes point at")
+    parser.add_argument("--weights", nargs="+", type=float, metavar="X", help="one for each of those nodes")
+
+
+def given_node(arguments: Namespace) -> Any:
+    basket = listed_labels(arguments, "basket") if "basket" in arguments else None
+    return query_node(arguments.node, basket, listed_labels(arguments, "new_node"), arguments.weights)
+
+
+def _print_ranking(best: slingdb.TopK, arguments: Namespace) -> None:
+    if arguments.json:
+        print_json(documents.columns_json(**best._asdict()))
+    elif best.nodes:
+        print_rows(("node", "score"), zip(best.nodes, best.scores.tolist(), strict=True))
+
+
+def _say_why_nothing(index: slingdb.Index, u: Any, is_filtered: bool) -> None:
+    if is_filtered:
+        why = "Some nodes score above 0, but the options leave them out."
+    elif isinstance(u, str) and not index.in_degrees([u])[0]:
+        why = "It has no in-edges, and SimRank compares nodes by what points at them."
+    else:
+        why = "No other node scores above 0.000001."
+    notify(f"Nothing to list{f' for {excerpt(u)}' * isinstance(u, str)}. {why}")
+
+
+def _in_degree(index: slingdb.Index, u: Any) -> float:
+    if isinstance(u, slingdb.NewNode):
+        return len(set(u.in_neighbors))
+    return float(index.in_degrees(u.nodes if isinstance(u, slingdb.Basket) else [u]).mean())
+
+
+def top(arguments: Namespace) -> None:
+    index, u, options = slingdb.open(arguments.index), given_node(arguments), given_options(arguments, TOP_K)
+    _print_ranking(best := index.top_k(u, arguments.k, **options), arguments)
+    if not best.nodes and not arguments.json:
+        _say_why_nothing(index, u, bool(index.top_k(u, 1).nodes))
+    elif sys.stdout.isatty() and not {"popularity", "min_degree"} & options.keys():
+        obscure = np.count_nonzero(index.in_degrees(best.nodes) <= 2)
+        if 2 * obscure > len(best.nodes) and _in_degree(index, u) >= _MANY_IN_EDGES:
+            notify(
+                f"{obscure} of these {len(best.nodes)} have only one or two in-edges: plain SimRank favours "
+                "such nodes. For better-known ones, try --popularity 0.25 or --min-degree 10."
+            )
+
+
+def recommend(arguments: Namespace) -> None:
+    index, u = slingdb.open(arguments.index), given_node(arguments)
+    _print_ranking(best := index.recommend(u, arguments.k, **given_options(arguments, RECOMMEND)), arguments)
+    if best.nodes or arguments.json:
+        return
+    if index.top_k(u, 1).nodes and not index.recommend(u, 1).nodes:
+        notify("Nothing to list. The similar nodes have no in-neighbours that this one lacks.")
+    else:
+        _say_why_nothing(index, u, bool(index.recommend(u, 1).nodes))
+
+
+def export(arguments: Namespace) -> None:
+    from slingdb.cli.export import write_pairs
+
+    index, options = slingdb.open(arguments.index), given_options(arguments, _EXPORT)
+    for name in options.keys() - set(RECOMMEND if arguments.recommend else SIMILAR_PAIRS):
+        raise slingdb.InputError(
+            f"{_flag(name)} {'does not apply to' if arguments.recommend else 'needs'} --recommend"
+        )
+    search: Any = index.recommendations if arguments.recommend else index.similar_pairs
+    options |= {} if arguments.k is None else {"k": arguments.k}
+    batches = search(nodes=listed_labels(arguments, "nodes"), progress=True, **options)
+    count = write_pairs(checks.path("OUT", arguments.out), batches, text_labels=index.info.labels == "text")
+    notify(f"Wrote {counted(count, 'pair')} to {arguments.out}.")
+
+
+def declare(subparsers: Any) -> None:
+    for run, summary, names in (
+        (top, "list the nodes most like one node, a basket of nodes or a new node", TOP_K),
+        (recommend, "list new in-neighbours for a node, such as films for a user", RECOMMEND),
+    ):
+        parser = add_command(subparsers, run, summary)
+        add_query_node(parser, basket=run is top)
+        parser.add_argument("-k", type=int, default=10, help="how many to list (default: 10)")
+        add_options(parser, names)
+    out = "the file to write or replace: .tsv, .csv, .jsonl or .parquet"
+    parser = add_command(
+        subparsers, export, "write similar pairs or recommendations to a file", json=False, out=out
+    )
+    parser.epilog = "With --min-score and neither --top nor --popularity, each pair is written once."
+    parser.add_argument("--top", "-k", dest="k", type=int, metavar="K", help="the best K for each node")
+    parser.add_argument("--recommend", action="store_true", help="write recommendations (default K: 10)")
+    add_labels(parser, "nodes", "only for these nodes")
+    add_options(parser, _EXPORT)
