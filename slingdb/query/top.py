@@ -8,20 +8,18 @@ from slingdb.query.selection import Selection
 from slingdb.query.start import Start
 from slingdb.query.walker import Scored, Walker
 
-# The records rank a node well if it has few in-edges and its scores are far above theta.
-_FEW_IN_EDGES = 50
-_THETAS_FOR_SURE = 2
+# The records rank a node well if a step from it gives each in-neighbour many thetas, and if its scores are
+# some thetas high: more, the more of the second step its record has lost.
+_THETAS_AN_IN_EDGE = 60
+_THETAS_A_SCORE, _THETAS_IF_LOST = 2, 30
 # A walk is repeated if the scores turn out smaller than this share of the scale that it was made for.
 _SCALE_MISSED = 0.4
 
 
 def guessed_scale(walker: Walker, start: Start) -> float:
-    """A node that shares one of the start's in-neighbours, and has no other, scores about twice this."""
-    if start.is_one_node:
-        return walker.budget.c / 2 / max(walker.graph.in_degree(start.nodes.item()), 1)
-    if start.is_new_node:
-        return walker.budget.c / 2 * float(start.weights @ start.weights)
-    return walker.budget.c / 2 * float(start.weights @ start.weights)
+    """A node whose one in-neighbour is where the walk first goes scores about twice this."""
+    spread = 1 if start.is_new_node else np.maximum(walker.graph.in_degrees(start.nodes), 1)
+    return walker.budget.c / 2 * float(start.weights @ (start.weights / spread))
 
 
 class Search:
@@ -64,16 +62,16 @@ class Search:
             return self._least_for_any_node(ranked)
         return float((ranked.scores / self._graph.in_degrees(ranked.nodes) ** self._rule.popularity).min())
 
-    def _records_suffice(self, scale: float) -> bool:
+    def _records_suffice(self, stored: Listing, scale: float) -> bool:
         if self._rule.popularity or not self._start.is_one_node:
             return False
-        if self._selection.k is None:
+        in_degree, theta = self._graph.in_degree(self._start.nodes.item()), self._walker.budget.theta
+        if self._selection.k is None or not in_degree:
             return True
-        in_degree = self._graph.in_degree(self._start.nodes.item())
-        return not in_degree or (
-            in_degree * self._walker.budget.theta <= 0.028
-            and scale >= _THETAS_FOR_SURE * self._walker.budget.theta
-        )
+        if in_degree * theta * _THETAS_AN_IN_EDGE > 1 or scale < _THETAS_A_SCORE * theta:
+            return False
+        doubt = (scale / theta - _THETAS_A_SCORE) / _THETAS_IF_LOST
+        return doubt >= 1 or doubt >= self._walker.share_lost(stored, 2)
 
     def _refined(self, expected: float) -> Ranked:
         """The walk drops what scores of the expected size can spare, and is repeated if they are smaller."""
@@ -93,7 +91,7 @@ class Search:
             if (found := self._scale(ranked)) >= _SCALE_MISSED * scale:
                 return ranked
             scale = found
-        if self._selection.among is not None and not len(ranked.nodes) and self._is_full(ranked):
+        if self._selection.refine:
             return ranked
         # Only a certain bound can tell that a short list lacks no node.
         return merge(ranked, self._rank(walker.bounded(self._start, budget.refined_loss(0.0))), self._rule.k)
@@ -102,7 +100,6 @@ class Search:
         ranked = self._rank(self._walker.stored(stored))
         if not self._rule.k:
             return ranked
-        if self._selection.refine:
-            return self._refined(self._least_for_any_node(self._scaled(ranked, self._scale(ranked))))
-        scale = self._scale(ranked)
-        return ranked if self._records_suffice(scale) else self._scaled(ranked, scale)
+        if not self._records_suffice(stored, scale := self._scale(ranked)):
+            ranked = self._scaled(ranked, scale)
+        return self._refined(self._least_for_any_node(ranked)) if self._selection.refine else ranked

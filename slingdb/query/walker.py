@@ -64,6 +64,10 @@ class Walker:
             at = walk_forward(self.graph, self._bits, self._root_c, reach, self.scratch, out, at)
         return Listing(out.keys[: at[2]], out.values[: at[2]])
 
+    def share_lost(self, listing: Listing, step: int) -> float:
+        """Of all that a walk can have at `step`, how much the listing lacks."""
+        return 1 - listing.values[listing.keys >> self._bits == step].sum() / self._root_c**step
+
     def stored(self, listing: Listing) -> Scored:
         """Within `eps`, from stored hitting probabilities."""
         return self._push_back(listing, self._as_stored)
