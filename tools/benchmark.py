@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tools.bench import library
 from tools.bench.contender import contender
+from tools.bench.ranking import ranking
 from tools.bench.revisions import compare
 from tools.bench.serving import serving
 from tools.bench.sharing import sharing
@@ -20,6 +21,7 @@ Section = Callable[[Subject], Iterator[Figure]]
 # Each section, and the graphs that its targets are set for.
 _SECTIONS: dict[Section, tuple[str, ...]] = {
     library.core: _MAIN,
+    ranking: (*_MAIN, "twitter_combined", "web-NotreDame"),
     library.starting: _MAIN[:1],
     library.reading: _MAIN,
     library.recommending: _MAIN,

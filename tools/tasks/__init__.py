@@ -1,0 +1,1 @@
+"""The tasks of `tools.quality`. Each yields a method and its score, through the public interface."""
