@@ -3,8 +3,8 @@
 import numpy as np
 
 from slingdb.construction.solve import check_corrections
+from slingdb.corrections.rows import self_scores
 from slingdb.errors import AccuracyError, CorruptIndexError
-from slingdb.query.diagonal import self_scores
 from slingdb.query.engine import Engine
 from slingdb.storage.generation import Generation
 from slingdb.support.progress import Progress

@@ -13,8 +13,8 @@ import xxhash
 from slingdb.accuracy import Budget
 from slingdb.construction.workspace import check_token
 from slingdb.graph.arrays import map_graph
-from slingdb.query.expansion import Expansion
-from slingdb.storage.records import Layout
+from slingdb.storage.expansion import Expansion
+from slingdb.walks.entries import Layout
 
 # The files that a task wrote, by name, with their checksums.
 Receipts = dict[str, bytes]

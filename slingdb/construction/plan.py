@@ -15,11 +15,11 @@ from slingdb.construction.push import Pusher, value_bits
 from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS
 from slingdb.errors import InputError, ResourceError
 from slingdb.graph.arrays import Graph
-from slingdb.query.two_steps import leaves_out_steps
 from slingdb.storage.records import FIELD_BITS, layout_for
 from slingdb.support.ranges import fixed_ranges, ranges_within
 from slingdb.support.text import format_bytes
 from slingdb.walks.products import Transitions
+from slingdb.walks.two_steps import leaves_out_steps
 
 _BYTES_HELD_PER_ENTRY = 32  # the most that a push or sort task holds for an entry
 _SAMPLE_VISITS = 40_000_000  # sampling stops here, so that even a hopeless build is refused at once

@@ -9,8 +9,8 @@ from numpy import uint64
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.storage.records import Layout
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.entries import Layout
 from slingdb.walks.frontier import Frontier, keep_above, new_frontier, spread
 from slingdb.walks.hashed_step import keep_hashed_above, new_owners, spread_hashed, table_bits
 

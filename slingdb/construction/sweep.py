@@ -10,11 +10,12 @@ from numpy import uint64
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.query.diagonal import self_scores
-from slingdb.storage.records import Entries, Packed
+from slingdb.corrections.rows import self_scores
+from slingdb.storage.records import Packed
 from slingdb.support.jit import kernel
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.ranges import fixed_ranges
+from slingdb.walks.entries import Entries
 from slingdb.walks.frontier import new_frontier
 from slingdb.walks.products import sum_rows
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from slingdb.query import explain, matrix
 from slingdb.query.expanded_pair import join_pairs
-from slingdb.query.expansion import Expansion
 from slingdb.query.forward import Listing
 from slingdb.query.mixing import mix_records
 from slingdb.query.pair import merge_pair, merge_pairs, new_pair_scratch
@@ -21,9 +20,11 @@ from slingdb.query.start import Start, node_start
 from slingdb.query.top import Search, guessed_scale
 from slingdb.query.walker import Walker
 from slingdb.query.zeros import Verdict, can_meet, load_search
+from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import Generation
-from slingdb.storage.records import Entries, damaged_record
+from slingdb.storage.records import damaged_record
 from slingdb.support.ranges import fixed_ranges
+from slingdb.walks.entries import Entries
 
 
 class _PairScratch(threading.local):

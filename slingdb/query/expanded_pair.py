@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import uint64
 
-from slingdb.storage.records import Entries
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.entries import Entries
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.storage.records import Entries
+from slingdb.walks.entries import Entries
 
 
 def meetings(pair: Entries, corrections: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from slingdb.storage.records import Entries
 from slingdb.support.jit import kernel
+from slingdb.walks.entries import Entries
 
 
 class InvertedLists(NamedTuple):

@@ -8,8 +8,8 @@ from numba import int64
 
 from slingdb.query.forward import Listing
 from slingdb.query.start import Start
-from slingdb.storage.records import Entries
 from slingdb.support.jit import kernel
+from slingdb.walks.entries import Entries
 from slingdb.walks.frontier import Frontier, add_to
 
 

@@ -7,9 +7,10 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.storage.record_kernels import DAMAGED, first_entry, read_entry, tag_of
-from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS, PADDING, Layout, Packed
+from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS, PADDING, Packed
 from slingdb.support.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.support.jit import brief_kernel, inlined, kernel
+from slingdb.walks.entries import Layout
 
 _FILTER_BITS = 13
 _FILTER_BYTES = 1 << _FILTER_BITS

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from slingdb.storage.records import Layout, damaged_record, read_record
+from slingdb.storage.records import damaged_record, read_record
+from slingdb.walks.entries import Layout
 
 
 def plain_pair(first: bytes, second: bytes, corrections: np.ndarray, layout: Layout) -> float:

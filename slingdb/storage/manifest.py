@@ -12,8 +12,8 @@ import xxhash
 
 from slingdb.accuracy import Budget
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
-from slingdb.storage.records import Layout
 from slingdb.storage.seals import Seal
+from slingdb.walks.entries import Layout
 
 FORMAT_VERSION = 1
 MANIFEST_NAME = "manifest.msgpack"

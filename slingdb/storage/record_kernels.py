@@ -4,20 +4,10 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.storage.records import (
-    COUNT_BYTES,
-    FIELD_WIDTHS,
-    MASKS,
-    PADDING,
-    WIDTHS,
-    Entries,
-    Layout,
-    Packed,
-    damaged_record,
-    new_entries,
-)
+from slingdb.storage.records import COUNT_BYTES, FIELD_WIDTHS, MASKS, PADDING, WIDTHS, Packed, damaged_record
 from slingdb.support.intrinsics import address_of, load_byte, load_word, store_word
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.entries import Entries, Layout, new_entries
 
 DAMAGED = -1
 _BYTES_OF_TWO_ENTRIES = FIELD_WIDTHS.sum(axis=1)

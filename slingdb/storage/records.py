@@ -14,6 +14,7 @@ import numpy as np
 
 from slingdb.accuracy import Budget
 from slingdb.errors import CorruptIndexError
+from slingdb.walks.entries import Layout
 
 COUNT_BYTES = 4
 PADDING = 8  # lets a reader load a whole word at any field
@@ -27,32 +28,11 @@ FIELD_WIDTHS = WIDTHS[_CODES]
 FIELD_MASKS = MASKS[_CODES]
 
 
-class Layout(NamedTuple):
-    """What a reader of records must know about their index."""
-
-    node_count: int
-    target_bits: int
-    last_step: int
-    quantum: float
-
-
 class Packed(NamedTuple):
     """Records end to end: record i is `data[offsets[i] : offsets[i + 1]]`."""
 
     data: np.ndarray
     offsets: np.ndarray
-
-
-class Entries(NamedTuple):
-    """Decoded entries of several nodes. Those of one node are in ascending order of step."""
-
-    offsets: np.ndarray
-    keys: np.ndarray
-    values: np.ndarray
-
-
-def new_entries(node_count: int, capacity: int) -> Entries:
-    return Entries(np.zeros(node_count + 1, np.int64), np.empty(capacity, np.int64), np.empty(capacity))
 
 
 def layout_for(node_count: int, budget: Budget) -> Layout:

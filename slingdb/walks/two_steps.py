@@ -8,9 +8,9 @@ from numpy import uint64
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.storage.records import Entries, Layout, new_entries
 from slingdb.support.intrinsics import prefetch
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.entries import Entries, Layout, new_entries
 from slingdb.walks.frontier import Frontier, add_to_row, divisor
 
 _GAMMA = 10

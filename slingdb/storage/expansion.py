@@ -6,11 +6,12 @@ import numpy as np
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.query.enhance import enhance
-from slingdb.query.two_steps import restore_two_steps
 from slingdb.storage.record_kernels import decode
-from slingdb.storage.records import Entries, Layout, Packed
+from slingdb.storage.records import Packed
+from slingdb.walks.enhance import enhance
+from slingdb.walks.entries import Entries, Layout
 from slingdb.walks.frontier import Frontier
+from slingdb.walks.two_steps import restore_two_steps
 
 
 class Expansion(NamedTuple):

@@ -1,0 +1,26 @@
+"""Hitting probabilities in memory. A key is `step << target_bits | target`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Layout(NamedTuple):
+    """What a reader of records must know about their index."""
+
+    node_count: int
+    target_bits: int
+    last_step: int
+    quantum: float
+
+
+class Entries(NamedTuple):
+    """Decoded entries of several nodes. Those of one node are in ascending order of step."""
+
+    offsets: np.ndarray
+    keys: np.ndarray
+    values: np.ndarray
+
+
+def new_entries(node_count: int, capacity: int) -> Entries:
+    return Entries(np.zeros(node_count + 1, np.int64), np.empty(capacity, np.int64), np.empty(capacity))
