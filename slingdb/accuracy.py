@@ -1,10 +1,13 @@
 """The error budget: how `c` and `eps` become thresholds. The proof is in docs/accuracy.md."""
 
+import functools
 import math
 from typing import NamedTuple
 
-# Stored values are multiples of theta / 32. That costs 1% of the budget, and most values fit one byte.
+# Stored values are multiples of theta / 32. Most of them then fit one byte.
 QUANTA_PER_THETA = 32
+# The first step is kept down to this share of theta, which leaves room for the drift of updates.
+FIRST_STEP_SHARE = 0.25
 # The share of the budget that is left for floating-point rounding.
 ROUNDING_RESERVE = 1e-3
 SMALLEST_EPS = 1e-9
@@ -30,11 +33,32 @@ class Budget(NamedTuple):
         """No hitting probability beyond this step exceeds `theta`."""
         return max(1, math.ceil(2 * math.log(self.theta) / math.log(self.c)))
 
+    def worst_error(self, under: float, over: float, residual: float) -> float:
+        """The bound on every query, from how far any record falls short of its recurrence or exceeds it."""
+        root, under, over = math.sqrt(self.c), under / (1 - self.c), over / (1 - self.c)
+        pushed = self.theta * root / (1 - root)
+        low, high = residual + 2 * over, residual + 2 * under  # of a node's score with itself
+        return max(
+            under + max(under, pushed) + self.c * low,
+            2 * over + self.c * high,
+            under + pushed + low,
+            over + high,
+        )
+
     def refined_loss(self, least_score: float) -> float:
         """What a walk may drop, if scores of `least_score` and more are to be within `eps` of themselves."""
-        relative = self.eps - self.tau - self.eps_d / (1 - self.c)
+        relative = self.eps - self.tau - (self.eps_d + 2 * most_drift(self)) / (1 - self.c)
         absolute = min(REFINE_TAIL, self.eps / 100)
         return 0.9 * (absolute + _SHARE_DROPPED * relative * least_score / (1 + self.eps))
+
+
+@functools.cache
+def most_drift(budget: Budget) -> float:
+    """How far a record may drift from its recurrence before an update must compute it again."""
+    root, allowed = math.sqrt(budget.c), budget.eps - budget.eps_h * ROUNDING_RESERVE
+    fresh = budget.theta * (FIRST_STEP_SHARE * root + budget.c / (1 - root))
+    drifts = (budget.theta * share / 128 for share in range(0 if budget.eps_d else 64, 0, -1))
+    return next((one for one in drifts if budget.worst_error(fresh + one, one, budget.tau) <= allowed), 0.0)
 
 
 def split_budget(c: float, eps: float, *, sampled: bool) -> Budget:

@@ -112,7 +112,7 @@ def verify(path: str | os.PathLike[str], *, progress: bool = False) -> Verificat
     """
     folder = checks.path("path", path)
     generation = open_generation(folder, every_byte=True)
-    from slingdb.construction.audit import audit
+    from slingdb.corrections.audit import audit
 
     residual = audit(generation, Progress(checks.flag("progress", progress)))
     info = Index(folder, generation).info

@@ -16,7 +16,7 @@ from slingdb.query.session import Session
 from slingdb.query.start import Start, basket_start, new_node_start, node_start
 from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK
 from slingdb.storage.generation import Generation, open_generation
-from slingdb.storage.manifest import FORMAT_VERSION, Manifest, pack_manifest
+from slingdb.storage.manifest import Manifest, pack_manifest
 from slingdb.support import checks
 from slingdb.support.progress import Progress
 from slingdb.support.text import excerpt
@@ -48,7 +48,8 @@ def _info(manifest: Manifest) -> Info:
         labels="text" if manifest.text_labels else "integer",
         input=copy.deepcopy(manifest.input),
         generation=manifest.generation,
-        format_version=FORMAT_VERSION,
+        format_version=manifest.format_version,
+        last_update=copy.deepcopy(manifest.last_update),
     )
 
 
@@ -74,7 +75,9 @@ def _selection(labels: Labels, k: int | None, among: Any, exclude: Any, **option
 
 
 def _sources(labels: Labels, nodes: Iterable[object] | None) -> np.ndarray:
-    return np.arange(len(labels)) if nodes is None else np.unique(labels.nodes(nodes, "nodes"))
+    """Each once, in the order of labels."""
+    ranks = np.arange(len(labels)) if nodes is None else labels.order.ranks_of(labels.nodes(nodes, "nodes"))
+    return labels.order.nodes_at(np.unique(ranks))
 
 
 class Index:

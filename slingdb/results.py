@@ -73,3 +73,4 @@ class Info:
     input: dict[str, Any]
     generation: str
     format_version: int
+    last_update: dict[str, Any] | None = None

@@ -22,11 +22,31 @@ def contents(path):
     }
 
 
+def ranks_of(path):
+    """For each node, the place of its label in `index.nodes`."""
+    file = generation_of(path) / "order_ranks.npy"
+    return np.load(file) if file.exists() else np.arange(manifest_of(path)["layout"]["node_count"])
+
+
 def corrections_of(path):
-    return np.load(generation_of(path) / "d.npy")
+    """In the order of labels."""
+    return np.load(generation_of(path) / "d.npy")[np.argsort(ranks_of(path))]
 
 
-def decode_record(record):
+def records_of(path):
+    """Each node's record, from the layer that `layers.npy` names."""
+    folder, records = generation_of(path), {}
+    layers = np.load(folder / "layers.npy") if (folder / "layers.npy").exists() else None
+    for file in folder.glob("*.mdb"):
+        layer = 0 if file.name == "data.mdb" else int(file.stem.removeprefix("overlay-"))
+        with lmdb.open(str(file), subdir=False, readonly=True, lock=False) as database:
+            for key, record in database.begin().cursor():
+                if layers is None or layers[int.from_bytes(key)] == layer:
+                    records[int.from_bytes(key)] = record
+    return records
+
+
+def decode_record(node, record):
     count = int.from_bytes(record[:4], "little")
     position, key = 4 + (count + 1) // 2, 0
     for i in range(count):
@@ -37,21 +57,24 @@ def decode_record(record):
             position += width
         key += fields[0]
         yield key, fields[1]
-    assert record[position:] == bytes(8 if count else 0)
+    body = record[:position]
+    total = sum(
+        (2 * i + 1) * int.from_bytes(body[8 * i : 8 * i + 8], "little") for i in range(position // 8 + 1)
+    )
+    total += 0x2545F4914F6CDD1D * ((node + 1) << 20 ^ position)
+    assert record[position:] == (total % 2**64).to_bytes(8, "little")
 
 
 def stored_probabilities(path):
-    """h[step, source, target] of a closed index."""
+    """h[step, source, target] in the order of labels."""
     layout = manifest_of(path)["layout"]
     stored = np.zeros((layout["last_step"] + 1, layout["node_count"], layout["node_count"]))
     stored[0] = np.eye(layout["node_count"])
-    with lmdb.open(
-        str(generation_of(path) / "data.mdb"), subdir=False, readonly=True, lock=False
-    ) as database:
-        for node, record in database.begin().cursor():
-            for key, quanta in decode_record(record):
-                step, target = divmod(key, 1 << layout["target_bits"])
-                stored[step, int.from_bytes(node), target] = quanta * layout["quantum"]
+    ranks = ranks_of(path)
+    for node, record in records_of(path).items():
+        for key, quanta in decode_record(node, record):
+            step, target = divmod(key, 1 << layout["target_bits"])
+            stored[step, ranks[node], ranks[target]] = quanta * layout["quantum"]
     return stored
 
 
@@ -60,6 +83,6 @@ def edges_of(index_path, index):
     offsets, neighbors, weights = (
         np.load(generation_of(index_path) / f"in_{name}.npy") for name in ("offsets", "neighbors", "weights")
     )
-    heads, labels = np.repeat(np.arange(len(index)), np.diff(offsets)), list(index.nodes)
+    heads, labels = np.repeat(np.arange(len(index)), np.diff(offsets)), index.nodes[ranks_of(index_path)]
     chances = weights if len(weights) else 1 / np.diff(offsets)[heads]
     return {(labels[u], labels[v]): p for u, v, p in zip(neighbors, heads, chances.tolist(), strict=True)}

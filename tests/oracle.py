@@ -33,12 +33,15 @@ def hitting_probabilities(adjacency, c, steps):
 
 
 def pruned_hitting_probabilities(adjacency, c, theta, steps):
-    """Algorithm 2 on dense matrices: a value at or below theta is dropped, and goes no further."""
-    step = math.sqrt(c) * transitions(adjacency).toarray()
+    """Algorithm 2 on dense matrices: a value at or below theta is dropped, and goes no further.
+
+    The first step is kept down to a quarter of theta, and each step is rounded down to 32nds of it.
+    """
+    step, quantum = math.sqrt(c) * transitions(adjacency).toarray(), theta / 32
     levels = [np.eye(len(step))]
-    for _ in range(steps):
+    for number in range(steps):
         level = step @ levels[-1]
-        levels.append(np.where(level > theta, level, 0))
+        levels.append(np.where(level > (theta if number else theta / 4), level // quantum * quantum, 0))
     return np.array(levels)
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from slingdb.accuracy import Budget
 from slingdb.construction.options import Options
-from slingdb.construction.push import Pusher, value_bits
+from slingdb.construction.push import Pusher
 from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS
 from slingdb.errors import InputError, ResourceError
 from slingdb.graph.arrays import Graph
-from slingdb.storage.records import FIELD_BITS, layout_for
+from slingdb.storage.records import layout_for, most_target_bits, value_bits
+from slingdb.support.npy import read_only
 from slingdb.support.ranges import fixed_ranges, ranges_within
 from slingdb.support.text import format_bytes
 from slingdb.walks.products import Transitions
@@ -54,13 +55,11 @@ def _left_out(graph: Graph, options: Options) -> np.ndarray:
     left_out = np.zeros(graph.node_count * options.compact, np.uint8)
     for start, stop in fixed_ranges(len(left_out), 1 << 18):
         left_out[start:stop] = leaves_out_steps(graph, np.arange(start, stop), options.budget)
-    left_out.flags.writeable = False  # as in the tasks, which map it: the kernel is then compiled once
-    return left_out
+    return read_only(left_out)
 
 
 def _fits_a_word(node_count: int, budget: Budget) -> bool:
-    key_bits = budget.last_step.bit_length() + layout_for(node_count, budget).target_bits
-    return max(key_bits, value_bits(budget)) <= FIELD_BITS and key_bits + value_bits(budget) <= 63
+    return layout_for(node_count, budget).target_bits <= most_target_bits(budget)
 
 
 def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray) -> Estimate:

@@ -9,9 +9,10 @@ from numpy import uint64
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
+from slingdb.storage.records import value_bits
 from slingdb.support.jit import inlined, kernel
 from slingdb.walks.entries import Layout
-from slingdb.walks.frontier import Frontier, keep_above, new_frontier, spread
+from slingdb.walks.frontier import Frontier, keep_above, least_quanta, new_frontier, spread
 from slingdb.walks.hashed_step import keep_hashed_above, new_owners, spread_hashed, table_bits
 
 # The kernel returns after about this many visits to a node, so that a build can stop promptly.
@@ -21,8 +22,7 @@ _CURSOR = np.dtype([(name, np.int64) for name in ("target", "end", "step", "size
 
 class _Rule(NamedTuple):
     root_c: float
-    theta: float
-    quantum: float
+    whole: float  # a probability of 1, in quanta
     target_bits: int
     value_bits: int
 
@@ -30,10 +30,6 @@ class _Rule(NamedTuple):
 class EntryBuffer(NamedTuple):
     sources: np.ndarray
     words: np.ndarray  # (step << target_bits | target) << value_bits | value in quanta
-
-
-def value_bits(budget: Budget) -> int:
-    return int(1 / budget.quantum).bit_length()
 
 
 @inlined
@@ -46,23 +42,27 @@ def _append_entries(
     stop, used = min(at["size"], at["emitted"] + len(out.words) - at["used"]), at["used"]
     for i in range(uint64(at["emitted"]), uint64(stop)):
         out.sources[uint64(used)] = frontier.nodes[i]
-        # Round down: the error bound needs stored values never to exceed the true ones.
-        out.words[uint64(used)] = key | int64(frontier.values[i] / rule.quantum)
+        out.words[uint64(used)] = key | int64(frontier.values[i])
         used += not (may_leave_out and left_out[frontier.nodes[i]])
     at["emitted"], at["used"] = stop, used
 
 
 @inlined
 def _push_step(
-    graph: Graph, rule: _Rule, frontier: Frontier, size: int, owners: np.ndarray
+    graph: Graph, root_c: float, threshold: float, frontier: Frontier, size: int, owners: np.ndarray
 ) -> tuple[int, int]:
-    """Move the frontier one step on. Returns its new size, and the number of nodes visited."""
+    """Move the frontier, in whole quanta, one step on. Returns its new size, and the nodes visited."""
     bits = table_bits(graph, frontier, size, owners)
     if bits:
         touched = spread_hashed(graph, frontier, size, owners, bits)
-        return keep_hashed_above(graph, frontier, touched, owners, rule.root_c, rule.theta), touched
-    touched = spread(graph, frontier, size)
-    return keep_above(graph, frontier, touched, rule.root_c, rule.theta), touched
+        size = keep_hashed_above(graph, frontier, touched, owners, root_c, threshold)
+    else:
+        touched = spread(graph, frontier, size)
+        size = keep_above(graph, frontier, touched, root_c, threshold)
+    # The next step starts from what is stored, so that each record follows from its in-neighbours' alone.
+    for i in range(uint64(size)):
+        frontier.values[i] = np.floor(frontier.values[i])
+    return size, touched
 
 
 @kernel
@@ -82,8 +82,10 @@ def _push(
             _append_entries(frontier, at, rule, left_out, out)
             continue
         if at["step"] == 0:
-            frontier.nodes[0], frontier.values[0], at["size"] = at["target"], 1.0, 1
-        at["size"], touched = _push_step(graph, rule, frontier, at["size"], owners)
+            frontier.nodes[0], frontier.values[0], at["size"] = at["target"], rule.whole, 1
+        at["size"], touched = _push_step(
+            graph, rule.root_c, least_quanta(at["step"] + 1), frontier, at["size"], owners
+        )
         at["step"], at["emitted"] = at["step"] + 1, 0
         if at["size"] == 0:
             at["target"], at["step"] = at["target"] + 1, 0
@@ -98,9 +100,7 @@ class Pusher:
         self, graph: Graph, budget: Budget, layout: Layout, left_out: np.ndarray, capacity: int
     ) -> None:
         """`left_out` is empty, or tells for each node whether its steps 1 and 2 are left out."""
-        rule = _Rule(
-            math.sqrt(budget.c), budget.theta, budget.quantum, layout.target_bits, value_bits(budget)
-        )
+        rule = _Rule(math.sqrt(budget.c), 1 / budget.quantum, layout.target_bits, value_bits(budget))
         self._cursor = np.zeros(1, _CURSOR)
         self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
         frontier, owners = new_frontier(layout.node_count), new_owners(layout.node_count)

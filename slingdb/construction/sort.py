@@ -11,10 +11,10 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.construction.job import Job, Receipts, output_file
-from slingdb.construction.push import value_bits
 from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, bands, read_blocks
 from slingdb.construction.segments import Segment
 from slingdb.storage.record_kernels import largest_size, write_record
+from slingdb.storage.records import value_bits
 from slingdb.support.jit import inlined, kernel
 from slingdb.support.ranges import offsets_of, ranges_within
 
@@ -84,6 +84,7 @@ def _order_by_step(words: np.ndarray, scratch: _StepSort) -> None:
 
 @kernel
 def _encode(
+    first_source: int,
     words: np.ndarray,
     offsets: np.ndarray,
     bits: int,
@@ -95,7 +96,7 @@ def _encode(
     for source in range(len(lengths)):
         _order_by_step(words[offsets[source] : offsets[source + 1]], scratch)
         ordered = scratch.words[: offsets[source + 1] - offsets[source]]
-        lengths[source] = write_record(ordered, bits, out, used) - used
+        lengths[source] = write_record(first_source + source, ordered, bits, out, used) - used
         used += lengths[source]
     return used
 
@@ -128,7 +129,9 @@ def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segm
             for entries in read():
                 _group_sources(entries, first + start, next_free, words)
             encoded = np.empty(largest_size(stop - start, len(words)), np.uint8)
-            file.write(encoded[: _encode(words, bounds, bits, scratch, encoded, lengths[start:stop])])
+            file.write(
+                encoded[: _encode(first + start, words, bounds, bits, scratch, encoded, lengths[start:stop])]
+            )
             del words, encoded
         file.write(offsets_of(lengths))
     return receipts, segment._replace(size=int(lengths.sum()))

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from slingdb.errors import InputError
-from slingdb.graph.arrays import Graph
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
 from slingdb.graph.edge_sort import EdgeSorter, Rows
 from slingdb.support.npy import ArrayWriter, map_array, save_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 
 # Kernels take a sum of zero to mean "not yet touched", so no product of weights may underflow.
-_SMALLEST_CHANCE = 1e-100
+SMALLEST_CHANCE = 1e-100
 _STRETCH = 1 << 17
 
 
@@ -41,13 +41,23 @@ def _read_rows(offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray |
         yield Rows(rows, neighbors[start:stop], None if weights is None else weights[start:stop])
 
 
+def too_heavy() -> InputError:
+    return InputError("the weights into one node add up to more than a float can hold: scale them down")
+
+
+def save_small_divisors(folder: Path, in_offsets: np.ndarray, *, weighted: bool) -> None:
+    save_array(
+        folder / "small_divisors.npy", np.diff(in_offsets).clip(1, 1 if weighted else 255).astype("u1")
+    )
+
+
 def _row_totals(stretches: Iterator[Rows], node_count: int) -> np.ndarray:
     totals = np.zeros(node_count)
     with np.errstate(over="ignore"):
         for rows, _, weights in stretches:
             totals[rows[0] : rows[-1] + 1] += np.bincount(rows - rows[0], weights)
     if not np.isfinite(totals).all():
-        raise InputError("the weights into one node add up to more than a float can hold: scale them down")
+        raise too_heavy()
     return totals
 
 
@@ -55,7 +65,7 @@ def write_adjacency(
     inward: EdgeSorter, outward: EdgeSorter, node_count: int, folder: Path, advance: Advance
 ) -> None:
     """`inward` holds the edges by target. `outward` is empty, and is used to turn them round."""
-    raw_path = folder / "raw_weights"
+    raw_path = folder / GIVEN_WEIGHTS_NAME
     with outward, ArrayWriter(folder / "in_weights.npy", np.float64) as chance_file:
         _write_rows(inward.sorted_rows(), folder / "in", node_count, raw_path, advance)
         arrays = map_array(folder / "in_offsets.npy"), map_array(folder / "in_neighbors.npy")
@@ -63,13 +73,10 @@ def write_adjacency(
         totals = np.empty(0) if raw is None else _row_totals(_read_rows(*arrays, raw), node_count)
         for rows, neighbors, chances in _read_rows(*arrays, raw):
             if chances is not None:
-                chances = np.maximum(chances / totals[rows], _SMALLEST_CHANCE)
+                chances = np.maximum(chances / totals[rows], SMALLEST_CHANCE)
                 chance_file.append(chances)
             outward.add(neighbors, rows, chances)
-    raw_path.unlink()
-    save_array(
-        folder / "small_divisors.npy", np.diff(arrays[0]).clip(1, 255 if raw is None else 1).astype("u1")
-    )
+    save_small_divisors(folder, arrays[0], weighted=raw is not None)
     _write_rows(outward.sorted_rows(), folder / "out", node_count, folder / "out_weights.npy", advance)
 
 

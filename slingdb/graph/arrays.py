@@ -7,6 +7,8 @@ import numpy as np
 
 from slingdb.support.npy import map_array
 
+GIVEN_WEIGHTS_NAME = "in_given_weights.npy"  # only updates read them
+
 
 class Graph(NamedTuple):
     """Compressed rows of ascending neighbours.

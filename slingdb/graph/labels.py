@@ -1,4 +1,4 @@
-"""Labels to node IDs and back, straight from mapped files. A node's ID is the rank of its label."""
+"""Labels to node IDs and back, straight from mapped files."""
 
 import bisect
 import contextlib
@@ -7,15 +7,16 @@ import operator
 import re
 import zlib
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.graph.order import Order
 from slingdb.support import checks
-from slingdb.support.npy import map_array, save_array
+from slingdb.support.npy import save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
 from slingdb.support.text import excerpt
 
@@ -40,13 +41,24 @@ def label_text(value: object) -> str:
 class Labels(Sequence[Any]):
     """The labels in ascending order, as a read-only sequence."""
 
+    def __init__(self, order: Order, count: int) -> None:
+        self.order, self._count = order, count
+        self._node_at = order.nodes.data if len(order.nodes) else range(count)
+
+    def __len__(self) -> int:
+        return self._count
+
     @abstractmethod
     def find(self, label: object) -> int:
         """The node with this label, or -1."""
 
     @abstractmethod
+    def _at(self, ranks: np.ndarray) -> list[Any]:
+        """The labels at these places in the order."""
+
     def take(self, nodes: np.ndarray) -> list[Any]:
         """The labels of these nodes."""
+        return self._at(self.order.ranks_of(nodes))
 
     def node(self, label: object) -> int:
         if (node := self.find(label)) < 0:
@@ -78,19 +90,21 @@ class Labels(Sequence[Any]):
         if text.isdigit():
             spellings += [text.zfill(width) for width in range(len(text) + 1, 13)]
         found = (self.find(side + spelling) for spelling in spellings for side in ("", *SIDES))
-        nodes = [node for node in dict.fromkeys(found) if node >= 0] or self._resembling(text)
-        return [self[node] for node in nodes[:3]]
+        nodes = [node for node in dict.fromkeys(found) if node >= 0]
+        return (
+            self.take(np.array(nodes[:3])) if nodes else [self[rank] for rank in self._resembling(text)[:3]]
+        )
 
     def _resembling(self, text: str) -> list[int]:
         return []
 
     def __getitem__(self, position: Any) -> Any:
         if isinstance(position, list | np.ndarray):  # positions or a mask, as from the result of `source`
-            return self.take(np.arange(len(self))[position].ravel())
+            return self._at(np.arange(len(self))[position].ravel())
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
-            return self.take(np.arange(chosen.start, chosen.stop, chosen.step))
-        return self.take(np.array([chosen]))[0]
+            return self._at(np.arange(chosen.start, chosen.stop, chosen.step))
+        return self._at(np.array([chosen]))[0]
 
     def __iter__(self) -> Iterator[Any]:
         for start, stop in fixed_ranges(len(self), 4096):
@@ -105,23 +119,25 @@ class Labels(Sequence[Any]):
         return len(self) == len(other) and all(map(operator.eq, self, other))
 
     def index(self, value: object, start: int = 0, stop: int | None = None) -> int:
-        if (node := self.find(value)) not in range(len(self))[start:stop]:
+        node = self.find(value)
+        if (
+            node < 0
+            or (rank := self.order.ranks_of(np.array([node])).item()) not in range(len(self))[start:stop]
+        ):
             raise InputError(f"{excerpt(value)} is not among these nodes")
-        return node
+        return rank
 
     def __repr__(self) -> str:
         return f"<{len(self):,} labels: {', '.join(map(excerpt, self[:3]))}{', ...' * (len(self) > 3)}>"
 
 
 class IntegerLabels(Labels):
-    def __init__(self, values: np.ndarray) -> None:
+    def __init__(self, order: Order, values: np.ndarray) -> None:
+        super().__init__(order, len(values))
         self._values = values
         self._view = values.data
         self._first, self._last = int(values[0]), int(values[-1])
         self._consecutive = self._last - self._first == len(values) - 1
-
-    def __len__(self) -> int:
-        return len(self._values)
 
     def find(self, label: Any) -> int:
         if type(label) is not int:
@@ -133,12 +149,12 @@ class IntegerLabels(Labels):
         if not self._first <= label <= self._last:
             return -1
         if self._consecutive:
-            return label - self._first
-        node = bisect.bisect_left(self._view, label)
-        return node if self._view[node] == label else -1
+            return self._node_at[label - self._first]
+        rank = bisect.bisect_left(self._view, label)
+        return self._node_at[rank] if self._view[rank] == label else -1
 
-    def take(self, nodes: np.ndarray) -> list[Any]:
-        return self._values[nodes].tolist()
+    def _at(self, ranks: np.ndarray) -> list[Any]:
+        return self._values[ranks].tolist()
 
     def _nodes(self, labels: Any) -> np.ndarray:
         if isinstance(labels, list | tuple | range) and set(map(type, labels)) == {int}:
@@ -148,24 +164,20 @@ class IntegerLabels(Labels):
             return super()._nodes(labels)
         values = values.astype(np.int64, copy=False)
         guesses = values - self._first if self._consecutive else self._values.searchsorted(values)
-        nodes = guesses.clip(0, len(self) - 1)
-        if (missing := self._values[nodes] != values).any():
+        ranks = guesses.clip(0, len(self) - 1)
+        if (missing := self._values[ranks] != values).any():
             raise self.not_found(values[missing.argmax()])
-        return nodes
+        return self.order.nodes_at(ranks)
 
 
 class TextLabels(Labels):
-    """UTF-8 labels end to end, and the nodes grouped by the CRC-32 of their label for look-up."""
+    """UTF-8 labels end to end, and their ranks grouped by CRC-32 for look-up."""
 
-    def __init__(self, folder: Path) -> None:
-        self._bytes, self._offsets, self._buckets, self._bucket_nodes = (
-            map_array(folder / f"label_{name}.npy").data
-            for name in ("bytes", "offsets", "buckets", "bucket_nodes")
+    def __init__(self, order: Order, load: Callable[[str], np.ndarray]) -> None:
+        self._bytes, self._offsets, self._buckets, self._bucket_ranks = (
+            load(f"label_{name}.npy").data for name in ("bytes", "offsets", "buckets", "bucket_nodes")
         )
-        self._count = len(self._bucket_nodes)
-
-    def __len__(self) -> int:
-        return self._count
+        super().__init__(order, len(self._bucket_ranks))
 
     def find(self, label: object) -> int:
         try:
@@ -173,14 +185,14 @@ class TextLabels(Labels):
         except ValueError:  # half a surrogate pair, or an integer too long to print
             return -1
         bucket, offsets = zlib.crc32(wanted) % self._count, self._offsets
-        for node in self._bucket_nodes[self._buckets[bucket] : self._buckets[bucket + 1]]:
-            if self._bytes[offsets[node] : offsets[node + 1]] == wanted:
-                return node
+        for rank in self._bucket_ranks[self._buckets[bucket] : self._buckets[bucket + 1]]:
+            if self._bytes[offsets[rank] : offsets[rank + 1]] == wanted:
+                return self._node_at[rank]
         return -1
 
-    def take(self, nodes: np.ndarray) -> list[Any]:
+    def _at(self, ranks: np.ndarray) -> list[Any]:
         data, offsets = self._bytes, self._offsets
-        return [str(data[offsets[node] : offsets[node + 1]], "utf-8", "replace") for node in nodes.tolist()]
+        return [str(data[offsets[rank] : offsets[rank + 1]], "utf-8", "replace") for rank in ranks.tolist()]
 
     def _resembling(self, text: str) -> list[int]:
         def squeezed(label: str) -> str:
@@ -192,7 +204,7 @@ class TextLabels(Labels):
         centres = [bisect.bisect_left(self, start) for start in (text.lower(), text.title(), text.upper())]
         stretches = {(max(centre - reach, 0), min(centre + reach, len(self))) for centre in centres}
         labelled = (enumerate(self[start:stop], start) for start, stop in stretches)
-        return sorted({node for node, label in itertools.chain(*labelled) if squeezed(label) in wanted})
+        return sorted({rank for rank, label in itertools.chain(*labelled) if squeezed(label) in wanted})
 
 
 def save_integer_labels(folder: Path, values: np.ndarray) -> None:
@@ -209,5 +221,5 @@ def save_text_labels(folder: Path, data: np.ndarray, offsets: np.ndarray) -> Non
     save_array(folder / "label_bucket_nodes.npy", np.argsort(buckets, kind="stable").astype(np.uint32))
 
 
-def map_labels(folder: Path, *, text: bool) -> Labels:
-    return TextLabels(folder) if text else IntegerLabels(map_array(folder / "labels.npy"))
+def load_labels(load: Callable[[str], np.ndarray], order: Order, *, text: bool) -> Labels:
+    return TextLabels(order, load) if text else IntegerLabels(order, load("labels.npy"))

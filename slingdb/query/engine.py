@@ -3,10 +3,12 @@
 import functools
 import math
 import threading
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 
+from slingdb.graph.arrays import Graph
 from slingdb.query import explain, matrix
 from slingdb.query.expanded_pair import join_pairs
 from slingdb.query.forward import Listing
@@ -22,9 +24,14 @@ from slingdb.query.walker import Walker
 from slingdb.query.zeros import Verdict, can_meet, load_search
 from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import Generation
+from slingdb.storage.lookup import locate
 from slingdb.storage.records import damaged_record
+from slingdb.support.lazy import lazy
 from slingdb.support.ranges import fixed_ranges
+from slingdb.support.threads import core_count, map_ahead
 from slingdb.walks.entries import Entries
+
+_PAIRS_AT_ONCE = 2048
 
 
 class _PairScratch(threading.local):
@@ -40,16 +47,26 @@ class Engine:
 
     def __init__(self, generation: Generation) -> None:
         manifest = generation.manifest
-        self._database, self._graph = generation.database, generation.graph
+        self._generation, self._records = generation, generation.records
         self._corrections = generation.corrections
         self._budget, self._layout = manifest.budget, manifest.layout
         self._c, self._bits, self._unit = self._budget.c, self._layout.target_bits, self._layout.quantum**2
-        self._expansion = Expansion(
-            self._graph, self._budget, self._layout, manifest.compact, manifest.enhance
-        )
         self._is_plain = not (manifest.compact or manifest.enhance)
         self._pair_scratch = _PairScratch(manifest.longest_record)
         self._walkers: list[Walker] = []
+
+    @lazy
+    def _graph(self) -> Graph:
+        """A plain `pair` does without it, and so without checking it."""
+        return self._generation.graph
+
+    @lazy
+    def _expansion(self) -> Expansion:
+        manifest = self._generation.manifest
+        return Expansion(self._graph, self._budget, self._layout, manifest.compact, manifest.enhance)
+
+    def _rule(self, selection: Selection, most: float) -> Rule:
+        return make_rule(selection, self._generation.order, self._layout.node_count, most)
 
     def _borrow_walker(self) -> Walker:
         try:
@@ -59,7 +76,7 @@ class Engine:
 
     def entries(self, nodes: np.ndarray) -> Entries:
         walker = self._borrow_walker()
-        entries = self._expansion.entries(nodes, self._database.fetch(nodes), walker.frontier)
+        entries = self._expansion.entries(nodes, locate(self._records, nodes), walker.frontier)
         self._walkers.append(walker)
         return entries
 
@@ -70,8 +87,8 @@ class Engine:
     def pair(self, u: int, v: int) -> float:
         """The score of two different nodes."""
         if self._is_plain:
-            fetch, scratch = self._database.fetch_one, self._pair_scratch.array
-            score = merge_pair(fetch(u), fetch(v), self._corrections, self._bits, scratch) * self._unit
+            table, scratch = self._records.table, self._pair_scratch.array
+            score = merge_pair(u, v, table, self._corrections, self._bits, scratch) * self._unit
             if score < 0:
                 raise damaged_record()
         else:
@@ -80,13 +97,14 @@ class Engine:
         return score if score < self._c else self._c
 
     def _score_pairs(self, nodes: np.ndarray, out: np.ndarray) -> None:
-        packed = self._database.fetch(nodes)
         if self._is_plain:
-            merge_pairs(packed, self._corrections, self._layout, self._pair_scratch.array, out)
+            merge_pairs(
+                nodes, self._records.table, self._corrections, self._bits, self._pair_scratch.array, out
+            )
             out *= self._unit
         else:
             walker = self._borrow_walker()
-            entries = self._expansion.entries(nodes, packed, walker.frontier)
+            entries = self._expansion.entries(nodes, locate(self._records, nodes), walker.frontier)
             join_pairs(entries, self._corrections, self._bits, walker.frontier.sums, out)
             self._walkers.append(walker)
 
@@ -94,8 +112,17 @@ class Engine:
         # The lower node goes first, so that a sum runs in the same order either way round.
         nodes = np.column_stack((np.minimum(us, vs), np.maximum(us, vs))).ravel()
         scores = np.empty(len(us))
-        for start, stop in fixed_ranges(len(us), max(self._expansion.batch_nodes // 2, 1)):
-            self._score_pairs(nodes[2 * start : 2 * stop], scores[start:stop])
+
+        def score(bounds: tuple[int, int]) -> None:
+            self._score_pairs(nodes[2 * bounds[0] : 2 * bounds[1]], scores[slice(*bounds)])
+
+        batches = fixed_ranges(
+            len(us), _PAIRS_AT_ONCE if self._is_plain else (self._expansion.batch_nodes + 1) // 2
+        )
+        deque(
+            map(score, batches) if len(us) <= 2 * _PAIRS_AT_ONCE else map_ahead(score, batches, core_count()),
+            0,
+        )
         if (scores < 0).any():
             raise damaged_record()
         np.minimum(scores, self._c, out=scores)
@@ -121,7 +148,9 @@ class Engine:
         """The score, then the nodes, steps and contributions that it is made of."""
         if u == v:
             return 1.0, np.array([u]), np.array([0]), np.array([1.0])
-        nodes, steps, parts = explain.meetings(self.entries(np.array((u, v))), self._corrections, self._bits)
+        nodes, steps, parts = explain.meetings(
+            self.entries(np.array((u, v))), self._corrections, self._bits, self._generation.order
+        )
         if (score := self.pair(u, v)) == self._c:  # the sum was cut down to c, and so are its parts
             parts *= score / parts.sum()
         return score, nodes, steps, parts
@@ -135,29 +164,32 @@ class Engine:
     def _stored(self, start: Start) -> Listing:
         """The hitting probabilities of a start, as the records give them."""
         if start.is_one_node:
-            (_, count), keys, values = self.entries(start.nodes)
-            return Listing(keys[:count], values[:count])
+            offsets, keys, values = self.entries(start.nodes)
+            return Listing(keys[: offsets.item(1)], values[: offsets.item(1)])
         walker = self._borrow_walker()
         mixed = mix_records(start, self.entry_batches(start.nodes), self._c, self._bits, walker.frontier)
         self._walkers.append(walker)
         return mixed
 
     def source(self, start: Start, *, refine: bool) -> np.ndarray:
+        """In the order of labels."""
         stored = None if refine else self._stored(start)
         walker, scores = self._borrow_walker(), np.zeros(self._layout.node_count)
         nodes, values = (
             walker.bounded(start, self._budget.refined_loss(0.0)) if stored is None else walker.stored(stored)
         )
+        ranks_of = self._generation.order.ranks_of
+        members = ranks_of(start.nodes)
         if start.is_one_node:
-            scores[nodes] = np.minimum(values, self._c, out=values)
-            scores[start.nodes] = 1.0
+            scores[ranks_of(nodes)] = np.minimum(values, self._c, out=values)
+            scores[members] = 1.0
         else:
-            scores[nodes] = values
+            scores[ranks_of(nodes)] = values
             if not refine:  # a mean of many nodes' scores is small, and theta would drop most of it
                 nodes, values = walker.scaled(start, guessed_scale(walker, start))
-                scores[nodes] = np.maximum(scores[nodes], values)
-            own = np.minimum(scores[start.nodes], self._c + (1 - self._c) * start.weights * (not start.step))
-            np.minimum(scores, self._c, out=scores)[start.nodes] = own
+                np.maximum.at(scores, ranks_of(nodes), values)
+            own = np.minimum(scores[members], self._c + (1 - self._c) * start.weights * (not start.step))
+            np.minimum(scores, self._c, out=scores)[members] = own
         self._walkers.append(walker)
         return scores
 
@@ -168,7 +200,7 @@ class Engine:
         return ranked
 
     def best(self, start: Start, selection: Selection) -> Ranked:
-        rule = make_rule(selection, self._layout.node_count, self._c)
+        rule = self._rule(selection, self._c)
         return self._best(start, self._stored(start), selection, rule)
 
     def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
@@ -182,7 +214,7 @@ class Engine:
         return results
 
     def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
-        rule = make_rule(selection, self._layout.node_count, self._c)
+        rule = self._rule(selection, self._c)
         rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
         batches = find_pairs(rank, sources, rule.k)
         # With `popularity`, the two directions of a pair have scores of their own.
@@ -196,12 +228,10 @@ class Engine:
         return ranked
 
     def recommend(self, start: Start, peers: int, selection: Selection) -> Ranked:
-        return self._recommend(
-            start, peers, selection, make_rule(selection, self._layout.node_count, math.inf)
-        )
+        return self._recommend(start, peers, selection, self._rule(selection, math.inf))
 
     def recommendations(self, sources: np.ndarray, peers: int, selection: Selection) -> Iterator[Found]:
-        rule = make_rule(selection, self._layout.node_count, math.inf)
+        rule = self._rule(selection, math.inf)
 
         def rank(batch: np.ndarray) -> list[Ranked]:
             return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
@@ -219,6 +249,6 @@ class Engine:
         walker = self._borrow_walker()
         walker.scaled(start._replace(step=1), 1.0)
         nobody = Ranked(np.empty(0, np.uint32), np.empty(0))
-        best_votes(walker, start, nobody, make_rule(Selection(1), 1, 1.0), NO_NODES)
+        best_votes(walker, start, nobody, self._rule(Selection(1), 1.0), NO_NODES)
         load_search(self._graph, walker.frontier)
         self._walkers.append(walker)

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from slingdb.graph.order import Order
 from slingdb.walks.entries import Entries
 
 
-def meetings(pair: Entries, corrections: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def meetings(
+    pair: Entries, corrections: np.ndarray, bits: int, order: Order
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The nodes, steps and contributions that two nodes' entries share, largest first."""
     _, middle, end = pair.offsets
     keys, ours, theirs = np.intersect1d(
@@ -13,5 +16,5 @@ def meetings(pair: Entries, corrections: np.ndarray, bits: int) -> tuple[np.ndar
     )
     nodes = keys & ((1 << bits) - 1)
     contributions = pair.values[ours] * pair.values[middle + theirs] * corrections[nodes]
-    order = np.argsort(-contributions, kind="stable")
-    return nodes[order], keys[order] >> bits, contributions[order]
+    best = np.lexsort((order.ranks_of(nodes), keys >> bits, -contributions))
+    return nodes[best], keys[best] >> bits, contributions[best]

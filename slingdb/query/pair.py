@@ -6,12 +6,13 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.storage.record_kernels import DAMAGED, first_entry, read_entry, tag_of
-from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS, PADDING, Packed
+from slingdb.storage.lookup import DAMAGED, checked_record, find_value
+from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
+from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS
 from slingdb.support.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.support.jit import brief_kernel, inlined, kernel
-from slingdb.walks.entries import Layout
 
+NO_SCORE = -1  # a record is damaged
 _FILTER_BITS = 13
 _FILTER_BYTES = 1 << _FILTER_BITS
 # For each byte of two tags: the masks of both gaps, where the second entry starts, and where it ends.
@@ -32,30 +33,24 @@ def new_pair_scratch(longest_record: int) -> np.ndarray:
 
 
 @inlined
-def _list_keys(listing: _Listing, length: int) -> int:
-    """Read the keys, two at a time. Returns how many there are, or `DAMAGED`."""
-    if length < COUNT_BYTES + PADDING:
-        return DAMAGED if length else 0
-    count, end = load_word(listing.record) & 0xFFFFFFFF, listing.record + length - PADDING
+def _list_keys(listing: _Listing) -> int:
+    """Read the keys, two at a time. Returns how many there are, or `NO_SCORE`."""
+    count = count_of(listing.record)
+    if count >= len(listing.keys):
+        return NO_SCORE
     address, key = first_entry(listing.record, count), 0
-    if address > end or count >= len(listing.keys):
-        return DAMAGED
     for i in range(count >> 1):
         couple = 4 * load_byte(listing.record + COUNT_BYTES + i)
-        if address + _COUPLES[couple + 3] > end:
-            return DAMAGED
         first_key = key + (load_word(address) & _COUPLES[couple])
         key = first_key + (load_word(address + _COUPLES[couple + 2]) & _COUPLES[couple + 1])
         listing.keys[uint64(2 * i)], listing.keys[uint64(2 * i + 1)] = first_key, key
         listing.addresses[i] = address
         address += _COUPLES[couple + 3]
     if count & 1:
-        couple = 4 * tag_of(listing.record, count - 1)
-        listing.keys[count - 1] = key + (load_word(address) & _COUPLES[couple])
+        listing.keys[count - 1] = key + (load_word(address) & _COUPLES[4 * tag_of(listing.record, count - 1)])
         listing.addresses[count >> 1] = address
-        address += _COUPLES[couple + 2]
     listing.keys[count] = 2**63 - 1  # ends every scan
-    return count if address == end else DAMAGED
+    return count
 
 
 @inlined
@@ -87,15 +82,15 @@ def _find_candidates(ours: np.ndarray, theirs: np.ndarray, seen: int, out: np.nd
 
 
 @inlined
-def _merge(
-    first: tuple[int, int], second: tuple[int, int], corrections: np.ndarray, bits: int, scratch: np.ndarray
-) -> float:
-    """The sum over shared keys of both values times d, for two (address, length) records.
+def _merge(first: int, second: int, corrections: np.ndarray, bits: int, scratch: np.ndarray) -> float:
+    """The sum over shared keys of both values times d, for the records at two addresses.
 
     Few keys are shared, so a filter drops most of one record before the merge, whose branches are dear.
     """
-    ours, theirs = _Listing(first[0], scratch[0], scratch[1]), _Listing(second[0], scratch[2], scratch[3])
-    count, other_count = _list_keys(ours, first[1]), _list_keys(theirs, second[1])
+    if first == DAMAGED or second == DAMAGED:
+        return NO_SCORE
+    ours, theirs = _Listing(first, scratch[0], scratch[1]), _Listing(second, scratch[2], scratch[3])
+    count, other_count = _list_keys(ours), _list_keys(theirs)
     if min(count, other_count) <= 0:
         return min(count, other_count)
     found = _find_candidates(ours.keys[:count], theirs.keys[:other_count], address_of(scratch[5]), scratch[4])
@@ -109,26 +104,38 @@ def _merge(
             i += 1
         if ours.keys[uint64(i)] == key:
             if key & mask >= len(corrections) or i == count:
-                return DAMAGED
+                return NO_SCORE
             total += float(_value(ours, i)) * _value(theirs, j) * corrections[uint64(key & mask)]
     return total
 
 
-@brief_kernel
-def merge_pair(first: bytes, second: bytes, corrections: np.ndarray, bits: int, scratch: np.ndarray) -> float:
-    """A score in squared quanta, or `DAMAGED`."""
+@inlined
+def _score(
+    u: int, v: int, table: np.ndarray, corrections: np.ndarray, bits: int, scratch: np.ndarray
+) -> float:
+    ours, theirs = find_value(table, u), find_value(table, v)
     return _merge(
-        (address_of(first), len(first)), (address_of(second), len(second)), corrections, bits, scratch
+        checked_record(table, u, ours), checked_record(table, v, theirs), corrections, bits, scratch
     )
+
+
+@brief_kernel
+def merge_pair(
+    u: int, v: int, table: np.ndarray, corrections: np.ndarray, bits: int, scratch: np.ndarray
+) -> float:
+    """A score in squared quanta, or `NO_SCORE`."""
+    return _score(u, v, table, corrections, bits, scratch)
 
 
 @kernel
 def merge_pairs(
-    packed: Packed, corrections: np.ndarray, layout: Layout, scratch: np.ndarray, out: np.ndarray
+    nodes: np.ndarray,
+    table: np.ndarray,
+    corrections: np.ndarray,
+    bits: int,
+    scratch: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """`merge_pair` for records 0 and 1, 2 and 3, and so on."""
-    data = address_of(packed.data)
+    """`merge_pair` for nodes 0 and 1, 2 and 3, and so on."""
     for i in range(len(out)):
-        start, middle, stop = packed.offsets[2 * i], packed.offsets[2 * i + 1], packed.offsets[2 * i + 2]
-        first, second = (data + start, middle - start), (data + middle, stop - middle)
-        out[i] = _merge(first, second, corrections, layout.target_bits, scratch)
+        out[i] = _score(nodes[2 * i], nodes[2 * i + 1], table, corrections, bits, scratch)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from slingdb.storage.records import damaged_record, read_record
+from slingdb.storage.records import damaged_record
+from slingdb.storage.store import RecordStore
 from slingdb.walks.entries import Layout
 
 
-def plain_pair(first: bytes, second: bytes, corrections: np.ndarray, layout: Layout) -> float:
-    keys, values = read_record(first)
-    other_keys, other_values = read_record(second)
+def plain_pair(records: RecordStore, u: int, v: int, corrections: np.ndarray, layout: Layout) -> float:
+    keys, values = records.read(u)
+    other_keys, other_values = records.read(v)
     if not len(keys) or not len(other_keys):
         return 0.0
     places = other_keys.searchsorted(keys)

@@ -1,4 +1,4 @@
-"""The best k of a list of scored nodes. Ties go to the lower node ID."""
+"""The best k of a list of scored nodes. Ties go by the order of labels."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.graph.order import Order
 from slingdb.query.selection import Selection
 from slingdb.support.jit import inlined, kernel
 
@@ -29,6 +30,7 @@ class Rule(NamedTuple):
     min_degree: int
     popularity: float
     powers: np.ndarray  # of the small in-degrees; empty if degrees play no part
+    order: Order
 
 
 @inlined
@@ -83,6 +85,8 @@ def _keep_best(
             score = _weighted(score, node, rule, in_offsets)
         if score < least or (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
             continue
+        if len(rule.order.ranks):  # the heap holds ranks
+            node = rule.order.ranks[node]
         if size < k:
             nodes[size], scores[size] = node, score
             size += 1
@@ -97,10 +101,12 @@ def _keep_best(
     for last in range(size - 1, 0, -1):
         nodes[0], nodes[last], scores[0], scores[last] = nodes[last], nodes[0], scores[last], scores[0]
         _sift_down(nodes, scores, last, int64(0))
+    for i in range(size if len(rule.order.nodes) else 0):
+        nodes[i] = rule.order.nodes[nodes[i]]
     return size
 
 
-def make_rule(selection: Selection, node_count: int, most: float) -> Rule:
+def make_rule(selection: Selection, order: Order, node_count: int, most: float) -> Rule:
     allowed, powers = _EVERY_NODE, _NO_POWERS
     if selection.among is not None:
         allowed = np.zeros(node_count, np.uint8)
@@ -109,7 +115,7 @@ def make_rule(selection: Selection, node_count: int, most: float) -> Rule:
         powers = np.arange(_DEGREES_LOOKED_UP) ** selection.popularity
     k = node_count if selection.k is None else min(selection.k, node_count)
     least_degree = min(selection.min_degree, node_count + 1)
-    return Rule(k, selection.min_score, most, allowed, least_degree, selection.popularity, powers)
+    return Rule(k, selection.min_score, most, allowed, least_degree, selection.popularity, powers, order)
 
 
 def best_first(
@@ -121,12 +127,12 @@ def best_first(
     return Ranked(nodes[:size].copy(), scores[:size].copy())
 
 
-def merge(one: Ranked, other: Ranked, k: int) -> Ranked:
+def merge(one: Ranked, other: Ranked, rule: Rule) -> Ranked:
     """The best `k` of two rankings, each node with the higher of its scores."""
     if not len(one.nodes):
         return other
     nodes, scores = np.concatenate((one.nodes, other.nodes)), np.concatenate((one.scores, other.scores))
-    order = np.lexsort((nodes, -scores))
+    order = np.lexsort((rule.order.ranks_of(nodes), -scores))
     firsts = np.unique(nodes[order], return_index=True)[1]
     firsts.sort()
-    return Ranked(nodes[kept := order[firsts[:k]]], scores[kept])
+    return Ranked(nodes[kept := order[firsts[: rule.k]]], scores[kept])

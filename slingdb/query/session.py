@@ -2,8 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from slingdb.graph.labels import Labels
 from slingdb.query.plain_pair import plain_pair
 from slingdb.storage.generation import Generation
+from slingdb.support.lazy import lazy
 
 if TYPE_CHECKING:
     from slingdb.query.engine import Engine
@@ -16,7 +20,7 @@ class Session:
     """All that `close` lets go of. A query in flight holds on to it, so closing cannot pull it away."""
 
     def __init__(self, generation: Generation) -> None:
-        self.generation, self.labels = generation, generation.labels
+        self.generation = generation
         self._engine: Engine | None = None
         is_plain = not (generation.manifest.compact or generation.manifest.enhance)
         self._plain_pairs_left = _PAIRS_BEFORE_LOADING if is_plain else 0
@@ -35,15 +39,20 @@ class Session:
         if self._plain_pairs_left <= 0:
             return self.engine().pair(u, v)
         self._plain_pairs_left -= 1
-        fetch, manifest = self.generation.database.fetch_one, self.generation.manifest
-        score = plain_pair(fetch(u), fetch(v), self.generation.corrections, manifest.layout)
+        generation, manifest = self.generation, self.generation.manifest
+        score = plain_pair(generation.records, u, v, generation.corrections, manifest.layout)
         return min(score, manifest.budget.c)
+
+    @lazy
+    def labels(self) -> Labels:
+        return self.generation.labels
 
     def reason_for_zero(self, u: int, v: int) -> str:
         from slingdb.query import reasons
 
         graph, manifest = self.generation.graph, self.generation.manifest
-        if unreached := [self.labels[node] for node in (u, v) if not graph.in_degree(node)]:
+        pair = np.array((u, v))
+        if unreached := self.labels.take(pair[graph.in_degrees(pair) == 0]):
             return reasons.without_in_edges(
                 unreached, is_undirected=manifest.input["direction"] == "undirected"
             )

@@ -87,14 +87,14 @@ class Search:
         scale = max(scale, min(guessed_scale(walker, self._start), budget.theta))
         while scale > budget.refined_loss(0.0):
             floor = 0.999 * self._least_for_any_node(ranked)
-            ranked = merge(ranked, self._rank(walker.scaled(self._start, scale, floor)), self._rule.k)
+            ranked = merge(ranked, self._rank(walker.scaled(self._start, scale, floor)), self._rule)
             if (found := self._scale(ranked)) >= _SCALE_MISSED * scale:
                 return ranked
             scale = found
         if self._selection.refine:
             return ranked
         # Only a certain bound can tell that a short list lacks no node.
-        return merge(ranked, self._rank(walker.bounded(self._start, budget.refined_loss(0.0))), self._rule.k)
+        return merge(ranked, self._rank(walker.bounded(self._start, budget.refined_loss(0.0))), self._rule)
 
     def best(self, stored: Listing) -> Ranked:
         ranked = self._rank(self._walker.stored(stored))

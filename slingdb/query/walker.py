@@ -1,6 +1,5 @@
 """Scores against every node, from the records or from a finer walk. One walker serves one query at a time."""
 
-import functools
 import math
 
 import numpy as np
@@ -10,6 +9,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.query.forward import Listing, Reach, walk_forward
 from slingdb.query.source import Dropping, push_back
 from slingdb.query.start import Start
+from slingdb.support.lazy import lazy
 from slingdb.walks.frontier import new_frontier
 from slingdb.walks.passes import new_scratch
 
@@ -32,7 +32,7 @@ class Walker:
         self._corrections, self._bits, self._root_c = corrections, bits, math.sqrt(budget.c)
         self._as_stored = Dropping(budget.theta)
 
-    @functools.cached_property
+    @lazy
     def largest_in_degree(self) -> int:
         return max(int(np.diff(self.graph.in_offsets).max()), 1)
 

@@ -12,6 +12,7 @@ from numba import int64
 
 from slingdb.graph.arrays import Graph
 from slingdb.support.jit import kernel
+from slingdb.support.npy import read_only
 from slingdb.walks.frontier import Frontier, Rows, spread_along
 
 _FIRST_STEPS = 8
@@ -107,6 +108,5 @@ def can_meet(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict:
 def load_search(graph: Graph, frontier: Frontier) -> None:
     """Load the kernels without a pass over the edges."""
     _step_back(graph, frontier, 0)
-    no_edges = np.zeros(2, np.int64)
-    no_edges.flags.writeable = False  # as a mapped file is: otherwise this would be another kernel
+    no_edges = read_only(np.zeros(2, np.int64))
     _measure_depths(graph._replace(in_offsets=no_edges), 0, frontier.nodes, np.zeros(1, np.int32))

@@ -7,7 +7,6 @@ import numpy as np
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.record_kernels import decode
-from slingdb.storage.records import Packed
 from slingdb.walks.enhance import enhance
 from slingdb.walks.entries import Entries, Layout
 from slingdb.walks.frontier import Frontier
@@ -26,8 +25,8 @@ class Expansion(NamedTuple):
         """How many nodes to expand at once: a node has up to about 1 / theta entries, or ten times that."""
         return max(1, int(self.budget.theta * (1 << 16 if self.compact else 1 << 18)))
 
-    def entries(self, nodes: np.ndarray, packed: Packed, frontier: Frontier) -> Entries:
-        entries = stored = decode(packed, self.layout)
+    def entries(self, nodes: np.ndarray, records: np.ndarray, frontier: Frontier) -> Entries:
+        entries = stored = decode(records, self.layout)
         if self.compact:
             entries = restore_two_steps(self.graph, nodes, stored, self.budget, self.layout, frontier)
         if self.enhance:

@@ -1,45 +1,83 @@
 """Opening the published generation of an index."""
 
+import itertools
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
-from slingdb.graph.arrays import Graph, map_graph
-from slingdb.graph.labels import Labels, map_labels
-from slingdb.storage.database import DATABASE_NAME, Database, open_database
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
+from slingdb.graph.labels import Labels, load_labels
+from slingdb.graph.order import Order
 from slingdb.storage.manifest import Manifest, read_manifest
-from slingdb.storage.seals import check_seal
+from slingdb.storage.seals import check_mapped, check_seal
+from slingdb.storage.store import RecordStore, layer_name
 from slingdb.support.files import explaining_os_errors
-from slingdb.support.npy import map_array
+from slingdb.support.lazy import lazy
+from slingdb.support.npy import array_in, map_file, no_values
 
-CORRECTIONS_NAME = "d.npy"
-
-
-class Generation(NamedTuple):
-    """Every file is mapped at once, so the generation outlives its folder."""
-
-    manifest: Manifest
-    database: Database
-    corrections: np.ndarray
-    graph: Graph
-    labels: Labels
+CORRECTIONS_NAME, DRIFT_NAME, LAYERS_NAME = "d.npy", "drift.npy", "layers.npy"
 
 
-def _map_generation(folder: Path, manifest: Manifest, every_byte: bool) -> Generation:
-    for name, seal in manifest.files.items():
-        check_seal(folder / name, seal, every_byte=every_byte)
-    try:
-        return Generation(
-            manifest,
-            open_database(folder / DATABASE_NAME),
-            map_array(folder / CORRECTIONS_NAME),
-            map_graph(folder),
-            map_labels(folder, text=manifest.text_labels),
-        )
-    except (FileNotFoundError, ValueError) as error:
-        raise CorruptIndexError(f"{folder} is damaged ({error}). Run `slingdb verify`") from None
+class Generation:
+    """Every file is mapped at once, so the generation outlives its folder.
+
+    An array is checked against its checksum when it is first used, so that opening takes constant time.
+    """
+
+    def __init__(self, folder: Path, manifest: Manifest, *, every_byte: bool) -> None:
+        self.folder, self.manifest = folder, manifest
+        for name, expected in manifest.files.items():
+            check_seal(folder / name, expected, every_byte=every_byte)
+        try:
+            self._files = {name: map_file(folder / name) for name in manifest.files}
+        except FileNotFoundError as error:
+            raise CorruptIndexError(f"{error.filename} is missing. Run `slingdb verify`") from None
+        self._checked = set(manifest.files) if every_byte else set()
+
+    def array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
+        if name not in self._files:
+            return no_values(if_absent)
+        if name not in self._checked:
+            check_mapped(self.folder / name, self._files[name], self.manifest.files[name])
+            self._checked.add(name)
+        return array_in(self._files[name])
+
+    @property
+    def layer_names(self) -> list[str]:
+        return list(itertools.takewhile(self._files.__contains__, map(layer_name, itertools.count())))
+
+    @property
+    def label_names(self) -> list[str]:
+        """The files of the labels and of their order."""
+        return [name for name in self._files if name.startswith(("label", "order_"))]
+
+    @lazy
+    def records(self) -> RecordStore:
+        layers, layer_of = [self._files[name] for name in self.layer_names], self.array(LAYERS_NAME, np.uint8)
+        return RecordStore(layers, layer_of, self.manifest.page_size, self.manifest.has_record_checksums)
+
+    @lazy
+    def corrections(self) -> np.ndarray:
+        return self.array(CORRECTIONS_NAME)
+
+    @lazy
+    def graph(self) -> Graph:
+        return Graph(*(self.array(f"{name}.npy") for name in Graph._fields))
+
+    @lazy
+    def order(self) -> Order:
+        return Order(*(self.array(f"order_{name}.npy", np.uint32) for name in Order._fields))
+
+    @lazy
+    def labels(self) -> Labels:
+        return load_labels(self.array, self.order, text=self.manifest.text_labels)
+
+    @property
+    def given_weights(self) -> np.ndarray:
+        """The weight of each in-edge. A negative one gives only its share of its row, as format 1 kept it."""
+        return self.array(GIVEN_WEIGHTS_NAME) if GIVEN_WEIGHTS_NAME in self._files else -self.graph.in_weights
 
 
 def _stamp(folder: Path, manifest: Manifest) -> tuple[str, int]:
@@ -52,7 +90,7 @@ def open_generation(folder: Path, *, every_byte: bool = False) -> Generation:
             manifest = read_manifest(folder)
             before = _stamp(folder, manifest)
             try:
-                return _map_generation(folder / manifest.generation, manifest, every_byte)
+                return Generation(folder / manifest.generation, manifest, every_byte=every_byte)
             except CorruptIndexError:
                 # A build may have published, and deleted this generation, since the manifest was read.
                 if _stamp(folder, read_manifest(folder)) == before:

@@ -15,7 +15,7 @@ from slingdb.errors import CorruptIndexError, IndexNotFoundError
 from slingdb.storage.seals import Seal
 from slingdb.walks.entries import Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_NAME = "manifest.msgpack"
 GENERATION_NAME = re.compile(r"generation-[0-9a-f]{16}")
 MAGIC = "slingdb"
@@ -36,6 +36,26 @@ class Manifest(NamedTuple):
     longest_record: int  # in entries
     input: dict[str, Any]
     files: dict[str, Seal]
+    last_update: dict[str, Any] | None = None
+    format_version: int = FORMAT_VERSION
+    page_size: int = mmap.PAGESIZE
+
+    @property
+    def has_record_checksums(self) -> bool:
+        return self.format_version >= 2
+
+    @property
+    def records_follow_recurrence(self) -> bool:
+        """Whether each record can be checked against, and computed from, those of its in-neighbours."""
+        return self.format_version >= 2 and not self.compact and not self.enhance
+
+    @property
+    def why_not_updatable(self) -> str | None:
+        if self.format_version < FORMAT_VERSION:
+            return f"the index had format version {self.format_version}"
+        if self.compact or self.enhance:
+            return f"the index is built with {'compact' if self.compact else 'enhance'}"
+        return "the index has sampled corrections" if self.budget.eps_d else None
 
     @property
     def generation(self) -> str:
@@ -48,8 +68,10 @@ def _checksum(document: dict[str, Any]) -> bytes:
 
 
 def pack_manifest(manifest: Manifest) -> bytes:
-    document: dict[str, Any] = {"format": MAGIC, "format_version": FORMAT_VERSION}
-    document |= _PLATFORM | {"page_size": mmap.PAGESIZE} | manifest._asdict()
+    document: dict[str, Any] = {"format": MAGIC, "format_version": manifest.format_version}
+    document |= _PLATFORM | {"page_size": manifest.page_size} | manifest._asdict()
+    if manifest.last_update is None:
+        del document["last_update"]
     document |= {"budget": manifest.budget._asdict(), "layout": manifest.layout._asdict()}
     document |= {"files": dict(sorted(manifest.files.items())), "generation": manifest.generation}
     return msgpack.packb({**document, "checksum": _checksum(document)})
@@ -72,7 +94,7 @@ def _unpack_manifest(data: bytes, path: Path) -> Manifest:
         raise ValueError("its checksum does not match")
     document["budget"], document["layout"] = Budget(**document["budget"]), Layout(**document["layout"])
     document["files"] = {name: Seal(*fields) for name, fields in document["files"].items()}
-    return Manifest(*(document[name] for name in Manifest._fields))
+    return Manifest(**{name: document[name] for name in Manifest._fields if name in document})
 
 
 def read_manifest(folder: Path) -> Manifest:

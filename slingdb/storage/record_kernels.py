@@ -1,21 +1,33 @@
-"""Compiled writing and reading of the layout in `records`."""
+"""Compiled writing and reading of the layout in `records`. A record is given by its address."""
 
 import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.storage.records import COUNT_BYTES, FIELD_WIDTHS, MASKS, PADDING, WIDTHS, Packed, damaged_record
+from slingdb.storage.records import (
+    CHECKSUM_BYTES,
+    COUNT_BYTES,
+    FIELD_MASKS,
+    FIELD_WIDTHS,
+    MASKS,
+    NODE_SALT,
+    WIDTHS,
+    Packed,
+    damaged_record,
+)
 from slingdb.support.intrinsics import address_of, load_byte, load_word, store_word
 from slingdb.support.jit import inlined, kernel
-from slingdb.walks.entries import Entries, Layout, new_entries
+from slingdb.support.ranges import offsets_of
+from slingdb.walks.entries import Entries, Layout
 
-DAMAGED = -1
 _BYTES_OF_TWO_ENTRIES = FIELD_WIDTHS.sum(axis=1)
+# For each byte of two tags: the masks of the four fields, then where each ends.
+_COUPLES = np.column_stack((FIELD_MASKS, FIELD_WIDTHS.cumsum(axis=1))).ravel()
 
 
 def largest_size(records: int, entries: int) -> int:
     """No encoding of this many records and entries takes more bytes."""
-    return records * (COUNT_BYTES + 1 + PADDING) + entries * (2 * int(WIDTHS[-1]) + 1)
+    return records * (COUNT_BYTES + 1 + CHECKSUM_BYTES) + entries * (2 * int(WIDTHS[-1]) + 1)
 
 
 @inlined
@@ -24,10 +36,24 @@ def _width_code(field: int) -> int:
 
 
 @inlined
-def write_record(words: np.ndarray, value_bits: int, out: np.ndarray, start: int) -> int:
+def _checksum(record: int, length: int, node: int) -> int:
+    """The words, weighted by odd numbers so that no change to one goes unseen, plus a salt for the node."""
+    total = NODE_SALT * ((node + 1) << 20 ^ length)
+    for i in range(length >> 3):
+        total += (2 * i + 1) * load_word(record + 8 * i)
+    rest = load_word(record + (length & ~7)) & ((1 << 8 * (length & 7)) - 1)
+    return total + (2 * (length >> 3) + 1) * rest
+
+
+@inlined
+def has_its_checksum(record: int, length: int, node: int) -> bool:
+    body = length - CHECKSUM_BYTES
+    return body >= COUNT_BYTES and _checksum(record, body, node) == load_word(record + body)
+
+
+@inlined
+def write_record(node: int, words: np.ndarray, value_bits: int, out: np.ndarray, start: int) -> int:
     """Encode ascending words of `key << value_bits | value` at `out[start]`. Returns where they end."""
-    if not len(words):
-        return start
     store_word(address_of(out) + start, len(words))
     position = start + COUNT_BYTES + (len(words) + 1) // 2
     previous = tags = 0
@@ -41,23 +67,45 @@ def write_record(words: np.ndarray, value_bits: int, out: np.ndarray, start: int
         store_word(address_of(out) + position, value)
         position += WIDTHS[uint64(value_code)]
         previous = key
-    store_word(address_of(out) + position, 0)
-    return position + PADDING
+    store_word(address_of(out) + position, _checksum(address_of(out) + start, position - start, node))
+    return position + CHECKSUM_BYTES
+
+
+@kernel
+def _encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int, out: Packed) -> None:
+    for i in range(len(nodes)):
+        out.offsets[i + 1] = write_record(
+            nodes[i], words[offsets[i] : offsets[i + 1]], bits, out.data, out.offsets[i]
+        )
+
+
+def encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int) -> Packed:
+    out = Packed(np.empty(largest_size(len(nodes), len(words)), np.uint8), np.zeros(len(nodes) + 1, np.int64))
+    _encode(nodes, offsets, words, bits, out)
+    return Packed(out.data[: out.offsets[-1]], out.offsets)
 
 
 @inlined
-def _checked_count(record: int, length: int) -> int:
-    """The entries in the record at an address, or `DAMAGED` if its tags do not add up to its length."""
-    if length < COUNT_BYTES + PADDING:
-        return DAMAGED if length else 0
-    count = load_word(record) & 0xFFFFFFFF
-    total = COUNT_BYTES + (count + 1) // 2 + PADDING
-    if total > length:
-        return DAMAGED
+def count_of(record: int) -> int:
+    return load_word(record) & 0xFFFFFFFF
+
+
+@inlined
+def _length_of(record: int) -> int:
+    count = count_of(record)
+    total = COUNT_BYTES + (count + 1) // 2 + CHECKSUM_BYTES
     for i in range((count + 1) // 2):
         total += _BYTES_OF_TWO_ENTRIES[load_byte(record + COUNT_BYTES + i)]
     # After an odd count comes a spare tag of 0, which stands for two bytes that are not there.
-    return count if total - 2 * (count & 1) == length else DAMAGED
+    return total - 2 * (count & 1)
+
+
+@inlined
+def is_well_formed(record: int, length: int) -> bool:
+    """Whether the tags add up to the length, so that reading stays inside the record."""
+    return (
+        COUNT_BYTES + (count_of(record) + 1) // 2 + CHECKSUM_BYTES <= length and _length_of(record) == length
+    )
 
 
 @inlined
@@ -78,14 +126,37 @@ def read_entry(address: int, tag: int) -> tuple[int, int, int]:
     return gap, value, value_at + WIDTHS[(tag >> 2) & 3]
 
 
+@inlined
+def read_couple(address: int, tags: int) -> tuple[int, int, int, int, int]:
+    """The gaps and values of the two entries that a byte of tags describes, and the address of the next."""
+    at = uint64(8 * tags)
+    return (
+        load_word(address) & _COUPLES[at],
+        load_word(address + _COUPLES[at + uint64(4)]) & _COUPLES[at + uint64(1)],
+        load_word(address + _COUPLES[at + uint64(5)]) & _COUPLES[at + uint64(2)],
+        load_word(address + _COUPLES[at + uint64(6)]) & _COUPLES[at + uint64(3)],
+        address + _COUPLES[at + uint64(7)],
+    )
+
+
 @kernel
-def _decode(packed: Packed, layout: Layout, out: Entries) -> bool:
-    used, target_mask = 0, (1 << layout.target_bits) - 1
-    for index in range(len(packed.offsets) - 1):
-        record = address_of(packed.data) + packed.offsets[index]
-        count = _checked_count(record, packed.offsets[index + 1] - packed.offsets[index])
-        if count == DAMAGED:
-            return False
+def _count_entries(records: np.ndarray, offsets: np.ndarray) -> int:
+    for index in range(len(records)):
+        offsets[index + 1] = offsets[index] + count_of(records[index])
+    return offsets[len(records)]
+
+
+def entry_offsets(records: np.ndarray) -> np.ndarray:
+    """Running totals of the entries in the records at these addresses."""
+    _count_entries(records, offsets := np.zeros(len(records) + 1, np.int64))
+    return offsets
+
+
+@kernel
+def _decode(records: np.ndarray, layout: Layout, out: Entries) -> bool:
+    target_mask = (1 << layout.target_bits) - 1
+    for index in range(len(records)):
+        record, used, count = records[index], out.offsets[index], count_of(records[index])
         address, key, last_target = first_entry(record, count), 0, 0
         for i in range(count):
             gap, value, address = read_entry(address, tag_of(record, i))
@@ -95,14 +166,40 @@ def _decode(packed: Packed, layout: Layout, out: Entries) -> bool:
             out.values[uint64(used + i)] = value * layout.quantum
         if last_target >= layout.node_count or not 0 <= key >> layout.target_bits <= layout.last_step:
             return False
-        used += count
-        out.offsets[index + 1] = used
     return True
 
 
-def decode(packed: Packed, layout: Layout) -> Entries:
-    most_entries = (packed.offsets.item(-1) - packed.offsets.item(0)) * 2 // 5  # each takes 2.5 bytes or more
-    entries = new_entries(len(packed.offsets) - 1, most_entries)
-    if not _decode(packed, layout, entries):
+def decode(records: np.ndarray, layout: Layout) -> Entries:
+    count = (offsets := entry_offsets(records)).item(-1)
+    entries = Entries(offsets, np.empty(count, np.int64), np.empty(count))
+    if not _decode(records, layout, entries):
         raise damaged_record()
     return entries
+
+
+@kernel
+def _measure(records: np.ndarray, lengths: np.ndarray) -> None:
+    for index in range(len(records)):
+        lengths[index] = _length_of(records[index])
+
+
+def lengths_of(records: np.ndarray) -> np.ndarray:
+    _measure(records, lengths := np.empty(len(records), np.int64))
+    return lengths
+
+
+@kernel
+def _copy(records: np.ndarray, out: Packed) -> None:
+    for index in range(len(records)):
+        start = address_of(out.data) + out.offsets[index]
+        last = out.offsets[index + 1] - out.offsets[index] - CHECKSUM_BYTES
+        for done in range(0, last, 8):
+            store_word(start + done, load_word(records[index] + done))
+        store_word(start + last, load_word(records[index] + last))
+
+
+def pack(records: np.ndarray) -> Packed:
+    """Copies of the records at these addresses."""
+    offsets = offsets_of(lengths_of(records))
+    _copy(records, packed := Packed(np.empty(offsets[-1], np.uint8), offsets))
+    return packed

@@ -3,7 +3,9 @@
 Comparing the two tells in constant time whether a file is the one that the manifest means.
 """
 
+import mmap
 import os
+import shutil
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -43,6 +45,21 @@ def seal(path: Path) -> Seal:
         return Seal(file.tell(), checksum)
 
 
+def reuse(sealed: Path, path: Path) -> None:
+    """Make a file part of another generation too: by a hard link, or by a copy where those are refused."""
+    try:
+        os.link(sealed, path)
+    except OSError:
+        shutil.copyfile(sealed, path)
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+
+
+def copy_unsealed(sealed: Path, path: Path) -> None:
+    shutil.copyfile(sealed, path)
+    os.truncate(path, path.stat().st_size - _SEAL_BYTES)
+
+
 def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:
     try:
         file = path.open("rb")
@@ -56,4 +73,14 @@ def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:
         if os.pread(file.fileno(), _SEAL_BYTES, size - _SEAL_BYTES) != expected.checksum:
             raise CorruptIndexError(f"{path} is damaged, or was swapped for another file. {_ADVICE}")
         if every_byte and _checksum(file, size - _SEAL_BYTES) != expected.checksum:
-            raise CorruptIndexError(f"{path} is damaged: its checksum does not match. {_ADVICE}")
+            raise _mismatch(path)
+
+
+def check_mapped(path: Path, content: mmap.mmap, expected: Seal) -> None:
+    """Check every byte of a file that may since have been deleted."""
+    if xxhash.xxh3_128(memoryview(content)[:-_SEAL_BYTES]).digest() != expected.checksum:
+        raise _mismatch(path)
+
+
+def _mismatch(path: Path) -> CorruptIndexError:
+    return CorruptIndexError(f"{path} is damaged: its checksum does not match. {_ADVICE}")

@@ -46,10 +46,25 @@ def map_file(path: Path) -> mmap.mmap:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def map_array(path: Path) -> np.ndarray:
-    """A read-only view of the file, which stays valid when the file is deleted."""
-    mapping = map_file(path)
+def array_in(mapping: mmap.mmap) -> np.ndarray:
     header = _HEADER.match(mapping[len(_PREFIX) : _HEADER_BYTES])
     if header is None:
-        raise ValueError(f"{path.name} does not start with an array header")
+        raise ValueError("the file does not start with an array header")
     return np.frombuffer(mapping, header[1].decode(), int(header[2]), _HEADER_BYTES)
+
+
+def map_array(path: Path) -> np.ndarray:
+    """A read-only view of the file, which stays valid when the file is deleted."""
+    return array_in(map_file(path))
+
+
+def no_values(dtype: npt.DTypeLike) -> np.ndarray:
+    """Empty, and read-only like a mapped file, so that kernels are compiled once for both."""
+    return np.frombuffer(b"", dtype)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that kernels take for a mapped file."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -6,6 +6,7 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.accuracy import FIRST_STEP_SHARE, QUANTA_PER_THETA
 from slingdb.graph.arrays import Graph
 from slingdb.support.intrinsics import prefetch
 from slingdb.support.jit import inlined
@@ -36,6 +37,12 @@ class Rows(NamedTuple):
 def new_frontier(node_count: int) -> Frontier:
     size = node_count + 1  # appending without a branch writes one slot ahead
     return Frontier(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.uint32), np.zeros(size))
+
+
+@inlined
+def least_quanta(step: int) -> float:
+    """A record keeps the hitting probabilities above this."""
+    return QUANTA_PER_THETA * (FIRST_STEP_SHARE if step == 1 else 1.0)
 
 
 @inlined

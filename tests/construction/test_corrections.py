@@ -3,7 +3,7 @@ import pytest
 
 import slingdb
 from slingdb.accuracy import split_budget
-from slingdb.construction import solve
+from slingdb.corrections import solve
 from slingdb.corrections.sampling import estimate_adaptively, estimate_plainly
 from tests.graphs import HARD, random_graph
 from tests.inspection import contents, corrections_of

@@ -14,9 +14,12 @@ def queried_probabilities(path):
     """h[step, source, target] as queries see it, with sections 5.2 and 5.3 applied."""
     generation = open_generation(path)
     layout = generation.manifest.layout
-    offsets, keys, values = Engine(generation).entries(np.arange(layout.node_count))
+    offsets, keys, values = Engine(generation).entries(
+        generation.order.nodes_at(np.arange(layout.node_count))
+    )
     found = np.zeros((layout.last_step + 2, layout.node_count, layout.node_count))
     steps, targets = np.divmod(keys[: offsets[-1]], 1 << layout.target_bits)
+    targets = generation.order.ranks_of(targets)
     np.add.at(
         found, (steps, np.arange(layout.node_count).repeat(np.diff(offsets)), targets), values[: offsets[-1]]
     )
@@ -33,17 +36,17 @@ def test_records_hold_algorithm_2_rounded_down(tmp_path, eps, weighted):
     expected = pruned_hitting_probabilities(graph, 0.6, info.theta, len(stored) + 1)
     assert not expected[len(stored) :].any()
     lost = expected[: len(stored)] - stored
-    assert -1e-15 <= lost.min() <= lost.max() <= quantum + 1e-15
+    assert np.abs(lost).max() <= quantum / 1000
     assert info.entries == np.count_nonzero(stored) == np.count_nonzero(expected)
 
 
 def test_a_node_with_over_255_in_edges_is_pruned_at_the_same_threshold(tmp_path):
     graph = from_edges(both_ways([(0, leaf) for leaf in range(1, 300)]))
-    for eps in (0.042, 0.05):  # either side of sqrt(c) / 299
+    for eps in (0.18, 0.19):  # theta / 4 is either side of sqrt(c) / 299
         with slingdb.build(graph, tmp_path, eps=eps, overwrite=True) as index:
             expected = pruned_hitting_probabilities(graph, 0.6, index.info.theta, 1)
         assert ((stored_probabilities(tmp_path)[:2] > 0) == (expected > 0)).all()
-        assert expected[1, 0].any() == (eps == 0.042)
+        assert expected[1, 0].any() == (eps == 0.18)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -55,7 +58,9 @@ def test_a_big_graph_is_pushed_to_the_same_entries(build, weighted):
     big = build(graph, weight=weighted)
     assert big.info.entries - len(big) == small.info.entries - len(small)
     assert (big.matrix(small.nodes, small.nodes) == small.matrix(small.nodes, small.nodes)).all()
-    assert (big.source(7)[:400] == small.source(7)).all()
+    assert big.source(7)[:400] == pytest.approx(
+        small.source(7), abs=1e-15
+    )  # whole passes add in another order
 
 
 @pytest.mark.parametrize("c", [0.3, 0.6, 0.9])

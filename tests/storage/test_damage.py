@@ -1,3 +1,5 @@
+import contextlib
+import os
 import random
 import shutil
 
@@ -7,16 +9,14 @@ import pytest
 import xxhash
 
 import slingdb
-from slingdb.query.pair import merge_pair, new_pair_scratch
-from slingdb.query.plain_pair import plain_pair
 from slingdb.storage.generation import open_generation
+from slingdb.storage.lookup import locate
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
-from slingdb.storage.record_kernels import decode
-from slingdb.storage.records import Packed
+from slingdb.storage.record_kernels import pack
 from slingdb.storage.seals import seal
-from tests.graphs import random_edges
-from tests.inspection import corrections_of, generation_of, manifest_of
+from tests.graphs import ROOT, random_edges
+from tests.inspection import generation_of, manifest_of, records_of
 
 
 def build_text_index(path, seed):
@@ -50,12 +50,16 @@ def test_verify_finds_any_changed_byte(tmp_path):
             with pytest.raises(slingdb.CorruptIndexError, match=file.name):
                 slingdb.verify(tmp_path)
         file.write_bytes(whole)
-    assert slingdb.verify(tmp_path).files == 14
+    assert slingdb.verify(tmp_path).files == len(list(generation_of(tmp_path).iterdir())) + 1
 
 
 def test_verify_finds_wrong_corrections_behind_right_checksums(tmp_path):
     build_text_index(path := tmp_path / "index", 0)
-    staging, corrections, manifest = tmp_path / "staging", corrections_of(path), read_manifest(path)
+    staging, corrections, manifest = (
+        tmp_path / "staging",
+        np.load(generation_of(path) / "d.npy"),
+        read_manifest(path),
+    )
     shutil.copytree(generation_of(path), staging)
     corrections[3] -= 0.001
     (staging / "d.npy").write_bytes(
@@ -69,7 +73,7 @@ def test_verify_finds_wrong_corrections_behind_right_checksums(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "version 2.*Upgrade"),
+        ({"format_version": 3}, "version 3.*Upgrade"),
         ({"byte_order": "big"}, "byte order"),
         ({"word_bits": 32}, "word"),
     ],
@@ -100,21 +104,87 @@ def test_building_again_mends_a_damaged_index(tmp_path):
         assert slingdb.verify(tmp_path).residual < 1e-3
 
 
-def test_no_record_takes_a_reader_out_of_bounds(tmp_path):
-    build_text_index(tmp_path, 0)
-    manifest, database, corrections, *_ = open_generation(tmp_path)
-    rng, layout, refused = random.Random(0), manifest.layout, 0
-    for _ in range(3000):
-        record = bytearray(database.fetch_one(rng.randrange(5)))
-        record[rng.randrange(rng.choice([6, len(record)]))] = rng.randrange(256)
-        record = bytes(record[: rng.choice([None, None, rng.randrange(1, len(record))])])
-        merge_pair(record, record, corrections, layout.target_bits, new_pair_scratch(manifest.longest_record))
-        try:
-            offsets, keys, _ = decode(
-                Packed(np.frombuffer(record, np.uint8), np.array([0, len(record)])), layout
-            )
-            assert (keys[: offsets[1]] % (1 << layout.target_bits) < layout.node_count).all()
-            plain_pair(record, record, corrections, layout)
-        except slingdb.CorruptIndexError:
-            refused += 1
-    assert 1000 < refused < 3000
+def answers(path, us):
+    """What each kind of query gives, or None where it reports damage."""
+
+    def attempt(query, *arguments):
+        with contextlib.suppress(slingdb.CorruptIndexError):
+            return repr(query(*arguments))
+
+    try:
+        index = slingdb.open(path)
+    except slingdb.CorruptIndexError:
+        return []
+    found = [attempt(index.pair, u, us[0]) for u in us]  # without kernels
+    found += [attempt(lambda u=u: index.pairs([u], us[:1]).tolist()) for u in us]
+    return found + [attempt(query, u) for u in us[:3] for query in (index.top_k, index.recommend)]
+
+
+@contextlib.contextmanager
+def changed_byte(file, at, mask):
+    def flip():
+        with file.open("r+b") as opened:
+            os.pwrite(opened.fileno(), bytes([os.pread(opened.fileno(), 1, at)[0] ^ mask]), at)
+
+    flip()
+    yield
+    flip()
+
+
+def places(rng, file, count):
+    """Half of those in an LMDB file are in a page's header and pointers, or in its last items."""
+    size = file.stat().st_size
+    for _ in range(count):
+        near_an_edge = (rng.randrange(size) // 4096 * 4096 + rng.randrange(-24, 48)) % size
+        yield near_an_edge if file.suffix == ".mdb" and rng.random() < 0.5 else rng.randrange(size)
+
+
+@pytest.mark.parametrize("kind", ["built", "updated", "version 1"])
+def test_a_changed_byte_gives_the_right_answer_or_an_error(tmp_path, kind):
+    path, rng = tmp_path / "index", random.Random(0)
+    if kind == "version 1":
+        shutil.copytree(ROOT / "tests/storage/version_1/weighted_text", path)
+    else:
+        islands = [(f"{u // 2}", f"{u}", 1) for u in range(3000)]  # they keep an overlay from being folded
+        rows = [(f"-{u}", f"-{v}", 1 + u + v) for u, v in random_edges(0, 60, 200).tolist()]
+        slingdb.build(rows + islands * (kind == "updated"), path, weight=True, eps=0.003).close()
+    if kind == "updated":
+        slingdb.update(path, add=[("-1", "-new", 2)]).close()
+        assert (generation_of(path) / "overlay-1.mdb").exists()
+    us = slingdb.open(path).nodes[:20]
+    right, refused = answers(path, us), 0
+    assert None not in right
+    for file in sorted(generation_of(path).iterdir()):
+        for at in places(rng, file, 300 if file.suffix == ".mdb" else 6):
+            with changed_byte(file, at, rng.randrange(1, 256)):
+                found = answers(path, us)
+            refused += not found or None in found
+            if kind != "version 1" or file.suffix != ".mdb":  # its records have no checksums
+                assert all(one in (None, other) for one, other in zip(found, right, strict=False)), (file, at)
+    assert refused > 60
+
+
+def test_a_bad_page_fails_only_the_queries_that_need_it(tmp_path):
+    index = slingdb.build(random_edges(0, 300, 900), tmp_path)
+    us = list(index.nodes)
+    right = index.pairs(us, us[::-1]).tolist()
+    file = generation_of(tmp_path) / "data.mdb"
+    leaves = [at for at in range(0, file.stat().st_size - 4096, 4096) if file.read_bytes()[at + 10] == 2]
+    with changed_byte(file, leaves[len(leaves) // 2] + 10, 0x40):
+        index, failed = slingdb.open(tmp_path), 0
+        for u, v, score in zip(us * 2, us[::-1] * 2, right * 2, strict=True):
+            try:
+                assert index.pairs([u], [v]).tolist() == [score]
+            except slingdb.CorruptIndexError:
+                failed += 1
+    assert 0 < failed < len(us) / 3
+
+
+@pytest.mark.parametrize("eps", [0.5, 0.01, 0.0005])  # many records a page, a few, and many pages a record
+def test_our_search_finds_what_lmdb_finds(tmp_path, eps):
+    slingdb.build(random_edges(0, 2000 if eps > 0.001 else 200, 3000), tmp_path, eps=eps).close()
+    generation, expected = open_generation(tmp_path), records_of(tmp_path)
+    data, offsets = pack(locate(generation.records, np.arange(len(expected))))
+    for node, record in expected.items():
+        assert data[offsets[node] : offsets[node + 1]].tobytes() == record
+        assert len(generation.records.read(node)[0]) == int.from_bytes(record[:4], "little")

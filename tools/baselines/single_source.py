@@ -23,7 +23,7 @@ def _push_step(
 
 
 class SingleSource:
-    """Takes and gives node IDs, which are positions in `index.nodes`."""
+    """Takes and gives positions in `index.nodes`."""
 
     def __init__(self, path: Path) -> None:
         self._generation = open_generation(path)
@@ -31,12 +31,18 @@ class SingleSource:
         self._frontier = new_frontier(self._size)
 
     def by_pairs(self, u: int) -> np.ndarray:
-        return self._engine.pairs(np.full(self._size, u), np.arange(self._size))
+        return self._engine.pairs(
+            *map(self._generation.order.nodes_at, (np.full(self._size, u), np.arange(self._size)))
+        )
 
     def by_algorithm_6(self, u: int) -> np.ndarray:
         """As printed: each step l of the source's entries is pushed on its own, l times."""
-        manifest, _, corrections, graph, _ = self._generation
-        (_, count), keys, values = self._engine.entries(np.array([u]))
+        manifest, corrections, graph = (
+            self._generation.manifest,
+            self._generation.corrections,
+            self._generation.graph,
+        )
+        (_, count), keys, values = self._engine.entries(self._generation.order.nodes_at(np.array([u])))
         steps, targets = np.divmod(keys[:count], 1 << manifest.layout.target_bits)
         amounts, root_c = values[:count] * corrections[targets], math.sqrt(manifest.budget.c)
         scores, frontier = np.zeros(self._size), self._frontier
@@ -45,6 +51,6 @@ class SingleSource:
             size = np.count_nonzero(chosen := (steps == step) & (amounts > threshold))
             frontier.nodes[:size], frontier.values[:size] = targets[chosen], amounts[chosen]
             size = _push_step(graph, frontier, int(size), step, root_c, threshold)
-            scores[frontier.nodes[:size]] += frontier.values[:size]
+            scores[self._generation.order.ranks_of(frontier.nodes[:size])] += frontier.values[:size]
         scores[u] = 1.0
         return scores

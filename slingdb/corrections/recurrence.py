@@ -1,0 +1,228 @@
+"""A record from those of its in-neighbours: g_l(u, .) is sqrt(c) times the mean of their g_(l-1).
+
+Updates compute records this way, and `verify` measures how far the stored ones are from it.
+"""
+
+import math
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64
+from numpy import uint64
+
+from slingdb.accuracy import Budget
+from slingdb.graph.arrays import Graph
+from slingdb.storage.lookup import DAMAGED, find_record
+from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
+from slingdb.storage.records import damaged_record, value_bits
+from slingdb.support.jit import inlined, kernel
+from slingdb.support.lazy import lazy
+from slingdb.walks.entries import Layout
+from slingdb.walks.frontier import Frontier, add_to, divisor, least_quanta, new_frontier
+
+# A kernel returns after about this many entries, so that Ctrl-C is seen.
+_ENTRIES_PER_CALL = 50_000_000
+_CURSOR = np.dtype(
+    [(name, np.int64) for name in ("record", "address", "position", "key", "value")] + [("chance", float)]
+)
+_NO_KEY = 2**63 - 1
+
+
+class Sources(NamedTuple):
+    """Where kernels find records."""
+
+    table: np.ndarray
+    known: np.ndarray  # for each node, the address of its record, or 0 until it is looked up
+
+
+class Outcome(NamedTuple):
+    """For each node: its new entries, and by how much they are above and below its record.
+
+    Each of the two is the sum over steps l of `sqrt(c) ** l` times the largest difference.
+    """
+
+    offsets: np.ndarray
+    words: np.ndarray  # `key << value_bits | value`, by step but in no order within one
+    above: np.ndarray
+    below: np.ndarray
+
+
+@inlined
+def _advance(cursor: np.void) -> None:
+    """Read the next entry into `key` and `value`."""
+    if cursor["position"] == count_of(cursor["record"]):
+        cursor["key"] = _NO_KEY
+        return
+    gap, cursor["value"], cursor["address"] = read_entry(
+        cursor["address"], tag_of(cursor["record"], cursor["position"])
+    )
+    cursor["key"] += gap
+    cursor["position"] += 1
+
+
+@inlined
+def _open(cursor: np.void, sources: Sources, node: int, chance: float) -> bool:
+    record = sources.known[node] or find_record(sources.table, node)
+    if record == DAMAGED:
+        return False
+    sources.known[node], cursor["record"], cursor["chance"] = record, record, chance
+    cursor["address"], cursor["position"], cursor["key"] = first_entry(record, count_of(record)), 0, 0
+    _advance(cursor)
+    return True
+
+
+@inlined
+def _add_step(cursor: np.void, end: int, mask: int, frontier: Frontier, touched: int) -> int:
+    """Add a record's entries with keys below `end` to the sums. Its cursor stays in registers meanwhile."""
+    record, address, position, key, value = (
+        cursor["record"],
+        cursor["address"],
+        cursor["position"],
+        cursor["key"],
+        cursor["value"],
+    )
+    count, chance = count_of(record), cursor["chance"]
+    while key < end:
+        touched = add_to(frontier, touched, key & mask, value * chance)
+        if position == count:
+            key = _NO_KEY
+            break
+        gap, value, address = read_entry(address, tag_of(record, position))
+        key, position = key + gap, position + 1
+    cursor["address"], cursor["position"], cursor["key"], cursor["value"] = address, position, key, value
+    return touched
+
+
+@inlined
+def _settle(frontier: Frontier, touched: int, root_c: float, share: int, least: float) -> int:
+    """Scale the sums. With a `least`, drop and round as a build does. Returns how many are left."""
+    kept, too_small = int64(0), 0.999 * least * share / root_c
+    for i in range(uint64(touched)):
+        target = frontier.touched[i]
+        total, frontier.sums[target] = frontier.sums[target], 0.0
+        frontier.touched[uint64(kept)], frontier.values[uint64(kept)] = target, total
+        kept += total > too_small
+    touched, kept = kept, int64(0)
+    for i in range(uint64(touched)):
+        value = frontier.values[i] * root_c / share
+        if value > least:
+            frontier.touched[uint64(kept)] = frontier.touched[i]
+            frontier.sums[frontier.touched[i]] = np.floor(value) if least else value
+            kept += 1
+    return kept
+
+
+@inlined
+def _compare(own: np.void, end: int, mask: int, frontier: Frontier, kept: int) -> tuple[float, float]:
+    """The most that the sums are above and below one step of a record. Clears them."""
+    above = below = 0.0
+    while own["key"] < end:
+        target = uint64(own["key"] & mask)
+        difference, frontier.sums[target] = frontier.sums[target] - own["value"], 0.0
+        above, below = max(above, difference), max(below, -difference)
+        _advance(own)
+    for target in frontier.touched[:kept]:
+        above, frontier.sums[target] = max(above, frontier.sums[target]), 0.0
+    return above, below
+
+
+@kernel
+def _follow(
+    graph: Graph,
+    sources: Sources,
+    nodes: np.ndarray,
+    layout: Layout,
+    root_c: float,
+    bits: int,
+    cursors: np.ndarray,
+    frontier: Frontier,
+    out: Outcome,
+) -> int:
+    """Returns the nodes done, or -1 for a damaged record. Without `out.words`, nothing is dropped."""
+    mask, used, work = (1 << layout.target_bits) - 1, 0, 0
+    for index in range(len(nodes)):
+        node, own = nodes[index], cursors[len(cursors) - 1]
+        first, degree = graph.in_offsets[node], graph.in_offsets[node + 1] - graph.in_offsets[node]
+        is_sound, touched, above, below = _open(own, sources, node, 1.0), int64(0), 0.0, 0.0
+        for i in range(degree):
+            chance = graph.in_weights[first + i] if len(graph.in_weights) else 1.0
+            is_sound &= _open(cursors[i], sources, int64(graph.in_neighbors[first + i]), chance)
+            touched = add_to(frontier, touched, graph.in_neighbors[first + i], chance * (1 / layout.quantum))
+        if not is_sound:
+            return -1
+        for step in range(1, layout.last_step + 2):
+            work += touched + degree
+            least = least_quanta(step) if len(out.words) else 0.0
+            kept = _settle(frontier, touched, root_c, divisor(graph, node), least)
+            for target in frontier.touched[: kept if len(out.words) else 0]:
+                if used < len(out.words):
+                    out.words[used] = (step << layout.target_bits | target) << bits | int64(
+                        frontier.sums[target]
+                    )
+                used += 1
+            end = (step + 1) << layout.target_bits
+            higher, lower = _compare(own, end, mask, frontier, kept)
+            above, below = above + root_c**step * higher, below + root_c**step * lower
+            touched, live = int64(0), 0
+            for i in range(degree):
+                if cursors[i]["key"] != _NO_KEY:
+                    touched, live = _add_step(cursors[i], end, mask, frontier, touched), live + 1
+            if not live and own["key"] == _NO_KEY:
+                break
+        if used > len(out.words):
+            return index
+        out.offsets[index + 1], out.above[index], out.below[index] = (
+            used,
+            above * layout.quantum,
+            below * layout.quantum,
+        )
+        if work > _ENTRIES_PER_CALL:
+            return index + 1
+    return len(nodes)
+
+
+class Recurrence(threading.local):
+    """Safe from many threads: each gets its own scratch."""
+
+    def __init__(self, graph: Graph, sources: Sources, budget: Budget, layout: Layout) -> None:
+        self._graph, self._sources, self._budget, self._layout = graph, sources, budget, layout
+        self._room = 1 << 18
+
+    @lazy
+    def _frontier(self) -> Frontier:
+        return new_frontier(self._layout.node_count)
+
+    def _run(self, nodes: np.ndarray, *, as_stored: bool) -> Iterator[tuple[np.ndarray, Outcome]]:
+        cursors = np.empty(self._graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
+        settings = self._layout, math.sqrt(self._budget.c), value_bits(self._budget), cursors, self._frontier
+        while len(nodes):
+            words = np.empty(self._room * as_stored, np.int64)
+            out = Outcome(
+                np.zeros(len(nodes) + 1, np.int64), words, np.empty(len(nodes)), np.empty(len(nodes))
+            )
+            if (done := _follow(self._graph, self._sources, nodes, *settings, out)) < 0:
+                raise damaged_record()
+            if done:
+                yield (
+                    nodes[:done],
+                    Outcome(
+                        out.offsets[: done + 1],
+                        words[: out.offsets[done]],
+                        out.above[:done],
+                        out.below[:done],
+                    ),
+                )
+            else:
+                self._room *= 4
+            nodes = nodes[done:]
+
+    def compute(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, Outcome]]:
+        """The records that the nodes should have, some at a time."""
+        return self._run(nodes, as_stored=True)
+
+    def measure(self, nodes: np.ndarray) -> tuple[float, float]:
+        """The most that any of these records is under its recurrence, and over it."""
+        outcomes = [outcome for _, outcome in self._run(nodes, as_stored=False)]
+        return max(one.above.max() for one in outcomes), max(one.below.max() for one in outcomes)

@@ -1,0 +1,110 @@
+"""From a node to the address of its record, checked, for kernels. `btree` explains the search."""
+
+import numpy as np
+from numba import int64
+
+from slingdb.storage.btree import (
+    BRANCH,
+    ITEM_HEADER_BYTES,
+    KEY_BYTES,
+    LEAF,
+    MOST_DEPTH,
+    ON_OWN_PAGES,
+    PAGE_HEADER_BYTES,
+)
+from slingdb.storage.record_kernels import has_its_checksum, is_well_formed
+from slingdb.storage.records import damaged_record
+from slingdb.storage.store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
+from slingdb.support.intrinsics import address_of, load_byte, load_word
+from slingdb.support.jit import inlined, kernel
+
+DAMAGED = 0  # in place of an address
+_EMPTY_RECORD = np.zeros(2, np.int64)  # format 1 stores no bytes for one
+
+
+@inlined
+def _item(page: int, page_size: int, position: int) -> int:
+    return page + min(
+        load_word(page + PAGE_HEADER_BYTES + 2 * position) & 0xFFFF, page_size - ITEM_HEADER_BYTES
+    )
+
+
+@inlined
+def _key(item: int) -> int:
+    word = load_word(item + ITEM_HEADER_BYTES)
+    return (word & 0xFF) << 24 | (word & 0xFF00) << 8 | (word >> 8) & 0xFF00 | (word >> 24) & 0xFF
+
+
+@inlined
+def _last_item_up_to(page: int, page_size: int, count: int, node: int) -> int:
+    low, high = int64(0), count
+    if count > 16:  # keys are spread evenly, so a guess saves most of the cache misses
+        first, last = _key(_item(page, page_size, int64(1))), _key(_item(page, page_size, count - 1))
+        guess = 1 + int64((node - first) * (count - 2) / max(last - first, 1))
+        for probe in (guess - 3, guess + 4):
+            if low < probe < high:
+                low, high = (probe, high) if _key(_item(page, page_size, probe)) <= node else (low, probe)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if _key(_item(page, page_size, middle)) <= node else (low, middle)
+    return _item(page, page_size, int64(low))
+
+
+@inlined
+def find_value(table: np.ndarray, node: int) -> tuple[int, int]:
+    """The address and length of a node's value, unchecked but inside its file; or `DAMAGED`."""
+    at = FIRST_LAYER + (LAYER_WORDS * load_byte(table[LAYER_OF] + node) if table[LAYER_OF] else 0)
+    file, page_size, pages, number = table[at], table[at + 1], table[at + 2], int64(table[at + 3])
+    for _ in range(MOST_DEPTH):
+        if not 2 <= number < pages:
+            break
+        page = file + number * page_size
+        header = load_word(page + 8)
+        kind, end = (header >> 16) & 0xFFFF, (header >> 32) & 0xFFFF
+        if not PAGE_HEADER_BYTES < end <= page_size:
+            break
+        item = _last_item_up_to(page, page_size, (end - PAGE_HEADER_BYTES) >> 1, node)
+        number = load_word(item) & 0xFFFFFFFFFFFF
+        if kind == BRANCH:
+            continue
+        start, length = item + ITEM_HEADER_BYTES + KEY_BYTES, number & 0xFFFFFFFF
+        if (number >> 32) & ON_OWN_PAGES:
+            start = file + (load_word(start) & 0xFFFFFFFFFF) * page_size + PAGE_HEADER_BYTES
+        if kind == LEAF and _key(item) == node and start + length <= file + pages * page_size:
+            return start, length
+        break
+    return int64(DAMAGED), int64(0)
+
+
+@inlined
+def checked_record(table: np.ndarray, node: int, value: tuple[int, int]) -> int:
+    address, length = value
+    if address == DAMAGED:
+        return int64(DAMAGED)
+    if table[HAS_CHECKSUMS]:
+        return address if has_its_checksum(address, length, node) else DAMAGED
+    if not length:
+        return address_of(_EMPTY_RECORD)
+    return address if is_well_formed(address, length) else DAMAGED
+
+
+@inlined
+def find_record(table: np.ndarray, node: int) -> int:
+    return checked_record(table, node, find_value(table, node))
+
+
+@kernel
+def _locate(table: np.ndarray, nodes: np.ndarray, records: np.ndarray) -> bool:
+    for i in range(len(nodes)):
+        records[i] = records[i] or find_record(table, nodes[i])
+        if records[i] == DAMAGED:
+            return False
+    return True
+
+
+def locate(store: RecordStore, nodes: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
+    """The address of each node's record. `known` has, for every node, an address to take instead, or 0."""
+    records = np.zeros(len(nodes), np.int64) if known is None else known[nodes]
+    if not _locate(store.table, nodes, records):
+        raise damaged_record()
+    return records

@@ -1,0 +1,53 @@
+"""The records of a generation: a base, and the overlays that updates have laid over it."""
+
+import contextlib
+import mmap
+from collections.abc import Sequence
+
+import numpy as np
+
+from slingdb.storage.btree import find_value, read_tree
+from slingdb.storage.records import damaged_record, read_record
+
+# The places in a table: two words, then `LAYER_WORDS` for each layer.
+HAS_CHECKSUMS, LAYER_OF, FIRST_LAYER = range(3)
+LAYER_WORDS = 4
+
+
+def layer_name(layer: int) -> str:
+    return f"overlay-{layer}.mdb" if layer else "data.mdb"
+
+
+def _address(buffer: mmap.mmap | np.ndarray) -> int:
+    return np.frombuffer(buffer, np.uint8).__array_interface__["data"][0]
+
+
+class RecordStore:
+    """Holds no handle and no lock, so threads and forked children share it freely.
+
+    Kernels read it through `table`, whose addresses stay valid for as long as the store is alive.
+    """
+
+    def __init__(
+        self, layers: Sequence[mmap.mmap], layer_of: np.ndarray, page_size: int, has_checksums: bool
+    ) -> None:
+        """`layer_of` tells which layer has each node's record, and is empty if there is only the base."""
+        self._layers = [(data, read_tree(data, page_size)) for data in layers]
+        self.layer_of, self._has_checksums = layer_of, has_checksums
+        words = [has_checksums, _address(layer_of) if len(layer_of) else 0]
+        for data, tree in self._layers:
+            words += _address(data), *tree
+        self.table = np.array(words, np.int64)
+        self.advise(mmap.MADV_RANDOM)  # reading ahead hurts once the file outgrows memory
+
+    def advise(self, pattern: int) -> None:
+        for data, _ in self._layers:
+            with contextlib.suppress(OSError):
+                data.madvise(pattern)
+
+    def read(self, node: int) -> tuple[np.ndarray, np.ndarray]:
+        """A node's keys, and its values in quanta, without a kernel."""
+        data, tree = self._layers[self.layer_of[node] if len(self.layer_of) else 0]
+        if (record := find_value(data, tree, node.to_bytes(4, "big"))) is None:
+            raise damaged_record()
+        return read_record(record, node if self._has_checksums else None)
