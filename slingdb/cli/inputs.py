@@ -55,7 +55,7 @@ def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
 
 def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[Any], list[Any]]]:
     """Two columns of labels at a time. `integers` tells whether the index has integer labels."""
-    from slingdb.graph.edges import EdgeBatch
+    from slingdb.edges import EdgeBatch
     from slingdb.graph.numbering import integers_in
     from slingdb.reading.dispatch import read_graph
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from slingdb.edges import Batches, NodeBatch, Reading
 from slingdb.errors import InputError
 from slingdb.graph.adjacency import count_self_loops, has_mutual_edges, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.edges import Batches, NodeBatch, Reading
 from slingdb.graph.interning import Interner, with_room
 from slingdb.graph.numbering import AS_SOURCE, AS_TARGET, Numbering, number_nodes
 from slingdb.support.progress import Advance, Progress

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from slingdb.edges import Reading, string_buffers
 from slingdb.errors import InputError
-from slingdb.graph.edges import Reading, string_buffers
 from slingdb.graph.labels import PLAIN_INTEGER, SIDES, save_integer_labels, save_text_labels
-from slingdb.reading.columns import names_users_and_items
+from slingdb.reading.deciding.columns import names_users_and_items
 from slingdb.support.text import excerpt
 
 AS_SOURCE, AS_TARGET = 1, 2

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.graph.edges import MAX_LABEL_BYTES, EdgeBatch
-from slingdb.reading.columns import DIRECTIONS
+from slingdb.edges import MAX_LABEL_BYTES, EdgeBatch
+from slingdb.reading.deciding.columns import DIRECTIONS
 
 
 def _is_text(column: pa.Array) -> bool:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from slingdb.edges import Batches, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import Batches, Reading, Weight
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.files import read_file
-from slingdb.reading.objects import read_iterable, read_networkx, read_sparse
-from slingdb.reading.tables import read_array, read_arrow, read_pandas, read_records
+from slingdb.reading.formats.objects import read_iterable, read_networkx, read_sparse
+from slingdb.reading.formats.tables import read_array, read_arrow, read_pandas, read_records
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
 

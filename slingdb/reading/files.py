@@ -3,20 +3,20 @@
 import re
 from pathlib import Path
 
+from slingdb.edges import Batches, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.reading.adjacency_list import read_adjacency_list
+from slingdb.reading.deciding.layout import read_edge_list
+from slingdb.reading.deciding.lookalikes import METIS_ADVICE
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.edge_list import read_edge_list
 from slingdb.reading.fields import is_marked
+from slingdb.reading.formats.adjacency_list import read_adjacency_list
+from slingdb.reading.formats.gml import NAMES, parse_with_networkx
+from slingdb.reading.formats.matrix_market import read_matrix_market
+from slingdb.reading.formats.objects import read_networkx
+from slingdb.reading.formats.pajek import read_pajek
+from slingdb.reading.formats.tables import read_parquet
 from slingdb.reading.lines import Sample, take_sample, text_blocks
-from slingdb.reading.lookalikes import METIS_ADVICE
-from slingdb.reading.matrix_market import read_matrix_market
-from slingdb.reading.networkx_files import NAMES, parse_with_networkx
-from slingdb.reading.objects import read_networkx
-from slingdb.reading.pajek import read_pajek
 from slingdb.reading.streams import open_stream
-from slingdb.reading.tables import read_parquet
 from slingdb.support import checks
 
 _LINE_READERS = {

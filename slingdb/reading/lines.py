@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.edges import Reading
 from slingdb.errors import InputError
-from slingdb.graph.edges import Reading
 from slingdb.reading.streams import Stream, open_stream
 from slingdb.support.text import excerpt
 

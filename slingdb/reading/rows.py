@@ -11,10 +11,10 @@ import numpy as np
 import psutil
 import pyarrow as pa
 
+from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, MAX_NODES, EdgeBatch, NodeBatch, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import BATCH_ROWS, MAX_LABEL_BYTES, MAX_NODES, EdgeBatch, NodeBatch, Reading, Weight
 from slingdb.graph.labels import label_text
-from slingdb.reading.columns import DIRECTIONS, WEIGHT_NAMES
+from slingdb.reading.deciding.columns import DIRECTIONS, WEIGHT_NAMES
 from slingdb.reading.fields import is_number
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt, format_bytes

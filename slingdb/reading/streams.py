@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from slingdb.edges import Reading
 from slingdb.errors import InputError
-from slingdb.graph.edges import Reading
 from slingdb.support.text import excerpt
 
 _HEAD_BYTES = 4096

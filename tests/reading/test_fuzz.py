@@ -9,9 +9,10 @@ import random
 import pytest
 
 import slingdb
-from slingdb.graph.edges import EdgeBatch
-from slingdb.reading import delimited, lines
+from slingdb.edges import EdgeBatch
+from slingdb.reading import lines
 from slingdb.reading.dispatch import read_graph
+from slingdb.reading.formats import delimited
 
 CASES = 300 * int(os.environ.get("SLINGDB_FUZZ", "1"))
 SEEDS = [

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.graph.edges import EdgeBatch
+from slingdb.edges import EdgeBatch
 from slingdb.graph.interning import Interner
 from slingdb.reading.dispatch import read_graph
 from tools.bench.measured_build import measured_build

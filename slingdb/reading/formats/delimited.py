@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from slingdb.graph.edges import EdgeBatch, Reading, Weight
+from slingdb.edges import EdgeBatch, Reading, Weight
 from slingdb.reading.arrays import arrow_batch
-from slingdb.reading.columns import Columns
+from slingdb.reading.deciding.columns import Columns
 from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import PADDING, Row, split_rows, try_split
 from slingdb.reading.lines import Block, Line, LineCursor, line_error, lines_of

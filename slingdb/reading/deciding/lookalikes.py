@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from slingdb.edges import Reading
 from slingdb.errors import InputError
-from slingdb.graph.edges import Reading
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.lines import line_error
 from slingdb.support.text import excerpt

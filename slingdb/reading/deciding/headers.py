@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from slingdb.reading.columns import named_endpoints
+from slingdb.reading.deciding.columns import named_endpoints
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.fields import Row, is_number
 

@@ -4,16 +4,16 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from slingdb.edges import EdgeBatch, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import EdgeBatch, Reading, Weight
-from slingdb.reading.columns import choose_columns
-from slingdb.reading.delimited import MarkedRows, Table, looks_like_an_edge, read_table
-from slingdb.reading.delimiters import find_delimiter
+from slingdb.reading.deciding.columns import choose_columns
+from slingdb.reading.deciding.delimiters import find_delimiter
+from slingdb.reading.deciding.headers import Top, has_names, numeric_columns, split_top
+from slingdb.reading.deciding.lookalikes import note_doubts, refuse_labelled_matrix, refuse_lookalikes
 from slingdb.reading.edge_file import WHITESPACE, EdgeFile
 from slingdb.reading.fields import Row, is_marked, is_number, split_rows, try_split
-from slingdb.reading.headers import Top, has_names, numeric_columns, split_top
+from slingdb.reading.formats.delimited import MarkedRows, Table, looks_like_an_edge, read_table
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.reading.lookalikes import note_doubts, refuse_labelled_matrix, refuse_lookalikes
 from slingdb.support.text import excerpt
 
 _UNDIRECTED = re.compile(

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from slingdb.edges import BATCH_ROWS, EdgeBatch, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import BATCH_ROWS, EdgeBatch, Reading, Weight
 from slingdb.reading.arrays import arrow_batch
-from slingdb.reading.columns import Columns, choose_columns, named_endpoints
+from slingdb.reading.deciding.columns import Columns, choose_columns, named_endpoints
+from slingdb.reading.deciding.lookalikes import matrix_error
 from slingdb.reading.fields import is_number
-from slingdb.reading.lookalikes import matrix_error
 from slingdb.reading.rows import (
     BadValue,
     Edge,

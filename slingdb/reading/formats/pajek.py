@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.graph.edges import Batches, Reading, Weight
+from slingdb.edges import Batches, Reading, Weight
 from slingdb.reading.edge_file import WHITESPACE, EdgeFile
 from slingdb.reading.fields import Row, is_number, split_rows
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of

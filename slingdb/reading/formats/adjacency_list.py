@@ -4,10 +4,10 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from slingdb.edges import Batches, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import Batches, Reading, Weight
+from slingdb.reading.deciding.layout import honour_declarations
 from slingdb.reading.edge_file import WHITESPACE, EdgeFile
-from slingdb.reading.edge_list import honour_declarations
 from slingdb.reading.fields import Row, is_marked, split_rows
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch

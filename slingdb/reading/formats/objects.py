@@ -4,9 +4,10 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from slingdb.edges import Batches, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.reading.columns import Columns
+from slingdb.reading.deciding.columns import Columns
+from slingdb.reading.formats.tables import column_chunks, read_chunks
 from slingdb.reading.rows import (
     Attributes,
     BadValue,
@@ -17,7 +18,6 @@ from slingdb.reading.rows import (
     numbered_nodes,
     refuse_bipartite,
 )
-from slingdb.reading.tables import column_chunks, read_chunks
 from slingdb.support.text import excerpt
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from slingdb.reading.columns import named_endpoints
+from slingdb.reading.deciding.columns import named_endpoints
 from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import is_number, try_split
 from slingdb.reading.lines import Line, line_error

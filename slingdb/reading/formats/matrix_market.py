@@ -4,12 +4,12 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from slingdb.edges import Batches, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import Batches, Reading, Weight
-from slingdb.reading.columns import Columns
-from slingdb.reading.delimited import Table, read_table
+from slingdb.reading.deciding.columns import Columns
 from slingdb.reading.edge_file import WHITESPACE, EdgeFile
 from slingdb.reading.fields import is_marked
+from slingdb.reading.formats.delimited import Table, read_table
 from slingdb.reading.lines import Block, Line, Sample, from_line, line_error
 from slingdb.reading.rows import numbered_nodes
 

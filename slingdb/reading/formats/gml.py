@@ -4,8 +4,8 @@ import io
 import re
 from typing import Any
 
+from slingdb.edges import Reading
 from slingdb.errors import InputError
-from slingdb.graph.edges import Reading
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from slingdb.edges import Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.edges import Reading, Weight
 from slingdb.support.text import excerpt
 
 _AFFIX = "(?:node|vertex|id|name|label|user|page|url|address|account)*"
