@@ -1,6 +1,7 @@
 """The three functions of the public interface."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from slingdb.index import Index
@@ -18,7 +19,7 @@ def build(
     eps: float = 0.01,
     undirected: bool | None = None,
     reverse: bool = False,
-    bipartite: bool = False,
+    bipartite: bool | tuple[str, str] = False,
     weight: bool | str | int | None = None,
     correction: str = "solve",
     delta: float | None = None,
@@ -31,6 +32,9 @@ def build(
     executor: Any = None,
     overwrite: bool = False,
     progress: bool = False,
+    columns: Sequence[str | int] | None = None,
+    layout: str | None = None,
+    count_parallel: bool = False,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -39,13 +43,15 @@ def build(
     "SLING: A Near-Optimal Index Structure for SimRank", SIGMOD 2016.
 
     Args:
-        graph: A file's path, an `EdgeFile`, an iterable of pairs, an (m, 2) array, a SciPy sparse matrix,
-            a NetworkX graph, or a pandas, Polars or Arrow table.
+        graph: A file's path, a folder, glob or list of parts, an open file, an `EdgeFile`, an iterable of
+            pairs, an (m, 2) array, a SciPy sparse matrix, a NetworkX graph, or a pandas, Polars or Arrow
+            table.
         c: The decay factor, between 0 and 1.
         eps: The most that any score may differ from exact SimRank.
         undirected: Whether edges go both ways. None: as the input declares, else directed.
         reverse: Turn every edge round, to compare nodes by what they point at.
-        bipartite: The two columns name different things. Labels become "left:1" and "right:1".
+        bipartite: The two columns name different things. Labels become "left:1" and "right:1", or with
+            ("user", "film"), in the order of source and target, "user:1" and "film:1".
         weight: The column or attribute that holds edge weights. True: the usual one.
         correction: "solve" proves the bound. "adaptive" and "sample" are the paper's Algorithms 4 and 1.
         delta: The chance that a sampled correction breaks the bound. None: one over the number of nodes.
@@ -58,6 +64,11 @@ def build(
         executor: A `concurrent.futures.Executor` or a Dask `Client` to run the tasks on.
         overwrite: Replace an index that is already at `path`.
         progress: Report on standard error how the input was read, the estimate, and progress.
+        columns: The source and target columns of any table, by name or by position from 0.
+        layout: "matrix" for a dense matrix, or "edge_index" for a row of sources above a row of targets.
+        count_parallel: Weigh each edge by the number of times that it is listed.
+
+    An `InputWarning` means that the graph that was read may not be the one that was intended.
 
     >>> index = slingdb.build([("hub", "a"), ("hub", "b")], folder / "star", c=0.6)
     >>> round(index.pair("a", "b"), 3)
@@ -83,6 +94,9 @@ def build(
         tmp_dir=tmp_dir,
         overwrite=overwrite,
         progress=progress,
+        columns=columns,
+        layout=layout,
+        count_parallel=count_parallel,
     )
     from slingdb.construction.pipeline import build_index
 

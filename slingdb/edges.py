@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+
+from slingdb.naming import DEFAULT_SIDES
 
 MAX_LABEL_BYTES = 65_536
 MAX_NODES = 2**31 - 2
@@ -29,9 +31,17 @@ class NodeBatch(NamedTuple):
     right: bool = False  # the side they are on, if the graph is bipartite
 
 
+class FirstRow(NamedTuple):
+    """A first row that was read as an edge, but that only the whole graph can show to be one."""
+
+    source: str
+    target: str
+    notice: str
+
+
 @dataclass
 class Reading:
-    """A reader fills this in as it learns; it is complete once the batches have run out."""
+    """How an input was read. It is complete once the batches have run out."""
 
     name: str
     format: str
@@ -40,15 +50,36 @@ class Reading:
     delimiter: str | None = None
     header: list[str] | None = None
     columns: list[str | int] | None = None
+    width: int | None = None
     undirected: bool = False
     bipartite: bool = False
+    sides: tuple[str, str] = DEFAULT_SIDES  # of use only if bipartite
     weight: str | int | None = None
     unused_weight: str | int | None = None
+    count_parallel: bool = False
+    two_kinds: bool = False  # whether the columns are named like users and items
+    first_row: FirstRow | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # those of the notes that cast doubt on the graph
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Note something that means: this may not be the graph that was intended."""
+        self.note(text)
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def report(self) -> dict[str, Any]:
+        """The part of `info.input` that needs no look at the whole graph."""
+        shown = "format compression encoding delimiter header columns bipartite weight unused_weight notes"
+        sides = list(self.sides) if self.bipartite else None
+        return {name: getattr(self, name) for name in shown.split()} | {
+            "sides": sides,
+            "count_parallel": self.count_parallel,
+        }
 
 
 Batches = Iterator[EdgeBatch | NodeBatch]

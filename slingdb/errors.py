@@ -1,11 +1,24 @@
 """The exceptions. A message says what is wrong, where, and what to do."""
 
+from slingdb.spelling import for_python
+
 
 class SlingError(Exception):
     """The base of every error that slingdb raises."""
 
 
-class InputError(SlingError, ValueError):
+class _NamesOptions(Exception):
+    """The message is written with the command's flags, and shown with Python's arguments."""
+
+    @property
+    def with_flags(self) -> str:
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return for_python(self.with_flags)
+
+
+class InputError(_NamesOptions, SlingError, ValueError):
     """A graph, a file or an argument cannot be used as given."""
 
 
@@ -45,5 +58,5 @@ class MissingExtraError(SlingError, ImportError):
     """A feature needs an optional dependency that is not installed."""
 
 
-class InputWarning(UserWarning):
+class InputWarning(_NamesOptions, UserWarning):
     """The input was read, but the result may not be the graph that was intended."""

@@ -1,5 +1,6 @@
 import itertools
 import os
+import warnings
 from typing import NamedTuple
 
 import pytest
@@ -24,6 +25,7 @@ class Read(NamedTuple):
     chances: dict
     nodes: list
     report: dict
+    warnings: list
 
 
 @pytest.fixture
@@ -35,9 +37,12 @@ def read(tmp_path):
             (tmp_path / name).write_bytes(graph.encode() if isinstance(graph, str) else graph)
             keys = options.keys() & {"format", "columns", "delimiter", "header", "encoding"}
             graph = slingdb.EdgeFile(tmp_path / name, **{key: options.pop(key) for key in keys})
-        with slingdb.build(graph, tmp_path / "read", eps=0.9, overwrite=True, **options) as index:
+        with warnings.catch_warnings(record=True, action="always", category=slingdb.InputWarning) as caught:
+            index = slingdb.build(graph, tmp_path / "read", eps=0.9, overwrite=True, **options)
+        with index:
             chances = edges_of(tmp_path / "read", index)
-            return Read(set(chances), chances, list(index.nodes), index.info.input)
+            doubts = [str(one.message) for one in caught if one.category is slingdb.InputWarning]
+            return Read(set(chances), chances, list(index.nodes), index.info.input, doubts)
 
     return read
 

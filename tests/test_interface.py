@@ -15,7 +15,8 @@ from tests.graphs import ROOT
 SIGNATURES = {
     slingdb.build: "graph, path, *, c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
-    "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False",
+    "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
+    "count_parallel=False",
     slingdb.open: "path",
     slingdb.verify: "path, *, progress=False",
     slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None",
@@ -44,7 +45,7 @@ INFO = (
 )
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
-    "duplicates self_loops zero_weights nodes_without_in_edges notes"
+    "duplicates self_loops zero_weights nodes_without_in_edges notes sides count_parallel"
 )
 ERRORS = {
     "SlingError": Exception,
@@ -59,10 +60,10 @@ ERRORS = {
     "MissingExtraError": ImportError,
 }
 FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding"
-SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance"
+SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance count-parallel"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
-    "--scheduler --correction --delta --seed "
+    "--scheduler --correction --delta --seed --sides --layout "
     + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json",
     "pairs": f"index file --json {FILE_FLAGS}",

@@ -49,7 +49,7 @@ def declare(subparsers: Any) -> None:
         subparsers,
         build,
         "build an index from a graph file",
-        edges="the graph file, or - for standard input",
+        edges="the graph file, a folder or quoted pattern of parts, or - for standard input",
         index="the folder to create",
     )
     parser.add_argument("--config", metavar="FILE", help="take settings from a TOML file; flags override it")
@@ -62,6 +62,7 @@ def declare(subparsers: Any) -> None:
     add("--undirected", action=SWITCH, help="edges go both ways (default: as the file declares, else not)")
     add("--reverse", action=SWITCH, help="compare nodes by what they point at, not by what points at them")
     add("--bipartite", action=SWITCH, help="the columns name different things: labels become left:1, right:1")
+    add("--sides", metavar="SOURCE,TARGET", help="the same, with your names: user,film gives user:1, film:1")
     add(
         "--weight",
         nargs="?",
@@ -70,6 +71,8 @@ def declare(subparsers: Any) -> None:
         help="use edge weights (default column: the usual one)",
     )
     add("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights (the default)")
+    add("--count-parallel", action=SWITCH, help="weigh each edge by the number of times that it is listed")
+    add("--layout", help="matrix for a dense matrix, or edge_index for a row of sources above one of targets")
     add_file_options(parser)
     add = parser.add_argument_group("resources").add_argument
     add("--memory", metavar="SIZE", help="the budget for buffers (default: 1GB)")

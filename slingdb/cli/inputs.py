@@ -38,9 +38,19 @@ def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
 def build_settings(arguments: Namespace) -> dict[str, Any]:
     """The settings that were given, by flag or else in the config file."""
     parameters = inspect.signature(slingdb.build).parameters
-    names = [name for name in (*parameters, *FILE_OPTIONS, "scheduler") if name in vars(arguments)]
+    names = [
+        name
+        for name in dict.fromkeys((*parameters, *FILE_OPTIONS, "scheduler", "sides"))
+        if name in vars(arguments)
+    ]
     flags = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    return (_read_config(arguments.config, names) if arguments.config else {}) | flags
+    settings = (_read_config(arguments.config, names) if arguments.config else {}) | flags
+    if (sides := settings.pop("sides", None)) is not None:
+        if flags.get("bipartite") is not False:
+            settings["bipartite"] = sides if isinstance(sides, list) else str(sides).split(",")
+        elif "sides" in flags:
+            raise InputError("--sides makes the graph bipartite, so it cannot go with --no-bipartite")
+    return settings
 
 
 def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
@@ -89,6 +99,6 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         type=lambda text: text.split(","),
         help="by name, or by position from 0",
     )
-    add("--delimiter", metavar="CHAR", help='the character between fields, "tab" or "space"')
+    add("--delimiter", metavar="CHAR", help='the character between fields, "::", "tab" or "space"')
     add("--header", action=SWITCH, help="whether the first row names the columns")
     add("--encoding", help="such as utf-8, utf-16 or cp1251")

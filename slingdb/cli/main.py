@@ -6,11 +6,12 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from slingdb.cli.arguments import make_parser
-from slingdb.errors import SlingError
+from slingdb.errors import InputWarning, SlingError
 from slingdb.support.progress import notify
 
 _SECONDS_TO_CLEAN_UP = 1.5
@@ -22,6 +23,19 @@ def _show_notices() -> None:
         logger.addHandler(logging.StreamHandler())
         logger.setLevel(logging.INFO)
         logger.propagate = False
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    def show(message: Warning | str, *place: Any) -> None:
+        if isinstance(message, InputWarning):
+            notify(f"slingdb: warning: {message.with_flags}")
+        else:
+            usual(message, *place)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
+        yield
 
 
 def _exit_interrupted(command: str) -> NoReturn:
@@ -57,14 +71,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _prompt_interrupts(arguments.command):
+        with _prompt_interrupts(arguments.command), _plain_warnings():
             arguments.run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as in `slingdb source ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (SlingError, OSError) as error:
-        notify(f"slingdb: error: {error}")
+        notify(f"slingdb: error: {getattr(error, 'with_flags', error)}")
         return 1
     except MemoryError:
         notify("slingdb: error: out of memory. For a build, lower --memory or --threads")

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from slingdb.accuracy import SMALLEST_EPS, Budget, split_budget
 from slingdb.errors import InputError
+from slingdb.naming import DEFAULT_SIDES
+from slingdb.reading.edge_file import LAYOUTS, checked_columns
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
@@ -20,7 +22,7 @@ class Options(NamedTuple):
     eps: float
     undirected: bool | None
     reverse: bool
-    bipartite: bool
+    sides: tuple[str, str] | None
     weight: bool | str | int | None
     correction: str
     delta: float | None
@@ -32,6 +34,13 @@ class Options(NamedTuple):
     tmp_dir: Path | None
     overwrite: bool
     progress: bool
+    columns: tuple[str | int, ...] | None
+    layout: str | None
+    count_parallel: bool
+
+    @property
+    def weighted(self) -> bool:
+        return self.weight is not None or self.count_parallel
 
     @property
     def sampled(self) -> bool:
@@ -65,13 +74,31 @@ def _checked_weight(weight: object) -> bool | str | int | None:
     return weight
 
 
+def _checked_sides(bipartite: Any) -> tuple[str, str] | None:
+    if not isinstance(bipartite, list | tuple):
+        return DEFAULT_SIDES if checks.flag("bipartite", bipartite) else None
+    are_names = all(
+        isinstance(name, str) and name.isprintable() and re.fullmatch("[^:]{1,100}", name)
+        for name in bipartite
+    )
+    if not are_names or len(bipartite) != 2 or bipartite[0] == bipartite[1]:
+        raise InputError(
+            f"the sides must be two different names without a colon, as in --sides user,film, "
+            f"not {excerpt(bipartite)}"
+        )
+    return bipartite[0], bipartite[1]
+
+
 def check_options(**given: Any) -> Options:
-    for name in ("reverse", "bipartite", "compact", "enhance", "overwrite", "progress"):
+    for name in ("reverse", "compact", "enhance", "overwrite", "progress", "count_parallel"):
         given[name] = checks.flag(name, given[name])
     for name, check in (("undirected", checks.flag), ("delta", checks.fraction), ("tmp_dir", checks.path)):
         given[name] = None if given[name] is None else check(name, given[name])
-    threads = given["threads"]
+    threads, columns, layout = given["threads"], given["columns"], given["layout"]
+    given["sides"] = _checked_sides(given.pop("bipartite"))
     options = Options(**given)._replace(
+        columns=None if columns is None else checked_columns(columns),
+        layout=None if layout is None else checks.choice("layout", layout, LAYOUTS),
         c=checks.fraction("c", given["c"]),
         eps=checks.fraction("eps", given["eps"]),
         weight=_checked_weight(given["weight"]),
@@ -80,6 +107,10 @@ def check_options(**given: Any) -> Options:
         memory=parse_memory(given["memory"]),
         threads=core_count() if threads is None else checks.whole_number("threads", threads, 1),
     )
+    if options.count_parallel and options.weight is not None:
+        raise InputError(
+            "the weights of parallel edges add up already. Give --count-parallel or --weight, not both"
+        )
     if options.eps < SMALLEST_EPS:
         raise InputError(f"eps must be at least {SMALLEST_EPS:g}: below that, rounding could break the bound")
     if options.seed >= 2**63:

@@ -22,7 +22,7 @@ from slingdb.construction.tasks import TaskRunner, check_executor, check_workers
 from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.reading.dispatch import read_graph
-from slingdb.reading.report import describe_input
+from slingdb.reading.report import describe_input, issue_warnings
 from slingdb.storage.database import DATABASE_NAME, write_database
 from slingdb.storage.generation import CORRECTIONS_NAME, Generation, open_generation
 from slingdb.storage.manifest import Manifest
@@ -37,19 +37,29 @@ from slingdb.support.text import counted, format_bytes
 
 
 def _read(graph: object, options: Options, space: Workspace, progress: Progress) -> Assembled:
+    reading, batches = read_graph(
+        graph,
+        options.weight,
+        sides=options.sides,
+        columns=options.columns,
+        layout=options.layout,
+        count_parallel=options.count_parallel,
+        ahead=options.threads > 1,
+    )
     assembled = assemble(
-        *read_graph(graph, options.weight, bipartite=options.bipartite, ahead=options.threads > 1),
+        reading,
+        batches,
         Orientation(options.undirected, options.reverse),
-        weighted=options.weight is not None,
+        weighted=options.weighted,
         memory=options.memory,
         folder=space.staging,
         scratch=space.reading,
         progress=progress,
     )
-    for line in describe_input(
-        assembled.report, assembled.graph.node_count, len(assembled.graph.in_neighbors)
-    ):
+    report = assembled.report | {"notes": [note for note in reading.notes if note not in reading.warnings]}
+    for line in describe_input(report, assembled.graph.node_count, len(assembled.graph.in_neighbors)):
         progress.say(line)
+    issue_warnings(reading.warnings)
     return assembled
 
 

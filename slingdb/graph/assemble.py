@@ -1,6 +1,5 @@
 """From a stream of labelled edges to the label files and graph arrays, with the edges kept on disk."""
 
-import dataclasses
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,10 +8,12 @@ import pyarrow as pa
 
 from slingdb.edges import Batches, NodeBatch, Reading
 from slingdb.errors import InputError
+from slingdb.graph import doubts
 from slingdb.graph.adjacency import count_self_loops, has_mutual_edges, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.graph.interning import Interner, with_room
+from slingdb.graph.labels import map_labels
 from slingdb.graph.numbering import AS_SOURCE, AS_TARGET, Numbering, number_nodes
 from slingdb.support.progress import Advance, Progress
 
@@ -50,7 +51,8 @@ class _Spool:
         with self._path.open("wb") as file:
             for batch in batches:
                 if isinstance(batch, NodeBatch):
-                    self._intern(batch.labels, AS_TARGET if batch.right else AS_SOURCE)
+                    if len(batch.labels):
+                        self._intern(batch.labels, AS_TARGET if batch.right else AS_SOURCE)
                     continue
                 edges = np.zeros(len(batch.sources), self._dtype)
                 edges["source"] = self._intern(batch.sources, AS_SOURCE)
@@ -100,6 +102,18 @@ def _direction(asked: bool | None, reading: Reading, spool: _Spool) -> str:
     return "mixed" if spool.undirected_rows else "directed"
 
 
+def _raise_doubts(
+    graph: Graph, numbering: Numbering, rows: int, self_loops: int, reading: Reading, folder: Path
+) -> None:
+    labels = map_labels(folder, text=numbering.text)
+    doubts.doubt_first_row(graph, labels, rows, reading)
+    if reading.bipartite:
+        doubts.doubt_side_order(reading)
+    elif reading.width is not None:  # only a table has columns that may be numbered separately
+        ends = (np.sort(numbering.of_source[numbering.roles & role > 0]) for role in (AS_SOURCE, AS_TARGET))
+        doubts.doubt_merged_sides(next(ends), next(ends), labels, self_loops, reading)
+
+
 def assemble(
     reading: Reading,
     batches: Batches,
@@ -127,8 +141,10 @@ def assemble(
         edges, self_loops = len(graph.in_neighbors), count_self_loops(graph)
         if direction == "directed" and edges > self_loops and not has_mutual_edges(graph):
             reading.note("No edge has its reverse. If edges go both ways, build with --undirected.")
-    report = dataclasses.asdict(reading)
-    del report["name"], report["undirected"]
+        _raise_doubts(graph, numbering, spool.rows, self_loops, reading, folder)
+        if direction == "directed" and orientation.undirected is None and reading.width is not None:
+            doubts.doubt_one_way(graph, reading)
+    report = reading.report()
     report.update(
         direction=direction,
         reverse=orientation.reverse,

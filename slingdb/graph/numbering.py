@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 
 from slingdb.edges import Reading, string_buffers
 from slingdb.errors import InputError
-from slingdb.graph.labels import PLAIN_INTEGER, SIDES, save_integer_labels, save_text_labels
-from slingdb.reading.deciding.columns import names_users_and_items
+from slingdb.graph.labels import PLAIN_INTEGER, save_integer_labels, save_text_labels
 from slingdb.support.text import excerpt
 
 AS_SOURCE, AS_TARGET = 1, 2
@@ -28,6 +27,7 @@ class Numbering(NamedTuple):
     of_target: np.ndarray
     node_count: int
     text: bool
+    roles: np.ndarray  # whether each interned label was seen as a source, a target or both
 
 
 def _matches(labels: pa.Array, pattern: str) -> np.ndarray:
@@ -44,7 +44,7 @@ def _without_decimals(labels: pa.Array, roles: np.ndarray, plain: np.ndarray, re
     for role in (AS_SOURCE, AS_TARGET):
         if len(np.unique(floats[(roles & role > 0) & ~shorthand])) > 1:
             example = excerpt(labels[int(floats.argmax())].as_py())
-            reading.note(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
+            reading.warn(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
             return labels
     numbers = [int(Decimal(label.as_py())) for label in labels]
     for number, is_float in zip(numbers, floats | shorthand, strict=True):
@@ -80,9 +80,9 @@ def _note_twins(labels: pa.Array, reading: Reading) -> None:
     if (counts := np.bincount(folded)).max() > 1:
         one, other = map(excerpt, labels.filter(folded == counts.argmax())[:2].to_pylist())
         if one != other:
-            reading.note(
-                f"Labels that differ only in case or Unicode form are different nodes: {one}, {other}."
-            )
+            # Short labels, and those on two sides, often differ in case on purpose.
+            tell = reading.note if len(one) < 5 or reading.bipartite else reading.warn
+            tell(f"Labels that differ only in case or Unicode form are different nodes: {one}, {other}.")
 
 
 def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
@@ -96,16 +96,16 @@ def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     return ranks
 
 
-def _number_sides(labels: pa.Array, roles: np.ndarray, folder: Path) -> Numbering:
+def _number_sides(labels: pa.Array, roles: np.ndarray, names: tuple[str, str], folder: Path) -> Numbering:
     left, right = roles & AS_SOURCE > 0, roles & AS_TARGET > 0
     sides = [
-        pc.binary_replace_slice(labels.filter(present), 0, 0, prefix)
-        for prefix, present in zip(SIDES, (left, right), strict=True)
+        pc.binary_replace_slice(labels.filter(present), 0, 0, f"{name}:")
+        for name, present in zip(names, (left, right), strict=True)
     ]
     ranks = _rank_text(pa.concat_arrays(sides), folder)
     of_source, of_target = np.zeros((2, len(labels)), np.uint32)
     of_source[left], of_target[right] = np.split(ranks, [len(sides[0])])
-    return Numbering(of_source, of_target, int(ranks.max()) + 1, text=True)
+    return Numbering(of_source, of_target, int(ranks.max()) + 1, True, roles)
 
 
 def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: Path) -> Numbering:
@@ -118,19 +118,17 @@ def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: 
             integers = _as_integers(labels)
         if integers is None and plain.mean() > 0.5 and not plain.all():
             example = excerpt(labels[int(plain.argmin())].as_py())
-            reading.note(f"Labels are text, not integers, because of a few such as {example}.")
+            is_stray = np.count_nonzero(~plain) <= 3 and reading.delimiter is not None
+            tell = reading.warn if is_stray else reading.note
+            tell(f"Labels are text, not integers, because of a few such as {example}.")
     if integers is None:
         _note_twins(labels[:_LABELS_COMPARED], reading)
     if reading.bipartite:
-        return _number_sides(labels, roles, folder)
-    if names_users_and_items(reading.columns or ()) and (roles == AS_SOURCE | AS_TARGET).any():
-        reading.note(
-            "Some users and items share a label, and became one node. To keep them apart: --bipartite."
-        )
+        return _number_sides(labels, roles, reading.sides, folder)
     if integers is None:
         ranks = _rank_text(labels, folder)
     else:
         values, inverse = np.unique(integers, return_inverse=True)
         save_integer_labels(folder, values)
         ranks = inverse.astype(np.uint32)
-    return Numbering(ranks, ranks, int(ranks.max()) + 1, text=integers is None)
+    return Numbering(ranks, ranks, int(ranks.max()) + 1, integers is None, roles)

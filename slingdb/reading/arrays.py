@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.edges import MAX_LABEL_BYTES, EdgeBatch
-from slingdb.reading.deciding.columns import DIRECTIONS
+from slingdb.reading.deciding.names import DIRECTIONS
 
 
 def _is_text(column: pa.Array) -> bool:

@@ -4,14 +4,19 @@ import codecs
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import IO, Any
 
 from slingdb.errors import InputError
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 
-FORMATS = ("edgelist", "adjlist", "mtx", "parquet", "graphml", "gml", "gexf", "pajek")
-_FORMAT_ALIASES = {"csv": "edgelist", "tsv": "edgelist"}
-WHITESPACE = " "
+FORMATS = (
+    *("edgelist", "adjlist", "mtx", "parquet", "graphml", "gml", "gexf", "pajek", "json", "ntriples"),
+    *("sif", "metis", "tgf", "lgl", "konect", "npy", "npz", "xlsx"),
+)
+LAYOUTS = ("matrix", "edge_index")
+_FORMAT_ALIASES = {"csv": "edgelist", "tsv": "edgelist", "jsonl": "json", "nt": "ntriples"}
+WHITESPACE, COLONS = " ", "::"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -20,10 +25,11 @@ class EdgeFile:
     """A graph file, with options that override what slingdb would work out from its content.
 
     Args:
-        path: The file, or "-" for standard input.
-        format: One of edgelist, adjlist, mtx, parquet, graphml, gml, gexf and pajek.
+        path: The file, "-" for standard input, an open file, or a folder, glob or list of parts.
+        format: One of edgelist, adjlist, mtx, parquet, graphml, gml, gexf, pajek, json, ntriples, sif,
+            metis, tgf, lgl, konect, npy, npz and xlsx.
         columns: The source and target columns, by name or by position from 0.
-        delimiter: The character between fields. A space stands for any run of spaces and tabs.
+        delimiter: The character between fields, or "::". A space stands for any run of spaces and tabs.
         header: Whether the first row names the columns.
         encoding: The name of a Python codec, such as "cp1251".
 
@@ -31,7 +37,7 @@ class EdgeFile:
     ('user', 'film')
     """
 
-    path: str | os.PathLike[str]
+    path: str | os.PathLike[str] | IO[Any] | Sequence[str | os.PathLike[str]]
     format: str | None = None
     columns: Sequence[str | int] | None = None
     delimiter: str | None = None
@@ -39,12 +45,15 @@ class EdgeFile:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
-        checks.path("path", self.path)
+        if isinstance(self.path, list | tuple) and self.path:
+            object.__setattr__(self, "path", tuple(checks.path("a part", part) for part in self.path))
+        elif not hasattr(self.path, "read"):
+            checks.path("path", self.path)
         if self.format is not None:
             name = _FORMAT_ALIASES.get(str(self.format), self.format)
             object.__setattr__(self, "format", checks.choice("format", name, FORMATS))
         if self.columns is not None:
-            object.__setattr__(self, "columns", _checked_columns(self.columns))
+            object.__setattr__(self, "columns", checked_columns(self.columns))
         if self.delimiter is not None:
             object.__setattr__(self, "delimiter", _checked_delimiter(self.delimiter))
         if self.header is not None:
@@ -53,7 +62,7 @@ class EdgeFile:
             object.__setattr__(self, "encoding", _checked_encoding(self.encoding))
 
 
-def _checked_columns(columns: object) -> tuple[str | int, ...]:
+def checked_columns(columns: object) -> tuple[str | int, ...]:
     if not isinstance(columns, list | tuple) or len(columns) != 2:
         raise InputError(f"columns must be two names or positions (source, target), not {excerpt(columns)}")
     return tuple(
@@ -63,8 +72,10 @@ def _checked_columns(columns: object) -> tuple[str | int, ...]:
 
 def _checked_delimiter(delimiter: object) -> str:
     character = _DELIMITER_NAMES.get(delimiter, delimiter) if isinstance(delimiter, str) else ""
-    if len(character) != 1 or not character.isascii() or character in '"\r\n\0':
-        raise InputError(f'delimiter must be one ASCII character, "tab" or "space", not {excerpt(delimiter)}')
+    if character != COLONS and (len(character) != 1 or not character.isascii() or character in '"\r\n\0'):
+        raise InputError(
+            f'delimiter must be one ASCII character, "::", "tab" or "space", not {excerpt(delimiter)}'
+        )
     return character
 
 

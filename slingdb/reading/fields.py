@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.edge_file import COLONS, WHITESPACE
 from slingdb.reading.lines import Line, LineCursor, line_error
 
 PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
@@ -13,6 +13,7 @@ PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
 _COMMENT = re.compile(r"\s*(?:%|#(?!N/A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LONGEST_QUOTE = 1 << 20
+STAND_IN = "\0"  # for a delimiter of two characters: text never holds a zero byte
 
 
 class Row(NamedTuple):
@@ -65,6 +66,8 @@ def _split_quoted(text: str, delimiter: str) -> list[str]:
 
 
 def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == COLONS:
+        return [field.replace(STAND_IN, COLONS) for field in _split(text.replace(COLONS, STAND_IN), STAND_IN)]
     if '"' in text:
         return _split_quoted(text, delimiter)
     if delimiter == WHITESPACE:
@@ -72,10 +75,10 @@ def _split(text: str, delimiter: str) -> list[str]:
     return [field.strip(PADDING) for field in text.split(delimiter)]
 
 
-def try_split(text: str, delimiter: str) -> list[str]:
+def try_split(text: str, delimiter: str, *, tails: bool = True) -> list[str]:
     """The fields of a single line, or none if its quotes do not add up."""
     try:
-        return _split_row(Line(0, text), delimiter, tails=True).fields
+        return _split_row(Line(0, text), delimiter, tails).fields
     except _QuoteError:
         return []
 

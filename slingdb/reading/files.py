@@ -1,71 +1,48 @@
-"""Tell the format of a file, and hand it to its reader."""
+"""One file, from its bytes to its parser: open, take a sample, tell the format, parse."""
 
 import re
 from pathlib import Path
+from typing import IO, Any
 
-from slingdb.edges import Batches, Reading, Weight
+from slingdb.edges import Batches, Reading
 from slingdb.errors import InputError
-from slingdb.reading.deciding.layout import read_edge_list
-from slingdb.reading.deciding.lookalikes import METIS_ADVICE
+from slingdb.reading.detection import format_of_bytes, format_of_lines
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.fields import is_marked
+from slingdb.reading.formats import binary, konect, line_graphs
 from slingdb.reading.formats.adjacency_list import read_adjacency_list
-from slingdb.reading.formats.gml import NAMES, parse_with_networkx
+from slingdb.reading.formats.delimited import read_edge_list
+from slingdb.reading.formats.gml import read_gml
+from slingdb.reading.formats.json_files import read_json
+from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.formats.matrix_market import read_matrix_market
-from slingdb.reading.formats.objects import read_networkx
 from slingdb.reading.formats.pajek import read_pajek
-from slingdb.reading.formats.tables import read_parquet
-from slingdb.reading.lines import Sample, take_sample, text_blocks
-from slingdb.reading.streams import open_stream
-from slingdb.support import checks
+from slingdb.reading.formats.xml_graphs import read_xml
+from slingdb.reading.lines import take_sample, text_blocks
+from slingdb.reading.request import Request
+from slingdb.reading.streams import Stream, open_stream
 
+_BINARY_READERS = {
+    "parquet": binary.read_parquet,
+    "npy": binary.read_numpy,
+    "npz": binary.read_numpy,
+    "xlsx": binary.read_workbook,
+}
+_DOCUMENT_READERS = {"graphml": read_xml, "gexf": read_xml, "json": read_json}
 _LINE_READERS = {
     "edgelist": read_edge_list,
     "adjlist": read_adjacency_list,
     "mtx": read_matrix_market,
     "pajek": read_pajek,
+    "gml": read_gml,
+    "konect": konect.read_events,
+    "ntriples": line_graphs.read_ntriples,
+    "sif": line_graphs.read_sif,
+    "metis": line_graphs.read_metis,
+    "tgf": line_graphs.read_tgf,
+    "lgl": line_graphs.read_lgl,
 }
-_SUFFIXES = {
-    ".adjlist": "adjlist",
-    ".adj": "adjlist",
-    ".mtx": "mtx",
-    ".gml": "gml",
-    ".graphml": "graphml",
-    ".gexf": "gexf",
-}
-_SIGNATURES = {
-    "pajek": r"\*(?:vertices|network)\b",
-    "graphml": r"<.*<(?:\w+:)?graphml\b|<graphml\b",
-    "gexf": r"<.*<gexf\b|<gexf\b",
-    "gml": r"(?:(?:creator|version|comment)\b[^\r\n]*+\s*+)*graph\s*\[",
-}
-_UNREAD = {
-    r"<(?:\?xml|!doctype|html)": "an XML or HTML document, but neither GraphML nor GEXF",
-    r"""\{\s*["'}]|\[\s*[\[{]""": "JSON. Load it in Python, and pass the edges to slingdb.build",
-    r"(?:strict\s+)?(?:di)?graph\b[^{\r\n]*+\s*\{(?!['}])": "a Graphviz DOT file. Convert it to an edge list",
-    r"(?:c\b[^\r\n]*+\s*+)*p\s+[a-z]+\s+\d+\s+\d+": "a DIMACS file. Convert it to an edge list",
-    r"nodedef>|dl[\s,]+n\s*=": "a GDF or UCINET DL file. Export it as CSV or GraphML",
-}
+TABLES = ("edgelist", "json", *_BINARY_READERS)
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
-
-
-def _suffix(path: Path) -> str:
-    return Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name.lower())).suffix
-
-
-def _detect(sample: Sample, path: Path, name: str) -> str:
-    if re.match(r"\s*%+\s*matrixmarket", sample.lines[0].text, re.IGNORECASE):
-        return "mtx"
-    start = "".join(line.text[:2000] for line in sample.lines[:200] if not is_marked(line)).lstrip()
-    for format_name, signature in _SIGNATURES.items():
-        if re.match(signature, start, re.IGNORECASE | re.DOTALL):
-            return format_name
-    for signature, kind in _UNREAD.items():
-        if re.match(signature, start, re.IGNORECASE):
-            raise InputError(f"{name} is {kind}")
-    if _suffix(path) == ".metis":
-        raise InputError(f"{name} is a METIS file, which slingdb does not read. {METIS_ADVICE}")
-    return _SUFFIXES.get(_suffix(path), "edgelist")
 
 
 def _declared_encoding(head: bytes) -> str | None:
@@ -75,24 +52,36 @@ def _declared_encoding(head: bytes) -> str | None:
     return EdgeFile("-", encoding=declared[1].decode()).encoding
 
 
-def read_file(file: EdgeFile, weight: Weight, reading: Reading) -> Batches:
-    path = checks.path("path", file.path)
-    with open_stream(path, reading) as stream:
-        if file.format == "parquet" or (file.format is None and stream.head.startswith(b"PAR1\x15")):
-            reading.format = "parquet"
-            yield from read_parquet(stream, file.columns, weight, reading)
-            return
-        encoding = file.encoding or _declared_encoding(stream.head)
-        sample, blocks = take_sample(text_blocks(stream, encoding, reading))
-        if not sample.lines:
-            return
-        reading.format = file.format or _detect(sample, path, reading.name)
-        if file.columns is not None and reading.format != "edgelist":
-            raise InputError(
-                f"{reading.name} has the format {reading.format}, which has no columns to choose"
-            )
-        if reading.format in NAMES:
-            text = b"".join(block.data for block in blocks).decode()
-            yield from read_networkx(parse_with_networkx(text, reading), weight, reading)
+def _set_format(name: str, request: Request, reading: Reading) -> None:
+    reading.format = name
+    if name not in TABLES and (request.columns or request.layout):
+        raise InputError(f"{reading.name} has the format {name}, which has no columns or layout to choose")
+
+
+def _read_lines(stream: Stream, request: Request, reading: Reading) -> Batches:
+    sample, blocks = take_sample(text_blocks(stream, request.encoding, reading))
+    if not sample.lines:
+        return iter(())
+    name = request.format or format_of_lines(sample, reading.name)
+    _set_format("edgelist" if request.layout and name == "adjlist" else name, request, reading)
+    if request.layout:
+        return read_text_layout(sample, blocks, request, reading)
+    if request.format is None and name == "edgelist":
+        blocks = konect.refusing_deletions(sample, blocks, reading.name)
+    return _LINE_READERS[name](sample, blocks, request, reading)
+
+
+def read_file(source: Path | IO[Any], request: Request, reading: Reading) -> Batches:
+    with open_stream(source, reading) as stream:
+        name = stream.container or request.format or format_of_bytes(stream, reading.name)
+        if name in _BINARY_READERS:
+            _set_format(name, request, reading)
+            with stream.seekable_file() as file:
+                yield from _BINARY_READERS[name](file, request, reading)
+        elif name in _DOCUMENT_READERS and stream.head:
+            _set_format(name, request, reading)
+            encoding = request.encoding or _declared_encoding(stream.head)
+            blocks = text_blocks(stream, encoding, reading, may_cut=True)
+            yield from _DOCUMENT_READERS[name](blocks, request, reading)
         else:
-            yield from _LINE_READERS[reading.format](sample, blocks, file, weight, reading)
+            yield from _read_lines(stream, request, reading)

@@ -112,7 +112,7 @@ def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[b
         number += data.count(b"\n")
 
 
-def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[Block]:
+def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[Block]:
     number, rest = 1, b""
     for chunk in chunks:
         data = rest + chunk
@@ -123,7 +123,13 @@ def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[Block]:
             )
         # A carriage return at the very end may be half of a line end.
         end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-        if len(data) > MAX_LINE_BYTES and not re.search(rb"[\r\n]", data[: MAX_LINE_BYTES + 1]):
+        if may_cut and not end:
+            end = max(data.rfind(b">"), data.rfind(b",")) + 1
+        if (
+            not may_cut
+            and len(data) > MAX_LINE_BYTES
+            and not re.search(rb"[\r\n]", data[: MAX_LINE_BYTES + 1])
+        ):
             raise line_error(
                 name, _line_at(Block(number, data), 0), "the line is longer than the limit of 16 MiB"
             )
@@ -140,10 +146,10 @@ def _from_code_page(block: Block, reading: Reading, may_guess: bool, position: i
     if not may_guess or "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_SEQUENCE.search(block.data):
         if re.search(rb"[\x01-\x08]", block.data):
             raise InputError(f"{reading.name} is a binary file, not text")
-        advice = "Name the file's encoding with --encoding (encoding=), such as cp1252, cp1251 or shift_jis"
+        advice = "Name the file's encoding with --encoding, such as cp1252, cp1251 or shift_jis"
         raise line_error(reading.name, _line_at(block, position), "the text is not UTF-8", advice)
     reading.encoding = "cp1252"
-    reading.note("The file is not UTF-8 and was read as cp1252. If labels look wrong, give --encoding.")
+    reading.warn("The file is not UTF-8 and was read as cp1252. To confirm, give --encoding cp1252.")
     return text.encode()
 
 
@@ -167,13 +173,16 @@ def _first_non_ascii(data: bytes) -> int:
     return int((np.frombuffer(data, np.uint8) > 127).argmax())
 
 
-def text_blocks(stream: Stream, encoding: str | None, reading: Reading) -> Iterator[Block]:
-    encoding = encoding or wide_encoding(stream.head)
+def text_blocks(
+    stream: Stream, encoding: str | None, reading: Reading, *, may_cut: bool = False
+) -> Iterator[Block]:
+    """`may_cut` is for XML and JSON, where one line may be the whole file, and a block may end within it."""
+    encoding = "utf-8" if stream.is_decoded else encoding or wide_encoding(stream.head)
     reading.encoding = encoding or "utf-8"
     chunks: Iterator[bytes] = iter(lambda: stream.read(BLOCK_BYTES), b"")
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, reading.encoding, reading.name)
-    return _as_utf8(_whole_lines(chunks, reading.name), reading, may_guess=encoding is None)
+    return _as_utf8(_whole_lines(chunks, reading.name, may_cut), reading, may_guess=encoding is None)
 
 
 def read_text(path: Path) -> str:

@@ -1,10 +1,21 @@
 """How an input was read, in sentences."""
 
+import inspect
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
+from slingdb.errors import InputWarning
 from slingdb.support.text import counted, excerpt
 
-_DELIMITERS = {" ": "whitespace", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
+_DELIMITERS = {
+    " ": "whitespace",
+    "\t": "tabs",
+    ",": "commas",
+    ";": "semicolons",
+    "|": "bars",
+    "::": "double colons",
+}
 
 
 def _how(report: dict[str, Any]) -> str:
@@ -32,6 +43,16 @@ def describe_input(report: dict[str, Any], nodes: int, edges: int) -> list[str]:
         f"Graph: {kind}; {counted(nodes, 'node')}, {counted(edges, 'directed edge')}, "
         f"{counted(report['self_loops'], 'self-loop')}, {counted(report['duplicates'], 'duplicate')} merged.",
     ]
+    if (sides := report.get("sides")) and report["columns"]:  # older indexes do not record the sides
+        became = (
+            f"column {excerpt(one)} became {excerpt(side + ':')}"
+            for one, side in zip(report["columns"], sides, strict=True)
+        )
+        lines.append(f"Sides: {', and '.join(became)}.")
+    elif sides:
+        lines.append(
+            "Sides: rows became {}, and columns became {}.".format(*(excerpt(f"{side}:") for side in sides))
+        )
     if report["zero_weights"]:
         lines.append(f"Dropped {counted(report['zero_weights'], 'edge')} of weight 0.")
     if report["unused_weight"] is not None:
@@ -42,3 +63,12 @@ def describe_input(report: dict[str, Any], nodes: int, edges: int) -> list[str]:
         share = f"{unreached / nodes:.1%}" if unreached * 1000 >= nodes else "under 0.1%"
         lines.append(f"Nodes with no in-edges, which score 0 with everything: {unreached:,} ({share}).")
     return lines + report["notes"]
+
+
+def issue_warnings(doubts: Iterable[str]) -> None:
+    """Each points at the line of the user's program that called slingdb."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "slingdb":
+        frame, level = frame.f_back, level + 1
+    for doubt in doubts:
+        warnings.warn(InputWarning(doubt), stacklevel=level)

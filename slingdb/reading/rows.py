@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, MAX_NODES, EdgeBatch, NodeBatch, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.graph.labels import label_text
-from slingdb.reading.deciding.columns import DIRECTIONS, WEIGHT_NAMES
+from slingdb.naming import label_text
+from slingdb.reading.deciding.names import DIRECTIONS, WEIGHT_NAMES
 from slingdb.reading.fields import is_number
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt, format_bytes
@@ -94,6 +94,14 @@ class Attributes:
         self._found = True
         return checked_weight(attributes[self._name])
 
+    def total_of(self, attributes: Mapping[str, Any]) -> float:
+        """The same, where an attribute may have a list of values."""
+        if self._weight is None:
+            return self.weight_of(attributes)
+        firsts = {key: value[0] if isinstance(value, list) else value for key, value in attributes.items()}
+        weight, values = self.weight_of(firsts), attributes.get(self._name or "")
+        return weight + sum(map(checked_weight, values[1:] if isinstance(values, list) else ()))
+
     def finish(self) -> None:
         if self._weight is None:
             self._reading.unused_weight = self._name or self._reading.unused_weight
@@ -104,7 +112,7 @@ class Attributes:
                 f"{self._reading.name}: no edge has a weight named {excerpt(self._reading.weight)}"
             )
         if self._missing:
-            self._reading.note("Some edges have no weight, and were given a weight of 1.")
+            self._reading.warn("Some edges have no weight, and were given a weight of 1.")
 
 
 def edge_batches(edges: Iterable[Edge], weighted: bool) -> Iterator[EdgeBatch]:
@@ -136,10 +144,15 @@ def numbered_nodes(first: int, count: int, name: str, right: bool = False) -> It
         yield NodeBatch(pa.array(np.arange(first + start, first + stop)).cast(pa.string()), right)
 
 
+def refuse_weights(weight: Weight, kind: str, name: str) -> None:
+    if weight is not None:
+        raise InputError(f"{name} is {kind}, which has no weights. Leave out --weight")
+
+
 def refuse_bipartite(reading: Reading) -> None:
     """For inputs that list their nodes."""
     if reading.bipartite:
         raise InputError(
-            f"bipartite is for two columns that reuse the same labels, but the nodes of {reading.name} are "
-            "distinct already. Leave it out, and give undirected if the edges should go both ways"
+            f"--bipartite is for two columns that reuse the same labels, but the nodes of {reading.name} are "
+            "distinct already. Leave it out, and give --undirected if the edges should go both ways"
         )

@@ -16,14 +16,16 @@ from typing import IO, Any
 
 from slingdb.edges import Reading
 from slingdb.errors import InputError
+from slingdb.reading.compression import Decompressed
 from slingdb.support.text import excerpt
 
 _HEAD_BYTES = 4096
 _MOST_LAYERS = 3
-_WORKBOOK = "a workbook or other office document. Save the sheet of edges as CSV"
+_WORKBOOK = (
+    "a workbook or office document of a kind that is not read. Save the sheet of edges as CSV or .xlsx"
+)
 _BINARY_FILES = {
     b"\xd0\xcf\x11\xe0": _WORKBOOK,
-    b"\x93NUMPY": "a NumPy array. Load it with numpy.load and pass the array to slingdb.build",
     b"ARROW1": "an Arrow (Feather) file. Load it and pass the table to slingdb.build, or save it as Parquet",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in: zstd -dc FILE | slingdb build - INDEX",
     b"\x04\x22\x4d\x18": "compressed with lz4. Pipe it in: lz4 -dc FILE | slingdb build - INDEX",
@@ -44,11 +46,24 @@ class Stream(io.RawIOBase):
 
     def __init__(self, file: Any, name: str, *, is_plain_file: bool = False) -> None:
         self._file, self._name, self._is_plain_file = file, name, is_plain_file
-        self.head = self._unread = self._read(_HEAD_BYTES)
+        self.is_decoded = False  # whether the file gives text, which `read` turns into UTF-8
+        self.container: str | None = None  # the format, if this is a zip file that is one
+        self.head = b""
+        while len(self.head) < _HEAD_BYTES and (more := self._read(_HEAD_BYTES - len(self.head))):
+            self.head += more
+        self._unread = self.head
 
     def _read(self, size: int) -> bytes:
         try:
-            return self._file.read(size)
+            data = self._file.read(size)
+            self.is_decoded = isinstance(data, str)
+            return data.encode() if self.is_decoded else data
+        except UnicodeError as error:
+            raise InputError(f"{self._name} was opened with the wrong encoding: {error}") from None
+        except InputError:
+            raise
+        except (io.UnsupportedOperation, ValueError) as error:
+            raise InputError(f"{self._name} is not open for reading: {error}") from None
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise InputError(f"{self._name} is damaged or cut short: {error}") from None
 
@@ -72,36 +87,44 @@ class Stream(io.RawIOBase):
             yield copy
 
 
-def _only_member(stream: Stream, name: str, stack: contextlib.ExitStack) -> IO[bytes]:
+def _unzip(stream: Stream, name: str, stack: contextlib.ExitStack) -> Stream:
+    """The one file in a zip, or the zip itself if it is a workbook or NumPy's."""
     try:
-        archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(stream.seekable_file())))
+        file = stack.enter_context(stream.seekable_file())
+        archive = stack.enter_context(zipfile.ZipFile(file))
         members = [
             member
             for member in archive.namelist()
             if not member.endswith(("/", ".DS_Store")) and not member.startswith("__MACOSX/")
         ]
-        if {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(members):
+        is_workbook = "xl/workbook.xml" in members
+        if is_workbook or (len(members) > 1 and all(member.endswith(".npy") for member in members)):
+            file.seek(0)
+            whole = Stream(file, name, is_plain_file=True)
+            whole.container = "xlsx" if is_workbook else "npz"
+            return whole
+        if {"[Content_Types].xml", "mimetype"} & set(members):
             raise InputError(f"{name} is {_WORKBOOK}")
         if len(members) != 1:
             listed = ", ".join(map(excerpt, members[:5]))
             raise InputError(
                 f"{name} is a zip of {len(members)} files ({listed}). Unpack the one with the edges"
             )
-        return stack.enter_context(archive.open(members[0]))
-    except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError) as error:
+        return Stream(stack.enter_context(archive.open(members[0])), name)
+    except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError, UnicodeError) as error:
         raise InputError(f"{name} is a zip file that cannot be read: {error}") from None
 
 
-def _unwrap(stream: Stream, name: str, stack: contextlib.ExitStack) -> tuple[str, Any] | None:
+def _unwrap(stream: Stream, name: str, stack: contextlib.ExitStack) -> tuple[str, Stream] | None:
     source: Any = stream
     if stream.head.startswith(b"\x1f\x8b"):
-        return "gzip", gzip.GzipFile(fileobj=source)
+        return "gzip", Stream(gzip.GzipFile(fileobj=source), name)
     if stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return "bzip2", bz2.BZ2File(source)
+        return "bzip2", Stream(Decompressed(source, bz2.BZ2Decompressor), name)
     if stream.head.startswith(b"\xfd7zXZ\0"):
-        return "xz", lzma.LZMAFile(source)
+        return "xz", Stream(Decompressed(source, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), name)
     if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "zip", _only_member(stream, name, stack)
+        return "zip", _unzip(stream, name, stack)
     return None
 
 
@@ -125,15 +148,18 @@ def _open_file(path: Path) -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def open_stream(path: Path, reading: Reading) -> Iterator[Stream]:
+def open_stream(source: Path | IO[Any], reading: Reading) -> Iterator[Stream]:
+    """A file that the caller opened is read from where it stands, and left open."""
     with contextlib.ExitStack() as stack:
-        is_stdin = str(path) == "-"
-        file = sys.stdin.buffer if is_stdin else stack.enter_context(_open_file(path))
-        stream = Stream(file, reading.name, is_plain_file=not is_stdin and file.seekable())
+        if isinstance(source, Path) and str(source) != "-":
+            file = stack.enter_context(_open_file(source))
+            stream = Stream(file, reading.name, is_plain_file=file.seekable())
+        else:
+            stream = Stream(sys.stdin.buffer if isinstance(source, Path) else source, reading.name)
         for _ in range(_MOST_LAYERS):
-            if (layer := _unwrap(stream, reading.name, stack)) is None:
+            if stream.container or (layer := _unwrap(stream, reading.name, stack)) is None:
                 break
-            reading.compression = reading.compression or layer[0]
-            stream = Stream(layer[1], reading.name)
+            compression, stream = layer
+            reading.compression = reading.compression or (None if stream.container else compression)
         _refuse_binary(stream.head, reading.name)
         yield stream

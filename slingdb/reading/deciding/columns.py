@@ -1,4 +1,4 @@
-"""Which columns hold the sources, the targets, the weights and the direction."""
+"""Which columns hold the sources, the targets, the weights and the direction, in a table of any origin."""
 
 import re
 from collections.abc import Sequence
@@ -6,32 +6,13 @@ from typing import NamedTuple
 
 from slingdb.edges import Reading, Weight
 from slingdb.errors import InputError
+from slingdb.reading.deciding import names
+from slingdb.reading.deciding.evidence import Column, Force, Objection, object_to
+from slingdb.reading.deciding.shapes import Rows, refuse_other_shapes
+from slingdb.reading.request import Request
 from slingdb.support.text import excerpt
 
-_AFFIX = "(?:node|vertex|id|name|label|user|page|url|address|account)*"
-_NUMBERED = "(?:node|vertex|id|user|person|protein|gene|character|author|name|item)(?:id)?"
-_USERS, _ITEMS = re.compile("(?:user|customer)(?:id)?"), re.compile("(?:item|movie|product|book)(?:id)?")
-# Each pair of patterns names a source and its target, after `_normalised`.
-_ENDPOINTS = [
-    (re.compile(source), re.compile(target))
-    for source, target in (
-        (
-            f"(?!start$){_AFFIX}(?:source|src|from|start|origin){_AFFIX}",
-            f"{_AFFIX}(?:target|tgt|trg|dst|dest|destination|to|end|sink){_AFFIX}",
-        ),
-        (f"{_NUMBERED}[1a](?:id)?", f"{_NUMBERED}[2b](?:id)?"),
-        (_USERS, _ITEMS),
-        (
-            f"(?:sender|follower|citing|caller){_AFFIX}",
-            f"(?:receiver|recipient|followee|followed|cited|callee){_AFFIX}",
-        ),
-        ("subject", "object"),
-        ("start", "end"),  # last, since these may be times
-    )
-]
-WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w", "value", "rating", "count", "strength", "score")
-_NO_ENDPOINT = re.compile(r"|unnamed0|index|indexlevel0|edgeid|timestamp|(?:date|time)+|year|createdat")
-DIRECTIONS = {"directed": False, "": False, "undirected": True, "mutual": True}
+_COLUMNS_TRIED = 30
 
 
 class Columns(NamedTuple):
@@ -41,108 +22,180 @@ class Columns(NamedTuple):
     direction: int | None  # Gephi's Type
 
 
-def _normalised(name: str) -> str:
-    """`:START_ID(Stock)` gives "startid", and `weight:float` gives "weight"."""
-    name = re.sub(r"\(.*\)|:(?:int|long|float|double|string)$", "", name[:200].lower())
-    return re.sub(r"[\W_]", "", re.sub(r"^.*(?=:(?:start|end)_id)", "", name))
+class Cells(NamedTuple):
+    """The top of a table, as text."""
+
+    header: Sequence[str] | None
+    rows: Rows
+    width: int
+
+    def column(self, position: int) -> Column:
+        return Column([row[position] if position < len(row) else "" for row in self.rows])
+
+    def title(self, position: int) -> str | int:
+        return position if self.header is None else self.header[position]
+
+    def name(self, position: int) -> str:
+        return "" if self.header is None else names.normalised(self.header[position])
 
 
-def _candidates(pattern: re.Pattern[str], names: list[str]) -> list[int]:
-    """The shortest name comes first: `source` before `source_label`."""
-    return sorted((i for i, name in enumerate(names) if pattern.fullmatch(name)), key=lambda i: len(names[i]))
-
-
-def named_endpoints(header: Sequence[str]) -> tuple[int, int] | None:
-    names = list(map(_normalised, header[:1000]))
-    for source_pattern, target_pattern in _ENDPOINTS:
-        if (sources := _candidates(source_pattern, names)) and (
-            targets := _candidates(target_pattern, names)
-        ):
-            if source_pattern == _USERS:  # these names give no direction
-                return min(sources[0], targets[0]), max(sources[0], targets[0])
-            return sources[0], targets[0]
-    return None
-
-
-def names_users_and_items(columns: Sequence[str | int]) -> bool:
-    names = [_normalised(str(column)) for column in columns]
-    return bool(_candidates(_USERS, names) and _candidates(_ITEMS, names))
-
-
-def find_column(wanted: str | int, header: Sequence[str] | None, width: int, name: str) -> int:
-    if isinstance(wanted, str) and header is not None:
-        for same in (str, str.casefold, _normalised):
-            if same(wanted) in (names := list(map(same, header))) and same(wanted):
-                return names.index(same(wanted))
-    if re.fullmatch("[0-9]{1,9}", str(wanted)) and int(wanted) < width:
+def _find(wanted: str | int, cells: Cells, name: str) -> int:
+    if isinstance(wanted, str) and cells.header is not None:
+        for same in (str, str.casefold, names.normalised):
+            if same(wanted) in (known := list(map(same, cells.header))) and same(wanted):
+                return known.index(same(wanted))
+    if re.fullmatch("[0-9]{1,9}", str(wanted)) and int(wanted) < cells.width:
         return int(wanted)
-    has = f"no header, and its columns are numbered 0 to {width - 1}"
-    if header is not None:
-        has = "the columns " + ", ".join(map(excerpt, header[:20]))
+    has = f"no header, and its columns are numbered 0 to {cells.width - 1}"
+    if cells.header is not None:
+        has = "the columns " + ", ".join(map(excerpt, cells.header[:20]))
     raise InputError(f"{name} has no column {excerpt(wanted)}: it has {has}")
 
 
-def _endpoints(header: Sequence[str] | None, width: int, name: str) -> tuple[int, int]:
-    if header is None:
-        return 0, 1
-    if endpoints := named_endpoints(header):
-        return endpoints
-    names = list(map(_normalised, header))
+def _usable(cells: Cells) -> list[int]:
+    """The columns whose names do not rule them out."""
+    usable = list(range(min(cells.width, _COLUMNS_TRIED)))
+    if cells.header is None:
+        return usable
     usable = [
-        i for i in range(width) if not _NO_ENDPOINT.fullmatch(names[i]) and names[i] not in WEIGHT_NAMES
+        i
+        for i in usable
+        if not names.NO_ENDPOINT.fullmatch(cells.name(i)) and cells.name(i) not in names.WEIGHT_NAMES
     ]
-    first, second = usable[:2] if len(usable) >= 2 else (0, 1)
-    sources, targets = (_candidates(pattern, names) for pattern in _ENDPOINTS[0])
-    could_be_row_id = names[first] == "id" and len(usable) > 2
-    if could_be_row_id or sources[:1] not in ([], [first]) or targets[:1] not in ([], [second]):
+    if len(usable) > 2 and names.RELATION.fullmatch(cells.name(usable[1])):
+        first, third = cells.column(usable[0]), cells.column(usable[2])
+        if first.is_numeric == third.is_numeric and third.could_be_labels:
+            del usable[1]
+    return usable if len(usable) >= 2 else [0, 1]
+
+
+def _by_names(cells: Cells, usable: list[int]) -> tuple[int, int] | None:
+    for pair in names.named_endpoints(cells.header or ()):
+        if len({*usable} - {*pair}) < 2 or not all(cells.column(i).has_dates for i in pair):
+            return pair
+    return None
+
+
+def _refuse_unclear(cells: Cells, guess: tuple[int, int], usable: list[int], name: str) -> None:
+    """The first two columns will not do if one is a plain `id`, or if another is named like an endpoint."""
+    known = [cells.name(i) for i in range(cells.width)]
+    elsewhere = [
+        found[0]
+        for pattern, guessed in zip((names.SOURCE, names.TARGET), guess, strict=True)
+        if (found := names.matching(pattern, known)) and found[0] != guessed
+    ]
+    if (known[guess[0]] == "id" and len(usable) > 2) or any(not cells.column(i).has_dates for i in elsewhere):
+        listed = ", ".join(map(excerpt, (cells.header or ())[:20]))
         raise InputError(
-            f"{name}: it is not clear which of the columns {', '.join(map(excerpt, header[:20]))} are the "
-            "source and the target. Name them with --columns SOURCE,TARGET, or keep only those two"
+            f"{name}: it is not clear which of the columns {listed} are the source and the target. "
+            "Name them with --columns SOURCE,TARGET, or keep only those two"
         )
-    return first, second
 
 
-def choose_columns(
-    header: Sequence[str] | None,
-    examples: Sequence[Sequence[str]],
-    wanted: Sequence[str | int] | None,
-    weight: Weight,
-    numeric: Sequence[bool],
-    reading: Reading,
-) -> Columns:
-    """`numeric` has a flag for each column, and `examples` the first rows as text. Fills in `reading`."""
-    width, name = len(numeric), reading.name
-    if width < 2:
-        raise InputError(f"{name} needs two columns, a source and a target, but has {width}")
-    source, target = (
-        (find_column(one, header, width, name) for one in wanted)
-        if wanted
-        else _endpoints(header, width, name)
-    )
+def _weighed(objection: Objection, cells: Cells) -> Objection:
+    """Names count too: whoever wrote a header put the columns that matter first, unless they are dates."""
+    if cells.header is None:
+        return objection
+    if objection.reason == "holds dates":
+        are_ids = all(names.is_identifier(cells.header[i]) for i in objection.rival)
+        return objection._replace(force=Force.EVIDENT) if are_ids else objection
+    return objection if objection.reason == "counts the rows" else objection._replace(force=Force.DOUBT)
+
+
+def _settle(
+    guess: tuple[int, int], objection: Objection, cells: Cells, request: Request, reading: Reading
+) -> tuple[int, int]:
+    def shown(pair: tuple[int, int]) -> str:
+        return "{} -> {}".format(*(excerpt(cells.title(i)) for i in pair))
+
+    fact = f"olumn {excerpt(cells.title(objection.column))} {objection.reason}"
+    keep, switch = ("--columns {},{}".format(*pair) for pair in (guess, objection.rival))
+    if objection.force is Force.DOUBT or (request.is_told and cells.header is None):
+        reading.warn(
+            f"C{fact}, yet the edges were read as {shown(guess)}. For {shown(objection.rival)} give "
+            f"{switch}, and to confirm this reading give {keep}."
+        )
+        return guess
+    if objection.force is Force.WRONG:
+        raise InputError(
+            f"{reading.name}: c{fact}, so it is unlikely to hold nodes. For edges {shown(objection.rival)} "
+            f"give {switch}, or for {shown(guess)} give {keep}"
+        )
+    reading.warn(f"C{fact}, so the edges were read as {shown(objection.rival)}. To confirm, give {switch}.")
+    return objection.rival
+
+
+def _endpoints(cells: Cells, request: Request, reading: Reading) -> tuple[int, int]:
+    """Guess from the names, else take the first two columns, and let the values object."""
+    usable = _usable(cells)
+    if named := _by_names(cells, usable):
+        return named
+    guess, columns = (usable[0], usable[1]), {i: cells.column(i) for i in usable}
+    first, second = columns[guess[0]], columns[guess[1]]
+    if cells.header is None and request.weight is not None and len(usable) == 3 and columns[2].is_numeric:
+        return guess
+    objection = object_to(guess, columns)
+    pairs = [
+        pair
+        for pair in names.paired_names(cells.header or ())
+        if not any(cells.column(i).has_dates or cells.column(i).has_fractions for i in pair)
+    ]
+    for pair in pairs:
+        is_displaced = objection is not None and objection.column not in pair
+        is_row_id = first.counts_rows and not first.overlap(second) and guess[1] in pair
+        if {*pair} == {*guess} or is_displaced or is_row_id:
+            return pair
+    _refuse_unclear(cells, guess, usable, reading.name)
+    if objection is None and pairs and not first.overlap(second):
+        odd = next(i for i in guess if i not in pairs[0])
+        objection = Objection(odd, "is not one of the two that are named as a pair", pairs[0], Force.DOUBT)
+    return guess if objection is None else _settle(guess, _weighed(objection, cells), cells, request, reading)
+
+
+def _usual_weight(cells: Cells, others: dict[int, str], after: list[int]) -> int | None:
+    usual = next((i for known in names.WEIGHT_NAMES for i in others if others[i] == known), None)
+    if usual is None and after and (cells.header is None or len(after) == 1):
+        is_measure = cells.column(after[0]).is_numeric and not re.search(
+            "id$|time|date|year", others[after[0]]
+        )
+        return after[0] if is_measure else None
+    return usual
+
+
+def _weight(weight: Weight, usual: int | None, after: list[int], cells: Cells, name: str) -> int | None:
+    if weight is not True:
+        return None if weight is None else _find(weight, cells, name)
+    if usual is None and (cells.header is not None or not after):
+        raise InputError(f"{name} has no column that looks like weights. Name one: --weight COLUMN")
+    return after[0] if usual is None else usual
+
+
+def choose_columns(cells: Cells, request: Request, reading: Reading) -> Columns:
+    """Decide, and record the decision in `reading`."""
+    name = reading.name
+    if cells.width < 2:
+        raise InputError(f"{name} needs two columns, a source and a target, but has {cells.width}")
+    if not request.is_told:
+        refuse_other_shapes(cells.header, cells.rows, name)
+    if request.columns:
+        source, target = (_find(wanted, cells, name) for wanted in request.columns)
+    else:
+        source, target = _endpoints(cells, request, reading)
     if source == target:
         raise InputError(f"{name}: the source and the target must be different columns")
-    others = {i: _normalised(header[i]) if header else "" for i in range(width) if i not in (source, target)}
-    usual = next((i for known in WEIGHT_NAMES for i in others if others[i] == known), None)
+    others = {i: cells.name(i) for i in range(cells.width) if i not in (source, target)}
     after = [i for i in others if i > max(source, target)]
-    if usual is None and after and numeric[after[0]] and (header is None or len(after) == 1):
-        usual = after[0] if not re.search("id$|time|date|year", others[after[0]]) else None
-    chosen = usual if weight is True else None if weight is None else find_column(weight, header, width, name)
-    if weight is True and chosen is None and header is None and after:
-        chosen = after[0]
-    if weight is True and chosen is None:
-        raise InputError(f"{name} has no column that looks like weights. Name one: --weight COLUMN")
-    if chosen in (source, target):
+    usual = _usual_weight(cells, others, after)
+    if (weight := _weight(request.weight, usual, after, cells, name)) in (source, target):
         raise InputError(f"{name}: the weights cannot be in the column of the source or the target")
-    direction = next((i for i in others if others[i] == "type" and _gives_direction(examples, i)), None)
-
-    def label(column: int | None) -> str | int | None:
-        return header[column] if header is not None and column is not None else column
-
-    reading.header = None if header is None else list(header)
-    reading.columns = [label(source), label(target)]  # type: ignore[list-item]
-    reading.weight, reading.unused_weight = label(chosen), label(usual) if weight is None else None
-    return Columns(source, target, chosen, direction)
-
-
-def _gives_direction(examples: Sequence[Sequence[str]], column: int) -> bool:
-    return any(row[column].lower() in ("directed", "undirected") for row in examples if column < len(row))
+    typed = (i for i in others if others[i] in names.DIRECTION_NAMES)
+    direction = next(
+        (i for i in typed if any(kind.lower() in names.GEPHI_TYPES for kind in cells.column(i).distinct)),
+        None,
+    )
+    reading.header = None if cells.header is None else list(cells.header)
+    reading.columns, reading.width = [cells.title(source), cells.title(target)], cells.width
+    reading.weight = None if weight is None else cells.title(weight)
+    reading.unused_weight = cells.title(usual) if usual is not None and weight is None else None
+    reading.two_kinds = names.names_two_kinds(*map(str, reading.columns))
+    return Columns(source, target, weight, direction)

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from slingdb.reading.deciding.columns import named_endpoints
-from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.edge_file import COLONS, WHITESPACE
 from slingdb.reading.fields import is_number, try_split
 from slingdb.reading.lines import Line, line_error
 
@@ -34,7 +34,7 @@ def _fit(texts: list[str], delimiter: str) -> _Fit:
     # A quoted field that runs over several lines leaves lines that no delimiter splits.
     runs_on = delimiter != WHITESPACE and any(text.count('"') % 2 for text in texts)
     is_common = runs_on or 2 * len(rows) >= len(texts)
-    has_header = is_common and any(named_endpoints(row) for row in rows[:3])
+    has_header = is_common and any(map(has_endpoints, rows[:3]))
     if delimiter == WHITESPACE:
         # Names have spaces in them, so a line with a tab, a comma or the like is no evidence for spaces.
         split = sum(len(try_split(text, delimiter)) >= 2 for text in texts if not re.search("[\t,;|]", text))
@@ -48,6 +48,12 @@ def find_delimiter(lines: list[Line], name: str) -> str:
     texts = [line.text[:4096] for line in lines]
     fits = {delimiter: _fit(texts, delimiter) for delimiter in _CANDIDATES}
     best = max(fits, key=fits.__getitem__)
+    colons = _fit(texts, COLONS)
+    # Labels such as `std::list` have colons too, so these must do better than any other delimiter.
+    if 2 * colons.split_rows > len(texts) and colons > fits[best] and colons.split_rows >= len(texts) - 1:
+        is_split_otherwise = all(len(try_split(text, best)) > 1 for text in texts)
+        if colons[:2] > fits[best][:2] or not is_split_otherwise:
+            return COLONS
     if best == WHITESPACE and not any(fits[best][:2]):
         # Only a title or a broken row has to lack the real delimiter.
         other = max(_CANDIDATES[:-1], key=fits.__getitem__)

@@ -4,9 +4,12 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from slingdb.reading.deciding.columns import named_endpoints
-from slingdb.reading.edge_file import EdgeFile
+from slingdb.edges import FirstRow, Reading
+from slingdb.reading.deciding.evidence import Column
+from slingdb.reading.deciding.names import has_endpoints, paired_names
 from slingdb.reading.fields import Row, is_number
+from slingdb.reading.request import Request
+from slingdb.support.text import excerpt
 
 _MOST_TITLE_ROWS = 10
 _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)
@@ -23,21 +26,35 @@ class Top(NamedTuple):
     edges: list[Row]
 
 
-def numeric_columns(rows: list[Row], width: int) -> list[bool]:
-    """A few stray labels or broken rows do not change what a column is."""
-    counts = Counter(
-        i
-        for row in rows[:100]
-        for i, field in enumerate(row.fields[:100])
-        if is_number(field.replace(",", "."))
-    )
-    return [counts[i] > 0.7 * min(len(rows), 100) for i in range(width)]
+def _numeric_columns(rows: list[Row], width: int) -> list[bool]:
+    padded = [row.fields[:100] + [""] * 100 for row in rows[:100]]
+    return [i < 100 and Column([fields[i] for fields in padded]).is_numeric for i in range(width)]
 
 
-def has_names(fields: list[str], file: EdgeFile) -> bool:
+def has_names(fields: list[str], request: Request) -> bool:
     """Whether the fields include the columns that the user named, or well-known ones."""
-    asked = {str(name).casefold() for name in file.columns or () if not str(name).isdigit()}
-    return bool(asked and asked <= set(map(str.casefold, fields))) or named_endpoints(fields) is not None
+    asked = {str(name).casefold() for name in request.columns or () if not str(name).isdigit()}
+    return bool(asked and asked <= set(map(str.casefold, fields))) or has_endpoints(fields)
+
+
+def _stem(label: str) -> str:
+    """What the labels of a series have in common: `user1` and `user27`, or `a` and `b`."""
+    return re.sub(r"\d+", "0", label) if len(label) > 1 else ""
+
+
+def _is_of_a_series(fields: list[str], below: list[Row]) -> bool:
+    """Whether the first two fields are numbered like labels further down, as in `user1,user2`."""
+    stems = {_stem(field) for other in below if other.fields != fields for field in other.fields[:2]}
+    return all(_stem(field) != field and _stem(field) in stems for field in fields[:2])
+
+
+def _is_count(row: Row, below: list[Row], is_whole: bool) -> bool:
+    """Whether a lone number counts the edges or the nodes under it."""
+    if len(row.fields) > 1 or not re.fullmatch("[0-9]{1,12}", row.fields[0]) or len(below) < 2:
+        return False
+    counts = len(below), len({field for other in below for field in other.fields[:2]})
+    is_regular = len({len(other.fields) for other in below}) == 1 < len(below[0].fields)
+    return is_regular and (int(row.fields[0]) in counts if is_whole else int(row.fields[0]) >= min(counts))
 
 
 def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
@@ -47,7 +64,7 @@ def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
     labels = {field for other in below for field in other.fields[:2]}
     if any(map(is_number, row.fields)) or labels.intersection(row.fields[:2]):
         return False
-    numeric = numeric_columns(below, len(row.fields))
+    numeric = _numeric_columns(below, len(row.fields))
     return any(
         is_numeric and not _NO_VALUE.fullmatch(name)
         for is_numeric, name in zip(numeric, row.fields, strict=True)
@@ -60,7 +77,9 @@ def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
     if not below or labels.intersection(names):
         return False
     is_from_pandas = names == ["0", "1"] and not any(map(is_number, labels))
-    return is_from_pandas or all(map(_COLUMN_NAME.fullmatch, names))
+    is_named = all(map(_COLUMN_NAME.fullmatch, names)) or row.fields[:3:2] == ["head", "tail"]
+    is_paired = paired_names(row.fields, directed_only=True) and not any(map(is_number, row.fields))
+    return is_from_pandas or bool((is_named or is_paired) and not _is_of_a_series(row.fields, below))
 
 
 def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
@@ -72,15 +91,18 @@ def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     )
 
 
-def split_top(rows: list[Row], file: EdgeFile) -> Top:
-    if file.header is False:
+def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
+    if not request.header and _is_count(rows[0], rows[1:], is_whole):
+        return Top(rows[:1], None, rows[1:])
+    if request.header is False:
         return Top([], None, rows)
     width = Counter(len(row.fields) for row in reversed(rows)).most_common(1)[0][0]
     full_rows = 0
     for position, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         below = rows[position + 1 :]
         row = _with_row_names(row, below, width)
-        if has_names(row.fields, file):
+        is_label = not request.header and _is_of_a_series(row.fields, below)
+        if has_names(row.fields, request) and not is_label:
             return Top(rows[:position], row, below)
         if sum(map(bool, row.fields)) < 2 or len(row.fields) != width:
             if all(is_number(field) for field in row.fields[:2] if field):
@@ -88,15 +110,42 @@ def split_top(rows: list[Row], file: EdgeFile) -> Top:
             continue
         stands_apart = position > 0 and row.line.number > rows[position - 1].line.number + 1
         if (not full_rows or stands_apart) and (
-            file.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
+            request.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
         ):
-            if not file.header and below and has_names(below[0].fields, file):
+            if not request.header and below and has_names(below[0].fields, request):
                 continue  # the upper row of a header of two
             return Top(rows[:position], row, below)
         if is_number(row.fields[0]) and is_number(row.fields[1]):
-            is_numeric = all(numeric_columns(rows[position:], 2))
+            is_numeric = all(_numeric_columns(rows[position:], 2))
             start = position if is_numeric and not full_rows else 0
             return Top(rows[:start], None, rows[start:])
         if (full_rows := full_rows + 1) > 1:  # one row of the right width can still be a title
             break
-    return Top([], rows[0], rows[1:]) if file.header else Top([], None, rows)
+    return Top([], rows[0], rows[1:]) if request.header else Top([], None, rows)
+
+
+def note_first_row(top: Top, endpoints: tuple[int, int], is_whole: bool, reading: Reading) -> None:
+    """Check the guess about the first row: does its text come again?"""
+    first, *rest = [top.header, *top.edges] if top.header else top.edges
+    rest = [row for row in rest if row.fields != first.fields and len(row.fields) > max(endpoints)]
+    if len(rest) < 2 or len(first.fields) <= max(endpoints):
+        return
+    source, target = (first.fields[i] for i in endpoints)
+    labels, shown = {row.fields[i] for row in rest for i in endpoints}, excerpt(first.line.text.strip())
+    if top.header:
+        if {source, target} <= labels:
+            reading.warn(
+                f"The first row, {shown}, was taken for a header, but its names come again as labels. "
+                "If it is an edge give --no-header, and if not give --header."
+            )
+        return
+    notice = f"The first row, {shown}, was read as an edge. If it is not one give --header, else --no-header."
+    has_numbers = any(map(is_number, first.fields))
+    could_be_names = not (has_numbers or labels & {source, target} or _is_of_a_series(first.fields, rest))
+    could_be_counts = source.isdigit() and target.isdigit() and not top.titles
+    if could_be_names or (
+        could_be_counts and is_whole and first.fields == [str(len(labels)), str(len(rest))]
+    ):
+        reading.note(notice)
+    if could_be_names or could_be_counts:
+        reading.first_row = FirstRow(source, target, notice)

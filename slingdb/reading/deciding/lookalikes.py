@@ -1,23 +1,19 @@
-"""Files that would parse as an edge list and give the wrong graph."""
+"""Text files that would parse as an edge list and give the wrong graph."""
 
 import re
 
-import numpy as np
-
-from slingdb.edges import Reading
 from slingdb.errors import InputError
+from slingdb.reading.deciding.shapes import is_edge_index, is_matrix, is_square_matrix, shape_error
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.lines import line_error
-from slingdb.support.text import excerpt
 
-_WIDEST = 20  # no edge list without a header has more columns of numbers
-METIS_ADVICE = "Convert it to an edge list, or give --format edgelist if it is one"
-ADJACENCY_ADVICE = (
+_ADJACENCY_ADVICE = (
     "Read it with --format adjlist, or with --format edgelist to use only the first two columns"
 )
+_ARROWS = ("->", "--", "=>", "-->", "-", ">", "pp", "pd")
 
 
-def _is_metis(rows: list[list[str]], is_whole: bool) -> bool:
+def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
     """A line of counts, then the neighbours of node 1, of node 2, and so on."""
     if not 2 <= len(rows[0]) <= 4 or not all(
         field.isdecimal() and len(field) < 20 for row in rows for field in row
@@ -56,61 +52,26 @@ def _is_adjacency_list(rows: list[list[str]], is_whole: bool) -> bool:
     return all_are_nodes and (max(widths) > 3 or all((v, u) in links for u, v in links))
 
 
-def _is_dense_matrix(rows: list[list[str]]) -> bool:
-    size = len(rows[0])
-    if size < 3 or not all(len(row) == size and all(map(is_number, row)) for row in rows[:_WIDEST]):
-        return False
-    if size > _WIDEST:
-        return True
-    if len(rows) != size:
-        return False
-    values = np.array(rows, float)
-    return bool(np.isin(values, (0, 1)).all() or not values.diagonal().any() or (values == values.T).all())
-
-
 def _has_relation_between(rows: list[list[str]]) -> bool:
     """As in `a -> b`, or `a likes b`."""
     middles = {row[1] if len(row) == 3 else "0" for row in rows}
     if len(middles) > 1 or is_number(middle := middles.pop()):
         return False
     lasts = {row[2] for row in rows}
-    are_nodes = not any(map(is_number, lasts)) and any(row[0] in lasts for row in rows)
-    return are_nodes or middle in ("->", "--", "=>", "-->", "-", ">", "pp", "pd")
-
-
-def matrix_error(name: str) -> InputError:
-    return InputError(
-        f"{name} looks like an adjacency matrix, not a list of edges. Pass it to slingdb.build as a SciPy "
-        "sparse matrix. If it is a file of edges, give --columns"
-    )
-
-
-def refuse_labelled_matrix(header: list[str], edges: list[Row], name: str) -> None:
-    if len(header) > 3 and len(edges) > 2 and [row.fields[0] for row in edges[:3]] == header[1:4]:
-        raise matrix_error(name)
-
-
-def note_doubts(edges: list[Row], is_whole: bool, reading: Reading) -> None:
-    """Say so where a file without a header could also have been read another way."""
-    first, *rest = (row.fields for row in edges)
-    if len(rest) < 2:
-        return
-    labels = {field for row in rest for field in row[:2]}
-    could_be_header = not labels.intersection(first[:2]) and not any(map(is_number, first))
-    could_be_counts = is_whole and first == [str(len(labels)), str(len(rest))]
-    if could_be_header or could_be_counts:
-        shown = excerpt(edges[0].line.text.strip())
-        reading.note(f"The first row, {shown}, was read as an edge. If it is not one, give --header.")
-    if len(first) > 2 and all(row.fields[0] == str(number) for number, row in enumerate(edges)):
-        reading.note("The first column counts up from 0. If it only numbers the rows, give --columns 1,2.")
+    return middle in _ARROWS or (not any(map(is_number, lasts)) and any(row[0] in lasts for row in rows))
 
 
 def refuse_lookalikes(edges: list[Row], is_whole: bool, name: str) -> None:
     rows = [row.fields for row in edges]
-    if _is_metis(rows, is_whole):
-        raise InputError(f"{name} looks like a METIS file, which slingdb does not read. {METIS_ADVICE}")
-    if _is_dense_matrix(rows):
-        raise matrix_error(name)
+    if is_metis(rows, is_whole):
+        raise InputError(
+            f"{name} looks like a METIS file. Read it with --format metis, or if it is an edge list with "
+            "--format edgelist"
+        )
+    if is_edge_index(rows):
+        raise shape_error(name, "edge_index")
+    if is_square_matrix(rows) or is_matrix(None, rows):
+        raise shape_error(name, "matrix")
     if all(re.fullmatch(r"[(\[][^)\]]*", row[0]) for row in rows):
         raise line_error(
             name, edges[0].line, "a bracket spans fields", "Remove the brackets, or quote the labels"
@@ -118,7 +79,7 @@ def refuse_lookalikes(edges: list[Row], is_whole: bool, name: str) -> None:
     if _is_adjacency_list(rows, is_whole):
         odd = next((row for row in edges if len(row.fields) != len(rows[0])), edges[0])
         raise line_error(
-            name, odd.line, "this looks like an adjacency list, not an edge list", ADJACENCY_ADVICE
+            name, odd.line, "this looks like an adjacency list, not an edge list", _ADJACENCY_ADVICE
         )
     if _has_relation_between(rows):
         raise line_error(name, edges[0].line, "the second column is no node", "Give --columns 0,2")

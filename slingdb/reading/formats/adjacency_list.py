@@ -4,13 +4,15 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, Reading, Weight
+from slingdb.edges import Batches, Reading
 from slingdb.errors import InputError
 from slingdb.reading.deciding.layout import honour_declarations
-from slingdb.reading.edge_file import WHITESPACE, EdgeFile
-from slingdb.reading.fields import Row, is_marked, split_rows
+from slingdb.reading.deciding.shapes import is_matrix, is_square_matrix
+from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.fields import Row, is_marked, split_rows, try_split
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch
+from slingdb.reading.request import Request
+from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 
 
 def _labels(row: Row, name: str) -> list[str]:
@@ -35,16 +37,27 @@ def _delimiter(sample: Sample) -> str:
     return WHITESPACE
 
 
+def _refuse_matrix(sample: Sample, delimiter: str, name: str) -> None:
+    rows = [row for line in sample.lines if not is_marked(line) and (row := try_split(line.text, delimiter))]
+    repeats = len({row[0] for row in rows}) < len(rows) or any(len({*row[1:]}) < len(row) - 1 for row in rows)
+    if repeats and (is_matrix(None, rows) or is_square_matrix(rows) or is_matrix(rows[0], rows[1:] or rows)):
+        raise InputError(
+            f"{name} looks like an adjacency matrix. Read it with --layout matrix, or if it is an adjacency "
+            "list with --format adjlist"
+        )
+
+
 def read_adjacency_list(
-    sample: Sample, blocks: Iterator[Block], file: EdgeFile, weight: Weight, reading: Reading
+    sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
 ) -> Batches:
-    if weight is not None:
-        raise InputError(f"{reading.name} is an adjacency list, which has no weights. Leave out --weight")
+    refuse_weights(request.weight, "an adjacency list", reading.name)
     honour_declarations(sample, reading)
-    reading.delimiter = file.delimiter or _delimiter(sample)
+    reading.delimiter = request.delimiter or _delimiter(sample)
+    if request.format is None:
+        _refuse_matrix(sample, reading.delimiter, reading.name)
     lines = LineCursor(lines_of(blocks))
     rows = split_rows(lines, reading.delimiter, reading.name, tails=False, is_comment=lambda line: True)
-    lists = (_labels(row, reading.name) for row in itertools.islice(rows, bool(file.header), None))
+    lists = (_labels(row, reading.name) for row in itertools.islice(rows, bool(request.header), None))
     while batch := list(itertools.islice(lists, 1024)):
         yield node_batch([labels[0] for labels in batch])
         yield from edge_batches(

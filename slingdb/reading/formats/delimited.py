@@ -5,21 +5,21 @@ makes sense of it or names the line. The two ways agree on every block that PyAr
 """
 
 import ast
-import enum
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from slingdb.edges import EdgeBatch, Reading, Weight
+from slingdb.edges import EdgeBatch, Reading
 from slingdb.reading.arrays import arrow_batch
-from slingdb.reading.deciding.columns import Columns
-from slingdb.reading.edge_file import WHITESPACE
-from slingdb.reading.fields import PADDING, Row, split_rows, try_split
-from slingdb.reading.lines import Block, Line, LineCursor, line_error, lines_of
+from slingdb.reading.deciding.layout import MarkedRows, Table, decide_table, looks_like_an_edge
+from slingdb.reading.edge_file import COLONS, WHITESPACE
+from slingdb.reading.fields import PADDING, Row, is_marked, split_rows
+from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
+from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     Attributes,
     BadValue,
@@ -31,29 +31,7 @@ from slingdb.reading.rows import (
 )
 from slingdb.support.text import counted
 
-
-class MarkedRows(enum.Enum):
-    """What to make of a line like `#python,#java`, which is both a comment and an edge."""
-
-    COMMENTS = enum.auto()
-    EDGES = enum.auto()
-    UNCLEAR = enum.auto()
-
-
-class Table(NamedTuple):
-    delimiter: str
-    width: int
-    columns: Columns
-    header: Row | None = None
-    is_ragged: bool = False  # whether rows may differ in width
-    marked_rows: MarkedRows = MarkedRows.COMMENTS
-    tail_weight: Weight = None  # the weight's name within a NetworkX tail
-    limits: tuple[int, int] | None = None  # if labels must be numbers from 1 up to these
-
-
-def looks_like_an_edge(line: Line, table: Table) -> bool:
-    fields = try_split(line.text, table.delimiter)
-    return len(fields) == table.width and not re.match(r"\s*[#%]+(?:\s|$)", line.text)
+_ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"
 
 
 def _has_plain_quotes(data: bytes, delimiter: str) -> bool:
@@ -101,6 +79,10 @@ def _parse(data: bytes, delimiter: str, table: Table) -> dict[int, pa.Array] | N
 
 def _parse_block(data: bytes, table: Table) -> dict[int, pa.Array] | None:
     """The needed columns, trimmed, if the block is regular."""
+    if table.delimiter == COLONS:  # PyArrow takes only one character
+        if b'"' in data or b"\x1f" in data:
+            return None
+        data, table = data.replace(b"::", b"\x1f"), table._replace(delimiter="\x1f")
     is_spaced, has_quotes = table.delimiter == WHITESPACE, b'"' in data
     if has_quotes and (is_spaced or not _has_plain_quotes(data, table.delimiter)):
         return None
@@ -118,9 +100,13 @@ def _parse_block(data: bytes, table: Table) -> dict[int, pa.Array] | None:
 
 
 def _is_within(labels: pa.Array, limit: int) -> bool:
-    if not pc.all(pc.match_substring_regex(labels, "^[1-9][0-9]{0,17}$")).as_py():
+    if not pc.all(pc.ascii_is_decimal(labels)).as_py() or pc.max(pc.binary_length(labels)).as_py() > 18:
         return False
-    return pc.max(labels.cast(pa.int64())).as_py() <= limit
+    return pc.min(labels).as_py() >= "1" and pc.max(labels.cast(pa.int64())).as_py() <= limit
+
+
+def _is_zero(values: pa.Array) -> np.ndarray:
+    return pc.match_substring_regex(values, f"^{_ZERO}$").to_numpy(zero_copy_only=False)
 
 
 def _read_quickly(data: bytes, table: Table, decimal_marks: set[str]) -> EdgeBatch | None:
@@ -137,6 +123,10 @@ def _read_quickly(data: bytes, table: Table, decimal_marks: set[str]) -> EdgeBat
     batch = arrow_batch(*(None if i is None else columns[i] for i in table.columns))
     if batch and table.limits and not all(map(_is_within, batch[:2], table.limits)):
         return None
+    if batch and table.entry_columns:
+        return batch._replace(
+            weights=1.0 - np.all([_is_zero(columns[i]) for i in table.entry_columns], axis=0)
+        )
     weights = columns[table.columns.weight] if table.columns.weight is not None else None
     if batch and table.delimiter == ";" and weights and pc.any(pc.match_substring(weights, ".")).as_py():
         if "," in decimal_marks:
@@ -158,7 +148,7 @@ class _RowReader:
         if self._table.marked_rows is MarkedRows.UNCLEAR:
             advice = "Put a space after the mark for a comment, or quote the label for an edge"
             raise line_error(self._reading.name, line, "this could be a comment or an edge", advice)
-        self._reading.note("Rows that start with # or % and have the shape of an edge were read as edges.")
+        self._reading.warn("Rows that start with # or % and have the shape of an edge were read as edges.")
         return False
 
     def _check_width(self, fields: list[str]) -> None:
@@ -167,6 +157,8 @@ class _RowReader:
             raise BadValue(f"the row has {counted(len(fields), 'field')} where {width} are expected")
 
     def _weight(self, row: Row) -> float:
+        if self._table.entry_columns:
+            return float(not all(re.fullmatch(_ZERO, row.fields[i]) for i in self._table.entry_columns))
         if (column := self._table.columns.weight) is not None:
             text = row.fields[column]
             if self._table.delimiter != ";":
@@ -226,7 +218,10 @@ def _parse_tail(tail: str) -> dict:
 
 def read_table(blocks: Iterator[Block], table: Table, reading: Reading) -> Iterator[EdgeBatch]:
     slow = _RowReader(table, reading)
-    is_weighted = table.columns.weight is not None or table.tail_weight is not None
+    is_weighted = (
+        table.columns.weight is not None or table.tail_weight is not None or bool(table.entry_columns)
+    )
+    blocks = from_line(blocks, table.first_line)
     for block in blocks:
         if (batch := _read_quickly(block.data, table, slow.decimal_marks)) is not None:
             yield batch
@@ -234,3 +229,16 @@ def read_table(blocks: Iterator[Block], table: Table, reading: Reading) -> Itera
             yield from edge_batches(slow.edges(LineCursor(lines_of([block]), blocks)), is_weighted)
     if table.tail_weight is not None:
         slow.attributes.finish()
+
+
+def read_edge_list(
+    sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
+) -> Iterator[EdgeBatch]:
+    if table := decide_table(sample, request, reading):
+        yield from read_table(blocks, table, reading)
+    elif not sample.is_whole:
+        stray = next((line for line in lines_of(blocks) if line.text.strip() and not is_marked(line)), None)
+        if stray is not None:
+            raise line_error(
+                reading.name, stray, "the first edge comes after too many comments", "Remove them"
+            )

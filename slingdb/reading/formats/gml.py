@@ -1,15 +1,16 @@
-"""GraphML, GEXF and GML, by way of NetworkX. These are read whole into memory."""
+"""GML, by way of NetworkX. It is read whole into memory."""
 
-import io
 import re
+from collections.abc import Iterator
 from typing import Any
 
-from slingdb.edges import Reading
+from slingdb.edges import Batches, Reading
 from slingdb.errors import InputError
+from slingdb.reading.formats.objects import read_networkx
+from slingdb.reading.lines import Block, Sample
+from slingdb.reading.request import Request
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
-
-NAMES = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML"}
 
 
 def _parse_gml(networkx: Any, text: str, reading: Reading) -> Any:
@@ -29,16 +30,12 @@ def _parse_gml(networkx: Any, text: str, reading: Reading) -> Any:
     return graph
 
 
-def parse_with_networkx(text: str, reading: Reading) -> Any:
-    networkx = import_extra("networkx", "networkx", f"Reading {NAMES[reading.format]}")
+def read_gml(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    networkx = import_extra("networkx", "networkx", "Reading GML")
+    text = b"".join(block.data for block in blocks).decode()
     try:
-        if reading.format == "gml":
-            return _parse_gml(networkx, text, reading)
-        # The text is decoded already, so the encoding that the declaration names no longer applies.
-        document = io.BytesIO(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode())
-        if reading.format == "gexf":
-            return networkx.read_gexf(document)
-        return networkx.read_graphml(document, force_multigraph=True)
-    except Exception as error:  # its parsers raise whatever they run into
+        graph = _parse_gml(networkx, text, reading)
+    except Exception as error:  # its parser raises whatever it runs into
         detail = excerpt(str(error) or type(error).__name__, 200)
-        raise InputError(f"{reading.name} cannot be read as {NAMES[reading.format]}: {detail}") from None
+        raise InputError(f"{reading.name} cannot be read as GML: {detail}") from None
+    return read_networkx(graph, request.weight, reading)

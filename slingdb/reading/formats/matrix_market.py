@@ -4,14 +4,17 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, Reading, Weight
+from slingdb.edges import Batches, EdgeBatch, Reading
 from slingdb.errors import InputError
 from slingdb.reading.deciding.columns import Columns
-from slingdb.reading.edge_file import WHITESPACE, EdgeFile
+from slingdb.reading.deciding.layout import Table
+from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import is_marked
-from slingdb.reading.formats.delimited import Table, read_table
-from slingdb.reading.lines import Block, Line, Sample, from_line, line_error
+from slingdb.reading.formats.delimited import read_table
+from slingdb.reading.lines import Block, Line, Sample, line_error
+from slingdb.reading.request import Request
 from slingdb.reading.rows import numbered_nodes
+from slingdb.support.text import counted
 
 _BANNER = re.compile(
     r"\s*(%+)\s*matrixmarket\s+matrix\s+coordinate\s+(pattern|integer|real|double|complex)\s+"
@@ -34,8 +37,9 @@ def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Li
 
 
 def read_matrix_market(
-    sample: Sample, blocks: Iterator[Block], file: EdgeFile, weight: Weight, reading: Reading
+    sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
 ) -> Batches:
+    weight = request.weight
     if (banner := _BANNER.match(sample.lines[0].text)) is None:
         advice = (
             "Only the sparse coordinate form is read, not array. For a plain edge list give --format edgelist"
@@ -52,12 +56,23 @@ def read_matrix_market(
     yield from numbered_nodes(1, rows, reading.name)
     yield from numbered_nodes(1, columns * reading.bipartite, reading.name, right=True)
     table = Table(
-        WHITESPACE, width, Columns(0, 1, None if weight is None else 2, None), limits=(rows, columns)
+        WHITESPACE,
+        width,
+        Columns(0, 1, None if weight is None else 2, None),
+        first_line=line.number + 1,
+        limits=(rows, columns),
+        entry_columns=tuple(range(2, width)) if weight is None else (),
     )
-    found = 0
-    for batch in read_table(from_line(blocks, line.number + 1), table, reading):
+    found = zeros = 0
+    for batch in read_table(blocks, table, reading):
         found += len(batch.sources)
+        if table.entry_columns and batch.weights is not None:
+            kept = batch.weights > 0
+            zeros += len(kept) - int(kept.sum())
+            batch = EdgeBatch(*(labels if kept.all() else labels.filter(kept) for labels in batch[:2]))
         yield batch
+    if zeros:
+        reading.note(f"Left out {counted(zeros, 'stored zero')}, since a zero is no edge.")
     if found != entries:
         problem = f"the file has {found:,} entries, so it is cut short or damaged, since its size line says"
         raise line_error(reading.name, line, problem)

@@ -1,13 +1,27 @@
-"""Edges from iterables, SciPy sparse matrices and NetworkX graphs."""
+"""Edges from iterables, NumPy arrays, SciPy sparse matrices and NetworkX graphs."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from slingdb.edges import Batches, Reading, Weight
+import numpy as np
+
+from slingdb.edges import BATCH_ROWS, Batches, Reading, Weight
 from slingdb.errors import InputError
-from slingdb.reading.deciding.columns import Columns
-from slingdb.reading.formats.tables import column_chunks, read_chunks
+from slingdb.reading.deciding.columns import Cells, Columns, choose_columns
+from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.deciding.shapes import is_square_matrix, shape_error
+from slingdb.reading.formats.layouts import read_layout
+from slingdb.reading.formats.tables import (
+    SAMPLE_ROWS,
+    Chunk,
+    cell_text,
+    column_chunks,
+    read_chunks,
+    read_source,
+    streamed_source,
+)
+from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     Attributes,
     BadValue,
@@ -48,6 +62,116 @@ def read_iterable(items: Iterable[Any], weight: Weight, reading: Reading) -> Bat
     attributes.finish()
 
 
+def _row_chunks(rows: Iterator[Any], width: int, name: str) -> Iterator[Chunk]:
+    done = 0
+    while some := list(itertools.islice(rows, BATCH_ROWS // 4)):
+        for position, row in enumerate(some, done):
+            if not isinstance(row, tuple) or len(row) != width:
+                problem = f"every edge must have {width} fields, as the first has"
+                raise InputError(f"{name}, edge {position} (counting from 0): {problem}: {excerpt(row)}")
+        done += len(some)
+        yield [np.fromiter(column, object) for column in zip(*some, strict=True)].__getitem__
+
+
+def _as_tuple(item: Any) -> Any:
+    """A copy, too: a generator may yield the same list again and again."""
+    is_row = isinstance(item, list | np.void) or (isinstance(item, np.ndarray) and item.ndim == 1)
+    return tuple(item) if is_row else item
+
+
+def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool:
+    """Whether the first two values of each tuple are its ends. If not, the tuples are rows of a table."""
+    if request.columns or not all(isinstance(row, tuple) and len(row) == len(top[0]) for row in top):
+        return not request.columns
+    rows = [list(map(cell_text, row)) for row in top]
+    labels = {cell for row in rows[1:] for cell in row[:2]}
+    if (
+        len(rows) > 2
+        and has_endpoints(rows[0])
+        and not any(char.isdigit() for char in "".join(rows[0]))
+        and not labels & {*rows[0]}
+    ):
+        reading.warn(
+            f"The first item, {excerpt(top[0])}, was read as an edge. If it names the columns, leave it out."
+        )
+    if (
+        len(top[0]) < 2
+        or isinstance(top[0][-1], Mapping)
+        or (len(top[0]) == 3 and request.weight is not None)
+    ):
+        return True
+    trial = Reading(reading.name, reading.format)
+    if choose_columns(Cells(None, rows, len(rows[0])), Request(), trial)[:2] != (0, 1):
+        return False
+    reading.width = trial.width
+    for warning in trial.warnings:
+        reading.warn(warning)
+    return True
+
+
+def read_items(items: Iterator[Any], request: Request, reading: Reading) -> Batches:
+    """Tuples of values, or records with names: named tuples and dicts."""
+    if not (top := list(map(_as_tuple, itertools.islice(items, 1)))):
+        return iter(())
+    names: Sequence[str] | None = getattr(top[0], "_fields", None)
+    is_record = names is not None or isinstance(top[0], Mapping)
+    top += map(_as_tuple, itertools.islice(items, SAMPLE_ROWS - 1))
+    rows: Iterator[Any] = itertools.chain(top, map(_as_tuple, items))
+    if isinstance(top[0], Mapping):
+        keys = list({key: None for row in top if isinstance(row, Mapping) for key in row})
+        names = list(map(str, keys))
+        rows = (tuple(map(row.get, keys)) if isinstance(row, Mapping) else row for row in rows)
+    if not is_record and not request.layout and _are_plain_pairs(top, request, reading):
+        return read_iterable(itertools.chain(top, items), request.weight, reading)
+    reading.format = "table" if reading.format == "pairs" else reading.format
+    width = len(names or top[0]) if is_record or isinstance(top[0], tuple) else 2
+    return read_source(
+        streamed_source(names, width, _row_chunks(rows, width, reading.name)), request, reading
+    )
+
+
+def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches:
+    if not array.size:
+        return iter(())
+    names, array = array.dtype.names, np.asarray(array)
+    if array.ndim != (1 if names else 2):
+        raise InputError(
+            f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}"
+        )
+    if request.layout == "matrix" and array.dtype.kind in "biuf":
+        rows, columns = array.nonzero()
+        return read_entries(array.shape, rows, columns, array[rows, columns], request, reading)
+    if request.layout == "edge_index" and len(array) in (2, 3) and not names:
+        array, request = array.T, request._replace(layout=None, columns=(0, 1))
+    elif request.layout and not names:
+        return read_layout(None, iter(array), request, reading)
+    elif not (request.columns or names):
+        _check_shape(array, request, reading)
+    fields = [array[name] for name in names] if names else list(array.T)
+    return read_source(streamed_source(names, len(fields), column_chunks(fields)), request, reading)
+
+
+def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:
+    if array.shape[1] not in (2, 3):
+        raise InputError(
+            f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}. Give "
+            "--layout edge_index for the shape (2, m), --layout matrix for an adjacency matrix, "
+            "or --columns 0,1"
+        )
+    if array.shape == (3, 3) and array.dtype == bool:
+        raise shape_error(reading.name, "matrix")
+    cells = [list(map(cell_text, row)) for row in array[:4]]
+    if request.weight is None and array.shape == (2, 3) and {*cells[0]} == {*cells[1]}:
+        other = "edge_index"
+    elif is_square_matrix(cells) and not any(row[i] != "0" for i, row in enumerate(cells)):
+        other = "matrix"
+    else:
+        return
+    reading.warn(
+        f"Each row of the array was read as an edge. To confirm give --columns 0,1, or else --layout {other}."
+    )
+
+
 def read_networkx(graph: Any, weight: Weight, reading: Reading) -> Batches:
     refuse_bipartite(reading)
     reading.undirected = not graph.is_directed()
@@ -65,19 +189,33 @@ def read_networkx(graph: Any, weight: Weight, reading: Reading) -> Batches:
     yield from read_iterable(graph.edges(data=True), weight, reading)
 
 
-def read_sparse(matrix: Any, weight: Weight, reading: Reading) -> Batches:
-    """Each entry that is not zero is an edge from its row to its column."""
+def read_entries(
+    shape: Sequence[int],
+    rows: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    request: Request,
+    reading: Reading,
+) -> Batches:
+    """Each entry of a matrix that is not zero is an edge from its row to its column."""
+    if request.columns or request.layout == "edge_index":
+        raise InputError(f"{reading.name} is a matrix, which has no columns or layout to choose")
+    reading.bipartite |= shape[0] != shape[1]
+    yield from numbered_nodes(0, shape[0], reading.name)
+    yield from numbered_nodes(0, shape[1] * reading.bipartite, reading.name, right=True)
+    # In a dense table, a cell without a value is no edge either.
+    kept = (values != 0) & (values == values) if request.layout else values != 0
+    entries = [column[kept] for column in (rows, columns, values)]
+    if request.weight is not None:
+        reading.weight = "values"
+    elif (entries[2] != 1).any():
+        reading.unused_weight = "values"
+    chosen = Columns(0, 1, None if request.weight is None else 2, None)
+    yield from read_chunks(column_chunks(entries), chosen, reading.name)
+
+
+def read_sparse(matrix: Any, request: Request, reading: Reading) -> Batches:
     if matrix.ndim != 2:
         raise InputError(f"a sparse matrix must have two dimensions, not the shape {matrix.shape}")
-    reading.bipartite |= matrix.shape[0] != matrix.shape[1]
-    yield from numbered_nodes(0, matrix.shape[0], reading.name)
-    yield from numbered_nodes(0, matrix.shape[1] * reading.bipartite, reading.name, right=True)
     entries = matrix.tocoo()
-    columns = [column[entries.data != 0] for column in (entries.row, entries.col, entries.data)]
-    if weight is not None:
-        reading.weight = "values"
-    elif (columns[2] != 1).any():
-        reading.unused_weight = "values"
-    yield from read_chunks(
-        column_chunks(columns), Columns(0, 1, None if weight is None else 2, None), reading.name
-    )
+    return read_entries(matrix.shape, entries.row, entries.col, entries.data, request, reading)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, Reading, Weight
-from slingdb.reading.edge_file import WHITESPACE, EdgeFile
+from slingdb.edges import Batches, Reading
+from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import Row, is_number, split_rows
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
+from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     Attributes,
     BadValue,
@@ -29,6 +30,8 @@ class _Network:
         self._attributes, self._reading = attributes, reading
         self._section, self._matrix_row, self._has_edges = "", 0, False
         self.count: int | None = None
+        self._first_mode = 0  # in a two-mode network, the number of vertices of the first kind
+        self._skipped = 0  # the vertices that the current matrix has no columns for
         self._labels: dict[int, str] = {}
 
     def _vertex(self, text: str) -> int:
@@ -51,23 +54,36 @@ class _Network:
         self._has_edges = True
 
     def _start_section(self, fields: list[str]) -> None:
-        self._section, self._matrix_row = fields[0].lower(), 0
+        self._section, self._matrix_row, self._skipped = fields[0].lower(), 0, 0
         if self._section not in _SECTIONS or (self._section == "*vertices" and self.count is not None):
             raise BadValue("only one network, of vertices, arcs and edges, can be read")
         if self._section == "*vertices":
             if len(fields) < 2 or not re.fullmatch("[0-9]{1,18}", fields[1]):
                 raise BadValue("expected the number of vertices")
             self.count = int(fields[1])
+            if len(fields) > 2 and re.fullmatch("[0-9]{1,18}", fields[2]) and int(fields[2]) < self.count:
+                self._first_mode = int(fields[2])
             check_declared_nodes(self.count, self._reading.name)
         elif self.count is not None:
             self.settle_labels()
 
+    def _matrix_links(self, fields: list[str]) -> list[tuple[str, str, str | None]]:
+        """A two-mode matrix has a row for each vertex of the first kind, and a column for each other."""
+        if not self._matrix_row:
+            self._skipped = 0 if len(fields) == self.count else self._first_mode
+        self._matrix_row += 1
+        if len(fields) != (width := (self.count or 0) - self._skipped) or not all(map(is_number, fields)):
+            raise BadValue(f"a row of the matrix needs {width} numbers")
+        if self._matrix_row > self._skipped > 0:
+            raise BadValue(f"the matrix has more than {self._skipped} rows")
+        cells = enumerate(fields, self._skipped + 1)
+        return [(str(self._matrix_row), str(i), text) for i, text in cells if float(text)]
+
     def _links(self, fields: list[str]) -> list[tuple[str, str, str | None]]:
         if self._section == "*matrix":
-            self._matrix_row += 1
-            if len(fields) != self.count or not all(map(is_number, fields)):
-                raise BadValue(f"a row of the matrix needs {self.count} numbers")
-            return [(str(self._matrix_row), str(i), text) for i, text in enumerate(fields, 1) if float(text)]
+            return self._matrix_links(fields)
+        if re.fullmatch("[0-9]+:", fields[0]) and len(fields) > 1:  # the number of a relation
+            fields = fields[1:]
         if self._section.endswith("list"):
             return [(fields[0], other, None) for other in fields[1:]]
         if self._section not in ("*arcs", "*edges") or len(fields) < 2:
@@ -85,13 +101,12 @@ class _Network:
             for source, target, value in self._links(row.fields):
                 weight = self._attributes.weight_of({} if value is None else {"weight": value})
                 labels = self.label(self._vertex(source)), self.label(self._vertex(target))
-                yield *labels, weight, self._section.startswith("*edges")
+                yield *labels, weight, self._section.startswith("*edges") or self._skipped > 0
 
 
-def read_pajek(
-    sample: Sample, blocks: Iterator[Block], file: EdgeFile, weight: Weight, reading: Reading
-) -> Batches:
+def read_pajek(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     refuse_bipartite(reading)
+    weight = request.weight
     attributes = Attributes(None if weight is None else "weight", reading)
     network, lines = _Network(attributes, reading), LineCursor(lines_of(blocks))
 

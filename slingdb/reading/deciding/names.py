@@ -1,0 +1,110 @@
+"""What the names of columns say."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+_AFFIX = "(?:node|vertex|id|name|label|user|page|url|address|account)*"
+_NUMBERED = "(?:node|vertex|id|user|person|protein|gene|character|author|name|item)(?:id)?"
+_SOURCES, _TARGETS = "source|src|from|start|origin", "target|tgt|trg|dst|dest|destination|to|end|sink"
+SOURCE = re.compile(f"(?!start$){_AFFIX}(?:{_SOURCES}){_AFFIX}")
+TARGET = re.compile(f"{_AFFIX}(?:{_TARGETS}){_AFFIX}")
+_USERS = re.compile("(?:user|customer)(?:id)?")
+# Each pair of patterns is enough to name a source and its target, after `normalised`.
+_ENDPOINTS = [
+    (re.compile(source), re.compile(target))
+    for source, target in (
+        (SOURCE, TARGET),
+        (f"{_NUMBERED}[1a](?:id)?", f"{_NUMBERED}[2b](?:id)?"),
+        (_USERS, "(?:item|movie|product|book)(?:id)?"),
+        (
+            f"(?:sender|follower|citing|caller){_AFFIX}",
+            f"(?:receiver|recipient|followee|followed|cited|callee){_AFFIX}",
+        ),
+        ("subject", "object"),
+        ("start", "end"),  # last, since these may be times
+    )
+]
+# Two names that differ only in such words are a pair, though not always the pair of endpoints.
+_OPPOSITES = [
+    (set(f"{_SOURCES}|orig|departure|sender".split("|")), set(f"{_TARGETS}|arrival|receiver".split("|"))),
+    ({"a", "1", "head"}, {"b", "2", "tail"}),
+]
+_TIMES = {"date", "time", "datetime", "timestamp", "year", "month", "day", "hour", "at", "ts"}
+_MEASURES = {"lat", "latitude", "lon", "lng", "longitude", "type", "count", "weight", "score", "x", "y"}
+_AGENT = re.compile("(user|customer|reader|reviewer|author|person|member|student|visitor|actor)s?|uid")
+_THING = re.compile(
+    "(item|movie|film|product|book|artist|song|track|album|game|business|article|paper|tag|anime|recipe|"
+    "course|venue|hotel|restaurant|video|post|group)s?|isbn|asin|sku|iid"
+)
+WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w", "value", "rating", "count", "strength", "score")
+NO_ENDPOINT = re.compile(r"|unnamed0|index|indexlevel0|edgeid|timestamp|(?:date|time)+|year|createdat")
+RELATION = re.compile("(?:rel|relation|relationship|predicate|interaction|edgetype)(?:id|type|name)?")
+DIRECTION_NAMES = ("type", "tipo", "typ", "тип", "类型", "タイプ")
+_DIRECTED = "directed,orienté,dirigé,dirigida,dirigido,gerichtet,orientato,diretto,ориентированное,有向"
+_UNDIRECTED = (
+    "undirected,non orienté,non-orienté,non dirigé,no dirigida,no dirigido,não dirigido,não dirigida,"
+    "ungerichtet,non orientato,non diretto,неориентированное,无向,無向"
+)
+GEPHI_TYPES = dict.fromkeys(_DIRECTED.split(","), False) | dict.fromkeys(_UNDIRECTED.split(","), True)
+DIRECTIONS = GEPHI_TYPES | {"": False, "mutual": True}  # whether each means undirected
+
+
+def words(name: str) -> list[str]:
+    """`DEST_CITY`, `destCity:token` and `dest.city (text)` all give "dest" and "city"."""
+    name = re.sub(r"(?i)\(.*\)|:(?:int|long|float|double|string|token)$", "", name[:200])
+    name = re.sub(r"(?i)^.*(?=:(?:start|end)_id)", "", name)
+    return re.findall(r"\d+|[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def normalised(name: str) -> str:
+    return "".join(words(name))
+
+
+def matching(pattern: re.Pattern[str], names: Sequence[str]) -> list[int]:
+    """The shortest name comes first: `source` before `source_label`."""
+    return sorted((i for i, name in enumerate(names) if pattern.fullmatch(name)), key=lambda i: len(names[i]))
+
+
+def named_endpoints(header: Sequence[str]) -> Iterator[tuple[int, int]]:
+    """Pairs of columns with well-known names, the likeliest first."""
+    names = list(map(normalised, header[:1000]))
+    for source, target in _ENDPOINTS:
+        if (sources := matching(source, names)) and (targets := matching(target, names)):
+            pair = sources[0], targets[0]
+            yield (min(pair), max(pair)) if source == _USERS else pair  # those names give no direction
+
+
+def has_endpoints(header: Sequence[str]) -> bool:
+    return any(named_endpoints(header))
+
+
+def paired_names(header: Sequence[str], *, directed_only: bool = False) -> list[tuple[int, int]]:
+    """Pairs such as `ORIGIN_CITY` and `DEST_CITY`, or `Interactor A` and `Interactor B`."""
+    split, pairs = [words(name) for name in header[:200]], []
+    for rank, ends in enumerate(_OPPOSITES[: 1 if directed_only else None]):
+        sources, targets = (
+            {
+                tuple(word for word in name if word not in end): i
+                for i, name in enumerate(split)
+                if end & {*name}
+            }
+            for end in ends
+        )
+        for rest, source in sources.items():
+            if rest in targets and not (_TIMES | _MEASURES).intersection(rest):
+                pair = source, targets[rest]
+                pairs.append((min(pair), max(pair)) if rank else pair)
+    return pairs
+
+
+def is_identifier(name: str) -> bool:
+    return words(name)[-1:] == ["id"]
+
+
+def names_two_kinds(source: str, target: str) -> bool:
+    """Whether one column holds users, or the like, and the other items."""
+    nouns = [
+        re.sub("(?:id|idx|index|no|number|key|name)$", "", normalised(name)) for name in (source, target)
+    ]
+    kinds = [[noun, normalised(name)] for noun, name in zip(nouns, (source, target), strict=True)]
+    return any(matching(_AGENT, one) and matching(_THING, other) for one, other in (kinds, kinds[::-1]))

@@ -1,0 +1,86 @@
+"""Tables that hold a graph in another shape than one edge a row."""
+
+import re
+from collections.abc import Sequence
+
+from slingdb.errors import InputError
+from slingdb.reading.deciding.names import has_endpoints, paired_names
+from slingdb.reading.fields import is_number
+
+Rows = Sequence[Sequence[str]]
+_WIDEST = 20  # no edge list without a header has more columns of numbers
+_ROWS_TRIED = 200
+
+
+def _numbers(rows: Rows) -> list[list[float]]:
+    """The first rows, with 0 for an empty cell. Empty unless they are a rectangle of numbers."""
+    cells = [row[: 5 * _WIDEST] for row in rows[:_ROWS_TRIED]]
+    if len(set(map(len, cells))) > 1 or not all(not cell or is_number(cell) for row in cells for cell in row):
+        return []
+    return [[float(cell or 0) for cell in row] for row in cells]
+
+
+def _is_sparse(values: list[list[float]]) -> bool:
+    """Read as edges, these rows would join 0 and 1 alone, or 0 to itself again and again."""
+    if not values or len(values) * len(values[0]) < 8 or len(values[0]) < 3:
+        return False
+    cells = [cell for row in values for cell in row]
+    if set(cells) <= {0, 1}:
+        return True
+    zeros = [sum(not row[i] for row in values) / len(values) for i in range(3)]
+    return min(zeros) >= 0.3 and cells.count(0) >= 0.4 * len(cells) and len(values) > 2 < len(values[0]) - 1
+
+
+def is_square_matrix(rows: Rows) -> bool:
+    values = _numbers(rows)
+    if not values or not 3 <= len(values) == len(values[0]):
+        return False
+    is_symmetric = values == [list(column) for column in zip(*values, strict=True)]
+    return is_symmetric or not any(row[i] for i, row in enumerate(values))
+
+
+def is_matrix(header: Sequence[str] | None, rows: Rows) -> bool:
+    if header is not None and (has_endpoints(header) or paired_names(header, directed_only=True)):
+        return False
+    if header is not None and len(header) > 3 and [row[0] for row in rows[:3]] == list(header[1:4]):
+        return True
+    values = _numbers(rows)
+    if _is_sparse(values) or (header is None and values and len(values[0]) > _WIDEST):
+        return True
+    if values and len(values[0]) > 3 and all(cell % 1 for cell in values[0] + values[-1]):
+        return True
+    has_row_names = len({row[0] for row in rows}) == len(rows) > 1
+    body = _numbers([row[1:] for row in rows]) if has_row_names else []
+    if header is not None and not header[0] and not values and body:  # two columns are enough here
+        return _is_sparse(body) or {cell for row in body for cell in row} <= {0, 1}
+    return _is_sparse(body) and len({row[0] for row in body}) > 1
+
+
+def is_edge_index(rows: Rows) -> bool:
+    """Two long rows: the sources, then the targets. pandas writes the positions above them."""
+    if len(rows) == 3 and list(rows[0]) == list(map(str, range(len(rows[0])))):
+        rows = rows[1:]
+    if len(rows) != 2 or not 4 <= len(rows[0]) == len(rows[1]):
+        return False
+    pairs = [(u, v) for u, v in zip(*rows, strict=True) if u != v]
+    shared = len({u for u, _ in pairs} & {v for _, v in pairs})
+    cells = [*rows[0], *rows[1]]
+    if all(re.fullmatch(r"[0-9]+(?:\.0+(?:e\+00)?)?|[0-9]\.[0-9]+e\+[0-9]+", cell) for cell in cells):
+        return len(pairs) > 6 or (shared > 1 and len(pairs) > 3)
+    return shared > 1 and len(pairs) > 3 and not any(map(is_number, cells))
+
+
+def shape_error(name: str, layout: str) -> InputError:
+    shape = "an adjacency matrix" if layout == "matrix" else "a row of sources above a row of targets"
+    return InputError(
+        f"{name} looks like {shape}, not a list of edges. Read it with --layout {layout}. "
+        "If each row is an edge, give --columns 0,1"
+    )
+
+
+def refuse_other_shapes(header: Sequence[str] | None, rows: Rows, name: str) -> None:
+    is_unnamed = header is None or all(cell.isdigit() for cell in header[1:])
+    if is_unnamed and is_edge_index(rows):
+        raise shape_error(name, "edge_index")
+    if rows and is_matrix(header, rows):
+        raise shape_error(name, "matrix")

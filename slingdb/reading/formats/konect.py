@@ -1,0 +1,60 @@
+"""KONECT's logs of events, in which 1 adds an edge and -1 deletes it. The edges are held in memory."""
+
+import re
+from collections.abc import Iterator
+
+from slingdb.edges import Batches, Reading
+from slingdb.reading.deciding.layout import honour_declarations
+from slingdb.reading.fields import is_marked, is_number
+from slingdb.reading.lines import Block, Sample, line_error, lines_of
+from slingdb.reading.request import Request
+from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.support.text import counted
+
+# In a signed or rated network -1 is an edge's value. In these kinds it cannot be.
+_UNSIGNED = re.compile(r"\s*%\s*(?:a?sym|bip)\s+(dynamic|unweighted|positive|(?:multi)?posweighted)\b")
+_DELETION = re.compile(rb"(?m)^[ \t]*[^%\s]\S*[ \t]+\S+[ \t]+-1(?:\.0*)?\s")
+
+
+def has_deletions(sample: Sample) -> bool:
+    kind = _UNSIGNED.match(sample.lines[0].text)
+    return kind is not None and (
+        kind[1] == "dynamic" or any(_DELETION.match(line.text.encode()) for line in sample.lines)
+    )
+
+
+def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> Iterator[Block]:
+    """For a file that began as a plain edge list, whose edges are passed on and cannot be called back."""
+    is_konect = _UNSIGNED.match(sample.lines[0].text)
+    for block in blocks:
+        if is_konect and b"-1" in block.data and _DELETION.search(block.data):
+            line = next(line for line in lines_of([block]) if _DELETION.match(line.text.encode()))
+            raise line_error(name, line, "this row deletes an edge", "Read the file with --format konect")
+        yield block
+
+
+def read_events(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    refuse_weights(request.weight, "a log of added and deleted edges", reading.name)
+    honour_declarations(sample, reading)
+    latest: dict[tuple[str, str], tuple[float, bool]] = {}
+    for line in lines_of(blocks):
+        if is_marked(line) or not (fields := line.text.split()):
+            continue
+        try:
+            if len(fields) < 2 or not all(map(is_number, fields[2:4])):
+                raise BadValue("expected two nodes, then 1 or -1, then a time")
+            u, v = map(checked_label, fields[:2])
+        except BadValue as fault:
+            raise line_error(reading.name, line, str(fault)) from None
+        edge = (v, u) if reading.undirected and not reading.bipartite and v < u else (u, v)
+        time = float(fields[3]) if len(fields) > 3 else 0.0
+        if edge not in latest or time >= latest[edge][0]:
+            latest[edge] = time, len(fields) < 3 or float(fields[2]) >= 0
+    deleted = [edge for edge, (_, is_there) in latest.items() if not is_there]
+    yield node_batch([u for u, _ in deleted])
+    yield node_batch([v for _, v in deleted], right=True)
+    yield from edge_batches(
+        ((*edge, 1.0, False) for edge, (_, is_there) in latest.items() if is_there), False
+    )
+    if deleted:
+        reading.note(f"Left out {counted(len(deleted), 'edge')} that a later row of -1 deletes.")

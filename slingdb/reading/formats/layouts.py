@@ -1,0 +1,128 @@
+"""Tables that the user has declared to be a dense matrix, or a row of sources above a row of targets."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from slingdb.edges import Batches, Reading
+from slingdb.errors import InputError
+from slingdb.reading.deciding.layout import honour_declarations, sample_rows
+from slingdb.reading.fields import is_number, split_rows
+from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
+from slingdb.reading.request import Request
+from slingdb.reading.rows import BadValue, Edge, checked_label, checked_weight, edge_batches, node_batch
+from slingdb.support.text import counted, excerpt
+
+_ROWS_TRIED = 1000
+
+
+def _is_value(cell: Any) -> bool:
+    return not isinstance(cell, str) or not cell or is_number(cell)
+
+
+def _is_header(row: Sequence[Any], below: list[Sequence[Any]]) -> bool:
+    """Text, an empty corner, or the positions of the columns."""
+    if not isinstance(row[0], str):
+        return False
+    is_short = bool(below) and len(row) == len(below[0]) - 1
+    is_numbered = len(row) > 2 and len(below) + 1 != len(row) and list(row) == list(map(str, range(len(row))))
+    has_corner = not is_number(row[0]) and len(row) == len(set(row)) > 2 and {*row[1:]} - {"0", "1"}
+    return bool(is_short or is_numbered or has_corner or not all(map(_is_value, row[1:])))
+
+
+def _has_row_names(header: Sequence[str] | None, rows: list[Sequence[Any]]) -> bool:
+    firsts = [row[0] for row in rows]
+    if not all(map(_is_value, firsts)):
+        return True
+    if header is None or (len(header) == len(rows[0]) == len(rows) and header[0]):
+        return False
+    return len(header) < len(rows[0]) or not header[0] or len(set(map(str, firsts))) == len(rows) > 2
+
+
+def _weight(cell: Any, is_weighted: bool) -> float:
+    if cell is None or (isinstance(cell, str) and not cell) or cell != cell:
+        return 0.0
+    if is_weighted:
+        return checked_weight(cell)
+    return float(checked_weight(cell.lstrip("-") if isinstance(cell, str) else abs(cell)) > 0)
+
+
+def _read_matrix(
+    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], request: Request, reading: Reading
+) -> Batches:
+    """A row points at a column. Rows and columns without names are numbered from 0."""
+    if not (top := list(itertools.islice(rows, _ROWS_TRIED))):
+        return
+    start, width = int(_has_row_names(header, top)), len(top[0])
+    if header is not None and len(header) not in (width, width - start):
+        raise BadValue(f"the header has {counted(len(header), 'name')} for rows of {width} fields")
+    targets = list(map(checked_label, range(width - start) if header is None else header[start - width :]))
+    borrows_names = header is not None and not start and len(top) == min(width, _ROWS_TRIED)
+    sources: list[str] = []
+
+    def edges() -> Iterator[Edge]:
+        for i, row in enumerate(itertools.chain(top, rows)):
+            try:
+                if len(row) != width:
+                    raise BadValue(f"it has {counted(len(row), 'field')} where {width} are expected")
+                sources.append(
+                    checked_label(row[0] if start else targets[i] if borrows_names and i < width else i)
+                )
+                for target, cell in zip(targets, row[start:], strict=True):
+                    if weight := _weight(cell, request.weight is not None):
+                        yield sources[-1], target, weight, False
+            except (BadValue, TypeError) as fault:
+                raise BadValue(f"row {i} of the matrix (counting from 0): {fault}") from None
+
+    yield from edge_batches(edges(), request.weight is not None)
+    for labels in (sources, targets):
+        if len(set(labels)) < len(labels):
+            twice = next(label for i, label in enumerate(labels) if label in labels[:i])
+            raise BadValue(f"two rows or two columns of the matrix are named {excerpt(twice)}")
+    reading.bipartite |= set(sources) != set(targets)
+    reading.header = None if header is None else list(header)
+    reading.weight = None if request.weight is None else "values"
+    if start and header is not None and header[0] and all(map(_is_value, sources)):
+        reading.note(f"The first column, {excerpt(header[0])}, was read as the names of the rows.")
+    yield node_batch(sources)
+    yield node_batch(targets, right=True)
+
+
+def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: Reading) -> Batches:
+    wanted = 2 if request.weight is None else 3
+    top = list(itertools.islice(rows, 4))
+    if not wanted <= len(top) <= 3 or len(set(map(len, top))) > 1:
+        raise BadValue(
+            "--layout edge_index, as given, takes equally long rows of sources, targets and any weights"
+        )
+    weights: Iterable[float] = (
+        itertools.repeat(1.0) if request.weight is None else map(checked_weight, top[2])
+    )
+    reading.weight, reading.unused_weight = (2, None) if wanted == 3 else (None, 2 if len(top) > 2 else None)
+    edges = zip(map(checked_label, top[0]), map(checked_label, top[1]), weights, itertools.repeat(False))
+    yield from edge_batches(edges, wanted == 3)
+
+
+def read_layout(
+    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], request: Request, reading: Reading
+) -> Batches:
+    try:
+        if request.layout == "matrix":
+            yield from _read_matrix(header, rows, request, reading)
+        else:
+            yield from _read_edge_index(rows, request, reading)
+    except BadValue as fault:
+        raise InputError(f"{reading.name}: {fault}") from None
+
+
+def read_text_layout(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    honour_declarations(sample, reading)
+    if not (top := sample_rows(sample, request, reading)):
+        return iter(())
+    lines = LineCursor(lines_of(from_line(blocks, top[0].line.number)))
+    split = split_rows(lines, str(reading.delimiter), reading.name, tails=False, is_comment=lambda _: True)
+    rows, first, below = (row.fields for row in split), top[0].fields, [row.fields for row in top[1:]]
+    if (has_header := request.header) is None:
+        is_numbered = len(below) > 1 and first == list(map(str, range(len(first))))
+        has_header = _is_header(first, [*below]) if request.layout == "matrix" else is_numbered
+    return read_layout(next(rows) if has_header else None, rows, request, reading)

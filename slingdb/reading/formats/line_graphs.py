@@ -1,0 +1,191 @@
+"""The small formats in which each line declares a node or some edges: N-Triples, SIF, METIS, TGF and LGL."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+from slingdb.edges import Batches, Reading
+from slingdb.errors import InputError
+from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.fields import is_marked, try_split
+from slingdb.reading.lines import Block, Line, Sample, line_error, lines_of
+from slingdb.reading.request import Request
+from slingdb.reading.rows import (
+    Attributes,
+    BadValue,
+    Edge,
+    checked_label,
+    checked_weight,
+    edge_batches,
+    node_batch,
+    numbered_nodes,
+    refuse_bipartite,
+    refuse_weights,
+)
+from slingdb.support.text import counted
+
+_TERM = r"<[^<>]*+>|_:[^\s<]*[^\s<.]"
+_LITERAL = r'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>]*+>)?'
+TRIPLE = re.compile(
+    rf"\s*({_TERM})\s*<[^<>]*+>\s*(?:({_TERM})|{_LITERAL})\s*(?:(?:{_TERM})\s*)?\.\s*(?:#.*\s*)?"
+)
+_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})|\\U(000[0-9a-fA-F]{5})")
+
+# What a line holds: labels of nodes, and edges.
+Parse = Callable[[Line], Iterable[str | Edge]]
+
+
+def _read_lines(blocks: Iterator[Block], parse: Parse, request: Request, name: str) -> Batches:
+    for block in blocks:
+        found: list[str | Edge] = []
+        for line in lines_of([block]):
+            try:
+                found.extend(parse(line))
+            except BadValue as fault:
+                raise line_error(name, line, str(fault)) from None
+        yield node_batch([one for one in found if isinstance(one, str)])
+        yield from edge_batches(
+            (one for one in found if not isinstance(one, str)), request.weight is not None
+        )
+
+
+def _fields(text: str, delimiter: str = WHITESPACE) -> list[str]:
+    if not (fields := try_split(text, delimiter, tails=False)) and text.strip():
+        raise BadValue("a quote is not closed at the end of its field")
+    return list(filter(None, fields))
+
+
+def read_ntriples(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    refuse_weights(request.weight, "N-Triples", reading.name)
+    literals = 0
+
+    def label(term: str) -> str:
+        text = term[1:-1] if term[0] == "<" else term
+        return checked_label(_ESCAPE.sub(lambda code: chr(int(code[1] or code[2], 16)), text))
+
+    def parse(line: Line) -> Iterator[Edge]:
+        nonlocal literals
+        if triple := TRIPLE.fullmatch(line.text):
+            literals += triple[2] is None
+            if triple[2]:
+                yield label(triple[1]), label(triple[2]), 1.0, False
+        elif line.text.strip()[:1] not in ("", "#"):
+            raise BadValue("expected a subject, a predicate, an object and a full stop")
+
+    yield from _read_lines(blocks, parse, request, reading.name)
+    if literals:
+        reading.note(f"Left out {counted(literals, 'triple')} whose object is a literal, which is no node.")
+
+
+def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    """A node, a kind of interaction, and the nodes that it points at. Tabs allow spaces in names."""
+    refuse_weights(request.weight, "a SIF file", reading.name)
+    has_tabs = any("\t" in line.text.strip() for line in sample.lines)
+    delimiter = reading.delimiter = request.delimiter or ("\t" if has_tabs else WHITESPACE)
+
+    def parse(line: Line) -> Iterator[str | Edge]:
+        if is_marked(line) or not (fields := list(map(checked_label, _fields(line.text, delimiter)))):
+            return
+        if len(fields) == 2:
+            raise BadValue("expected a node alone, or a node, an interaction and its targets")
+        yield fields[0]
+        yield from ((fields[0], target, 1.0, False) for target in fields[2:])
+
+    return _read_lines(blocks, parse, request, reading.name)
+
+
+def read_lgl(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    """`# node`, then a line for each of its neighbours, with a weight or without."""
+    refuse_bipartite(reading)
+    reading.undirected, attributes, node = True, Attributes(request.weight, reading), None
+
+    def parse(line: Line) -> Iterator[str | Edge]:
+        nonlocal node
+        is_node, fields = line.text.lstrip().startswith("#"), _fields(line.text.lstrip().removeprefix("#"))
+        if is_node and len(fields) == 1:
+            yield (node := checked_label(fields[0]))
+        elif fields and node is not None and not is_node and len(fields) <= 2:
+            if len(fields) == 2:
+                checked_weight(fields[1].removeprefix("-"))  # or else this is an edge list
+            weight = attributes.weight_of({"weight": fields[1]} if len(fields) == 2 else {})
+            yield node, checked_label(fields[0]), weight, True
+        elif fields:
+            raise BadValue("expected `# node`, or under it a neighbour and perhaps a weight")
+
+    yield from _read_lines(blocks, parse, request, reading.name)
+    attributes.finish()
+
+
+def read_tgf(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    """Lines of an id and a label, then `#`, then lines of two ids."""
+    refuse_weights(request.weight, "a TGF file", reading.name)
+    refuse_bipartite(reading)
+    labels: dict[str, str] = {}
+    has_edges = False
+
+    def parse(line: Line) -> Iterator[str | Edge]:
+        nonlocal labels, has_edges
+        if (fields := line.text.split()) == ["#"]:
+            if len(set(labels.values())) < len(labels):
+                reading.note("Some nodes share a label, so nodes are named by their ids.")
+                labels = {key: key for key in labels}
+            has_edges = True
+            yield from map(checked_label, labels.values())
+        elif fields and not has_edges:
+            labels[fields[0]] = line.text.split(None, 1)[-1].strip()
+        elif fields:
+            if len(fields) < 2 or not all(end in labels for end in fields[:2]):
+                raise BadValue("expected the ids of two nodes that are listed above the #")
+            yield labels[fields[0]], labels[fields[1]], 1.0, False
+
+    yield from _read_lines(blocks, parse, request, reading.name)
+    if not has_edges:
+        raise InputError(
+            f"{reading.name} has no # between nodes and edges. For an edge list give --format edgelist"
+        )
+
+
+def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    """A line of counts, then the neighbours of node 1, of node 2, and so on. A blank line is a node too."""
+    refuse_bipartite(reading)
+    top = next(itertools.filterfalse(is_marked, sample.lines), sample.lines[0])
+    if not (
+        counts := re.fullmatch(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*", top.text)
+    ):
+        raise line_error(reading.name, top, "expected the numbers of nodes and edges")
+    nodes, edges = int(counts[1]), int(counts[2])
+    has_size, has_node_weights, has_weights = map(int, (counts[3] or "").zfill(3))
+    skipped, node, arcs = has_size + has_node_weights * int(counts[4] or 1), 0, 0
+    unmatched = 0  # each edge is listed twice, so the hashes of all must cancel
+    if not has_weights:
+        refuse_weights(request.weight, "an unweighted METIS file", reading.name)
+    attributes = Attributes(None if request.weight is None else "weight", reading)
+
+    def parse(line: Line) -> Iterator[Edge]:
+        nonlocal node, arcs, unmatched
+        if line.number <= top.number or is_marked(line):
+            return
+        node, fields = node + 1, line.text.split()[skipped:]
+        if fields and (node > nodes or len(fields) % (1 + has_weights)):
+            raise BadValue(
+                "a neighbour has no weight" if node <= nodes else f"only {nodes} nodes are declared"
+            )
+        for i in range(0, len(fields), 1 + has_weights):
+            if not re.fullmatch("[1-9][0-9]{0,17}", fields[i]) or int(fields[i]) > nodes:
+                raise BadValue(f"a neighbour is not a number from 1 to {nodes}")
+            arcs += 1
+            weight = attributes.weight_of({"weight": fields[i + 1]} if has_weights else {})
+            if node <= int(fields[i]):  # the other end lists it too
+                yield str(node), fields[i], weight, True
+            other = int(fields[i])
+            unmatched ^= hash((min(node, other), max(node, other))) * (node != other)
+
+    yield from numbered_nodes(1, nodes, reading.name)
+    yield from _read_lines(blocks, parse, request, reading.name)
+    attributes.finish()
+    if arcs != 2 * edges:
+        problem = f"the lists have {arcs:,} neighbours, and should have two for each edge that is declared"
+        raise line_error(reading.name, top, problem)
+    if unmatched:
+        raise InputError(f"{reading.name} is damaged: an edge is listed by only one of its two nodes")
+    reading.undirected = True

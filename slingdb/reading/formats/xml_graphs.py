@@ -1,0 +1,175 @@
+"""GraphML and GEXF, streamed through Expat. No entity is expanded, and nothing is fetched."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+from xml.parsers import expat
+
+from slingdb.edges import Batches, Reading
+from slingdb.errors import InputError
+from slingdb.reading.lines import Block
+from slingdb.reading.request import Request
+from slingdb.reading.rows import (
+    Attributes,
+    BadValue,
+    Edge,
+    checked_label,
+    edge_batches,
+    node_batch,
+    refuse_bipartite,
+)
+from slingdb.support.text import excerpt
+
+_ENTITY = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos);)[A-Za-z_][\w.-]*;")
+_LONGEST_VALUE = 400  # only weights are wanted, so longer text need not be kept
+_DEEPEST = 1000
+_NAMES = {"graphml": "GraphML", "gexf": "GEXF"}
+_DIRECTED = {"true": True, "1": True, "directed": True, "dir": True}
+_DIRECTED |= dict.fromkeys(("false", "0", "undirected", "mutual", "sim", "dou"), False)
+
+
+class _Document:
+    """Takes Expat's events, and gathers nodes and edges. The two formats differ in little but names."""
+
+    def __init__(self, attributes: Attributes, reading: Reading) -> None:
+        self._attributes, self._reading = attributes, reading
+        self.nodes: list[str] = []
+        self.edges: list[Edge] = []
+        self.is_directed = False  # whether any edge or graph is
+        self._open: list[tuple[str, Any]] = []  # each open element, and what is kept about it
+        self._directed: list[bool] = []  # the default of each open graph
+        self._graphs = 0
+        self._titles: dict[str, str] = {}  # of the attributes of edges, by key
+        self._defaults: dict[str, str] = {}
+        self._foreign = 0  # how deep we are within a value, where any element may stand
+        self._text = ""
+
+    def _is_directed(self, kind: str | None) -> bool:
+        if not kind:
+            return self._directed[-1] if self._directed else False
+        if (directed := _DIRECTED.get(kind.strip().lower())) is None:
+            raise BadValue(f"the direction {excerpt(kind)} is neither directed nor undirected")
+        return directed
+
+    def _start_graph(self, given: dict[str, str]) -> None:
+        self._graphs += not self._directed
+        if self._graphs > 1:
+            self._reading.warn("The file holds several graphs. They were joined, and nodes of one id merged.")
+        self._directed.append(self._is_directed(given.get("edgedefault", given.get("defaultedgetype"))))
+        self.is_directed |= self._directed[-1]
+
+    def _declare(self, given: dict[str, str], owner: str) -> str | None:
+        if owner not in ("edge", "all"):
+            return None
+        key = given.get("id", "")
+        return self._titles.setdefault(key, given.get("attr.name") or given.get("title") or key)
+
+    def _set(self, key: str, value: str) -> None:
+        for tag, kept in self._open[-2:]:
+            if tag == "edge" and value:
+                title = self._titles.get(key, key)
+                kept[1].setdefault(title, []).append(value)
+
+    def start(self, name: str, given: dict[str, str]) -> None:
+        if self._foreign:
+            self._foreign += 1
+            return
+        tag, kept = name.rpartition(":")[2], None
+        if not self._open:
+            if tag not in _NAMES:
+                raise InputError(
+                    f"{self._reading.name} is an XML or HTML document, but neither GraphML nor GEXF"
+                )
+            self._reading.format = tag
+        elif len(self._open) > _DEEPEST:
+            raise BadValue("elements are nested too deeply")
+        elif tag == "edge":
+            self._open.append((tag, (given, {})))
+            return
+        elif tag in ("data", "default"):
+            self._foreign, self._text, kept = 1, "", given.get("key", "")
+        elif tag == "node":
+            self.nodes.append(checked_label(given.get("id")))
+        elif tag == "attvalue":
+            self._set(given.get("for", given.get("id", "")), given.get("value", ""))
+        elif tag == "graph":
+            self._start_graph(given)
+        elif tag == "key":
+            kept = self._declare(given, given.get("for", "all"))
+        elif tag == "attributes":
+            kept = given.get("class")
+        elif tag == "attribute":
+            kept = self._declare(given, self._open[-1][1])
+        elif tag == "hyperedge":
+            raise BadValue("a hyperedge has no source and target. Replace it by a node with edges")
+        self._open.append((tag, kept))
+
+    def text(self, piece: str) -> None:
+        if self._foreign == 1 and len(self._text) < _LONGEST_VALUE:
+            self._text = (self._text + piece).lstrip()
+
+    def _add_edge(self, given: dict[str, str], values: dict[str, list[str]]) -> None:
+        own = {"weight": given["weight"]} if "weight" in given else {}
+        # In a dynamic graph an attribute has a value for each period, and these add up as parallel edges do.
+        weight = self._attributes.total_of(self._defaults | values | own)
+        directed = self._is_directed(given.get("directed" if self._reading.format == "graphml" else "type"))
+        self.is_directed |= directed
+        self.edges.append(
+            (checked_label(given.get("source")), checked_label(given.get("target")), weight, not directed)
+        )
+
+    def end(self, name: str) -> None:
+        if self._foreign:
+            self._foreign -= 1
+            if self._foreign:
+                return
+        tag, kept = self._open.pop()
+        if tag == "edge":
+            self._add_edge(*kept)
+        elif tag == "data":
+            self._set(kept, self._text.strip())
+        elif tag == "graph":
+            self._directed.pop()
+        elif tag == "default" and self._open[-1][0] in ("key", "attribute") and self._open[-1][1]:
+            self._defaults[self._open[-1][1]] = self._text.strip()
+
+
+def _refuse_entity(*_: object) -> None:
+    raise BadValue("it uses an entity, and none is expanded. Write out the text instead")
+
+
+def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    refuse_bipartite(reading)
+    attributes, outside = Attributes(request.weight, reading), []
+    document = _Document(attributes, reading)
+    # The text is decoded already, so the encoding that the declaration names no longer applies.
+    parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = document.start, document.end
+    parser.CharacterDataHandler = document.text
+    parser.EntityDeclHandler = _refuse_entity
+    parser.StartDoctypeDeclHandler = lambda *declared: outside.append(declared)
+
+    def feed(data: bytes, is_last: bool) -> None:
+        try:
+            parser.Parse(data, is_last)
+            if outside and _ENTITY.search(
+                data
+            ):  # Expat drops these if a DTD that it has not read may define them
+                _refuse_entity()
+        except (expat.ExpatError, BadValue) as fault:
+            problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault
+            kind, line = _NAMES.get(reading.format, "GraphML or GEXF"), parser.CurrentLineNumber
+            raise InputError(f"{reading.name} cannot be read as {kind}: line {line}: {problem}") from None
+
+    for position, block in enumerate(blocks):
+        feed(block.data if position else block.data.lstrip(), False)
+        if document.nodes:
+            yield node_batch(document.nodes)
+        yield from edge_batches(document.edges, request.weight is not None)
+        document.nodes, document.edges = [], []
+    feed(b"", True)  # Expat may hold back the last elements until now
+    yield node_batch(document.nodes)
+    yield from edge_batches(document.edges, request.weight is not None)
+    attributes.finish()
+    reading.undirected = not document.is_directed
