@@ -67,7 +67,7 @@ def _check_alike(first: Reading, part: Reading) -> None:
     has_direction = may_be_silent or part.undirected == first.undirected
     if part.format != first.format or not has_direction or part.bipartite > first.bipartite:
         raise InputError(
-            f"{part.name} differs from {first.name} in format or direction, so it is no part of the same graph"
+            f"{part.name} differs from {first.name} in format or direction, so they are not one graph"
         )
 
 

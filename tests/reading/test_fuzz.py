@@ -1,12 +1,18 @@
 """Generated input for the parsers. SLINGDB_FUZZ multiplies the number of cases."""
 
+import bz2
 import contextlib
 import csv
 import io
+import lzma
 import os
 import random
 
+import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
+import scipy.sparse
 
 import slingdb
 from slingdb.edges import EdgeBatch
@@ -24,6 +30,10 @@ SEEDS = [
     b"%%MatrixMarket matrix coordinate real symmetric\n% c\n3 3 2\n2 1 .5\n3 1 2\n",
     b'*Vertices 3\n1 "a"\n2 "b"\n*Arcs\n1 2 1\n*Edgeslist\n2 3 1\n*Matrix\n0 1 0\n',
     b'graph [\n node [ id 1 label "a" ]\n node [ id 2 ]\n edge [ source 1 target 2 ]\n]\n',
+    b"1::10::5\n1::11::3\n2::10::4\n",
+    b"%%MatrixMarket matrix coordinate real general\n3 3 2\n2 1 0.0\n3 1 2\n",
+    b"*Vertices 3 1\n*Matrix\n0 1\n*Arcs\n1: 1 2\n",
+    b"2020-01-01,a,r,b\n2020-01-02,b,s,c\n2020-01-03,c,r,a\n",
 ]
 PIECES = [bytes([byte]) for byte in b" \t,;|\"'\r\n#%{}*-.e019ax\0\xe9\xff"]
 PIECES += [
@@ -79,6 +89,56 @@ def test_damaged_files_are_read_alike_by_both_parsers_or_refused(tmp_path, monke
         with monkeypatch.context() as patch:
             patch.setattr(delimited, "_read_quickly", lambda *_: None)
             assert outcome(weight, **options) == usual, data
+
+
+def saved(save):
+    save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["a", "b", 1])
+    return book
+
+
+OTHER_SEEDS = {
+    "g.graphml": b'<graphml><key id="w" for="edge" attr.name="weight"><default>2</default></key><graph '
+    b'edgedefault="directed"><node id="a"/><edge source="a" target="b"><data key="w">1</data></edge></graph>'
+    b"</graphml>",
+    "g.gexf": b'<gexf><graph><attributes class="edge"><attribute id="0" title="w"/></attributes><edge '
+    b'source="a" target="b" type="mutual"><attvalues><attvalue for="0" value="1"/></attvalues></edge></graph>'
+    b"</gexf>",
+    "g.jsonl": b'{"source": 1, "target": "b", "weight": 2}\n{"source": 3, "target": 1, "weight": 1}\n',
+    "g.json": b'{"nodes": [{"id": 1}, {"id": [2]}], "links": [{"source": 0, "target": 1, "value": 1}, [1, 0]]}',
+    "arrays.json": b"[[1, 2, 1], [2, 3, 9]]",
+    "g.nt": b'<a> <p> <b\\u0041> .\n_:x <p> "y"@en .\n',
+    "g.sif": b"a\tpp\tb\tc\nd\n",
+    "g.tgf": b"1 a\n2 b\n#\n1 2\n",
+    "g.lgl": b"# a\nb 1\nc\n",
+    "g.metis": b"3 2 1\n2 5\n1 5 3 1\n2 1\n",
+    "out.log": b"% sym dynamic\n1 2 1 5\n2 1 -1 6\n",
+    "matrix": b",a,b\na,0,1\nb,2,0\n",
+    "edge_index": b"1,2,3\n2,3,1\n5,5,5\n",
+    "g.bz2": bz2.compress(b"1 2\n") * 2,
+    "g.xz": lzma.compress(b"1 2\n") * 2,
+    "g.npy": saved(lambda file: np.save(file, np.array([[1, 2, 3], [2, 4, 1]]))),
+    "g.npz": saved(lambda file: scipy.sparse.save_npz(file, scipy.sparse.csr_array([[0, 1], [2, 0]]))),
+    "g.parquet": saved(pd.DataFrame({"u": ["a", "b"], "v": [1, 2], "w": [1, 2]}).to_parquet),
+    "g.xlsx": saved(workbook().save),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_SEEDS)
+def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name):
+    rng, layout = random.Random(name), name if name in ("matrix", "edge_index") else None
+    (tmp_path / name).write_bytes(OTHER_SEEDS[name])
+    assert list(read_graph(tmp_path / name, layout=layout)[1])
+    for _ in range(CASES):
+        (tmp_path / name).write_bytes(data := mutated(rng, OTHER_SEEDS[name]))
+        with contextlib.suppress(slingdb.InputError):
+            for batch in read_graph(tmp_path / name, rng.choice([None, True]), layout=layout)[1]:
+                assert all(batch[0].to_pylist()), data
 
 
 def test_whatever_the_csv_module_writes_is_read_back(tmp_path, monkeypatch):

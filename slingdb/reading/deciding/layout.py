@@ -106,7 +106,7 @@ def _first_line(sample: Sample, top: Top, table: Table, has_commented_header: bo
     return min([start, *marked])
 
 
-def _top_of_part(rows: list[Row], first_part: Reading, request: Request) -> Top:
+def _top_of_part(rows: list[Row], first_part: Reading, request: Request, reading: Reading) -> Top:
     """A later part has the header of the first, or none: a file may have been cut at any line."""
     for position, row in enumerate(rows[:10]):
         if first_part.header and (
@@ -114,7 +114,17 @@ def _top_of_part(rows: list[Row], first_part: Reading, request: Request) -> Top:
         ):
             return Top(rows[:position], row, rows[position + 1 :])
     top = split_top(rows, request._replace(columns=None))
-    return top if top.header else Top([], None, rows)
+    if top.header or request.header is False:
+        return top
+    if first_part.header and rows[0].fields[0].lower() in ("id", "node", "name", "label"):
+        raise line_error(
+            reading.name, rows[0].line, "this is a list of nodes", "Give only the files of edges"
+        )
+    if first_part.header:
+        reading.warn("Some parts lack the header of the first, and were read as if they had it.")
+    elif (first := first_part.first_row) and {*first[:2]} <= {*rows[0].fields} and not first.source.isdigit():
+        reading.warn(first.notice)
+    return Top([], None, rows)
 
 
 def _note_titles(top: Top, is_whole: bool, reading: Reading) -> None:
@@ -145,7 +155,11 @@ def decide_table(sample: Sample, request: Request, reading: Reading) -> Table | 
     if not (rows := sample_rows(sample, request, reading)):
         return None
     delimiter, first_part = str(reading.delimiter), request.first_part
-    top = _top_of_part(rows, first_part, request) if first_part else split_top(rows, request, sample.is_whole)
+    top = (
+        _top_of_part(rows, first_part, request, reading)
+        if first_part
+        else split_top(rows, request, sample.is_whole)
+    )
     _note_titles(top, sample.is_whole, reading)
     header = top.header.fields if top.header else first_part.header if first_part else None
     if header is None and request.header is not False:
