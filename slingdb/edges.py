@@ -57,6 +57,7 @@ class Reading:
     weight: str | int | None = None
     unused_weight: str | int | None = None
     count_parallel: bool = False
+    columns_given: bool = False
     two_kinds: bool = False  # whether the columns are named like users and items
     first_row: FirstRow | None = None
     notes: list[str] = field(default_factory=list)

@@ -110,8 +110,10 @@ def _raise_doubts(
     if reading.bipartite:
         doubts.doubt_side_order(reading)
     elif reading.width is not None:  # only a table has columns that may be numbered separately
-        ends = (np.sort(numbering.of_source[numbering.roles & role > 0]) for role in (AS_SOURCE, AS_TARGET))
-        doubts.doubt_merged_sides(next(ends), next(ends), labels, self_loops, reading)
+        occurs = np.zeros((2, numbering.node_count), bool)
+        for column, role in zip(occurs, (AS_SOURCE, AS_TARGET), strict=True):
+            column[numbering.of_source[numbering.roles & role > 0]] = True
+        doubts.doubt_merged_sides(list(occurs), labels, self_loops, reading)
 
 
 def assemble(

@@ -1,5 +1,7 @@
 """Signs of a misread input that only the whole graph can show. None of them changes the graph."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from slingdb.edges import Reading
@@ -35,39 +37,48 @@ def doubt_first_row(graph: Graph, labels: Labels, rows: int, reading: Reading) -
         reading.warn(notice)
 
 
-def _are_numbered_apart(sources: np.ndarray, targets: np.ndarray) -> bool:
+def _are_numbered_apart(columns: Sequence[np.ndarray], labels: Labels) -> bool:
     """Whether one column uses nearly every number from 0 or 1 to its last, and the other goes far beyond."""
-    shorter, longer = sorted((sources, targets), key=lambda labels: labels[-1])
-    is_dense = 0 <= shorter[0] <= 1 and len(shorter) >= max(0.9 * shorter[-1], 10)
-    return bool(is_dense and longer[-1] >= 1.25 * shorter[-1])
+    (last, first, count), (furthest, _, _) = sorted(
+        (labels[-1 - int(occurs[::-1].argmax())], labels[int(occurs.argmax())], np.count_nonzero(occurs))
+        for occurs in columns
+    )
+    return bool(0 <= first <= 1 and count >= max(0.9 * last, 10) and furthest >= 1.25 * last)
 
 
 def doubt_merged_sides(
-    sources: np.ndarray, targets: np.ndarray, labels: Labels, self_loops: int, reading: Reading
+    columns: Sequence[np.ndarray], labels: Labels, self_loops: int, reading: Reading
 ) -> None:
-    """`sources` and `targets` are the nodes that occur in each column, in ascending order."""
-    if not len(shared := sources[np.isin(sources, targets, kind="table")]):
+    """`columns` tells for each node whether it occurs as a source, and whether as a target."""
+    if not (shared := columns[0] & columns[1]).any():
         return
-    example = excerpt(labels[int(shared[0])])
+    example = excerpt(labels[int(shared.argmax())])
+    # User 7 rates film 7 by chance, so there are self-loops, but far fewer than nodes.
+    has_chance_loops = 0 < 2 * self_loops < np.count_nonzero(shared)
     if reading.two_kinds:
         reading.warn(
             f"Some users and items share a label, such as {example}, and became one node. {_SIDES_ADVICE}"
         )
-    elif self_loops and isinstance(labels[0], int):
-        # User 7 rates film 7 by chance, so there are self-loops, but far fewer than nodes.
-        numbers = [np.array(labels.take(nodes)) for nodes in (sources, targets)]
-        if 2 * self_loops < len(shared) and _are_numbered_apart(*numbers):
-            reading.warn(
-                "The two columns seem to be numbered separately, as users and items are, and equal numbers "
-                f"such as {example} became one node. {_SIDES_ADVICE}"
-            )
+    elif (
+        has_chance_loops
+        and not reading.columns_given
+        and isinstance(labels[0], int)
+        and _are_numbered_apart(columns, labels)
+    ):
+        reading.warn(
+            "The two columns seem to be numbered separately, as users and items are, and equal numbers "
+            f"such as {example} became one node. {_SIDES_ADVICE} If they are one kind of node, give "
+            "--columns to confirm."
+        )
 
 
 def doubt_one_way(graph: Graph, reading: Reading) -> None:
     """For a directed graph in which no walk has a second step."""
     has_in, has_out = np.diff(graph.in_offsets) > 0, np.diff(graph.out_offsets) > 0
     sources, targets = np.count_nonzero(has_out), np.count_nonzero(has_in)
-    if sources > targets >= (1 if reading.two_kinds else 2) and not (has_in & has_out).any():
+    # A star, or a forest of them, is no table of users and items.
+    is_table = reading.two_kinds or len(graph.in_neighbors) > sources
+    if is_table and sources > targets and not (has_in & has_out).any():
         reading.warn(
             f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} nodes "
             "can only score 0. For users and items give --bipartite, or to confirm the direction give "

@@ -14,7 +14,7 @@ from slingdb.reading.streams import Stream
 _MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
 _DOCUMENTS = {
     "graphml": r"<(?:\?xml|!--|!doctype|html|(?:\w+:)?(?:graphml|gexf)\b)",
-    "json": r"""\{\s*["'}]|\[\s*[\[{]|\[\s*(?:"[^"\n]*"|-?\d+)\s*,[^\n]*\]\s*\n""",
+    "json": r"""\{\s*["'}]|\[\s*[\[{]|\[\s*(?:"[^"\n]*"|-?\d+)\s*,[^\]\n]*\][ \r]*\n""",
 }
 _SIGNATURES = {
     "pajek": r"\*(?:vertices|network)\b",
@@ -45,6 +45,33 @@ def format_of_bytes(stream: Stream, name: str) -> str | None:
     return stream.container or next(known, None) or next(documents, by_suffix)
 
 
+def _is_tgf(sample: Sample) -> bool:
+    """Numbers with names, a lone `#`, and then pairs of those numbers."""
+    texts = [line.text.strip() for line in sample.lines]
+    if "#" not in texts[1:-1]:
+        return False
+    nodes, edges = (
+        [text.split() for text in part] for part in (texts[: texts.index("#")], texts[texts.index("#") + 1 :])
+    )
+    ids = {row[0] for row in nodes}
+    are_named = all(row[0].isdigit() and len(row) > 1 and not is_number(row[1]) for row in nodes)
+    return (
+        are_named and len(ids) == len(nodes) > 0 and all(len(row) > 1 and {*row[:2]} <= ids for row in edges)
+    )
+
+
+def _is_lgl(sample: Sample) -> bool:
+    """Comments of one word, which come again as labels in the short rows under them."""
+    if not re.fullmatch(r"# \S+\s*", sample.lines[0].text):
+        return False
+    rows = [line.text.split() for line in sample.lines]
+    heads = [row[-1] for row in rows if row[0] == "#"]
+    others = [row for row in rows if row[0] != "#"]
+    are_short = all(len(row) <= 2 for row in rows) and all(is_number(row[1]) for row in others if row[1:])
+    has_names = not all(is_number(row[0]) for row in others)
+    return are_short and has_names and len(heads) > 1 and not {*heads}.isdisjoint(row[0] for row in others)
+
+
 def format_of_lines(sample: Sample, name: str) -> str:
     if re.match(r"\s*%+\s*matrixmarket", sample.lines[0].text, re.IGNORECASE):
         return "mtx"
@@ -60,6 +87,8 @@ def format_of_lines(sample: Sample, name: str) -> str:
         return "ntriples"
     if has_deletions(sample):
         return "konect"
+    if _is_tgf(sample) or _is_lgl(sample):
+        return "tgf" if _is_tgf(sample) else "lgl"
     suffix = suffix_of(name)
     rows = [text.split() for text in texts] if suffix in (".graph", ".sif") else []
     if suffix == ".graph" and rows and is_metis(rows, sample.is_whole):

@@ -68,7 +68,9 @@ def _is_file(graph: Any) -> bool:
     if isinstance(graph, list | tuple) and graph and all(isinstance(one, str | os.PathLike) for one in graph):
         # Or else it is a list of bad edges, such as ["ab", "cd"].
         return any(not isinstance(one, str) or os.path.exists(one) or {*one} & {*"./*"} for one in graph)
-    return isinstance(graph, str | os.PathLike) or callable(getattr(graph, "read", None))
+    return isinstance(graph, str | os.PathLike) or all(
+        callable(getattr(graph, name, None)) for name in ("read", "readline")
+    )
 
 
 def _read_files(file: EdgeFile, request: Request, reading: Reading) -> Batches:

@@ -57,8 +57,13 @@ def _following(first: Reading, request: Request) -> Request:
     """The options that repeat the decision about the first part."""
     if first.columns is None:
         return request
+    columns: Sequence[str | int] = first.columns
+    if first.header and columns[0] == columns[1]:  # as in LDBC's Person.id|Person.id
+        columns = [i for i, name in enumerate(first.header) if name in columns][:2]
     weight = request.weight if first.weight is None or request.weight is not True else first.weight
-    return request._replace(columns=first.columns, delimiter=first.delimiter, weight=weight, first_part=first)
+    return request._replace(
+        columns=request.columns or columns, delimiter=first.delimiter, weight=weight, first_part=first
+    )
 
 
 def _check_alike(first: Reading, part: Reading) -> None:

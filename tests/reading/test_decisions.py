@@ -77,6 +77,8 @@ def test_a_column_that_holds_no_nodes_is_passed_over_with_a_warning(read, row):
     [
         ([(i, u, v) for i, (u, v) in enumerate(NETWORK)], "columns=(1, 2)"),
         ([(u, u * v % 4, v) for u, v in NETWORK], "columns=(0, 2)"),
+        ([(7 * i + 900, u, v) for i, (u, v) in enumerate(NETWORK)], "columns=(1, 2)"),
+        ([(f"Q{i // 9}", f"P{i % 7}", f"Q{i * 991 + 99}") for i in range(300)], "columns=(0, 2)"),
         (RATINGS, "bipartite=True"),
         ([("ann", "tea"), ("bob", "tea"), ("cy", "jam"), ("ann", "jam")], "bipartite=True"),
         ([("person", "drink"), ("ann", "tea"), ("ann", "jam"), ("ann", "bob")], "header=True"),
@@ -100,6 +102,20 @@ def test_names_that_only_look_like_endpoints_do_not_displace_the_first_two(read)
     rows = [(u, v, i, i + 9) for i, (u, v) in enumerate(PLACES)]
     result = read(text_of(rows, "city,twin,start_pos,end_pos\n"))
     assert (result.edges, result.warnings) == (set(PLACES), [])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("month,day,ORIGIN_AIRPORT,DESTINATION_AIRPORT", lambda i, u, v: (1, 1 + i // 99, u, v)),
+        ("ride_id,kind,start_station,end_station", lambda i, u, v: (f"r{i:x}", "bike", u, v)),
+        ("review_id,user_id,business_id", lambda i, u, v: (f"r{i:x}", u, v)),
+        ("#Interaction ID,Interactor A,Interactor B", lambda i, u, v: (3 * i, u, v)),
+    ],
+)
+def test_a_named_pair_displaces_columns_that_hold_no_nodes(read, header, row):
+    rows = [row(i, *edge) for i, edge in enumerate(NETWORK)]
+    assert read(text_of(rows, header + "\n")).edges == set(NETWORK)
 
 
 def test_sides_take_their_names_in_the_order_of_source_and_target(read, capsys):
@@ -163,6 +179,7 @@ def two_mode(rows, columns):
         (",a,b,c\na,0,2,0\nb,0,0,7\nc,0,0,0\n", "matrix", {("a", "b"), ("b", "c")}),
         ("a,b,c\n0,1,0\n0,0,1\n0,0,0\n", "matrix", {("a", "b"), ("b", "c")}),
         (text_of(ENDS), "edge_index", set(zip(*ENDS, strict=True))),
+        ("to,6,7,5\nfrom,5,6,7\n", "edge_index", {(5, 6), (6, 7), (7, 5)}),
         (ENDS, "edge_index", set(zip(*ENDS, strict=True))),
         (np.array(ENDS), "edge_index", set(zip(*ENDS, strict=True))),
         (pd.DataFrame(ENDS), "edge_index", set(zip(*ENDS, strict=True))),

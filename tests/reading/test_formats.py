@@ -84,6 +84,7 @@ def test_parquet(read, tmp_path):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("error::slingdb.InputWarning")
 @pytest.mark.parametrize(("folder", "count"), [("formats", 20), ("graphs", 9)])
 def test_published_files_give_their_counts(build, folder, count):
     table = re.findall(

@@ -110,7 +110,7 @@ OTHER_SEEDS = {
     b'source="a" target="b" type="mutual"><attvalues><attvalue for="0" value="1"/></attvalues></edge></graph>'
     b"</gexf>",
     "g.jsonl": b'{"source": 1, "target": "b", "weight": 2}\n{"source": 3, "target": 1, "weight": 1}\n',
-    "g.json": b'{"nodes": [{"id": 1}, {"id": [2]}], "links": [{"source": 0, "target": 1, "value": 1}, [1, 0]]}',
+    "g.json": b'{"nodes": [{"id": 1}, {"id": [2]}], "links": [{"source": 0, "target": 1, "w": 1}, [1, 0]]}',
     "arrays.json": b"[[1, 2, 1], [2, 3, 9]]",
     "g.nt": b'<a> <p> <b\\u0041> .\n_:x <p> "y"@en .\n',
     "g.sif": b"a\tpp\tb\tc\nd\n",

@@ -133,6 +133,8 @@ TEXTS = {
     "tabs.sif": ("a b\tbinds to\tc\td\n", {("a b", "c"), ("a b", "d")}),
     "g.tgf": ("1 a\n2 b\n3 c\n#\n1 2 x\n2 3\n3 1\n", EDGES),
     "g.lgl": ("# a\nb 2\nc\n# b\nc\n", BOTH_WAYS),
+    "tgf.txt": ("1 a\n2 b\n3 c\n#\n1 2\n2 3\n3 1\n", EDGES),
+    "lgl.txt": ("# a\nb 2\nc 1\n# b\nc 1\n", BOTH_WAYS),
     "g.metis": ("% c\n4 2\n2\n1 4\n\n2\n", NUMBERED),
     "weighted.metis": ("4 2 11\n7 2 5\n7 1 5 4 6\n7\n7 2 6\n", NUMBERED),
     "g.graph": ("4 2\n2\n1 4\n\n2\n", NUMBERED),
@@ -147,6 +149,7 @@ TEXTS = {
     "relations.net": ("*Vertices 3\n*Arcs\n2: 1 3\n", {(1, 3)}),
     "spanish.csv": ("Source,Target,Tipo\n1,2,No dirigida\n2,4,No dirigida\n", NUMBERED),
     "counted.txt": ("3\na b\nb c\nc a\n", EDGES),
+    "grid.txt": ("[1,2]\t[1,3]\n", {("[1,2]", "[1,3]")}),
     "scoped.txt": ("std::map std::pair\n", {("std::map", "std::pair")}),
 }
 
@@ -206,7 +209,8 @@ def test_graphml_has_nested_and_later_graphs_and_defaults(read):
         <graph edgedefault="directed">
           <node id="group"><graph edgedefault="undirected"><edge source="x" target="y"/></graph></node>
           <edge source="a" target="c"><data key="k">1</data><data key="art"><edge/></data></edge>
-        </graph><graph edgedefault="undirected"><edge source="b" target="c" directed="true"/></graph></graphml>""",
+        </graph>
+        <graph edgedefault="undirected"><edge source="b" target="c" directed="true"/></graph></graphml>""",
         weight=True,
     )
     assert result.chances == {("a", "c"): 0.25, ("b", "c"): 0.75, ("x", "y"): 1, ("y", "x"): 1}
@@ -218,7 +222,8 @@ def test_gexf_has_mixed_directions_and_weights_that_change(read):
     result = read(
         """<gexf version="1.3"><graph mode="dynamic" defaultedgetype="directed">
         <attributes class="node"><attribute id="0" title="size"/></attributes>
-        <attributes class="edge"><attribute id="0" title="Weight"><default>1</default></attribute></attributes>
+        <attributes class="edge">
+        <attribute id="0" title="Weight"><default>1</default></attribute></attributes>
         <edges><edge source="a" target="c" type="mutual"/><edge source="b" target="c"><attvalues>
         <attvalue for="0" value="1" end="5"/><attvalue for="0" value="2" start="5"/></attvalues></edge>
         </edges></graph></gexf>""",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from slingdb.edges import Reading, Weight
 from slingdb.errors import InputError
 from slingdb.reading.deciding import names
-from slingdb.reading.deciding.evidence import Column, Force, Objection, object_to
+from slingdb.reading.deciding.evidence import Column, Force, Objection, Reason, object_to
 from slingdb.reading.deciding.shapes import Rows, refuse_other_shapes
 from slingdb.reading.request import Request
 from slingdb.support.text import excerpt
@@ -96,10 +96,10 @@ def _weighed(objection: Objection, cells: Cells) -> Objection:
     """Names count too: whoever wrote a header put the columns that matter first, unless they are dates."""
     if cells.header is None:
         return objection
-    if objection.reason == "holds dates":
+    if objection.reason is Reason.DATES:
         are_ids = all(names.is_identifier(cells.header[i]) for i in objection.rival)
         return objection._replace(force=Force.EVIDENT) if are_ids else objection
-    return objection if objection.reason == "counts the rows" else objection._replace(force=Force.DOUBT)
+    return objection if objection.reason is Reason.ROW_NUMBERS else objection._replace(force=Force.DOUBT)
 
 
 def _settle(
@@ -125,30 +125,56 @@ def _settle(
     return objection.rival
 
 
+def _named_pairs(cells: Cells, usable: list[int]) -> list[tuple[int, int]]:
+    """Columns whose names go together, but that may as well describe the edge."""
+    if (header := cells.header) is None:
+        return []
+    has_kinds = len(usable) > 2 and names.names_two_kinds(header[usable[1]], header[usable[2]])
+    kinds = [(usable[1], usable[2])] if has_kinds else []
+    return [
+        pair
+        for pair in names.paired_names(header) + kinds
+        if not any(cells.column(i).has_dates or cells.column(i).has_fractions for i in pair)
+    ]
+
+
+def _gives_way(
+    guess: tuple[int, int], pair: tuple[int, int], objection: Objection | None, cells: Cells
+) -> bool:
+    """Whether a guessed column that is not in the named pair evidently holds no nodes."""
+    first, second = map(cells.column, guess)
+    name = str(cells.title(guess[0]))
+    is_row_id = first.is_key and (not first.overlap(second) or (names.is_identifier(name) and first.ascends))
+    is_apt = guess[1] in pair or (names.is_identifier(name) and not second.is_varied)
+    is_misfit = names.is_time(name) or (is_row_id and is_apt)
+    return (is_misfit and guess[0] not in pair) or (objection is not None and objection.column not in pair)
+
+
+def _overlap(pair: tuple[int, int], cells: Cells) -> float:
+    return cells.column(pair[0]).overlap(cells.column(pair[1]))
+
+
 def _endpoints(cells: Cells, request: Request, reading: Reading) -> tuple[int, int]:
     """Guess from the names, else take the first two columns, and let the values object."""
     usable = _usable(cells)
     if named := _by_names(cells, usable):
         return named
     guess, columns = (usable[0], usable[1]), {i: cells.column(i) for i in usable}
-    first, second = columns[guess[0]], columns[guess[1]]
     if cells.header is None and request.weight is not None and len(usable) == 3 and columns[2].is_numeric:
         return guess
     objection = object_to(guess, columns)
-    pairs = [
-        pair
-        for pair in names.paired_names(cells.header or ())
-        if not any(cells.column(i).has_dates or cells.column(i).has_fractions for i in pair)
-    ]
+    pairs = _named_pairs(cells, usable)
     for pair in pairs:
-        is_displaced = objection is not None and objection.column not in pair
-        is_row_id = first.counts_rows and not first.overlap(second) and guess[1] in pair
-        if {*pair} == {*guess} or is_displaced or is_row_id:
+        if {*pair} == {*guess} or _gives_way(guess, pair, objection, cells):
             return pair
     _refuse_unclear(cells, guess, usable, reading.name)
-    if objection is None and pairs and not first.overlap(second):
+    if (
+        objection is None
+        and pairs
+        and _overlap(guess, cells) <= _overlap(pairs[0], cells) * (guess[1] in pairs[0])
+    ):
         odd = next(i for i in guess if i not in pairs[0])
-        objection = Objection(odd, "is not one of the two that are named as a pair", pairs[0], Force.DOUBT)
+        objection = Objection(odd, Reason.UNPAIRED, pairs[0], Force.DOUBT)
     return guess if objection is None else _settle(guess, _weighed(objection, cells), cells, request, reading)
 
 
@@ -197,5 +223,6 @@ def choose_columns(cells: Cells, request: Request, reading: Reading) -> Columns:
     reading.columns, reading.width = [cells.title(source), cells.title(target)], cells.width
     reading.weight = None if weight is None else cells.title(weight)
     reading.unused_weight = cells.title(usual) if usual is not None and weight is None else None
+    reading.columns_given = request.columns is not None
     reading.two_kinds = names.names_two_kinds(*map(str, reading.columns))
     return Columns(source, target, weight, direction)

@@ -43,17 +43,32 @@ def _fit(texts: list[str], delimiter: str) -> _Fit:
     return _Fit(has_header, numeric * (2 * numeric > len(texts)), split, regular)
 
 
+def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:
+    """Labels such as `std::list` have colons too, so these must do better than any other delimiter."""
+    fit = _fit(texts, COLONS)
+    if fit.split_rows < max(len(texts) - 1, len(texts) // 2 + 1):
+        return False
+    rows = [text.strip().split(COLONS) for text in texts]
+    are_ratings = all(len(row) > 2 and is_number(row[-1]) for row in rows) and any(
+        " " in row[0] for row in rows
+    )
+    is_rival_weak = rival_fit.split_rows < len(texts) and not all(
+        try_split(text, rival)[1:] for text in texts
+    )
+    return (
+        fit[:2] > rival_fit[:2]
+        or (fit > rival_fit and is_rival_weak)
+        or (are_ratings and rival == WHITESPACE)
+    )
+
+
 def find_delimiter(lines: list[Line], name: str) -> str:
     lines = lines[:_LINES_TRIED]
     texts = [line.text[:4096] for line in lines]
     fits = {delimiter: _fit(texts, delimiter) for delimiter in _CANDIDATES}
     best = max(fits, key=fits.__getitem__)
-    colons = _fit(texts, COLONS)
-    # Labels such as `std::list` have colons too, so these must do better than any other delimiter.
-    if 2 * colons.split_rows > len(texts) and colons > fits[best] and colons.split_rows >= len(texts) - 1:
-        is_split_otherwise = all(len(try_split(text, best)) > 1 for text in texts)
-        if colons[:2] > fits[best][:2] or not is_split_otherwise:
-            return COLONS
+    if _has_double_colons(texts, best, fits[best]):
+        return COLONS
     if best == WHITESPACE and not any(fits[best][:2]):
         # Only a title or a broken row has to lack the real delimiter.
         other = max(_CANDIDATES[:-1], key=fits.__getitem__)

@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -51,6 +52,19 @@ class Column:
         return self._mostly(r"(?:[89]|1\d)\d{8}(?:\d{3})?", 0.99)
 
     @property
+    def has_years(self) -> bool:
+        return self._mostly(r"(?:19|20)\d\d", 0.99)
+
+    @property
+    def has_predicates(self) -> bool:
+        """As in `/film/genre`, `_part_of` and `wasBornIn`."""
+        return self._mostly(r"\D*(?:[_/:]|[a-z][A-Z])\D*", 0.5)
+
+    @property
+    def stems(self) -> set[str]:
+        return {value.rstrip("0123456789") for value in self.distinct}
+
+    @property
     def has_prose(self) -> bool:
         return self._mostly(r".* .*", 0.2)
 
@@ -58,6 +72,19 @@ class Column:
     def counts_rows(self) -> bool:
         numbers = self.integers
         return len(numbers) > 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+    @property
+    def ascends(self) -> bool:
+        return bool(self.integers) and self.integers == sorted(self.integers)
+
+    @property
+    def is_key(self) -> bool:
+        """Whether each row has a value of its own."""
+        return self.counts_rows or len(self.distinct) == len(self.values) > _FEW
+
+    @property
+    def is_varied(self) -> bool:
+        return len(self.distinct) > _FEW and self.could_be_labels and not self.has_years
 
     @property
     def could_be_labels(self) -> bool:
@@ -74,9 +101,19 @@ class Force(enum.Enum):
     EVIDENT = enum.auto()  # the rival is right
 
 
+class Reason(enum.StrEnum):
+    DATES = "holds dates"
+    TIMES = "holds times"
+    FRACTIONS = "holds fractions"
+    ROW_NUMBERS = "counts the rows"
+    FEW = "has few values"
+    APART = "lacks the labels that two other columns share"
+    UNPAIRED = "is not one of the two that are named as a pair"
+
+
 class Objection(NamedTuple):
     column: int
-    reason: str
+    reason: Reason
     rival: tuple[int, int]
     force: Force
 
@@ -96,31 +133,49 @@ def _are_one_numbering(one: Column, other: Column) -> bool:
     return one.overlap(other) > 0 and high <= 1.5 * low
 
 
-def _misfit(odd: Column, kept: Column, spare: Column, is_first: bool) -> tuple[str, Force] | None:
-    """Why `spare` makes a better partner for `kept` than `odd` does."""
-    is_apart, shared = not odd.overlap(kept), kept.overlap(spare)
-    share_text = is_apart and shared > 0.02 and not (kept.is_numeric or spare.is_numeric)
-    share_labels = share_text or _are_one_numbering(kept, spare)
-    force = Force.EVIDENT if share_text else Force.DOUBT
-    if is_first and odd.counts_rows and not _is_a_tree(odd, kept):
-        is_varied = len(spare.distinct) > _FEW and not spare.has_prose
-        return ("counts the rows", force) if share_labels or shared >= 0.5 or is_varied else None
-    if odd.has_fractions and is_apart and not kept.has_fractions:
-        return "holds fractions", force
-    if odd.has_epoch_times and not kept.has_epoch_times and share_labels:
-        return "holds times", force
-    fewest = min(len(kept.distinct), len(spare.distinct))
-    if share_text and not odd.overlap(spare):
-        # Relations come between their ends. They are fewer than those, but in a short list not by much.
-        is_relation = not is_first and len(odd.distinct) <= max(len(kept.distinct), len(spare.distinct))
-        if is_relation or len(odd.distinct) < fewest:
-            return "shares no labels with its neighbours, which do", force if is_relation else Force.DOUBT
-    has_names = not (is_first or odd.is_numeric or kept.is_numeric or spare.is_numeric or spare.has_prose)
-    # The sample of a sorted file has few sources, so the first column needs more against it.
-    is_supported = share_labels and (not is_first or shared >= 0.5)
-    if 4 * len(odd.distinct) < fewest > _FEW and (is_supported or (has_names and is_apart)):
-        return "has few values", Force.DOUBT
+def _share_text(one: Column, other: Column) -> bool:
+    return one.overlap(other) > 0.02 and not (one.is_numeric or other.is_numeric)
+
+
+def _share_labels(one: Column, other: Column) -> bool:
+    return _share_text(one, other) or _are_one_numbering(one, other)
+
+
+def _against_first(first: Column, second: Column, spare: Column) -> tuple[Reason, Force] | None:
+    """Why the edges may go from the second column to the spare one."""
+    shared, is_shared = second.overlap(spare), _share_labels(second, spare)
+    force = Force.EVIDENT if _share_text(second, spare) and not first.overlap(second) else Force.DOUBT
+    if first.counts_rows:
+        is_close = shared >= 0.5 and len(spare.distinct) > 2
+        could_be_items = spare.is_varied and not spare.has_prose and len(second.distinct) > 1
+        is_suspect = (is_shared or is_close or could_be_items) and not _is_a_tree(first, second)
+        return (Reason.ROW_NUMBERS, force) if is_suspect else None
+    if is_shared and first.has_epoch_times and not second.has_epoch_times:
+        return Reason.TIMES, force
+    # The sample of a sorted file has few sources, so the other two must have much in common.
+    is_apart = 10 * first.overlap(second) < shared or 4 * len(first.distinct) < len(spare.distinct)
+    if is_shared and is_apart and (shared >= 0.5 or (force is Force.EVIDENT and first.is_key)):
+        return Reason.APART, force if first.is_key else Force.DOUBT
     return None
+
+
+def _against_second(first: Column, second: Column, spare: Column) -> tuple[Reason, Force] | None:
+    """Why the second column may only stand between the source and the target."""
+    is_apart = not first.overlap(second)
+    force = Force.EVIDENT if is_apart and _share_text(first, spare) else Force.DOUBT
+    if is_apart and second.has_fractions and not first.has_fractions:
+        return Reason.FRACTIONS, force
+    if second.has_epoch_times and not first.has_epoch_times and _share_labels(first, spare):
+        return Reason.TIMES, force
+    # Relations are fewer than their ends, but in a short list not by much.
+    is_no_more = len(second.distinct) <= max(len(first.distinct), len(spare.distinct))
+    if force is Force.EVIDENT and is_no_more and not second.overlap(spare):
+        return Reason.APART, force
+    # Among very many nodes a sample may repeat none, and only the look of the labels is left to go by.
+    stems = (first.stems & spare.stems) - second.stems - {""}
+    look_alike = is_apart and first.is_numeric == spare.is_numeric and (second.has_predicates or stems)
+    is_few = spare.is_varied and 4 * len(second.distinct) < len(spare.distinct)
+    return (Reason.FEW, Force.DOUBT) if is_few and (look_alike or _share_labels(first, spare)) else None
 
 
 def object_to(guess: tuple[int, int], columns: dict[int, Column]) -> Objection | None:
@@ -132,8 +187,14 @@ def object_to(guess: tuple[int, int], columns: dict[int, Column]) -> Objection |
         one, other = columns[rest[0]], columns[rest[1]]
         is_shared = one.overlap(other) >= 0.5 or (one.overlap(other) > 0 and not other.is_numeric)
         force = Force.EVIDENT if is_shared else Force.WRONG if dated[0] == guess[0] else Force.DOUBT
-        return Objection(dated[0], "holds dates", (rest[0], rest[1]), force)
-    for odd, kept in (guess, guess[::-1]) if spares else ():
-        if found := _misfit(columns[odd], columns[kept], columns[spares[0]], odd == guess[0]):
+        return Objection(dated[0], Reason.DATES, (rest[0], rest[1]), force)
+    first, second = (columns[i] for i in guess)
+    for odd, kept, against in ((*guess, _against_first), (*guess[::-1], _against_second)) if spares else ():
+        if found := against(first, second, columns[spares[0]]):
             return Objection(odd, found[0], (min(kept, spares[0]), max(kept, spares[0])), found[1])
+    varied = [i for i in spares if columns[i].is_varied]
+    if not (first.is_varied or second.is_varied):
+        for i, j in itertools.combinations(varied, 2):
+            if columns[i].overlap(columns[j]) >= 0.3 and _share_labels(columns[i], columns[j]):
+                return Objection(guess[0], Reason.FEW, (i, j), Force.DOUBT)
     return None

@@ -34,7 +34,8 @@ def _numeric_columns(rows: list[Row], width: int) -> list[bool]:
 def has_names(fields: list[str], request: Request) -> bool:
     """Whether the fields include the columns that the user named, or well-known ones."""
     asked = {str(name).casefold() for name in request.columns or () if not str(name).isdigit()}
-    return bool(asked and asked <= set(map(str.casefold, fields))) or has_endpoints(fields)
+    is_paired = paired_names(fields, directed_only=True) and not any(map(is_number, fields))
+    return bool(is_paired or (asked and asked <= set(map(str.casefold, fields)))) or has_endpoints(fields)
 
 
 def _stem(label: str) -> str:
@@ -78,8 +79,7 @@ def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
         return False
     is_from_pandas = names == ["0", "1"] and not any(map(is_number, labels))
     is_named = all(map(_COLUMN_NAME.fullmatch, names)) or row.fields[:3:2] == ["head", "tail"]
-    is_paired = paired_names(row.fields, directed_only=True) and not any(map(is_number, row.fields))
-    return is_from_pandas or bool((is_named or is_paired) and not _is_of_a_series(row.fields, below))
+    return is_from_pandas or (is_named and not _is_of_a_series(row.fields, below))
 
 
 def _with_row_names(row: Row, below: list[Row], width: int) -> Row:

@@ -128,10 +128,14 @@ def _top_of_part(rows: list[Row], first_part: Reading, request: Request, reading
 
 
 def _note_titles(top: Top, is_whole: bool, reading: Reading) -> None:
+    """A skipped line is cause for doubt if it may have been an edge."""
     for title in top.titles:
         text = title.line.text.strip()
-        # Above a header, or as a count that proved right, the line cannot have been a broken edge.
-        is_certain = top.header is not None or (is_whole if text.isdigit() else len(title.fields) < 2)
+        if top.header is None:
+            is_certain = is_whole if text.isdigit() else len(title.fields) < 2
+        else:
+            has_edge_shape = len(title.fields) == len(top.header.fields) and all(title.fields)
+            is_certain = not has_edge_shape or top.titles[-1].line.number < top.header.line.number - 1
         kind = "count" if text.isdigit() else "title"
         tell = reading.note if is_certain else reading.warn
         tell(f"Line {title.line.number} was skipped as a {kind}: {excerpt(text)}.")

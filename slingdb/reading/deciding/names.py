@@ -97,6 +97,10 @@ def paired_names(header: Sequence[str], *, directed_only: bool = False) -> list[
     return pairs
 
 
+def is_time(name: str) -> bool:
+    return normalised(name) in _TIMES
+
+
 def is_identifier(name: str) -> bool:
     return words(name)[-1:] == ["id"]
 

@@ -28,7 +28,7 @@ def _is_sparse(values: list[list[float]]) -> bool:
     if set(cells) <= {0, 1}:
         return True
     zeros = [sum(not row[i] for row in values) / len(values) for i in range(3)]
-    return min(zeros) >= 0.3 and cells.count(0) >= 0.4 * len(cells) and len(values) > 2 < len(values[0]) - 1
+    return min(zeros) >= 0.3 and cells.count(0) > 0.5 * len(cells) and len(values) > 2 < len(values[0]) - 1
 
 
 def is_square_matrix(rows: Rows) -> bool:
@@ -52,7 +52,7 @@ def is_matrix(header: Sequence[str] | None, rows: Rows) -> bool:
     has_row_names = len({row[0] for row in rows}) == len(rows) > 1
     body = _numbers([row[1:] for row in rows]) if has_row_names else []
     if header is not None and not header[0] and not values and body:  # two columns are enough here
-        return _is_sparse(body) or {cell for row in body for cell in row} <= {0, 1}
+        return len(body[0]) > 3 or _is_sparse(body) or {cell for row in body for cell in row} <= {0, 1}
     return _is_sparse(body) and len({row[0] for row in body}) > 1
 
 
@@ -60,6 +60,12 @@ def is_edge_index(rows: Rows) -> bool:
     """Two long rows: the sources, then the targets. pandas writes the positions above them."""
     if len(rows) == 3 and list(rows[0]) == list(map(str, range(len(rows[0])))):
         rows = rows[1:]
+    if len(rows) > 1 and has_endpoints(
+        [row[0] for row in rows[:2] if row[0].isalpha()]
+    ):  # each row starts with its name
+        return len(rows) <= 3 < len(rows[0]) and all(map(is_number, [*rows[0][1:], *rows[1][1:]]))
+    if len(rows) == 3 and len(rows[2]) > 5 and all(map(is_number, rows[2])):  # and a row of weights
+        rows = rows[:2]
     if len(rows) != 2 or not 4 <= len(rows[0]) == len(rows[1]):
         return False
     pairs = [(u, v) for u, v in zip(*rows, strict=True) if u != v]

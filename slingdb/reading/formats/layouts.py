@@ -7,6 +7,7 @@ from typing import Any
 from slingdb.edges import Batches, Reading
 from slingdb.errors import InputError
 from slingdb.reading.deciding.layout import honour_declarations, sample_rows
+from slingdb.reading.deciding.names import named_endpoints
 from slingdb.reading.fields import is_number, split_rows
 from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
 from slingdb.reading.request import Request
@@ -91,6 +92,8 @@ def _read_matrix(
 def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: Reading) -> Batches:
     wanted = 2 if request.weight is None else 3
     top = list(itertools.islice(rows, 4))
+    if (named := next(named_endpoints([str(row[0]) for row in top]), None)) and str(top[0][0]).isalpha():
+        top = [top[i][1:] for i in dict.fromkeys([*named, *range(len(top))])]
     if not wanted <= len(top) <= 3 or len(set(map(len, top))) > 1:
         raise BadValue(
             "--layout edge_index, as given, takes equally long rows of sources, targets and any weights"

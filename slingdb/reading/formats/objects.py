@@ -39,7 +39,9 @@ def _edge_of(item: Any, attributes: Attributes, weight_name: str) -> Edge:
     is_sequence = isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping | set | frozenset)
     values = tuple(itertools.islice(item, 4)) if is_sequence else ()
     if len(values) not in (2, 3):
-        raise BadValue("an edge must be (source, target) or (source, target, weight)")
+        raise BadValue(
+            "an edge must be (source, target) or (source, target, weight), unless you give --columns"
+        )
     extra = (
         {} if len(values) == 2 else values[2] if isinstance(values[2], Mapping) else {weight_name: values[2]}
     )
@@ -83,7 +85,7 @@ def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool
     """Whether the first two values of each tuple are its ends. If not, the tuples are rows of a table."""
     if request.columns or not all(isinstance(row, tuple) and len(row) == len(top[0]) for row in top):
         return not request.columns
-    rows = [list(map(cell_text, row)) for row in top]
+    rows, reading.width = [list(map(cell_text, row)) for row in top], len(top[0])
     labels = {cell for row in rows[1:] for cell in row[:2]}
     if (
         len(rows) > 2
@@ -103,7 +105,6 @@ def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool
     trial = Reading(reading.name, reading.format)
     if choose_columns(Cells(None, rows, len(rows[0])), Request(), trial)[:2] != (0, 1):
         return False
-    reading.width = trial.width
     for warning in trial.warnings:
         reading.warn(warning)
     return True

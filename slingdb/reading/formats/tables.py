@@ -55,8 +55,9 @@ def _values(column: Any) -> Sequence[Any]:
 
 def cell_text(value: Any) -> str:
     """A value as the decision sees it. One that cannot be a label is refused later, with its place."""
+    is_flag = isinstance(value, bool | np.bool_)
     try:
-        return "" if value is None else label_text(value)[:200]
+        return "" if value is None else label_text(int(value) if is_flag else value)[:200]
     except ValueError:
         return ""
 
