@@ -4,7 +4,7 @@ The names listed here, and `slingdb.server.create_app`, are the public interface
 private and may change.
 """
 
-from slingdb.api import build, open, verify
+from slingdb.api import build, open, update, verify
 from slingdb.errors import (
     AccuracyError,
     ClosedIndexError,
@@ -49,5 +49,6 @@ __all__ = [
     "Verification",
     "build",
     "open",
+    "update",
     "verify",
 ]

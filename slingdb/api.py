@@ -1,4 +1,4 @@
-"""The three functions of the public interface."""
+"""The functions of the public interface."""
 
 import os
 from collections.abc import Sequence
@@ -101,6 +101,48 @@ def build(
     from slingdb.construction.pipeline import build_index
 
     return Index(folder.absolute(), build_index(graph, folder, options, executor))
+
+
+def update(
+    path: str | os.PathLike[str],
+    add: Any = None,
+    remove: Any = None,
+    *,
+    columns: Sequence[str | int] | None = None,
+    weight: str | int | None = None,
+    layout: str | None = None,
+    memory: str | int = "1GB",
+    threads: int | None = None,
+    tmp_dir: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Index:
+    """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
+
+    `add` and `remove` take whatever `build` takes, and are read with the index's own direction, sides and
+    weights. Removals apply first. Where a rebuild is needed or quicker, it is done from the stored graph.
+    `info.last_update` tells what happened. Indexes that are open keep their old answers.
+
+    Args:
+        columns: The source and target columns. None: those of the build if the input has them.
+        weight: The column or attribute that holds the weights. None: likewise.
+
+    The other arguments are those of `build`.
+
+    >>> slingdb.build([("ann", "tea"), ("bob", "jam")], folder / "diet").close()
+    >>> index = slingdb.update(folder / "diet", add=[("ann", "figs")], remove=[("bob", "jam")])
+    >>> index.top_k("tea").nodes, index.info.last_update["new_nodes"]
+    (['figs'], 1)
+    """
+    from slingdb.construction.options import check_options
+
+    folder = checks.path("path", path)
+    given = {"columns": columns, "weight": weight, "layout": layout, "memory": memory, "threads": threads}
+    options = check_options(
+        **(build.__kwdefaults__ or {}) | given | {"tmp_dir": tmp_dir, "progress": progress}
+    )
+    from slingdb.maintenance import update_index
+
+    return Index(folder.absolute(), update_index(folder, add, remove, options))
 
 
 def open(path: str | os.PathLike[str]) -> Index:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import slingdb
-from slingdb.accuracy import split_budget
+from slingdb.accuracy import most_drift, split_budget
 from tests.graphs import HARD, from_edges, needs_shared, random_graph
 from tests.oracle import power_method
 from tools.baselines.power import power_method as compiled_power_method
@@ -89,6 +89,16 @@ def test_the_parts_of_the_budget_add_up_to_at_most_eps(sampled):
         lost = 2 * root / (1 - root) * (budget.theta / (1 - c) + budget.quantum)
         assert lost + budget.tau + budget.eps_d / (1 - c) < eps
         assert root**budget.last_step <= budget.theta
+
+
+def test_the_drift_of_updates_fits_the_budget():
+    for c, eps in itertools.product([0.01, 0.2, 0.6, 0.9, 0.99], [0.99, 0.3, 0.01, 1e-6]):
+        budget, root = split_budget(c, eps, sampled=False), math.sqrt(c)
+        over = most_drift(budget)
+        under = budget.theta * (root / 4 + sum(root**step for step in range(2, 20_000))) + over
+        assert over > min(budget.theta, eps) / 20
+        assert 2 * (under + c * over) / (1 - c) + c * budget.tau < eps
+        assert 2 * under / (1 - c) + budget.tau < eps
 
 
 def test_the_papers_eps_gives_the_papers_settings():

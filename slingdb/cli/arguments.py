@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 import slingdb
-from slingdb.cli import building, inspecting, querying, rankings, serving
+from slingdb.cli import building, inspecting, querying, rankings, serving, updating
 from slingdb.support.text import printable
 
 _EPILOG = """\
@@ -34,6 +34,6 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"slingdb {slingdb.__version__}")
     parser.set_defaults(run=None)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
-    for group in (building, querying, rankings, inspecting, serving):
+    for group in (building, updating, querying, rankings, inspecting, serving):
         group.declare(subparsers)
     return parser

@@ -90,6 +90,7 @@ def _checked_sides(bipartite: Any) -> tuple[str, str] | None:
 
 
 def check_options(**given: Any) -> Options:
+    given.pop("executor", None)  # it is checked where it is used
     for name in ("reverse", "compact", "enhance", "overwrite", "progress", "count_parallel"):
         given[name] = checks.flag(name, given[name])
     for name, check in (("undirected", checks.flag), ("delta", checks.fraction), ("tmp_dir", checks.path)):

@@ -1,39 +1,19 @@
-"""A build from start to finish: read, plan, push, sort, load and correct, publish."""
+"""A build from start to finish: read, index, publish."""
 
-import functools
-from collections import Counter
-from concurrent.futures import wait
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import xxhash
-
-from slingdb.construction.job import Job
-from slingdb.construction.journal import Journal
+from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
-from slingdb.construction.plan import Plan, make_plan
-from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
-from slingdb.construction.sample import Sampling, sample_corrections
-from slingdb.construction.segments import Segment, map_segment
-from slingdb.construction.solve import solve_corrections
-from slingdb.construction.sort import plan_sort, sort_task
-from slingdb.construction.tasks import TaskRunner, check_executor, check_workers
+from slingdb.construction.tasks import check_executor, check_workers
 from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.report import describe_input, issue_warnings
-from slingdb.storage.database import DATABASE_NAME, write_database
-from slingdb.storage.generation import CORRECTIONS_NAME, Generation, open_generation
-from slingdb.storage.manifest import Manifest
+from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.publishing import claim, publish
-from slingdb.storage.records import layout_for
-from slingdb.storage.seals import Seal, checksum_of, seal
 from slingdb.support.files import explaining_os_errors
-from slingdb.support.jit import package_digest
-from slingdb.support.npy import save_array
-from slingdb.support.progress import Advance, Progress
-from slingdb.support.text import counted, format_bytes
+from slingdb.support.progress import Progress
 
 
 def _read(graph: object, options: Options, space: Workspace, progress: Progress) -> Assembled:
@@ -63,126 +43,6 @@ def _read(graph: object, options: Options, space: Workspace, progress: Progress)
     return assembled
 
 
-def _fingerprint(options: Options, staging: Path) -> str:
-    """Changes with anything that could change a task's output: the graph, the options or the code."""
-    settings = options._replace(overwrite=False, progress=False, tmp_dir=None)
-    graph = [checksum_of(path) for path in sorted(staging.iterdir())]
-    return xxhash.xxh3_128_hexdigest(repr((settings, graph, package_digest())).encode())
-
-
-def _push(job: Job, plan: Plan, runner: TaskRunner, advance: Advance) -> tuple[list[str], np.ndarray]:
-    """The runs in order of target, and the number of entries in each block of sources."""
-    save_array(job.scratch / LEFT_OUT_NAME, plan.left_out)
-    runs, counts = {}, np.zeros(block_count(job), np.int64)
-    tasks = [(job, *targets) for targets in plan.target_ranges]
-    for position, (names, task_counts) in runner.run_once(push_task, tasks):
-        runs[position] = names
-        counts += np.frombuffer(task_counts, np.int64)
-        advance(1)
-    return [run for position in sorted(runs) for run in runs[position]], counts
-
-
-def _sort(
-    job: Job, runs: list[str], counts: np.ndarray, runner: TaskRunner, advance: Advance
-) -> list[Segment]:
-    tasks, segments = plan_sort(job, counts, len(runs)), []
-    unfinished = Counter(task.blocks.band for task in tasks)
-    for position, segment in runner.run_once(sort_task, [(job, runs, task) for task in tasks]):
-        segments.append(Segment(*segment))
-        unfinished[band := tasks[position].blocks.band] -= 1
-        if not unfinished[band]:
-            runner.journal.release(band_file(run, band) for run in runs)
-        advance(tasks[position].entries)
-    return sorted(segments)
-
-
-def _load(job: Job, segments: list[Segment], loaded: list[int]) -> dict[str, Seal]:
-    """Write LMDB, then seal it and the graph's files. `loaded` counts the nodes, for the progress bar."""
-
-    def mapped(segment: Segment) -> Any:
-        loaded[0] = segment.first_node
-        return map_segment(job, segment)
-
-    size = sum(segment.size for segment in segments)
-    write_database(job.staging / DATABASE_NAME, map(mapped, segments), size, job.layout.node_count)
-    return {path.name: seal(path) for path in job.staging.iterdir()}
-
-
-def _correct(
-    job: Job, options: Options, segments: list[Segment], runner: TaskRunner, progress: Progress
-) -> np.ndarray:
-    if not options.sampled:
-        with progress.stage("Solving", None, "sweeps") as advance:
-            return solve_corrections(job, segments, runner, advance)
-    node_count = job.layout.node_count
-    sampling = Sampling(
-        options.correction == "adaptive", options.delta_for(node_count) / node_count, options.seed
-    )
-    with progress.stage("Sampling", node_count, "nodes") as advance:
-        return sample_corrections(job, sampling, runner, advance)
-
-
-def _write_records(
-    job: Job, options: Options, plan: Plan, runner: TaskRunner, progress: Progress
-) -> tuple[list[Segment], dict[str, Seal]]:
-    with progress.stage("Pushing", len(plan.target_ranges), "tasks") as advance:
-        runs, counts = _push(job, plan, runner, advance)
-    with progress.stage("Sorting", int(counts.sum()), "entries") as advance:
-        segments = _sort(job, runs, counts, runner, advance)
-    # LMDB has one writer, so loading runs beside the corrections instead of before them.
-    loading = runner.start_here(functools.partial(_load, job, segments, loaded := [0]))
-    corrections = _correct(job, options, segments, runner, progress)
-    with progress.stage("Loading", job.layout.node_count, "nodes") as advance:
-        shown = 0
-        while wait([loading], timeout=0.1).not_done:
-            advance(-shown + (shown := loaded[0]))
-        advance(job.layout.node_count - shown)
-        files = loading.result()
-    save_array(job.staging / CORRECTIONS_NAME, corrections)
-    return segments, files | {CORRECTIONS_NAME: seal(job.staging / CORRECTIONS_NAME)}
-
-
-def _stage_generation(source: object, options: Options, executor: Any, space: Workspace) -> Manifest:
-    progress = Progress(options.progress)
-    graph, text_labels, report = _read(source, options, space, progress)
-    with progress.stage("Planning", 1, "plan") as advance:
-        plan = make_plan(graph, options, space.staging, space.scratch)
-        journal = Journal(space.scratch, _fingerprint(options, space.staging))
-        advance(1)
-    entries, index_bytes, scratch_bytes = plan.estimate
-    index_bytes += sum(path.stat().st_size for path in space.staging.iterdir())
-    progress.say(
-        f"Estimate: about {float(f'{entries:.2g}'):,.0f} entries, an index of {format_bytes(index_bytes)}, "
-        f"and {format_bytes(scratch_bytes)} of temporary disk."
-    )
-    if journal.results:
-        progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
-    budget, layout = options.budget, layout_for(graph.node_count, options.budget)
-    kind: dict[str, Any] = {
-        "budget": budget,
-        "layout": layout,
-        "compact": options.compact,
-        "enhance": options.enhance,
-    }
-    job = Job(
-        space.staging, space.scratch, space.token, capacity=plan.capacity, block_bits=plan.block_bits, **kind
-    )
-    with TaskRunner(job, journal, options.threads, executor) as runner:
-        segments, files = _write_records(job, options, plan, runner, progress)
-    return Manifest(
-        **kind,
-        correction=options.correction,
-        delta=options.delta_for(graph.node_count),
-        seed=options.seed if options.sampled else None,
-        text_labels=text_labels,
-        edges=len(graph.in_neighbors),
-        entries=sum(segment.entries for segment in segments) + graph.node_count,
-        longest_record=max(segment.longest_record for segment in segments),
-        input=report,
-        files=files,
-    )
-
-
 def build_index(graph: object, folder: Path, options: Options, executor: Any) -> Generation:
     check_executor(executor)
     with (
@@ -191,5 +51,6 @@ def build_index(graph: object, folder: Path, options: Options, executor: Any) ->
         open_workspace(folder, options.tmp_dir) as space,
     ):
         check_workers(executor, space)
-        publish(folder, space.staging, _stage_generation(graph, options, executor, space))
+        assembled = _read(graph, options, space, Progress(options.progress))
+        publish(folder, space.staging, index_graph(assembled, options, executor, space))
         return open_generation(folder)

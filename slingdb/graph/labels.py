@@ -15,27 +15,16 @@ import numpy as np
 
 from slingdb.errors import InputError, NodeNotFoundError
 from slingdb.graph.order import Order
+from slingdb.naming import DEFAULT_SIDES, label_text
 from slingdb.support import checks
-from slingdb.support.npy import save_array
+from slingdb.support.npy import map_array, no_values, save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
 from slingdb.support.text import excerpt
 
 Label = int | str
 
 PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
-SIDES = ("left:", "right:")
 _NODES_SEARCHED_FOR_HINTS = 100_000
-
-
-def label_text(value: object) -> str:
-    """The text that names a node: `42`, `42.0` and `"42"` all give "42"."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bytes):
-        return value.decode(errors="surrogateescape")
-    if isinstance(value, float | np.floating) and value.is_integer():
-        return str(int(value))
-    return str(value)
 
 
 class Labels(Sequence[Any]):
@@ -43,6 +32,7 @@ class Labels(Sequence[Any]):
 
     def __init__(self, order: Order, count: int) -> None:
         self.order, self._count = order, count
+        self.prefixes = [""]  # for suggestions: those of the sides, too
         self._node_at = order.nodes.data if len(order.nodes) else range(count)
 
     def __len__(self) -> int:
@@ -89,7 +79,7 @@ class Labels(Sequence[Any]):
         spellings += [text.lstrip("0+"), text.removesuffix(".0")]
         if text.isdigit():
             spellings += [text.zfill(width) for width in range(len(text) + 1, 13)]
-        found = (self.find(side + spelling) for spelling in spellings for side in ("", *SIDES))
+        found = (self.find(side + spelling) for spelling in spellings for side in self.prefixes)
         nodes = [node for node in dict.fromkeys(found) if node >= 0]
         return (
             self.take(np.array(nodes[:3])) if nodes else [self[rank] for rank in self._resembling(text)[:3]]
@@ -198,7 +188,7 @@ class TextLabels(Labels):
         def squeezed(label: str) -> str:
             return "".join(label.casefold().split())
 
-        wanted = {squeezed(side + text) for side in ("", *SIDES)}
+        wanted = {squeezed(side + text) for side in self.prefixes}
         # Labels are sorted, so in a big index only the stretches near a likely spelling are searched.
         reach = _NODES_SEARCHED_FOR_HINTS // 50 if len(self) > _NODES_SEARCHED_FOR_HINTS else len(self)
         centres = [bisect.bisect_left(self, start) for start in (text.lower(), text.title(), text.upper())]
@@ -221,5 +211,14 @@ def save_text_labels(folder: Path, data: np.ndarray, offsets: np.ndarray) -> Non
     save_array(folder / "label_bucket_nodes.npy", np.argsort(buckets, kind="stable").astype(np.uint32))
 
 
-def load_labels(load: Callable[[str], np.ndarray], order: Order, *, text: bool) -> Labels:
-    return TextLabels(order, load) if text else IntegerLabels(order, load("labels.npy"))
+def load_labels(
+    load: Callable[[str], np.ndarray], order: Order, *, text: bool, sides: Sequence[str] = ()
+) -> Labels:
+    labels = TextLabels(order, load) if text else IntegerLabels(order, load("labels.npy"))
+    labels.prefixes += [f"{side}:" for side in sides or DEFAULT_SIDES]
+    return labels
+
+
+def map_labels(folder: Path, *, text: bool) -> Labels:
+    """Those of a build, while nodes are still numbered in their order."""
+    return load_labels(lambda name: map_array(folder / name), Order(*[no_values(np.uint32)] * 2), text=text)

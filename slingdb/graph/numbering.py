@@ -57,7 +57,7 @@ def _without_decimals(labels: pa.Array, roles: np.ndarray, plain: np.ndarray, re
     return pa.array(map(str, numbers), pa.large_string())
 
 
-def _as_integers(labels: pa.Array) -> np.ndarray | None:
+def as_integers(labels: pa.Array) -> np.ndarray | None:
     try:
         integers = pc.cast(labels, pa.int64())
     except pa.ArrowInvalid:
@@ -68,10 +68,10 @@ def _as_integers(labels: pa.Array) -> np.ndarray | None:
 
 def integers_in(column: pa.Array, reading: Reading) -> np.ndarray | None:
     """One column of a file as integers, if a build would read it so."""
-    if (integers := _as_integers(column)) is not None:
+    if (integers := as_integers(column)) is not None:
         return integers
     roles, plain = np.full(len(column), AS_SOURCE), _matches(column, PLAIN_INTEGER)
-    return _as_integers(_without_decimals(column, roles, plain, reading))
+    return as_integers(_without_decimals(column, roles, plain, reading))
 
 
 def _note_twins(labels: pa.Array, reading: Reading) -> None:
@@ -85,7 +85,7 @@ def _note_twins(labels: pa.Array, reading: Reading) -> None:
             tell(f"Labels that differ only in case or Unicode form are different nodes: {one}, {other}.")
 
 
-def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
+def rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     order = pc.sort_indices(labels).to_numpy()
     labels = labels.take(order)
     is_new = np.append(True, pc.not_equal(labels[1:], labels[:-1]).to_numpy(zero_copy_only=False))
@@ -96,13 +96,19 @@ def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     return ranks
 
 
+def rank_integers(integers: np.ndarray, folder: Path) -> np.ndarray:
+    values, ranks = np.unique(integers, return_inverse=True)
+    save_integer_labels(folder, values)
+    return ranks.astype(np.uint32)
+
+
 def _number_sides(labels: pa.Array, roles: np.ndarray, names: tuple[str, str], folder: Path) -> Numbering:
     left, right = roles & AS_SOURCE > 0, roles & AS_TARGET > 0
     sides = [
         pc.binary_replace_slice(labels.filter(present), 0, 0, f"{name}:")
         for name, present in zip(names, (left, right), strict=True)
     ]
-    ranks = _rank_text(pa.concat_arrays(sides), folder)
+    ranks = rank_text(pa.concat_arrays(sides), folder)
     of_source, of_target = np.zeros((2, len(labels)), np.uint32)
     of_source[left], of_target[right] = np.split(ranks, [len(sides[0])])
     return Numbering(of_source, of_target, int(ranks.max()) + 1, True, roles)
@@ -110,12 +116,12 @@ def _number_sides(labels: pa.Array, roles: np.ndarray, names: tuple[str, str], f
 
 def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: Path) -> Numbering:
     """Write the label files. `roles` tells whether each label was seen as a source, a target or both."""
-    integers = _as_integers(labels)
+    integers = as_integers(labels)
     if integers is None:
         plain = _matches(labels, PLAIN_INTEGER)
         if not plain.all() and reading.format in ("edgelist", "adjlist"):
             labels = _without_decimals(labels, roles, plain, reading)
-            integers = _as_integers(labels)
+            integers = as_integers(labels)
         if integers is None and plain.mean() > 0.5 and not plain.all():
             example = excerpt(labels[int(plain.argmin())].as_py())
             is_stray = np.count_nonzero(~plain) <= 3 and reading.delimiter is not None
@@ -125,10 +131,5 @@ def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: 
         _note_twins(labels[:_LABELS_COMPARED], reading)
     if reading.bipartite:
         return _number_sides(labels, roles, reading.sides, folder)
-    if integers is None:
-        ranks = _rank_text(labels, folder)
-    else:
-        values, inverse = np.unique(integers, return_inverse=True)
-        save_integer_labels(folder, values)
-        ranks = inverse.astype(np.uint32)
+    ranks = rank_text(labels, folder) if integers is None else rank_integers(integers, folder)
     return Numbering(ranks, ranks, int(ranks.max()) + 1, integers is None, roles)

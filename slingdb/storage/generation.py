@@ -72,7 +72,9 @@ class Generation:
 
     @lazy
     def labels(self) -> Labels:
-        return load_labels(self.array, self.order, text=self.manifest.text_labels)
+        return load_labels(
+            self.array, self.order, text=self.manifest.text_labels, sides=self.manifest.sides or ()
+        )
 
     @property
     def given_weights(self) -> np.ndarray:

@@ -12,6 +12,7 @@ import xxhash
 
 from slingdb.accuracy import Budget
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
+from slingdb.naming import DEFAULT_SIDES
 from slingdb.storage.seals import Seal
 from slingdb.walks.entries import Layout
 
@@ -39,6 +40,12 @@ class Manifest(NamedTuple):
     last_update: dict[str, Any] | None = None
     format_version: int = FORMAT_VERSION
     page_size: int = mmap.PAGESIZE
+
+    @property
+    def sides(self) -> tuple[str, str] | None:
+        """Format 1 did not record them, and had no other names for them."""
+        first, second = self.input.get("sides") or DEFAULT_SIDES
+        return (first, second) if self.input["bipartite"] else None
 
     @property
     def has_record_checksums(self) -> bool:

@@ -1,0 +1,62 @@
+"""An update from start to finish, or the rebuild that takes its place."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from slingdb.construction.indexing import index_graph
+from slingdb.construction.options import Options
+from slingdb.construction.workspace import Workspace, open_workspace
+from slingdb.graph.assemble import Assembled
+from slingdb.storage.generation import Generation, open_generation
+from slingdb.storage.manifest import Manifest, read_manifest
+from slingdb.storage.publishing import claim, publish
+from slingdb.storage.seals import copy_unsealed
+from slingdb.support.files import explaining_os_errors
+from slingdb.support.progress import Progress, notify
+from slingdb.updating.changes import Request
+from slingdb.updating.pipeline import TOO_BIG, Edited, edit_graph, mend, why_rebuild
+
+
+def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace, reason: str) -> Manifest:
+    """From the stored graph, with the stored options."""
+    message = f"Building the index again from its stored graph, since {reason}."
+    (notify if options.progress else logging.getLogger("slingdb").info)(message)
+    for name in edited.unchanged_files:
+        old.array(name)  # checks it, before it gets a new checksum
+        copy_unsealed(old.folder / name, space.staging / name)
+    stored = old.manifest
+    options = options._replace(
+        c=stored.budget.c,
+        eps=stored.budget.eps,
+        correction=stored.correction,
+        delta=stored.delta or None,
+        seed=stored.seed or 0,
+        compact=stored.compact,
+        enhance=stored.enhance,
+    )
+    manifest = index_graph(Assembled(edited.graph, edited.text_labels, edited.report), options, None, space)
+    return manifest._replace(
+        last_update=edited.summary | {"records": edited.graph.node_count, "rebuilt": reason}
+    )
+
+
+def update_index(folder: Path, add: Any, remove: Any, options: Options) -> Generation:
+    read_manifest(folder)  # before the lock, which would make a folder where there is no index
+    request, progress = (
+        Request(add, remove, options.columns, options.weight, options.layout),
+        Progress(options.progress),
+    )
+    with (
+        explaining_os_errors("update", folder, " or use --tmp-dir. The index is unharmed"),
+        claim(folder, overwrite=True),
+        open_workspace(folder, options.tmp_dir) as space,
+    ):
+        old = open_generation(folder)
+        edited = edit_graph(old, request, space.staging, space.reading, options.memory, progress)
+        reason = why_rebuild(old, edited)
+        mended = (
+            None if reason else mend(old, edited, space.staging, space.reading, options.threads, progress)
+        )
+        publish(folder, space.staging, mended or _rebuild(old, edited, options, space, reason or TOO_BIG))
+        return open_generation(folder)

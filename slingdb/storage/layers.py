@@ -1,0 +1,48 @@
+"""Where an update's records go: into a new overlay, together with the overlays that it has outgrown."""
+
+from pathlib import Path
+
+import numpy as np
+
+from slingdb.storage.database import write_database
+from slingdb.storage.generation import LAYERS_NAME, Generation
+from slingdb.storage.lookup import locate
+from slingdb.storage.record_kernels import lengths_of, pack
+from slingdb.storage.store import layer_name
+from slingdb.support.npy import save_array
+from slingdb.support.ranges import fixed_ranges
+
+# Overlays are folded into a new base when they hold this share of its bytes, or of the nodes.
+_MOST_OVERLAID = 0.15
+_NODES_AT_ONCE = 1 << 13
+
+
+def _layers_to_keep(old: Generation, layer_of: np.ndarray, is_new: np.ndarray, size: int) -> int:
+    """Each overlay is at least twice the size of the next, so a record is rewritten only a few times."""
+    sizes = [old.manifest.files[name].size for name in old.layer_names]
+    kept = len(sizes)
+    while kept > 1 and sizes[kept - 1] <= 2 * size + (1 << 16):
+        kept, size = kept - 1, size + sizes[kept - 1]
+    overlaid = max((sum(sizes[1:kept]) + size) / sizes[0], np.mean(is_new | (layer_of > 0)))
+    return 0 if overlaid > _MOST_OVERLAID else kept
+
+
+def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder: Path) -> list[str]:
+    """Write the records that `is_new` marks, from their addresses in `known`. Returns the files that stay."""
+    if not is_new.any():
+        return [*old.layer_names, *({LAYERS_NAME} & old.manifest.files.keys())]
+    layer_of = np.zeros(len(is_new), np.uint8)
+    layer_of[: len(old.records.layer_of)] = old.records.layer_of
+    size = int(lengths_of(known[is_new]).sum())
+    kept = _layers_to_keep(old, layer_of, is_new, size)
+    nodes = np.flatnonzero(is_new | (layer_of >= kept))
+    size += sum(old.manifest.files[name].size for name in old.layer_names[kept:])
+    batches = (
+        pack(locate(old.records, nodes[slice(*bounds)], known))
+        for bounds in fixed_ranges(len(nodes), _NODES_AT_ONCE)
+    )
+    write_database(folder / layer_name(kept), batches, size, nodes)
+    if kept:
+        layer_of[nodes] = kept
+        save_array(folder / LAYERS_NAME, layer_of)
+    return old.layer_names[:kept]

@@ -1,0 +1,1 @@
+"""Changing an index without building it again. Start at `pipeline`."""

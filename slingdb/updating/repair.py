@@ -1,0 +1,124 @@
+"""Compute records again until none has drifted too far from its in-neighbours'."""
+
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.accuracy import most_drift
+from slingdb.corrections.recurrence import Recurrence, Sources
+from slingdb.graph.arrays import Graph
+from slingdb.storage.generation import DRIFT_NAME, Generation
+from slingdb.storage.record_kernels import encode
+from slingdb.storage.records import Packed, value_bits
+from slingdb.support.jit import kernel
+from slingdb.support.npy import ArrayWriter, map_array
+from slingdb.support.progress import Advance
+from slingdb.support.ranges import offsets_of, ranges_within
+from slingdb.support.threads import map_ahead
+from slingdb.walks.frontier import divisor
+
+_EDGES_A_TASK = 1 << 9, 1 << 13
+
+
+class Repaired(NamedTuple):
+    known: np.ndarray  # as in `Sources`, with the new records in place of the old
+    is_new: np.ndarray  # which nodes have a new record
+    drift: np.ndarray
+    computed: int
+    files: list[np.ndarray]  # the new records lie in these, so they must outlive `known`
+
+
+class _Computed(NamedTuple):
+    nodes: np.ndarray
+    packed: Packed
+    moves: np.ndarray
+
+
+@kernel
+def _add_drift(
+    graph: Graph, nodes: np.ndarray, moves: np.ndarray, drift: np.ndarray, most: float, due: np.ndarray
+) -> int:
+    """Pass each move on to the node's out-neighbours. Lists those that it takes past `most`."""
+    count = 0
+    for i in range(len(nodes)):
+        for edge in range(graph.out_offsets[nodes[i]], graph.out_offsets[nodes[i] + 1] if moves[i] else 0):
+            node = graph.out_neighbors[edge]
+            chance = graph.out_weights[edge] if len(graph.out_weights) else 1 / divisor(graph, node)
+            before = drift[node]
+            drift[node] += chance * moves[i]
+            if before <= most < drift[node]:
+                due[count], count = node, count + 1
+    return count
+
+
+class Repair:
+    """Works in rounds. A round reads only the records of the round before, so threads change nothing."""
+
+    def __init__(self, old: Generation, graph: Graph, scratch: Path, threads: int) -> None:
+        self._graph, self._budget, self._scratch, self._threads = graph, old.manifest.budget, scratch, threads
+        node_count, old_count = graph.node_count, old.manifest.layout.node_count
+        self._known, self._is_new, self._drift = (
+            np.zeros(node_count, np.int64),
+            np.zeros(node_count, bool),
+            np.zeros(node_count),
+        )
+        stored = old.array(DRIFT_NAME)
+        self._drift[: len(stored)] = stored
+        self._files: list[np.ndarray] = []
+        layout = old.manifest.layout._replace(node_count=node_count)
+        self._recurrence = Recurrence(graph, Sources(old.records.table, self._known), self._budget, layout)
+        added = np.arange(old_count, node_count)
+        empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
+        self._install([_Computed(added, empty, np.ones(len(added)))])
+
+    def _compute(self, nodes: np.ndarray) -> list[_Computed]:
+        results = []
+        for done, (offsets, words, above, below) in self._recurrence.compute(nodes):
+            for start, stop in itertools.pairwise(offsets.tolist()):
+                words[start:stop].sort()
+            results.append(
+                _Computed(
+                    done, encode(done, offsets, words, value_bits(self._budget)), np.maximum(above, below)
+                )
+            )
+        return results
+
+    def _install(self, results: Iterable[_Computed]) -> np.ndarray:
+        """Move the records to a file, and use them once all are there. Returns how far each moved."""
+        path, parts, size = self._scratch / f"records-{len(self._files)}", [], 0
+        with ArrayWriter(path, np.uint8) as file:
+            for nodes, packed, moves in results:
+                file.append(packed.data)
+                parts.append((nodes, packed.offsets[:-1] + size, moves))
+                size += len(packed.data)
+        nodes, starts, moves = map(np.concatenate, zip(*parts, strict=True))
+        self._files.append(map_array(path))
+        self._known[nodes] = Packed(self._files[-1], np.append(starts, size)).records
+        self._is_new[nodes] |= moves > 0
+        return moves
+
+    def run(self, due: np.ndarray, most_edges: float, advance: Advance) -> Repaired | None:
+        """Start from the nodes whose in-edges changed. None if it would read over `most_edges` in-edges."""
+        listed, computed = np.empty(self._graph.node_count, np.int64), 0
+        while len(due):
+            work = offsets_of(self._graph.in_degrees(due) + 1)
+            if (most_edges := most_edges - work[-1]) < 0:
+                return None
+            share = np.clip(work[-1] / (4 * self._threads), *_EDGES_A_TASK)
+            tasks = [due[start:stop] for start, stop in ranges_within(work, share)]
+            results = (
+                map(self._compute, tasks)
+                if len(tasks) == 1
+                else map_ahead(self._compute, tasks, self._threads)
+            )
+            moves = self._install(itertools.chain.from_iterable(results))
+            advance(len(due))
+            self._drift[due], computed = 0.0, computed + len(due)
+            count = _add_drift(
+                self._graph, due, self._budget.c * moves, self._drift, most_drift(self._budget), listed
+            )
+            due = np.sort(listed[:count])
+        return Repaired(self._known, self._is_new, self._drift, computed, self._files)

@@ -1,0 +1,240 @@
+"""New graph arrays from the old ones and sorted changes, a range of nodes at a time."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64
+from numpy import uint64
+
+from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
+from slingdb.storage.generation import Generation
+from slingdb.support.jit import inlined, kernel
+from slingdb.support.npy import ArrayWriter, map_array, read_only
+from slingdb.walks.frontier import Rows
+
+_EDGES_AT_ONCE = 1 << 20
+_NO_KEY = 2**63 - 1
+_TALLY = np.dtype([(name, np.int64) for name in ("added", "existing", "removed", "missing", "self_loops")])
+
+
+class Changes(NamedTuple):
+    """Distinct edges in one direction, each as `row << 32 | neighbour`, ascending."""
+
+    removed: np.ndarray
+    added: np.ndarray
+    weights: np.ndarray  # of those added; empty without weights
+
+
+class Spliced(NamedTuple):
+    graph: Graph
+    changed: np.ndarray  # the nodes whose in-edges changed
+    tally: dict[str, int]
+
+
+class UnknownScale(Exception):
+    """A weight was added to a row of which only the shares are known."""
+
+    def __init__(self, node: int) -> None:
+        self.node = node
+
+
+@inlined
+def _key_at(keys: np.ndarray, position: int) -> int:
+    return keys[position] if position < len(keys) else _NO_KEY
+
+
+@inlined
+def _merge_row(
+    old: Rows,
+    node: int,
+    changes: Changes,
+    at: tuple[int, int, int],
+    out: Rows,
+    tally: np.void,
+    undirected: bool,
+) -> tuple[int, int, int, bool]:
+    """Moves `at` on: the next removal, addition and free place. Also returns whether the row changed."""
+    (removal, addition, used), is_changed = at, False
+    edge, stop = (
+        old.offsets[min(node, len(old.offsets) - 1)],
+        old.offsets[min(node + 1, len(old.offsets) - 1)],
+    )
+    while True:
+        present = node << 32 | old.neighbors[edge] if edge < stop else _NO_KEY
+        key = min(present, _key_at(changes.removed, removal), _key_at(changes.added, addition))
+        if key >> 32 != node:
+            return removal, addition, used, is_changed
+        neighbor, exists = key & 0xFFFFFFFF, key == present
+        weight = old.weights[edge] if exists and len(old.weights) else 0.0
+        counts = not undirected or neighbor <= node  # an undirected edge counts once
+        edge, tally["self_loops"] = edge + exists, tally["self_loops"] - (exists and neighbor == node)
+        if key == _key_at(changes.removed, removal):
+            tally["removed"] += counts and exists
+            tally["missing"] += counts and not exists
+            removal, is_changed, exists, weight = removal + 1, is_changed or exists, False, 0.0
+        if key == _key_at(changes.added, addition):
+            tally["added"] += counts and not exists
+            tally["existing"] += counts and exists
+            if len(changes.weights):
+                weight = np.nan if weight < 0 else weight + changes.weights[addition]
+            addition, is_changed, exists = (
+                addition + 1,
+                is_changed or not exists or len(changes.weights) > 0,
+                True,
+            )
+        if exists:
+            out.neighbors[used], tally["self_loops"] = neighbor, tally["self_loops"] + (neighbor == node)
+            if len(out.weights):
+                out.weights[used] = weight
+            used += 1
+
+
+@kernel
+def _splice(
+    old: Rows,
+    first: int,
+    changes: Changes,
+    out: Rows,
+    is_changed: np.ndarray,
+    tally: np.ndarray,
+    undirected: bool,
+) -> None:
+    removal = addition = used = int64(0)
+    node, end, old_end = first, first + len(out.offsets) - 1, len(old.offsets) - 1
+    while node < end:
+        next_changed = min(
+            min(_key_at(changes.removed, removal), _key_at(changes.added, addition)) >> 32, end
+        )
+        start, stop = old.offsets[min(node, old_end)], old.offsets[min(next_changed, old_end)]
+        for same in range(node, next_changed):
+            out.offsets[same + 1 - first] = used + old.offsets[min(same + 1, old_end)] - start
+        for i in range(uint64(stop - start)):
+            out.neighbors[uint64(used) + i] = old.neighbors[uint64(start) + i]
+        for i in range(stop - start if len(old.weights) else 0):
+            out.weights[used + i] = old.weights[start + i]
+        node, used = next_changed, used + stop - start
+        if node < end:
+            removal, addition, used, differs = _merge_row(
+                old, node, changes, (removal, addition, used), out, tally[0], undirected
+            )
+            is_changed[node] |= differs
+            node += 1
+            out.offsets[node - first] = used
+
+
+@kernel
+def _share_weights(rows: Rows, chances: np.ndarray) -> int:
+    """Returns the first row that has no finite shares, or -1."""
+    for row in range(len(rows.offsets) - 1):
+        weights, total, sum_of_sizes = rows.weights[rows.offsets[row] : rows.offsets[row + 1]], 0.0, 0.0
+        lowest = highest = 0.0
+        for weight in weights:
+            total, sum_of_sizes = total + weight, sum_of_sizes + abs(weight)
+            lowest, highest = min(lowest, weight), max(highest, weight)
+        if not sum_of_sizes < np.inf or lowest < 0 < highest:
+            return row
+        for i in range(len(weights)):
+            chances[rows.offsets[row] + i] = max(weights[i] / total, SMALLEST_CHANCE)
+    return -1
+
+
+@kernel
+def _copy_chances(inward: Rows, is_changed: np.ndarray, first: int, outward: Rows) -> None:
+    """Give each out-edge into a changed node the chance that it has as an in-edge."""
+    for row in range(len(outward.offsets) - 1):
+        for edge in range(outward.offsets[row], outward.offsets[row + 1]):
+            head = outward.neighbors[edge]
+            if is_changed[head]:
+                low, high = inward.offsets[head], inward.offsets[head + uint64(1)] - 1
+                while low < high:
+                    middle = (low + high) >> 1
+                    low, high = (
+                        (middle + 1, high) if inward.neighbors[middle] < first + row else (low, middle)
+                    )
+                outward.weights[edge] = inward.weights[low]
+
+
+def _pieces(
+    old: Rows, changes: Changes, is_changed: np.ndarray, tally: np.ndarray, undirected: bool
+) -> Iterator[tuple[int, Rows]]:
+    """The first node and the new rows of consecutive ranges."""
+    node_count, old_count, is_weighted = (
+        len(is_changed),
+        len(old.offsets) - 1,
+        len(old.weights) or len(changes.weights),
+    )
+    cuts = np.concatenate(
+        (
+            old.offsets.searchsorted(np.arange(0, old.offsets[-1], _EDGES_AT_ONCE)),
+            changes.added[::_EDGES_AT_ONCE] >> 32,
+        )
+    )
+    for first, end in itertools.pairwise(np.unique(np.append(cuts, (0, node_count))).tolist()):
+        removals, additions = (slice(*keys.searchsorted((first << 32, end << 32))) for keys in changes[:2])
+        some = Changes(changes.removed[removals], changes.added[additions], changes.weights[additions])
+        room = old.offsets[min(end, old_count)] - old.offsets[min(first, old_count)] + len(some.added)
+        out = Rows(
+            np.zeros(end - first + 1, np.int64),
+            np.empty(room, np.uint32),
+            np.empty(room if is_weighted else 0),
+        )
+        _splice(old, first, some, out, is_changed, tally, undirected)
+        yield first, Rows(out.offsets, out.neighbors[: out.offsets[-1]], out.weights[: out.offsets[-1]])
+
+
+@contextlib.contextmanager
+def _row_files(prefix: Path) -> Iterator[Callable[[Rows], None]]:
+    with (
+        ArrayWriter(Path(f"{prefix}_offsets.npy"), np.int64) as offsets,
+        ArrayWriter(Path(f"{prefix}_neighbors.npy"), np.uint32) as neighbors,
+        ArrayWriter(Path(f"{prefix}_weights.npy"), np.float64) as weights,
+    ):
+        offsets.append(np.zeros(1))
+        written = 0
+
+        def write(rows: Rows) -> None:
+            nonlocal written
+            offsets.append(rows.offsets[1:] + written)
+            neighbors.append(rows.neighbors)
+            weights.append(rows.weights)
+            written += len(rows.neighbors)
+
+        yield write
+
+
+def _chances(first: int, rows: Rows) -> np.ndarray:
+    chances = np.empty_like(rows.weights)
+    if len(chances) and (row := _share_weights(rows, chances)) >= 0:
+        if (rows.weights[rows.offsets[row] : rows.offsets[row + 1]] > 0).all():
+            raise too_heavy()
+        raise UnknownScale(first + row)
+    return chances
+
+
+def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, folder: Path) -> Spliced:
+    """Write the graph arrays of `node_count` nodes into `folder`."""
+    graph, undirected = old.graph, old.manifest.input["direction"] == "undirected"
+    is_changed, tally = np.zeros(node_count, np.uint8), np.zeros(1, _TALLY)
+    with _row_files(folder / "in") as write, ArrayWriter(folder / GIVEN_WEIGHTS_NAME, np.float64) as given:
+        old_rows = Rows(graph.in_offsets, graph.in_neighbors, read_only(old.given_weights))
+        for first, rows in _pieces(old_rows, inward, is_changed, tally, undirected):
+            given.append(rows.weights)
+            write(rows._replace(weights=_chances(first, rows)))
+    new_rows = Rows(*(map_array(folder / f"in_{name}.npy") for name in Rows._fields))
+    save_small_divisors(folder, new_rows.offsets, weighted=len(new_rows.weights) > 0)
+    with _row_files(folder / "out") as write:
+        old_rows = Rows(graph.out_offsets, graph.out_neighbors, graph.out_weights)
+        for first, rows in _pieces(old_rows, outward, np.zeros_like(is_changed), tally.copy(), undirected):
+            if len(rows.weights):
+                _copy_chances(new_rows, is_changed, first, rows)
+            write(rows)
+    return Spliced(
+        map_graph(folder),
+        np.flatnonzero(is_changed),
+        dict(zip(_TALLY.names or (), tally.item(), strict=True)),
+    )
