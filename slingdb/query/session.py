@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from slingdb.query.plain_pair import plain_pair
 from slingdb.storage.generation import Generation
+from slingdb.support.forks import delaying_forks
 
 if TYPE_CHECKING:
     from slingdb.query.engine import Engine
@@ -24,10 +25,11 @@ class Session:
 
     def engine(self) -> "Engine":
         if self._engine is None:
-            from slingdb.query.engine import Engine
+            with delaying_forks:
+                from slingdb.query.engine import Engine
 
-            engine = Engine(self.generation)
-            engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
+                engine = Engine(self.generation)
+                engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
             self._engine, self.fast_pair = engine, engine.pair
         return self._engine
 
@@ -40,7 +42,8 @@ class Session:
         return min(score, manifest.budget.c)
 
     def reason_for_zero(self, u: int, v: int) -> str:
-        from slingdb.query import reasons
+        with delaying_forks:
+            from slingdb.query import reasons
 
         graph, manifest = self.generation.graph, self.generation.manifest
         if unreached := [self.labels[node] for node in (u, v) if not graph.in_degree(node)]:

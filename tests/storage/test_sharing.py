@@ -2,18 +2,20 @@ import multiprocessing
 import os
 import pickle
 import shutil
+import sys
 import tempfile
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import lmdb
 import psutil
 import pytest
 
 import slingdb
 from tests.graphs import ROOT, random_graph
 from tests.inspection import contents
-from tests.processes import FORK, in_fork, run_python
+from tests.processes import FORK, in_fork, run, run_python
 
 GRAPH = random_graph(0, 200, 600)
 
@@ -52,6 +54,30 @@ def test_a_forked_child_uses_the_index_and_opens_its_own(index, tmp_path):
 
     assert in_fork(child) == 0
     assert answers(index) == expected
+
+
+@pytest.mark.parametrize("moment", ["importing", "compiling"])
+def test_a_fork_during_the_first_query_of_another_thread(index, tmp_path, moment):
+    code = """
+import os, signal, sys, threading, time, slingdb
+index, reached = slingdb.open(sys.argv[1]), threading.Event()
+def linger(event, arguments):
+    sign = {"importing": ("import", "numba.core"), "compiling": ("open", "_keep_best")}[sys.argv[2]]
+    if event == sign[0] and sign[1] in str(arguments[0]) and not reached.is_set():
+        reached.set()
+        time.sleep(0.3)
+sys.addaudithook(linger)
+threading.Thread(target=index.top_k, args=[1]).start()
+assert reached.wait(120)
+if not os.fork():
+    signal.alarm(120)
+    print(index.top_k(1).nodes, flush=True)
+    os._exit(0)
+assert os.wait()[1] == 0
+"""
+    expected, result = index.top_k(1).nodes, run(sys.executable, "-c", code, tmp_path, moment, cwd=ROOT)
+    assert (result.returncode, result.stdout) == (0, f"{expected}\n"), result.stderr
+    assert "Exception ignored" not in result.stderr
 
 
 def test_an_index_pickles_to_spawned_workers(index):
@@ -137,21 +163,34 @@ def test_reading_writes_nothing_and_an_index_can_be_moved(build, tmp_path):
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
-def test_another_user_reads_with_nowhere_to_write():
-    # Python itself may live where that user cannot look, so its libraries are loaded before the switch.
-    code = """
-import os, sys, numba, numpy.ma, lmdb, msgpack, xxhash, concurrent.futures.thread, mmap
+def test_another_user_reads_with_nowhere_to_write(tmp_path):
+    # Python's libraries may live where that user cannot look, as this copy of lmdb does. So those that the
+    # queries load for us are loaded before the switch.
+    shutil.copytree(Path(lmdb.__file__).parent, tmp_path / "lmdb")
+    tmp_path.chmod(0o700)
+    queries = """
+import slingdb
+index = slingdb.open("index")
+print(round(index.pair(1, 2), 12), index.top_k(1).nodes)
+"""
+    listing = "import sys; print(*(name for name in sys.modules if not name.startswith('slingdb')))"
+    switch = """
+import contextlib, importlib, os, sys, numba
+for name in sys.argv[1:]:
+    with contextlib.suppress(ImportError):  # some are made by others, and have no file
+        importlib.import_module(name)
 numba.njit(lambda: 1)()
 os.setgid(65534), os.setuid(65534)
 import slingdb
 assert slingdb.__file__.startswith(os.getcwd())
-index = slingdb.open("index")
-print(round(index.pair(1, 2), 12), index.top_k(1).nodes)
 """
     with tempfile.TemporaryDirectory() as name:
         shutil.copytree(ROOT / "slingdb", f"{name}/slingdb", ignore=shutil.ignore_patterns("__pycache__"))
         index = slingdb.build(GRAPH, Path(name) / "index")
         for path in (Path(name), *Path(name).rglob("*")):
             path.chmod(0o555)
-        environment = {"HOME": "/nonexistent", "PATH": os.environ["PATH"]}
-        assert run_python(code, cwd=name, env=environment) == f"{answers(index)[0]} {index.top_k(1).nodes}\n"
+        ours = f"import os; os.chdir({name!r})"
+        libraries = run_python(f"import slingdb; {ours}{queries}{listing}").splitlines()[-1].split()
+        environment = {"HOME": "/nonexistent", "PATH": os.environ["PATH"], "PYTHONPATH": str(tmp_path)}
+        output = run_python(switch + queries, *libraries, cwd=name, env=environment)
+        assert output == f"{answers(index)[0]} {index.top_k(1).nodes}\n"

@@ -1,0 +1,37 @@
+"""Keeping `fork` out of imports and compilations, whose locks a child would wait on for ever."""
+
+# These two take a lock of their own around a fork. Imported first, they do so only after the wait below.
+import concurrent.futures.thread  # noqa: F401
+import logging  # noqa: F401
+import os
+import threading
+
+
+class _ForkDelay:
+    """A fork waits until no other thread is inside. Threads inside do not wait for each other."""
+
+    def __init__(self) -> None:
+        self._depths: dict[int, int] = {}
+        self._changed = changed = threading.Condition()
+        os.register_at_fork(
+            before=self._wait, after_in_parent=changed.release, after_in_child=changed.release
+        )
+
+    def _wait(self) -> None:
+        self._changed.acquire()
+        self._changed.wait_for(lambda: self._depths.keys() <= {threading.get_ident()})
+
+    def __enter__(self) -> None:
+        with self._changed:
+            thread = threading.get_ident()
+            self._depths[thread] = self._depths.get(thread, 0) + 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._changed:
+            thread = threading.get_ident()
+            if (depth := self._depths.pop(thread, 0)) > 1:
+                self._depths[thread] = depth - 1
+            self._changed.notify_all()
+
+
+delaying_forks = _ForkDelay()
