@@ -1,11 +1,14 @@
 """Running work ahead of its consumer, in order and in bounded memory."""
 
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from slingdb.support.limits import cpu_quota, memory_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -13,7 +16,13 @@ Result = TypeVar("Result")
 
 def core_count() -> int:
     """The cores that this process may use, which in a container can be fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(visible, cpu_quota()))
+
+
+def threads_that_fit(wanted: int, bytes_each: int) -> int:
+    """Fewer than `wanted`, if their scratch arrays would take over half of the memory."""
+    return max(min(wanted, memory_limit() // 2 // max(bytes_each, 1)), 1)
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
