@@ -1,23 +1,24 @@
 """Running a build's tasks on threads, on any executor, or on a Dask cluster."""
 
 import concurrent.futures
-import functools
+import logging
 import socket
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar
 
 from slingdb.construction.job import Job, Receipts
 from slingdb.construction.journal import Journal
 from slingdb.construction.workspace import Workspace, check_token
 from slingdb.errors import InputError, ResourceError, SlingError
-from slingdb.support.jit import package_digest
+from slingdb.support.sources import package_digest
 from slingdb.support.text import excerpt
 
 Result = TypeVar("Result")
 
 _SECONDS_TO_STOP = 1.0
-_SECONDS_TO_FIND_WORKERS = 60
+_SECONDS_TO_WAIT_IN_SILENCE = 5
 
 
 def _is_dask_client(executor: object) -> bool:
@@ -38,26 +39,52 @@ def _lost_workers(error: BaseException) -> ResourceError:
     )
 
 
-def _probe(space: Workspace, digest: str) -> None:
-    check_token(space.token)
-    check_token(space.reading / space.token.name)
-    if package_digest() != digest:
-        raise ResourceError(
-            f"a worker on {socket.gethostname()} has another version of slingdb. Install this one"
-        )
+class _Guarded:
+    """A task that first checks the worker that it lands on, since workers can join at any time."""
+
+    def __init__(self, task: Callable[..., Any], *must_see: Path) -> None:
+        self._task, self._must_see, self._digest = task, must_see, package_digest()
+        self.__name__ = task.__name__  # Dask names its tasks after this
+
+    def __call__(self, *arguments: Any) -> Any:
+        if package_digest() != self._digest:
+            raise ResourceError(
+                f"a worker on {socket.gethostname()} has another version of slingdb. Install this one"
+            )
+        for path in self._must_see:
+            check_token(path)
+        return self._task(*arguments)
+
+
+def _probe() -> None:
+    """Only its guard does anything."""
+
+
+def _await_first_worker(client: Any, probe: _Guarded) -> None:
+    """A cluster that scales from zero starts a worker only for a task, and a batch queue can take hours."""
+    future = client.get_executor(pure=False).submit(probe)
+    try:
+        if concurrent.futures.wait([future], _SECONDS_TO_WAIT_IN_SILENCE).not_done:
+            logging.getLogger("slingdb").warning("The cluster has no worker yet. Waiting for one.")
+        future.result()
+    finally:
+        future.cancel()
 
 
 def check_workers(executor: Any, space: Workspace) -> None:
-    """Try every worker of a Dask cluster, or one worker of another executor."""
-    probe = functools.partial(_probe, space, package_digest())
+    """Before the input is read, try every worker of a Dask cluster, or one worker of another executor."""
+    if executor is None:
+        return
+    probe = _Guarded(_probe, space.token, space.reading / space.token.name)
     try:
-        if _is_dask_client(executor):
-            executor.wait_for_workers(1, timeout=_SECONDS_TO_FIND_WORKERS)
-            outcomes = executor.run(probe, on_error="return").values()
-            for error in filter(None, outcomes):
-                raise error
-        elif executor is not None:
+        if not _is_dask_client(executor):
             executor.submit(probe).result()
+        elif not executor.nthreads():
+            _await_first_worker(executor, probe)
+        else:
+            for error in filter(None, executor.run(probe, on_error="return").values()):
+                if not isinstance(error, OSError):  # that is a worker on its way out
+                    raise error
     except SlingError:
         raise
     except Exception as error:
@@ -69,7 +96,7 @@ class TaskRunner:
 
     def __init__(self, job: Job, journal: Journal, threads: int, executor: Any) -> None:
         self.threads, self.journal = threads, journal
-        self._token = job.token
+        self._token, self._scratch = job.token, job.scratch
         self._local = ThreadPoolExecutor(threads, "slingdb-build")
         self._executor: Executor = executor or self._local
         if _is_dask_client(executor):
@@ -96,6 +123,8 @@ class TaskRunner:
     ) -> Iterator[tuple[int, Result]]:
         """Each task's position and result, as it finishes."""
         positions = {}
+        if self._executor is not self._local:
+            task = _Guarded(task, self._token, self._scratch)
         try:
             for position, given in enumerate(arguments):
                 self._unfinished.add(future := self._executor.submit(task, *given))

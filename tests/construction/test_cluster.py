@@ -1,3 +1,4 @@
+import contextlib
 import multiprocessing
 import os
 import shutil
@@ -17,13 +18,18 @@ from tests.inspection import contents
 from tests.processes import COMMAND, run, wait_until
 
 EDGES = random_edges(0, 3000, 12_000)
+SETTINGS = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "silence_logs": 50,
+    "threads_per_worker": 1,
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        distributed.LocalCluster(n_workers=2, **SETTINGS) as cluster,
         cluster.get_client() as client,
     ):
         yield client
@@ -110,6 +116,35 @@ def test_a_worker_with_other_code_is_refused(tmp_path, monkeypatch):
         pytest.raises(slingdb.ResourceError, match="another version of slingdb"),
     ):
         slingdb.build(EDGES, tmp_path / "remote", executor=executor)
+
+
+def test_a_cluster_scales_from_zero(tmp_path):
+    with distributed.LocalCluster(n_workers=0, **SETTINGS) as cluster, cluster.get_client() as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        slingdb.build(EDGES[:500], tmp_path / "remote", executor=client).close()
+    assert_same_as_local(tmp_path, EDGES[:500])
+
+
+def test_a_worker_that_joins_late_is_checked_too(tmp_path):
+    shutil.copytree(ROOT / "slingdb", tmp_path / "slingdb", ignore=shutil.ignore_patterns("*.pyc"))
+    (tmp_path / "slingdb" / "newer.py").write_text("VERSION = 2")
+    with (
+        distributed.LocalCluster(n_workers=1, **SETTINGS) as cluster,
+        cluster.get_client() as client,
+        contextlib.ExitStack() as workers,
+    ):
+
+        def edges_that_swap_the_worker():
+            cluster.scale(0)
+            wait_until(lambda: not client.nthreads())
+            command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+            command += ["--host", "127.0.0.1", "--no-nanny", "--no-dashboard"]
+            late = workers.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+            workers.callback(late.kill)
+            yield from [(0, 1), (0, 2)]
+
+        with pytest.raises(slingdb.ResourceError, match="another version of slingdb"):
+            slingdb.build(edges_that_swap_the_worker(), tmp_path / "remote", executor=client, threads=1)
 
 
 def test_any_executor_gives_the_same_bytes_and_is_left_running(tmp_path):
