@@ -1,17 +1,19 @@
 """Scored pairs to a file, which appears only when it is complete."""
 
+import contextlib
 import functools
 import json
 import os
 import re
 import secrets
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from slingdb.errors import InputError
 from slingdb.results import PairBatch
-from slingdb.support.files import explaining_os_errors
+from slingdb.support.files import explaining_os_errors, sync_folder
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
 
@@ -81,6 +83,27 @@ def _write_parquet(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bo
 _WRITERS = {".tsv": _write_tsv, ".csv": _write_csv, ".jsonl": _write_json_lines, ".parquet": _write_parquet}
 
 
+@contextlib.contextmanager
+def _deleted_at_the_end(path: Path) -> Iterator[None]:
+    """Also when a signal ends the process, which would skip a `finally`."""
+
+    def delete_and_die(number: int, _: object) -> None:
+        path.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+        os._exit(128 + number)  # the first process of a container survives that
+
+    fatal = [one for one in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(one) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, delete_and_die)
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def write_pairs(path: Path, batches: Iterable[PairBatch], *, text_labels: bool) -> int:
     """Write in the format that the extension names. Returns the number of pairs."""
     if (write := _WRITERS.get(path.suffix.lower())) is None:
@@ -96,13 +119,11 @@ def write_pairs(path: Path, batches: Iterable[PairBatch], *, text_labels: bool) 
             yield batch
 
     partial = path.with_name(f".slingdb-{secrets.token_hex(4)}.partial")
-    with explaining_os_errors("write", path):
-        try:
-            with partial.open("xb") as file:
-                write(file, counting(), text_labels)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
+    with explaining_os_errors("write", path), _deleted_at_the_end(partial):
+        with partial.open("xb") as file:
+            write(file, counting(), text_labels)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+        sync_folder(path.parent)
     return count

@@ -9,6 +9,7 @@ from typing import Any
 import msgpack
 
 from slingdb.construction.job import Receipts
+from slingdb.errors import ResourceError
 from slingdb.storage.seals import checksum_of
 
 _JOURNAL_NAME = "journal"
@@ -21,7 +22,13 @@ class Journal:
         """Carry on in `folder` if it holds sound work of the same build, and otherwise empty it."""
         self._folder = folder
         self.results: dict[str, Any] = {}
-        events = self._sound_events(fingerprint)
+        try:
+            events = self._sound_events(fingerprint)
+        except OSError as error:  # it may pass, and hours of work should not go because of it
+            raise ResourceError(
+                f"cannot read the work of an earlier build in {folder}: {error.strerror}. Run the build "
+                "again to resume, or delete that folder to start afresh"
+            ) from error
         if events is None:
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(exist_ok=True)
@@ -31,7 +38,7 @@ class Journal:
         (folder / "journal.new").replace(folder / _JOURNAL_NAME)
 
     def _sound_events(self, fingerprint: str) -> list[Any] | None:
-        with contextlib.suppress(OSError, ValueError, TypeError, msgpack.UnpackException):
+        with contextlib.suppress(FileNotFoundError, ValueError, TypeError, msgpack.UnpackException):
             with (self._folder / _JOURNAL_NAME).open("rb") as file:
                 events = list(msgpack.Unpacker(file))
             if events[:1] != [fingerprint]:

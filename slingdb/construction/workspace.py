@@ -48,6 +48,13 @@ def _temporary_root(work: Path, tmp_dir: Path | None) -> Path:
     return root
 
 
+def _may_hold_work(scratch: Path) -> bool:
+    try:
+        return any(scratch.iterdir())
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError)
+
+
 @contextlib.contextmanager
 def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
     work = root = folder.resolve() / WORK_NAME
@@ -65,13 +72,12 @@ def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
         space.scratch.mkdir(exist_ok=True)
         space.token.touch()
         (space.reading / token).touch()
-        try:
-            yield space
-        except BaseException as error:
-            # Finished tasks are kept for the next attempt, unless they are the trouble.
-            hopeless = isinstance(error, AccuracyError) or is_disk_full(error)
-            may_resume = not hopeless and any(space.scratch.iterdir())
-            raise
+        yield space
+    except BaseException as error:
+        # Finished tasks are kept for the next attempt, unless they are the trouble.
+        hopeless = isinstance(error, AccuracyError) or is_disk_full(error)
+        may_resume = not hopeless and _may_hold_work(root / "scratch")
+        raise
     finally:
         for unwanted in () if may_resume else (root, work):
             shutil.rmtree(unwanted, ignore_errors=True)

@@ -1,13 +1,14 @@
 """The writer's side of an index folder: claiming it, and replacing its generation in one rename."""
 
 import contextlib
+import errno
 import fcntl
 import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from slingdb.errors import IndexExistsError, ResourceError, SlingError
+from slingdb.errors import CorruptIndexError, IndexExistsError, IndexNotFoundError, ResourceError
+from slingdb.storage.kept import KEPT_NAME, keep_only, keep_published, kept_generations, remove_leftovers
 from slingdb.storage.manifest import (
     GENERATION_NAME,
     MAGIC,
@@ -16,6 +17,8 @@ from slingdb.storage.manifest import (
     pack_manifest,
     read_manifest,
 )
+from slingdb.storage.soundness import SoundFiles
+from slingdb.support.files import NOT_OFFERED, sync_folder, write_synced
 
 WORK_NAME = ".slingdb-work"
 _LOCK_NAME = ".slingdb-lock"
@@ -37,7 +40,7 @@ def _check_destination(folder: Path, overwrite: bool) -> None:
     if not folder.is_dir():
         raise IndexExistsError(f"{folder} is a file, and an index is a folder. Choose another path")
     names = {child.name for child in folder.iterdir()} - {WORK_NAME, _LOCK_NAME}
-    others = {name for name in names if not GENERATION_NAME.fullmatch(name)}
+    others = {name for name in names if not (GENERATION_NAME.fullmatch(name) or KEPT_NAME.fullmatch(name))}
     if not others:
         return
     # An index with a damaged manifest can still be replaced, if either sign of an index is left.
@@ -57,9 +60,20 @@ def _lock(folder: Path) -> int:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        except OSError as error:
             os.close(descriptor)
-            raise ResourceError(f"another build is writing to {folder}. Wait for it, or stop it") from None
+            if isinstance(error, BlockingIOError | PermissionError):
+                raise ResourceError(
+                    f"another build or update is writing to {folder}. Wait for it, or stop it"
+                ) from None
+            if error.errno not in (*NOT_OFFERED, errno.ENOLCK):
+                raise
+            if os.listdir(folder) == [_LOCK_NAME]:  # no writer is at work, and it would look as if one were
+                path.unlink()
+            raise ResourceError(
+                f"the file system of {folder} refuses locks (flock: {error.strerror}), so another build or "
+                "update could not be kept out. Write the index on another file system, and copy it here"
+            ) from None
         # The build before may have deleted the file between our opening and our locking it.
         with contextlib.suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), path.stat()):
@@ -68,53 +82,85 @@ def _lock(folder: Path) -> int:
 
 
 @contextlib.contextmanager
-def claim(folder: Path, *, overwrite: bool) -> Iterator[None]:
-    """Be the only build at `folder`. A folder made here is removed again if it stays empty."""
-    _check_destination(folder, overwrite)
-    is_new = not folder.exists()
-    descriptor = _lock(folder)
-    _held_locks.add(descriptor)
+def _locked(folder: Path) -> Iterator[None]:
+    _held_locks.add(descriptor := _lock(folder))
     try:
-        _check_destination(folder, overwrite)  # a build may have finished just before the lock was ours
-        with contextlib.suppress(SlingError):
-            _remove_generations(folder, keep=read_manifest(folder).generation)
         yield
     finally:
-        (folder / _LOCK_NAME).unlink(missing_ok=True)
         _held_locks.discard(descriptor)
-        os.close(descriptor)
+        try:
+            (folder / _LOCK_NAME).unlink(missing_ok=True)
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def claim(folder: Path, *, overwrite: bool) -> Iterator[None]:
+    """Be the only writer at `folder`. A folder made here is removed again if it stays empty."""
+    _check_destination(folder, overwrite)
+    is_new = not folder.exists()
+    try:
+        with _locked(folder):
+            _check_destination(folder, overwrite)  # a build may have finished just before the lock was ours
+            remove_leftovers(folder)
+            yield
+    finally:
         if is_new:
             with contextlib.suppress(OSError):
                 folder.rmdir()
 
 
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def _sync_path_to(folder: Path) -> None:
+    """Any of the folders above an index may be as new as it is."""
+    device = folder.stat().st_dev
+    for parent in folder.resolve().parents:
+        if parent.stat().st_dev != device:
+            return
+        sync_folder(parent)
 
 
-def _remove_generations(folder: Path, keep: str) -> None:
-    for child in folder.iterdir():
-        if GENERATION_NAME.fullmatch(child.name) and child.name != keep:
-            shutil.rmtree(child, ignore_errors=True)
+def publish(folder: Path, staging: Path, manifest: Manifest, keep: int = 0) -> None:
+    """Make the sealed files in `staging` the index, and retain the `keep` generations before it.
 
-
-def publish(folder: Path, staging: Path, manifest: Manifest) -> None:
-    """Make the sealed files in `staging` the index. Until the last rename, the old index stands."""
-    with (staging / MANIFEST_NAME).open("wb") as file:
-        file.write(pack_manifest(manifest))
-        file.flush()
-        os.fsync(file.fileno())
+    Until the last rename, the old index stands.
+    """
+    write_synced(staging / MANIFEST_NAME, pack_manifest(manifest))
     # If this generation is there already, each file is replaced by its twin, which mends any damage.
     generation = folder / manifest.generation
     generation.mkdir(exist_ok=True)
     for name in manifest.files:
         os.replace(staging / name, generation / name)
-    _sync_folder(generation)
-    _sync_folder(folder)
+    sync_folder(generation)
+    if not (folder / MANIFEST_NAME).exists():
+        _sync_path_to(folder)
+    if keep:
+        keep_published(folder)
+    sync_folder(folder)
     os.replace(staging / MANIFEST_NAME, folder / MANIFEST_NAME)
-    _sync_folder(folder)
-    _remove_generations(folder, keep=manifest.generation)
+    sync_folder(folder)
+    keep_only(folder, manifest.generation, keep)
+
+
+def require_kept(folder: Path) -> Path:
+    """The place of the latest kept manifest."""
+    if folder.is_dir() and (kept := kept_generations(folder)):
+        return next(iter(kept))
+    read_manifest(folder)  # if there is no index at all, this says so
+    raise IndexNotFoundError(
+        f"{folder} keeps no earlier generation. To keep some, build or update with --keep N (keep=N)"
+    )
+
+
+def republish_kept(folder: Path) -> None:
+    """Make the latest kept generation the index. One rename both publishes it and ends its keeping."""
+    place = require_kept(folder)
+    try:
+        SoundFiles().check(folder, read_manifest(place))
+    except CorruptIndexError as error:
+        raise CorruptIndexError(
+            f"the earlier generation cannot be published, so nothing was changed: {error}. "
+            f"To pass over it, delete {place}"
+        ) from None
+    os.replace(place / MANIFEST_NAME, folder / MANIFEST_NAME)
+    sync_folder(folder)
+    remove_leftovers(folder)

@@ -1,11 +1,35 @@
-"""Failures of the file system, in the user's terms."""
+"""Writes that last, and failures of the file system in the user's terms."""
 
 import contextlib
 import errno
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from slingdb.errors import ResourceError, SlingError
+
+# How a file system says that it does not offer an operation.
+NOT_OFFERED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+
+
+def write_synced(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a folder's names last through a power cut, where the file system and the permissions allow."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (*NOT_OFFERED, errno.EBADF, errno.EACCES, errno.EPERM):
+            raise
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -23,6 +47,8 @@ def explaining_os_errors(action: str, path: Path, advice: str = "") -> Iterator[
         cause = error.strerror or str(error)
         if error.filename and str(error.filename) != str(path):
             cause += f": {error.filename}"
-        if is_disk_full(error):
+        if error.errno == errno.EDQUOT:
+            cause = f"the disk is full for this user ({cause}). Raise the quota or free some space{advice}"
+        elif is_disk_full(error):
             cause = f"the disk is full ({cause}). Free some space{advice}"
         raise ResourceError(f"cannot {action} {path}: {cause}") from error

@@ -2,13 +2,15 @@ import csv
 import json
 import os
 import resource
+import signal
+import subprocess
 
 import pyarrow.parquet
 import pytest
 
 import slingdb
 from tests.graphs import random_graph
-from tests.processes import in_fork
+from tests.processes import COMMAND, in_fork, wait_until
 
 AWKWARD = ["a\tb", 'say "hi"', "two\nlines", "cr\r", "a,b", " padded ", "é😀", "007", "-5", "\x1b[2J"]
 FORMULAS = ["=1+1", "+x", "-x", "@SUM(A1)", "\t=1", " =1"]
@@ -34,7 +36,9 @@ def exported(path):
 @pytest.mark.parametrize("extension", READERS)
 def test_labels_and_scores_survive(command, tmp_path, extension):
     labels = AWKWARD + FORMULAS * (extension != "csv")
-    score = slingdb.build([("hub", label) for label in labels], "index").top_k("007").scores[0]
+    index = slingdb.build([("hub", label) for label in labels], "index")
+    score = next(index.similar_pairs(min_score=0.5)).scores[0]
+    assert score == pytest.approx(0.6, abs=0.01)
     assert command("export", "index", f"out.{extension}", "--min-score", 0.5).status == 0
     expected = [(u, v, score) for u in sorted(labels) for v in sorted(labels) if u < v]
     assert exported(tmp_path / f"out.{extension}") == expected
@@ -73,3 +77,20 @@ def test_a_failed_export_leaves_the_old_file(command, tmp_path, extension):
 
     assert in_fork(export_to_a_full_disk) == 0
     assert (out.read_text(), sorted(os.listdir())) == ("old", ["index", out.name])
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
+def test_a_stopped_export_leaves_no_partial_file(tmp_path, stop):
+    slingdb.build([(0, leaf) for leaf in range(1, 20_000)], tmp_path / "index").close()
+    with subprocess.Popen(
+        [*COMMAND, "export", "index", "out.tsv", "--min-score", "0.1"],
+        cwd=tmp_path,
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),  # the tests may run under nohup
+    ) as process:
+        try:
+            wait_until(lambda: list(tmp_path.glob("*.partial")))
+            process.send_signal(stop)
+            assert process.wait(60) == -stop
+        finally:
+            process.kill()
+    assert os.listdir(tmp_path) == ["index"]
