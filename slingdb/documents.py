@@ -19,7 +19,8 @@ def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
     opening = "{"
     for name, values in columns.items():
         yield f'{opening}"{name}": ['
-        for start, stop in fixed_ranges(len(values), _VALUES_PER_PIECE):
+        width = values.shape[1] if isinstance(values, np.ndarray) and values.ndim == 2 else 1
+        for start, stop in fixed_ranges(len(values), max(_VALUES_PER_PIECE // max(width, 1), 1)):
             piece = values[start:stop]
             yield (
                 ", " * bool(start)
@@ -29,11 +30,11 @@ def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
     yield "]}"
 
 
-def rankings_json(rankings: Iterable[TopK]) -> Iterator[str]:
+def rankings_json(rankings: Iterable[TopK | None], unknown: list[Any] | None = None) -> Iterator[str]:
     yield '{"results": ['
     for position, best in enumerate(rankings):
-        yield ", " * bool(position) + "".join(columns_json(**best._asdict()))
-    yield "]}"
+        yield ", " * bool(position) + ("null" if best is None else "".join(columns_json(**best._asdict())))
+    yield "]}" if unknown is None else f'], "unknown": {json.dumps(unknown)}}}'
 
 
 def score_json(score: float) -> str:

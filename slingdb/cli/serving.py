@@ -1,20 +1,49 @@
-"""The command that serves an index."""
+"""The commands that run an index in production."""
 
 from argparse import Namespace
 from typing import Any
 
+from slingdb import documents
+from slingdb.cli import warming
 from slingdb.cli.declaring import add_command
+from slingdb.rolling_back import rollback as roll_back
+from slingdb.support.progress import notify
 
 
 def serve(arguments: Namespace) -> None:
     from slingdb.server.launch import launch
 
-    launch(arguments.index, arguments.host, arguments.port, arguments.workers)
+    given = {name: getattr(arguments, name) for name in ("deadline", "queue", "access_log")}
+    settings = {name: value for name, value in given.items() if value is not None}
+    launch(arguments.index, arguments.host, arguments.port, arguments.workers, arguments.log_format, settings)
+
+
+def rollback(arguments: Namespace) -> None:
+    facts = roll_back(arguments.index).info
+    notify(
+        f"Rolled {arguments.index} back to {facts.generation}: {facts.nodes:,} nodes, {facts.edges:,} edges."
+    )
+    if arguments.json:
+        print(documents.info_json(facts))
 
 
 def declare(subparsers: Any) -> None:
     parser = add_command(subparsers, serve, "answer queries over HTTP", json=False)
-    parser.epilog = "If SLINGDB_TOKEN is set, every route but /healthz needs it as a bearer token."
-    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
-    parser.add_argument("--port", type=int, default=8000, help="default: 8000")
-    parser.add_argument("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
+    parser.epilog = (
+        "If SLINGDB_TOKEN is set, every route but /healthz and /readyz needs it as a bearer token."
+    )
+    add = parser.add_argument
+    add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
+    add("--port", type=int, default=8000, help="default: 8000")
+    add("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
+    add(
+        "--deadline",
+        type=float,
+        metavar="SECONDS",
+        help="give up on a query after this; 0: never (default: 300)",
+    )
+    add("--queue", type=int, metavar="N", help="queries that may wait for a thread (default: 1024)")
+    add("--access-log", action="store_true", help="log every request")
+    add("--log-format", choices=("text", "json"), default="text", help="default: text")
+    add_command(subparsers, rollback, "publish again the generation that --keep retained")
+    warming.declare(subparsers)

@@ -1,10 +1,11 @@
-"""The ASGI application: its routes, its errors and its token."""
+"""The ASGI application, put together."""
 
 import contextlib
-import hmac
+import functools
 import json
 import os
-from collections.abc import AsyncIterator, Awaitable
+import threading
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from starlette.applications import Starlette
@@ -15,46 +16,39 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from slingdb.errors import InputError, NodeNotFoundError, SlingError
-from slingdb.server.live_index import LiveIndex
+from slingdb.errors import InputError
+from slingdb.server.gate import Gate, error_response
 from slingdb.server.routes import Routes, json_response
 from slingdb.server.schema import openapi_document
 from slingdb.support import checks
 
 INDEX_VARIABLE, TOKEN_VARIABLE = "SLINGDB_INDEX", "SLINGDB_TOKEN"
+_CHECKS: dict[str, Callable[[str, Any], object]] = {
+    "deadline": checks.amount,
+    "queue": functools.partial(checks.whole_number, least=0),
+    "access_log": checks.flag,
+}
 
 
-def _error(status: int, message: str, headers: Any = None) -> Response:
-    return json_response(json.dumps({"error": message}), status, headers)
+class _Background:
+    """Threads that run from the application's first event until its host stops it."""
 
+    def __init__(self, *loops: Callable[[threading.Event], None]) -> None:
+        self._loops = loops
+        self._stopping: threading.Event | None = None
 
-async def _answer_error(request: Request, error: Exception) -> Response:
-    if isinstance(error, HTTPException):
-        return _error(error.status_code, error.detail, error.headers)
-    status = 404 if isinstance(error, NodeNotFoundError) else 400 if isinstance(error, InputError) else 503
-    return _error(status, str(error) or "out of memory")
+    def start(self) -> None:
+        if self._stopping is None:
+            self._stopping = threading.Event()
+            for loop in self._loops:
+                threading.Thread(target=loop, args=(self._stopping,), daemon=True).start()
 
-
-class _Gate:
-    """Checks the token. Also starts the background work, for hosts that send no lifespan events."""
-
-    def __init__(self, app: ASGIApp, live: LiveIndex, token: bytes) -> None:
-        self._app, self._live, self._token = app, live, token
-
-    def _admits(self, scope: Scope) -> bool:
-        if scope["path"] in ("/healthz", scope.get("root_path", "") + "/healthz"):
-            return True
-        scheme, _, offered = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-        return scheme.lower() == b"bearer" and hmac.compare_digest(offered.strip(), self._token)
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        self._live.start()
-        app = self._app
-        if self._token and scope["type"] == "http" and not self._admits(scope):
-            app = _error(
-                401, "send the token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"}
-            )
-        await app(scope, receive, send)
+    @contextlib.asynccontextmanager
+    async def lifespan(self, app: Starlette) -> AsyncIterator[None]:
+        yield
+        if self._stopping is not None:
+            self._stopping.set()
+            self._stopping = None
 
 
 class _Bare:
@@ -67,45 +61,74 @@ class _Bare:
         return self._app(scope, receive, send)
 
 
+async def _answer_error(request: Request, error: Exception) -> Response:
+    return error_response(error)
+
+
 def configured_token() -> str:
     return os.environ.get(TOKEN_VARIABLE, "").strip()
 
 
-def create_app(path: str | os.PathLike[str] | None = None, *, token: str | None = None) -> Starlette:
-    """An ASGI application that answers from the index at `path`, and follows it when it is rebuilt.
+def check_settings(settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        _CHECKS[name](name, value)
 
-    `path` defaults to the variable SLINGDB_INDEX, and `token` to SLINGDB_TOKEN. With a token, every route
-    but /healthz needs it as a bearer token.
+
+def create_app(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    token: str | None = None,
+    deadline: float = 300.0,
+    queue: int = 1024,
+    access_log: bool = False,
+) -> Starlette:
+    """An ASGI application that answers from the index at `path`, and follows it when it changes.
+
+    Args:
+        path: None: the variable SLINGDB_INDEX.
+        token: Every route but /healthz and /readyz needs it as a bearer token. None: SLINGDB_TOKEN.
+        deadline: The seconds after which a query gets 504, waiting included. 0: never.
+        queue: How many slow queries may wait for a thread, and how many quick ones. The next gets 503.
+        access_log: Log every request to the logger "slingdb.access", at the level INFO.
     """
     if path is None and not (path := os.environ.get(INDEX_VARIABLE)):
         raise InputError(f"give the path of the index to create_app, or set {INDEX_VARIABLE}")
     token = configured_token() if token is None else token
-    live = LiveIndex(checks.path("path", path).absolute())
-    routes, document = Routes(live), json.dumps(openapi_document(needs_token=bool(token)))
+    check_settings({"deadline": deadline, "queue": queue, "access_log": access_log})
+    routes = Routes(checks.path("path", path).absolute(), queue, deadline)
+    background = _Background(routes.live.follow, routes.metrics.keep_tallying)
+    document = json.dumps(openapi_document(needs_token=bool(token)))
 
     async def openapi(request: Request) -> Response:
         return json_response(document)
 
-    @contextlib.asynccontextmanager
-    async def lifespan(app: Starlette) -> AsyncIterator[None]:
-        yield
-        live.stop()
-
+    table = [
+        Route("/pair", _Bare(routes.pair), methods=["GET"]),
+        Route("/healthz", routes.healthz),
+        Route("/pairs", routes.pairs, methods=["POST"]),
+        Route("/top", routes.top, methods=["GET", "POST"]),
+        Route("/recommend", routes.recommend, methods=["GET", "POST"]),
+        Route("/matrix", routes.matrix, methods=["POST"]),
+        Route("/source", routes.source),
+        Route("/explain", routes.explain),
+        Route("/info", routes.info),
+        Route("/readyz", routes.readyz),
+        Route("/metrics", routes.figures),
+        Route("/openapi.json", openapi),
+    ]
+    gate = Middleware(
+        Gate,
+        routes=routes,
+        paths={route.path for route in table},
+        token=os.fsencode(token),
+        access_log=access_log,
+        start=background.start,
+    )
     app = Starlette(
-        routes=[
-            Route("/pair", _Bare(routes.pair), methods=["GET"]),
-            Route("/healthz", routes.healthz),
-            Route("/pairs", routes.pairs, methods=["POST"]),
-            Route("/top", routes.top, methods=["GET", "POST"]),
-            Route("/recommend", routes.recommend, methods=["GET", "POST"]),
-            Route("/source", routes.source),
-            Route("/explain", routes.explain),
-            Route("/info", routes.info),
-            Route("/openapi.json", openapi),
-        ],
-        middleware=[Middleware(_Gate, live=live, token=os.fsencode(token))],
-        exception_handlers=dict.fromkeys((HTTPException, SlingError, MemoryError), _answer_error),
-        lifespan=lifespan,
+        routes=table,
+        middleware=[gate],
+        exception_handlers={HTTPException: _answer_error},  # Starlette would answer these in plain text
+        lifespan=background.lifespan,
     )
     app.router.redirect_slashes = False  # a redirect would copy the request's Host header into the answer
     return app

@@ -1,14 +1,17 @@
 """Run the application under Uvicorn."""
 
 import ipaddress
-import os
+import logging.config
 import signal
 import socket
 import sys
+from typing import Any
 
 import slingdb
 from slingdb.errors import InputError, ResourceError
-from slingdb.server.app import INDEX_VARIABLE, TOKEN_VARIABLE, configured_token
+from slingdb.server.app import TOKEN_VARIABLE, check_settings, configured_token
+from slingdb.server.logs import log_config
+from slingdb.server.workers import worker_factory
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
@@ -32,29 +35,36 @@ def _try_address(host: str, port: int) -> tuple[str, int]:
         ) from None
 
 
-def launch(path: str, host: str, port: int, workers: int) -> None:
+def launch(path: str, host: str, port: int, workers: int, log_format: str, settings: dict[str, Any]) -> None:
+    """`settings` are arguments of `create_app`."""
     uvicorn = import_extra("uvicorn", "server", "Serving")
     checks.whole_number("workers", workers, 1)
+    # A bad setting or index fails here, once, instead of in each worker.
+    check_settings(settings)
     slingdb.open(path).close()
     address, port = _try_address(host, port)
+    logging.config.dictConfig(log_config(log_format))
+    log = logging.getLogger("slingdb")
+    warn, say = (log.warning, log.info) if log_format == "json" else (notify, notify)
     if not ipaddress.ip_address(address).is_loopback and not configured_token():
-        notify(
+        warn(
             f"Warning: anyone who can reach {address} can query this index. "
             f"Set {TOKEN_VARIABLE} to require a token."
         )
-    notify(f"Serving {path} at http://{f'[{address}]' if ':' in address else address}:{port}")
-    os.environ[INDEX_VARIABLE] = path
+    say(f"Serving {path} at http://{f'[{address}]' if ':' in address else address}:{port}")
     # Uvicorn lets requests finish, and then passes the signal on to this handler.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: sys.exit(0))
-    uvicorn.run(
-        "slingdb.server:create_app",
-        factory=True,
-        host=address,
-        port=port,
-        workers=workers,
-        ws="none",
-        log_level="warning",
-        access_log=False,
-        timeout_graceful_shutdown=_SECONDS_TO_FINISH,
-    )
+    with worker_factory(path, workers, settings) as factory:
+        uvicorn.run(
+            factory,
+            factory=True,
+            host=address,
+            port=port,
+            workers=workers,
+            ws="none",
+            log_config=log_config(log_format),
+            log_level="warning",
+            access_log=False,
+            timeout_graceful_shutdown=_SECONDS_TO_FINISH,
+        )

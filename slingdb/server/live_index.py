@@ -1,65 +1,138 @@
-"""The index that a server answers from, kept warm and up to date in the background."""
+"""The index that a server answers from, checked, kept warm and up to date in the background."""
 
+import contextlib
 import logging
+import math
 import threading
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import slingdb
-from slingdb.storage.manifest import MANIFEST_NAME
+from slingdb.storage.manifest import MANIFEST_NAME, read_manifest
+from slingdb.storage.soundness import SoundFiles
 
 _SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_BEFORE_RETRY = 2  # after a failure that may not be the files' fault
+_DAMAGED = "the index is damaged: see the server's log"
 _log = logging.getLogger("slingdb")
+
+Stamp = tuple[int, ...] | None
+
+
+def _stamp(path: Path) -> Stamp:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _stamps(folder: Path) -> list[Stamp]:
+    """Of the manifest, and then of the files that it names."""
+    stamps = [_stamp(folder / MANIFEST_NAME)]
+    with contextlib.suppress(slingdb.SlingError, OSError):
+        manifest = read_manifest(folder)
+        generation = folder / manifest.generation
+        stamps += [_stamp(generation / name) for name in manifest.files]
+    return stamps
 
 
 class LiveIndex:
     """A replaced index is not closed: it goes away when the last request that uses it is done."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._seen = self._stamp()
+    def __init__(self, path: Path, count_refusal: Callable[[], None]) -> None:
+        self._path, self._count_refusal = path, count_refusal
         self.index = slingdb.open(path)
-        self._warm_index: slingdb.Index | None = None
-        self._stopping: threading.Event | None = None
+        # Why the server is not ready. It is shown without a token, so it holds no path or label.
+        self.obstacle: str | None = "the kernels are loading"
+        self._is_warm = False
+        self._sound_files = SoundFiles()
+        self._tried: list[Stamp] = []
+        self._refusal: str | None = None
+        self._retry_at = math.inf
 
-    def _stamp(self) -> tuple[int, ...] | None:
-        try:
-            status = (self._path / MANIFEST_NAME).stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns, status.st_size
-
-    def pair_is_quick(self, index: slingdb.Index) -> bool:
+    @property
+    def pair_is_quick(self) -> bool:
         """Whether `index.pair` is sure not to wait for kernels."""
-        return index is self._warm_index or not (index.info.compact or index.info.enhance)
+        return self._is_warm or not (self.index.info.compact or self.index.info.enhance)
 
-    def start(self) -> None:
-        if self._stopping is None:
-            self._stopping = threading.Event()
-            threading.Thread(target=self._follow, args=(self._stopping,), daemon=True).start()
+    def report_damage(self, index: slingdb.Index, error: Exception) -> None:
+        """A query met damage that the last check did not. Only a new check of every byte can clear it."""
+        if index is self.index and self.obstacle is None:
+            self.obstacle, self._sound_files = _DAMAGED, SoundFiles()
+            self._retry_at = time.monotonic() + _SECONDS_BEFORE_RETRY
+            generation = self.index.info.generation
+            _log.error("Damage in %s: %s", generation, error, extra=_event("damaged", generation))
 
-    def stop(self) -> None:
-        if self._stopping is not None:
-            self._stopping.set()
-            self._stopping = None
-
-    def _warm(self, index: slingdb.Index) -> None:
-        try:
-            index.warm()
-        except slingdb.SlingError as error:
-            _log.warning("Could not load the kernels: %s", error)
-        if index is self.index:
-            self._warm_index = index
-
-    def _follow(self, stopping: threading.Event) -> None:
-        warming = complaint = None
+    def follow(self, stopping: threading.Event) -> None:
         # Waiting comes first, so that the first requests do not share the GIL with importing Numba.
-        while not stopping.wait(_SECONDS_BETWEEN_LOOKS):
-            if (stamp := self._stamp()) != self._seen:
-                try:
-                    self.index, self._seen, complaint = slingdb.open(self._path), stamp, None
-                    _log.info("Now serving %s.", self.index.info.generation)
-                except slingdb.SlingError as error:  # tried again at the next look: a copy may be under way
-                    if complaint != (complaint := str(error)):
-                        _log.warning("Staying on %s: %s", self.index.info.generation, complaint)
-            if warming is not self.index:
-                threading.Thread(target=self._warm, args=(warming := self.index,), daemon=True).start()
+        if stopping.wait(_SECONDS_BETWEEN_LOOKS):
+            return
+        if not self._is_warm:
+            with contextlib.suppress(Exception):  # the first look meets it again, and reports it
+                self.index.warm()  # queries that have come already should not wait for the check
+                self._is_warm, self.obstacle = True, "the index is being checked"
+        while not stopping.is_set():
+            self._look()
+            stopping.wait(_SECONDS_BETWEEN_LOOKS)
+
+    def _look(self) -> None:
+        is_untroubled = self.obstacle is None and self._refusal is None
+        if is_untroubled and self._tried[:1] == [_stamp(self._path / MANIFEST_NAME)]:
+            return
+        # A refused generation is tried again when one of its files changes: a copy may be under way.
+        if (stamps := _stamps(self._path)) == self._tried and time.monotonic() < self._retry_at:
+            return
+        if stamps[:1] != self._tried[:1]:
+            self._refusal = None
+        self._tried, self._retry_at, started = stamps, math.inf, time.perf_counter()
+        try:
+            self._move(self._checked_index(), time.perf_counter() - started)
+        except Exception as error:
+            if not isinstance(error, slingdb.CorruptIndexError):
+                self._retry_at = time.monotonic() + _SECONDS_BEFORE_RETRY
+            if _stamp(self._path / MANIFEST_NAME) == stamps[0]:  # or else it was replaced under the check
+                self._refuse(error)
+
+    def _checked_index(self) -> slingdb.Index:
+        manifest = read_manifest(self._path)
+        self._sound_files.check(self._path, manifest)
+        index = slingdb.open(self._path)
+        if index.info.generation != manifest.generation:
+            raise slingdb.ResourceError("the index was replaced while it was being checked")
+        index.warm()
+        return index
+
+    def _move(self, index: slingdb.Index, seconds: float) -> None:
+        before, generation = self.index.info.generation, index.info.generation
+        self.index, self._is_warm, self.obstacle, self._refusal = index, True, None, None
+        is_new = generation != before
+        _log.info(
+            "Now serving %s%s, checked in %.2f s.",
+            generation,
+            f" in place of {before}" * is_new,
+            seconds,
+            extra=_event("moved" if is_new else "ready", generation, previous=before, seconds=seconds),
+        )
+
+    def _refuse(self, error: Exception) -> None:
+        if self.obstacle is not None:
+            is_damage = isinstance(error, slingdb.CorruptIndexError)
+            self.obstacle = _DAMAGED if is_damage else "the index could not be loaded: see the server's log"
+        if self._refusal == (reason := str(error) or type(error).__name__):
+            return
+        self._refusal, generation = reason, self.index.info.generation
+        self._count_refusal()
+        _log.error(
+            "Staying on %s%s: %s",
+            generation,
+            ", and not ready" * (self.obstacle is not None),
+            reason,
+            exc_info=None if isinstance(error, slingdb.SlingError) else error,
+            extra=_event("refused", generation),
+        )
+
+
+def _event(name: str, generation: str, **more: object) -> dict[str, object]:
+    return {"fields": {"event": name, "generation": generation, **more}}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote_plus
 
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.types import Scope
 
 from slingdb.errors import InputError
@@ -15,6 +15,7 @@ from slingdb.support.text import excerpt
 MAX_BODY_BYTES = 4 << 20
 MAX_PAIRS = 100_000
 MAX_QUERIES = 1000
+MAX_LISTED = 1_000_000  # scores in the answer to a batch of rankings, or in a matrix
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -83,13 +84,10 @@ def parse_query(scope: Scope, parameters: dict[str, Parameter]) -> dict[str, Any
 
 async def read_body(request: Request) -> bytearray:
     body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > MAX_BODY_BYTES:
-                raise HTTPException(413, f"the body is over the limit of {MAX_BODY_BYTES:,} bytes")
-    except ClientDisconnect:
-        raise InputError("the body was cut short") from None
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BODY_BYTES:
+            raise HTTPException(413, f"the body is over the limit of {MAX_BODY_BYTES:,} bytes")
     return body
 
 

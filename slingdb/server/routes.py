@@ -3,7 +3,7 @@
 import asyncio
 import functools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from starlette.exceptions import HTTPException
@@ -14,19 +14,28 @@ from starlette.types import Receive, Scope, Send
 from slingdb import documents
 from slingdb.errors import InputError
 from slingdb.groups import query_node
-from slingdb.server import schema
+from slingdb.index import Index
+from slingdb.server import batches, schema
+from slingdb.server.lanes import Lane
 from slingdb.server.live_index import LiveIndex
-from slingdb.server.parameters import Parameter, parse_body, parse_query, read_body
-from slingdb.support.threads import core_count
+from slingdb.server.metrics import CONTENT_TYPE, Metrics
+from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
+from slingdb.support.threads import core_count, threads_that_fit
 
 _JSON = "application/json"
 _SMALL = 2048  # values in an answer, or pairs in a batch, that take no time to speak of
-_MOST_LISTED = 1_000_000
+# The most scratch that a query holds, in bytes a node.
+_QUICK_SCRATCH, _SLOW_SCRATCH = 32, 160
 _NODE_FORMS = {"node", "basket", "new_node", "weights"}
 
 
 def _pop_query_node(given: dict[str, Any]) -> Any:
     return query_node(**{name: given.pop(name) for name in _NODE_FORMS & given.keys()})
+
+
+def _refuse_query_string(request: Request) -> None:
+    if request.scope["query_string"]:
+        raise InputError("a POST takes its parameters in the body, not in the query string")
 
 
 def json_response(text: str, status: int = 200, headers: Any = None) -> Response:
@@ -35,7 +44,7 @@ def json_response(text: str, status: int = 200, headers: Any = None) -> Response
 
 def _columns_response(**columns: Any) -> Response:
     pieces = documents.columns_json(**columns)
-    if len(columns["scores"]) <= _SMALL:
+    if columns["scores"].size <= _SMALL:
         return json_response("".join(pieces))
     return StreamingResponse(pieces, media_type=_JSON)
 
@@ -43,75 +52,101 @@ def _columns_response(**columns: Any) -> Response:
 class Routes:
     """`pair` runs on the event loop. Slow queries have their own threads, so quick ones never wait."""
 
-    def __init__(self, live: LiveIndex) -> None:
-        self._live = live
-        self._quick, self._slow = ThreadPoolExecutor(2 * core_count()), ThreadPoolExecutor(core_count())
+    def __init__(self, path: Path, queue: int, deadline: float) -> None:
+        self.metrics = Metrics(lambda: (self.live.index.info.generation, self.live.obstacle is None))
+        self.live: LiveIndex = LiveIndex(path, self.metrics.note_refusal)
+        cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
+        self._quick, self._slow = Lane(2 * cores, queue, deadline), Lane(cores, queue, deadline)
 
-    async def _run(self, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any) -> Any:
-        pool = self._slow if is_slow else self._quick
-        return await asyncio.get_running_loop().run_in_executor(
-            pool, functools.partial(query, *given, **named)
-        )
+    async def _run(
+        self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
+    ) -> Any:
+        lane = self._slow if is_slow else self._quick
+        return await lane.run(functools.partial(query, *given, **named), request.receive)
 
     async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
-        index, given = self._live.index, parse_query(scope, schema.PAIR)
-        is_quick = self._live.pair_is_quick(index)
-        score = index.pair(**given) if is_quick else await self._run(False, index.pair, **given)
+        given = parse_query(scope, schema.PAIR)
+        if self.live.pair_is_quick:
+            score = self.live.index.pair(**given)
+        else:
+            score = await self._run(Request(scope, receive), False, self.live.index.pair, **given)
         body = documents.score_json(score).encode()
         headers = [(b"content-length", b"%d" % len(body)), (b"content-type", b"application/json")]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         await send({"type": "http.response.body", "body": body})
 
     async def _parse_body(self, request: Request, parameters: dict[str, Parameter]) -> dict[str, Any]:
-        return await self._run(False, parse_body, await read_body(request), parameters)
+        if len(body := await read_body(request)) <= _SMALL:
+            return parse_body(body, parameters)
+        return await self._run(request, False, parse_body, body, parameters)
 
     async def pairs(self, request: Request) -> Response:
         given = await self._parse_body(request, schema.PAIRS)
-        return _columns_response(
-            scores=await self._run(len(given["us"]) > _SMALL, self._live.index.pairs, **given)
-        )
+        is_slow = len(given["us"]) > _SMALL
+        return _columns_response(**await self._run(request, is_slow, batches.pairs, self.live.index, **given))
+
+    async def matrix(self, request: Request) -> Response:
+        _refuse_query_string(request)
+        given = await self._parse_body(request, schema.MATRIX)
+        if (size := len(given["us"]) * len(given.setdefault("vs", given["us"]))) > MAX_LISTED:
+            raise HTTPException(413, f"the matrix would have over {MAX_LISTED:,} scores. Split it")
+        answer = await self._run(request, size > _SMALL, batches.matrix, self.live.index, **given)
+        return _columns_response(**answer)
 
     async def _rank(
         self, request: Request, query: Callable[..., Any], parameters: dict[str, Parameter]
     ) -> Response:
         if request.method != "POST":
             given = parse_query(request.scope, parameters)
-        elif request.scope["query_string"]:
-            raise InputError("a POST takes its parameters in the body, not in the query string")
         else:
+            _refuse_query_string(request)
             given = await self._parse_body(request, parameters | schema.BATCH)
-        if (nodes := given.pop("nodes", None)) is None:
+        index, nodes, allow_unknown = (
+            self.live.index,
+            given.pop("nodes", None),
+            given.pop("allow_unknown", False),
+        )
+        if nodes is None:
+            if allow_unknown:
+                raise InputError("allow_unknown applies only to a batch: give nodes")
             is_slow = given.get("refine") or max(given.get("k", 0), given.get("peers", 0)) > _SMALL
-            best = await self._run(is_slow, query, _pop_query_node(given), **given)
+            best = await self._run(request, is_slow, query, index, _pop_query_node(given), **given)
             return _columns_response(**best._asdict())
         if _NODE_FORMS & given.keys():
             raise InputError(f"nodes cannot be given with {', '.join(sorted(_NODE_FORMS & given.keys()))}")
-        if len(nodes) * min(given.get("k", 10), len(self._live.index)) > _MOST_LISTED:
-            raise HTTPException(
-                413, f"the batch could list over {_MOST_LISTED:,} nodes. Lower k, or split it"
-            )
-        rankings = await self._run(True, lambda: [query(node, **given) for node in nodes])
-        return StreamingResponse(documents.rankings_json(rankings), media_type=_JSON)
+        if len(nodes) * min(given.get("k", 10), len(index)) > MAX_LISTED:
+            raise HTTPException(413, f"the batch could list over {MAX_LISTED:,} nodes. Lower k, or split it")
+        rank = functools.partial(query, index, **given)
+        answer = await self._run(request, True, batches.rankings, index, rank, nodes, allow_unknown)
+        return StreamingResponse(documents.rankings_json(**answer), media_type=_JSON)
 
     async def top(self, request: Request) -> Response:
-        return await self._rank(request, self._live.index.top_k, schema.TOP)
+        return await self._rank(request, Index.top_k, schema.TOP)
 
     async def recommend(self, request: Request) -> Response:
-        return await self._rank(request, self._live.index.recommend, schema.RECOMMEND)
+        return await self._rank(request, Index.recommend, schema.RECOMMEND)
 
     async def source(self, request: Request) -> Response:
-        index, given = self._live.index, parse_query(request.scope, schema.SOURCE)
-        scores = await self._run(True, index.source, _pop_query_node(given), **given)
+        index, given = self.live.index, parse_query(request.scope, schema.SOURCE)
+        scores = await self._run(request, True, index.source, _pop_query_node(given), **given)
         return _columns_response(nodes=index.nodes, scores=scores)
 
     async def explain(self, request: Request) -> Response:
-        explanation = await self._run(
-            False, self._live.index.explain, **parse_query(request.scope, schema.EXPLAIN)
-        )
+        given = parse_query(request.scope, schema.EXPLAIN)
+        explanation = await self._run(request, False, self.live.index.explain, **given)
         return json_response(documents.explanation_json(explanation))
 
     async def info(self, request: Request) -> Response:
-        return json_response(documents.info_json(self._live.index.info))
+        return json_response(documents.info_json(self.live.index.info))
 
     async def healthz(self, request: Request) -> Response:
         return json_response('{"status": "ok"}')
+
+    async def readyz(self, request: Request) -> Response:
+        if (obstacle := self.live.obstacle) is not None:
+            raise HTTPException(503, f"not ready: {obstacle}")
+        return json_response('{"status": "ready"}')
+
+    async def figures(self, request: Request) -> Response:
+        # Not in a lane: they matter most when the lanes are full.
+        return Response(await asyncio.to_thread(self.metrics.text), media_type=CONTENT_TYPE)

@@ -4,7 +4,7 @@ from typing import Any
 
 import slingdb
 from slingdb import ranking_options
-from slingdb.server.parameters import KINDS, MAX_BODY_BYTES, MAX_PAIRS, MAX_QUERIES, Parameter
+from slingdb.server.parameters import KINDS, MAX_BODY_BYTES, MAX_LISTED, MAX_PAIRS, MAX_QUERIES, Parameter
 
 
 def _ranking(*names: str) -> dict[str, Parameter]:
@@ -25,22 +25,31 @@ _NEW_NODE = {
     "weights": Parameter("number", "One for each node of a basket or a new node.", is_list=True),
 }
 PAIR = dict.fromkeys("uv", _NODE._replace(required=True))
-PAIRS = dict.fromkeys(("us", "vs"), Parameter("label", "Two lists of one length.", True, True, MAX_PAIRS))
+_UNKNOWN = {"allow_unknown": Parameter("boolean", "Answer null for a node that is not in the index.")}
+_LABELS = Parameter("label", "Two lists of one length.", True, True, MAX_PAIRS)
+PAIRS = dict.fromkeys(("us", "vs"), _LABELS) | _UNKNOWN
+MATRIX = {
+    "us": _LABELS._replace(description="The rows."),
+    "vs": _LABELS._replace(description="The columns. The default is the rows.", required=False),
+} | _UNKNOWN
 EXPLAIN = PAIR | {"k": Parameter("integer", "How many meetings to list. The default is 10.")}
 SOURCE = {"node": _NODE} | _ranking("refine") | _BASKET | _NEW_NODE
 TOP = {"node": _NODE} | _ranking("refine") | _K | _ranking(*ranking_options.TOP_K) | _BASKET | _NEW_NODE
 RECOMMEND = {"node": _NODE} | _K | _ranking(*ranking_options.RECOMMEND) | _NEW_NODE
 BATCH = {
     "nodes": Parameter("label", "In place of node: one answer for each.", is_list=True, most=MAX_QUERIES)
-}
+} | _UNKNOWN
 
 _LABEL, _NUMBER, _STRING = {"type": ["string", "integer"]}, {"type": "number"}, {"type": "string"}
 _ERRORS = {
     "400": "Bad input.",
     "401": "The server has a token, and the request does not.",
     "404": "No node has that label.",
-    "413": f"Over {MAX_BODY_BYTES:,} bytes, {MAX_PAIRS:,} pairs or {MAX_QUERIES:,} rankings.",
-    "503": "The index is damaged, or memory ran out.",
+    "413": f"Over {MAX_BODY_BYTES:,} bytes, {MAX_PAIRS:,} pairs, {MAX_QUERIES:,} rankings "
+    f"or {MAX_LISTED:,} scores.",
+    "500": "A fault in the server.",
+    "503": "The queue is full (see Retry-After), the index is damaged, or memory ran out.",
+    "504": "The query passed the server's deadline.",
 }
 
 
@@ -50,6 +59,11 @@ def _object(**properties: Any) -> dict[str, Any]:
 
 def _array(items: Any) -> dict[str, Any]:
     return {"type": "array", "items": items}
+
+
+def _batch(**answers: Any) -> dict[str, Any]:
+    """With allow_unknown, the answer also lists the labels that were not found."""
+    return _object(**answers, unknown=_array(_LABEL)) | {"required": list(answers)}
 
 
 def _content(description: str, schema: Any) -> dict[str, Any]:
@@ -82,7 +96,7 @@ def _posted(summary: str, parameters: dict[str, Parameter], result: Any) -> dict
 
 
 def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict[str, Any]:
-    one_or_many = {"oneOf": [scored, _object(results=_array(scored))]}
+    one_or_many = {"oneOf": [scored, _batch(results=_array(scored | {"type": ["object", "null"]}))]}
     return {
         "get": _operation(summary, parameters, scored),
         "post": _posted(summary, parameters | BATCH, one_or_many),
@@ -91,6 +105,8 @@ def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict
 
 def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     scored = _object(nodes=_array(_LABEL), scores=_array(_NUMBER))
+    scores, figures = _array({"type": ["number", "null"]}), "Figures for Prometheus, summed over workers."
+    as_text = {"200": {"description": figures, "content": {"text/plain": {"schema": _STRING}}}}
     meetings = _array(_object(node=_LABEL, step={"type": "integer"}, contribution=_NUMBER))
     explained = _object(
         score=_NUMBER, meetings=meetings, remainder=_NUMBER, reason={"type": ["string", "null"]}
@@ -102,7 +118,12 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
         "security": [{"token": []}] if needs_token else [],
         "paths": {
             "/pair": {"get": _operation("The score of two nodes.", PAIR, _object(score=_NUMBER))},
-            "/pairs": {"post": _posted("The scores of many pairs.", PAIRS, _object(scores=_array(_NUMBER)))},
+            "/pairs": {"post": _posted("The scores of many pairs.", PAIRS, _batch(scores=scores))},
+            "/matrix": {
+                "post": _posted(
+                    "The score of each row with each column.", MATRIX, _batch(scores=_array(scores))
+                )
+            },
             "/top": _ranked("The nodes most like one node, best first.", TOP, scored),
             "/recommend": _ranked("New in-neighbours for a node, best first.", RECOMMEND, scored),
             "/source": {"get": _operation("The score of one node with every node.", SOURCE, scored)},
@@ -111,5 +132,12 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
             "/healthz": {
                 "get": _operation("Whether the server is up.", {}, _object(status=_STRING)) | {"security": []}
             },
+            "/readyz": {
+                "get": _operation(
+                    "Whether the kernels are loaded and the index is sound.", {}, _object(status=_STRING)
+                )
+                | {"security": []}
+            },
+            "/metrics": {"get": _operation(figures, {}, {}) | {"responses": as_text}},
         },
     }

@@ -1,66 +1,24 @@
 import contextlib
-import http.client
-import json
 import os
 import random
-import re
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import quote_from_bytes, urlencode
+from urllib.parse import quote_from_bytes
 
-import numpy as np
 import pytest
 
 import slingdb
 from tests.graphs import random_edges, random_graph
 from tests.inspection import generation_of
 from tests.processes import COMMAND, run, wait_until
+from tests.server.servers import serve, serving
 
 ODD = "a&b=c d+é/%\n<b>"
 EDGES = [(ODD if u == 5 else u, ODD if v == 5 else v) for u, v in random_edges(0, 40, 100).tolist()]
-
-
-class Server:
-    def __init__(self, process):
-        self.process = process
-        while not (started := re.search(r"http://([\d.]+):(\d+)", line := process.stderr.readline())):
-            assert line, "the server did not start"
-        self.host, self.port = started[1], int(started[2])
-        wait_until(self.is_listening)
-
-    def is_listening(self):
-        with socket.socket() as probe:
-            return probe.connect_ex((self.host, self.port)) == 0
-
-    def ask(self, path, body=None, headers=None, **parameters):
-        with contextlib.closing(http.client.HTTPConnection(self.host, self.port, timeout=120)) as connection:
-            target = f"{path}?{urlencode(parameters, doseq=True)}" if parameters else path
-            body = json.dumps(body) if isinstance(body, dict) else body
-            connection.request("GET" if body is None else "POST", target, body, headers or {})
-            response = connection.getresponse()
-            assert response.headers["Content-Type"] == "application/json"
-            return response.status, json.loads(response.read())
-
-
-@contextlib.contextmanager
-def serving(*command, **variables):
-    environment = {name: value for name, value in os.environ.items() if name != "SLINGDB_TOKEN"} | variables
-    with subprocess.Popen(
-        list(map(str, command)), stderr=subprocess.PIPE, text=True, env=environment
-    ) as process:
-        try:
-            yield Server(process)
-        finally:
-            process.terminate()
-
-
-def serve(path, *options, **variables):
-    return serving(*COMMAND, "serve", path, "--port", 0, *options, **variables)
 
 
 @pytest.fixture(scope="module")
@@ -123,6 +81,38 @@ def test_rankings_take_groups_long_lists_and_batches(server, path):
     assert server.ask("/source", basket=members)[1]["scores"] == list(index.source(slingdb.Basket(members)))
 
 
+def test_a_matrix_is_as_in_python(server, path):
+    index, us, vs = slingdb.open(path), [1, ODD, 2] * 40, [3, 1] * 50
+    assert server.ask("/matrix", {"us": us, "vs": vs}) == (200, {"scores": index.matrix(us, vs).tolist()})
+    assert server.ask("/matrix", {"us": us[:3]}) == (200, {"scores": index.matrix(us[:3], us[:3]).tolist()})
+    assert server.ask("/matrix", {"us": [1], "vs": []}) == (200, {"scores": [[]]})
+
+
+def test_batches_can_mark_unknown_nodes(server, path):
+    index, allowed = slingdb.open(path), {"allow_unknown": True}
+    score, top = index.pairs([1], [2])[0], index.top_k(1)
+    assert server.ask("/pairs", {"us": ["x", 1, 1, "x"], "vs": [1, 2, 99, 2]} | allowed) == (
+        200,
+        {"scores": [None, score, None, None], "unknown": ["x", 99]},
+    )
+    assert server.ask("/matrix", {"us": [1, "x"], "vs": ["\ud800", 2, 1]} | allowed) == (
+        200,
+        {"scores": [[None, pytest.approx(score), 1], [None] * 3], "unknown": ["x", "\ud800"]},
+    )
+    assert server.ask("/top", {"nodes": ["x", 1]} | allowed) == (
+        200,
+        {"results": [None, {"nodes": top.nodes, "scores": list(top.scores)}], "unknown": ["x"]},
+    )
+    assert server.ask("/matrix", {"us": ["x"]} | allowed) == (200, {"scores": [[None]], "unknown": ["x"]})
+    assert server.ask("/pairs", {"us": [], "vs": []} | allowed) == (200, {"scores": [], "unknown": []})
+
+
+def test_a_url_over_64_kb_is_refused_in_plain_text(server):
+    with contextlib.closing(server.send("/top", node="x" * 66_000)) as connection:
+        response = connection.getresponse()
+        assert (response.status, response.headers.get_content_type()) == (400, "text/plain")
+
+
 @pytest.mark.parametrize(
     ("target", "body", "status"),
     [
@@ -149,6 +139,15 @@ def test_rankings_take_groups_long_lists_and_batches(server, path):
         ("/top?node=1&k=many", None, 400),
         ("/top?node=1&min_score=nan", None, 400),
         ("/top?node=1&excluded=2", None, 400),
+        ("/top", {"node": 1, "allow_unknown": True}, 400),
+        ("/top", {"nodes": [1, "nobody"]}, 404),
+        ("/top", {"nodes": [1], "exclude": ["nobody"], "allow_unknown": True}, 404),
+        ("/matrix", {"vs": [1]}, 400),
+        ("/matrix?us=1", {"us": [1]}, 400),
+        ("/matrix", {"us": [1], "vs": ["nobody"]}, 404),
+        ("/matrix", {"us": [1] * 1001}, 413),
+        ("/pairs", {"us": ["nobody"], "vs": [], "allow_unknown": True}, 400),
+        ("/pair?u=1&v=2", "{}", 405),
         ("/pairs", None, 405),
         ("/pairs", "not json", 400),
         ("/pairs", "[" * 100_000, 400),
@@ -184,7 +183,7 @@ def test_generated_requests_never_give_a_500(server):
     assert statuses == {200, 400, 404}
 
 
-def test_a_token_guards_every_route_but_healthz(path):
+def test_a_token_guards_every_route_but_the_probes(path):
     with serve(path, SLINGDB_TOKEN="secret") as server:
         for route in [
             "/openapi.json",
@@ -202,7 +201,9 @@ def test_a_token_guards_every_route_but_healthz(path):
             ):
                 assert server.ask(route, headers={"Authorization": offered})[0] == status
         assert server.ask("/pairs", {"us": [], "vs": []})[0] == 401
+        assert server.ask("/matrix", {"us": []})[0] == server.ask("/metrics")[0] == 401
         assert server.ask("/healthz")[0] == 200
+        server.wait_until_ready()
 
 
 @pytest.mark.parametrize("token", ["", "secret"])
@@ -263,14 +264,12 @@ def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
         wait_until(lambda: server.ask("/info")[1]["generation"] == new)
 
 
-def test_slow_queries_hold_up_neither_quick_ones_nor_their_own_end_at_sigterm(tmp_path):
-    one_way = np.random.default_rng(0).integers(20_000, size=(1_000_000, 2)) * 2 + [0, 1]
-    slingdb.build(one_way, tmp_path, c=0.95, eps=0.9).warm()  # quick to build, slow to refine
-    with serve(tmp_path) as server, ThreadPoolExecutor(8) as pool:
+def test_slow_queries_hold_up_neither_quick_ones_nor_their_own_end_at_sigterm(slow_path):
+    with serve(slow_path) as server, ThreadPoolExecutor(8) as pool:
         server.ask("/top", node=1)
         slow = [pool.submit(server.ask, "/top", node=node, refine=True) for node in range(8)]
         wait_until(lambda: any(query.done() for query in slow))
-        assert server.ask("/pair", u=1, v=2)[0] == server.ask("/top", node=1)[0] == 200
+        assert server.ask("/pair", u=1, v=2)[0] == server.ask("/top", node=-1)[0] == 200
         assert not all(query.done() for query in slow)
         server.process.send_signal(signal.SIGTERM)
         assert [query.result()[0] for query in slow] == [200] * 8

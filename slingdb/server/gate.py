@@ -1,0 +1,98 @@
+"""What every request passes through: the token on its way in, and errors and the count on its way out."""
+
+import hmac
+import json
+import logging
+import time
+from collections.abc import Awaitable, Callable, Collection
+from typing import Any
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from slingdb.errors import CorruptIndexError, InputError, NodeNotFoundError, SlingError
+from slingdb.server.logs import log_request
+from slingdb.server.routes import Routes, json_response
+
+_OPEN_ROUTES = ("/healthz", "/readyz")
+_CLIENT_GONE = 499  # as nginx counts it: nobody receives this answer
+_STATUSES = ((NodeNotFoundError, 404), (InputError, 400), (SlingError, 503))
+_log = logging.getLogger("slingdb")
+
+
+def _error(status: int, message: str, headers: Any = None) -> Response:
+    return json_response(json.dumps({"error": message}), status, headers)
+
+
+def error_response(error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _error(error.status_code, error.detail, error.headers)
+    if isinstance(error, ClientDisconnect):
+        return _error(_CLIENT_GONE, "the client has gone")
+    for kind, status in _STATUSES:
+        if isinstance(error, kind):
+            return _error(status, str(error))
+    if isinstance(error, MemoryError):
+        return _error(503, str(error) or "out of memory")
+    _log.error("A request failed.", exc_info=error)
+    return _error(500, f"the server failed ({type(error).__name__}): see its log")
+
+
+class Gate:
+    def __init__(
+        self,
+        app: ASGIApp,
+        routes: Routes,
+        paths: Collection[str],
+        token: bytes,
+        access_log: bool,
+        start: Callable[[], None],
+    ) -> None:
+        self._app, self._routes, self._paths = app, routes, paths
+        self._token, self._access_log, self._start = token, access_log, start
+
+    def _route_of(self, scope: Scope) -> str:
+        """One of a fixed few, since it labels metrics."""
+        if (path := scope["path"]) not in self._paths:
+            path = path.removeprefix(scope.get("root_path", ""))
+        return path if path in self._paths else "other"
+
+    def _check_token(self, scope: Scope) -> None:
+        scheme, _, offered = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
+        if scheme.lower() != b"bearer" or not hmac.compare_digest(offered.strip(), self._token):
+            raise HTTPException(
+                401, "send the token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"}
+            )
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        self._start()  # here, for hosts that send no lifespan events
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, route, status = time.perf_counter(), self._route_of(scope), 0
+        index = self._routes.live.index
+
+        def send_and_note(message: Message) -> Awaitable[None]:
+            nonlocal status
+            status = message.get("status", status)
+            return send(message)
+
+        try:
+            if self._token and route not in _OPEN_ROUTES:
+                self._check_token(scope)
+            # Finding the route costs more than a pair does.
+            app = self._routes.pair if route == "/pair" and scope["method"] == "GET" else self._app
+            await app(scope, receive, send_and_note)
+        except Exception as error:
+            if isinstance(error, CorruptIndexError):
+                self._routes.live.report_damage(index, error)
+            if status:  # too late for an answer: the host cuts the connection, so the client can tell
+                status = _CLIENT_GONE if isinstance(error, ClientDisconnect) else 500
+                raise
+            await error_response(error)(scope, receive, send_and_note)
+        finally:
+            status, seconds = status or _CLIENT_GONE, time.perf_counter() - started
+            self._routes.metrics.note_request((route, status, seconds))
+            if self._access_log:
+                log_request(scope, status, seconds)
