@@ -7,6 +7,7 @@ import numpy as np
 from slingdb.graph.labels import Labels
 from slingdb.query.plain_pair import plain_pair
 from slingdb.storage.generation import Generation
+from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
 
 if TYPE_CHECKING:
@@ -28,10 +29,11 @@ class Session:
 
     def engine(self) -> "Engine":
         if self._engine is None:
-            from slingdb.query.engine import Engine
+            with delaying_forks:
+                from slingdb.query.engine import Engine
 
-            engine = Engine(self.generation)
-            engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
+                engine = Engine(self.generation)
+                engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
             self._engine, self.fast_pair = engine, engine.pair
         return self._engine
 
@@ -48,7 +50,8 @@ class Session:
         return self.generation.labels
 
     def reason_for_zero(self, u: int, v: int) -> str:
-        from slingdb.query import reasons
+        with delaying_forks:
+            from slingdb.query import reasons
 
         graph, manifest = self.generation.graph, self.generation.manifest
         pair = np.array((u, v))
