@@ -4,7 +4,7 @@ The names listed here, and `slingdb.server.create_app`, are the public interface
 private and may change.
 """
 
-from slingdb.api import build, open, update, verify
+from slingdb.api import build, open, rollback, update, verify
 from slingdb.errors import (
     AccuracyError,
     ClosedIndexError,
@@ -49,6 +49,7 @@ __all__ = [
     "Verification",
     "build",
     "open",
+    "rollback",
     "update",
     "verify",
 ]

@@ -8,6 +8,8 @@ from slingdb.index import Index
 from slingdb.results import Verification
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
+from slingdb.support.files import explaining_os_errors
+from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
 
 
@@ -35,6 +37,7 @@ def build(
     columns: Sequence[str | int] | None = None,
     layout: str | None = None,
     count_parallel: bool = False,
+    keep: int = 0,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -67,6 +70,7 @@ def build(
         columns: The source and target columns of any table, by name or by position from 0.
         layout: "matrix" for a dense matrix, or "edge_index" for a row of sources above a row of targets.
         count_parallel: Weigh each edge by the number of times that it is listed.
+        keep: How many earlier generations to retain, for `rollback`.
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -74,7 +78,8 @@ def build(
     >>> round(index.pair("a", "b"), 3)
     0.6
     """
-    from slingdb.construction.options import check_options
+    with delaying_forks:
+        from slingdb.construction.options import check_options
 
     folder = checks.path("path", path)
     options = check_options(
@@ -97,8 +102,11 @@ def build(
         columns=columns,
         layout=layout,
         count_parallel=count_parallel,
+        keep=keep,
+        executor=executor,
     )
-    from slingdb.construction.pipeline import build_index
+    with delaying_forks:
+        from slingdb.construction.pipeline import build_index
 
     return Index(folder.absolute(), build_index(graph, folder, options, executor))
 
@@ -115,6 +123,7 @@ def update(
     threads: int | None = None,
     tmp_dir: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    keep: int = 0,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -133,16 +142,35 @@ def update(
     >>> index.top_k("tea").nodes, index.info.last_update["new_nodes"]
     (['figs'], 1)
     """
-    from slingdb.construction.options import check_options
+    with delaying_forks:
+        from slingdb.construction.options import check_options
 
     folder = checks.path("path", path)
     given = {"columns": columns, "weight": weight, "layout": layout, "memory": memory, "threads": threads}
     options = check_options(
-        **(build.__kwdefaults__ or {}) | given | {"tmp_dir": tmp_dir, "progress": progress}
+        **(build.__kwdefaults__ or {}) | given | {"tmp_dir": tmp_dir, "progress": progress, "keep": keep}
     )
-    from slingdb.maintenance import update_index
+    with delaying_forks:
+        from slingdb.maintenance import update_index
 
     return Index(folder.absolute(), update_index(folder, add, remove, options))
+
+
+def rollback(path: str | os.PathLike[str]) -> Index:
+    """Publish again the latest generation that `keep` retained, and return it open.
+
+    Every byte of it is checked first. The generation that it replaces is deleted, so a second rollback goes
+    further back. Raises `IndexNotFoundError` if none was kept.
+    """
+    with delaying_forks:
+        from slingdb.storage.publishing import claim, republish_kept, require_kept
+
+    folder = checks.path("path", path)
+    with explaining_os_errors("roll back", folder):
+        require_kept(folder)  # before the claim, which would create a missing folder
+        with claim(folder, overwrite=True):
+            republish_kept(folder)
+            return Index(folder.absolute(), open_generation(folder))
 
 
 def open(path: str | os.PathLike[str]) -> Index:
@@ -168,7 +196,8 @@ def verify(path: str | os.PathLike[str], *, progress: bool = False) -> Verificat
     """
     folder = checks.path("path", path)
     generation = open_generation(folder, every_byte=True)
-    from slingdb.corrections.audit import audit
+    with delaying_forks:
+        from slingdb.corrections.audit import audit
 
     residual = audit(generation, Progress(checks.flag("progress", progress)))
     info = Index(folder, generation).info

@@ -14,8 +14,10 @@ from slingdb.storage.publishing import claim, publish
 from slingdb.storage.seals import copy_unsealed
 from slingdb.support.files import explaining_os_errors
 from slingdb.support.progress import Progress, notify
+from slingdb.support.threads import threads_that_fit
 from slingdb.updating.changes import Request
 from slingdb.updating.pipeline import TOO_BIG, Edited, edit_graph, mend, why_rebuild
+from slingdb.walks.frontier import FRONTIER_BYTES
 
 
 def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace, reason: str) -> Manifest:
@@ -55,8 +57,12 @@ def update_index(folder: Path, add: Any, remove: Any, options: Options) -> Gener
         old = open_generation(folder)
         edited = edit_graph(old, request, space.staging, space.reading, options.memory, progress)
         reason = why_rebuild(old, edited)
-        mended = (
-            None if reason else mend(old, edited, space.staging, space.reading, options.threads, progress)
+        threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
+        mended = None if reason else mend(old, edited, space.staging, space.reading, threads, progress)
+        publish(
+            folder,
+            space.staging,
+            mended or _rebuild(old, edited, options, space, reason or TOO_BIG),
+            options.keep,
         )
-        publish(folder, space.staging, mended or _rebuild(old, edited, options, space, reason or TOO_BIG))
         return open_generation(folder)

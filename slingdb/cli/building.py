@@ -8,7 +8,7 @@ from typing import Any
 
 import slingdb
 from slingdb import documents
-from slingdb.cli.declaring import SWITCH, add_command
+from slingdb.cli.declaring import KEEP, SWITCH, add_command
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
@@ -54,6 +54,7 @@ def declare(subparsers: Any) -> None:
     )
     parser.add_argument("--config", metavar="FILE", help="take settings from a TOML file; flags override it")
     parser.add_argument("--overwrite", action=SWITCH, help="replace an index that is already there")
+    parser.add_argument("--keep", type=int, metavar="N", help=KEEP)
     parser.add_argument("--progress", action=SWITCH, help="report on standard error (default: on)")
     add = parser.add_argument_group("accuracy").add_argument
     add("--c", "-c", type=float, help="the decay factor, between 0 and 1 (default: 0.6)")

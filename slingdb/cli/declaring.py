@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 SWITCH: Any = argparse.BooleanOptionalAction
+KEEP = "retain this many earlier generations, for rollback (default: 0)"
 
 
 def add_command(

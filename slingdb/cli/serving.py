@@ -4,9 +4,9 @@ from argparse import Namespace
 from typing import Any
 
 from slingdb import documents
+from slingdb.api import rollback as roll_back
 from slingdb.cli import warming
 from slingdb.cli.declaring import add_command
-from slingdb.rolling_back import rollback as roll_back
 from slingdb.support.progress import notify
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import slingdb
 from slingdb import documents
-from slingdb.cli.declaring import SWITCH, add_command
+from slingdb.cli.declaring import KEEP, SWITCH, add_command
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
 
-_OPTIONS = ("weight", "layout", "memory", "threads", "tmp_dir")
+_OPTIONS = ("weight", "layout", "memory", "threads", "tmp_dir", "keep")
 
 
 def _in_words(done: dict[str, Any], *, is_weighted: bool) -> str:
@@ -52,6 +52,7 @@ def declare(subparsers: Any) -> None:
     add("--remove", metavar="FILE", action="append", help="the edges to remove, which is done first")
     add("--weight", metavar="COLUMN", help="where the weights are (default: as in the build)")
     add("--layout", help="as for build")
+    add("--keep", type=int, metavar="N", help=KEEP)
     add("--progress", action=SWITCH, default=True, help="report on standard error (default: on)")
     add_file_options(parser)
     add = parser.add_argument_group("resources").add_argument

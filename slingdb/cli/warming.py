@@ -43,6 +43,7 @@ def _use_every_kernel(folder: Path) -> None:
         with slingdb.build(edges, path, eps=0.2, weight=weight, overwrite=True, **variant) as index:
             _ask_everything(index)
         slingdb.verify(path)
+        slingdb.update(path, add=[(f"{prefix}1", f"{prefix}99", 1)]).close()
 
 
 def warm(arguments: Namespace) -> None:

@@ -26,15 +26,17 @@ from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.records import layout_for
 from slingdb.storage.seals import Seal, checksum_of, seal
-from slingdb.support.jit import package_digest
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance, Progress
+from slingdb.support.sources import package_digest
 from slingdb.support.text import counted, format_bytes
+from slingdb.support.threads import threads_that_fit
+from slingdb.walks.frontier import FRONTIER_BYTES
 
 
 def _fingerprint(options: Options, staging: Path) -> str:
     """Changes with anything that could change a task's output: the graph, the options or the code."""
-    settings = options._replace(overwrite=False, progress=False, tmp_dir=None)
+    settings = options._replace(overwrite=False, progress=False, tmp_dir=None, keep=0)
     graph = [checksum_of(path) for path in sorted(staging.iterdir())]
     return xxhash.xxh3_128_hexdigest(repr((settings, graph, package_digest())).encode())
 
@@ -114,6 +116,10 @@ def _write_records(
 def index_graph(assembled: Assembled, options: Options, executor: Any, space: Workspace) -> Manifest:
     """Complete the generation whose labels and graph arrays are staged."""
     progress, (graph, text_labels, report) = Progress(options.progress), assembled
+    if executor is None:
+        options = options._replace(
+            threads=threads_that_fit(options.threads, FRONTIER_BYTES * graph.node_count)
+        )
     with progress.stage("Planning", 1, "plan") as advance:
         plan = make_plan(graph, options, space.staging, space.scratch)
         journal = Journal(space.scratch, _fingerprint(options, space.staging))

@@ -1,5 +1,6 @@
 """The settings of a build, checked before any work is done."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from slingdb.errors import InputError
 from slingdb.naming import DEFAULT_SIDES
 from slingdb.reading.edge_file import LAYOUTS, checked_columns
 from slingdb.support import checks
+from slingdb.support.limits import memory_limit
 from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
 
@@ -37,6 +39,7 @@ class Options(NamedTuple):
     columns: tuple[str | int, ...] | None
     layout: str | None
     count_parallel: bool
+    keep: int
 
     @property
     def weighted(self) -> bool:
@@ -90,7 +93,7 @@ def _checked_sides(bipartite: Any) -> tuple[str, str] | None:
 
 
 def check_options(**given: Any) -> Options:
-    given.pop("executor", None)  # it is checked where it is used
+    most_memory = memory_limit() // 2 if given.pop("executor") is None else math.inf
     for name in ("reverse", "compact", "enhance", "overwrite", "progress", "count_parallel"):
         given[name] = checks.flag(name, given[name])
     for name, check in (("undirected", checks.flag), ("delta", checks.fraction), ("tmp_dir", checks.path)):
@@ -105,7 +108,8 @@ def check_options(**given: Any) -> Options:
         weight=_checked_weight(given["weight"]),
         correction=checks.choice("correction", given["correction"], CORRECTIONS),
         seed=checks.whole_number("seed", given["seed"], 0),
-        memory=parse_memory(given["memory"]),
+        memory=int(min(parse_memory(given["memory"]), most_memory)),
+        keep=checks.whole_number("keep", given["keep"], 0),
         threads=core_count() if threads is None else checks.whole_number("threads", threads, 1),
     )
     if options.count_parallel and options.weight is not None:

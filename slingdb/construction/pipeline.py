@@ -52,5 +52,5 @@ def build_index(graph: object, folder: Path, options: Options, executor: Any) ->
     ):
         check_workers(executor, space)
         assembled = _read(graph, options, space, Progress(options.progress))
-        publish(folder, space.staging, index_graph(assembled, options, executor, space))
+        publish(folder, space.staging, index_graph(assembled, options, executor, space), options.keep)
         return open_generation(folder)

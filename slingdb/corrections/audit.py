@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from slingdb.corrections.recurrence import Recurrence, Sources
+from slingdb.corrections.recurrence import Recurrence
 from slingdb.corrections.rows import all_rows
 from slingdb.corrections.solve import check_corrections
 from slingdb.errors import AccuracyError, CorruptIndexError
@@ -13,22 +13,25 @@ from slingdb.storage.generation import Generation
 from slingdb.storage.lookup import locate
 from slingdb.support.progress import Progress
 from slingdb.support.ranges import ranges_within
-from slingdb.support.threads import core_count, map_ahead
+from slingdb.support.threads import core_count, map_ahead, threads_that_fit
+from slingdb.walks.frontier import FRONTIER_BYTES
 
 _EDGES_AT_ONCE = 1 << 16
 
 
 def _check_records(generation: Generation, residual: float, progress: Progress) -> None:
     graph, manifest, budget = generation.graph, generation.manifest, generation.manifest.budget
-    sources = Sources(generation.records.table, np.zeros(graph.node_count, np.int64))
-    recurrence, under, over = Recurrence(graph, sources, budget, manifest.layout), 0.0, 0.0
+    known = np.zeros(graph.node_count, np.int64)
+    recurrence, under, over = Recurrence(graph, generation.records, known, budget, manifest.layout), 0.0, 0.0
 
     def measure(bounds: tuple[int, int]) -> tuple[int, float, float]:
         return bounds[1] - bounds[0], *recurrence.measure(np.arange(*bounds))
 
     with progress.stage("Checking", graph.node_count, "nodes") as advance:
         ranges = ranges_within(graph.in_offsets, _EDGES_AT_ONCE, _EDGES_AT_ONCE)
-        for count, above, below in map_ahead(measure, ranges, core_count()):
+        for count, above, below in map_ahead(
+            measure, ranges, threads_that_fit(core_count(), FRONTIER_BYTES * graph.node_count)
+        ):
             under, over = max(under, above), max(over, below)
             advance(count)
     # Sampled corrections have their own share of eps, which no residual can confirm.

@@ -17,6 +17,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
 from slingdb.storage.records import damaged_record, value_bits
+from slingdb.storage.store import RecordStore
 from slingdb.support.jit import inlined, kernel
 from slingdb.support.lazy import lazy
 from slingdb.walks.entries import Layout
@@ -186,8 +187,11 @@ def _follow(
 class Recurrence(threading.local):
     """Safe from many threads: each gets its own scratch."""
 
-    def __init__(self, graph: Graph, sources: Sources, budget: Budget, layout: Layout) -> None:
-        self._graph, self._sources, self._budget, self._layout = graph, sources, budget, layout
+    def __init__(
+        self, graph: Graph, store: RecordStore, known: np.ndarray, budget: Budget, layout: Layout
+    ) -> None:
+        self._graph, self._budget, self._layout = graph, budget, layout
+        self._store, self._sources = store, Sources(store.table, known)  # the store keeps the addresses valid
         self._room = 1 << 18
 
     @lazy

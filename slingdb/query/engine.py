@@ -3,7 +3,6 @@
 import functools
 import math
 import threading
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,6 +25,7 @@ from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.records import damaged_record
+from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.lazy import lazy
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead
@@ -82,6 +82,7 @@ class Engine:
 
     def entry_batches(self, nodes: np.ndarray) -> Iterator[tuple[slice, Entries]]:
         for start, stop in fixed_ranges(len(nodes), self._expansion.batch_nodes):
+            stop_if_cancelled()
             yield slice(start, stop), self.entries(nodes[start:stop])
 
     def pair(self, u: int, v: int) -> float:
@@ -119,10 +120,9 @@ class Engine:
         batches = fixed_ranges(
             len(us), _PAIRS_AT_ONCE if self._is_plain else (self._expansion.batch_nodes + 1) // 2
         )
-        deque(
-            map(score, batches) if len(us) <= 2 * _PAIRS_AT_ONCE else map_ahead(score, batches, core_count()),
-            0,
-        )
+        is_long = len(us) > 2 * _PAIRS_AT_ONCE
+        for _ in map_ahead(score, batches, core_count()) if is_long else map(score, batches):
+            stop_if_cancelled()
         if (scores < 0).any():
             raise damaged_record()
         np.minimum(scores, self._c, out=scores)
@@ -216,7 +216,7 @@ class Engine:
     def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
         rule = self._rule(selection, self._c)
         rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
-        batches = find_pairs(rank, sources, rule.k)
+        batches = find_pairs(rank, sources, rule.k, self._layout.node_count)
         # With `popularity`, the two directions of a pair have scores of their own.
         is_symmetric = selection.k is None and not selection.popularity
         return each_pair_once(batches, sources, selection, self._graph) if is_symmetric else batches
@@ -236,7 +236,7 @@ class Engine:
         def rank(batch: np.ndarray) -> list[Ranked]:
             return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
 
-        return find_pairs(rank, sources, rule.k)
+        return find_pairs(rank, sources, rule.k, self._layout.node_count)
 
     def warm(self) -> None:
         """Run each kernel once, on the cheapest node there is to find quickly."""

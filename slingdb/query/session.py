@@ -1,9 +1,11 @@
 """The queries on one open generation, with the kernels loaded only once something needs them."""
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from slingdb.errors import CorruptIndexError
 from slingdb.graph.labels import Labels
 from slingdb.query.plain_pair import plain_pair
 from slingdb.storage.generation import Generation
@@ -33,7 +35,9 @@ class Session:
                 from slingdb.query.engine import Engine
 
                 engine = Engine(self.generation)
-                engine.pair(0, 0)  # loads the kernel before `pair` on other threads comes to depend on it
+                # Loads the kernel before `pair` on other threads comes to depend on it.
+                with contextlib.suppress(CorruptIndexError):  # other records may still be sound
+                    engine.pair(0, 0)
             self._engine, self.fast_pair = engine, engine.pair
         return self._engine
 

@@ -9,7 +9,8 @@ from slingdb.graph.arrays import Graph
 from slingdb.query.ranking import Ranked
 from slingdb.query.selection import Selection
 from slingdb.support.ranges import fixed_ranges
-from slingdb.support.threads import core_count, map_ahead
+from slingdb.support.threads import core_count, map_ahead, threads_that_fit
+from slingdb.walks.frontier import FRONTIER_BYTES
 
 _MOST_SOURCES = 256
 _MOST_PAIRS = 1 << 20  # in one batch, unless a single source has more
@@ -23,7 +24,7 @@ class Found(NamedTuple):
 
 
 def find_pairs(
-    rank: Callable[[np.ndarray], list[Ranked]], sources: np.ndarray, longest: int
+    rank: Callable[[np.ndarray], list[Ranked]], sources: np.ndarray, longest: int, node_count: int
 ) -> Iterator[Found]:
     """`rank` gives the rankings of some sources, each of at most `longest` nodes."""
 
@@ -33,8 +34,9 @@ def find_pairs(
         repeated = np.repeat(batch, list(map(len, target_lists)))
         return Found(len(batch), repeated, np.concatenate(target_lists), np.concatenate(score_lists))
 
-    size = min(max(_MOST_PAIRS // longest, 1), _MOST_SOURCES, len(sources) // (4 * core_count()) + 1)
-    return map_ahead(search, fixed_ranges(len(sources), size), core_count())
+    threads = threads_that_fit(core_count(), 2 * FRONTIER_BYTES * node_count)
+    size = min(max(_MOST_PAIRS // longest, 1), _MOST_SOURCES, len(sources) // (4 * threads) + 1)
+    return map_ahead(search, fixed_ranges(len(sources), size), threads)
 
 
 def each_pair_once(

@@ -101,5 +101,8 @@ class Search:
         if not self._rule.k:
             return ranked
         if not self._records_suffice(stored, scale := self._scale(ranked)):
-            ranked = self._scaled(ranked, scale)
+            finer = self._scaled(ranked, scale)
+            # A short list that gained no node is as good as a full one of such scores.
+            is_whole = not self._is_full(ranked) and len(finer.nodes) == len(ranked.nodes) > 0
+            ranked = ranked if is_whole and self._records_suffice(stored, ranked.scores.item(-1)) else finer
         return self._refined(self._least_for_any_node(ranked)) if self._selection.refine else ranked

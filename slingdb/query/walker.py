@@ -9,6 +9,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.query.forward import Listing, Reach, walk_forward
 from slingdb.query.source import Dropping, push_back
 from slingdb.query.start import Start
+from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.lazy import lazy
 from slingdb.walks.frontier import new_frontier
 from slingdb.walks.passes import new_scratch
@@ -40,6 +41,7 @@ class Walker:
         keys, values = listing
         at = keys.item(-1) >> self._bits if len(keys) else -1, len(keys), 0
         while at[0] >= 0:
+            stop_if_cancelled()
             at = push_back(
                 self.graph,
                 keys,
@@ -59,6 +61,7 @@ class Walker:
         out = Listing(start.nodes + (start.step << self._bits), chances)
         at = start.step, count, count, True
         while at[1]:
+            stop_if_cancelled()
             if (room := at[2] + len(self.frontier.sums)) > len(out.keys):
                 out = Listing(*(_with_room(array[: at[2]], 2 * room) for array in out))
             at = walk_forward(self.graph, self._bits, self._root_c, reach, self.scratch, out, at)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import slingdb
-from slingdb.storage.manifest import MANIFEST_NAME, read_manifest
+from slingdb.storage.manifest import MANIFEST_NAME, has_record_checksums, read_manifest
 from slingdb.storage.soundness import SoundFiles
 
 _SECONDS_BETWEEN_LOOKS = 0.2
@@ -56,6 +56,13 @@ class LiveIndex:
     def pair_is_quick(self) -> bool:
         """Whether `index.pair` is sure not to wait for kernels."""
         return self._is_warm or not (self.index.info.compact or self.index.info.enhance)
+
+    @property
+    def answering(self) -> slingdb.Index:
+        """The index to query. One that cannot tell which of its records is damaged answers nothing."""
+        if self.obstacle is _DAMAGED and not has_record_checksums(self.index.info.format_version):
+            raise slingdb.CorruptIndexError(_DAMAGED)
+        return self.index
 
     def report_damage(self, index: slingdb.Index, error: Exception) -> None:
         """A query met damage that the last check did not. Only a new check of every byte can clear it."""

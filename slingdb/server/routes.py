@@ -67,9 +67,9 @@ class Routes:
     async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
         given = parse_query(scope, schema.PAIR)
         if self.live.pair_is_quick:
-            score = self.live.index.pair(**given)
+            score = self.live.answering.pair(**given)
         else:
-            score = await self._run(Request(scope, receive), False, self.live.index.pair, **given)
+            score = await self._run(Request(scope, receive), False, self.live.answering.pair, **given)
         body = documents.score_json(score).encode()
         headers = [(b"content-length", b"%d" % len(body)), (b"content-type", b"application/json")]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
@@ -83,14 +83,16 @@ class Routes:
     async def pairs(self, request: Request) -> Response:
         given = await self._parse_body(request, schema.PAIRS)
         is_slow = len(given["us"]) > _SMALL
-        return _columns_response(**await self._run(request, is_slow, batches.pairs, self.live.index, **given))
+        return _columns_response(
+            **await self._run(request, is_slow, batches.pairs, self.live.answering, **given)
+        )
 
     async def matrix(self, request: Request) -> Response:
         _refuse_query_string(request)
         given = await self._parse_body(request, schema.MATRIX)
         if (size := len(given["us"]) * len(given.setdefault("vs", given["us"]))) > MAX_LISTED:
             raise HTTPException(413, f"the matrix would have over {MAX_LISTED:,} scores. Split it")
-        answer = await self._run(request, size > _SMALL, batches.matrix, self.live.index, **given)
+        answer = await self._run(request, size > _SMALL, batches.matrix, self.live.answering, **given)
         return _columns_response(**answer)
 
     async def _rank(
@@ -102,7 +104,7 @@ class Routes:
             _refuse_query_string(request)
             given = await self._parse_body(request, parameters | schema.BATCH)
         index, nodes, allow_unknown = (
-            self.live.index,
+            self.live.answering,
             given.pop("nodes", None),
             given.pop("allow_unknown", False),
         )
@@ -127,13 +129,13 @@ class Routes:
         return await self._rank(request, Index.recommend, schema.RECOMMEND)
 
     async def source(self, request: Request) -> Response:
-        index, given = self.live.index, parse_query(request.scope, schema.SOURCE)
+        index, given = self.live.answering, parse_query(request.scope, schema.SOURCE)
         scores = await self._run(request, True, index.source, _pop_query_node(given), **given)
         return _columns_response(nodes=index.nodes, scores=scores)
 
     async def explain(self, request: Request) -> Response:
         given = parse_query(request.scope, schema.EXPLAIN)
-        explanation = await self._run(request, False, self.live.index.explain, **given)
+        explanation = await self._run(request, False, self.live.answering.explain, **given)
         return json_response(documents.explanation_json(explanation))
 
     async def info(self, request: Request) -> Response:

@@ -10,7 +10,7 @@ from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
 from slingdb.graph.labels import Labels, load_labels
 from slingdb.graph.order import Order
-from slingdb.storage.manifest import Manifest, read_manifest
+from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
 from slingdb.storage.seals import check_mapped, check_seal
 from slingdb.storage.store import RecordStore, layer_name
 from slingdb.support.files import explaining_os_errors
@@ -56,7 +56,9 @@ class Generation:
     @lazy
     def records(self) -> RecordStore:
         layers, layer_of = [self._files[name] for name in self.layer_names], self.array(LAYERS_NAME, np.uint8)
-        return RecordStore(layers, layer_of, self.manifest.page_size, self.manifest.has_record_checksums)
+        return RecordStore(
+            layers, layer_of, self.manifest.page_size, has_record_checksums(self.manifest.format_version)
+        )
 
     @lazy
     def corrections(self) -> np.ndarray:

@@ -23,6 +23,10 @@ MAGIC = "slingdb"
 _PLATFORM = {"byte_order": sys.byteorder, "word_bits": 8 * struct.calcsize("P")}
 
 
+def has_record_checksums(format_version: int) -> bool:
+    return format_version >= 2
+
+
 class Manifest(NamedTuple):
     budget: Budget
     layout: Layout
@@ -46,10 +50,6 @@ class Manifest(NamedTuple):
         """Format 1 did not record them, and had no other names for them."""
         first, second = self.input.get("sides") or DEFAULT_SIDES
         return (first, second) if self.input["bipartite"] else None
-
-    @property
-    def has_record_checksums(self) -> bool:
-        return self.format_version >= 2
 
     @property
     def records_follow_recurrence(self) -> bool:

@@ -9,7 +9,6 @@ from numba.core import event
 from slingdb.errors import ResourceError
 from slingdb.support.forks import delaying_forks
 from slingdb.support.kernel_cache import cache_on_disk
-from slingdb.support.sources import package_digest as package_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,6 +1,5 @@
 """An update in two stages: edit the graph, then mend the records and the corrections to fit it."""
 
-import functools
 import mmap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -104,9 +103,8 @@ def mend(
         most_read = max(_MOST_READ * len(graph.in_neighbors), _FEW_READ)
         if (repaired := Repair(old, graph, scratch, threads).run(edited.changed, most_read, advance)) is None:
             return None
-    find = functools.partial(locate, old.records, known=repaired.known)
     nodes = np.flatnonzero(repaired.is_new)
-    counts = np.diff(entry_offsets(find(nodes)))
+    counts = np.diff(entry_offsets(repaired.find(nodes)))
     replaced = entry_offsets(locate(old.records, nodes[nodes < manifest.layout.node_count])).item(-1)
     corrections = np.append(old.corrections, np.ones(edited.summary["new_nodes"]))
 
@@ -118,7 +116,7 @@ def mend(
         writing = pool.submit(write_records)  # mostly waiting for the disk
         old.records.advise(mmap.MADV_NORMAL)
         expansion = Expansion(graph, manifest.budget, layout, False, False)
-        solve_again(expansion, find, corrections, repaired.is_new, threads, advance)
+        solve_again(expansion, repaired.find, corrections, repaired.is_new, threads, advance)
         kept, files = writing.result()
     for name, array in ((CORRECTIONS_NAME, corrections), (DRIFT_NAME, repaired.drift)):
         save_array(staging / name, array)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.accuracy import most_drift
-from slingdb.corrections.recurrence import Recurrence, Sources
+from slingdb.corrections.recurrence import Recurrence
 from slingdb.graph.arrays import Graph
 from slingdb.storage.generation import DRIFT_NAME, Generation
+from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import encode
 from slingdb.storage.records import Packed, value_bits
+from slingdb.storage.store import RecordStore
 from slingdb.support.jit import kernel
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
@@ -29,6 +31,10 @@ class Repaired(NamedTuple):
     drift: np.ndarray
     computed: int
     files: list[np.ndarray]  # the new records lie in these, so they must outlive `known`
+    store: RecordStore
+
+    def find(self, nodes: np.ndarray) -> np.ndarray:
+        return locate(self.store, nodes, self.known)
 
 
 class _Computed(NamedTuple):
@@ -67,9 +73,10 @@ class Repair:
         )
         stored = old.array(DRIFT_NAME)
         self._drift[: len(stored)] = stored
+        self._store = old.records
         self._files: list[np.ndarray] = []
         layout = old.manifest.layout._replace(node_count=node_count)
-        self._recurrence = Recurrence(graph, Sources(old.records.table, self._known), self._budget, layout)
+        self._recurrence = Recurrence(graph, old.records, self._known, self._budget, layout)
         added = np.arange(old_count, node_count)
         empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
         self._install([_Computed(added, empty, np.ones(len(added)))])
@@ -121,4 +128,4 @@ class Repair:
                 self._graph, due, self._budget.c * moves, self._drift, most_drift(self._budget), listed
             )
             due = np.sort(listed[:count])
-        return Repaired(self._known, self._is_new, self._drift, computed, self._files)
+        return Repaired(self._known, self._is_new, self._drift, computed, self._files, self._store)

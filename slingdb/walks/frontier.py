@@ -15,6 +15,7 @@ from slingdb.support.jit import inlined
 
 # Beyond this many nodes the sums outgrow the cache, and fetching them ahead pays for itself.
 NODES_IN_CACHE = 400_000
+FRONTIER_BYTES = 24  # a node
 
 
 class Frontier(NamedTuple):

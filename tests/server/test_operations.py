@@ -14,7 +14,7 @@ import slingdb
 from slingdb.server.gate import error_response
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.soundness import SoundFiles
-from tests.graphs import random_graph
+from tests.graphs import ROOT, random_graph
 from tests.inspection import generation_of
 from tests.processes import COMMAND, run, wait_until
 from tests.server.servers import serve, serving
@@ -210,3 +210,14 @@ def test_an_unforeseen_error_is_json_and_hides_its_details():
     response = error_response(ZeroDivisionError("private"))
     assert (response.status_code, list(json.loads(response.body))) == (500, ["error"])
     assert b"private" not in response.body
+
+
+def test_a_damaged_index_of_format_1_answers_nothing(tmp_path):
+    path = shutil.copytree(ROOT / "tests" / "storage" / "version_1" / "plain", tmp_path / "index")
+    u, v = slingdb.open(path).nodes[:2]
+    data = bytearray((file := generation_of(path) / "data.mdb").read_bytes())
+    data[-200] ^= 1
+    file.write_bytes(data)
+    with serve(path) as server:
+        server.log_line("not ready", "data.mdb is damaged")
+        assert server.ask("/pair", u=u, v=v)[0] == server.ask("/top", node=u)[0] == 503

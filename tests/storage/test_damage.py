@@ -164,13 +164,14 @@ def test_a_changed_byte_gives_the_right_answer_or_an_error(tmp_path, kind):
     assert refused > 60
 
 
-def test_a_bad_page_fails_only_the_queries_that_need_it(tmp_path):
+@pytest.mark.parametrize("leaf", [0, 40])
+def test_a_bad_page_fails_only_the_queries_that_need_it(tmp_path, leaf):
     index = slingdb.build(random_edges(0, 300, 900), tmp_path)
     us = list(index.nodes)
     right = index.pairs(us, us[::-1]).tolist()
     file = generation_of(tmp_path) / "data.mdb"
     leaves = [at for at in range(0, file.stat().st_size - 4096, 4096) if file.read_bytes()[at + 10] == 2]
-    with changed_byte(file, leaves[len(leaves) // 2] + 10, 0x40):
+    with changed_byte(file, leaves[leaf] + 10, 0x40):
         index, failed = slingdb.open(tmp_path), 0
         for u, v, score in zip(us * 2, us[::-1] * 2, right * 2, strict=True):
             try:

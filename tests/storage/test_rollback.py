@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import slingdb
-from slingdb.rolling_back import rollback
+from slingdb.api import rollback
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import claim, publish
 from tests.graphs import ROOT, random_graph

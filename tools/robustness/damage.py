@@ -12,12 +12,12 @@ import numpy as np
 import slingdb
 from tools.robustness.trials import Ending, Tally, in_child, plain, random_edges
 
-_RIGHT, _REFUSED, _LMDB_CRASH = _TOLERATED = "right answer", "CorruptIndexError", "crash inside LMDB"
+_RIGHT, _REFUSED = _TOLERATED = "right answer", "CorruptIndexError"
 _WRONG, _ERROR, _MISSED, _CRASH, _HANG = _FAILING = (
     "wrong answer",
     "other error",
     "missed by verify",
-    "other crash",
+    "crash",
     "hang",
 )
 _NODES, _SECONDS = 150, 20
@@ -28,7 +28,7 @@ Query = Callable[[slingdb.Index], Any]
 
 def _queries(nodes: list[Any]) -> dict[str, Query]:
     """Together they read every record and every label."""
-    few, shifted = nodes[::15], nodes[1:] + nodes[:1]
+    few, shifted = nodes[:: len(nodes) // 10], nodes[1:] + nodes[:1]
     starts = [*few, slingdb.Basket(few), slingdb.NewNode(few)]
     return {
         "pair, before the kernels": lambda index: list(map(index.pair, nodes, shifted)),
@@ -88,21 +88,20 @@ def _subjects(folder: Path, rng: np.random.Generator) -> list[_Subject]:
     slingdb.build(edges, folder / "integers").close()
     slingdb.build(named, folder / "text", compact=True, enhance=True).close()
     slingdb.build([(*edge, rng.lognormal()) for edge in edges], folder / "weighted", weight=True).close()
-    slingdb.build(named, folder / "updated").close()
-    slingdb.update(folder / "updated", add=[(named[0][0], "new")], remove=named[-1:]).close()
+    islands = [(f"a{u}", f"b{u}") for u in range(10 * _NODES)]  # they keep the overlay from being folded
+    slingdb.build(named + islands, folder / "updated", eps=0.003).close()
+    slingdb.update(folder / "updated", add=[(named[0][0], "new")], remove=islands[-1:]).close()
     return [_Subject(path) for path in sorted(folder.iterdir())]
 
 
-def _classify(ending: Ending, file: Path) -> tuple[str, str]:
+def _classify(ending: Ending) -> tuple[str, str]:
     if ending.was_stopped:
         return _HANG, ""
     if ending.status == 0:
         outcome, _, detail = ending.result.partition("\t")
         return outcome, detail
-    # faulthandler lists the innermost call first, and only one module calls LMDB.
     innermost = next((line for line in ending.stderr.splitlines() if line.startswith("  File")), "")
-    is_in_lmdb = ending.status < 0 and file.suffix == ".mdb" and "storage/database.py" in innermost
-    return _LMDB_CRASH if is_in_lmdb else _CRASH, f"status {ending.status} {innermost}"
+    return _CRASH, f"status {ending.status} {innermost}"
 
 
 def _flip(file: Path, offset: int, mask: int) -> None:
@@ -121,7 +120,7 @@ def change_bytes(folder: Path, rng: np.random.Generator, count: int, *, in_heade
         if in_headers:
             offset = int(rng.integers(size // mmap.PAGESIZE) * mmap.PAGESIZE + rng.integers(_HEADER_BYTES))
         _flip(file, offset, mask)
-        outcome, detail = _classify(in_child(subject.worst_outcome, _SECONDS), file)
+        outcome, detail = _classify(in_child(subject.worst_outcome, _SECONDS))
         _flip(file, offset, mask)
         tally.add(outcome, f"{subject.path.name}/{file.name}, byte {offset} ^ {mask}: {detail}")
     return tally
