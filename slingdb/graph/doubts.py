@@ -76,8 +76,8 @@ def doubt_one_way(graph: Graph, reading: Reading) -> None:
     """For a directed graph in which no walk has a second step."""
     has_in, has_out = np.diff(graph.in_offsets) > 0, np.diff(graph.out_offsets) > 0
     sources, targets = np.count_nonzero(has_out), np.count_nonzero(has_in)
-    # A star, or a forest of them, is no table of users and items.
-    is_table = reading.two_kinds or len(graph.in_neighbors) > sources
+    # A star or a list of categories, where nearly every source has one edge, is no table of users and items.
+    is_table = reading.two_kinds or len(graph.in_neighbors) > 1.01 * sources
     if is_table and sources > targets and not (has_in & has_out).any():
         reading.warn(
             f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} nodes "

@@ -25,7 +25,7 @@ _UNREAD = {
     r"(?:c\b[^\r\n]*+\s*+)*p\s+[a-z]+\s+\d+\s+\d+": "a DIMACS file. Convert it to an edge list",
     r"nodedef>|dl[\s,]+n\s*=": "a GDF or UCINET DL file. Export it as CSV or GraphML",
     r"@?(?:prefix\s+\w*:|base)\s*<": "a Turtle file. Convert it to N-Triples",
-    r"""<\?xml|\{\s*["}]""": "XML or JSON under comments. Remove them",
+    r"""(?:(?://|/\*|```)[^\r\n]*+\s*+)*(?:<\?xml|\[?\s*\{\s*["}])""": "XML or JSON under comments",
 }
 _SUFFIXES = {".adj": "adjlist", ".nt": "ntriples", ".nq": "ntriples"} | {
     f".{name}": name for name in ("adjlist", "mtx", "gml", "metis", "sif", "tgf", "lgl")

@@ -174,6 +174,7 @@ def two_mode(rows, columns):
         (pd.DataFrame(CELLS), "matrix", two_mode("012", "0123")),
         (NAMED, "matrix", two_mode("abc", "wxyz")),
         (NAMED.to_csv(), "matrix", two_mode("abc", "wxyz")),
+        (NAMED.to_csv().replace("\n", ",\n"), "matrix", two_mode("abc", "wxyz")),
         ((NAMED * 3).to_csv(index_label="who"), "matrix", two_mode("abc", "wxyz")),
         (NAMED.reset_index(names="who"), "matrix", two_mode("abc", "wxyz")),
         (",a,b,c\na,0,2,0\nb,0,0,7\nc,0,0,0\n", "matrix", {("a", "b"), ("b", "c")}),
@@ -190,6 +191,10 @@ def test_another_layout_is_refused_until_its_option_is_given(read, graph, layout
     with pytest.raises(slingdb.InputError, match=f'layout="{layout}"'):
         read(graph)
     assert read(graph, layout=layout).edges == edges
+
+
+def test_a_row_of_totals_is_doubted(read):
+    assert "total" in read(",x,y\na,1,0\nb,1,1\nTotal,2,1\n", layout="matrix").warnings[0]
 
 
 def test_a_matrix_gives_weights(read):

@@ -246,7 +246,7 @@ REFUSED = {
     "binary": [bytes(range(256)) * 9, b"\x89PNG\r\n"],
     "zip of 2 files": [zipped(a="1 2", b="3 4")],
     "cut short": [gzip.compress(b"1 2\n" * 9999)[:-9], lzma.compress(b"1 2\n")[:-9]],
-    "JSON": ['{"a": ["b", "c"]}', '{"links": ['],
+    "JSON": ['{"a": ["b", "c"]}', '{"links": [', '// saved\n{"links": [[1, 2]]}'],
     "DOT": ["digraph G {\n a -> b\n}"],
     "encoding=": ["Иван,Пётр\n".encode("cp1251"), "東京,大阪\n".encode("shift_jis")],
     "columns=": ["a -> b\nb -> c\n", "id,left,right\n1,2,3\n", "a likes b\nb likes c\n"],

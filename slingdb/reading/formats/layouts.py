@@ -15,6 +15,7 @@ from slingdb.reading.rows import BadValue, Edge, checked_label, checked_weight, 
 from slingdb.support.text import counted, excerpt
 
 _ROWS_TRIED = 1000
+_TOTALS = ("total", "totals", "grand total", "sum", "all")
 
 
 def _is_value(cell: Any) -> bool:
@@ -57,6 +58,8 @@ def _read_matrix(
     start, width = int(_has_row_names(header, top)), len(top[0])
     if header is not None and len(header) not in (width, width - start):
         raise BadValue(f"the header has {counted(len(header), 'name')} for rows of {width} fields")
+    if header is not None and not all(header[start - width :]):
+        raise BadValue("a column of the matrix has no name. Remove any titles and empty columns")
     targets = list(map(checked_label, range(width - start) if header is None else header[start - width :]))
     borrows_names = header is not None and not start and len(top) == min(width, _ROWS_TRIED)
     sources: list[str] = []
@@ -80,6 +83,8 @@ def _read_matrix(
         if len(set(labels)) < len(labels):
             twice = next(label for i, label in enumerate(labels) if label in labels[:i])
             raise BadValue(f"two rows or two columns of the matrix are named {excerpt(twice)}")
+    if any(labels[-1].lower() in _TOTALS for labels in (sources, targets) if labels):
+        reading.warn("The last row or column of the matrix is named like a total, and was read as a node.")
     reading.bipartite |= set(sources) != set(targets)
     reading.header = None if header is None else list(header)
     reading.weight = None if request.weight is None else "values"
@@ -125,6 +130,9 @@ def read_text_layout(sample: Sample, blocks: Iterator[Block], request: Request, 
     lines = LineCursor(lines_of(from_line(blocks, top[0].line.number)))
     split = split_rows(lines, str(reading.delimiter), reading.name, tails=False, is_comment=lambda _: True)
     rows, first, below = (row.fields for row in split), top[0].fields, [row.fields for row in top[1:]]
+    if not any(row[-1] for row in (first, *below)) and not all(map(_is_value, first)):
+        # Under a header, a last column without a name is only a delimiter at the end of each line.
+        rows = (row if row[-1] else row[:-1] for row in rows)
     if (has_header := request.header) is None:
         is_numbered = len(below) > 1 and first == list(map(str, range(len(first))))
         has_header = _is_header(first, [*below]) if request.layout == "matrix" else is_numbered
