@@ -1,6 +1,6 @@
 """What every reader produces: batches of labelled edges, and an account of how they were read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -39,6 +39,13 @@ class FirstRow(NamedTuple):
     notice: str
 
 
+class Precedent(NamedTuple):
+    """What an earlier reading chose. It stands in for a guess wherever the input has the same names."""
+
+    columns: Sequence[str | int] | None = None
+    weight: str | int | None = None
+
+
 @dataclass
 class Reading:
     """How an input was read. It is complete once the batches have run out."""
@@ -59,6 +66,7 @@ class Reading:
     count_parallel: bool = False
     columns_given: bool = False
     two_kinds: bool = False  # whether the columns are named like users and items
+    precedent: Precedent = field(default_factory=Precedent)
     first_row: FirstRow | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # those of the notes that cast doubt on the graph

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import Batches, EdgeBatch, Reading, Weight
+from slingdb.edges import Batches, EdgeBatch, Precedent, Reading, Weight
 from slingdb.errors import InputError
 from slingdb.naming import DEFAULT_SIDES
 from slingdb.reading.edge_file import EdgeFile
@@ -116,6 +116,7 @@ def read_graph(
     layout: str | None = None,
     count_parallel: bool = False,
     ahead: bool = False,
+    precedent: Precedent | None = None,
 ) -> tuple[Reading, Batches]:
     """The account of how `graph` is read, which is complete once the batches have run out, and the batches.
 
@@ -124,7 +125,7 @@ def read_graph(
     """
     request = Request(weight, columns, layout)
     reading = Reading("the graph", "table", bipartite=sides is not None, sides=sides or DEFAULT_SIDES)
-    reading.count_parallel = count_parallel
+    reading.count_parallel, reading.precedent = count_parallel, precedent or Precedent()
     if isinstance(graph, EdgeFile) or _is_file(graph):
         batches = _read_files(graph if isinstance(graph, EdgeFile) else EdgeFile(graph), request, reading)
         batches = read_ahead(batches) if ahead else batches

@@ -82,6 +82,8 @@ class Attributes:
         self._found = self._missing = False
 
     def weight_of(self, attributes: Mapping[str, Any]) -> float:
+        if self._name is None and (earlier := self._reading.precedent.weight) in attributes:
+            self._name = str(earlier)
         if self._name is None:
             self._name = next(
                 (key for name in WEIGHT_NAMES for key in attributes if str(key).lower() == name), None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slingdb.edges import Batches, EdgeBatch, NodeBatch, Reading
+from slingdb.edges import Batches, EdgeBatch, NodeBatch, Precedent, Reading
 from slingdb.errors import InputError
 from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.reading.dispatch import read_graph
@@ -71,6 +71,7 @@ class ChangeReader:
             columns=request.columns,
             layout=request.layout,
             count_parallel=counts,
+            precedent=Precedent(report["columns"], report["weight"]),
         )
 
     def _doubt_sides(self, batch: EdgeBatch, are_new: np.ndarray, reading: Reading) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.edges import Reading, Weight
+from slingdb.edges import Precedent, Reading, Weight
 from slingdb.errors import InputError
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.evidence import Column, Force, Objection, Reason, object_to
@@ -196,9 +196,23 @@ def _weight(weight: Weight, usual: int | None, after: list[int], cells: Cells, n
     return after[0] if usual is None else usual
 
 
+def _by_precedent(cells: Cells, request: Request, precedent: Precedent) -> Request:
+    def has(column: str | int | None) -> bool:
+        return column in (range(cells.width) if cells.header is None else cells.header)
+
+    # The first two columns are only the usual guess, which the data may still contradict.
+    chosen = precedent.columns if precedent.columns and list(precedent.columns) != [0, 1] else None
+    if request.columns is None and chosen and all(map(has, chosen)):
+        request = request._replace(columns=precedent.columns)
+    is_apart = precedent.weight not in (request.columns or (0, 1))
+    if request.weight is True and has(precedent.weight) and (cells.header is not None or is_apart):
+        request = request._replace(weight=precedent.weight)
+    return request
+
+
 def choose_columns(cells: Cells, request: Request, reading: Reading) -> Columns:
     """Decide, and record the decision in `reading`."""
-    name = reading.name
+    name, request = reading.name, _by_precedent(cells, request, reading.precedent)
     if cells.width < 2:
         raise InputError(f"{name} needs two columns, a source and a target, but has {cells.width}")
     if not request.is_told:
