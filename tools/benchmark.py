@@ -10,13 +10,16 @@ from pathlib import Path
 from tools.bench import library
 from tools.bench.contender import contender
 from tools.bench.ranking import ranking
+from tools.bench.ratings import ratings, write_ratings
 from tools.bench.revisions import compare
 from tools.bench.serving import serving
 from tools.bench.sharing import sharing
 from tools.bench.subject import Figure, Subject
-from tools.graphs import ALL, DEFAULT_FOLDER, find_graph
+from tools.bench.updating import ageing, updating
+from tools.graphs import ALL, DEFAULT_FOLDER, GraphFile, find_graph
 
 _MAIN = ("email-Enron", "soc-Slashdot0811")
+_RATINGS = "generated-ratings"
 Section = Callable[[Subject], Iterator[Figure]]
 # Each section, and the graphs that its targets are set for.
 _SECTIONS: dict[Section, tuple[str, ...]] = {
@@ -26,6 +29,9 @@ _SECTIONS: dict[Section, tuple[str, ...]] = {
     library.reading: _MAIN,
     library.recommending: _MAIN,
     library.variants: _MAIN,
+    updating: ("com-dblp", "web-NotreDame"),
+    ageing: ("ca-GrQc",),
+    ratings: (_RATINGS,),
     library.sizes: ("ca-GrQc",),
     library.memory: ("web-NotreDame",),
     sharing: ("web-NotreDame",),
@@ -50,11 +56,19 @@ def _print_table(columns: dict[str, list[Figure]], targeted: tuple[str, ...]) ->
         print("|", " | ".join(cells), "|", flush=True)
 
 
-def _measure(section: Section, graphs: Sequence[str], folder: Path) -> dict[str, list[Figure]]:
+def _measure(
+    section: Section, graphs: Sequence[str], folder: Path, shuffled: bool
+) -> dict[str, list[Figure]]:
     columns = {}
-    for graph in [find_graph(name, folder) for name in graphs]:
-        with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
-            columns[graph.name] = list(section(Subject(graph, Path(name), stack)))
+    for name in graphs:
+        with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
+            if name == _RATINGS:
+                write_ratings((graph := GraphFile(name, Path(scratch, "ratings.txt"), True)).path)
+            else:
+                graph = find_graph(name, folder)
+            if shuffled:
+                graph = graph.shuffled(Path(scratch, "shuffled.txt"))
+            columns[graph.name] = list(section(Subject(graph, Path(scratch), stack)))
     return columns
 
 
@@ -66,16 +80,17 @@ def main() -> None:
     parser.add_argument(
         "--against", metavar="REVISION", help="time the checkout beside a git revision instead"
     )
+    parser.add_argument("--shuffled", action="store_true", help="give the nodes their labels at random")
     arguments = parser.parse_args()
     chosen = ALL if arguments.graphs == ["all"] else arguments.graphs
     if arguments.against:
         with contender(None) as ours, contender(arguments.against) as theirs:
             section = functools.partial(compare, ours=ours, theirs=theirs)
-            _print_table(_measure(section, chosen or _MAIN, arguments.folder), ())
+            _print_table(_measure(section, chosen or _MAIN, arguments.folder, arguments.shuffled), ())
         return
     for each, targeted in _SECTIONS.items():
         if not arguments.only or each.__name__ in arguments.only:
-            _print_table(_measure(each, chosen or targeted, arguments.folder), targeted)
+            _print_table(_measure(each, chosen or targeted, arguments.folder, arguments.shuffled), targeted)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,13 @@ class GraphFile(NamedTuple):
         matrix = scipy.sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (len(labels),) * 2)
         return (matrix + matrix.T if self.undirected else matrix).sign().tocsr()
 
+    def shuffled(self, path: Path) -> "GraphFile":
+        """The same graph in a new file, with labels that carry no order."""
+        matrix = self._replace(undirected=False).adjacency()
+        labels = np.random.default_rng(0).permutation(matrix.shape[0])
+        np.savetxt(path, labels[np.column_stack(matrix.nonzero())], "%d")
+        return self._replace(path=path)
+
 
 def find_graph(name: str, folder: Path = DEFAULT_FOLDER) -> GraphFile:
     """`name` is a file of integer edges, or the start of the name of one in `folder`."""
