@@ -21,6 +21,8 @@ from slingdb.construction.sort import plan_sort, sort_task
 from slingdb.construction.tasks import TaskRunner
 from slingdb.construction.workspace import Workspace
 from slingdb.graph.assemble import Assembled
+from slingdb.graph.communities import community_order
+from slingdb.graph.renumbering import renumber
 from slingdb.storage.database import DATABASE_NAME, write_database
 from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import Manifest
@@ -32,6 +34,8 @@ from slingdb.support.sources import package_digest
 from slingdb.support.text import counted, format_bytes
 from slingdb.support.threads import threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
+
+_NODES_IN_ANY_ORDER = 100_000  # so few stay in the cache however they are numbered
 
 
 def _fingerprint(options: Options, staging: Path) -> str:
@@ -120,6 +124,10 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         options = options._replace(
             threads=threads_that_fit(options.threads, FRONTIER_BYTES * graph.node_count)
         )
+    with progress.stage("Ordering", 1, "order") as advance:
+        if graph.node_count > _NODES_IN_ANY_ORDER and (nodes := community_order(graph)) is not None:
+            graph = renumber(space.staging, nodes, options.threads)
+        advance(1)
     with progress.stage("Planning", 1, "plan") as advance:
         plan = make_plan(graph, options, space.staging, space.scratch)
         journal = Journal(space.scratch, _fingerprint(options, space.staging))
@@ -140,7 +148,13 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         "enhance": options.enhance,
     }
     job = Job(
-        space.staging, space.scratch, space.token, capacity=plan.capacity, block_bits=plan.block_bits, **kind
+        space.staging,
+        space.scratch,
+        space.token,
+        capacity=plan.capacity,
+        block_bits=plan.block_bits,
+        band_count=plan.band_count,
+        **kind,
     )
     with TaskRunner(job, journal, options.threads, executor) as runner:
         segments, files = _write_records(job, options, plan, runner, progress)

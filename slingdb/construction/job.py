@@ -30,6 +30,7 @@ class Job(NamedTuple):
     enhance: bool
     capacity: int  # the entries that a task may hold at once
     block_bits: int  # runs group their entries by source >> block_bits
+    band_count: int
 
     def check_running(self) -> None:
         check_token(self.token)

@@ -25,6 +25,7 @@ from slingdb.walks.two_steps import leaves_out_steps
 _BYTES_HELD_PER_ENTRY = 32  # the most that a push or sort task holds for an entry
 _SAMPLE_VISITS = 40_000_000  # sampling stops here, so that even a hopeless build is refused at once
 _MOST_BLOCKS = 2048
+_BANDS = 8
 _COARSER_EPS = [digit / 10**power for power in range(1, 10) for digit in (5, 2, 1)]
 
 
@@ -39,6 +40,7 @@ class Plan(NamedTuple):
     left_out: np.ndarray
     capacity: int
     block_bits: int
+    band_count: int
     target_ranges: list[tuple[int, int]]
 
 
@@ -141,4 +143,6 @@ def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> P
     tasks = max(
         min(8 * options.threads, estimate.entries >> 14), estimate.entries // max(3 * capacity, 1 << 22), 1
     )
-    return Plan(estimate, left_out, capacity, block_bits, list(ranges_within(work, work[-1] / tasks)))
+    # Bands free disk early, at the price of more files. That is no gain where the runs are small.
+    bands = _BANDS if estimate.scratch_bytes > options.memory else 1
+    return Plan(estimate, left_out, capacity, block_bits, bands, list(ranges_within(work, work[-1] / tasks)))

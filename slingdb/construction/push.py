@@ -13,7 +13,7 @@ from slingdb.storage.records import value_bits
 from slingdb.support.jit import inlined, kernel
 from slingdb.walks.entries import Layout
 from slingdb.walks.frontier import Frontier, keep_above, least_quanta, new_frontier, spread
-from slingdb.walks.hashed_step import keep_hashed_above, new_owners, spread_hashed, table_bits
+from slingdb.walks.narrow_step import Narrow, fits, keep_narrow_above, new_narrow, spread_narrow
 
 # The kernel returns after about this many visits to a node, so that a build can stop promptly.
 _VISITS_PER_CALL = 4_000_000
@@ -49,13 +49,13 @@ def _append_entries(
 
 @inlined
 def _push_step(
-    graph: Graph, root_c: float, threshold: float, frontier: Frontier, size: int, owners: np.ndarray
+    graph: Graph, root_c: float, step: int, frontier: Frontier, size: int, narrow: Narrow
 ) -> tuple[int, int]:
     """Move the frontier, in whole quanta, one step on. Returns its new size, and the nodes visited."""
-    bits = table_bits(graph, frontier, size, owners)
-    if bits:
-        touched = spread_hashed(graph, frontier, size, owners, bits)
-        size = keep_hashed_above(graph, frontier, touched, owners, root_c, threshold)
+    threshold = least_quanta(step)
+    if step > 1 and fits(narrow, frontier, size):
+        touched = spread_narrow(graph, frontier, size, narrow)
+        size = keep_narrow_above(graph, frontier, touched, narrow, root_c, threshold)
     else:
         touched = spread(graph, frontier, size)
         size = keep_above(graph, frontier, touched, root_c, threshold)
@@ -71,7 +71,7 @@ def _push(
     rule: _Rule,
     left_out: np.ndarray,
     frontier: Frontier,
-    owners: np.ndarray,
+    narrow: Narrow,
     cursor: np.ndarray,
     out: EntryBuffer,
 ) -> int:
@@ -83,9 +83,7 @@ def _push(
             continue
         if at["step"] == 0:
             frontier.nodes[0], frontier.values[0], at["size"] = at["target"], rule.whole, 1
-        at["size"], touched = _push_step(
-            graph, rule.root_c, least_quanta(at["step"] + 1), frontier, at["size"], owners
-        )
+        at["size"], touched = _push_step(graph, rule.root_c, at["step"] + 1, frontier, at["size"], narrow)
         at["step"], at["emitted"] = at["step"] + 1, 0
         if at["size"] == 0:
             at["target"], at["step"] = at["target"] + 1, 0
@@ -103,8 +101,8 @@ class Pusher:
         rule = _Rule(math.sqrt(budget.c), 1 / budget.quantum, layout.target_bits, value_bits(budget))
         self._cursor = np.zeros(1, _CURSOR)
         self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
-        frontier, owners = new_frontier(layout.node_count), new_owners(layout.node_count)
-        self._arguments = graph, rule, left_out, frontier, owners, self._cursor, self._buffer
+        frontier, narrow = new_frontier(layout.node_count), new_narrow(graph)
+        self._arguments = graph, rule, left_out, frontier, narrow, self._cursor, self._buffer
 
     def start(self, first_target: int, end: int) -> None:
         self._cursor[0] = first_target, end, 0, 0, 0, 0

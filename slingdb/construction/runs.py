@@ -14,6 +14,7 @@ from numpy import uint64
 from slingdb.construction.job import Job, Receipts, output_file
 from slingdb.construction.push import EntryBuffer, Pusher
 from slingdb.errors import ResourceError
+from slingdb.support.intrinsics import prefetch
 from slingdb.support.jit import kernel
 from slingdb.support.npy import map_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
@@ -22,7 +23,6 @@ from slingdb.support.ranges import fixed_ranges, offsets_of
 SOURCE_BITS = 16
 RUN_ENTRY = np.dtype([("word", np.int64), ("source", np.uint16)])
 LEFT_OUT_NAME = "left_out.npy"
-_BANDS = 8
 
 
 class BlockRange(NamedTuple):
@@ -40,7 +40,8 @@ def block_count(job: Job) -> int:
 def bands(job: Job) -> list[BlockRange]:
     blocks = block_count(job)
     return [
-        BlockRange(band, *bounds) for band, bounds in enumerate(fixed_ranges(blocks, -(-blocks // _BANDS)))
+        BlockRange(band, *bounds)
+        for band, bounds in enumerate(fixed_ranges(blocks, -(-blocks // job.band_count)))
     ]
 
 
@@ -61,6 +62,7 @@ def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: np.ndarray, 
         slot = out[uint64(next_free[block])]
         slot["word"], slot["source"] = entries.words[i], entries.sources[i]
         next_free[block] += 1
+        prefetch(out, next_free[block] + 12)
 
 
 def _write_run(

@@ -15,6 +15,7 @@ from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, bands,
 from slingdb.construction.segments import Segment
 from slingdb.storage.record_kernels import largest_size, write_record
 from slingdb.storage.records import value_bits
+from slingdb.support.intrinsics import prefetch
 from slingdb.support.jit import inlined, kernel
 from slingdb.support.ranges import offsets_of, ranges_within
 
@@ -62,6 +63,7 @@ def _group_sources(entries: np.ndarray, first_source: int, next_free: np.ndarray
         if source < uint64(len(next_free)):
             words[uint64(next_free[source])] = entries[i]["word"]
             next_free[source] += 1
+            prefetch(words, next_free[source] + 8)
 
 
 @inlined

@@ -137,7 +137,7 @@ def assemble(
     with progress.stage("Arranging", None, "edges") as advance:
         with EdgeSorter(scratch / "inward", memory, weighted) as inward:
             given = spool.drain(inward, numbering, direction, orientation.reverse)
-        outward = EdgeSorter(scratch / "outward", memory, weighted)
+        outward = EdgeSorter(scratch / "outward", memory, weighted, by_neighbor=True)
         write_adjacency(inward, outward, numbering.node_count, folder, lambda edges: advance(edges // 2))
         graph = map_graph(folder)
         edges, self_loops = len(graph.in_neighbors), count_self_loops(graph)

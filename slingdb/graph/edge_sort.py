@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.support.npy import ArrayWriter, map_array
+from slingdb.support.radix import sort_words
 
 _BYTES_PER_EDGE = 64  # keys, weights, and the temporary arrays of sorting them
-_LARGEST_CHUNK = 1 << 22  # one sort cannot be interrupted, and a bigger one is no faster
+_LARGEST_CHUNK = 1 << 21  # one sort cannot be interrupted, and a bigger one is no faster
 
 
 class Rows(NamedTuple):
@@ -29,7 +30,9 @@ def _run_starts(ascending: np.ndarray) -> np.ndarray:
 class EdgeSorter:
     """Takes edges in any order within a `with` block, and afterwards gives them back sorted."""
 
-    def __init__(self, scratch: Path, memory: int, weighted: bool) -> None:
+    def __init__(self, scratch: Path, memory: int, weighted: bool, *, by_neighbor: bool = False) -> None:
+        """`by_neighbor` promises that edges come in ascending order of neighbour."""
+        self._by_neighbor = by_neighbor
         self._paths = scratch.with_suffix(".keys"), scratch.with_suffix(".weights")
         self._key_file = ArrayWriter(self._paths[0], np.int64)
         self._weight_file = ArrayWriter(self._paths[1], np.float64)
@@ -70,7 +73,7 @@ class EdgeSorter:
             keys = keys[order]
             self._weight_file.append(self._weights[order])
         else:
-            keys.sort()
+            keys = sort_words(keys, high_only=self._by_neighbor)
             keys = keys[_run_starts(keys)]
         self._key_file.append(keys)
         self._chunk_ends.append(self._chunk_ends[-1] + len(keys))
@@ -100,7 +103,7 @@ class EdgeSorter:
                 with np.errstate(over="ignore"):
                     keys, weights = keys[firsts], np.add.reduceat(weights, firsts)
             elif len(parts) > 1:
-                keys.sort()
+                keys = sort_words(keys, high_only=self._by_neighbor)
                 keys = keys[_run_starts(keys)]
             yield Rows(keys >> 32, keys.astype(np.uint32), weights)
         for path in self._paths:

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 
 # 2 ** 64 over the golden ratio: the top bits of a product with it make a good hash.
 SCATTER = np.uint64(0x9E3779B97F4A7C15)
+LANES = 16
 _BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
@@ -74,3 +75,40 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.int64), generate
+
+
+def _lanes_at(context: Any, builder: Any, array: Any, value: Any, index: Any) -> Any:
+    data = context.make_array(array)(context, builder, value).data
+    lanes = ir.VectorType(context.get_data_type(array.dtype), LANES)
+    return builder.bitcast(builder.gep(data, [index]), lanes.as_pointer())
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    lanes = ir.Constant(ir.VectorType(value.type, LANES), None)
+    for lane in range(LANES):
+        lanes = builder.insert_element(lanes, value, _INT(lane))
+    return lanes
+
+
+@intrinsic
+def copy_lanes(typing_context: Any, out: Any, at: Any, source: Any, start: Any) -> Any:
+    """`out[at : at + LANES] = source[start : start + LANES]`, unchecked and without a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = builder.load(_lanes_at(context, builder, source, args[2], args[3]), align=1)
+        builder.store(lanes, _lanes_at(context, builder, out, args[0], args[1]), align=1)
+        return context.get_dummy_value()
+
+    return types.void(out, types.int64, source, types.int64), generate
+
+
+@intrinsic
+def fill_lanes(typing_context: Any, out: Any, at: Any, value: Any) -> Any:
+    """`out[at : at + LANES] = value`, likewise."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _lanes_at(context, builder, out, args[0], args[1])
+        builder.store(_repeated(builder, args[2]), pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.void(out, types.int64, out.dtype), generate

@@ -6,7 +6,7 @@ from slingdb.query.engine import Engine
 from slingdb.storage.generation import open_generation
 from slingdb.walks.frontier import NODES_IN_CACHE
 from tests.graphs import both_ways, from_edges, random_graph
-from tests.inspection import corrections_of, manifest_of, stored_probabilities
+from tests.inspection import corrections_of, edges_of, manifest_of, ranks_of, stored_probabilities
 from tests.oracle import hitting_probabilities, power_method, pruned_hitting_probabilities
 
 
@@ -51,8 +51,7 @@ def test_a_node_with_over_255_in_edges_is_pruned_at_the_same_threshold(tmp_path)
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_a_big_graph_is_pushed_to_the_same_entries(build, weighted):
-    graph = random_graph(9, 400, 7000, weighted)  # some steps fit the hash table, and some do not
-    assert graph.nnz > 2**15 / 4
+    graph = random_graph(9, 400, 7000, weighted)
     small = build(graph, weight=weighted)
     graph.resize(NODES_IN_CACHE + 1, NODES_IN_CACHE + 1)
     big = build(graph, weight=weighted)
@@ -100,3 +99,29 @@ def test_enhance_adds_entries_but_never_exceeds_the_truth(tmp_path, compact, wei
     assert (found[True] <= hitting_probabilities(graph, 0.6, len(found[True]) - 1) + 1e-14).all()
     assert np.count_nonzero(found[True]) > np.count_nonzero(found[False])
     assert errors[True] < errors[False]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_nodes_in_community_order_give_the_same_answers_under_their_labels(tmp_path, monkeypatch, weighted):
+    rng = np.random.default_rng(0)
+    ends = rng.integers(600, size=3000)
+    edges = rng.permutation(600)[np.column_stack((ends, ends // 20 * 20 + rng.integers(20, size=3000)))]
+    rows = [(f"n{u}", f"n{v}", 1 + u % 5) for u, v in edges.tolist()] + [
+        ("n1", f"leaf{i}", 1) for i in range(9)
+    ]
+    plain = slingdb.build(rows, tmp_path / "plain", weight=weighted)
+    monkeypatch.setattr("slingdb.construction.indexing._NODES_IN_ANY_ORDER", 0)
+    ordered, nodes = slingdb.build(rows, tmp_path / "ordered", weight=weighted), list(plain.nodes)
+    assert (ranks_of(tmp_path / "ordered") != np.arange(len(nodes))).mean() > 0.9
+    for change in (None, [("n1", "a new one", 2)], rows[::3]):  # the last is rebuilt, and ordered again
+        if change:
+            plain, ordered = (slingdb.update(tmp_path / name, change) for name in ("plain", "ordered"))
+        assert list(ordered.nodes) == list(plain.nodes)
+        assert edges_of(tmp_path / "ordered", ordered) == pytest.approx(edges_of(tmp_path / "plain", plain))
+        assert ordered.matrix(nodes, nodes) == pytest.approx(plain.matrix(nodes, nodes), abs=1e-4)
+        assert ordered.source("n7") == pytest.approx(plain.source("n7"), abs=1e-4)
+        assert ordered.top_k("leaf4", 3, among=nodes).nodes == ["leaf0", "leaf1", "leaf2"]
+        assert [u for batch in ordered.similar_pairs(1, nodes=nodes[::-50]) for u in batch.sources] == nodes[
+            ::-50
+        ][::-1]
+        slingdb.verify(tmp_path / "ordered")

@@ -1,0 +1,101 @@
+"""An order of the nodes that keeps communities together, found from the edges alone.
+
+A push then stays within a few pages of its scratch, and the next target needs the same ones.
+"""
+
+import numpy as np
+from numba import int64
+from numpy import uint64
+
+from slingdb.graph.arrays import Graph
+from slingdb.graph.order import inverse
+from slingdb.support.intrinsics import SCATTER, prefetch
+from slingdb.support.jit import inlined, kernel
+from slingdb.support.radix import sort_words
+from slingdb.support.ranges import fixed_ranges
+
+_ROUNDS = 5
+_MOST_VOTES = 24  # of a node's neighbours, spread evenly over its row
+_LARGEST = 1 << 15  # or else one label would flood a graph with a dense core
+_NODES_A_CALL = 1 << 19
+_EDGES_SAMPLED = 20_000
+
+
+@inlined
+def _collect(
+    offsets: np.ndarray, neighbors: np.ndarray, node: int, labels: np.ndarray, votes: np.ndarray, count: int
+) -> int:
+    first, degree = offsets[node], offsets[node + 1] - offsets[node]
+    for edge in range(first, first + degree, degree // _MOST_VOTES + 1):
+        votes[uint64(count)] = labels[neighbors[uint64(edge)]]
+        count += 1
+    return count
+
+
+@kernel
+def _propagate(
+    graph: Graph,
+    first: int,
+    end: int,
+    salt: int,
+    labels: np.ndarray,
+    sizes: np.ndarray,
+    votes: np.ndarray,
+    tally: np.ndarray,
+) -> None:
+    """Each node in turn takes the commonest label among its neighbours. A hash of the label breaks ties."""
+    for node in range(first, end):
+        ahead = min(node + 3, end - 1)
+        for edge in range(
+            graph.in_offsets[ahead], min(graph.in_offsets[ahead + 1], graph.in_offsets[ahead] + _MOST_VOTES)
+        ):
+            prefetch(labels, graph.in_neighbors[uint64(edge)])
+        count = _collect(graph.in_offsets, graph.in_neighbors, node, labels, votes, int64(0))
+        if count < 4:
+            count = _collect(graph.out_offsets, graph.out_neighbors, node, labels, votes, count)
+        best = uint64(labels[node])
+        for i in range(uint64(count)):
+            # Labels that share a slot add up, which is rare enough not to matter.
+            mixed = (uint64(votes[i]) + uint64(salt)) * SCATTER
+            slot = (mixed >> uint64(40)) & uint64(len(tally) - 1)
+            tally[slot] += 1
+            best = max(
+                best,
+                uint64(tally[slot]) << uint64(48) | (mixed >> uint64(48)) << uint64(32) | uint64(votes[i]),
+            )
+        for i in range(uint64(count)):
+            tally[((uint64(votes[i]) + uint64(salt)) * SCATTER >> uint64(40)) & uint64(len(tally) - 1)] = 0
+        chosen = best & uint64(0xFFFFFFFF)
+        if chosen != labels[node] and sizes[chosen] < _LARGEST:
+            sizes[labels[node]] -= 1
+            sizes[chosen] += 1
+            labels[node] = chosen
+
+
+def _spread(graph: Graph, places: np.ndarray) -> float:
+    """The mean number of bits in the distance between the two ends of an edge."""
+    edges = np.arange(0, len(graph.in_neighbors), len(graph.in_neighbors) // _EDGES_SAMPLED + 1)
+    heads, tails = graph.in_offsets.searchsorted(edges, "right") - 1, graph.in_neighbors[edges]
+    return float(np.log2(1 + np.abs(places[heads].astype(np.int64) - places[tails])).sum()) / max(
+        len(edges), 1
+    )
+
+
+def community_order(graph: Graph) -> np.ndarray | None:
+    """The nodes in their new order, by label propagation. None if their present order is about as good."""
+    present = np.arange(graph.node_count, dtype=np.uint32)
+    labels, sizes = present.copy(), np.ones(graph.node_count, np.int32)
+    scratch = np.empty(2 * _MOST_VOTES, np.uint32), np.zeros(4096, np.uint8)
+    for salt in range(_ROUNDS):
+        for first, end in fixed_ranges(graph.node_count, _NODES_A_CALL):
+            _propagate(graph, first, end, salt, labels, sizes, *scratch)
+        if not salt:
+            early = labels.copy()  # these small groups order the nodes within a community
+    by_group = _sorted_by(early, present)
+    nodes = by_group[_sorted_by(labels[by_group], present)]
+    return nodes if _spread(graph, inverse(nodes)) < _spread(graph, present) - 1 else None
+
+
+def _sorted_by(keys: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """A stable `argsort`."""
+    return sort_words(keys.astype(np.int64) << 32 | positions, high_only=True).astype(np.uint32)

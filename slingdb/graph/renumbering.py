@@ -1,0 +1,78 @@
+"""Rewrite the graph arrays in a folder with the nodes in another order."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+from numba import int64
+from numpy import uint64
+
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
+from slingdb.graph.order import inverse, save_order
+from slingdb.support.intrinsics import prefetch
+from slingdb.support.jit import kernel
+from slingdb.support.npy import ArrayWriter, map_array, save_array
+from slingdb.support.radix import sort_words
+from slingdb.support.ranges import offsets_of, ranges_within
+from slingdb.support.threads import map_ahead
+
+_EDGES_AT_ONCE = 1 << 18
+
+
+@kernel
+def _gather_rows(
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    nodes: np.ndarray,
+    new_ids: np.ndarray,
+    keys: np.ndarray,
+    edges: np.ndarray,
+) -> None:
+    """For each edge of these rows, a key that sorts it into place; and if `edges` has room, where it was."""
+    used = uint64(0)
+    for row in range(len(nodes)):
+        prefetch(offsets, nodes[min(row + 12, len(nodes) - 1)])
+        prefetch(neighbors, offsets[nodes[min(row + 6, len(nodes) - 1)]])
+        for edge in range(uint64(offsets[nodes[row]]), uint64(offsets[nodes[row] + uint64(1)])):
+            keys[used] = row << 32 | int64(neighbors[edge])
+            if len(edges):
+                edges[used] = edge
+            used += uint64(1)
+    for i in range(len(keys)):
+        keys[i] = keys[i] >> 32 << 32 | int64(new_ids[uint64(keys[i] & 0xFFFFFFFF)])
+
+
+def _renumber_rows(
+    folder: Path, way: str, weight_names: list[str], nodes: np.ndarray, new_ids: np.ndarray, threads: int
+) -> None:
+    paths = [folder / name for name in (f"{way}_offsets.npy", f"{way}_neighbors.npy", *weight_names)]
+    offsets, neighbors, *weights = map(map_array, paths)
+    for path in paths:
+        path.unlink()  # the mappings outlive their files
+    save_array(paths[0], new_offsets := offsets_of(np.diff(offsets)[nodes]))
+
+    def rows(bounds: tuple[int, int]) -> list[np.ndarray]:
+        keys = np.empty(new_offsets[bounds[1]] - new_offsets[bounds[0]], np.int64)
+        edges = np.empty(len(keys) if len(weights[0]) else 0, np.int64)
+        _gather_rows(offsets, neighbors, nodes[slice(*bounds)], new_ids, keys, edges)
+        edges = edges[keys.argsort()] if len(edges) else edges
+        return [sort_words(keys).astype(np.uint32), *(values[edges] for values in weights)]
+
+    with contextlib.ExitStack() as stack:
+        files = [
+            stack.enter_context(ArrayWriter(path, old.dtype))
+            for path, old in zip(paths[1:], (neighbors, *weights), strict=True)
+        ]
+        for pieces in map_ahead(rows, ranges_within(new_offsets, _EDGES_AT_ONCE), threads):
+            for file, piece in zip(files, pieces, strict=True):
+                file.append(piece)
+
+
+def renumber(folder: Path, nodes: np.ndarray, threads: int) -> Graph:
+    """Node `nodes[i]` becomes node `i`, and keeps its label."""
+    new_ids = inverse(nodes)
+    _renumber_rows(folder, "in", ["in_weights.npy", GIVEN_WEIGHTS_NAME], nodes, new_ids, min(threads, 4))
+    _renumber_rows(folder, "out", ["out_weights.npy"], nodes, new_ids, min(threads, 4))
+    save_array(folder / "small_divisors.npy", map_array(folder / "small_divisors.npy")[nodes])
+    save_order(folder, map_array(path)[nodes] if (path := folder / "order_ranks.npy").exists() else nodes)
+    return map_graph(folder)

@@ -1,0 +1,34 @@
+"""Sorting words that hold two 32-bit numbers. NumPy's vector sort is ten times slower on some processors."""
+
+import numpy as np
+from numpy import uint64
+
+from slingdb.support.jit import kernel
+
+_MOST_DIGIT_BITS = 12
+
+
+@kernel
+def _pass(words: np.ndarray, shift: int, next_free: np.ndarray, out: np.ndarray) -> None:
+    mask = len(next_free) - 1
+    for word in words:
+        next_free[uint64((word >> shift) & mask)] += 1
+    start = 0
+    for digit in range(len(next_free)):
+        next_free[digit], start = start, start + next_free[digit]
+    for word in words:
+        digit = uint64((word >> shift) & mask)
+        out[uint64(next_free[digit])] = word
+        next_free[digit] += 1
+
+
+def sort_words(words: np.ndarray, *, high_only: bool = False) -> np.ndarray:
+    """Returns the words in order, and overwrites `words`. With `high_only`, low halves are not compared."""
+    differing, spare = int(np.bitwise_or.reduce(words) ^ np.bitwise_and.reduce(words)), np.empty_like(words)
+    for shift in (0, 32)[high_only:] if len(words) else ():
+        bits = ((differing >> shift) & 0xFFFFFFFF).bit_length()
+        for passes in range(-(-bits // _MOST_DIGIT_BITS), 0, -1):
+            width = -(-bits // passes)
+            _pass(words, shift, np.zeros(1 << width, np.int64), spare)
+            words, spare, shift, bits = spare, words, shift + width, bits - width
+    return words

@@ -1,0 +1,112 @@
+"""A step of the push without weights, in 32 bits a node.
+
+Values are whole quanta, so their sums are exact in any order, and the entries are those of `spread`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64
+from numpy import uint64
+
+from slingdb.graph.arrays import Graph
+from slingdb.support.intrinsics import (
+    LANES,
+    copy_lanes,
+    fill_lanes,
+    prefetch,
+)
+from slingdb.support.jit import inlined
+from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, divisor
+
+# A cell holds a node's sum above its small divisor, so that a visit touches one place in memory.
+_DIVISOR_BITS = 8
+_DIVISOR_MASK = (1 << _DIVISOR_BITS) - 1
+_LARGEST_SUM = (1 << 32 - _DIVISOR_BITS) - 1
+_QUEUED = 2048
+_AHEAD = 64
+
+
+class Narrow(NamedTuple):
+    cells: np.ndarray  # empty with weights
+    receivers: np.ndarray  # a queue of edges, so that the loop over them has no row ends to mispredict
+    amounts: np.ndarray
+
+
+def new_narrow(graph: Graph) -> Narrow:
+    cells = graph.small_divisors[: 0 if len(graph.in_weights) else None].astype(np.uint32)
+    return Narrow(cells, *np.zeros((2, _QUEUED + 2 * LANES + _AHEAD), np.uint32))
+
+
+@inlined
+def fits(narrow: Narrow, frontier: Frontier, size: int) -> bool:
+    total = 0
+    for i in range(uint64(size)):
+        total += int64(frontier.values[i])
+    return len(narrow.cells) > 0 and total <= _LARGEST_SUM
+
+
+@inlined
+def _deliver(narrow: Narrow, queued: int, listed: np.ndarray, touched: int) -> int:
+    cells, is_far = narrow.cells, len(narrow.cells) > NODES_IN_CACHE
+    for i in range(uint64(queued)):
+        if is_far:
+            prefetch(cells, narrow.receivers[i + uint64(_AHEAD)])
+        node = narrow.receivers[i]
+        before = cells[node]
+        cells[node] = before + narrow.amounts[i]
+        listed[uint64(touched)] = node
+        touched += before <= _DIVISOR_MASK
+    return touched
+
+
+@inlined
+def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -> int:
+    offsets, neighbors, nodes = graph.out_offsets, graph.out_neighbors, frontier.nodes
+    queued = touched = int64(0)
+    for i in range(uint64(size)):
+        ahead = offsets[nodes[min(i + uint64(10), uint64(size - 1))]]
+        prefetch(neighbors, ahead)
+        prefetch(neighbors, ahead + LANES)
+        edge, end = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
+        amount = np.uint32(int64(frontier.values[i]) << _DIVISOR_BITS)
+        while True:
+            count = min(end - edge, 2 * LANES)
+            if edge + 2 * LANES <= len(neighbors):
+                copy_lanes(narrow.receivers, queued, neighbors, edge)
+                copy_lanes(narrow.receivers, queued + LANES, neighbors, edge + LANES)
+            else:
+                for lane in range(count):
+                    narrow.receivers[queued + lane] = neighbors[edge + lane]
+            fill_lanes(narrow.amounts, queued, amount)
+            fill_lanes(narrow.amounts, queued + LANES, amount)
+            edge, queued = edge + count, queued + count
+            if queued >= _QUEUED:
+                touched, queued = _deliver(narrow, queued, frontier.touched, touched), int64(0)
+            if edge == end:
+                break
+    return _deliver(narrow, queued, frontier.touched, touched)
+
+
+@inlined
+def keep_narrow_above(
+    graph: Graph, frontier: Frontier, touched: int, narrow: Narrow, root_c: float, threshold: float
+) -> int:
+    """Like `keep_above`, after `spread_narrow`."""
+    candidates, least_sum = uint64(0), uint64(min(threshold / root_c, _LARGEST_SUM)) << uint64(_DIVISOR_BITS)
+    for i in range(uint64(touched)):
+        node = frontier.touched[i]
+        cell = uint64(narrow.cells[node])
+        small = cell & uint64(_DIVISOR_MASK)
+        narrow.cells[node] = small
+        frontier.nodes[candidates], frontier.touched[candidates] = node, cell
+        candidates += uint64(cell > least_sum * small)
+    size = uint64(0)
+    for i in range(candidates):
+        node, cell = frontier.nodes[i], int64(frontier.touched[i])
+        prefetch(graph.out_offsets, node)
+        small = cell & _DIVISOR_MASK
+        value = (cell >> _DIVISOR_BITS) * root_c / (small if small < 255 else divisor(graph, node))
+        frontier.nodes[size], frontier.values[size] = node, value
+        size += uint64(value > threshold)
+    return int64(size)
