@@ -6,14 +6,13 @@ import numpy as np
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment
-from slingdb.construction.sweep import sweep_task
+from slingdb.construction.sweep import LargeRows, sweep_task
 from slingdb.construction.tasks import TaskRunner
-from slingdb.corrections.rows import LargeValues
 from slingdb.corrections.solve import check_corrections, solve
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import offsets_of, ranges_within
-from slingdb.walks.products import Transitions, sum_rows
+from slingdb.walks.products import Transitions
 
 
 class _System:
@@ -26,7 +25,7 @@ class _System:
         )
         share = min(max(work[-1] / (4 * runner.threads), 1 << 21), 1 << 26)
         self._groups = [segments[start:stop] for start, stop in ranges_within(work, share)]
-        self._large: list[tuple[int, LargeValues]] = []
+        self._large: list[LargeRows] = []
 
     def sweep(self, corrections: np.ndarray) -> np.ndarray:
         """A times `corrections`."""
@@ -38,13 +37,13 @@ class _System:
         for _, (part, large) in self._runner.run(sweep_task, tasks):
             rows[large.first_node :][: len(part)] = part
             if is_first:
-                self._large.append((large.first_node, large.mapped(self._job)))
+                self._large.append(large)
         path.unlink()
         return rows
 
     def multiply_large(self, vector: np.ndarray, out: np.ndarray) -> None:
-        for first, large in self._large:
-            sum_rows(*large, False, vector, out[first:][: len(large.offsets) - 1])
+        for large in self._large:
+            large.multiply(self._job, vector, out)
 
 
 def solve_corrections(job: Job, segments: list[Segment], runner: TaskRunner, advance: Advance) -> np.ndarray:

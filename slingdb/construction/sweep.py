@@ -8,9 +8,10 @@ import numpy as np
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.corrections.rows import LargeValues, RowReader
+from slingdb.corrections.rows import RowReader
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.ranges import fixed_ranges
+from slingdb.walks.products import sum_rows
 
 _PARTS = {"offsets": np.int64, "targets": np.uint32, "squares": np.float64}
 
@@ -21,8 +22,10 @@ class LargeRows(NamedTuple):
     name: str
     first_node: int
 
-    def mapped(self, job: Job) -> LargeValues:
-        return LargeValues(*(map_array(job.scratch / f"{self.name}.{part}") for part in _PARTS))
+    def multiply(self, job: Job, vector: np.ndarray, out: np.ndarray) -> None:
+        """Maps the files anew, since a big build has more of them than may be open."""
+        offsets, targets, squares = (map_array(job.scratch / f"{self.name}.{part}") for part in _PARTS)
+        sum_rows(offsets, targets, squares, False, vector, out[self.first_node :][: len(offsets) - 1])
 
 
 def sweep_task(

@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     """
 
     offsets: np.ndarray
-    words: np.ndarray  # `key << value_bits | value`, by step but in no order within one
+    words: np.ndarray  # `key << value_bits | value`, ascending
     above: np.ndarray
     below: np.ndarray
 
@@ -129,6 +129,21 @@ def _compare(own: np.void, end: int, mask: int, frontier: Frontier, kept: int) -
     return above, below
 
 
+@inlined
+def _sort(targets: np.ndarray) -> None:
+    """Shell's sort: most steps have a few dozen entries."""
+    gap = 1
+    while gap < len(targets) // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, len(targets)):
+            target, place = targets[uint64(i)], i
+            while place >= gap and targets[uint64(place - gap)] > target:
+                targets[uint64(place)], place = targets[uint64(place - gap)], place - gap
+            targets[uint64(place)] = target
+        gap //= 3
+
+
 @kernel
 def _follow(
     graph: Graph,
@@ -157,7 +172,9 @@ def _follow(
             work += touched + degree
             least = least_quanta(step) if len(out.words) else 0.0
             kept = _settle(frontier, touched, root_c, divisor(graph, node), least)
-            for target in frontier.touched[: kept if len(out.words) else 0]:
+            written = frontier.touched[: kept if len(out.words) else 0]
+            _sort(written)
+            for target in written:
                 if used < len(out.words):
                     out.words[used] = (step << layout.target_bits | target) << bits | int64(
                         frontier.sums[target]

@@ -13,6 +13,7 @@ from slingdb.storage.record_kernels import (
     count_of,
     entry_offsets,
     first_entry,
+    prefetch_record,
     read_couple,
     read_entry,
     tag_of,
@@ -80,6 +81,7 @@ def _sum_records(
     last = len(corrections) - 1
     for index in range(len(records)):
         record, count = records[index], count_of(records[index])
+        prefetch_record(records[min(index + 1, len(records) - 1)], 3 * count)
         address, key, even, odd = first_entry(record, count), 0, 0.0, 0.0
         for i in range(count >> 1):
             gap, value, next_gap, next_value, address = read_couple(

@@ -1,7 +1,8 @@
 """Compute records again until none has drifted too far from its in-neighbours'."""
 
 import itertools
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ from slingdb.support.threads import map_ahead
 from slingdb.walks.frontier import divisor
 
 _EDGES_A_TASK = 1 << 9, 1 << 13
+# Drifts down to this share of the largest go first: their moves would undo the work on smaller ones.
+_URGENT = 0.2
+_HELD_IN_MEMORY = 1024  # records of one round
 
 
 class Repaired(NamedTuple):
@@ -30,7 +34,7 @@ class Repaired(NamedTuple):
     is_new: np.ndarray  # which nodes have a new record
     drift: np.ndarray
     computed: int
-    files: list[np.ndarray]  # the new records lie in these, so they must outlive `known`
+    rounds: list[np.ndarray]  # the new records lie in these, so they must outlive `known`
     store: RecordStore
 
     def find(self, nodes: np.ndarray) -> np.ndarray:
@@ -38,7 +42,6 @@ class Repaired(NamedTuple):
 
 
 class _Computed(NamedTuple):
-    nodes: np.ndarray
     packed: Packed
     moves: np.ndarray
 
@@ -74,42 +77,44 @@ class Repair:
         stored = old.array(DRIFT_NAME)
         self._drift[: len(stored)] = stored
         self._store = old.records
-        self._files: list[np.ndarray] = []
+        self._rounds: list[np.ndarray] = []
         layout = old.manifest.layout._replace(node_count=node_count)
         self._recurrence = Recurrence(graph, old.records, self._known, self._budget, layout)
         added = np.arange(old_count, node_count)
         empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
-        self._install([_Computed(added, empty, np.ones(len(added)))])
+        self._install(added, [_Computed(empty, np.ones(len(added)))])
 
     def _compute(self, nodes: np.ndarray) -> list[_Computed]:
         results = []
         for done, (offsets, words, above, below) in self._recurrence.compute(nodes):
-            for start, stop in itertools.pairwise(offsets.tolist()):
-                words[start:stop].sort()
             results.append(
-                _Computed(
-                    done, encode(done, offsets, words, value_bits(self._budget)), np.maximum(above, below)
-                )
+                _Computed(encode(done, offsets, words, value_bits(self._budget)), np.maximum(above, below))
             )
         return results
 
-    def _install(self, results: Iterable[_Computed]) -> np.ndarray:
-        """Move the records to a file, and use them once all are there. Returns how far each moved."""
-        path, parts, size = self._scratch / f"records-{len(self._files)}", [], 0
-        with ArrayWriter(path, np.uint8) as file:
-            for nodes, packed, moves in results:
-                file.append(packed.data)
-                parts.append((nodes, packed.offsets[:-1] + size, moves))
-                size += len(packed.data)
-        nodes, starts, moves = map(np.concatenate, zip(*parts, strict=True))
-        self._files.append(map_array(path))
-        self._known[nodes] = Packed(self._files[-1], np.append(starts, size)).records
-        self._is_new[nodes] |= moves > 0
-        return moves
+    def _install(self, nodes: np.ndarray, results: Iterable[_Computed]) -> np.ndarray:
+        """Use the new records of `nodes` once all are there. Returns how far each moved."""
+        lengths, moves = [], []
+
+        def pieces() -> Iterator[np.ndarray]:
+            for packed, some_moves in results:
+                lengths.append(np.diff(packed.offsets))
+                moves.append(some_moves)
+                yield packed.data
+
+        if len(nodes) <= _HELD_IN_MEMORY:  # rounds can be many, and each mapping holds a file open
+            self._rounds.append(np.concatenate(list(pieces())))
+        else:
+            with ArrayWriter(path := self._scratch / f"records-{len(self._rounds)}", np.uint8) as file:
+                deque(map(file.append, pieces()), 0)
+            self._rounds.append(map_array(path))
+        self._known[nodes] = Packed(self._rounds[-1], offsets_of(np.concatenate(lengths))).records
+        self._is_new[nodes] |= (moved := np.concatenate(moves)) > 0
+        return moved
 
     def run(self, due: np.ndarray, most_edges: float, advance: Advance) -> Repaired | None:
         """Start from the nodes whose in-edges changed. None if it would read over `most_edges` in-edges."""
-        listed, computed = np.empty(self._graph.node_count, np.int64), 0
+        listed, waiting, computed = np.empty(self._graph.node_count, np.int64), due[:0], 0
         while len(due):
             work = offsets_of(self._graph.in_degrees(due) + 1)
             if (most_edges := most_edges - work[-1]) < 0:
@@ -121,11 +126,13 @@ class Repair:
                 if len(tasks) == 1
                 else map_ahead(self._compute, tasks, self._threads)
             )
-            moves = self._install(itertools.chain.from_iterable(results))
+            moves = self._install(due, itertools.chain.from_iterable(results))
             advance(len(due))
             self._drift[due], computed = 0.0, computed + len(due)
             count = _add_drift(
                 self._graph, due, self._budget.c * moves, self._drift, most_drift(self._budget), listed
             )
-            due = np.sort(listed[:count])
-        return Repaired(self._known, self._is_new, self._drift, computed, self._files, self._store)
+            waiting = np.append(waiting, listed[:count])
+            is_urgent = self._drift[waiting] >= self._drift[waiting].max(initial=0) * _URGENT
+            due, waiting = np.sort(waiting[is_urgent]), waiting[~is_urgent]
+        return Repaired(self._known, self._is_new, self._drift, computed, self._rounds, self._store)
