@@ -1,5 +1,6 @@
 """Build a generated graph the size of LiveJournal, and a tenth of it, then check and time the answers.
 
+For the size of Indochina, give --nodes 7400000 --edges 194000000.
 With --shapes, build hard shapes and a million text labels under a small budget instead.
 """
 
@@ -8,6 +9,7 @@ import os
 import resource
 import shutil
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +19,14 @@ import scipy.sparse
 
 import slingdb
 from tools.baselines.plain_walks import estimate_pair
-from tools.bench.measured_build import measured_build
+from tools.bench.contender import contender
+from tools.bench.measured_build import measured_build, measured_update
+from tools.bench.updating import random_changes
 from tools.bench.yardsticks import product_timer, seconds
 from tools.generate_graph import write_graph
 
 _EPS = 0.0125
-_DISK_PER_EDGE = 350
+_DISK_PER_NODE, _DISK_PER_EDGE = 3500, 60
 
 
 def _build(name: str, edges: Path, index: Path, **options: Any) -> tuple[float, int]:
@@ -80,13 +84,51 @@ def _time_queries(path: Path) -> None:
             print(f"{name}, {state}: {took * 1e6:.1f} us, {reads:.2f} disk reads", flush=True)
 
 
-def run_scale(folder: Path, nodes: int, edges: int, cache: Path) -> None:
-    if shutil.disk_usage(folder).free < _DISK_PER_EDGE * edges:
-        raise SystemExit(f"This needs about {_DISK_PER_EDGE * edges / 1e9:.0f} GB of free disk in {folder}.")
+def _time_rankings(inward: scipy.sparse.csr_array, path: Path, product: float) -> None:
+    (index := slingdb.open(path)).warm()
+    hubs, rng = np.argsort(-np.diff(inward.indptr))[:10].tolist(), np.random.default_rng(0)
+    for name, nodes, options in (
+        ("the 10 biggest hubs", hubs, {}),
+        ("5 random nodes with refine", rng.integers(len(index), size=5).tolist(), {"refine": True}),
+    ):
+        took = seconds(lambda: [index.top_k(u, 20, **options) for u in nodes]) / len(nodes)  # noqa: B023
+        print(f"top_k, {name}: {took:.2f} s, {took / product:.1f} products", flush=True)
+
+
+def _time_updates(inward: scipy.sparse.csr_array, path: Path, rebuild: float, sizes: Sequence[int]) -> None:
+    rng, changes = np.random.default_rng(0), path.with_name("changes.npz")
+    for size in sizes:
+        np.savez(changes, *random_changes(inward, size, rng))
+        took, _, memory, _ = measured_update(changes, path)
+        done = slingdb.open(path).info.last_update or {}
+        print(
+            f"update of {size:,} edges: {took:.1f} s, {took / rebuild:.3f} of a build, {done['records']:,} "
+            f"records, private memory {memory / 1e6:.0f} MB",
+            flush=True,
+        )
+
+
+def _compare(revision: str, file: Path, path: Path, ours: float) -> None:
+    with contender(revision) as other:
+        took = other.build(file, path, eps=_EPS, threads=2)
+        refined = np.mean(other.each("top_k", [0], refine=True))
+    shutil.rmtree(path)
+    print(
+        f"{revision}: builds in {took:.1f} s, so ours takes {ours / took:.2f}; top_k with refine "
+        f"{refined:.1f} s"
+    )
+
+
+def run_scale(
+    folder: Path, nodes: int, edges: int, cache: Path, updates: Sequence[int], against: str | None
+) -> None:
+    if shutil.disk_usage(folder).free < (needed := _DISK_PER_NODE * nodes + _DISK_PER_EDGE * edges):
+        raise SystemExit(f"This needs about {needed / 1e9:.0f} GB of free disk in {folder}.")
     per_entry = []
     for name, share in (("a tenth", 10), ("full size", 1)):
         if not (file := cache / f"generated-{nodes // share}-{edges // share}.txt").exists():
             write_graph(file, nodes // share, edges // share)
+        shutil.rmtree(folder / "index", ignore_errors=True)
         took, entries = _build(name, file, folder / "index", memory="1GB")
         per_entry.append(took / entries)
     print(f"time per entry, full size over a tenth: {per_entry[1] / per_entry[0]:.2f}")
@@ -100,6 +142,12 @@ def run_scale(folder: Path, nodes: int, edges: int, cache: Path) -> None:
     product = product_timer(inward)()
     print(f"one product: {product * 1e3:.0f} ms, so the build took {took / product:,.0f} products")
     _check_answers(inward, folder / "index")
+    _time_rankings(inward, folder / "index", product)
+    _time_updates(inward, folder / "index", took, updates)
+    if against:
+        shutil.rmtree(folder / "index")
+        del inward, sources, targets
+        _compare(against, file, folder / "index", took)
 
 
 def run_shapes(folder: Path) -> None:
@@ -121,6 +169,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=5_000_000)
     parser.add_argument("--edges", type=int, default=70_000_000)
+    parser.add_argument("--updates", type=int, nargs="*", default=[1000], metavar="EDGES")
+    parser.add_argument("--against", metavar="REVISION", help="also build with a git revision")
     parser.add_argument("--shapes", action="store_true")
     parser.add_argument(
         "--keep-graphs", type=Path, metavar="FOLDER", help="keep and reuse the generated files there"
@@ -130,7 +180,14 @@ def main() -> None:
         if arguments.shapes:
             run_shapes(Path(name))
         else:
-            run_scale(Path(name), arguments.nodes, arguments.edges, arguments.keep_graphs or Path(name))
+            run_scale(
+                Path(name),
+                arguments.nodes,
+                arguments.edges,
+                arguments.keep_graphs or Path(name),
+                arguments.updates,
+                arguments.against,
+            )
 
 
 if __name__ == "__main__":

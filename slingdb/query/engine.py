@@ -23,7 +23,7 @@ from slingdb.query.walker import Walker
 from slingdb.query.zeros import Verdict, can_meet, load_search
 from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import Generation
-from slingdb.storage.lookup import locate
+from slingdb.storage.lookup import locate, read_one_record
 from slingdb.storage.records import damaged_record
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.lazy import lazy
@@ -163,6 +163,9 @@ class Engine:
 
     def _stored(self, start: Start) -> Listing:
         """The hitting probabilities of a start, as the records give them."""
+        if start.is_one_node and self._is_plain:
+            longest = self._generation.manifest.longest_record
+            return Listing(*read_one_record(self._records, start.nodes.item(), self._layout, longest))
         if start.is_one_node:
             offsets, keys, values = self.entries(start.nodes)
             return Listing(keys[: offsets.item(1)], values[: offsets.item(1)])
@@ -175,20 +178,24 @@ class Engine:
         """In the order of labels."""
         stored = None if refine else self._stored(start)
         walker, scores = self._borrow_walker(), np.zeros(self._layout.node_count)
-        nodes, values = (
+        order, most = self._generation.order, self._c if start.step or start.is_one_node else 1.0
+        touched = (
             walker.bounded(start, self._budget.refined_loss(0.0)) if stored is None else walker.stored(stored)
         )
-        ranks_of = self._generation.order.ranks_of
-        members = ranks_of(start.nodes)
+        walker.write_scores(touched, most, order.ranks, scores)
+        if not (refine or start.is_one_node):  # a mean of many scores is small, and theta drops most of it
+            walker.write_scores(
+                walker.scaled(start, 2 * guessed_scale(walker, start)),
+                most,
+                order.ranks,
+                scores,
+                is_second=True,
+            )
+        members = order.ranks_of(start.nodes)
         if start.is_one_node:
-            scores[ranks_of(nodes)] = np.minimum(values, self._c, out=values)
             scores[members] = 1.0
-        else:
-            scores[ranks_of(nodes)] = values
-            if not refine:  # a mean of many nodes' scores is small, and theta would drop most of it
-                nodes, values = walker.scaled(start, guessed_scale(walker, start))
-                np.maximum.at(scores, ranks_of(nodes), values)
-            own = np.minimum(scores[members], self._c + (1 - self._c) * start.weights * (not start.step))
+        elif not start.step:  # a member's score with itself is 1, and no other is above c
+            own = np.minimum(scores[members], self._c + (1 - self._c) * start.weights)
             np.minimum(scores, self._c, out=scores)[members] = own
         self._walkers.append(walker)
         return scores
@@ -245,9 +252,11 @@ class Engine:
         self.pair(node, node)
         self.pairs(nodes, nodes)
         self.matrix(nodes, nodes)
+        self._stored(start)
         self._stored(start._replace(step=1))
         walker = self._borrow_walker()
-        walker.scaled(start._replace(step=1), 1.0)
+        touched = walker.scaled(start._replace(step=1), 1.0)
+        walker.write_scores(touched, 1.0, self._generation.order.ranks, np.zeros(self._layout.node_count))
         nobody = Ranked(np.empty(0, np.uint32), np.empty(0))
         best_votes(walker, start, nobody, self._rule(Selection(1), 1.0), NO_NODES)
         load_search(self._graph, walker.frontier)

@@ -8,11 +8,12 @@ from numpy import uint64
 
 from slingdb.graph.arrays import Graph
 from slingdb.support.jit import inlined, kernel
-from slingdb.walks.frontier import Frontier, divisor
-from slingdb.walks.passes import EDGES_PER_CALL, EVERY_NODE, Scratch, inward, outward, send
+from slingdb.walks.frontier import Frontier, add_to, divisor
+from slingdb.walks.passes import EDGES_PER_CALL, EVERY_NODE, Scratch, inward, outward, send, settle_whole
 
 # Nothing smaller is sent on, so that no product with a weight underflows.
 _SMALLEST = 1e-150
+_UNIT = 2.0**-62  # of a pass: all the probability together is at most 1
 
 
 class Reach(NamedTuple):
@@ -31,41 +32,41 @@ class Listing(NamedTuple):
 
 
 @inlined
-def _arrive(
-    graph: Graph,
-    frontier: Frontier,
-    touched: int,
-    key: int,
-    least: tuple[float, float],
-    out: Listing,
-    used: int,
-) -> tuple[int, int, float]:
-    """Turn the sums into entries and candidates to go on from. Returns both counts, and the whole mass."""
-    count = len(graph.small_divisors) if touched == EVERY_NODE else touched
-    candidates, mass = int64(0), 0.0
-    for i in range(count):
-        node = uint64(i) if touched == EVERY_NODE else uint64(frontier.touched[uint64(i)])
-        value, frontier.sums[node] = frontier.sums[node], 0.0
-        mass += value
-        if value > least[0]:
-            out.keys[uint64(used)], out.values[uint64(used)] = key | int64(node), value
-            used += 1
-        frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, value
-        candidates += value > least[1] * graph.small_divisors[node]
-    return used, candidates, mass
+def _list(frontier: Frontier, node: int, key: int, least: float, out: Listing, used: int) -> int:
+    if frontier.sums[node] > least:
+        out.keys[uint64(used)], out.values[uint64(used)] = key | int64(node), frontier.sums[node]
+        return used + 1
+    return used
 
 
 @inlined
-def _depart(graph: Graph, frontier: Frontier, candidates: int, root_c: float, least: float) -> int:
-    """Keep the nodes that are worth leaving, each with what it gives an in-edge. Returns how many."""
-    size = int64(0)
-    for i in range(uint64(candidates)):
+def _depart(graph: Graph, frontier: Frontier, touched: int, root_c: float, least: float) -> tuple[int, float]:
+    """Keep the nodes worth leaving, each with what it gives an in-edge. Also returns all the mass."""
+    candidates, size, mass = uint64(0), uint64(0), 0.0
+    for node in frontier.touched[:touched]:
+        value, frontier.sums[node] = frontier.sums[node], 0.0
+        frontier.nodes[candidates], frontier.values[candidates], mass = node, value, mass + value
+        candidates += uint64(value > least * graph.small_divisors[node])
+    for i in range(candidates):
         node, value = frontier.nodes[i], frontier.values[i]
         degree = graph.in_offsets[node + uint64(1)] - graph.in_offsets[node]
-        frontier.nodes[uint64(size)] = node
-        frontier.values[uint64(size)] = value * root_c / divisor(graph, node)
-        size += (degree > 0) & (value > least * degree)
-    return size
+        frontier.nodes[size], frontier.values[size] = node, value * root_c / divisor(graph, node)
+        size += uint64((degree > 0) & (value > least * degree))
+    return int64(size), mass
+
+
+@inlined
+def _depart_from_any(graph: Graph, scratch: Scratch, root_c: float, least: float) -> tuple[int, float]:
+    """`_depart` after a pass. The loop has no branch, so that it runs in vector lanes."""
+    sums, whole, starts = scratch.frontier.sums, scratch.whole, graph.in_offsets
+    size = edges = mass = int64(0)
+    most_divisor = 1 if len(graph.in_weights) else len(starts)
+    for node in range(uint64(len(starts) - 1)):
+        value, degree = sums[node] * (1 / _UNIT), starts[node + uint64(1)] - starts[node]
+        is_kept = int64((degree > 0) & (sums[node] > least * degree))
+        sums[node], whole[node] = 0.0, int64(value * root_c / max(min(degree, most_divisor), 1)) & -is_kept
+        size, edges, mass = size + is_kept, edges + (degree & -is_kept), mass + int64(value)
+    return settle_whole(inward(graph), scratch, size, edges, _UNIT), mass * _UNIT
 
 
 @kernel
@@ -80,19 +81,27 @@ def walk_forward(
 ) -> tuple[int, int, int, bool]:
     """Go on from `at`: the step, the size of the frontier, the entries in `out`, and whether it is the start.
 
-    The frontier holds hitting probabilities of that step. The walk is over when it is empty. It pauses
-    when `out` might not hold another step.
+    At the start, `out` holds where the walk is. It is over when the frontier is empty, and pauses when `out`
+    might not hold another step.
     """
     (step, size, used, is_start), frontier, work = at, scratch.frontier, 0
+    if is_start:
+        for i in range(used):
+            add_to(frontier, i, out.keys[i] & ((1 << bits) - 1), out.values[i])
+        size = _depart(graph, frontier, used, root_c, _SMALLEST)[0]
     while size and work < EDGES_PER_CALL and used + len(frontier.sums) <= len(out.keys):
+        touched, edges = send(inward(graph), outward(graph), scratch, size, _UNIT)
+        step, work = step + 1, work + edges
         decay = root_c**step
-        least = _SMALLEST if is_start else max(reach.share / (decay * root_c), _SMALLEST)
-        touched, edges = send(
-            inward(graph), outward(graph), scratch, _depart(graph, frontier, size, root_c, least)
-        )
-        step, decay, work, is_start = step + 1, decay * root_c, work + edges, False
-        limits = reach.listed / decay, max(reach.share / (decay * root_c), _SMALLEST)
-        used, size, mass = _arrive(graph, frontier, touched, step << bits, limits, out, used)
+        listed, least = reach.listed / decay, max(reach.share / (decay * root_c), _SMALLEST)
+        if touched == EVERY_NODE:
+            for node in range(uint64(len(graph.small_divisors))):
+                used = _list(frontier, node, step << bits, listed, out, used)
+            size, mass = _depart_from_any(graph, scratch, root_c, least)
+        else:
+            for near in frontier.touched[:touched]:
+                used = _list(frontier, near, step << bits, listed, out, used)
+            size, mass = _depart(graph, frontier, touched, root_c, least)
         if mass * decay <= reach.tail:
             size = 0
-    return step, size, used, is_start
+    return step, size, used, False

@@ -7,7 +7,7 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.storage.lookup import DAMAGED, checked_record, find_value
-from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
+from slingdb.storage.record_kernels import count_of, first_entry, prefetch_record, read_entry, tag_of
 from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS
 from slingdb.support.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.support.jit import brief_kernel, inlined, kernel
@@ -113,7 +113,10 @@ def _merge(first: int, second: int, corrections: np.ndarray, bits: int, scratch:
 def _score(
     u: int, v: int, table: np.ndarray, corrections: np.ndarray, bits: int, scratch: np.ndarray
 ) -> float:
-    ours, theirs = find_value(table, u), find_value(table, v)
+    ours = find_value(table, u)
+    prefetch_record(ours[0], ours[1])
+    theirs = find_value(table, v)
+    prefetch_record(theirs[0], theirs[1])
     return _merge(
         checked_record(table, u, ours), checked_record(table, v, theirs), corrections, bits, scratch
     )

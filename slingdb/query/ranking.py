@@ -6,9 +6,12 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.graph.arrays import Graph
 from slingdb.graph.order import Order
 from slingdb.query.selection import Selection
 from slingdb.support.jit import inlined, kernel
+from slingdb.walks.frontier import Frontier, divisor
+from slingdb.walks.passes import EVERY_NODE, scan_above
 
 _DEGREES_LOOKED_UP = 512
 _EVERY_NODE = np.empty(0, np.uint8)
@@ -75,15 +78,35 @@ def _weighted(score: float, node: int, rule: Rule, in_offsets: np.ndarray) -> fl
 
 @kernel
 def _keep_best(
-    nodes: np.ndarray, scores: np.ndarray, rule: Rule, in_offsets: np.ndarray, unwanted: np.ndarray
+    graph: Graph,
+    frontier: Frontier,
+    touched: int,
+    root_c: float,
+    least: float,
+    rule: Rule,
+    unwanted: np.ndarray,
 ) -> int:
-    """Move the best `k` to the front, the best first, and return how many there are."""
-    size, least, k = 0, rule.least, rule.k
-    for i in range(len(nodes)):
-        node, score = nodes[i], min(scores[i], rule.most)
+    """Put the best `k` of the sums in the frontier, the best first, and return how many there are.
+
+    The sums are those of `push_back`, or with a `root_c` of 0 the scores themselves. They are cleared.
+    """
+    nodes, scores, sums, size, k = frontier.nodes, frontier.values, frontier.sums, 0, rule.k
+    # Most nodes are passed over on their sum and their small divisor alone.
+    caution = 0.999 / root_c if root_c and not rule.popularity else 0.0
+    count = scan_above(graph, frontier, least * caution) if touched == EVERY_NODE else touched
+    for i in range(uint64(count)):
+        if touched == EVERY_NODE:
+            node, score = nodes[i], scores[i]
+        else:
+            node = frontier.touched[i]
+            score, sums[node] = sums[node], 0.0
+        if score <= least * caution * graph.small_divisors[node]:
+            continue
+        if root_c:
+            score = min(score * root_c / divisor(graph, node), rule.most)
         if len(rule.powers):
-            score = _weighted(score, node, rule, in_offsets)
-        if score < least or (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
+            score = _weighted(score, node, rule, graph.in_offsets)
+        if not k or score < least or (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
             continue
         if len(rule.order.ranks):  # the heap holds ranks
             node = rule.order.ranks[node]
@@ -119,12 +142,17 @@ def make_rule(selection: Selection, order: Order, node_count: int, most: float) 
 
 
 def best_first(
-    scored: tuple[np.ndarray, np.ndarray], rule: Rule, in_offsets: np.ndarray, unwanted: np.ndarray
+    graph: Graph,
+    frontier: Frontier,
+    touched: int,
+    root_c: float,
+    least: float,
+    rule: Rule,
+    unwanted: np.ndarray,
 ) -> Ranked:
-    """The best nodes that are not in the ascending array `unwanted`. `scored` is overwritten."""
-    nodes, scores = scored
-    size = _keep_best(nodes, scores, rule, in_offsets, unwanted) if rule.k else 0
-    return Ranked(nodes[:size].copy(), scores[:size].copy())
+    """`_keep_best`, in new arrays. `unwanted` is ascending."""
+    size = _keep_best(graph, frontier, touched, root_c, least, rule, unwanted)
+    return Ranked(frontier.nodes[:size].copy(), frontier.values[:size].copy())
 
 
 def merge(one: Ranked, other: Ranked, rule: Rule) -> Ranked:

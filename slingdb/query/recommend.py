@@ -12,18 +12,14 @@ from slingdb.walks.frontier import Frontier, Rows, spread_along
 
 @kernel
 def _count_votes(graph: Graph, frontier: Frontier, voters: int) -> int:
-    """Turn a frontier of voters into one of their in-neighbours. Returns its size."""
-    touched = spread_along(Rows(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, voters)
-    for i in range(touched):
-        node = frontier.touched[i]
-        frontier.nodes[i], frontier.values[i], frontier.sums[node] = node, frontier.sums[node], 0.0
-    return touched
+    """Give each voter's score to the sums of its in-neighbours. Returns the number touched."""
+    return spread_along(Rows(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, voters)
 
 
 def best_votes(walker: Walker, start: Start, peers: Ranked, rule: Rule, exclude: np.ndarray) -> Ranked:
     graph, frontier, voters = walker.graph, walker.frontier, len(peers.nodes)
     frontier.nodes[:voters], frontier.values[:voters] = peers
-    size = _count_votes(graph, frontier, voters)
+    touched = _count_votes(graph, frontier, voters)
     known = [start.nodes] if start.is_new_node else [start.nodes, graph.in_row(start.nodes.item())]
     unwanted = np.sort(np.concatenate([*known, exclude]))
-    return best_first((frontier.nodes[:size], frontier.values[:size]), rule, graph.in_offsets, unwanted)
+    return best_first(graph, frontier, touched, 0.0, 0.0, rule, unwanted)

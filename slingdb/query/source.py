@@ -4,19 +4,48 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import int64
+from numpy import uint64
 
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import kernel
-from slingdb.walks.frontier import add_to, divisor, keep_above, keep_any_above
-from slingdb.walks.passes import EDGES_PER_CALL, EVERY_NODE, Scratch, inward, outward, send
+from slingdb.support.jit import inlined, kernel
+from slingdb.walks.frontier import Frontier, add_to, divisor, keep_above, settle_candidates
+from slingdb.walks.passes import (
+    EDGES_PER_CALL,
+    EVERY_NODE,
+    Scratch,
+    inward,
+    outward,
+    scan_above,
+    send,
+    settle_whole,
+    was_pass,
+)
 
 
 class Dropping(NamedTuple):
-    """At step l, values up to `base * growth ** l` go no further. Scores up to `floor` are not listed."""
+    """At step l, values up to `base * growth ** l` go no further."""
 
     base: float
     growth: float = 1.0
-    floor: float = 0.0
+
+
+@inlined
+def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: float, unit: float) -> int:
+    """`keep_above` after a pass. The loop has no branch, so that it runs in vector lanes."""
+    sums, whole, starts, out_starts = (
+        scratch.frontier.sums,
+        scratch.whole,
+        graph.in_offsets,
+        graph.out_offsets,
+    )
+    size = edges = int64(0)
+    most_divisor = 1 if len(graph.in_weights) else len(starts)
+    for node in range(uint64(len(starts) - 1)):
+        value = sums[node] * root_c / max(min(starts[node + uint64(1)] - starts[node], most_divisor), 1)
+        is_kept = int64(value > threshold)
+        sums[node], whole[node] = 0.0, int64(value * (1 / unit)) & -is_kept
+        size, edges = size + is_kept, edges + ((out_starts[node + uint64(1)] - out_starts[node]) & -is_kept)
+    return settle_whole(outward(graph), scratch, size, edges, unit)
 
 
 @kernel
@@ -33,11 +62,13 @@ def push_back(
 ) -> tuple[int, int, int]:
     """Go on from `at`: the step, the entries that remain, and the size of the frontier.
 
-    Once the step is below 0, the frontier holds the nodes with a positive score, and their scores.
+    Once the step is below 0, the last number is that of the touched nodes. Each one's score is then its sum
+    times `root_c` over its divisor, and whoever reads the sums must clear them.
     """
     (step, remaining, size), frontier, work = at, scratch.frontier, 0
+    unit = len(graph.in_offsets) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
     while step >= 0 and work < EDGES_PER_CALL:
-        touched, edges = send(outward(graph), inward(graph), scratch, size)
+        touched, edges = send(outward(graph), inward(graph), scratch, size, unit)
         listed = max(touched, int64(0))
         while remaining and keys[remaining - 1] >> bits == step:
             remaining -= 1
@@ -46,10 +77,40 @@ def push_back(
             amount = values[remaining] * corrections[target] * divisor(graph, target) / root_c
             if amount > 0:
                 listed = add_to(frontier, listed, target, amount)
-        threshold = dropping.base * dropping.growth**step if step else dropping.floor
-        if touched == EVERY_NODE:
-            size = keep_any_above(graph, frontier, root_c, threshold)
+        threshold = dropping.base * dropping.growth**step
+        if not step:
+            size = touched if touched == EVERY_NODE else listed
+        elif touched == EVERY_NODE and was_pass(graph, edges):
+            size = _keep_any_above(graph, scratch, root_c, threshold, unit)
+        elif touched == EVERY_NODE:
+            size = settle_candidates(
+                graph, frontier, scan_above(graph, frontier, threshold / root_c), root_c, threshold
+            )
         else:
             size = keep_above(graph, frontier, listed, root_c, threshold)
         step, work = step - 1, work + edges
     return step, remaining, size
+
+
+@kernel
+def write_scores(
+    graph: Graph,
+    frontier: Frontier,
+    touched: int,
+    root_c: float,
+    most: float,
+    ranks: np.ndarray,
+    out: np.ndarray,
+    is_second: bool,
+) -> None:
+    """Put the scores of `push_back` into `out`, in the order of labels. A second set only raises them."""
+    count = scan_above(graph, frontier, 0.0) if touched == EVERY_NODE else touched
+    for i in range(uint64(count)):
+        if touched == EVERY_NODE:
+            node, total = frontier.nodes[i], frontier.values[i]
+        else:
+            node = frontier.touched[i]
+            total, frontier.sums[node] = frontier.sums[node], 0.0
+        small, rank = graph.small_divisors[node], ranks[node] if len(ranks) else node
+        score = min(total * root_c / (small if small < 255 else divisor(graph, node)), most)
+        out[rank] = max(out[rank], score) if is_second else score

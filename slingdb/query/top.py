@@ -6,7 +6,7 @@ from slingdb.query.forward import Listing
 from slingdb.query.ranking import Ranked, Rule, best_first, merge
 from slingdb.query.selection import Selection
 from slingdb.query.start import Start
-from slingdb.query.walker import Scored, Walker
+from slingdb.query.walker import Walker
 
 # The records rank a node well if a step from it gives each in-neighbour many thetas, and if its scores are
 # some thetas high: more, the more of the second step its record has lost.
@@ -40,8 +40,11 @@ class Search:
             else np.unique(np.concatenate([start.nodes[:0], *unwanted]))
         )
 
-    def _rank(self, scored: Scored) -> Ranked:
-        return best_first(scored, self._rule, self._graph.in_offsets, self._unwanted)
+    def _rank(self, touched: int, least: float = 0.0) -> Ranked:
+        walker, least = self._walker, max(least, self._rule.least)
+        return best_first(
+            self._graph, walker.frontier, touched, walker.root_c, least, self._rule, self._unwanted
+        )
 
     def _is_full(self, ranked: Ranked) -> bool:
         if len(ranked.nodes) == self._rule.k or (among := self._selection.among) is None:
@@ -86,8 +89,8 @@ class Search:
         walker, budget = self._walker, self._walker.budget
         scale = max(scale, min(guessed_scale(walker, self._start), budget.theta))
         while scale > budget.refined_loss(0.0):
-            floor = 0.999 * self._least_for_any_node(ranked)
-            ranked = merge(ranked, self._rank(walker.scaled(self._start, scale, floor)), self._rule)
+            least = ranked.scores.item(-1) if len(ranked.nodes) == self._rule.k else 0.0
+            ranked = merge(ranked, self._rank(walker.scaled(self._start, scale), least), self._rule)
             if (found := self._scale(ranked)) >= _SCALE_MISSED * scale:
                 return ranked
             scale = found

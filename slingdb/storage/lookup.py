@@ -12,11 +12,18 @@ from slingdb.storage.btree import (
     ON_OWN_PAGES,
     PAGE_HEADER_BYTES,
 )
-from slingdb.storage.record_kernels import has_its_checksum, is_well_formed
+from slingdb.storage.record_kernels import (
+    count_of,
+    decode_record,
+    has_its_checksum,
+    is_well_formed,
+    prefetch_record,
+)
 from slingdb.storage.records import damaged_record
 from slingdb.storage.store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
 from slingdb.support.intrinsics import address_of, load_byte, load_word
-from slingdb.support.jit import inlined, kernel
+from slingdb.support.jit import brief_kernel, inlined, kernel
+from slingdb.walks.entries import Layout
 
 DAMAGED = 0  # in place of an address
 _EMPTY_RECORD = np.zeros(2, np.int64)  # format 1 stores no bytes for one
@@ -96,7 +103,10 @@ def find_record(table: np.ndarray, node: int) -> int:
 @kernel
 def _locate(table: np.ndarray, nodes: np.ndarray, records: np.ndarray) -> bool:
     for i in range(len(nodes)):
-        records[i] = records[i] or find_record(table, nodes[i])
+        if not records[i]:
+            value = find_value(table, nodes[i])
+            prefetch_record(value[0], value[1])
+            records[i] = checked_record(table, nodes[i], value)
         if records[i] == DAMAGED:
             return False
     return True
@@ -108,3 +118,24 @@ def locate(store: RecordStore, nodes: np.ndarray, known: np.ndarray | None = Non
     if not _locate(store.table, nodes, records):
         raise damaged_record()
     return records
+
+
+@brief_kernel
+def _read(table: np.ndarray, node: int, layout: Layout, keys: np.ndarray, values: np.ndarray) -> int:
+    value = find_value(table, node)
+    prefetch_record(value[0], value[1])
+    record = checked_record(table, node, value)
+    is_sound = (
+        record != DAMAGED and count_of(record) <= len(keys) and decode_record(record, layout, keys, values)
+    )
+    return count_of(record) if is_sound else -1
+
+
+def read_one_record(
+    store: RecordStore, node: int, layout: Layout, longest: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The keys and values of one record. `locate` and `decode` in one call, since calls are what it costs."""
+    keys, values = np.empty(longest, np.int64), np.empty(longest)
+    if (count := _read(store.table, node, layout, keys, values)) < 0:
+        raise damaged_record()
+    return keys[:count], values[:count]

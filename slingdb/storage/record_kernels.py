@@ -15,7 +15,7 @@ from slingdb.storage.records import (
     Packed,
     damaged_record,
 )
-from slingdb.support.intrinsics import address_of, load_byte, load_word, store_word
+from slingdb.support.intrinsics import address_of, load_byte, load_word, prefetch_address, store_word
 from slingdb.support.jit import inlined, kernel
 from slingdb.support.ranges import offsets_of
 from slingdb.walks.entries import Entries, Layout
@@ -86,6 +86,13 @@ def encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int)
 
 
 @inlined
+def prefetch_record(record: int, length: int) -> None:
+    """A record is too short for the processor to notice that it is being read in order."""
+    for address in range(record, record + min(length, 2048), 64):
+        prefetch_address(address)
+
+
+@inlined
 def count_of(record: int) -> int:
     return load_word(record) & 0xFFFFFFFF
 
@@ -152,21 +159,36 @@ def entry_offsets(records: np.ndarray) -> np.ndarray:
     return offsets
 
 
+@inlined
+def decode_record(record: int, layout: Layout, keys: np.ndarray, values: np.ndarray) -> bool:
+    """Returns whether every step and target is in range."""
+    count, mask = count_of(record), (1 << layout.target_bits) - 1
+    address, key, last_target = first_entry(record, count), 0, 0
+    for i in range(count >> 1):
+        gap, value, next_gap, next_value, address = read_couple(address, load_byte(record + COUNT_BYTES + i))
+        keys[uint64(2 * i)], values[uint64(2 * i)] = key + gap, value * layout.quantum
+        last_target, key = max(last_target, (key + gap) & mask), key + gap + next_gap
+        keys[uint64(2 * i + 1)], values[uint64(2 * i + 1)] = key, next_value * layout.quantum
+        last_target = max(last_target, key & mask)
+    if count & 1:
+        gap, value, address = read_entry(address, tag_of(record, count - 1))
+        key += gap
+        keys[count - 1], values[count - 1], last_target = (
+            key,
+            value * layout.quantum,
+            max(last_target, key & mask),
+        )
+    return last_target < layout.node_count and 0 <= key >> layout.target_bits <= layout.last_step
+
+
 @kernel
 def _decode(records: np.ndarray, layout: Layout, out: Entries) -> bool:
-    target_mask = (1 << layout.target_bits) - 1
+    is_sound = True
     for index in range(len(records)):
-        record, used, count = records[index], out.offsets[index], count_of(records[index])
-        address, key, last_target = first_entry(record, count), 0, 0
-        for i in range(count):
-            gap, value, address = read_entry(address, tag_of(record, i))
-            key += gap
-            last_target = max(last_target, key & target_mask)
-            out.keys[uint64(used + i)] = key
-            out.values[uint64(used + i)] = value * layout.quantum
-        if last_target >= layout.node_count or not 0 <= key >> layout.target_bits <= layout.last_step:
-            return False
-    return True
+        is_sound &= decode_record(
+            records[index], layout, out.keys[out.offsets[index] :], out.values[out.offsets[index] :]
+        )
+    return is_sound
 
 
 def decode(records: np.ndarray, layout: Layout) -> Entries:

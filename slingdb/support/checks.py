@@ -12,20 +12,24 @@ import numpy as np
 from slingdb.errors import InputError
 from slingdb.support.text import excerpt
 
+_FLAGS, _FLOATS = (bool, np.bool_), (float, np.floating)
+
 
 def _refusal(name: str, wanted: str, value: object) -> InputError:
     return InputError(f"{name} must be {wanted}, not {excerpt(value)}")
 
 
 def whole_number(name: str, value: object, least: int) -> int:
+    if type(value) is int and value >= least:  # the test below is slow enough to show in a query
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise _refusal(name, f"a whole number of at least {least}", value)
     return int(value)
 
 
 def _as_float(value: object) -> float:
-    if isinstance(value, np.floating):  # a narrow one cannot be compared with the limit below
-        value = float(value)
+    if isinstance(value, _FLOATS):
+        return float(value) if abs(float(value)) < 1e300 else math.nan
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return float(value) if is_number and abs(value) < 1e300 else math.nan  # type: ignore[arg-type,operator]
 
@@ -56,7 +60,7 @@ def sequence(name: str, value: Any, of: str) -> Iterable[Any]:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _FLAGS):
         raise _refusal(name, "True or False", value)
     return bool(value)
 

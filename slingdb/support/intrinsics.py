@@ -62,19 +62,30 @@ def store_byte(typing_context: Any, address: Any, byte: Any) -> Any:
     return types.void(types.int64, types.int64), generate
 
 
+def _prefetch(context: Any, builder: Any, pointer: Any) -> Any:
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])
+    return context.get_dummy_value()
+
+
 @intrinsic
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Start loading `array[index]` into the cache. An index out of range is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
-        pointer = builder.bitcast(builder.gep(data, [args[1]]), _BYTE.as_pointer())
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])
-        return context.get_dummy_value()
+        return _prefetch(context, builder, builder.bitcast(builder.gep(data, [args[1]]), _BYTE.as_pointer()))
 
     return types.void(array, types.int64), generate
+
+
+@intrinsic
+def prefetch_address(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _prefetch(context, builder, builder.inttoptr(args[0], _BYTE.as_pointer()))
+
+    return types.void(types.int64), generate
 
 
 def _lanes_at(context: Any, builder: Any, array: Any, value: Any, index: Any) -> Any:
@@ -112,3 +123,30 @@ def fill_lanes(typing_context: Any, out: Any, at: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(out, types.int64, out.dtype), generate
+
+
+@intrinsic
+def lanes_above(typing_context: Any, floats: Any, bytes_: Any, at: Any, factor: Any) -> Any:
+    """A bit for each of `LANES` places from `at` where the float is above `factor` times the byte."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values, counts = (
+            builder.load(_lanes_at(context, builder, kind, array, args[2]), align=1)
+            for kind, array in ((floats, args[0]), (bytes_, args[1]))
+        )
+        limits = builder.fmul(builder.uitofp(counts, values.type), _repeated(builder, args[3]))
+        return builder.zext(
+            builder.bitcast(builder.fcmp_ordered(">", values, limits), ir.IntType(LANES)), _WORD
+        )
+
+    return types.uint64(floats, bytes_, types.int64, types.float64), generate
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, word: Any) -> Any:
+    """Of a word that is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.uint64(types.uint64), generate

@@ -120,17 +120,6 @@ def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, th
 
 
 @inlined
-def keep_any_above(graph: Graph, frontier: Frontier, root_c: float, threshold: float) -> int:
-    """Like `keep_above`, where any node may have a sum."""
-    candidates, least_sum = int64(0), threshold / root_c
-    for node in range(uint64(len(graph.small_divisors))):
-        total, frontier.sums[node] = frontier.sums[node], 0.0
-        frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, total
-        candidates += total > least_sum * graph.small_divisors[node]
-    return settle_candidates(graph, frontier, candidates, root_c, threshold)
-
-
-@inlined
 def settle_candidates(
     graph: Graph, frontier: Frontier, candidates: int, root_c: float, threshold: float
 ) -> int:

@@ -1,4 +1,8 @@
-"""A step of a walk that is sparse while its frontier is small, and a whole pass once it is not."""
+"""One step of a walk, by the cheapest of three ways.
+
+A small frontier lists the nodes that it touches. A larger one does not, and all sums are scanned after it.
+The largest are gathered by a whole pass over the edges, turned round.
+"""
 
 from typing import NamedTuple
 
@@ -7,28 +11,31 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.graph.arrays import Graph
+from slingdb.support.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.support.jit import inlined
 from slingdb.walks.frontier import Frontier, Rows, spread_along
 
-# In place of a number of touched nodes: any node may have a sum.
+# In place of the size of a frontier: its values are in `whole`. Or of touched nodes: any may have a sum.
 EVERY_NODE = -1
 # A kernel returns after about this many edges, so that Ctrl-C is seen.
 EDGES_PER_CALL = 50_000_000
 _CHUNK = 2048
-# What a sparse step costs for an edge and for a node, and a pass for a node, in edges of a pass.
-_SPARSE_EDGE, _SPARSE_NODE, _PASS_NODE = 6, 24, 4
+# What a row and an edge cost a frontier, and a node costs a pass, in edges of a pass.
+_ROW, _EDGE, _PASS_NODE = 10, 1.5, 1
+# A frontier stops listing what it touches when it has this many edges for each node of the graph.
+_MOST_LISTED = 0.25
 
 
 class Scratch(NamedTuple):
     """All that one query needs. Only the pages that it touches take memory."""
 
     frontier: Frontier
-    whole: np.ndarray  # the frontier's values by node, in fixed point; all zeros between steps
+    whole: np.ndarray  # the frontier's values by node, in fixed point
     running: np.ndarray
 
 
 def new_scratch(frontier: Frontier) -> Scratch:
-    return Scratch(frontier, np.zeros(len(frontier.sums), np.int64), np.empty(_CHUNK + 1, np.int64))
+    return Scratch(frontier, np.empty(len(frontier.sums), np.int64), np.empty(_CHUNK + 1, np.int64))
 
 
 @inlined
@@ -69,34 +76,93 @@ def _sum_weighted_rows(rows: Rows, scratch: Scratch, unit: float) -> None:
 
 
 @inlined
-def _gather(rows: Rows, scratch: Scratch, size: int) -> None:
-    """Give every node the sum of the frontier's values in its row, each rounded down by 2 ** -62 of all."""
-    nodes, values = scratch.frontier.nodes[:size], scratch.frontier.values[:size]
-    largest = 0.0
-    for value in values:
-        largest += value
-    scale = 2.0**62 / largest
-    for i in range(len(nodes)):
-        scratch.whole[nodes[i]] = int64(values[i] * scale)
-    if len(rows.weights):
-        _sum_weighted_rows(rows, scratch, 1 / scale)
-    else:
-        _sum_plain_rows(rows, scratch, 1 / scale)
-    for node in nodes:
-        scratch.whole[node] = 0
+def is_pass_cheaper(rows: Rows, size: int, edges: int) -> bool:
+    return _EDGE * edges + _ROW * size > len(rows.neighbors) + _PASS_NODE * len(rows.offsets)
 
 
 @inlined
-def send(along: Rows, against: Rows, scratch: Scratch, size: int) -> tuple[int, int]:
+def _is_large(rows: Rows, frontier: Frontier, size: int) -> tuple[bool, int]:
+    edges = int64(0)
+    for node in frontier.nodes[: 0 if is_pass_cheaper(rows, size, int64(0)) else size]:
+        edges += rows.offsets[node + uint64(1)] - rows.offsets[node]
+    return is_pass_cheaper(rows, size, edges), edges
+
+
+@inlined
+def _scatter(rows: Rows, frontier: Frontier, size: int) -> None:
+    offsets, neighbors, sums = rows.offsets, rows.neighbors, frontier.sums
+    for i in range(uint64(size)):
+        prefetch(neighbors, offsets[frontier.nodes[min(i + uint64(4), uint64(size - 1))]])
+        node, value = frontier.nodes[i], frontier.values[i]
+        edges = range(uint64(offsets[node]), uint64(offsets[node + uint64(1)]))
+        if len(rows.weights):
+            for edge in edges:
+                sums[neighbors[edge]] += value * rows.weights[edge]
+        else:
+            for edge in edges:
+                sums[neighbors[edge]] += value
+
+
+@inlined
+def scan_above(graph: Graph, frontier: Frontier, least: float) -> int:
+    """Clear all sums, and put in the frontier those above `least` times their small divisor."""
+    sums, found, in_lanes = frontier.sums, uint64(0), len(graph.small_divisors) // (4 * LANES) * (4 * LANES)
+    for start in range(0, in_lanes, 4 * LANES):
+        flags = uint64(0)
+        for lane in range(0, 4 * LANES, LANES):
+            flags |= lanes_above(sums, graph.small_divisors, start + lane, least) << uint64(lane)
+        while flags:
+            node, flags = uint64(start) + trailing_zeros(flags), flags & (flags - uint64(1))
+            frontier.nodes[found], frontier.values[found] = node, sums[node]
+            found += uint64(1)
+        for lane in range(0, 4 * LANES, LANES):
+            fill_lanes(sums, start + lane, 0.0)
+    for last in range(in_lanes, len(graph.small_divisors)):
+        frontier.nodes[found], frontier.values[found], sums[last] = last, sums[last], 0.0
+        found += uint64(frontier.values[found] > least * graph.small_divisors[last])
+    return int64(found)
+
+
+@inlined
+def send(along: Rows, against: Rows, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
     """Send the frontier's values along its rows into the sums. `against` has the same edges, turned round.
 
-    Returns the number of touched nodes or `EVERY_NODE`, and the edges that were read.
+    A pass rounds values down to multiples of `unit`, of which no row may add up to 2 ** 63. Returns the
+    number of touched nodes or `EVERY_NODE`, and the edges that were read.
     """
-    edges, pass_cost = int64(0), len(along.neighbors) + _PASS_NODE * len(along.offsets)
-    if _SPARSE_NODE * size <= pass_cost:
-        for node in scratch.frontier.nodes[:size]:
-            edges += along.offsets[node + uint64(1)] - along.offsets[node]
-    if _SPARSE_EDGE * edges + _SPARSE_NODE * size <= pass_cost:
-        return spread_along(along, scratch.frontier, size), edges
-    _gather(against, scratch, size)
+    frontier, whole = scratch.frontier, scratch.whole
+    if size != EVERY_NODE:
+        is_large, edges = _is_large(along, frontier, size)
+        if not is_large and edges < _MOST_LISTED * len(along.offsets):
+            return spread_along(along, frontier, size), edges
+        if not is_large:
+            _scatter(along, frontier, size)
+            return int64(EVERY_NODE), edges
+        for node in range(uint64(len(whole))):
+            whole[node] = 0
+        for i in range(uint64(size)):
+            whole[frontier.nodes[i]] = int64(frontier.values[i] * (1 / unit))
+    if len(against.weights):
+        _sum_weighted_rows(against, scratch, unit)
+    else:
+        _sum_plain_rows(against, scratch, unit)
     return int64(EVERY_NODE), len(along.neighbors)
+
+
+@inlined
+def was_pass(graph: Graph, edges: int) -> bool:
+    return edges == len(graph.in_neighbors)
+
+
+@inlined
+def settle_whole(along: Rows, scratch: Scratch, size: int, edges: int, unit: float) -> int:
+    """`whole` has `size` values with `edges` to go along. Lists them, unless another pass is cheaper."""
+    if size and is_pass_cheaper(along, size, edges):
+        return int64(EVERY_NODE)
+    listed, frontier = uint64(0), scratch.frontier
+    for node in range(uint64(len(along.offsets) - 1 if size else 0)):
+        frontier.nodes[listed] = node
+        listed += uint64(scratch.whole[node] != 0)
+    for i in range(listed):
+        frontier.values[i] = scratch.whole[frontier.nodes[i]] * unit
+    return int64(listed)

@@ -1,13 +1,16 @@
-"""Build in a process of its own, and report stage times, peak memory and peak temporary disk."""
+"""Build or update in a process of its own, and report stage times, peak memory and peak temporary disk."""
 
 import contextlib
 import json
 import logging
 import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 import slingdb
 from tools.bench.yardsticks import peak_private_bytes
@@ -43,6 +46,11 @@ def measured_build(edges: Path, index: Path, **options: Any) -> Measured:
     return Measured(stages.pop("total"), stages, memory, disk[0])
 
 
+def measured_update(changes: Path, index: Path) -> Measured:
+    """`changes` is an .npz file of the edges to add and those to remove."""
+    return measured_build(changes, index, threads=2)
+
+
 class _StageTimes(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
@@ -54,11 +62,16 @@ class _StageTimes(logging.Handler):
 
 
 def _build(edges: str, index: str, report: str, options: str) -> None:
-    slingdb.build([(0, 1), (0, 2)], index, overwrite=True).close()  # loads the kernels
+    with tempfile.TemporaryDirectory() as tiny:  # loads the kernels
+        slingdb.build([(0, 1), (0, 2)], tiny).close()
+        slingdb.update(tiny, [(1, 2)]).close()
     logging.getLogger("slingdb").addHandler(stages := _StageTimes())
     logging.getLogger("slingdb").setLevel(logging.DEBUG)
     started = time.perf_counter()
-    slingdb.build(edges, index, overwrite=True, **json.loads(options)).close()
+    if edges.endswith(".npz"):
+        slingdb.update(index, *np.load(edges).values(), **json.loads(options)).close()
+    else:
+        slingdb.build(edges, index, overwrite=True, **json.loads(options)).close()
     Path(report).write_text(json.dumps(stages.seconds | {"total": time.perf_counter() - started}))
 
 
