@@ -1,6 +1,7 @@
-"""Indexes that the first release wrote, with the answers that it gave. Never write them again."""
+"""Indexes that releases wrote, with the answers that they gave. Never write them again."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +11,25 @@ import scipy.sparse
 import slingdb
 from tests.oracle import power_method
 
-FOLDER = Path(__file__).parent / "version_1"
+FOLDER = Path(__file__).parent
 
 
-@pytest.mark.parametrize("name", ["plain", "weighted_text", "compact_enhanced"])
-def test_an_index_of_version_1_opens_whole(name):
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"version_1/{name}" for name in ("plain", "weighted_text", "compact_enhanced")),
+        *(f"version_2/{name}" for name in ("plain", "ordered_sides", "compact_enhanced", "updated")),
+    ],
+)
+def test_an_index_of_every_version_opens_whole_and_takes_updates(name, tmp_path):
     expected = json.loads((FOLDER / f"{name}.json").read_text())
     slingdb.verify(FOLDER / name)
     index, nodes = slingdb.open(FOLDER / name), expected["nodes"]
     assert list(index.nodes) == nodes
     assert expected["info"].items() <= vars(index.info).items()
-    by_pair = [[index.pair(u, v) for v in nodes] for u in nodes]
-    for scores in (by_pair, index.matrix(nodes, nodes)):
+    asked = expected.get("asked", nodes)
+    by_pair, rows = [[index.pair(u, v) for v in nodes] for u in asked], list(map(nodes.index, asked))
+    for scores in (by_pair, index.matrix(asked, nodes)):
         np.testing.assert_allclose(scores, expected["scores"], rtol=0, atol=1e-11)
 
     sources, targets, weights = zip(*expected["edges"], strict=True)
@@ -29,4 +37,17 @@ def test_an_index_of_version_1_opens_whole(name):
     exact = power_method(scipy.sparse.csr_array((weights, positions), (len(nodes),) * 2), index.info.c)
     for refine in (False, True):
         assert np.abs([index.source(u, refine) for u in nodes] - exact).max() <= index.info.eps
-    assert np.abs(by_pair - exact).max() <= index.info.eps
+    assert np.abs(by_pair - exact[rows]).max() <= index.info.eps
+    for u, truth in zip(asked, exact[rows], strict=True):
+        top = index.top_k(u, 3)
+        assert top.scores == pytest.approx(truth[list(map(nodes.index, top.nodes))], abs=index.info.eps)
+        assert index.top_k(slingdb.Basket([u]), 3).nodes == top.nodes
+        assert u not in index.recommend(u).nodes
+    first = next(edge[:2] for edge in expected["edges"] if not str(edge[0]).startswith("film:"))
+    assert (
+        slingdb.update(shutil.copytree(FOLDER / name, tmp_path / "copy"), remove=[first]).info.last_update[
+            "removed"
+        ]
+        == 1
+    )
+    slingdb.verify(tmp_path / "copy")
