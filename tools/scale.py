@@ -87,11 +87,11 @@ def _time_queries(path: Path) -> None:
 def _time_rankings(inward: scipy.sparse.csr_array, path: Path, product: float) -> None:
     (index := slingdb.open(path)).warm()
     hubs, rng = np.argsort(-np.diff(inward.indptr))[:10].tolist(), np.random.default_rng(0)
-    for name, nodes, options in (
-        ("the 10 biggest hubs", hubs, {}),
-        ("5 random nodes with refine", rng.integers(len(index), size=5).tolist(), {"refine": True}),
+    for name, nodes, refine in (
+        ("the 10 biggest hubs", hubs, False),
+        ("5 random nodes with refine", rng.integers(len(index), size=5).tolist(), True),
     ):
-        took = seconds(lambda: [index.top_k(u, 20, **options) for u in nodes]) / len(nodes)  # noqa: B023
+        took = seconds(lambda: [index.top_k(u, 20, refine=refine) for u in nodes]) / len(nodes)  # noqa: B023
         print(f"top_k, {name}: {took:.2f} s, {took / product:.1f} products", flush=True)
 
 

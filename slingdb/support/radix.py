@@ -14,8 +14,8 @@ def _pass(words: np.ndarray, shift: int, next_free: np.ndarray, out: np.ndarray)
     for word in words:
         next_free[uint64((word >> shift) & mask)] += 1
     start = 0
-    for digit in range(len(next_free)):
-        next_free[digit], start = start, start + next_free[digit]
+    for bucket in range(len(next_free)):
+        next_free[bucket], start = start, start + next_free[bucket]
     for word in words:
         digit = uint64((word >> shift) & mask)
         out[uint64(next_free[digit])] = word

@@ -24,7 +24,7 @@ _DIVISOR_BITS = 8
 _DIVISOR_MASK = (1 << _DIVISOR_BITS) - 1
 _LARGEST_SUM = (1 << 32 - _DIVISOR_BITS) - 1
 _QUEUED = 2048
-_AHEAD = 64
+_AHEAD, _ROWS_AHEAD = 64, 16
 
 
 class Narrow(NamedTuple):
@@ -39,10 +39,19 @@ def new_narrow(graph: Graph) -> Narrow:
 
 
 @inlined
-def fits(narrow: Narrow, frontier: Frontier, size: int) -> bool:
+def _prefetch_row(graph: Graph, node: int) -> None:
+    for lanes in range(3):  # a copy reads two vectors, which lie in three cache lines
+        prefetch(graph.out_neighbors, graph.out_offsets[node] + lanes * LANES)
+
+
+@inlined
+def fits(graph: Graph, narrow: Narrow, frontier: Frontier, size: int) -> bool:
+    """Whether no sum can outgrow its cell. Also starts fetching the first rows."""
     total = 0
     for i in range(uint64(size)):
         total += int64(frontier.values[i])
+    for node in frontier.nodes[: min(size, _ROWS_AHEAD)]:
+        _prefetch_row(graph, node)
     return len(narrow.cells) > 0 and total <= _LARGEST_SUM
 
 
@@ -65,9 +74,7 @@ def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -
     offsets, neighbors, nodes = graph.out_offsets, graph.out_neighbors, frontier.nodes
     queued = touched = int64(0)
     for i in range(uint64(size)):
-        ahead = offsets[nodes[min(i + uint64(10), uint64(size - 1))]]
-        prefetch(neighbors, ahead)
-        prefetch(neighbors, ahead + LANES)
+        _prefetch_row(graph, nodes[min(i + uint64(_ROWS_AHEAD), uint64(size - 1))])
         edge, end = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
         amount = np.uint32(int64(frontier.values[i]) << _DIVISOR_BITS)
         while True:

@@ -55,11 +55,11 @@ def test_hubs_are_ranked_though_their_scores_are_far_below_eps(case):
 
 
 def test_a_hub_with_an_empty_record_gets_a_full_list(build):
-    graph = from_edges([(fan, 0) for fan in range(10, 2000)] + [(10 + u, u) for u in range(1, 10)])
+    graph = from_edges([(fan, 0) for fan in range(10, 6000)] + [(10 + u, u) for u in range(1, 10)])
     index = build(graph)
     assert index.pair(0, 1) == 0
     assert index.top_k(0, 20).nodes == list(range(1, 10))
-    assert index.top_k(0).scores == pytest.approx([0.6 / 1990] * 9)
+    assert index.top_k(0).scores == pytest.approx([0.6 / 5990] * 9)
 
 
 @pytest.mark.parametrize("name", [*HARD, "random"])

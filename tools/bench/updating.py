@@ -61,6 +61,10 @@ def updating(subject: Subject) -> Iterator[Figure]:
         )
 
 
+def _time_pairs(index: slingdb.Index, us: list[int], vs: list[int]) -> float:
+    return seconds(lambda: deque(map(index.pair, us, vs), 0))
+
+
 def ageing(subject: Subject) -> Iterator[Figure]:
     """300 updates of 20 edges, beside a fresh build of the graph that they lead to."""
     labels, graph, rng = np.array(subject.index.nodes), subject.adjacency, np.random.default_rng(0)
@@ -83,7 +87,7 @@ def ageing(subject: Subject) -> Iterator[Figure]:
     yield Figure("The same at its worst", max(sizes) * fresh.info.entries / fresh.info.bytes)
     us, vs = rng.integers(len(labels), size=(2, 20_000))
     timers = [
-        functools.partial(seconds, lambda index=index, ends=ends: deque(map(index.pair, *ends), 0))
+        functools.partial(_time_pairs, index, *ends)
         for index, ends in (
             (aged, (labels[us].tolist(), labels[vs].tolist())),
             (fresh, (us.tolist(), vs.tolist())),
