@@ -20,11 +20,7 @@ test: lint
 	$(BIN)/python -m pytest
 
 demo: setup
-	mkdir -p out
-	$(BIN)/python -m tools.stdlib_imports out/imports.tsv
-	$(BIN)/slingdb build out/imports.tsv out/imports.sling --reverse --overwrite
-	@echo "The modules whose imports are most like those of gzip:"
-	$(BIN)/slingdb top out/imports.sling gzip
+	$(BIN)/python -m tools.demo out/imports.sling
 
 benchmark: setup
 	$(BIN)/python -m tools.benchmark $(GRAPHS)

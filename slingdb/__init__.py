@@ -4,7 +4,7 @@ The names listed here, and `slingdb.server.create_app`, are the public interface
 private and may change.
 """
 
-from slingdb.api import build, open, rollback, update, verify
+from slingdb.api import build, estimate, open, rollback, update, verify
 from slingdb.errors import (
     AccuracyError,
     ClosedIndexError,
@@ -21,7 +21,7 @@ from slingdb.errors import (
 from slingdb.groups import Basket, NewNode
 from slingdb.index import Index
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK, Verification
+from slingdb.results import Estimate, Explanation, Info, Meeting, PairBatch, PairBatches, TopK, Verification
 
 __version__ = "0.1.0"
 
@@ -31,6 +31,7 @@ __all__ = [
     "ClosedIndexError",
     "CorruptIndexError",
     "EdgeFile",
+    "Estimate",
     "Explanation",
     "Index",
     "IndexExistsError",
@@ -43,11 +44,13 @@ __all__ = [
     "NewNode",
     "NodeNotFoundError",
     "PairBatch",
+    "PairBatches",
     "ResourceError",
     "SlingError",
     "TopK",
     "Verification",
     "build",
+    "estimate",
     "open",
     "rollback",
     "update",

@@ -2,20 +2,34 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from slingdb.index import Index
-from slingdb.results import Verification
+from slingdb.results import Estimate, Verification
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
-from slingdb.support.files import explaining_os_errors
+from slingdb.support.files import explaining_os_errors, temporary_folder
 from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
+
+if TYPE_CHECKING:
+    from slingdb.construction.options import Options
+
+
+def _with_defaults(given: dict[str, Any]) -> "Options":
+    """Some of the options of `build`, checked."""
+    with delaying_forks:
+        from slingdb.construction.options import check_options
+
+    defaults = build.__kwdefaults__ or {}
+    for name in given.keys() - defaults.keys():
+        raise TypeError(f"build has no option {name!r}")
+    return check_options(**defaults | given)
 
 
 def build(
     graph: Any,
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | None = None,
     *,
     c: float = 0.6,
     eps: float = 0.01,
@@ -49,6 +63,7 @@ def build(
         graph: A file's path, a folder, glob or list of parts, an open file, an `EdgeFile`, an iterable of
             pairs, an (m, 2) array, a SciPy sparse matrix, a NetworkX graph, or a pandas, Polars or Arrow
             table.
+        path: None for a temporary index, which is deleted when it is closed or no longer used.
         c: The decay factor, between 0 and 1.
         eps: The most that any score may differ from exact SimRank.
         undirected: Whether edges go both ways. None: as the input declares, else directed.
@@ -81,7 +96,7 @@ def build(
     with delaying_forks:
         from slingdb.construction.options import check_options
 
-    folder = checks.path("path", path)
+    folder = None if path is None else checks.path("path", path)
     options = check_options(
         c=c,
         eps=eps,
@@ -108,7 +123,27 @@ def build(
     with delaying_forks:
         from slingdb.construction.pipeline import build_index
 
-    return Index(folder.absolute(), build_index(graph, folder, options, executor))
+    if folder is not None:
+        return Index(folder.absolute(), build_index(graph, folder, options, executor))
+    folder, delete = temporary_folder(options.tmp_dir)
+    try:
+        return Index(folder, build_index(graph, folder, options, executor), delete)
+    except BaseException:
+        delete()
+        raise
+
+
+def estimate(graph: Any, **options: Any) -> Estimate:
+    """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
+
+    >>> slingdb.estimate([(0, 1), (0, 2)], undirected=True)[:2]
+    (3, 4)
+    """
+    with delaying_forks:
+        from slingdb.construction.pipeline import estimate_index
+
+    nodes, edges, sizes, report = estimate_index(graph, _with_defaults(options))
+    return Estimate(nodes, edges, *sizes, report)
 
 
 def update(
@@ -142,13 +177,10 @@ def update(
     >>> index.top_k("tea").nodes, index.info.last_update["new_nodes"]
     (['figs'], 1)
     """
-    with delaying_forks:
-        from slingdb.construction.options import check_options
-
     folder = checks.path("path", path)
-    given = {"columns": columns, "weight": weight, "layout": layout, "memory": memory, "threads": threads}
-    options = check_options(
-        **(build.__kwdefaults__ or {}) | given | {"tmp_dir": tmp_dir, "progress": progress, "keep": keep}
+    reading = {"columns": columns, "weight": weight, "layout": layout, "progress": progress}
+    options = _with_defaults(
+        reading | {"memory": memory, "threads": threads, "tmp_dir": tmp_dir, "keep": keep}
     )
     with delaying_forks:
         from slingdb.maintenance import update_index

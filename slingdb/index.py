@@ -1,25 +1,30 @@
 """`Index`: labels in, labels out."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import weakref
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from slingdb import ranking_options
+from slingdb.display import html_table
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
+from slingdb.graph.label_search import find_labels
 from slingdb.graph.labels import Labels
 from slingdb.groups import Basket, NewNode
+from slingdb.naming import label_text
 from slingdb.query.selection import NO_NODES, Selection
 from slingdb.query.session import Session
 from slingdb.query.start import Start, basket_start, new_node_start, node_start
-from slingdb.results import Explanation, Info, Meeting, PairBatch, TopK
+from slingdb.results import Explanation, Info, Meeting, PairBatch, PairBatches, TopK
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.manifest import Manifest, pack_manifest
 from slingdb.support import checks
+from slingdb.support.extras import import_extra
 from slingdb.support.progress import Progress
-from slingdb.support.text import excerpt
+from slingdb.support.text import excerpt, format_bytes
 
 if TYPE_CHECKING:
     from slingdb.query.engine import Engine
@@ -93,8 +98,11 @@ class Index:
     ['jam']
     """
 
-    def __init__(self, path: Path, generation: Generation) -> None:
+    def __init__(
+        self, path: Path, generation: Generation, when_closed: Callable[[], object] | None = None
+    ) -> None:
         self._path = path
+        self._when_closed = when_closed and weakref.finalize(self, when_closed)
         self._info = _info(generation.manifest)
         self._session: Session | None = Session(generation)
 
@@ -112,6 +120,27 @@ class Index:
     def nodes(self) -> Sequence[Any]:
         """The labels in ascending order."""
         return self._open_session().labels
+
+    def find(self, text: object, limit: int = 10) -> list[Any]:
+        """Labels that match `text`, the best first: equal but for case, starting with it, or holding it.
+
+        If there are none, the labels that are spelt nearly like it.
+        """
+        return find_labels(
+            self._open_session().labels, label_text(text), checks.whole_number("limit", limit, 0)
+        )
+
+    def originals(self, nodes: Iterable[object]) -> dict[Any, Any]:
+        """A dict from labels back to your own objects, such as the nodes of the graph that was built.
+
+        >>> corners = [((0, 0), (0, 1)), ((0, 0), (1, 0))]
+        >>> index = slingdb.build(corners)
+        >>> own = index.originals([(0, 0), (0, 1), (1, 0)])
+        >>> [own[label] for label in index.top_k((0, 1)).nodes]
+        [(1, 0)]
+        """
+        labels, objects = self._open_session().labels, list(checks.sequence("nodes", nodes, "nodes"))
+        return dict(zip(labels.take(labels.nodes(objects, "nodes")), objects, strict=True))
 
     def pair(self, u: object, v: object) -> float:
         """The SimRank score of two nodes, within `info.eps`."""
@@ -232,7 +261,7 @@ class Index:
         popularity: float = 0.0,
         min_degree: int = 0,
         refine: bool = False,
-    ) -> Iterator[PairBatch]:
+    ) -> PairBatches:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
 
         The options after `progress` are those of `top_k`.
@@ -272,7 +301,7 @@ class Index:
         among: Iterable[object] | None = None,
         exclude: Iterable[object] | None = None,
         progress: bool = False,
-    ) -> Iterator[PairBatch]:
+    ) -> PairBatches:
         """`recommend` for each of `nodes` (None: every node), in batches as from `similar_pairs`."""
         labels, peers = self._open_session().labels, ranking_options.checked("peers", peers)
         selection = _selection(labels, checks.whole_number("k", k, 1), among, exclude)
@@ -283,13 +312,49 @@ class Index:
 
     def _pair_batches(
         self, search: Callable[["Engine"], Iterator["Found"]], sources: int, progress: Progress
-    ) -> Iterator[PairBatch]:
-        with progress.stage("Searching", sources, "nodes") as advance:
-            for found in search(self._open_session().engine()):
-                take = self._open_session().labels.take
-                advance(found.searched)
-                if len(found.scores):
-                    yield PairBatch(take(found.sources), take(found.targets), found.scores)
+    ) -> PairBatches:
+        def labelled() -> Generator[PairBatch, None, None]:
+            with progress.stage("Searching", sources, "nodes") as advance:
+                for found in search(self._open_session().engine()):
+                    take = self._open_session().labels.take
+                    advance(found.searched)
+                    if len(found.scores):
+                        yield PairBatch(take(found.sources), take(found.targets), found.scores)
+
+        return PairBatches(labelled(), text_labels=self._info.labels == "text")
+
+    def neighbor_graph(
+        self,
+        k: int = 10,
+        *,
+        among: Iterable[object] | None = None,
+        exclude: Iterable[object] | None = None,
+        exclude_neighbors: bool = False,
+        min_score: float = 0.0,
+        refine: bool = False,
+        popularity: float = 0.0,
+        min_degree: int = 0,
+        progress: bool = False,
+    ) -> Any:
+        """A SciPy CSR matrix in the order of `nodes`, whose rows hold each node's `top_k`.
+
+        The options are those of `top_k`. A row has fewer than `k` scores where that list is short.
+        """
+        sparse, session = import_extra("scipy.sparse", "scipy", "neighbor_graph"), self._open_session()
+        selection = _selection(
+            session.labels,
+            checks.whole_number("k", k, 1),
+            among,
+            exclude,
+            exclude_neighbors=exclude_neighbors,
+            min_score=min_score,
+            refine=refine,
+            popularity=popularity,
+            min_degree=min_degree,
+        )
+        with Progress(checks.flag("progress", progress)).stage("Searching", len(self), "nodes") as advance:
+            scores, places = session.engine().neighbor_graph(selection, advance)
+        return sparse.csr_array((scores, places), (len(self), len(self)))
 
     def explain(self, u: object, v: object, k: int | None = 10) -> Explanation:
         """The `k` meetings that add most to `pair(u, v)` (None: all of them), or why the score is 0."""
@@ -309,6 +374,8 @@ class Index:
     def close(self) -> None:
         """Let go of the files. Queries that are running on other threads finish first."""
         self._session = None
+        if self._when_closed:
+            self._when_closed()
 
     def __enter__(self) -> Self:
         self._open_session()
@@ -326,6 +393,12 @@ class Index:
     def __reduce__(self) -> tuple[Any, ...]:
         self._open_session()
         return _reopen, (self._path, self._info.generation)
+
+    def _repr_html_(self) -> str:
+        facts, path = self._info, f"{self._path}{' (closed)' * (self._session is None)}"
+        rows = [("slingdb.Index", path), ("nodes", f"{facts.nodes:,}"), ("edges", f"{facts.edges:,}")]
+        rows += [("size", format_bytes(facts.bytes)), ("c", f"{facts.c:g}"), ("guarantee", facts.guarantee)]
+        return html_table((), rows, len(rows))
 
     def __repr__(self) -> str:
         state = (

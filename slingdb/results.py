@@ -1,16 +1,38 @@
 """What queries return. Labels come in lists, and scores in NumPy arrays."""
 
+import itertools
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from slingdb.display import html_table
+from slingdb.support.extras import import_extra
+
+_PAIR_COLUMNS = ("source", "target", "score")
+
+
+def _frame(library: str, names: Sequence[str], columns: Sequence[Any]) -> Any:
+    return import_extra(library, library, f"to_{library}").DataFrame(dict(zip(names, columns, strict=True)))
+
 
 class TopK(NamedTuple):
-    """Nodes and their scores, best first. `pandas.DataFrame(top._asdict())` makes a frame."""
+    """Nodes and their scores, best first."""
 
     nodes: list[Any]
     scores: np.ndarray
+
+    def to_pandas(self) -> Any:
+        """A frame with the columns `node` and `score`."""
+        return _frame("pandas", ("node", "score"), (self.nodes or np.array([], object), self.scores))
+
+    def to_polars(self) -> Any:
+        """A frame with the columns `node` and `score`."""
+        return _frame("polars", ("node", "score"), self)
+
+    def _repr_html_(self) -> str:
+        return html_table(("node", "score"), zip(*self, strict=True), len(self.nodes))
 
 
 class PairBatch(NamedTuple):
@@ -19,6 +41,44 @@ class PairBatch(NamedTuple):
     sources: list[Any]
     targets: list[Any]
     scores: np.ndarray
+
+    def to_pandas(self) -> Any:
+        """A frame with the columns `source`, `target` and `score`."""
+        return _frame("pandas", _PAIR_COLUMNS, self)
+
+    def to_polars(self) -> Any:
+        """A frame with the columns `source`, `target` and `score`."""
+        return _frame("polars", _PAIR_COLUMNS, self)
+
+    def _repr_html_(self) -> str:
+        return html_table(_PAIR_COLUMNS, zip(*self, strict=True), len(self.scores))
+
+
+class PairBatches(Generator[PairBatch, None, None]):
+    """A generator of batches, which can also put all that it has left into one frame."""
+
+    def __init__(self, batches: Generator[PairBatch, None, None], *, text_labels: bool) -> None:
+        self._batches, self._no_labels = batches, np.array([], str if text_labels else np.int64)
+
+    def send(self, value: None) -> PairBatch:
+        return self._batches.send(value)
+
+    def throw(self, *error: Any) -> PairBatch:  # type: ignore[override]
+        return self._batches.throw(*error)
+
+    def _columns(self) -> Sequence[Any]:
+        if not (batches := list(self)):
+            return self._no_labels, self._no_labels, np.empty(0)
+        sources, targets, scores = zip(*batches, strict=True)
+        return list(itertools.chain(*sources)), list(itertools.chain(*targets)), np.concatenate(scores)
+
+    def to_pandas(self) -> Any:
+        """A frame with the columns `source`, `target` and `score`, even if there are no pairs."""
+        return _frame("pandas", _PAIR_COLUMNS, self._columns())
+
+    def to_polars(self) -> Any:
+        """A frame with the columns `source`, `target` and `score`, even if there are no pairs."""
+        return _frame("polars", _PAIR_COLUMNS, self._columns())
 
 
 class Meeting(NamedTuple):
@@ -39,6 +99,21 @@ class Explanation(NamedTuple):
     meetings: list[Meeting]
     remainder: float
     reason: str | None
+
+    def _repr_html_(self) -> str:
+        note = f"The score is {self.score:.4g}. {self.reason or ''}".strip()
+        return html_table(Meeting._fields if self.meetings else (), self.meetings, len(self.meetings), note)
+
+
+class Estimate(NamedTuple):
+    """What a build would give and need. The first two are counted, and the next three come from a sample."""
+
+    nodes: int
+    edges: int
+    entries: int
+    bytes: int
+    temporary_bytes: int
+    input: dict[str, Any]
 
 
 class Verification(NamedTuple):

@@ -1,6 +1,7 @@
 """The examples in the manual and in docstrings. `pycon` and `sh` blocks run; `text` blocks do not."""
 
 import doctest
+import gzip
 import importlib
 import os
 import re
@@ -14,7 +15,13 @@ from tests.processes import run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(pycon|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PUBLIC_GRAPH = "ca-GrQc.txt.gz"
+PUBLIC_FILES = {
+    "ca-GrQc.txt.gz": "graphs/ca-GrQc.txt.gz",
+    "ml-latest-small/ratings.csv": "tasks/movielens/ratings.csv.gz",
+    "ml-latest-small/movies.csv": "tasks/movielens/movies.csv.gz",
+    "cora/edges.txt": "tasks/cora/edges.txt",
+    "cora/classes.txt": "tasks/cora/classes.txt",
+}
 
 
 def examples():
@@ -23,7 +30,9 @@ def examples():
         for part in page.read_text().split("\n## ") if page.name == "recipes.md" else [page.read_text()]:
             if blocks := BLOCK.findall(part):
                 yield pytest.param(
-                    blocks, id=part.partition("\n")[0], marks=[needs_shared] * (PUBLIC_GRAPH in part)
+                    blocks,
+                    id=part.partition("\n")[0],
+                    marks=[needs_shared] * any(name in str(blocks) for name in PUBLIC_FILES),
                 )
 
 
@@ -31,7 +40,11 @@ def examples():
 def test_examples_run(blocks, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
-    (tmp_path / PUBLIC_GRAPH).symlink_to(SHARED / "graphs" / PUBLIC_GRAPH)
+    for name, source in PUBLIC_FILES.items():
+        if name in str(blocks):
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            data = (SHARED / source).read_bytes()
+            (tmp_path / name).write_bytes(data if source.endswith(name[-3:]) else gzip.decompress(data))
     names = {}
     for language, code in blocks:
         if language == "sh":
@@ -45,7 +58,7 @@ def test_examples_run(blocks, tmp_path, monkeypatch):
             names = example.globs
 
 
-@pytest.mark.parametrize("module", ["api", "index", "reading.edge_file"])
+@pytest.mark.parametrize("module", ["api", "index", "groups", "reading.edge_file"])
 def test_docstrings_run(module, tmp_path):
     names = {"slingdb": slingdb, "folder": tmp_path}
     failed, attempted = doctest.testmod(importlib.import_module(f"slingdb.{module}"), extraglobs=names)

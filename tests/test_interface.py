@@ -13,10 +13,16 @@ from slingdb.server.schema import openapi_document
 from tests.graphs import ROOT
 
 SIGNATURES = {
-    slingdb.build: "graph, path, *, c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
+    slingdb.build: "graph, path=None, *, c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
-    "count_parallel=False",
+    "count_parallel=False, keep=0",
+    slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
+    "threads=None, tmp_dir=None, progress=False, keep=0",
+    slingdb.rollback: "path",
+    slingdb.estimate: "graph, **options",
+    slingdb.Basket: "nodes, weights=None",
+    slingdb.NewNode: "in_neighbors, weights=None",
     slingdb.open: "path",
     slingdb.verify: "path, *, progress=False",
     slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None",
@@ -25,23 +31,33 @@ SIGNATURES = {
     slingdb.Index.matrix: "self, us, vs",
     slingdb.Index.source: "self, u, refine=False",
     slingdb.Index.top_k: "self, u, k=10, among=None, exclude=None, exclude_neighbors=False, min_score=0.0, "
-    "refine=False",
-    slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False",
+    "refine=False, popularity=0.0, min_degree=0",
+    slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None",
+    slingdb.Index.recommendations: "self, k=10, nodes=None, *, peers=50, among=None, exclude=None, "
+    "progress=False",
+    slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
+    "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False",
+    slingdb.Index.in_degrees: "self, nodes",
+    slingdb.Index.find: "self, text, limit=10",
+    slingdb.Index.originals: "self, nodes",
+    slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False, among=None, "
+    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False",
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
-    create_app: "path=None, *, token=None",
+    create_app: "path=None, *, token=None, deadline=300.0, queue=1024, access_log=False",
 }
 FIELDS = {
     "TopK": "nodes scores",
     "PairBatch": "sources targets scores",
     "Meeting": "node step contribution",
     "Explanation": "score meetings remainder reason",
+    "Estimate": "nodes edges entries bytes temporary_bytes input",
     "Verification": "files bytes residual guarantee",
 }
 INFO = (
     "nodes edges entries bytes c eps theta eps_d delta guarantee correction seed compact enhance weighted "
-    "labels input generation format_version"
+    "labels input generation format_version last_update"
 )
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
@@ -61,36 +77,54 @@ ERRORS = {
 }
 FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding"
 SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance count-parallel"
+RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree"
+NEW_NODE = "--new-node --new-node-file --weights"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
-    "--scheduler --correction --delta --seed --sides --layout "
+    "--scheduler --correction --delta --seed --sides --layout --keep --dry-run "
     + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json",
     "pairs": f"index file --json {FILE_FLAGS}",
     "matrix": "index --json --us --us-file --vs --vs-file",
-    "top": "index node --json -k --among --among-file --exclude --exclude-file --exclude-neighbors "
-    "--min-score --refine",
-    "source": "index node --json --refine",
+    "top": f"index node --json -k --among --among-file --exclude --exclude-file {RANKING} {NEW_NODE} "
+    "--basket --basket-file --names",
+    "recommend": f"index node --json -k --among --among-file --exclude --exclude-file --peers "
+    f"{NEW_NODE} --names",
+    "source": f"index node --json --refine {NEW_NODE} --basket --basket-file",
     "explain": "index u v --json -k",
-    "export": "index out --top -k --min-score --nodes --nodes-file",
+    "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
+    f"{RANKING} --recommend --peers --format",
+    "update": f"index --json --add --remove --weight --layout --keep --progress --no-progress {FILE_FLAGS} "
+    "--memory --threads --tmp-dir",
+    "rollback": "index --json",
+    "nodes": "index text --json --limit -k",
     "info": "index --json",
     "verify": "index --json",
-    "serve": "index --host --port --workers",
+    "serve": "index --host --port --workers --deadline --queue --access-log --log-format",
+    "warm": "",
 }
+TOP = "node refine k among exclude exclude_neighbors min_score popularity min_degree basket new_node weights"
+RECOMMEND = "node k peers among exclude new_node weights"
 ROUTES = {
     "get /pair": "u v",
-    "post /pairs": "",
-    "get /top": "node refine k among exclude exclude_neighbors min_score",
-    "get /source": "node refine",
+    "post /pairs": "us vs allow_unknown",
+    "post /matrix": "us vs allow_unknown",
+    "get /top": TOP,
+    "post /top": f"{TOP} nodes allow_unknown",
+    "get /recommend": RECOMMEND,
+    "post /recommend": f"{RECOMMEND} nodes allow_unknown",
+    "get /source": "node refine basket new_node weights",
     "get /explain": "u v k",
     "get /info": "",
     "get /healthz": "",
+    "get /readyz": "",
+    "get /metrics": "",
 }
 
 
 def test_names():
     assert set(slingdb.__all__) == {
-        "build",
+        *("build", "update", "rollback", "estimate", "Basket", "NewNode", "PairBatches"),
         "open",
         "verify",
         "EdgeFile",
@@ -117,6 +151,8 @@ def test_results_and_errors(build):
     assert {name: " ".join(getattr(slingdb, name)._fields) for name in FIELDS} == FIELDS
     assert {field.name for field in dataclasses.fields(slingdb.Info)} == set(INFO.split())
     assert set(build([(0, 1)]).info.input) == set(INPUT.split())
+    for name in ("TopK", "PairBatch", "PairBatches"):
+        assert {"to_pandas", "to_polars"} <= set(vars(getattr(slingdb, name)))
     for name, base in ERRORS.items():
         assert {base, slingdb.SlingError} <= set(getattr(slingdb, name).__mro__)
 
@@ -137,8 +173,13 @@ def test_commands_and_flags():
 
 
 def test_routes(build, tmp_path):
+    def names(operation):
+        if "requestBody" in operation:
+            return operation["requestBody"]["content"]["application/json"]["schema"]["properties"]
+        return [parameter["name"] for parameter in operation["parameters"]]
+
     described = {
-        f"{method} {path}": " ".join(parameter["name"] for parameter in operation["parameters"])
+        f"{method} {path}": " ".join(names(operation))
         for path, methods in openapi_document(needs_token=False)["paths"].items()
         for method, operation in methods.items()
     }

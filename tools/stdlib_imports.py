@@ -1,6 +1,5 @@
-"""Write the import graph of this Python's standard library: one `module<TAB>what it imports` a line."""
+"""The import graph of this Python's standard library: edges from a module to what it imports."""
 
-import argparse
 import ast
 import sys
 import sysconfig
@@ -35,13 +34,3 @@ def import_edges() -> list[tuple[str, str]]:
         (module, other) for module in modules for source in _sources(module) for other in _imported(source)
     }
     return sorted((module, other) for module, other in edges if other in modules and other != module)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path)
-    parser.parse_args().out.write_text("".join(f"{module}\t{other}\n" for module, other in import_edges()))
-
-
-if __name__ == "__main__":
-    main()

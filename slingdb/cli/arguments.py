@@ -1,11 +1,12 @@
 """The parser of the command line. Each group of commands declares its own options."""
 
 import argparse
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 import slingdb
 from slingdb.cli import building, inspecting, querying, rankings, serving, updating
-from slingdb.support.text import printable
+from slingdb.support.text import excerpt, printable
 
 _EPILOG = """\
 example:
@@ -15,13 +16,44 @@ example:
 Run `slingdb COMMAND --help` for the options of a command."""
 
 
+def _suggestion(word: str, known: Iterable[str]) -> str:
+    import difflib
+
+    bare = {one.lstrip("-"): one for one in known}
+    typed = word.lstrip("-").replace("_", "-").lower()
+    near = difflib.get_close_matches(typed, bare, 1) or [
+        one for one in bare if typed and one.startswith(typed)
+    ]
+    return f". Did you mean {bare[near[0]]}?" if near else ""
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break as soon as a similar option is added.
         super().__init__(allow_abbrev=False, **settings)
 
+    def parse_known_args(self, *given: Any, **named: Any) -> Any:
+        """Each command refuses what it does not know, so that the message can point at its own help."""
+        arguments, unknown = super().parse_known_args(*given, **named)
+        if unknown:
+            word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]
+            advice = _suggestion(word, self._option_string_actions) if word.startswith("-") else ""
+            self.error(f"unrecognized arguments: {' '.join(unknown)}{advice}")
+        return arguments, unknown
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            self.error(
+                f"invalid choice: {excerpt(value)}, not one of "
+                f"{', '.join(action.choices)}{_suggestion(value, action.choices)}"
+            )
+
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"slingdb: error: {printable(message)}. See `{self.prog} --help`\n")
+        self.exit(
+            2,
+            f"slingdb: error: {printable(message)}{'.' * (not message.endswith('?'))} See `{self.prog} "
+            "--help`\n",
+        )
 
 
 def make_parser() -> argparse.ArgumentParser:

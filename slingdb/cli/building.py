@@ -1,6 +1,7 @@
 """The command that makes an index."""
 
 import contextlib
+import json
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -8,11 +9,12 @@ from typing import Any
 
 import slingdb
 from slingdb import documents
-from slingdb.cli.declaring import KEEP, SWITCH, add_command
+from slingdb.cli.declaring import KEEP, SWITCH, add_command, add_optional
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
+from slingdb.reading.report import describe_estimate, describe_input
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
-from slingdb.support.text import excerpt, format_bytes
+from slingdb.support.text import excerpt, format_bytes, printable
 
 
 @contextlib.contextmanager
@@ -29,10 +31,25 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
+def _estimate(file: slingdb.EdgeFile, settings: dict[str, Any], as_json: bool) -> None:
+    settings.pop("scheduler", None)
+    nodes, edges, *sizes, report = estimate = slingdb.estimate(file, **settings | {"progress": False})
+    if as_json:
+        print(json.dumps(estimate._asdict()))
+    else:
+        for line in (*describe_input(report, nodes, edges), describe_estimate(*sizes)):
+            print(printable(line))
+
+
 def build(arguments: Namespace) -> None:
     started, settings = time.perf_counter(), build_settings(arguments)
     settings.setdefault("progress", True)
     file = slingdb.EdgeFile(arguments.edges, **{name: settings.pop(name, None) for name in FILE_OPTIONS})
+    if arguments.dry_run:
+        _estimate(file, settings, arguments.json)
+        return
+    if arguments.index is None:
+        raise slingdb.InputError("give the folder of the index, or --dry-run")
     with _cluster(settings.pop("scheduler", None)) as executor:
         facts = slingdb.build(file, arguments.index, executor=executor, **settings).info
     if settings["progress"]:
@@ -50,8 +67,10 @@ def declare(subparsers: Any) -> None:
         build,
         "build an index from a graph file",
         edges="the graph file, a folder or quoted pattern of parts, or - for standard input",
-        index="the folder to create",
+        index=False,
     )
+    add_optional(parser, "index", "the folder to create; --dry-run needs none")
+    parser.add_argument("--dry-run", action="store_true", help="only read the graph, and estimate the index")
     parser.add_argument("--config", metavar="FILE", help="take settings from a TOML file; flags override it")
     parser.add_argument("--overwrite", action=SWITCH, help="replace an index that is already there")
     parser.add_argument("--keep", type=int, metavar="N", help=KEEP)

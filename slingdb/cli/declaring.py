@@ -14,15 +14,14 @@ def add_command(
     summary: str,
     *,
     json: bool = True,
+    index: bool = True,
     **positionals: str,
 ) -> argparse.ArgumentParser:
     parser = subparsers.add_parser(
         run.__name__, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
     )
     parser.set_defaults(run=run)
-    for name, meaning in (
-        {"index": "the index folder"} | positionals if "index" not in positionals else positionals
-    ).items():
+    for name, meaning in (({"index": "the index folder"} if index else {}) | positionals).items():
         parser.add_argument(name, metavar=name.upper(), help=meaning)
     if json:
         parser.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -32,3 +31,8 @@ def add_command(
 def add_labels(parser: argparse.ArgumentParser, name: str, meaning: str) -> None:
     parser.add_argument(f"--{name}", nargs="+", action="extend", metavar="NODE", help=meaning)
     parser.add_argument(f"--{name}-file", metavar="FILE", help="the same, from a file with one label a line")
+
+
+def add_optional(parser: argparse.ArgumentParser, name: str, meaning: str) -> None:
+    # Not nargs="?", with which argparse would miss a value that comes after an option.
+    parser.add_argument(name, metavar=f"[{name.upper()}]", help=meaning).required = False

@@ -1,16 +1,19 @@
-"""Scored pairs to a file, which appears only when it is complete."""
+"""Scored pairs to standard output, or to a file that appears only when it is complete."""
 
 import contextlib
 import functools
+import gzip
 import json
 import os
 import re
 import secrets
 import signal
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from slingdb.cli.output import print_rows
 from slingdb.errors import InputError
 from slingdb.results import PairBatch
 from slingdb.support.files import explaining_os_errors, sync_folder
@@ -80,7 +83,7 @@ def _write_parquet(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bo
         writer.write_table(pa.Table.from_batches(group, schema))
 
 
-_WRITERS = {".tsv": _write_tsv, ".csv": _write_csv, ".jsonl": _write_json_lines, ".parquet": _write_parquet}
+WRITERS = {"tsv": _write_tsv, "csv": _write_csv, "jsonl": _write_json_lines, "parquet": _write_parquet}
 
 
 @contextlib.contextmanager
@@ -104,12 +107,29 @@ def _deleted_at_the_end(path: Path) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def write_pairs(path: Path, batches: Iterable[PairBatch], *, text_labels: bool) -> int:
-    """Write in the format that the extension names. Returns the number of pairs."""
-    if (write := _WRITERS.get(path.suffix.lower())) is None:
-        raise InputError(f"cannot tell the format of {excerpt(path.name)}: end it with {', '.join(_WRITERS)}")
+@contextlib.contextmanager
+def _whole_file(path: Path) -> Iterator[BinaryIO]:
     if not path.parent.is_dir() or (path.exists() and not path.is_file()):
         raise InputError(f"cannot write {path}: it must be a file, in a folder that exists")
+    partial = path.with_name(f".slingdb-{secrets.token_hex(4)}.partial")
+    with explaining_os_errors("write", path), _deleted_at_the_end(partial):
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+        sync_folder(path.parent)
+
+
+def write_pairs(path: Path, batches: Iterable[PairBatch], kind: str | None, *, text_labels: bool) -> int:
+    """Write in the format `kind`, or else the one that the extension names. Returns the number of pairs."""
+    is_piped, name = str(path) == "-", path.name.lower()
+    kind = kind or ("tsv" if is_piped else name.removesuffix(".gz").rpartition(".")[2])
+    if kind not in WRITERS:
+        endings = ", ".join(f".{one}" for one in WRITERS)
+        raise InputError(
+            f"cannot tell the format of {excerpt(path.name)}: end it with {endings}, or give --format"
+        )
     count = 0
 
     def counting() -> Iterator[PairBatch]:
@@ -118,12 +138,12 @@ def write_pairs(path: Path, batches: Iterable[PairBatch], *, text_labels: bool) 
             count += len(batch.scores)
             yield batch
 
-    partial = path.with_name(f".slingdb-{secrets.token_hex(4)}.partial")
-    with explaining_os_errors("write", path), _deleted_at_the_end(partial):
-        with partial.open("xb") as file:
-            write(file, counting(), text_labels)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-        sync_folder(path.parent)
+    if is_piped and sys.stdout.isatty() and kind != "jsonl":  # a terminal would obey control characters
+        print_rows(_COLUMNS, (row for batch in counting() for row in zip(*batch, strict=True)))
+        return count
+    with contextlib.ExitStack() as stack:
+        file: Any = sys.stdout.buffer if is_piped else stack.enter_context(_whole_file(path))
+        if name.endswith(".gz"):
+            file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
+        WRITERS[kind](file, counting(), text_labels)
     return count

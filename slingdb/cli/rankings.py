@@ -10,8 +10,9 @@ import numpy as np
 
 import slingdb
 from slingdb import documents
-from slingdb.cli.declaring import add_command, add_labels
+from slingdb.cli.declaring import add_command, add_labels, add_optional
 from slingdb.cli.inputs import listed_labels
+from slingdb.cli.names import names_of
 from slingdb.cli.output import print_json, print_rows
 from slingdb.groups import query_node
 from slingdb.ranking_options import OPTIONS, RECOMMEND, SIMILAR_PAIRS, TOP_K
@@ -48,8 +49,7 @@ def given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> None:
-    # Not nargs="?", with which argparse would miss a label that comes after an option.
-    parser.add_argument("node", metavar="[NODE]", help="a node's label").required = False
+    add_optional(parser, "node", "a node's label")
     if basket:
         add_labels(parser, "basket", "in place of NODE: the mean of these nodes")
     add_labels(parser, "new-node", "in place of NODE: a new node that these nodes point at")
@@ -61,11 +61,18 @@ def given_node(arguments: Namespace) -> Any:
     return query_node(arguments.node, basket, listed_labels(arguments, "new_node"), arguments.weights)
 
 
-def _print_ranking(best: slingdb.TopK, arguments: Namespace) -> None:
+def _print_ranking(best: slingdb.TopK, index: slingdb.Index, arguments: Namespace) -> None:
+    columns: dict[str, Any] = best._asdict()
+    if arguments.names:
+        columns["names"] = names_of(best.nodes, index, checks.path("--names", arguments.names))
     if arguments.json:
-        print_json(documents.columns_json(**best._asdict()))
+        print_json(documents.columns_json(**columns))
     elif best.nodes:
-        print_rows(("node", "score"), zip(best.nodes, best.scores.tolist(), strict=True))
+        rows = zip(*(columns | {"scores": best.scores.tolist()}).values(), strict=True)
+        print_rows(
+            [name.removesuffix("s") for name in columns],
+            ([cell if cell is not None else "" for cell in row] for row in rows),
+        )
 
 
 def _say_why_nothing(index: slingdb.Index, u: Any, is_filtered: bool) -> None:
@@ -86,7 +93,7 @@ def _in_degree(index: slingdb.Index, u: Any) -> float:
 
 def top(arguments: Namespace) -> None:
     index, u, options = slingdb.open(arguments.index), given_node(arguments), given_options(arguments, TOP_K)
-    _print_ranking(best := index.top_k(u, arguments.k, **options), arguments)
+    _print_ranking(best := index.top_k(u, arguments.k, **options), index, arguments)
     if not best.nodes and not arguments.json:
         _say_why_nothing(index, u, bool(index.top_k(u, 1).nodes))
     elif sys.stdout.isatty() and not {"popularity", "min_degree"} & options.keys():
@@ -100,7 +107,9 @@ def top(arguments: Namespace) -> None:
 
 def recommend(arguments: Namespace) -> None:
     index, u = slingdb.open(arguments.index), given_node(arguments)
-    _print_ranking(best := index.recommend(u, arguments.k, **given_options(arguments, RECOMMEND)), arguments)
+    _print_ranking(
+        best := index.recommend(u, arguments.k, **given_options(arguments, RECOMMEND)), index, arguments
+    )
     if best.nodes or arguments.json:
         return
     if index.top_k(u, 1).nodes and not index.recommend(u, 1).nodes:
@@ -120,8 +129,12 @@ def export(arguments: Namespace) -> None:
     search: Any = index.recommendations if arguments.recommend else index.similar_pairs
     options |= {} if arguments.k is None else {"k": arguments.k}
     batches = search(nodes=listed_labels(arguments, "nodes"), progress=True, **options)
-    count = write_pairs(checks.path("OUT", arguments.out), batches, text_labels=index.info.labels == "text")
-    notify(f"Wrote {counted(count, 'pair')} to {arguments.out}.")
+    count = write_pairs(
+        checks.path("OUT", arguments.out), batches, arguments.format, text_labels=index.info.labels == "text"
+    )
+    notify(
+        f"Wrote {counted(count, 'pair')} to {'standard output' if arguments.out == '-' else arguments.out}."
+    )
 
 
 def declare(subparsers: Any) -> None:
@@ -132,13 +145,19 @@ def declare(subparsers: Any) -> None:
         parser = add_command(subparsers, run, summary)
         add_query_node(parser, basket=run is top)
         parser.add_argument("-k", type=int, default=10, help="how many to list (default: 10)")
+        parser.add_argument(
+            "--names", metavar="FILE", help="show titles from a table of an ID and a title a row"
+        )
         add_options(parser, names)
-    out = "the file to write or replace: .tsv, .csv, .jsonl or .parquet"
+    out = "a .tsv, .csv, .jsonl or .parquet file, with .gz if wanted; or - for standard output"
     parser = add_command(
         subparsers, export, "write similar pairs or recommendations to a file", json=False, out=out
     )
     parser.epilog = "With --min-score and neither --top nor --popularity, each pair is written once."
     parser.add_argument("--top", "-k", dest="k", type=int, metavar="K", help="the best K for each node")
     parser.add_argument("--recommend", action="store_true", help="write recommendations (default K: 10)")
+    parser.add_argument(
+        "--format", choices=("tsv", "csv", "jsonl", "parquet"), help="default: by the extension, or tsv"
+    )
     add_labels(parser, "nodes", "only for these nodes")
     add_options(parser, _EXPORT)

@@ -12,7 +12,7 @@ import xxhash
 from slingdb.construction.job import Job
 from slingdb.construction.journal import Journal
 from slingdb.construction.options import Options
-from slingdb.construction.plan import Plan, make_plan
+from slingdb.construction.plan import Plan, make_plan, whole_sizes
 from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
 from slingdb.construction.sample import Sampling, sample_corrections
 from slingdb.construction.segments import Segment, map_segment
@@ -23,6 +23,7 @@ from slingdb.construction.workspace import Workspace
 from slingdb.graph.assemble import Assembled
 from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
+from slingdb.reading.report import describe_estimate
 from slingdb.storage.database import DATABASE_NAME, write_database
 from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import Manifest
@@ -31,7 +32,7 @@ from slingdb.storage.seals import Seal, checksum_of, seal
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance, Progress
 from slingdb.support.sources import package_digest
-from slingdb.support.text import counted, format_bytes
+from slingdb.support.text import counted
 from slingdb.support.threads import threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
@@ -132,12 +133,7 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         plan = make_plan(graph, options, space.staging, space.scratch)
         journal = Journal(space.scratch, _fingerprint(options, space.staging))
         advance(1)
-    entries, index_bytes, scratch_bytes = plan.estimate
-    index_bytes += sum(path.stat().st_size for path in space.staging.iterdir())
-    progress.say(
-        f"Estimate: about {float(f'{entries:.2g}'):,.0f} entries, an index of {format_bytes(index_bytes)}, "
-        f"and {format_bytes(scratch_bytes)} of temporary disk."
-    )
+    progress.say(describe_estimate(*whole_sizes(plan.estimate, options, space.staging)))
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
     budget, layout = options.budget, layout_for(graph.node_count, options.budget)

@@ -5,6 +5,7 @@ from typing import Any
 
 from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
+from slingdb.construction.plan import Sizes, careful_sizes
 from slingdb.construction.tasks import check_executor, check_workers
 from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
@@ -12,7 +13,7 @@ from slingdb.reading.dispatch import read_graph
 from slingdb.reading.report import describe_input, issue_warnings
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.publishing import claim, publish
-from slingdb.support.files import explaining_os_errors
+from slingdb.support.files import explaining_os_errors, temporary_folder
 from slingdb.support.progress import Progress
 
 
@@ -54,3 +55,15 @@ def build_index(graph: object, folder: Path, options: Options, executor: Any) ->
         assembled = _read(graph, options, space, Progress(options.progress))
         publish(folder, space.staging, index_graph(assembled, options, executor, space), options.keep)
         return open_generation(folder)
+
+
+def estimate_index(source: object, options: Options) -> tuple[int, int, Sizes, dict[str, Any]]:
+    """The nodes, the edges, the sizes, and how the input was read."""
+    folder, delete = temporary_folder(options.tmp_dir)
+    try:
+        with explaining_os_errors("write to", folder), open_workspace(folder, None) as space:
+            graph, _, report = _read(source, options, space, Progress(options.progress))
+            sizes = careful_sizes(graph, options, space.staging, space.scratch)
+            return graph.node_count, len(graph.in_neighbors), sizes, report
+    finally:
+        delete()

@@ -29,14 +29,14 @@ _BANDS = 8
 _COARSER_EPS = [digit / 10**power for power in range(1, 10) for digit in (5, 2, 1)]
 
 
-class Estimate(NamedTuple):
+class Sizes(NamedTuple):
     entries: int
     index_bytes: int  # the records in LMDB
     scratch_bytes: int  # the runs at their largest, with the first segments
 
 
 class Plan(NamedTuple):
-    estimate: Estimate
+    estimate: Sizes
     left_out: np.ndarray
     capacity: int
     block_bits: int
@@ -64,10 +64,10 @@ def _fits_a_word(node_count: int, budget: Budget) -> bool:
     return layout_for(node_count, budget).target_bits <= most_target_bits(budget)
 
 
-def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray) -> Estimate:
+def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray, care: int = 1) -> Sizes:
     """Push from targets drawn in proportion to `work`, since a few hubs hold much of the index."""
     node_count, layout = graph.node_count, layout_for(graph.node_count, budget)
-    size = min(max(node_count // 512, 48), 1024)
+    size = care * min(max(node_count // 512, 48), 1024)
     targets = work.searchsorted((np.random.default_rng(0).permutation(size) + 0.5) / size * work[-1]) - 1
     pusher, totals, visits = Pusher(graph, budget, layout, left_out, 1 << 16), [], 0
     found: dict[int, int] = {}
@@ -79,17 +79,17 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
                 visits += pusher.advance()
                 found[target] += len(pusher.drain().words)
         totals.append(found[target] * work[-1] / (work[target + 1] - work[target]))
-        if visits > _SAMPLE_VISITS and len(totals) >= 4:
+        if visits > care * _SAMPLE_VISITS and len(totals) >= 4:
             break
     entries = float(np.mean(totals))
     # Gaps widen with the graph, and values with 1 / theta. A fifth is added for LMDB's pages.
-    entry_bytes = 1.2 * (2.0 + layout.target_bits / 14 + max(value_bits(budget) - 16, 0) / 16)
+    entry_bytes = 1.2 * (2.0 + (node_count.bit_length() or 1) / 14 + max(value_bits(budget) - 16, 0) / 16)
     index_bytes = entries * entry_bytes + 32 * node_count
     scratch_bytes = max(entries * RUN_ENTRY.itemsize + index_bytes / 4, index_bytes) + 16 * node_count
-    return Estimate(round(entries) + node_count, round(index_bytes), round(scratch_bytes))
+    return Sizes(round(entries) + node_count, round(index_bytes), round(scratch_bytes))
 
 
-def _shortage(estimate: Estimate, staging: Path, scratch: Path) -> str | None:
+def _shortage(estimate: Sizes, staging: Path, scratch: Path) -> str | None:
     """What is missing, if the build does not fit. The runs are gone by the time LMDB is loaded."""
     needs = {staging: estimate.index_bytes, scratch: estimate.scratch_bytes}
     if staging.stat().st_dev == scratch.stat().st_dev:
@@ -106,7 +106,7 @@ def _shortage(estimate: Estimate, staging: Path, scratch: Path) -> str | None:
 
 def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> str:
     @functools.cache
-    def estimate(eps: float) -> Estimate:
+    def estimate(eps: float) -> Sizes:
         coarser = options._replace(eps=eps)
         return _estimate(graph, coarser.budget, _left_out(graph, coarser), work)
 
@@ -121,13 +121,38 @@ def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scr
     return f"eps={eps:g} would fit, with an index of about {format_bytes(estimate(eps).index_bytes)}"
 
 
+def band_count(sizes: Sizes, options: Options) -> int:
+    """Bands free disk early, at the price of more files. That is no gain where the runs are small."""
+    return _BANDS if sizes.scratch_bytes > options.memory else 1
+
+
+def whole_sizes(sizes: Sizes, options: Options, staging: Path) -> Sizes:
+    """With the staged graph counted in the index, and all segments in the scratch if no band is freed."""
+    staged = sum(path.stat().st_size for path in staging.iterdir())
+    segments = sizes.index_bytes * 0.6 * (band_count(sizes, options) == 1)
+    return Sizes(sizes.entries, sizes.index_bytes + staged, round(sizes.scratch_bytes + segments))
+
+
+def _check_word(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> None:
+    if not _fits_a_word(graph.node_count, options.budget):
+        raise InputError(
+            f"eps={options.eps:g} is too small for c={options.c:g} on {graph.node_count:,} nodes: an entry "
+            "would not fit 63 bits, however much disk there is. "
+            f"{_advice(graph, options, work, staging, scratch)}"
+        )
+
+
+def careful_sizes(graph: Graph, options: Options, staging: Path, scratch: Path) -> Sizes:
+    """From a larger sample than a build takes."""
+    _check_word(graph, options, work := _expected_work(graph, options.c), staging, scratch)
+    return whole_sizes(
+        _estimate(graph, options.budget, _left_out(graph, options), work, care=8), options, staging
+    )
+
+
 def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> Plan:
     node_count, work = graph.node_count, _expected_work(graph, options.c)
-    if not _fits_a_word(node_count, options.budget):
-        raise InputError(
-            f"eps={options.eps:g} is too small for c={options.c:g} on {node_count:,} nodes: an entry would "
-            f"not fit 63 bits, however much disk there is. {_advice(graph, options, work, staging, scratch)}"
-        )
+    _check_word(graph, options, work, staging, scratch)
     left_out = _left_out(graph, options)
     estimate = _estimate(graph, options.budget, left_out, work)
     if shortage := _shortage(estimate, staging, scratch):
@@ -143,6 +168,5 @@ def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> P
     tasks = max(
         min(8 * options.threads, estimate.entries >> 14), estimate.entries // max(3 * capacity, 1 << 22), 1
     )
-    # Bands free disk early, at the price of more files. That is no gain where the runs are small.
-    bands = _BANDS if estimate.scratch_bytes > options.memory else 1
+    bands = band_count(estimate, options)
     return Plan(estimate, left_out, capacity, block_bits, bands, list(ranges_within(work, work[-1] / tasks)))

@@ -53,7 +53,7 @@ def _push_step(
 ) -> tuple[int, int]:
     """Move the frontier, in whole quanta, one step on. Returns its new size, and the nodes visited."""
     threshold = least_quanta(step)
-    if step > 1 and fits(narrow, frontier, size):
+    if step > 1 and fits(graph, narrow, frontier, size):
         touched = spread_narrow(graph, frontier, size, narrow)
         size = keep_narrow_above(graph, frontier, touched, narrow, root_c, threshold)
     else:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.graph.label_search import near_labels
 from slingdb.graph.order import Order
 from slingdb.naming import DEFAULT_SIDES, label_text
 from slingdb.support import checks
@@ -24,7 +25,7 @@ from slingdb.support.text import excerpt
 Label = int | str
 
 PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
-_NODES_SEARCHED_FOR_HINTS = 100_000
+_BYTES_SCANNED_AT_ONCE = 1 << 18
 
 
 class Labels(Sequence[Any]):
@@ -32,7 +33,7 @@ class Labels(Sequence[Any]):
 
     def __init__(self, order: Order, count: int) -> None:
         self.order, self._count = order, count
-        self.prefixes = [""]  # for suggestions: those of the sides, too
+        self.prefixes = [""]  # for searches: those of the sides, too
         self._node_at = order.nodes.data if len(order.nodes) else range(count)
 
     def __len__(self) -> int:
@@ -45,6 +46,10 @@ class Labels(Sequence[Any]):
     @abstractmethod
     def _at(self, ranks: np.ndarray) -> list[Any]:
         """The labels at these places in the order."""
+
+    def holding(self, needle: bytes, most: int) -> np.ndarray:
+        """The ranks of up to `most` text labels that may hold `needle`, with ASCII letters in lower case."""
+        return np.empty(0, np.int64)
 
     def take(self, nodes: np.ndarray) -> list[Any]:
         """The labels of these nodes."""
@@ -66,31 +71,15 @@ class Labels(Sequence[Any]):
 
     def not_found(self, label: object) -> NodeNotFoundError:
         message = f"no node is labelled {excerpt(label.item() if isinstance(label, np.generic) else label)}"
-        if near := self._near(label):
+        if near := near_labels(self, label):
             return NodeNotFoundError(f"{message}. Did you mean {' or '.join(map(excerpt, near))}?")
         return NodeNotFoundError(f"{message}; labels run from {excerpt(self[0])} to {excerpt(self[-1])}")
 
-    def _near(self, label: object) -> list[Label]:
-        if not isinstance(label, str) and len(excerpt(label)) > 40:
-            return []
-        text = " ".join(label_text(label).split())
-        spellings = [text, text.lower(), text.upper(), text.title(), text.capitalize()]
-        spellings += [text.replace(" ", "_"), text.replace("_", " "), text.replace(" ", "")]
-        spellings += [text.lstrip("0+"), text.removesuffix(".0")]
-        if text.isdigit():
-            spellings += [text.zfill(width) for width in range(len(text) + 1, 13)]
-        found = (self.find(side + spelling) for spelling in spellings for side in self.prefixes)
-        nodes = [node for node in dict.fromkeys(found) if node >= 0]
-        return (
-            self.take(np.array(nodes[:3])) if nodes else [self[rank] for rank in self._resembling(text)[:3]]
-        )
-
-    def _resembling(self, text: str) -> list[int]:
-        return []
-
     def __getitem__(self, position: Any) -> Any:
         if isinstance(position, list | np.ndarray):  # positions or a mask, as from the result of `source`
-            return self._at(np.arange(len(self))[position].ravel())
+            ranks = np.asarray(position)
+            is_plain = ranks.dtype.kind in "iu" and ranks.size and 0 <= ranks.min() <= ranks.max() < len(self)
+            return self._at((ranks if is_plain else np.arange(len(self))[position]).ravel())
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
             return self._at(np.arange(chosen.start, chosen.stop, chosen.step))
@@ -99,6 +88,13 @@ class Labels(Sequence[Any]):
     def __iter__(self) -> Iterator[Any]:
         for start, stop in fixed_ranges(len(self), 4096):
             yield from self[start:stop]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self[:], dtype)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a list, which needs no index."""
+        return list, (self[:],)
 
     def __contains__(self, label: object) -> bool:
         return self.find(label) >= 0
@@ -146,6 +142,9 @@ class IntegerLabels(Labels):
     def _at(self, ranks: np.ndarray) -> list[Any]:
         return self._values[ranks].tolist()
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._values, dtype, copy=copy is not False or None)
+
     def _nodes(self, labels: Any) -> np.ndarray:
         if isinstance(labels, list | tuple | range) and set(map(type, labels)) == {int}:
             with contextlib.suppress(OverflowError):
@@ -184,17 +183,16 @@ class TextLabels(Labels):
         data, offsets = self._bytes, self._offsets
         return [str(data[offsets[rank] : offsets[rank + 1]], "utf-8", "replace") for rank in ranks.tolist()]
 
-    def _resembling(self, text: str) -> list[int]:
-        def squeezed(label: str) -> str:
-            return "".join(label.casefold().split())
-
-        wanted = {squeezed(side + text) for side in self.prefixes}
-        # Labels are sorted, so in a big index only the stretches near a likely spelling are searched.
-        reach = _NODES_SEARCHED_FOR_HINTS // 50 if len(self) > _NODES_SEARCHED_FOR_HINTS else len(self)
-        centres = [bisect.bisect_left(self, start) for start in (text.lower(), text.title(), text.upper())]
-        stretches = {(max(centre - reach, 0), min(centre + reach, len(self))) for centre in centres}
-        labelled = (enumerate(self[start:stop], start) for start, stop in stretches)
-        return sorted({rank for rank, label in itertools.chain(*labelled) if squeezed(label) in wanted})
+    def holding(self, needle: bytes, most: int) -> np.ndarray:
+        """A scan of the text, a piece at a time. Some matches run over the end of their label."""
+        starts: list[int] = []
+        for first, end in fixed_ranges(len(self._bytes), _BYTES_SCANNED_AT_ONCE):
+            piece, at = bytes(self._bytes[first : end + len(needle)]).lower(), -1
+            while len(starts) < most and 0 <= (at := piece.find(needle, at + 1)) < end - first:
+                starts.append(first + at)
+            if len(starts) == most:
+                break
+        return np.unique(np.asarray(self._offsets).searchsorted(starts, "right") - 1)
 
 
 def save_integer_labels(folder: Path, values: np.ndarray) -> None:

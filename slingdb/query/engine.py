@@ -27,6 +27,7 @@ from slingdb.storage.lookup import locate, read_one_record
 from slingdb.storage.records import damaged_record
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.lazy import lazy
+from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead
 from slingdb.walks.entries import Entries
@@ -227,6 +228,17 @@ class Engine:
         # With `popularity`, the two directions of a pair have scores of their own.
         is_symmetric = selection.k is None and not selection.popularity
         return each_pair_once(batches, sources, selection, self._graph) if is_symmetric else batches
+
+    def neighbor_graph(
+        self, selection: Selection, advance: Advance
+    ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        """Every node's ranking: the scores, and the ranks of their two labels."""
+        order, batches = self._generation.order, []
+        for found in self.similar_pairs(order.nodes_at(np.arange(self._layout.node_count)), selection):
+            batches.append(found[1:])
+            advance(found.searched)
+        *ends, scores = map(np.concatenate, zip(*batches, strict=True))
+        return scores, tuple(order.ranks_of(nodes).astype(np.int32) for nodes in ends)
 
     def _recommend(self, start: Start, peers: int, selection: Selection, rule: Rule) -> Ranked:
         voters, walker = self.best(start, Selection(peers)), self._borrow_walker()

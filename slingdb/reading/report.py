@@ -1,4 +1,4 @@
-"""How an input was read, in sentences."""
+"""How an input was read, and what its index will take, in sentences."""
 
 import inspect
 import warnings
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from slingdb.errors import InputWarning
-from slingdb.support.text import counted, excerpt
+from slingdb.support.text import counted, excerpt, format_bytes
 
 _DELIMITERS = {
     " ": "whitespace",
@@ -63,6 +63,13 @@ def describe_input(report: dict[str, Any], nodes: int, edges: int) -> list[str]:
         share = f"{unreached / nodes:.1%}" if unreached * 1000 >= nodes else "under 0.1%"
         lines.append(f"Nodes with no in-edges, which score 0 with everything: {unreached:,} ({share}).")
     return lines + report["notes"]
+
+
+def describe_estimate(entries: int, index_bytes: int, temporary_bytes: int) -> str:
+    return (
+        f"Estimate: about {float(f'{entries:.2g}'):,.0f} entries, an index of {format_bytes(index_bytes)}, "
+        f"and {format_bytes(temporary_bytes)} of temporary disk."
+    )
 
 
 def issue_warnings(doubts: Iterable[str]) -> None:

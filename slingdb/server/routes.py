@@ -66,7 +66,8 @@ class Routes:
 
     async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
         given = parse_query(scope, schema.PAIR)
-        if self.live.pair_is_quick:
+        # The error for an unknown label searches for near ones, which is too slow for the event loop.
+        if self.live.pair_is_quick and given["u"] in self.live.index and given["v"] in self.live.index:
             score = self.live.answering.pair(**given)
         else:
             score = await self._run(Request(scope, receive), False, self.live.answering.pair, **given)

@@ -3,7 +3,7 @@
 import contextlib
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from slingdb.errors import ResourceError, SlingError
@@ -52,3 +52,18 @@ def explaining_os_errors(action: str, path: Path, advice: str = "") -> Iterator[
         elif is_disk_full(error):
             cause = f"the disk is full ({cause}). Free some space{advice}"
         raise ResourceError(f"cannot {action} {path}: {cause}") from error
+
+
+def temporary_folder(parent: Path | None) -> tuple[Path, Callable[[], None]]:
+    """A new folder, and what deletes it. That does nothing in a forked child, which only borrows it."""
+    import shutil
+    import tempfile
+
+    with explaining_os_errors("write to", parent or Path(tempfile.gettempdir())):
+        folder, owner = Path(tempfile.mkdtemp(prefix="slingdb-", dir=parent)).absolute(), os.getpid()
+
+    def delete() -> None:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return folder, delete

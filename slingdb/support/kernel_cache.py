@@ -41,12 +41,23 @@ def cache_folders() -> list[Path]:
     return [PACKAGE / "__pycache__" / "kernels", *[users / install] * users.is_absolute()]
 
 
+def _is_writable(folder: Path) -> bool:
+    return os.access(
+        next(one for one in (folder, *folder.absolute().parents) if os.path.exists(one)), os.W_OK
+    )
+
+
 @functools.cache
 def _announce_compiling() -> None:
     # Python shows warnings unasked. Someone at a terminal should learn why nothing is happening.
     level = logging.WARNING if os.isatty(2) else logging.INFO
+    future = (
+        "They are saved for next time; `slingdb warm` compiles all of them."
+        if any(map(_is_writable, cache_folders()))
+        else "They cannot be saved: point NUMBA_CACHE_DIR at a writable folder."
+    )
     logging.getLogger("slingdb").log(
-        level, "Compiling kernels: this takes some seconds, once for each install."
+        level, "Compiling the kernels that this needs, for some seconds. %s", future
     )
 
 

@@ -31,7 +31,7 @@ class Progress:
         if self._enabled and sys.stderr.isatty():
             from tqdm import tqdm
 
-            scaled = unit != "sweeps"
+            scaled = unit in ("edges", "entries")  # the rest are few enough to count whole
             with tqdm(desc=f"{name:<11}", total=total, unit=f" {unit}", unit_scale=scaled) as bar:
                 yield bar.update
         else:

@@ -1,0 +1,1 @@
+"""The backend of `networkx.simrank_similarity(G, ..., backend="slingdb")`."""

@@ -1,0 +1,108 @@
+"""The functions that NetworkX dispatches to."""
+
+from typing import Any
+
+import networkx
+import numpy as np
+
+import slingdb
+from slingdb.accuracy import SMALLEST_EPS
+from slingdb.support import checks
+from slingdb.support.threads import core_count, map_ahead
+
+_COARSEST_EPS = 0.1
+_MOST_TOLERANCES = 1000
+# NetworkX's own tests that are about its iteration, not about SimRank.
+NOT_APPLICABLE = {
+    "test_simrank_max_iterations": "nothing iterates, so no limit can be exceeded",
+    "test_simrank_between_versions": "it expects, to 1e-7, the error that NetworkX's iteration stops at",
+}
+
+
+def eps_for(tolerance: float, node_count: int) -> float:
+    """Refined scores err by about a hundredth of eps. A small graph can afford far better."""
+    return min(max(tolerance * min(node_count, _MOST_TOLERANCES), 100 * SMALLEST_EPS), _COARSEST_EPS)
+
+
+class IndexedGraph:
+    """A NetworkX graph with the index of its last query. NetworkX keeps this in the graph's cache."""
+
+    __networkx_backend__ = "slingdb"
+
+    def __init__(self, graph: Any) -> None:
+        self.graph = graph
+        self._built: tuple[Any, np.ndarray, slingdb.Index] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return IndexedGraph, (self.graph,)
+
+    def is_directed(self) -> bool:
+        return self.graph.is_directed()
+
+    def is_multigraph(self) -> bool:
+        return self.graph.is_multigraph()
+
+    def index(self, places: dict[Any, int], c: float, eps: float) -> slingdb.Index:
+        """Its labels are places in the graph's order of nodes.
+
+        The edges are compared every time, since NetworkX does not notice a weight that is set in place.
+        """
+        rows = [(places[u], places[v], weight) for u, v, weight in self.graph.edges(data="weight", default=1)]
+        edges = np.array(rows, float).reshape(-1, 3)
+        settings, built = (c, eps, len(places), self.is_directed()), self._built
+        if built is None or built[0] != settings or not np.array_equal(built[1], edges):
+            loops = np.arange(len(places))[:, None] * [
+                1,
+                1,
+                0,
+            ]  # of weight 0, which keeps nodes without edges
+            options: dict[str, Any] = {"columns": (0, 1), "weight": 2, "undirected": not self.is_directed()}
+            index = slingdb.build(np.concatenate([edges, loops]), c=c, eps=eps, **options)
+            built = self._built = settings, edges, index
+        return built[2]
+
+
+def convert_from_nx(graph: Any, *_: Any, **__: Any) -> IndexedGraph:
+    return IndexedGraph(graph)
+
+
+def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
+    return result.graph if isinstance(result, IndexedGraph) else result
+
+
+def can_run(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> bool | str:
+    decay = arguments[3] if len(arguments) > 3 else named.get("importance_factor", 0.9)
+    return bool(0 < decay < 1) or "importance_factor must be above 0 and below 1"
+
+
+def simrank_similarity(
+    G: IndexedGraph,
+    source: Any = None,
+    target: Any = None,
+    importance_factor: float = 0.9,
+    max_iterations: int = 1000,
+    tolerance: float = 1e-4,
+) -> Any:
+    places = {node: place for place, node in enumerate(G.graph)}
+    for role, node in (("Source", source), ("Target", target)):
+        if node is not None and node not in G.graph:
+            raise networkx.NodeNotFound(f"{role} node {node} not in G")
+    if not places:
+        return {}
+    index = G.index(places, importance_factor, eps_for(checks.amount("tolerance", tolerance), len(places)))
+
+    def scores_of(node: Any) -> dict[Any, float]:
+        return dict(zip(places, index.source(places[node], refine=True).tolist(), strict=True))
+
+    if source is None:
+        return dict(zip(places, map_ahead(scores_of, places, core_count()), strict=True))
+    return scores_of(source) if target is None else scores_of(source)[target]
+
+
+def on_start_tests(items: list[Any]) -> None:
+    """NetworkX calls this when its tests run against the backend."""
+    import pytest
+
+    for item in items:
+        if (reason := NOT_APPLICABLE.get(item.originalname)) and "python" not in item.name:
+            item.add_marker(pytest.mark.xfail(reason=reason))

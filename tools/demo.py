@@ -1,0 +1,34 @@
+"""Which modules of Python's standard library do a job like that of gzip? Ask, change the graph, ask again."""
+
+import argparse
+from pathlib import Path
+
+import slingdb
+from tools.bench.yardsticks import seconds
+from tools.stdlib_imports import import_edges
+
+
+def _show(index: slingdb.Index, module: str) -> None:
+    print(f"  Most like {module}:", ", ".join(index.top_k(module, 5, popularity=0.25).nodes))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path, help="the folder of the index")
+    path = parser.parse_args().out
+    print("Modules are alike when they import alike modules.")
+    index = slingdb.build(import_edges(), path, reverse=True, overwrite=True)
+    print(f"  {len(index):,} modules and {index.info.edges:,} imports: {index.info.guarantee}.")
+    _show(index, "gzip")
+    imports = ["_compression", "builtins", "io", "os"]
+    print(f"An update adds a module, squeeze, that imports {', '.join(imports)}.")
+    index = slingdb.update(path, add=[("squeeze", module) for module in imports])
+    _show(index, "squeeze")
+    index.warm()
+    pair, top = seconds(lambda: index.pair("gzip", "bz2"), 999), seconds(lambda: index.top_k("gzip"), 99)
+    print(f"Here a pair takes {pair * 1e6:.1f} microseconds, and a top ten {top * 1e6:.0f}.")
+    print(f"Ask for yourself: slingdb top {path} json --popularity 0.25")
+
+
+if __name__ == "__main__":
+    main()
