@@ -27,7 +27,7 @@ def _read_table(path: Path) -> list[list[str]]:
         match[1] for line in top if (match := re.match(r'\s*(?:"[^"]*"|[^\t,;|]*?)\s*?(\t|::|[,;|])', line))
     )
     delimiter, count = firsts.most_common(1)[0] if firsts else ("", 0)
-    if 2 * count < len(top):
+    if not delimiter or 2 * count < len(top):
         rows = [line.split(None, 1) for line in re.split(r"[\r\n]+", text)]
     elif delimiter == "::":
         rows = [line.split("::") for line in re.split(r"[\r\n]+", text)]

@@ -16,6 +16,7 @@ from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24
 BLOCK_BYTES = 1 << 20
+_NAME_ENCODING = "Name the file's encoding with --encoding, such as cp1252, cp1251 or shift_jis"
 _SAMPLE_LINES = 1000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -146,8 +147,7 @@ def _from_code_page(block: Block, reading: Reading, may_guess: bool, position: i
     if not may_guess or "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_SEQUENCE.search(block.data):
         if re.search(rb"[\x01-\x08]", block.data):
             raise InputError(f"{reading.name} is a binary file, not text")
-        advice = "Name the file's encoding with --encoding, such as cp1252, cp1251 or shift_jis"
-        raise line_error(reading.name, _line_at(block, position), "the text is not UTF-8", advice)
+        raise line_error(reading.name, _line_at(block, position), "the text is not UTF-8", _NAME_ENCODING)
     reading.encoding = "cp1252"
     reading.warn("The file is not UTF-8 and was read as cp1252. To confirm, give --encoding cp1252.")
     return text.encode()
@@ -189,7 +189,10 @@ def read_text(path: Path) -> str:
     """The whole of a small text file."""
     reading = Reading(str(path), "text")
     with open_stream(path, reading) as stream:
-        return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()
+        try:
+            return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()
+        except InputError as error:  # these files take no --encoding
+            raise InputError(str(error).replace(_NAME_ENCODING, "Save the file as UTF-8")) from None
 
 
 def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:

@@ -54,6 +54,11 @@ def test_titles_stand_beside_the_ids_of_their_own_side(command, index, tmp_path,
     assert "a title for none" in users.err
 
 
+def test_an_empty_file_of_titles_is_refused(command, index, tmp_path):
+    (tmp_path / "titles").write_text("")
+    assert "needs an ID and a title" in command("top", "index", "film:1", "--names", "titles").err
+
+
 def test_export_writes_to_a_pipe_and_to_gzip(command, index, tmp_path):
     for kind in ("tsv", "csv", "jsonl"):
         command("export", "index", f"plain.{kind}", "--top", 2)

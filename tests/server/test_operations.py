@@ -93,7 +93,7 @@ def test_damage_that_a_query_meets_ends_readiness_until_it_is_mended(path):
 
 def test_a_server_is_not_ready_while_it_compiles(path, tmp_path):
     with serve(path, NUMBA_CACHE_DIR=str(tmp_path / "empty")) as server:
-        server.log_line("Compiling kernels")
+        server.log_line("Compiling the kernels")
         assert server.ask("/readyz") == (503, {"error": "not ready: the kernels are loading"})
         assert server.ask("/pair", u=1, v=2)[0] == 200
         server.process.kill()
