@@ -36,8 +36,23 @@ def _ask_everything(index: slingdb.Index) -> None:
     list(itertools.chain(index.similar_pairs(2), index.similar_pairs(min_score=0.1), index.recommendations()))
 
 
+def _order_nodes(path: Path) -> None:
+    """Only large builds do this by themselves. It spoils the index."""
+    import numpy as np
+
+    from slingdb.graph.arrays import map_graph
+    from slingdb.graph.communities import community_order
+    from slingdb.graph.renumbering import renumber
+
+    with slingdb.build(_EDGES, path, eps=0.2, weight=True) as index:
+        folder = path / index.info.generation
+    community_order(graph := map_graph(folder))
+    renumber(folder, np.arange(graph.node_count, dtype=np.uint32), 1)
+
+
 def _use_every_kernel(folder: Path) -> None:
     edges, path = folder / "edges.txt", folder / "index"
+    _order_nodes(folder / "ordered")
     for prefix, weight, variant in itertools.product(("", "node-"), (None, True), _VARIANTS):
         edges.write_text("".join(f"{prefix}{u} {prefix}{v} {strength}\n" for u, v, strength in _EDGES))
         with slingdb.build(edges, path, eps=0.2, weight=weight, overwrite=True, **variant) as index:
