@@ -162,7 +162,7 @@ def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> P
         )
     allowed = max(options.memory // (options.threads * _BYTES_HELD_PER_ENTRY), 1024)
     # A small buffer stays in the cache; a big graph needs a big one to keep the runs few.
-    capacity = min(allowed, max(estimate.entries // 128, 1 << 19), 1 << 23)
+    capacity = min(allowed, max(estimate.entries // 48, 1 << 19), 1 << 23)
     blocks = min(max(estimate.entries // min(capacity // 4, 1 << 16), 1), _MOST_BLOCKS)
     block_bits = min((node_count // blocks).bit_length(), SOURCE_BITS)
     tasks = max(

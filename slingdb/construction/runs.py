@@ -101,20 +101,20 @@ def read_blocks(job: Job, runs: list[str], blocks: BlockRange, buffer: np.ndarra
     """The entries of some blocks from every run, a buffer at a time, with one file open at a time."""
     band, used, size = bands(job)[blocks.band], 0, RUN_ENTRY.itemsize
     raw, folder = buffer.view(np.uint8).data, str(job.scratch)
-    for run in runs:
-        with open(f"{folder}/{band_file(run, blocks.band)}", "rb", buffering=0) as file:
-            header = os.pread(
-                file.fileno(), 8 * (blocks.end - blocks.first + 1), 8 * (blocks.first - band.first)
-            )
+    for run in runs:  # a big build reads many small slices, so each takes as few system calls as it can
+        file = os.open(name := f"{folder}/{band_file(run, blocks.band)}", os.O_RDONLY)
+        try:
+            header = os.pread(file, 8 * (blocks.end - blocks.first + 1), 8 * (blocks.first - band.first))
             offsets = memoryview(header).cast("q")
-            file.seek(8 * (band.end - band.first + 1) + size * offsets[0])
-            remaining = size * (offsets[-1] - offsets[0])
-            while remaining:
+            at, end = (8 * (band.end - band.first + 1) + size * offsets[i] for i in (0, -1))
+            while at < end:
                 if used == len(raw):
                     yield buffer
                     job.check_running()
                     used = 0
-                if not (count := file.readinto(raw[used : used + remaining])):
-                    raise ResourceError(f"the temporary file {file.name} was cut short. Run the build again")
-                used, remaining = used + count, remaining - count
+                if not (count := os.preadv(file, [raw[used : used + end - at]], at)):
+                    raise ResourceError(f"the temporary file {name} was cut short. Run the build again")
+                used, at = used + count, at + count
+        finally:
+            os.close(file)
     yield buffer[: used // size]
