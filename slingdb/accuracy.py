@@ -33,15 +33,36 @@ class Budget(NamedTuple):
         """No hitting probability beyond this step exceeds `theta`."""
         return max(1, math.ceil(2 * math.log(self.theta) / math.log(self.c)))
 
+    @property
+    def fresh_under(self) -> float:
+        """How far a record can fall short of its recurrence when it has just been computed."""
+        root = math.sqrt(self.c)
+        return self.theta * (FIRST_STEP_SHARE * root + self.c / (1 - root))
+
+    @property
+    def push_loss(self) -> float:
+        """What a push back along the graph can lose, if it drops at `theta` in every step."""
+        root = math.sqrt(self.c)
+        return self.theta * root / (1 - root)
+
+    @property
+    def tapered_loss(self) -> float:
+        """What the push of one node's `source` may lose: as much as the second record of a `pair` does."""
+        return max(self.push_loss, self.fresh_under / (1 - self.c))
+
+    @property
+    def taper(self) -> float:
+        """By this factor that push's threshold can grow from step to step, starting from `theta`."""
+        return max(1 / math.sqrt(self.c) - self.theta / self.tapered_loss, 1.0)
+
     def worst_error(self, under: float, over: float, residual: float) -> float:
         """The bound on every query, from how far any record falls short of its recurrence or exceeds it."""
-        root, under, over = math.sqrt(self.c), under / (1 - self.c), over / (1 - self.c)
-        pushed = self.theta * root / (1 - root)
+        under, over = under / (1 - self.c), over / (1 - self.c)
         low, high = residual + 2 * over, residual + 2 * under  # of a node's score with itself
         return max(
-            under + max(under, pushed) + self.c * low,
+            under + max(under, self.tapered_loss) + self.c * low,
             2 * over + self.c * high,
-            under + pushed + low,
+            under + self.push_loss + low,
             over + high,
         )
 
@@ -55,8 +76,7 @@ class Budget(NamedTuple):
 @functools.cache
 def most_drift(budget: Budget) -> float:
     """How far a record may drift from its recurrence before an update must compute it again."""
-    root, allowed = math.sqrt(budget.c), budget.eps - budget.eps_h * ROUNDING_RESERVE
-    fresh = budget.theta * (FIRST_STEP_SHARE * root + budget.c / (1 - root))
+    fresh, allowed = budget.fresh_under, budget.eps - budget.eps_h * ROUNDING_RESERVE
     drifts = (budget.theta * share / 128 for share in range(0 if budget.eps_d else 64, 0, -1))
     return next((one for one in drifts if budget.worst_error(fresh + one, one, budget.tau) <= allowed), 0.0)
 

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from slingdb.query.engine import Engine
     from slingdb.query.similar_pairs import Found
 
+_DEFAULTS = Selection._field_defaults
+
 
 def _info(manifest: Manifest) -> Info:
     budget = manifest.budget
@@ -68,11 +70,15 @@ def _start(labels: Labels, u: object) -> Start:
 
 
 def _selection(labels: Labels, k: int | None, among: Any, exclude: Any, **options: Any) -> Selection:
+    for name, value in options.items():
+        # Defaults skip the checks, which would show in the time of a small query.
+        if type(value) is not type(default := _DEFAULTS[name]) or value != default:
+            options[name] = ranking_options.checked(name, value)
     selection = Selection(
         k,
         None if among is None else np.unique(labels.nodes(among, "among")),
         NO_NODES if exclude is None else np.unique(labels.nodes(exclude, "exclude")),
-        **{name: ranking_options.checked(name, value) for name, value in options.items()},
+        **options,
     )
     if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1
         checks.score("min_score", selection.min_score)

@@ -101,6 +101,31 @@ def test_the_drift_of_updates_fits_the_budget():
         assert 2 * under / (1 - c) + budget.tau < eps
 
 
+@pytest.mark.parametrize("sampled", [False, True])
+def test_the_tapered_push_fits_the_budget(sampled):
+    for c, eps in itertools.product([1e-6, 0.01, 0.2, 0.6, 0.9, 0.99], [0.99, 0.3, 0.01, 1e-6]):
+        budget, root = split_budget(c, eps, sampled=sampled), math.sqrt(c)
+        over = most_drift(budget)
+        under = budget.theta * (root / 4 + sum(root**step for step in range(2, 20_000))) + over
+        pushed = sum(budget.theta * root * (budget.taper * root) ** step for step in range(200_000))
+        assert budget.taper >= 1
+        assert (under + 2 * c * over + budget.eps_d) / (1 - c) + pushed + c * budget.tau < eps
+
+
+@pytest.mark.parametrize(("c", "eps"), [(0.4, 0.003), (0.6, 0.01), (0.8, 0.1)])
+def test_bound_holds_where_steps_are_large_enough_to_taper(build, c, eps):
+    graph = random_graph(5, 500, 1500)
+    graph = (graph + graph.T).sign()
+    index, exact = build(graph, c=c, eps=eps), power_method(graph, c)
+    gains = []
+    for u in range(0, 500, 10):
+        scores, top = index.source(u), index.top_k(u, 5)
+        assert np.abs(scores - exact[u]).max() <= eps
+        gains.extend(top.scores - scores[top.nodes])
+    assert min(gains) >= -1e-12
+    assert max(gains) > 0
+
+
 def test_the_papers_eps_gives_the_papers_settings():
     budget = split_budget(0.6, 0.025, sampled=True)
     assert (budget.eps_d, budget.theta) == pytest.approx((0.005, 0.000725), rel=0.01)

@@ -53,6 +53,7 @@ class Engine:
         self._budget, self._layout = manifest.budget, manifest.layout
         self._c, self._bits, self._unit = self._budget.c, self._layout.target_bits, self._layout.quantum**2
         self._is_plain = not (manifest.compact or manifest.enhance)
+        self._may_taper = manifest.records_follow_recurrence
         self._pair_scratch = _PairScratch(manifest.longest_record)
         self._walkers: list[Walker] = []
 
@@ -180,9 +181,10 @@ class Engine:
         stored = None if refine else self._stored(start)
         walker, scores = self._borrow_walker(), np.zeros(self._layout.node_count)
         order, most = self._generation.order, self._c if start.step or start.is_one_node else 1.0
-        touched = (
-            walker.bounded(start, self._budget.refined_loss(0.0)) if stored is None else walker.stored(stored)
-        )
+        if stored is None:
+            touched = walker.bounded(start, self._budget.refined_loss(0.0))
+        else:
+            touched = walker.stored(stored, tapered=self._may_taper and start.is_one_node)
         walker.write_scores(touched, most, order.ranks, scores)
         if not (refine or start.is_one_node):  # a mean of many scores is small, and theta drops most of it
             walker.write_scores(
@@ -192,10 +194,10 @@ class Engine:
                 scores,
                 is_second=True,
             )
-        members = order.ranks_of(start.nodes)
         if start.is_one_node:
-            scores[members] = 1.0
+            scores[order.ranks_of(start.nodes).item()] = 1.0
         elif not start.step:  # a member's score with itself is 1, and no other is above c
+            members = order.ranks_of(start.nodes)
             own = np.minimum(scores[members], self._c + (1 - self._c) * start.weights)
             np.minimum(scores, self._c, out=scores)[members] = own
         self._walkers.append(walker)
@@ -264,9 +266,9 @@ class Engine:
         self.pair(node, node)
         self.pairs(nodes, nodes)
         self.matrix(nodes, nodes)
-        self._stored(start)
         self._stored(start._replace(step=1))
-        walker = self._borrow_walker()
+        stored, walker = self._stored(start), self._borrow_walker()
+        walker.share_lost(stored, 2)
         touched = walker.scaled(start._replace(step=1), 1.0)
         walker.write_scores(touched, 1.0, self._generation.order.ranks, np.zeros(self._layout.node_count))
         nobody = Ranked(np.empty(0, np.uint32), np.empty(0))

@@ -7,7 +7,7 @@ from numba import int64
 from numpy import uint64
 
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import inlined, kernel
+from slingdb.support.jit import brief_kernel, inlined, kernel
 from slingdb.walks.frontier import Frontier, add_to, divisor
 from slingdb.walks.passes import EDGES_PER_CALL, EVERY_NODE, Scratch, inward, outward, send, settle_whole
 
@@ -29,6 +29,15 @@ class Listing(NamedTuple):
 
     keys: np.ndarray
     values: np.ndarray
+
+
+@brief_kernel
+def mass_at(keys: np.ndarray, values: np.ndarray, bits: int, step: int) -> float:
+    """The sum of a listing's values at one step."""
+    total = 0.0
+    for i in range(len(keys)):
+        total += values[i] * (keys[i] >> bits == step)
+    return total
 
 
 @inlined

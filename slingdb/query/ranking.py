@@ -77,7 +77,7 @@ def _weighted(score: float, node: int, rule: Rule, in_offsets: np.ndarray) -> fl
 
 
 @kernel
-def _keep_best(
+def keep_best(
     graph: Graph,
     frontier: Frontier,
     touched: int,
@@ -89,6 +89,7 @@ def _keep_best(
     """Put the best `k` of the sums in the frontier, the best first, and return how many there are.
 
     The sums are those of `push_back`, or with a `root_c` of 0 the scores themselves. They are cleared.
+    `unwanted` is ascending.
     """
     nodes, scores, sums, size, k = frontier.nodes, frontier.values, frontier.sums, 0, rule.k
     # Most nodes are passed over on their sum and their small divisor alone.
@@ -139,20 +140,6 @@ def make_rule(selection: Selection, order: Order, node_count: int, most: float) 
     k = node_count if selection.k is None else min(selection.k, node_count)
     least_degree = min(selection.min_degree, node_count + 1)
     return Rule(k, selection.min_score, most, allowed, least_degree, selection.popularity, powers, order)
-
-
-def best_first(
-    graph: Graph,
-    frontier: Frontier,
-    touched: int,
-    root_c: float,
-    least: float,
-    rule: Rule,
-    unwanted: np.ndarray,
-) -> Ranked:
-    """`_keep_best`, in new arrays. `unwanted` is ascending."""
-    size = _keep_best(graph, frontier, touched, root_c, least, rule, unwanted)
-    return Ranked(frontier.nodes[:size].copy(), frontier.values[:size].copy())
 
 
 def merge(one: Ranked, other: Ranked, rule: Rule) -> Ranked:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking import Ranked, Rule, best_first
+from slingdb.query.ranking import Ranked, Rule
 from slingdb.query.start import Start
 from slingdb.query.walker import Walker
 from slingdb.support.jit import kernel
@@ -22,4 +22,4 @@ def best_votes(walker: Walker, start: Start, peers: Ranked, rule: Rule, exclude:
     touched = _count_votes(graph, frontier, voters)
     known = [start.nodes] if start.is_new_node else [start.nodes, graph.in_row(start.nodes.item())]
     unwanted = np.sort(np.concatenate([*known, exclude]))
-    return best_first(graph, frontier, touched, 0.0, 0.0, rule, unwanted)
+    return walker.best_first(touched, 0.0, 0.0, rule, unwanted)

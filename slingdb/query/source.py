@@ -1,5 +1,6 @@
 """Single source: Algorithm 6 by Horner's scheme, in one pass for each step of the source's entries."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,15 @@ from slingdb.walks.passes import (
     was_pass,
 )
 
+_FEW_EDGES = 1000
+
 
 class Dropping(NamedTuple):
     """At step l, values up to `base * growth ** l` go no further."""
 
     base: float
     growth: float = 1.0
+    if_cheap: float = math.inf  # the most after a step over few edges, where dropping more would save nothing
 
 
 @inlined
@@ -78,6 +82,8 @@ def push_back(
             if amount > 0:
                 listed = add_to(frontier, listed, target, amount)
         threshold = dropping.base * dropping.growth**step
+        if edges <= _FEW_EDGES:
+            threshold = min(threshold, dropping.if_cheap)
         if not step:
             size = touched if touched == EVERY_NODE else listed
         elif touched == EVERY_NODE and was_pass(graph, edges):

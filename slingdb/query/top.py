@@ -3,7 +3,7 @@
 import numpy as np
 
 from slingdb.query.forward import Listing
-from slingdb.query.ranking import Ranked, Rule, best_first, merge
+from slingdb.query.ranking import Ranked, Rule, merge
 from slingdb.query.selection import Selection
 from slingdb.query.start import Start
 from slingdb.query.walker import Walker
@@ -42,9 +42,7 @@ class Search:
 
     def _rank(self, touched: int, least: float = 0.0) -> Ranked:
         walker, least = self._walker, max(least, self._rule.least)
-        return best_first(
-            self._graph, walker.frontier, touched, walker.root_c, least, self._rule, self._unwanted
-        )
+        return walker.best_first(touched, walker.root_c, least, self._rule, self._unwanted)
 
     def _is_full(self, ranked: Ranked) -> bool:
         if len(ranked.nodes) == self._rule.k or (among := self._selection.among) is None:

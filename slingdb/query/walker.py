@@ -6,10 +6,12 @@ import numpy as np
 
 from slingdb.accuracy import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.query.forward import Listing, Reach, walk_forward
+from slingdb.query.forward import Listing, Reach, mass_at, walk_forward
+from slingdb.query.ranking import Ranked, Rule, keep_best
 from slingdb.query.source import Dropping, push_back, write_scores
 from slingdb.query.start import Start
 from slingdb.support.cancelling import stop_if_cancelled
+from slingdb.support.jit import SameTypes
 from slingdb.support.lazy import lazy
 from slingdb.walks.frontier import new_frontier
 from slingdb.walks.passes import new_scratch
@@ -34,7 +36,10 @@ class Walker:
         self.scratch = new_scratch(self.frontier)
         self._corrections, self._bits, self.root_c = corrections, bits, math.sqrt(budget.c)
         self._listing = Listing(np.empty(0, np.int64), np.empty(0))
-        self._as_stored = Dropping(budget.theta)
+        self._even = Dropping(budget.theta)
+        self._tapered = Dropping(budget.theta / budget.taper, budget.taper, budget.theta)
+        self._push, self._forward = SameTypes(push_back), SameTypes(walk_forward)
+        self._write, self._keep_best = SameTypes(write_scores), SameTypes(keep_best)
 
     @lazy
     def largest_in_degree(self) -> int:
@@ -45,7 +50,7 @@ class Walker:
         at = keys.item(-1) >> self._bits if len(keys) else -1, len(keys), 0
         while at[0] >= 0:
             stop_if_cancelled()
-            at = push_back(
+            at = self._push.call(
                 self.graph,
                 keys,
                 values,
@@ -70,21 +75,28 @@ class Walker:
             stop_if_cancelled()
             if (room := at[2] + len(self.frontier.sums)) > len(out.keys):
                 out = Listing(*(_with_room(array[: at[2]], 2 * room) for array in out))
-            at = walk_forward(self.graph, self._bits, self.root_c, reach, self.scratch, out, at)
+            at = self._forward.call(self.graph, self._bits, self.root_c, reach, self.scratch, out, at)
         return Listing(out.keys[: at[2]], out.values[: at[2]])
 
     def write_scores(
         self, touched: int, most: float, ranks: np.ndarray, out: np.ndarray, *, is_second: bool = False
     ) -> None:
-        write_scores(self.graph, self.frontier, touched, self.root_c, most, ranks, out, is_second)
+        self._write.call(self.graph, self.frontier, touched, self.root_c, most, ranks, out, is_second)
+
+    def best_first(
+        self, touched: int, root_c: float, least: float, rule: Rule, unwanted: np.ndarray
+    ) -> Ranked:
+        """`keep_best`, in new arrays."""
+        size = self._keep_best.call(self.graph, self.frontier, touched, root_c, least, rule, unwanted)
+        return Ranked(self.frontier.nodes[:size].copy(), self.frontier.values[:size].copy())
 
     def share_lost(self, listing: Listing, step: int) -> float:
         """Of all that a walk can have at `step`, how much the listing lacks."""
-        return 1 - listing.values[listing.keys >> self._bits == step].sum() / self.root_c**step
+        return 1 - mass_at(listing.keys, listing.values, self._bits, step) / self.root_c**step
 
-    def stored(self, listing: Listing) -> int:
-        """Within `eps`, from stored hitting probabilities."""
-        return self._push_back(listing, self._as_stored)
+    def stored(self, listing: Listing, *, tapered: bool = False) -> int:
+        """Within `eps`, from stored hitting probabilities. Tapering drops more from the late steps."""
+        return self._push_back(listing, self._tapered if tapered else self._even)
 
     def scaled(self, start: Start, scale: float) -> int:
         """Good for scores of about `scale` and more, though with no certain bound of its own."""

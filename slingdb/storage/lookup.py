@@ -22,7 +22,7 @@ from slingdb.storage.record_kernels import (
 from slingdb.storage.records import damaged_record
 from slingdb.storage.store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
 from slingdb.support.intrinsics import address_of, load_byte, load_word
-from slingdb.support.jit import brief_kernel, inlined, kernel
+from slingdb.support.jit import SameTypes, brief_kernel, inlined, kernel
 from slingdb.walks.entries import Layout
 
 DAMAGED = 0  # in place of an address
@@ -131,11 +131,14 @@ def _read(table: np.ndarray, node: int, layout: Layout, keys: np.ndarray, values
     return count_of(record) if is_sound else -1
 
 
+_read_typed = SameTypes(_read)
+
+
 def read_one_record(
     store: RecordStore, node: int, layout: Layout, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The keys and values of one record. `locate` and `decode` in one call, since calls are what it costs."""
     keys, values = np.empty(longest, np.int64), np.empty(longest)
-    if (count := _read(store.table, node, layout, keys, values)) < 0:
+    if (count := _read_typed.call(store.table, node, layout, keys, values)) < 0:
         raise damaged_record()
     return keys[:count], values[:count]

@@ -49,3 +49,24 @@ def brief_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a function that only kernels call."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class SameTypes:
+    """A kernel for a caller whose arguments always have the types of its first call.
+
+    Numba takes some microseconds to find the types of named tuples, which is much of a small query. `call`
+    does that once. With bounds checks on, as in the tests, it does so every time and refuses any change.
+    """
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher, self._types = dispatcher, ()
+        self.call: Callable[..., Any] = self._resolve
+
+    def _resolve(self, *arguments: Any) -> Any:
+        types = tuple(map(numba.typeof, arguments))
+        if self._types and types != self._types:
+            raise TypeError(f"{self._dispatcher.__name__} was first given {self._types}, and now {types}")
+        self._types, compiled = types, self._dispatcher.compile(types)
+        if not numba.config.BOUNDSCHECK:
+            self.call = compiled
+        return compiled(*arguments)

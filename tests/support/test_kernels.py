@@ -2,8 +2,11 @@ import os
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
+from slingdb.query.forward import mass_at
+from slingdb.support.jit import SameTypes
 from tests.graphs import ROOT, random_graph
 from tests.processes import COMMAND, run, run_python
 
@@ -110,3 +113,11 @@ print(sorted(name for name, signature in loaded() - warmed))
 print(sorted(name for name, signature in warmed if signature is None))
 """
     assert run_python(code, tmp_path / "index") == "[]\n[]\n"
+
+
+def test_a_call_that_skips_numbas_typing_is_held_to_its_types():
+    typed = SameTypes(mass_at)
+    keys, values = np.array([1 << 4, 2 << 4, 2 << 4 | 1]), np.array([1.0, 2.0, 4.0])
+    assert [typed.call(keys, values, 4, step) for step in (1, 2, 3)] == [1, 6, 0]
+    with pytest.raises(TypeError, match="mass_at was first given"):
+        typed.call(keys, values.astype(np.int64), 4, 1)
