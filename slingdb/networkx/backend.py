@@ -51,11 +51,8 @@ class IndexedGraph:
         edges = np.array(rows, float).reshape(-1, 3)
         settings, built = (c, eps, len(places), self.is_directed()), self._built
         if built is None or built[0] != settings or not np.array_equal(built[1], edges):
-            loops = np.arange(len(places))[:, None] * [
-                1,
-                1,
-                0,
-            ]  # of weight 0, which keeps nodes without edges
+            # Loops of weight 0 keep the nodes that have no edges.
+            loops = np.arange(len(places))[:, None] * [1, 1, 0]
             options: dict[str, Any] = {"columns": (0, 1), "weight": 2, "undirected": not self.is_directed()}
             index = slingdb.build(np.concatenate([edges, loops]), c=c, eps=eps, **options)
             built = self._built = settings, edges, index
