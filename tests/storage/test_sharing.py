@@ -62,7 +62,7 @@ def test_a_fork_during_the_first_query_of_another_thread(index, tmp_path, moment
 import os, signal, sys, threading, time, slingdb
 index, reached = slingdb.open(sys.argv[1]), threading.Event()
 def linger(event, arguments):
-    sign = {"importing": ("import", "numba.core"), "compiling": ("open", "_keep_best")}[sys.argv[2]]
+    sign = {"importing": ("import", "numba.core"), "compiling": ("open", "keep_best")}[sys.argv[2]]
     if event == sign[0] and sign[1] in str(arguments[0]) and not reached.is_set():
         reached.set()
         time.sleep(0.3)
