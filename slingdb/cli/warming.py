@@ -1,6 +1,7 @@
 """The command that compiles every kernel ahead of its first use."""
 
 import itertools
+import logging
 import time
 from argparse import Namespace
 from pathlib import Path
@@ -61,14 +62,23 @@ def _use_every_kernel(folder: Path) -> None:
         slingdb.update(path, add=[(f"{prefix}1", f"{prefix}99", 1)]).close()
 
 
+def _is_about_kernels(record: logging.LogRecord) -> bool:
+    """A notice about a scratch index would seem to be about the user's."""
+    return record.module == "kernel_cache"
+
+
 def warm(arguments: Namespace) -> None:
     import tempfile
 
     from slingdb.support.kernel_cache import failed_saves
 
     started, failed_before = time.perf_counter(), len(failed_saves)
-    with tempfile.TemporaryDirectory(prefix="slingdb-warm-") as folder:
-        _use_every_kernel(Path(folder))
+    (log := logging.getLogger("slingdb")).addFilter(_is_about_kernels)
+    try:
+        with tempfile.TemporaryDirectory(prefix="slingdb-warm-") as folder:
+            _use_every_kernel(Path(folder))
+    finally:
+        log.removeFilter(_is_about_kernels)
     if len(failed_saves) > failed_before:
         raise slingdb.ResourceError(
             f"cannot save the kernels ({failed_saves[-1]}). Point NUMBA_CACHE_DIR at a writable folder"

@@ -115,6 +115,13 @@ print(sorted(name for name, signature in warmed if signature is None))
     assert run_python(code, tmp_path / "index") == "[]\n[]\n"
 
 
+def test_warm_speaks_of_kernels_alone():
+    result = run(*COMMAND, "warm")
+    assert result.returncode == 0
+    assert "compiled and saved" in result.stderr
+    assert [line for line in result.stderr.splitlines() if "kernels" not in line] == []
+
+
 def test_a_call_that_skips_numbas_typing_is_held_to_its_types():
     typed = SameTypes(mass_at)
     keys, values = np.array([1 << 4, 2 << 4, 2 << 4 | 1]), np.array([1.0, 2.0, 4.0])
