@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from tools.bench import library
+from tools.bench.backend import backend
 from tools.bench.contender import contender
 from tools.bench.ranking import ranking
 from tools.bench.ratings import ratings, write_ratings
@@ -32,6 +33,7 @@ _SECTIONS: dict[Section, tuple[str, ...]] = {
     updating: ("com-dblp", "web-NotreDame"),
     ageing: ("ca-GrQc",),
     ratings: (_RATINGS,),
+    backend: ("ca-GrQc",),
     library.sizes: ("ca-GrQc",),
     library.memory: ("web-NotreDame",),
     sharing: ("web-NotreDame",),
