@@ -1,11 +1,12 @@
 """The NetworkX backend beside NetworkX itself, both at NetworkX's defaults."""
 
-import time
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from tools.bench.subject import Figure, Subject
+from tools.bench.yardsticks import timed
 
 
 def backend(subject: Subject) -> Iterator[Figure]:
@@ -17,9 +18,8 @@ def backend(subject: Subject) -> Iterator[Figure]:
     hub, took, scores = max(graph, key=graph.degree), {}, {}
     networkx.simrank_similarity(networkx.path_graph(3), 0, backend="slingdb")  # loads the kernels
     for name in ("slingdb", "networkx"):
-        started = time.perf_counter()
-        row = networkx.simrank_similarity(graph, hub, backend=name)
-        took[name], scores[name] = time.perf_counter() - started, np.array([row[node] for node in graph])
+        row, took[name] = timed(functools.partial(networkx.simrank_similarity, graph, hub, backend=name))
+        scores[name] = np.array([row[node] for node in graph])
     yield Figure("One source by the backend, s", took["slingdb"])
     yield Figure("By NetworkX, over that", took["networkx"] / took["slingdb"], least=30)
     yield Figure("Largest difference", np.abs(scores["slingdb"] - scores["networkx"]).max(), 0.005)

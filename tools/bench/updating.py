@@ -2,7 +2,6 @@
 
 import functools
 import statistics
-import time
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ import scipy.sparse
 import slingdb
 from tools.baselines.power import power_method
 from tools.bench.subject import Figure, Subject
-from tools.bench.yardsticks import seconds
+from tools.bench.yardsticks import seconds, timed
 
 SIZES = (1, 10, 100, 1000, 10_000, 100_000)
 
@@ -36,9 +35,9 @@ def timed_update(
 ) -> tuple[float, dict[str, Any]]:
     """Seconds, and what was done. The index is rolled back afterwards."""
     with warnings.catch_warnings(action="ignore", category=slingdb.InputWarning):
-        started = time.perf_counter()
-        done = slingdb.update(path, add, remove, threads=2, keep=1, **options).info.last_update
-    took = time.perf_counter() - started
+        done, took = timed(
+            lambda: slingdb.update(path, add, remove, threads=2, keep=1, **options).info.last_update
+        )
     slingdb.rollback(path).close()
     return took, done or {}
 

@@ -15,6 +15,12 @@ import psutil
 import scipy.sparse
 
 
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """What one call returns, and its seconds."""
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
+
+
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     """The median time of `repeats` calls."""
     times = []

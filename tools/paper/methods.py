@@ -1,7 +1,6 @@
 """Each method's costs and scores on one graph."""
 
 import functools
-import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +14,7 @@ import slingdb
 from tools.baselines.linearize import Linearize
 from tools.baselines.monte_carlo import MonteCarlo, walks_needed
 from tools.baselines.single_source import SingleSource
-from tools.bench.yardsticks import seconds
+from tools.bench.yardsticks import seconds, timed
 from tools.graphs import GraphFile
 from tools.paper.scoring import best_pairs
 
@@ -47,15 +46,10 @@ def _query_times(method: Any, pairs: list[list[int]], sources: list[int]) -> dic
     }
 
 
-def _timed(make: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return make(), time.perf_counter() - started
-
-
 def build_index(trial: Trial, **options: Any) -> tuple[slingdb.Index, float]:
     options |= {"c": trial.c, "undirected": trial.graph.undirected, "overwrite": True}
     slingdb.build([(0, 1), (1, 0), (1, 1)], trial.folder, **options).warm()
-    return _timed(lambda: slingdb.build(trial.graph.path, trial.folder, **options))
+    return timed(lambda: slingdb.build(trial.graph.path, trial.folder, **options))
 
 
 def run_slingdb(trial: Trial, *, other_sources: bool = False, **options: Any) -> Outcome:
@@ -73,7 +67,7 @@ def run_slingdb(trial: Trial, *, other_sources: bool = False, **options: Any) ->
 
 def run_linearize(trial: Trial, **options: Any) -> Outcome:
     Linearize(scipy.sparse.csr_array(trial.adjacency[:2, :2]), trial.c, **options)
-    method, took = _timed(lambda: Linearize(trial.adjacency, trial.c, **options))
+    method, took = timed(lambda: Linearize(trial.adjacency, trial.c, **options))
     figures = {
         "build seconds": took,
         "bytes": method.bytes,
@@ -100,7 +94,7 @@ def run_monte_carlo(
     slices, total = -(-walks_needed(size, eps, 1 / size) // slice_walks), np.zeros(len(us))
     figures: Counter[str] = Counter()
     for seed in range(slices):
-        method, took = _timed(functools.partial(MonteCarlo, trial.adjacency, trial.c, eps, slice_walks, seed))
+        method, took = timed(functools.partial(MonteCarlo, trial.adjacency, trial.c, eps, slice_walks, seed))
         times = _query_times(method, trial.pairs, trial.sources[:1])
         figures.update({"build seconds": took, "bytes": method.bytes, **times})
         total += method.pairs(us, vs)
@@ -115,7 +109,7 @@ def run_networkx(trial: Trial, *, most_nodes: int) -> Outcome | None:
     if (size := trial.adjacency.shape[0]) > most_nodes:
         return None
     graph = networkx.from_scipy_sparse_array(trial.adjacency, create_using=networkx.DiGraph)
-    rows, took = _timed(lambda: networkx.simrank_similarity(graph, importance_factor=trial.c))
+    rows, took = timed(lambda: networkx.simrank_similarity(graph, importance_factor=trial.c))
     scores = np.array([[rows[u][v] for v in range(size)] for u in range(size)], np.float32)
     return Outcome({"pair seconds": took, "source seconds": took}, scores)
 
