@@ -15,7 +15,9 @@ class _NamesOptions(Exception):
         return super().__str__()
 
     def __str__(self) -> str:
-        return for_python(self.with_flags)
+        if len(self.args) == 1 and isinstance(self.args[0], str):
+            return for_python(self.args[0])
+        return self.with_flags
 
 
 class InputError(_NamesOptions, SlingError, ValueError):

@@ -12,6 +12,7 @@ import numpy as np
 from slingdb.edges import Reading
 from slingdb.errors import InputError
 from slingdb.reading.streams import Stream, open_stream
+from slingdb.spelling import Message
 from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24
@@ -50,7 +51,8 @@ class Sample(NamedTuple):
 
 def line_error(name: str, line: Line, problem: str, advice: str = "") -> InputError:
     shown = excerpt(line.text.rstrip("\r\n")).replace("\\t", "\t")
-    return InputError(f"{name}, line {line.number}: {problem}: {shown}" + f". {advice}" * bool(advice))
+    fault = Message(f"{name}, line {line.number}: ", problem, f": {shown}")
+    return InputError(Message(fault, ". ", advice) if advice else fault)
 
 
 def count_line_ends(data: bytes) -> int:

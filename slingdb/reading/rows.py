@@ -8,18 +8,17 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-import psutil
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, MAX_NODES, EdgeBatch, NodeBatch, Reading, Weight
+from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, EdgeBatch, NodeBatch, Reading, Weight
 from slingdb.errors import InputError
 from slingdb.naming import label_text
 from slingdb.reading.deciding.names import DIRECTIONS, WEIGHT_NAMES
 from slingdb.reading.fields import is_number
+from slingdb.reading.limits import check_declared_nodes
 from slingdb.support.ranges import fixed_ranges
-from slingdb.support.text import excerpt, format_bytes
+from slingdb.support.text import excerpt
 
-_LEAST_BYTES_PER_NODE = 64
 # Source, target, weight, and whether the edge is undirected.
 Edge = tuple[str, str, float, bool]
 
@@ -127,17 +126,6 @@ def edge_batches(edges: Iterable[Edge], weighted: bool) -> Iterator[EdgeBatch]:
 
 def node_batch(labels: Iterable[str], right: bool = False) -> NodeBatch:
     return NodeBatch(pa.array(labels, pa.large_string()), right)
-
-
-def check_declared_nodes(count: int, name: str) -> None:
-    """One wrong digit in a header should not end with the system killing the process."""
-    if count > MAX_NODES:
-        raise InputError(f"{name} declares {count:,} nodes, and the limit is {MAX_NODES:,}")
-    if (needed := count * _LEAST_BYTES_PER_NODE) > (present := psutil.virtual_memory().total):
-        raise InputError(
-            f"{name} declares {count:,} nodes, which need over {format_bytes(needed)} of memory. "
-            f"This machine has {format_bytes(present)}"
-        )
 
 
 def numbered_nodes(first: int, count: int, name: str, right: bool = False) -> Iterator[NodeBatch]:

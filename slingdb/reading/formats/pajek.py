@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from slingdb.edges import Batches, Reading
 from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import Row, is_number, split_rows
+from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     Attributes,
     BadValue,
     Edge,
-    check_declared_nodes,
     checked_label,
     edge_batches,
     node_batch,
