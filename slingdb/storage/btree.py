@@ -15,6 +15,7 @@ ON_OWN_PAGES = 1
 MOST_DEPTH = 16
 _META = struct.Struct("<16xI20xI84xQ8xQ")  # magic, page size, root, transaction
 _MAGIC = 0xBEEFC0DE
+_PAGE_SIZES = [1 << bits for bits in range(9, 16)]  # LMDB stops at 32 KiB
 _PAGE, _POINTER, _ITEM, _PAGE_NUMBER = map(struct.Struct, ("<10xHH", "<H", "<IH2x4s", "<Q"))
 
 
@@ -24,11 +25,41 @@ class Tree(NamedTuple):
     root: int  # 0, which no search accepts, if the file does not say
 
 
-def read_tree(data: mmap.mmap, page_size: int) -> Tree:
-    """Two pages describe the last two transactions, and the later one counts."""
-    metas = [_META.unpack_from(data, at) for at in (0, page_size) if at + _META.size <= len(data)]
-    roots = [(number, root) for magic, size, root, number in metas if (magic, size) == (_MAGIC, page_size)]
-    pages, root = len(data) // page_size, max(roots, default=(0, 0))[1]
+class _Meta(NamedTuple):
+    """One of the first two pages of a file, which describe its last two transactions."""
+
+    page_size: int
+    root: int
+    transaction: int
+
+
+def _meta_at(data: mmap.mmap, start: int) -> _Meta | None:
+    if start + _META.size > len(data):
+        return None
+    magic, page_size, root, transaction = _META.unpack_from(data, start)
+    if magic != _MAGIC or page_size not in _PAGE_SIZES:
+        return None
+    return _Meta(page_size, root, transaction)
+
+
+def _second_meta(data: mmap.mmap) -> _Meta | None:
+    """It starts at the page size that it states, so it can be found even if the first is damaged."""
+    for page_size in _PAGE_SIZES:
+        meta = _meta_at(data, page_size)
+        if meta is not None and meta.page_size == page_size:
+            return meta
+    return None
+
+
+def read_tree(data: mmap.mmap) -> Tree:
+    """Only the file knows its page size: it depends on the machine that wrote it, and LMDB caps it."""
+    # The second page goes first, because its place confirms its size.
+    metas = [meta for meta in (_second_meta(data), _meta_at(data, 0)) if meta is not None]
+    if not metas:
+        return Tree(page_size=0, pages=0, root=0)
+    page_size = metas[0].page_size
+    pages = len(data) // page_size
+    _, root = max((meta.transaction, meta.root) for meta in metas if meta.page_size == page_size)
     return Tree(page_size, pages, root if root < pages else 0)
 
 

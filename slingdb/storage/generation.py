@@ -56,9 +56,7 @@ class Generation:
     @lazy
     def records(self) -> RecordStore:
         layers, layer_of = [self._files[name] for name in self.layer_names], self.array(LAYERS_NAME, np.uint8)
-        return RecordStore(
-            layers, layer_of, self.manifest.page_size, has_record_checksums(self.manifest.format_version)
-        )
+        return RecordStore(layers, layer_of, has_record_checksums(self.manifest.format_version))
 
     @lazy
     def corrections(self) -> np.ndarray:

@@ -28,11 +28,10 @@ class RecordStore:
     Kernels read it through `table`, whose addresses stay valid for as long as the store is alive.
     """
 
-    def __init__(
-        self, layers: Sequence[mmap.mmap], layer_of: np.ndarray, page_size: int, has_checksums: bool
-    ) -> None:
+    def __init__(self, layers: Sequence[mmap.mmap], layer_of: np.ndarray, has_checksums: bool) -> None:
         """`layer_of` tells which layer has each node's record, and is empty if there is only the base."""
-        self._layers = [(data, read_tree(data, page_size)) for data in layers]
+        self._layers = [(data, read_tree(data)) for data in layers]
+        self.page_sizes = [tree.page_size for _, tree in self._layers]
         self.layer_of, self._has_checksums = layer_of, has_checksums
         words = [has_checksums, _address(layer_of) if len(layer_of) else 0]
         for data, tree in self._layers:
