@@ -15,13 +15,16 @@ from slingdb.support.ranges import fixed_ranges
 # Overlays are folded into a new base when they hold this share of its bytes, or of the nodes.
 _MOST_OVERLAID = 0.15
 _NODES_AT_ONCE = 1 << 13
+# Even one record takes a few pages. An overlay of up to this many is taken in, or they would pile up.
+_FEW_PAGES = 16
 
 
 def _layers_to_keep(old: Generation, layer_of: np.ndarray, is_new: np.ndarray, size: int) -> int:
     """Each overlay is at least twice the size of the next, so a record is rewritten only a few times."""
     sizes = [old.manifest.files[name].size for name in old.layer_names]
+    page_sizes = old.records.page_sizes
     kept = len(sizes)
-    while kept > 1 and sizes[kept - 1] <= 2 * size + (1 << 16):
+    while kept > 1 and sizes[kept - 1] <= 2 * size + _FEW_PAGES * page_sizes[kept - 1]:
         kept, size = kept - 1, size + sizes[kept - 1]
     overlaid = max((sum(sizes[1:kept]) + size) / sizes[0], np.mean(is_new | (layer_of > 0)))
     return 0 if overlaid > _MOST_OVERLAID else kept
