@@ -1,6 +1,5 @@
 """The manifest: the one file that says which generation is the index, and what is in it."""
 
-import mmap
 import re
 import struct
 import sys
@@ -43,7 +42,7 @@ class Manifest(NamedTuple):
     files: dict[str, Seal]
     last_update: dict[str, Any] | None = None
     format_version: int = FORMAT_VERSION
-    page_size: int = mmap.PAGESIZE
+    page_size: int = 0  # of data.mdb, set by `publish`. Only earlier releases go by it.
 
     @property
     def sides(self) -> tuple[str, str] | None:

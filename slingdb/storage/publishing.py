@@ -17,6 +17,7 @@ from slingdb.storage.manifest import (
     pack_manifest,
     read_manifest,
 )
+from slingdb.storage.read_back import read_back
 from slingdb.storage.soundness import SoundFiles
 from slingdb.support.files import NOT_OFFERED, sync_folder, write_synced
 
@@ -122,8 +123,10 @@ def _sync_path_to(folder: Path) -> None:
 def publish(folder: Path, staging: Path, manifest: Manifest, keep: int = 0) -> None:
     """Make the sealed files in `staging` the index, and retain the `keep` generations before it.
 
-    Until the last rename, the old index stands.
+    Nothing is moved until their records have been read back. Until the last rename, the old index stands.
     """
+    page_sizes = read_back(staging, manifest).page_sizes
+    manifest = manifest._replace(page_size=page_sizes[0])
     write_synced(staging / MANIFEST_NAME, pack_manifest(manifest))
     # If this generation is there already, each file is replaced by its twin, which mends any damage.
     generation = folder / manifest.generation

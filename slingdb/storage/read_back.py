@@ -1,0 +1,56 @@
+"""Reading records of a staged generation, as a query does, before it replaces a sound one.
+
+A seal shows only that a file has not changed since it was written, and not that it can be read.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from slingdb.errors import CorruptIndexError
+from slingdb.storage.generation import Generation
+from slingdb.storage.manifest import Manifest
+from slingdb.storage.store import RecordStore
+
+_RECORDS_A_FILE = 32
+
+
+def _spread(count: int) -> np.ndarray:
+    """Evenly spaced numbers below `count`, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, _RECORDS_A_FILE), dtype=np.int64)
+
+
+def _some_nodes(records: RecordStore, layer: int, node_count: int) -> np.ndarray:
+    """A spread of the nodes whose records are in a layer."""
+    if layer:
+        nodes = np.flatnonzero(records.layer_of == layer)
+        return nodes[_spread(len(nodes))]
+    # The base has nearly all nodes, which are too many to list.
+    nodes = _spread(node_count)
+    if len(records.layer_of):
+        return nodes[records.layer_of[nodes] == 0]
+    return nodes
+
+
+def _unreadable(what: str) -> CorruptIndexError:
+    return CorruptIndexError(
+        f"{what} cannot be read back, so nothing was published and any earlier index is as it was. "
+        "Check the disk, and that index with `slingdb verify`, and then try again"
+    )
+
+
+def read_back(staging: Path, manifest: Manifest) -> RecordStore:
+    """The staged records. Raises `CorruptIndexError` unless a spread of those in each LMDB file is sound."""
+    try:
+        generation = Generation(staging, manifest, every_byte=False)
+        records = generation.records
+    except CorruptIndexError as error:
+        raise _unreadable("the new generation") from error
+    for layer, name in enumerate(generation.layer_names):
+        nodes = _some_nodes(records, layer, manifest.layout.node_count)
+        try:
+            for node in nodes.tolist():
+                records.read(node)  # as a first `pair` does: a kernel would have to be compiled
+        except CorruptIndexError as error:
+            raise _unreadable(f"{name} of the new generation") from error
+    return records
