@@ -5,6 +5,7 @@ from pathlib import Path
 import lmdb
 import msgpack
 import numpy as np
+import xxhash
 
 
 def manifest_of(path):
@@ -44,6 +45,23 @@ def records_of(path):
                 if layers is None or layers[int.from_bytes(key)] == layer:
                     records[int.from_bytes(key)] = record
     return records
+
+
+def page_size_of(file):
+    with lmdb.open(str(file), subdir=False, readonly=True, lock=False) as database:
+        return database.stat()["psize"]
+
+
+def page_sizes_of(path):
+    """By the name of each LMDB file."""
+    return {file.name: page_size_of(file) for file in generation_of(path).glob("*.mdb")}
+
+
+def rewrite_manifest(path, **changes):
+    document = manifest_of(path) | changes
+    del document["checksum"]
+    document["checksum"] = xxhash.xxh3_128_digest(msgpack.packb(document))
+    (Path(path) / "manifest.msgpack").write_bytes(msgpack.packb(document))
 
 
 def decode_record(node, record):

@@ -3,10 +3,8 @@ import os
 import random
 import shutil
 
-import msgpack
 import numpy as np
 import pytest
-import xxhash
 
 import slingdb
 from slingdb.storage.generation import open_generation
@@ -16,7 +14,7 @@ from slingdb.storage.publishing import publish
 from slingdb.storage.record_kernels import pack
 from slingdb.storage.seals import seal
 from tests.graphs import ROOT, random_edges
-from tests.inspection import generation_of, manifest_of, records_of
+from tests.inspection import generation_of, page_size_of, records_of, rewrite_manifest
 
 
 def build_text_index(path, seed):
@@ -80,10 +78,7 @@ def test_verify_finds_wrong_corrections_behind_right_checksums(tmp_path):
 )
 def test_an_index_from_elsewhere_is_refused(tmp_path, change, cause):
     build_text_index(tmp_path, 0)
-    document = manifest_of(tmp_path) | change
-    del document["checksum"]
-    document["checksum"] = xxhash.xxh3_128_digest(msgpack.packb(document))
-    (tmp_path / "manifest.msgpack").write_bytes(msgpack.packb(document))
+    rewrite_manifest(tmp_path, **change)
     with pytest.raises(slingdb.CorruptIndexError, match=cause):
         slingdb.open(tmp_path)
 
@@ -134,8 +129,9 @@ def changed_byte(file, at, mask):
 def places(rng, file, count):
     """Half of those in an LMDB file are in a page's header and pointers, or in its last items."""
     size = file.stat().st_size
+    page = page_size_of(file) if file.suffix == ".mdb" else 1
     for _ in range(count):
-        near_an_edge = (rng.randrange(size) // 4096 * 4096 + rng.randrange(-24, 48)) % size
+        near_an_edge = (rng.randrange(size) // page * page + rng.randrange(-24, 48)) % size
         yield near_an_edge if file.suffix == ".mdb" and rng.random() < 0.5 else rng.randrange(size)
 
 
@@ -164,13 +160,14 @@ def test_a_changed_byte_gives_the_right_answer_or_an_error(tmp_path, kind):
     assert refused > 60
 
 
-@pytest.mark.parametrize("leaf", [0, 40])
+@pytest.mark.parametrize("leaf", [0, -1])
 def test_a_bad_page_fails_only_the_queries_that_need_it(tmp_path, leaf):
     index = slingdb.build(random_edges(0, 300, 900), tmp_path)
     us = list(index.nodes)
     right = index.pairs(us, us[::-1]).tolist()
     file = generation_of(tmp_path) / "data.mdb"
-    leaves = [at for at in range(0, file.stat().st_size - 4096, 4096) if file.read_bytes()[at + 10] == 2]
+    data, page = file.read_bytes(), page_size_of(file)
+    leaves = [at for at in range(0, len(data) - page, page) if data[at + 10] == 2]
     with changed_byte(file, leaves[leaf] + 10, 0x40):
         index, failed = slingdb.open(tmp_path), 0
         for u, v, score in zip(us * 2, us[::-1] * 2, right * 2, strict=True):
