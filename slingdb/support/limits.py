@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+import resource
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -72,3 +73,9 @@ def memory_limit(process: Path = _THIS_PROCESS) -> int:
     readers = map(_number_in, ("memory.limit_in_bytes", "memory.max", "memory.high"))
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return int(min(_tightest("memory", process, *readers), installed))
+
+
+def allocation_limit() -> int:
+    """The same, or less if `ulimit -v` or `ulimit -d` makes allocations fail sooner."""
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min([memory_limit(), *(limit for limit in limits if limit != resource.RLIM_INFINITY)])

@@ -11,13 +11,16 @@ from slingdb.reading.deciding.layout import Table
 from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import is_marked
 from slingdb.reading.formats.delimited import read_table
+from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
 from slingdb.reading.request import Request
 from slingdb.reading.rows import numbered_nodes
+from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 _BANNER = re.compile(
-    r"\s*(%+)\s*matrixmarket\s+matrix\s+coordinate\s+(pattern|integer|real|double|complex)\s+"
+    r"\s*(%+)\s*matrixmarket\s+matrix\s+coordinate\s+"
+    r"(pattern|(?:unsigned-)?integer|real|double|complex)\s+"
     r"(general|symmetric|skew-symmetric|hermitian)\b",
     re.IGNORECASE,
 )
@@ -41,8 +44,9 @@ def read_matrix_market(
 ) -> Batches:
     weight = request.weight
     if (banner := _BANNER.match(sample.lines[0].text)) is None:
-        advice = (
-            "Only the sparse coordinate form is read, not array. For a plain edge list give --format edgelist"
+        advice = Message(
+            "Only the sparse coordinate form is read, not array. For a plain edge list give ",
+            Option("format", "edgelist"),
         )
         raise line_error(reading.name, sample.lines[0], "expected a Matrix Market banner", advice)
     line, (rows, columns, entries) = _size_line(sample, len(banner[1]) > 1, reading.name)
@@ -53,6 +57,7 @@ def read_matrix_market(
     reading.bipartite |= rows != columns
     if width == 3:
         reading.weight, reading.unused_weight = (None, "values") if weight is None else ("values", None)
+    check_declared_nodes(rows + columns if reading.bipartite else rows, reading.name)
     yield from numbered_nodes(1, rows, reading.name)
     yield from numbered_nodes(1, columns * reading.bipartite, reading.name, right=True)
     table = Table(
