@@ -11,14 +11,25 @@ import numpy as np
 
 from slingdb.edges import Reading
 from slingdb.errors import InputError
+from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.streams import Stream, open_stream
-from slingdb.spelling import Message
+from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24
 BLOCK_BYTES = 1 << 20
-_NAME_ENCODING = "Name the file's encoding with --encoding, such as cp1252, cp1251 or shift_jis"
+_MAX_FILLER_LINES = 2_000_000  # a spreadsheet may export a million empty rows
+_MAX_FILLER_BYTES = 128 << 20
+_LONG_FILLER_BYTES = 4096
+# Blank lines, empty rows and comments. A line like `#python,#java` may be an edge.
+_FILLER = re.compile(
+    rb"(?<![^\r\n])(?:[\s,;|]++|\"\"|[#%]++(?:[ \t][^\r\n]*+|[^\r\n\t,;|:#]*+(?![^\r\n])))++"
+)
+_NAME_ENCODING = Message(
+    "Name the file's encoding with ", Option("encoding"), ", such as cp1252, cp1251, shift_jis or utf-16"
+)
 _SAMPLE_LINES = 1000
+_SAMPLE_LINES_WITH_COMMENTS = 300_000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -109,9 +120,8 @@ def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[b
             yield (data := decoder.decode(chunk, final=not chunk).encode())
         except UnicodeError as error:
             number += chunk[: getattr(error, "start", 0)].count(b"\n")
-            raise InputError(
-                f"{name}, line {number}: the text is not {encoding}. Name its encoding with --encoding"
-            ) from None
+            problem = f"{name}, line {number}: the text is not {encoding}. "
+            raise InputError(Message(problem, _NAME_ENCODING)) from None
         number += data.count(b"\n")
 
 
@@ -120,14 +130,15 @@ def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[
     for chunk in chunks:
         data = rest + chunk
         if (zero := data.find(0)) >= 0:
-            raise InputError(
-                f"{name} is a binary file, not text: line {_line_at(Block(number, data), zero).number} has a "
-                "zero byte. If it is UTF-16 or UTF-32, say so with --encoding"
-            )
+            line = _line_at(Block(number, data), zero)
+            problem = f"{name} is a binary file, not text: line {line.number} has a zero byte. "
+            raise InputError(Message(problem, "Or is it UTF-16 or UTF-32? ", _NAME_ENCODING))
         # A carriage return at the very end may be half of a line end.
         end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
         if may_cut and not end:
             end = max(data.rfind(b">"), data.rfind(b",")) + 1
+            if not end and len(data) > MAX_TOKEN_BYTES:
+                raise InputError(f"{name}, line {number}: {LONG_TOKEN}")
         if (
             not may_cut
             and len(data) > MAX_LINE_BYTES
@@ -144,6 +155,23 @@ def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[
         yield Block(number, rest + b"\n")
 
 
+def _refusing_filler(blocks: Iterator[Block], name: str) -> Iterator[Block]:
+    """Only a block that starts with a long run of filler is searched, so ordinary files pay nothing."""
+    lines = size = 0
+    for block in blocks:
+        start = _FILLER.match(block.data)
+        if start and start.end() >= _LONG_FILLER_BYTES:
+            filler = b"".join(_FILLER.findall(block.data))
+            lines += count_line_ends(filler)
+            size += len(filler)
+        if lines > _MAX_FILLER_LINES or size > _MAX_FILLER_BYTES:
+            raise InputError(
+                f"{name}, line {block.number}: blank lines, spaces and comments pass the limit of "
+                f"{_MAX_FILLER_LINES:,} lines or 128 MiB. Remove them"
+            )
+        yield block
+
+
 def _from_code_page(block: Block, reading: Reading, may_guess: bool, position: int) -> bytes:
     text = block.data.decode("cp1252", errors="replace")
     if not may_guess or "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_SEQUENCE.search(block.data):
@@ -151,7 +179,8 @@ def _from_code_page(block: Block, reading: Reading, may_guess: bool, position: i
             raise InputError(f"{reading.name} is a binary file, not text")
         raise line_error(reading.name, _line_at(block, position), "the text is not UTF-8", _NAME_ENCODING)
     reading.encoding = "cp1252"
-    reading.warn("The file is not UTF-8 and was read as cp1252. To confirm, give --encoding cp1252.")
+    notice = "The file is not UTF-8 and was read as cp1252. To confirm, give "
+    reading.warn(Message(notice, Option("encoding", "cp1252"), "."))
     return text.encode()
 
 
@@ -184,7 +213,8 @@ def text_blocks(
     chunks: Iterator[bytes] = iter(lambda: stream.read(BLOCK_BYTES), b"")
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, reading.encoding, reading.name)
-    return _as_utf8(_whole_lines(chunks, reading.name, may_cut), reading, may_guess=encoding is None)
+    blocks = _as_utf8(_whole_lines(chunks, reading.name, may_cut), reading, may_guess=encoding is None)
+    return _refusing_filler(blocks, reading.name)
 
 
 def read_text(path: Path) -> str:
@@ -194,7 +224,7 @@ def read_text(path: Path) -> str:
         try:
             return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()
         except InputError as error:  # these files take no --encoding
-            raise InputError(str(error).replace(_NAME_ENCODING, "Save the file as UTF-8")) from None
+            raise InputError(error.args[0].replace(_NAME_ENCODING, "Save the file as UTF-8")) from None
 
 
 def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:
@@ -206,9 +236,9 @@ def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:
             if (text := match[0].decode()).strip():
                 lines.append(Line(number, text))
                 wanted -= not text.startswith(("# ", "% "))
-            if not wanted:
-                break
-        if not wanted or (lines and len(seen) * BLOCK_BYTES > MAX_LINE_BYTES // 4):
+            if not wanted or len(lines) == _SAMPLE_LINES_WITH_COMMENTS:
+                return Sample(lines, False), itertools.chain(seen, blocks)
+        if lines and len(seen) * BLOCK_BYTES > MAX_LINE_BYTES // 4:
             return Sample(lines, False), itertools.chain(seen, blocks)
     return Sample(lines, True), iter(seen)
 

@@ -5,16 +5,35 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from slingdb.edges import Batches, Reading
 from slingdb.errors import InputError
 from slingdb.reading.formats.objects import read_items, read_iterable
+from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block, Line, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import BadValue, checked_label, node_batch, refuse_bipartite
+from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 _EDGE_KEYS = ("edges", "links")
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
+
+
+def _refusing_long_strings(blocks: Iterable[Block], name: str) -> Iterator[Block]:
+    """A string that holds commas is cut into blocks like anything else, and only its quotes give it away."""
+    quotes = length = 0
+    for block in blocks:
+        data = block.data
+        if b"\\" in data:
+            data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+        found = np.count_nonzero(np.frombuffer(data, np.uint8) == ord('"'))
+        quotes += int(found)
+        length = length + len(block.data) if quotes % 2 and not found else 0
+        if length > MAX_TOKEN_BYTES:
+            raise InputError(f"{name}, line {block.number}: {LONG_TOKEN}")
+        yield block
 
 
 def _whole_lines(blocks: Iterable[Block]) -> Iterator[Line]:
@@ -73,7 +92,8 @@ def _ends(edge: Any, keys: Iterable[Any]) -> tuple[Any, Any, Any]:
     for source, target in keys:
         if isinstance(edge, dict) and source in edge and target in edge:
             return edge[source], edge[target], edge
-    raise BadValue(f"an edge has no source and target: {excerpt(edge)}. Name its keys with --columns")
+    problem = f"an edge has no source and target: {excerpt(edge)}. "
+    raise BadValue(Message(problem, "Name its keys with ", Option("columns")))
 
 
 def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -> Batches:
@@ -90,7 +110,7 @@ def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -
         else:
             edges = [(_label(u), _label(v), rest) for u, v, rest in edges]
     except BadValue as fault:
-        raise InputError(f"{reading.name}: {fault}") from None
+        raise InputError(Message(f"{reading.name}: ", fault.args[0])) from None
     if labels:
         refuse_bipartite(reading)
         yield node_batch(labels)
@@ -99,7 +119,7 @@ def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -
 
 
 def read_json(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
-    lines = _whole_lines(blocks)
+    lines = _whole_lines(_refusing_long_strings(blocks, reading.name))
     top = list(itertools.islice((line for line in lines if line.text.strip()), 2))
     try:
         first = json.loads(top[0].text) if len(top) > 1 else None

@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from slingdb.edges import Batches, Reading
 from slingdb.errors import InputError
+from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block
 from slingdb.reading.request import Request
 from slingdb.reading.rows import (
@@ -18,11 +19,19 @@ from slingdb.reading.rows import (
     node_batch,
     refuse_bipartite,
 )
+from slingdb.spelling import Message
 from slingdb.support.text import excerpt
 
-_ENTITY = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos);)[A-Za-z_][\w.-]*;")
+# Comments and CDATA are matched to be passed over. Their groups match if the block ends within them.
+_ENTITY = re.compile(
+    rb"<!--.*?(?:-->|(?P<comment>\Z))|<!\[CDATA\[.*?(?:]]>|(?P<cdata>\Z))"
+    rb"|&(?!(?:amp|lt|gt|quot|apos);)(?P<entity>[A-Za-z_][\w.-]*);",
+    re.DOTALL,
+)
+_OPENERS = {"comment": b"<!--", "cdata": b"<![CDATA["}
 _LONGEST_VALUE = 400  # only weights are wanted, so longer text need not be kept
 _DEEPEST = 1000
+_TOO_DEEP = f"elements are nested too deeply: the limit is {_DEEPEST:,} levels"
 _NAMES = {"graphml": "GraphML", "gexf": "GEXF"}
 _DIRECTED = {"true": True, "1": True, "directed": True, "dir": True}
 _DIRECTED |= dict.fromkeys(("false", "0", "undirected", "mutual", "sim", "dou"), False)
@@ -41,6 +50,8 @@ class _Document:
         self._graphs = 0
         self._titles: dict[str, str] = {}  # of the attributes of edges, by key
         self._defaults: dict[str, str] = {}
+        self._is_dynamic = False  # whether the attributes being declared change over time
+        self._dynamic_weight: str | None = None  # the title of the one that overrides an edge's own weight
         self._foreign = 0  # how deep we are within a value, where any element may stand
         self._text = ""
 
@@ -62,7 +73,10 @@ class _Document:
         if owner not in ("edge", "all"):
             return None
         key = given.get("id", "")
-        return self._titles.setdefault(key, given.get("attr.name") or given.get("title") or key)
+        title = self._titles.setdefault(key, given.get("attr.name") or given.get("title") or key)
+        if self._is_dynamic and "weight" in (key, title.lower()):
+            self._dynamic_weight = title
+        return title
 
     def _set(self, key: str, value: str) -> None:
         for tag, kept in self._open[-2:]:
@@ -73,6 +87,8 @@ class _Document:
     def start(self, name: str, given: dict[str, str]) -> None:
         if self._foreign:
             self._foreign += 1
+            if self._foreign > _DEEPEST:
+                raise BadValue(_TOO_DEEP)
             return
         tag, kept = name.rpartition(":")[2], None
         if not self._open:
@@ -82,7 +98,7 @@ class _Document:
                 )
             self._reading.format = tag
         elif len(self._open) > _DEEPEST:
-            raise BadValue("elements are nested too deeply")
+            raise BadValue(_TOO_DEEP)
         elif tag == "edge":
             self._open.append((tag, (given, {})))
             return
@@ -98,6 +114,7 @@ class _Document:
             kept = self._declare(given, given.get("for", "all"))
         elif tag == "attributes":
             kept = given.get("class")
+            self._is_dynamic = given.get("mode") == "dynamic"
         elif tag == "attribute":
             kept = self._declare(given, self._open[-1][1])
         elif tag == "hyperedge":
@@ -109,7 +126,9 @@ class _Document:
             self._text = (self._text + piece).lstrip()
 
     def _add_edge(self, given: dict[str, str], values: dict[str, list[str]]) -> None:
-        own = {"weight": given["weight"]} if "weight" in given else {}
+        own: dict[str, Any] = {"weight": given["weight"]} if "weight" in given else {}
+        if self._dynamic_weight and (value := values.get(self._dynamic_weight, given.get("weight"))):
+            own = {self._dynamic_weight: value, "weight": value}
         # In a dynamic graph an attribute has a value for each period, and these add up as parallel edges do.
         weight = self._attributes.total_of(self._defaults | values | own)
         directed = self._is_directed(given.get("directed" if self._reading.format == "graphml" else "type"))
@@ -138,6 +157,17 @@ def _refuse_entity(*_: object) -> None:
     raise BadValue("it uses an entity, and none is expanded. Write out the text instead")
 
 
+def _check_for_entities(data: bytes) -> bytes:
+    """Expat drops those that an unread DTD may define. Returns the opener of what `data` leaves open."""
+    kind = None
+    if b"&" in data or b"<!" in data:
+        for match in _ENTITY.finditer(data):
+            kind = match.lastgroup
+            if kind == "entity":
+                _refuse_entity()
+    return _OPENERS.get(kind or "", b"")
+
+
 def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     refuse_bipartite(reading)
     attributes, outside = Attributes(request.weight, reading), []
@@ -149,18 +179,24 @@ def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Bat
     parser.CharacterDataHandler = document.text
     parser.EntityDeclHandler = _refuse_entity
     parser.StartDoctypeDeclHandler = lambda *declared: outside.append(declared)
+    fed = parsed = 0
+    opener = b""
 
     def feed(data: bytes, is_last: bool) -> None:
+        nonlocal fed, parsed, opener
         try:
             parser.Parse(data, is_last)
-            if outside and _ENTITY.search(
-                data
-            ):  # Expat drops these if a DTD that it has not read may define them
-                _refuse_entity()
+            fed += len(data)
+            parsed = max(parsed, parser.CurrentByteIndex)  # which is -1 while Expat puts off parsing
+            if fed - parsed > MAX_TOKEN_BYTES:
+                raise BadValue(LONG_TOKEN)
+            if outside:
+                opener = _check_for_entities(opener + data)
         except (expat.ExpatError, BadValue) as fault:
-            problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault
+            problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault.args[0]
             kind, line = _NAMES.get(reading.format, "GraphML or GEXF"), parser.CurrentLineNumber
-            raise InputError(f"{reading.name} cannot be read as {kind}: line {line}: {problem}") from None
+            place = f"{reading.name} cannot be read as {kind}: line {line}: "
+            raise InputError(Message(place, problem)) from None
 
     for position, block in enumerate(blocks):
         feed(block.data if position else block.data.lstrip(), False)
