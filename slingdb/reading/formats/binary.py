@@ -21,13 +21,24 @@ from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.formats.objects import read_array, read_entries
 from slingdb.reading.formats.tables import SAMPLE_ROWS, arrow_source, read_source
+from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, count_line_ends, take_sample
 from slingdb.reading.request import Request
+from slingdb.spelling import Message
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 
 _NUMPY_FAULTS = (ValueError, KeyError, TypeError, IndexError, OSError, EOFError, SyntaxError, RuntimeError)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, TokenError, MemoryError, OverflowError)
+_LAST_ROW = 1 << 20  # as in Excel
+_BLOCK_CELLS = 1 << 19
+# A table may have this many empty cells, and so many more for each that is filled.
+_FREE_CELLS = 20_000_000
+_FREE_CELLS_EACH = 100
+_CELL_PARTS = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+
+# The number of a row, and its cells by column from 0. An error or a formula without a value is "".
+SheetRow = tuple[int, dict[int, str]]
 
 
 def read_parquet(file: IO[bytes], request: Request, reading: Reading) -> Batches:
@@ -75,10 +86,15 @@ def read_numpy(file: IO[bytes], request: Request, reading: Reading) -> Batches:
         loaded = np.load(file, allow_pickle=False)
         if isinstance(loaded, np.ndarray):
             return read_array(loaded, request, reading)
-        if "format" not in loaded:
-            raise ValueError(
-                f"it holds several arrays ({', '.join(loaded.files[:5])}). Pass one to slingdb.build"
+        if not {"format", "shape", "data"} <= {*loaded.files}:
+            raise InputError(
+                f"{reading.name} holds several arrays ({', '.join(map(excerpt, loaded.files[:5]))}), and is "
+                "not from scipy.sparse.save_npz. Load it with numpy.load, and pass slingdb.build an array "
+                "with an edge in each row, such as numpy.column_stack([sources, targets]), or a sparse matrix"
             )
+        # Before the offsets are unpacked, of which there is one for each node.
+        height, width = map(int, loaded["shape"])
+        check_declared_nodes(height if height == width else height + width, reading.name)
         return read_entries(*_entries(loaded), request, reading)
     except SlingError:
         raise
@@ -86,22 +102,60 @@ def read_numpy(file: IO[bytes], request: Request, reading: Reading) -> Batches:
         raise InputError(f"{reading.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None
 
 
-def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # some writers state them wrongly, which would cut the sheet short
-    for row in sheet.iter_rows(values_only=True):
-        yield ["" if cell is None else label_text(cell).strip() for cell in row]
+def _is_uncalculated(cell: Any) -> bool:
+    """For the XML of a cell without a value. A formula that gave empty text has been calculated."""
+    is_empty_text = cell.get("t") == "str" and cell.find(_CELL_PARTS + "v") is not None
+    return cell.find(_CELL_PARTS + "f") is not None and not is_empty_text
 
 
-def _sheet_of_edges(workbook: Any, reading: Reading) -> tuple[Any, list[list[str]]]:
+def _sheet_rows(sheet: Any, faults: dict[str, str]) -> Iterator[SheetRow]:
+    """The rows that are not blank. `faults` gets the place of the first cell of each faulty kind.
+
+    The public `iter_rows` makes up every missing row and cell, and hides formulas that have no value.
+    """
+    from openpyxl.worksheet._reader import WorkSheetParser  # type: ignore[import-untyped]
+
+    class Parser(WorkSheetParser):
+        def parse_row(self, row: Any) -> SheetRow:
+            number, cells = super().parse_row(row)
+            texts = {}
+            for cell, element in zip(cells, row, strict=True):
+                if cell["data_type"] == "e":
+                    fault = "an error, such as #N/A"
+                elif cell["value"] is not None:
+                    if text := label_text(cell["value"]).strip():
+                        texts[cell["column"] - 1] = text
+                    continue
+                elif _is_uncalculated(element):
+                    fault = "a formula that was never calculated (a spreadsheet does that when it saves)"
+                else:
+                    continue
+                faults.setdefault(fault, f"Row {number}, column {cell['column']}")
+                texts[cell["column"] - 1] = ""
+            return number, texts
+
+    book = sheet.parent
+    with sheet._get_source() as source:
+        parser = Parser(
+            source, sheet._shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
+        )
+        yield from (row for row in parser.parse() if row[1])
+
+
+def _sheet_of_edges(workbook: Any, reading: Reading) -> tuple[Any, list[dict[int, str]]]:
     """The sheet, and its first rows that are not blank."""
-    tops = (
-        (sheet, list(itertools.islice(filter(any, _sheet_rows(sheet)), 100))) for sheet in workbook.worksheets
-    )
-    sheets = [(sheet, top) for sheet, top in tops if top]
+    sheets = []
+    for sheet in workbook.worksheets:
+        if top := [cells for _, cells in itertools.islice(_sheet_rows(sheet, {}), 100)]:
+            sheets.append((sheet, top))
     if not sheets:
         raise InputError(f"{reading.name} is empty: it holds no edges and no nodes")
     named = [one for one in sheets if one[0].title.strip().lower() in ("edges", "links")]
-    likely = named or [one for one in sheets if any(map(has_endpoints, one[1][:10]))] or sheets
+    likely = (
+        named
+        or [one for one in sheets if any(has_endpoints([*row.values()]) for row in one[1][:10])]
+        or sheets
+    )
     if len(sheets) > 1:
         tell = reading.note if len(likely) == 1 else reading.warn
         tell(
@@ -110,28 +164,65 @@ def _sheet_of_edges(workbook: Any, reading: Reading) -> tuple[Any, list[list[str
     return likely[0]
 
 
-def _sheet_as_text(file: IO[bytes], reading: Reading) -> Iterator[Block]:
+def _as_csv(rows: Iterator[SheetRow], start: int, stop: int) -> Iterator[Block]:
+    last_row, line, spare_cells = 0, 1, _FREE_CELLS
+    block_rows = min(BATCH_ROWS // 16, _BLOCK_CELLS // stop + 1)
+    while some := list(itertools.islice(rows, block_rows)):
+        text = io.StringIO()
+        writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
+        for number, cells in some:
+            # Cells left of the table would be lost, so a row that has one is left whole, to be refused.
+            columns = range(max(cells) + 1) if min(cells) < start else range(start, stop)
+            spare_cells += len(cells) * _FREE_CELLS_EACH - len(columns)
+            if number > _LAST_ROW:
+                raise ValueError(f"it has a row {number:,}, and the limit is {_LAST_ROW:,}")
+            if spare_cells < 0:
+                raise ValueError(
+                    f"its table reaches column {columns.stop:,}, and passes the limit of {_FREE_CELLS:,} "
+                    "empty cells. Delete the stray cells to its right"
+                )
+            fields = [cells.get(column, "") for column in columns]
+            if not any(cells.values()):  # a blank row would be skipped, but this one has lost its labels
+                fields[0] = " "
+            text.write("\n" * (number - last_row - 1))
+            writer.writerow(fields)
+            last_row = max(last_row, number)
+        block = Block(line, text.getvalue().encode())
+        yield block
+        line += count_line_ends(block.data)
+
+
+def _sheet_as_text(file: IO[bytes], faults: dict[str, str], reading: Reading) -> Iterator[Block]:
     """As CSV, so that titles, headers and columns are found as in any edge list. A line is a row."""
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it leaves out
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheet, top = _sheet_of_edges(workbook, reading)
-        filled = [i for row in top for i, cell in enumerate(row) if cell]
-        rows, number, start, stop = _sheet_rows(sheet), 1, min(filled), max(filled) + 1
-        while some := list(itertools.islice(rows, BATCH_ROWS // 16)):
-            # Cells left of the table would be lost, so a row that has one is left whole, to be refused.
-            cells = (row if any(row[:start]) else (row + [""] * stop)[start:stop] for row in some)
-            csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(cells)
-            yield (block := Block(number, text.getvalue().encode()))
-            number += count_line_ends(block.data)
+        filled = [column for cells in top for column in cells]
+        yield from _as_csv(_sheet_rows(sheet, faults), min(filled), max(filled) + 1)
     except SlingError:
         raise
     except Exception as error:  # its parsers raise whatever they run into
         raise InputError(f"{reading.name} is not a readable workbook: {excerpt(str(error), 200)}") from None
 
 
+def _fault_notices(faults: dict[str, str]) -> list[str]:
+    return [f"{place} holds {fault}. Such cells count as empty" for fault, place in faults.items()]
+
+
 def read_workbook(file: IO[bytes], request: Request, reading: Reading) -> Batches:
     read = read_text_layout if request.layout else read_edge_list
-    yield from read(*take_sample(_sheet_as_text(file, reading)), request._replace(delimiter=","), reading)
+    faults: dict[str, str] = {}
+    try:
+        sample, blocks = take_sample(_sheet_as_text(file, faults, reading))
+        yield from read(sample, blocks, request._replace(delimiter=","), reading)
+    except InputError as error:
+        if not faults:
+            raise
+        raise InputError(Message(error.args[0], ". ", ". ".join(_fault_notices(faults)))) from None
+    # In a matrix an empty cell is no edge, and nothing else would tell.
+    tell = reading.warn if request.layout else reading.note
+    for notice in _fault_notices(faults):
+        tell(f"{notice}.")
     reading.delimiter = None
