@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import re
 import shutil
 import sys
 import tempfile
@@ -36,9 +37,18 @@ _BINARY_FILES = {
     b"\x89HDF": "a binary HDF5 file. Export the edges as CSV or Parquet",
     b"MATLAB 5": "a binary MATLAB file. Load it with scipy.io.loadmat and pass the matrix to slingdb.build",
     b"SQLite format 3": "an SQLite database. Export the edges as CSV",
-    b"\x80\x04\x95": "a binary Python pickle. Load it yourself and pass the graph to slingdb.build",
-    b"\x80\x05\x95": "a binary Python pickle. Load it yourself and pass the graph to slingdb.build",
+    b"version https://git-lfs.": "a Git LFS pointer, not the file itself. Fetch that with: git lfs pull",
 }
+# These start like text, so it takes more than their first bytes to tell them.
+_ORC = re.compile(rb"ORC[^\0]{0,60}[\0\x02-\x08]")
+_PICKLE = re.compile(
+    rb"""\x80[\x02-\x05]                                   # from protocol 2 on
+    | \(*c[\w.]+\n[\w.]+\n(?:p[01]\n|q[\0\1])              # an object
+    | \(+[ld]p[01]\n | \(*[\]}]q[\0\1]                     # a list or a dict
+    | \(+(?:[IL]-?\d+L?\n|[VS].*\np[01]\n|[JKMX].{1,200}q\0)  # a tuple
+    """,
+    re.VERBOSE,
+)
 
 
 class Stream(io.RawIOBase):
@@ -132,6 +142,15 @@ def _refuse_binary(head: bytes, name: str) -> None:
     for magic, kind in _BINARY_FILES.items():
         if head.startswith(magic):
             raise InputError(f"{name} is {kind}")
+    if _ORC.match(head):
+        raise InputError(
+            f"{name} is an ORC file. Load it with pyarrow.orc.read_table and pass the table to slingdb.build"
+        )
+    if _PICKLE.match(head):
+        raise InputError(
+            f"{name} is a Python pickle, which can run code. If you trust it, load it with pickle.load and "
+            "pass the graph to slingdb.build"
+        )
     if head[257:262] == b"ustar" and b"\0" in head:
         raise InputError(f"{name} is a tar archive. Unpack it, and give the file with the edges")
 

@@ -6,21 +6,50 @@ from slingdb.errors import InputError
 from slingdb.reading.deciding.shapes import is_edge_index, is_matrix, is_square_matrix, shape_error
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.lines import line_error
+from slingdb.spelling import Message, Option
 
-_ADJACENCY_ADVICE = (
-    "Read it with --format adjlist, or with --format edgelist to use only the first two columns"
+_AS_EDGE_LIST = Option("format", "edgelist")
+_ADJACENCY_ADVICE = Message(
+    "Read it with ",
+    Option("format", "adjlist"),
+    ", or with ",
+    _AS_EDGE_LIST,
+    " to use only the first two columns",
 )
+_WEIGHT_CODES = (1, 10, 11, 101, 110, 111)
 _ARROWS = ("->", "--", "=>", "-->", "-", ">", "pp", "pd")
+
+
+def _lists_mirror(counts: list[int], lists: list[list[str]], is_whole: bool) -> bool:
+    """Whether each node is listed by its neighbours, as far as the rows go."""
+    nodes, edges, code, node_weights = counts + [0, 1][len(counts) - 2 :]
+    if not 0 < len(lists) <= nodes or not re.fullmatch("[01]{1,3}", str(code)):
+        return False
+    has_size, has_node_weights, has_weights = map(int, f"{code:03}")
+    neighbors = slice(has_size + has_node_weights * node_weights, None, 2 if has_weights else 1)
+    links = {(node, float(other)) for node, row in enumerate(lists, 1) for other in row[neighbors]}
+    known = {(u, v) for u, v in links if v <= len(lists)}
+    if any(u == v or (v, u) not in links for u, v in known) or any(v > nodes for _, v in links):
+        return False
+    if is_whole:
+        return len(links) == 2 * edges
+    has_declared_degree = len(links) * nodes == 2 * edges * len(lists)
+    return has_declared_degree or len(known) > 20
 
 
 def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
     """A line of counts, then the neighbours of node 1, of node 2, and so on."""
-    if not 2 <= len(rows[0]) <= 4 or not all(
-        field.isdecimal() and len(field) < 20 for row in rows for field in row
-    ):
+    if not 2 <= len(rows[0]) <= 4 or not all(field.isdecimal() and len(field) < 20 for field in rows[0]):
         return False
-    nodes, edges = int(rows[0][0]), int(rows[0][1])
-    lists, has_weights = rows[1:], len(rows[0]) > 2 and int(rows[0][2]) > 0
+    counts = list(map(int, rows[0]))
+    nodes, edges = counts[:2]
+    lists = rows[1:]
+    has_weights = len(counts) > 2 and counts[2] > 0
+    is_field = is_number if has_weights and counts[2] in _WEIGHT_CODES else str.isdecimal
+    if not all(len(field) < 30 and is_field(field) for row in lists for field in row):
+        return False
+    if _lists_mirror(counts, lists, is_whole):
+        return True
     is_ragged = len(set(map(len, lists))) > 2 or max(map(len, lists), default=0) > 4
     if not is_whole:
         return is_ragged and len(lists) < nodes and len(rows[0]) < max(map(len, lists)) and edges > len(lists)
@@ -28,9 +57,7 @@ def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
         return is_ragged and len(lists) == nodes
     if len(lists) > nodes or sum(map(len, lists)) != 2 * edges:
         return False
-    links = {(str(node), neighbor) for node, neighbors in enumerate(lists, 1) for neighbor in neighbors}
-    is_symmetric = all(u != v and (v, u) in links for u, v in links)
-    return is_symmetric or len(set(map(len, lists))) > 1
+    return len(set(map(len, lists))) > 1
 
 
 def _is_adjacency_list(rows: list[list[str]], is_whole: bool) -> bool:
@@ -64,10 +91,10 @@ def _has_relation_between(rows: list[list[str]]) -> bool:
 def refuse_lookalikes(edges: list[Row], is_whole: bool, name: str) -> None:
     rows = [row.fields for row in edges]
     if is_metis(rows, is_whole):
-        raise InputError(
-            f"{name} looks like a METIS file. Read it with --format metis, or if it is an edge list with "
-            "--format edgelist"
+        advice = Message(
+            "Read it with ", Option("format", "metis"), ", or if it is an edge list with ", _AS_EDGE_LIST
         )
+        raise InputError(Message(f"{name} looks like a METIS file. ", advice))
     if is_edge_index(rows):
         raise shape_error(name, "edge_index")
     if is_square_matrix(rows) or is_matrix(None, rows):
@@ -82,4 +109,5 @@ def refuse_lookalikes(edges: list[Row], is_whole: bool, name: str) -> None:
             name, odd.line, "this looks like an adjacency list, not an edge list", _ADJACENCY_ADVICE
         )
     if _has_relation_between(rows):
-        raise line_error(name, edges[0].line, "the second column is no node", "Give --columns 0,2")
+        advice = Message("Give ", Option("columns", (0, 2)))
+        raise line_error(name, edges[0].line, "the second column is no node", advice)

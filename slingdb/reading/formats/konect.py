@@ -9,6 +9,7 @@ from slingdb.reading.fields import is_marked, is_number
 from slingdb.reading.lines import Block, Sample, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 # In a signed or rated network -1 is an edge's value. In these kinds it cannot be.
@@ -29,7 +30,8 @@ def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> It
     for block in blocks:
         if is_konect and b"-1" in block.data and _DELETION.search(block.data):
             line = next(line for line in lines_of([block]) if _DELETION.match(line.text.encode()))
-            raise line_error(name, line, "this row deletes an edge", "Read the file with --format konect")
+            advice = Message("Read the file with ", Option("format", "konect"))
+            raise line_error(name, line, "this row deletes an edge", advice)
         yield block
 
 
@@ -45,7 +47,7 @@ def read_events(sample: Sample, blocks: Iterator[Block], request: Request, readi
                 raise BadValue("expected two nodes, then 1 or -1, then a time")
             u, v = map(checked_label, fields[:2])
         except BadValue as fault:
-            raise line_error(reading.name, line, str(fault)) from None
+            raise line_error(reading.name, line, fault.args[0]) from None
         edge = (v, u) if reading.undirected and not reading.bipartite and v < u else (u, v)
         time = float(fields[3]) if len(fields) > 3 else 0.0
         if edge not in latest or time >= latest[edge][0]:

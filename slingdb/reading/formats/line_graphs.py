@@ -22,6 +22,7 @@ from slingdb.reading.rows import (
     refuse_bipartite,
     refuse_weights,
 )
+from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 _TERM = r"<[^<>]*+>|_:[^\s<]*[^\s<.]"
@@ -29,7 +30,7 @@ _LITERAL = r'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>]*+>)?'
 TRIPLE = re.compile(
     rf"\s*({_TERM})\s*<[^<>]*+>\s*(?:({_TERM})|{_LITERAL})\s*(?:(?:{_TERM})\s*)?\.\s*(?:#.*\s*)?"
 )
-_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})|\\U(000[0-9a-fA-F]{5})")
+_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})|\\U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})")
 
 # What a line holds: labels of nodes, and edges.
 Parse = Callable[[Line], Iterable[str | Edge]]
@@ -42,7 +43,7 @@ def _read_lines(blocks: Iterator[Block], parse: Parse, request: Request, name: s
             try:
                 found.extend(parse(line))
             except BadValue as fault:
-                raise line_error(name, line, str(fault)) from None
+                raise line_error(name, line, fault.args[0]) from None
         yield node_batch([one for one in found if isinstance(one, str)])
         yield from edge_batches(
             (one for one in found if not isinstance(one, str)), request.weight is not None
@@ -140,9 +141,8 @@ def read_tgf(sample: Sample, blocks: Iterator[Block], request: Request, reading:
 
     yield from _read_lines(blocks, parse, request, reading.name)
     if not has_edges:
-        raise InputError(
-            f"{reading.name} has no # between nodes and edges. For an edge list give --format edgelist"
-        )
+        problem = f"{reading.name} has no # between nodes and edges. "
+        raise InputError(Message(problem, "For an edge list give ", Option("format", "edgelist")))
 
 
 def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:

@@ -115,7 +115,7 @@ def read_pajek(sample: Sample, blocks: Iterator[Block], request: Request, readin
             try:
                 yield from network.edges_of(row)
             except BadValue as fault:
-                raise line_error(reading.name, row.line, str(fault)) from None
+                raise line_error(reading.name, row.line, fault.args[0]) from None
 
     yield from edge_batches(edges(), weight is not None)
     attributes.finish()
