@@ -1,4 +1,4 @@
-"""Titles for labels, from a table whose rows start with an ID and a title."""
+"""Titles for labels, from a table whose rows start with an ID."""
 
 import bisect
 import csv
@@ -15,6 +15,19 @@ from slingdb.naming import DEFAULT_SIDES
 from slingdb.support.progress import notify
 
 _IDS_TRIED = 2000
+_TITLE_HEADINGS = ("title", "name", r"\w+_title(?::\w+)?|title:\w+", r"\w+_name(?::\w+)?|name:\w+")
+
+
+def _title_column(header: list[str]) -> int:
+    """The second, unless its heading is not that of a title and a later one is."""
+    headings = [re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell.strip()).lower() for cell in header]
+    if len(headings) < 3 or re.search("title|name|label", headings[1]):
+        return 1
+    for pattern in _TITLE_HEADINGS:
+        for column, heading in enumerate(headings[2:], 2):
+            if re.fullmatch(pattern, heading):
+                return column
+    return 1
 
 
 def _read_table(path: Path) -> list[list[str]]:
@@ -44,7 +57,9 @@ def _read_table(path: Path) -> list[list[str]]:
             raise InputError(f"{path} cannot be read as a table: {error}") from None
     if rows and len(rows[0]) > 2 and not rows[0][0]:  # the unnamed index of pandas
         rows = [row[1:] for row in rows]
-    return [[row[0].strip(), row[1].strip()] for row in rows if len(row) > 1]
+    rows = [row for row in rows if len(row) > 1]
+    column = _title_column(rows[0]) if rows else 1
+    return [[row[0].strip(), row[column].strip()] for row in rows if len(row) > column]
 
 
 def _side_of(rows: list[list[str]], index: slingdb.Index) -> str:
