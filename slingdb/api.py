@@ -52,6 +52,8 @@ def build(
     layout: str | None = None,
     count_parallel: bool = False,
     keep: int = 0,
+    skip_missing: bool = False,
+    min_weight: float | None = None,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -83,9 +85,12 @@ def build(
         overwrite: Replace an index that is already at `path`.
         progress: Report on standard error how the input was read, the estimate, and progress.
         columns: The source and target columns of any table, by name or by position from 0.
-        layout: "matrix" for a dense matrix, or "edge_index" for a row of sources above a row of targets.
+        layout: "matrix" for a dense matrix, "edge_index" for a row of sources above a row of targets, or
+            "baskets" where each row lists the items of one basket.
         count_parallel: Weigh each edge by the number of times that it is listed.
         keep: How many earlier generations to retain, for `rollback`.
+        skip_missing: Leave out, and count, rows whose source or target is empty or a marker such as NULL.
+        min_weight: Leave out, and count, rows whose weight is lower, even if `weight` is not given.
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -118,6 +123,8 @@ def build(
         layout=layout,
         count_parallel=count_parallel,
         keep=keep,
+        skip_missing=skip_missing,
+        min_weight=min_weight,
         executor=executor,
     )
     with delaying_forks:
@@ -159,6 +166,8 @@ def update(
     tmp_dir: str | os.PathLike[str] | None = None,
     progress: bool = False,
     keep: int = 0,
+    skip_missing: bool | None = None,
+    min_weight: float | None = None,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -169,6 +178,7 @@ def update(
     Args:
         columns: The source and target columns. None: those of the build if the input has them.
         weight: The column or attribute that holds the weights. None: likewise.
+        skip_missing: None: as in the build. So too for `min_weight`, `quoting` and the layout "baskets".
 
     The other arguments are those of `build`.
 
@@ -178,14 +188,17 @@ def update(
     (['figs'], 1)
     """
     folder = checks.path("path", path)
-    reading = {"columns": columns, "weight": weight, "layout": layout, "progress": progress}
+    reading: dict[str, Any] = {"columns": columns, "weight": weight, "layout": layout, "progress": progress}
+    reading |= {"skip_missing": False if skip_missing is None else skip_missing, "min_weight": min_weight}
     options = _with_defaults(
         reading | {"memory": memory, "threads": threads, "tmp_dir": tmp_dir, "keep": keep}
     )
     with delaying_forks:
         from slingdb.maintenance import update_index
+        from slingdb.updating.changes import Edit
 
-    return Index(folder.absolute(), update_index(folder, add, remove, options))
+    edit = Edit(add, remove, options.request, None if skip_missing is None else options.skip_missing)
+    return Index(folder.absolute(), update_index(folder, edit, options))
 
 
 def rollback(path: str | os.PathLike[str]) -> Index:

@@ -1,6 +1,6 @@
 """The exceptions. A message says what is wrong, where, and what to do."""
 
-from slingdb.spelling import for_python
+from slingdb.spelling import spelled_for_python
 
 
 class SlingError(Exception):
@@ -16,7 +16,7 @@ class _NamesOptions(Exception):
 
     def __str__(self) -> str:
         if len(self.args) == 1 and isinstance(self.args[0], str):
-            return for_python(self.args[0])
+            return spelled_for_python(self.args[0])
         return self.with_flags
 
 

@@ -2,7 +2,6 @@
 
 import logging
 from pathlib import Path
-from typing import Any
 
 from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
@@ -15,7 +14,7 @@ from slingdb.storage.seals import copy_unsealed
 from slingdb.support.files import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.threads import threads_that_fit
-from slingdb.updating.changes import Request
+from slingdb.updating.changes import Edit
 from slingdb.updating.pipeline import TOO_BIG, Edited, edit_graph, mend, why_rebuild
 from slingdb.walks.frontier import FRONTIER_BYTES
 
@@ -43,19 +42,16 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
     )
 
 
-def update_index(folder: Path, add: Any, remove: Any, options: Options) -> Generation:
+def update_index(folder: Path, edit: Edit, options: Options) -> Generation:
     read_manifest(folder)  # before the lock, which would make a folder where there is no index
-    request, progress = (
-        Request(add, remove, options.columns, options.weight, options.layout),
-        Progress(options.progress),
-    )
+    progress = Progress(options.progress)
     with (
         explaining_os_errors("update", folder, " or use --tmp-dir. The index is unharmed"),
         claim(folder, overwrite=True),
         open_workspace(folder, options.tmp_dir) as space,
     ):
         old = open_generation(folder)
-        edited = edit_graph(old, request, space.staging, space.reading, options.memory, progress)
+        edited = edit_graph(old, edit, space.staging, space.reading, options.memory, progress)
         reason = why_rebuild(old, edited)
         threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
         mended = None if reason else mend(old, edited, space.staging, space.reading, threads, progress)

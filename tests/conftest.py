@@ -35,7 +35,7 @@ def read(tmp_path):
     def read(graph, name="edges.txt", **options):
         if isinstance(graph, str | bytes):
             (tmp_path / name).write_bytes(graph.encode() if isinstance(graph, str) else graph)
-            keys = options.keys() & {"format", "columns", "delimiter", "header", "encoding"}
+            keys = options.keys() & {"format", "columns", "delimiter", "header", "encoding", "quoting"}
             graph = slingdb.EdgeFile(tmp_path / name, **{key: options.pop(key) for key in keys})
         with warnings.catch_warnings(record=True, action="always", category=slingdb.InputWarning) as caught:
             index = slingdb.build(graph, tmp_path / "read", eps=0.9, overwrite=True, **options)

@@ -16,16 +16,17 @@ SIGNATURES = {
     slingdb.build: "graph, path=None, *, c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
-    "count_parallel=False, keep=0",
+    "count_parallel=False, keep=0, skip_missing=False, min_weight=None",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
-    "threads=None, tmp_dir=None, progress=False, keep=0",
+    "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None",
     slingdb.rollback: "path",
     slingdb.estimate: "graph, **options",
     slingdb.Basket: "nodes, weights=None",
     slingdb.NewNode: "in_neighbors, weights=None",
     slingdb.open: "path",
     slingdb.verify: "path, *, progress=False",
-    slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None",
+    slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None, "
+    "quoting=None",
     slingdb.Index.pair: "self, u, v",
     slingdb.Index.pairs: "self, us, vs",
     slingdb.Index.matrix: "self, us, vs",
@@ -61,7 +62,8 @@ INFO = (
 )
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
-    "duplicates self_loops zero_weights nodes_without_in_edges notes sides count_parallel"
+    "duplicates self_loops zero_weights nodes_without_in_edges notes sides count_parallel positions width "
+    "layout quoting skip_missing min_weight skipped_missing skipped_light first_edges"
 )
 ERRORS = {
     "SlingError": Exception,
@@ -75,13 +77,14 @@ ERRORS = {
     "AccuracyError": Exception,
     "MissingExtraError": ImportError,
 }
-FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding"
+FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding --quoting"
+ROW_FLAGS = "--layout --skip-missing --no-skip-missing --min-weight"
 SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance count-parallel"
 RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree"
 NEW_NODE = "--new-node --new-node-file --weights"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
-    "--scheduler --correction --delta --seed --sides --layout --keep --dry-run "
+    f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run "
     + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json",
     "pairs": f"index file --json {FILE_FLAGS}",
@@ -94,8 +97,8 @@ COMMANDS = {
     "explain": "index u v --json -k",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
     f"{RANKING} --recommend --peers --format",
-    "update": f"index --json --add --remove --weight --layout --keep --progress --no-progress {FILE_FLAGS} "
-    "--memory --threads --tmp-dir",
+    "update": f"index --json --add --remove --weight {ROW_FLAGS} --keep --progress --no-progress "
+    f"{FILE_FLAGS} --memory --threads --tmp-dir",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k",
     "info": "index --json",

@@ -10,8 +10,8 @@ from typing import Any
 import slingdb
 from slingdb import documents
 from slingdb.cli.declaring import KEEP, SWITCH, add_command, add_optional
-from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
-from slingdb.reading.report import describe_estimate, describe_input
+from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, add_row_options, build_settings
+from slingdb.reading.report import Report, describe_estimate, describe_input
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes, printable
@@ -37,7 +37,7 @@ def _estimate(file: slingdb.EdgeFile, settings: dict[str, Any], as_json: bool) -
     if as_json:
         print(json.dumps(estimate._asdict()))
     else:
-        for line in (*describe_input(report, nodes, edges), describe_estimate(*sizes)):
+        for line in (*describe_input(Report.from_dict(report), nodes, edges), describe_estimate(*sizes)):
             print(printable(line))
 
 
@@ -92,7 +92,7 @@ def declare(subparsers: Any) -> None:
     )
     add("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights (the default)")
     add("--count-parallel", action=SWITCH, help="weigh each edge by the number of times that it is listed")
-    add("--layout", help="matrix for a dense matrix, or edge_index for a row of sources above one of targets")
+    add_row_options(add)
     add_file_options(parser)
     add = parser.add_argument_group("resources").add_argument
     add("--memory", metavar="SIZE", help="the budget for buffers (default: 1GB)")

@@ -3,7 +3,7 @@
 import argparse
 import inspect
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import slingdb
@@ -14,7 +14,7 @@ from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt
 
-FILE_OPTIONS = ("format", "columns", "delimiter", "header", "encoding")
+FILE_OPTIONS = ("format", "columns", "delimiter", "header", "encoding", "quoting")
 
 
 def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
@@ -66,8 +66,9 @@ def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
 def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[Any], list[Any]]]:
     """Two columns of labels at a time. `integers` tells whether the index has integer labels."""
     from slingdb.edges import EdgeBatch
-    from slingdb.graph.numbering import integers_in
+    from slingdb.graph.decimals import integers_in
     from slingdb.reading.dispatch import read_graph
+    from slingdb.reading.request import Request
 
     def labels(column: Any) -> list[Any]:
         numbers = integers_in(column, reading) if integers else None
@@ -78,13 +79,13 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
     options["format"] = options["format"] or (
         "parquet" if arguments.file.endswith(".parquet") else "edgelist"
     )
-    reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options))
+    reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options), Request())
     for batch in batches:
         if isinstance(batch, EdgeBatch):
             yield labels(batch.sources), labels(batch.targets)
     if reading.header:
         notify(f"The first row of {reading.name} was taken for a header. If it is a pair, give --no-header.")
-    for note in reading.notes:
+    for note in reading.notices:
         notify(note)
 
 
@@ -102,3 +103,14 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", help='the character between fields, "::", "tab" or "space"')
     add("--header", action=SWITCH, help="whether the first row names the columns")
     add("--encoding", help="such as utf-8, utf-16 or cp1251")
+    add("--quoting", help='none if quotes are ordinary characters, or backslash if one is written \\"')
+
+
+def add_row_options(add: Callable[..., object]) -> None:
+    add("--layout", help="matrix, edge_index (sources above targets) or baskets (each row lists items)")
+    add(
+        "--skip-missing",
+        action=SWITCH,
+        help="leave out rows whose source or target is empty, NULL or the like",
+    )
+    add("--min-weight", type=float, metavar="X", help="leave out rows whose weight is lower")

@@ -8,7 +8,7 @@ import slingdb
 from slingdb import documents
 from slingdb.cli.declaring import add_command, add_optional
 from slingdb.cli.output import print_json, print_rows
-from slingdb.reading.report import describe_input
+from slingdb.reading.report import Report, describe_input
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes
@@ -21,7 +21,12 @@ def info(arguments: Namespace) -> None:
         return
     rows = [(name, value) for name, value in vars(facts).items() if name != "input" and value is not None]
     print_rows(
-        None, rows + [("input", line) for line in describe_input(facts.input, facts.nodes, facts.edges)]
+        None,
+        rows
+        + [
+            ("input", line)
+            for line in describe_input(Report.from_dict(facts.input), facts.nodes, facts.edges)
+        ],
     )
 
 

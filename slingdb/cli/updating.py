@@ -7,11 +7,11 @@ from typing import Any
 import slingdb
 from slingdb import documents
 from slingdb.cli.declaring import KEEP, SWITCH, add_command
-from slingdb.cli.inputs import FILE_OPTIONS, add_file_options
+from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, add_row_options
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
 
-_OPTIONS = ("weight", "layout", "memory", "threads", "tmp_dir", "keep")
+_OPTIONS = ("weight", "layout", "memory", "threads", "tmp_dir", "keep", "skip_missing", "min_weight")
 
 
 def _in_words(done: dict[str, Any], *, is_weighted: bool) -> str:
@@ -46,12 +46,12 @@ def update(arguments: Namespace) -> None:
 
 def declare(subparsers: Any) -> None:
     parser = add_command(subparsers, update, "add and remove edges, keeping the error bound")
-    parser.epilog = "With no changes, this upgrades an index of an older format."
+    parser.epilog = "Changes are read with the build's choices. With none, this upgrades an older format."
     add = parser.add_argument
     add("--add", metavar="FILE", action="append", help="the edges to add, or - for standard input")
     add("--remove", metavar="FILE", action="append", help="the edges to remove, which is done first")
     add("--weight", metavar="COLUMN", help="where the weights are (default: as in the build)")
-    add("--layout", help="as for build")
+    add_row_options(add)
     add("--keep", type=int, metavar="N", help=KEEP)
     add("--progress", action=SWITCH, default=True, help="report on standard error (default: on)")
     add_file_options(parser)

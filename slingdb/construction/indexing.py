@@ -163,6 +163,6 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         edges=len(graph.in_neighbors),
         entries=sum(segment.entries for segment in segments) + graph.node_count,
         longest_record=max(segment.longest_record for segment in segments),
-        input=report,
+        input=report.as_dict(),
         files=files,
     )

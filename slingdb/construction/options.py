@@ -9,6 +9,8 @@ from slingdb.accuracy import SMALLEST_EPS, Budget, split_budget
 from slingdb.errors import InputError
 from slingdb.naming import DEFAULT_SIDES
 from slingdb.reading.edge_file import LAYOUTS, checked_columns
+from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
 from slingdb.support import checks
 from slingdb.support.limits import memory_limit
 from slingdb.support.text import excerpt
@@ -40,6 +42,20 @@ class Options(NamedTuple):
     layout: str | None
     count_parallel: bool
     keep: int
+    skip_missing: bool
+    min_weight: float | None
+
+    @property
+    def request(self) -> Request:
+        return Request(
+            weight=self.weight,
+            columns=self.columns,
+            layout=self.layout,
+            sides=self.sides,
+            count_parallel=self.count_parallel,
+            skip_missing=self.skip_missing,
+            min_weight=self.min_weight,
+        )
 
     @property
     def weighted(self) -> bool:
@@ -85,18 +101,21 @@ def _checked_sides(bipartite: Any) -> tuple[str, str] | None:
         for name in bipartite
     )
     if not are_names or len(bipartite) != 2 or bipartite[0] == bipartite[1]:
-        raise InputError(
-            f"the sides must be two different names without a colon, as in --sides user,film, "
-            f"not {excerpt(bipartite)}"
-        )
+        problem = "the sides must be two different names without a colon, as in "
+        raise InputError(Message(problem, Option("sides", ("user", "film")), f", not {excerpt(bipartite)}"))
     return bipartite[0], bipartite[1]
 
 
 def check_options(**given: Any) -> Options:
     most_memory = memory_limit() // 2 if given.pop("executor") is None else math.inf
-    for name in ("reverse", "compact", "enhance", "overwrite", "progress", "count_parallel"):
+    for name in ("reverse", "compact", "enhance", "overwrite", "progress", "count_parallel", "skip_missing"):
         given[name] = checks.flag(name, given[name])
-    for name, check in (("undirected", checks.flag), ("delta", checks.fraction), ("tmp_dir", checks.path)):
+    for name, check in (
+        ("undirected", checks.flag),
+        ("delta", checks.fraction),
+        ("tmp_dir", checks.path),
+        ("min_weight", checks.number),
+    ):
         given[name] = None if given[name] is None else check(name, given[name])
     threads, columns, layout = given["threads"], given["columns"], given["layout"]
     given["sides"] = _checked_sides(given.pop("bipartite"))
@@ -113,9 +132,10 @@ def check_options(**given: Any) -> Options:
         threads=core_count() if threads is None else checks.whole_number("threads", threads, 1),
     )
     if options.count_parallel and options.weight is not None:
-        raise InputError(
-            "the weights of parallel edges add up already. Give --count-parallel or --weight, not both"
-        )
+        both = Message(Option("count_parallel", True), " or ", Option("weight", True))
+        raise InputError(Message("the weights of parallel edges add up already. Give ", both, ", not both"))
+    if options.weight is not None and options.min_weight is not None and options.min_weight < 0:
+        raise InputError("min_weight must be at least 0 where weights are used, since none may be negative")
     if options.eps < SMALLEST_EPS:
         raise InputError(f"eps must be at least {SMALLEST_EPS:g}: below that, rounding could break the bound")
     if options.seed >= 2**63:

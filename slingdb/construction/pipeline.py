@@ -1,5 +1,6 @@
 """A build from start to finish: read, index, publish."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,7 @@ from slingdb.support.progress import Progress
 
 
 def _read(graph: object, options: Options, space: Workspace, progress: Progress) -> Assembled:
-    reading, batches = read_graph(
-        graph,
-        options.weight,
-        sides=options.sides,
-        columns=options.columns,
-        layout=options.layout,
-        count_parallel=options.count_parallel,
-        ahead=options.threads > 1,
-    )
+    reading, batches = read_graph(graph, options.request, ahead=options.threads > 1)
     assembled = assemble(
         reading,
         batches,
@@ -37,7 +30,8 @@ def _read(graph: object, options: Options, space: Workspace, progress: Progress)
         scratch=space.reading,
         progress=progress,
     )
-    report = assembled.report | {"notes": [note for note in reading.notes if note not in reading.warnings]}
+    notes = [text for text, is_warning in reading.notices.items() if not is_warning]
+    report = dataclasses.replace(assembled.report, notes=notes)
     for line in describe_input(report, assembled.graph.node_count, len(assembled.graph.in_neighbors)):
         progress.say(line)
     issue_warnings(reading.warnings)
@@ -64,6 +58,6 @@ def estimate_index(source: object, options: Options) -> tuple[int, int, Sizes, d
         with explaining_os_errors("write to", folder), open_workspace(folder, None) as space:
             graph, _, report = _read(source, options, space, Progress(options.progress))
             sizes = careful_sizes(graph, options, space.staging, space.scratch)
-            return graph.node_count, len(graph.in_neighbors), sizes, report
+            return graph.node_count, len(graph.in_neighbors), sizes, report.as_dict()
     finally:
         delete()

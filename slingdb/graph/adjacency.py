@@ -80,17 +80,20 @@ def write_adjacency(
     _write_rows(outward.sorted_rows(), folder / "out", node_count, folder / "out_weights.npy", advance)
 
 
-def has_mutual_edges(graph: Graph) -> bool:
-    """Whether any edge between two different nodes has its reverse."""
+def count_returned_edges(graph: Graph, enough: float) -> int:
+    """The edges between two different nodes whose reverse is there too. Counting stops past `enough`."""
+    count = 0
     for rows, neighbors, _ in _read_rows(graph.in_offsets, graph.in_neighbors, None):
         inward = (rows << 32 | neighbors)[rows != neighbors]
         offsets = graph.out_offsets[rows[0] : rows[-1] + 2]
         same_rows = graph.out_neighbors[offsets[0] : offsets[-1]]
         for out_rows, out_neighbors, _ in _read_rows(offsets - offsets[0], same_rows, None):
             outward = (out_rows + rows[0]) << 32 | out_neighbors
-            if (outward[outward.searchsorted(inward).clip(max=len(outward) - 1)] == inward).any():
-                return True
-    return False
+            places = outward.searchsorted(inward).clip(max=len(outward) - 1)
+            count += int(np.count_nonzero(outward[places] == inward))
+            if count > enough:
+                return count
+    return count
 
 
 def count_self_loops(graph: Graph) -> int:

@@ -38,6 +38,10 @@ class Graph(NamedTuple):
     def in_degrees(self, nodes: np.ndarray) -> np.ndarray:
         return self.in_offsets[1:][nodes] - self.in_offsets[nodes]
 
+    def count_unreached(self) -> int:
+        """The nodes without in-edges."""
+        return int(np.count_nonzero(self.in_offsets[1:] == self.in_offsets[:-1]))
+
     def in_row(self, node: int) -> np.ndarray:
         return self.in_neighbors[self.in_offsets[node] : self.in_offsets[node + 1]]
 

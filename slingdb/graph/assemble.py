@@ -1,21 +1,26 @@
 """From a stream of labelled edges to the label files and graph arrays, with the edges kept on disk."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import Batches, NodeBatch, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
 from slingdb.graph import doubts
-from slingdb.graph.adjacency import count_self_loops, has_mutual_edges, write_adjacency
+from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.interning import Interner, with_room
 from slingdb.graph.labels import map_labels
-from slingdb.graph.numbering import AS_SOURCE, AS_TARGET, Numbering, number_nodes
-from slingdb.support.progress import Advance, Progress
+from slingdb.graph.merged_sides import Ends, Tally, doubt_merged_sides, loops_by_chance
+from slingdb.graph.numbering import Numbering, number_nodes
+from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.reading.account import Reading
+from slingdb.reading.report import Report
+from slingdb.reading.screening import describe_left_out
+from slingdb.spelling import Message, Option
+from slingdb.support.progress import Progress
 
 
 class Orientation(NamedTuple):
@@ -26,75 +31,29 @@ class Orientation(NamedTuple):
 class Assembled(NamedTuple):
     graph: Graph
     text_labels: bool
-    report: dict[str, Any]  # how the input was read
+    report: Report
 
 
-class _Spool:
-    """The edges in input order with their labels interned, in a file."""
-
-    def __init__(self, path: Path, weighted: bool) -> None:
-        self._path = path
-        fields = [("source", "u4"), ("target", "u4"), ("undirected", "?")]
-        self._dtype = np.dtype(fields + [("weight", "f8")] * weighted)
-        self._interner = Interner()
-        self._roles = np.zeros(0, np.uint8)
-        self.weighted = weighted
-        self.rows = self.undirected_rows = self.zero_weights = 0
-
-    def _intern(self, labels: pa.Array, role: int) -> np.ndarray:
-        numbers = self._interner.number(labels)
-        self._roles = with_room(self._roles, self._interner.count)
-        self._roles[numbers] |= role
-        return numbers
-
-    def fill(self, batches: Batches, advance: Advance) -> None:
-        with self._path.open("wb") as file:
-            for batch in batches:
-                if isinstance(batch, NodeBatch):
-                    if len(batch.labels):
-                        self._intern(batch.labels, AS_TARGET if batch.right else AS_SOURCE)
-                    continue
-                edges = np.zeros(len(batch.sources), self._dtype)
-                edges["source"] = self._intern(batch.sources, AS_SOURCE)
-                edges["target"] = self._intern(batch.targets, AS_TARGET)
-                if batch.undirected is not None:
-                    edges["undirected"] = batch.undirected
-                if batch.weights is not None:
-                    edges["weight"] = batch.weights
-                    edges = edges[batch.weights > 0]
-                    self.zero_weights += len(batch.weights) - len(edges)
-                file.write(edges.data)
-                self.rows += len(edges)
-                self.undirected_rows += int(np.count_nonzero(edges["undirected"]))
-                advance(len(batch.sources))
-
-    def number_nodes(self, reading: Reading, folder: Path) -> Numbering:
-        labels, roles = self._interner.labels(), self._roles[: self._interner.count]
-        del self._interner
-        if not len(labels):
-            raise InputError(f"{reading.name} is empty: it holds no edges and no nodes")
-        return number_nodes(labels, roles, reading, folder)
-
-    def drain(self, sorter: EdgeSorter, numbering: Numbering, direction: str, reverse: bool) -> int:
-        """Hand each directed edge to `sorter`, by target. Returns how many there were."""
-        total = 0
-        with self._path.open("rb") as file:
-            while len(edges := np.frombuffer(file.read(self._dtype.itemsize << 17), self._dtype)):
-                tails, heads = numbering.of_source[edges["source"]], numbering.of_target[edges["target"]]
-                if reverse:
-                    tails, heads = heads, tails
-                weights = edges["weight"] if self.weighted else None
-                sorter.add(heads, tails, weights)
-                total += len(edges)
-                if direction != "directed":
-                    back = (tails != heads) & (direction == "undirected" or edges["undirected"])
-                    sorter.add(tails[back], heads[back], None if weights is None else weights[back])
-                    total += int(np.count_nonzero(back))
-        self._path.unlink()
-        return total
+def _drain(spool: Spool, sorter: EdgeSorter, numbering: Numbering, direction: str, reverse: bool) -> int:
+    """Hand each directed edge to `sorter`, by target. Returns how many there were."""
+    total = 0
+    for edges in spool.stretches():
+        tails = numbering.of_source[edges["source"]]
+        heads = numbering.of_target[edges["target"]]
+        if reverse:
+            tails, heads = heads, tails
+        weights = edges["weight"] if spool.weighted else None
+        sorter.add(heads, tails, weights)
+        total += len(edges)
+        if direction != "directed":
+            back = (tails != heads) & (direction == "undirected" or edges["undirected"])
+            sorter.add(tails[back], heads[back], None if weights is None else weights[back])
+            total += int(np.count_nonzero(back))
+    spool.delete()
+    return total
 
 
-def _direction(asked: bool | None, reading: Reading, spool: _Spool) -> str:
+def _direction(asked: bool | None, reading: Reading, spool: Spool) -> str:
     if asked is not None:
         return "undirected" if asked else "directed"
     if reading.undirected or reading.bipartite or 0 < spool.undirected_rows == spool.rows:
@@ -102,18 +61,49 @@ def _direction(asked: bool | None, reading: Reading, spool: _Spool) -> str:
     return "mixed" if spool.undirected_rows else "directed"
 
 
-def _raise_doubts(
-    graph: Graph, numbering: Numbering, rows: int, self_loops: int, reading: Reading, folder: Path
-) -> None:
-    labels = map_labels(folder, text=numbering.text)
-    doubts.doubt_first_row(graph, labels, rows, reading)
-    if reading.bipartite:
-        doubts.doubt_side_order(reading)
-    elif reading.width is not None:  # only a table has columns that may be numbered separately
-        occurs = np.zeros((2, numbering.node_count), bool)
-        for column, role in zip(occurs, (AS_SOURCE, AS_TARGET), strict=True):
-            column[numbering.of_source[numbering.roles & role > 0]] = True
-        doubts.doubt_merged_sides(list(occurs), labels, self_loops, reading)
+def _ends(spool: Spool, numbering: Numbering) -> Ends:
+    ends = Ends(*np.zeros((2, numbering.node_count), bool))
+    ends.sources[numbering.of_source[spool.seen_as(AS_SOURCE)]] = True
+    ends.targets[numbering.of_target[spool.seen_as(AS_TARGET)]] = True
+    return ends
+
+
+class Counts(NamedTuple):
+    duplicates: int
+    self_loops: int
+    zero_weights: int
+    nodes_without_in_edges: int
+
+
+def _report(reading: Reading, direction: str, reverse: bool, counts: Counts) -> Report:
+    request = reading.request
+    decision = reading.decision
+    return Report(
+        format=reading.format,
+        compression=reading.compression,
+        encoding=reading.encoding,
+        delimiter=reading.delimiter,
+        header=None if reading.header is None else list(reading.header),
+        columns=None if decision is None else decision.end_titles,
+        positions=None if decision is None else list(decision.columns[:2]),
+        width=None if decision is None else decision.width,
+        bipartite=reading.bipartite,
+        sides=list(reading.sides) if reading.bipartite else None,
+        weight=reading.weight,
+        unused_weight=reading.unused_weight,
+        count_parallel=request.count_parallel,
+        layout=request.layout,
+        quoting=request.quoting,
+        skip_missing=request.skip_missing,
+        min_weight=request.min_weight,
+        skipped_missing=reading.missing.total(),
+        skipped_light=reading.light_rows,
+        first_edges=reading.first_edges,
+        notes=list(map(str, reading.notices)),
+        direction=direction,
+        reverse=reverse,
+        **counts._asdict(),
+    )
 
 
 def assemble(
@@ -128,31 +118,40 @@ def assemble(
     progress: Progress,
 ) -> Assembled:
     """Write the labels and the graph arrays into `folder`."""
-    spool = _Spool(scratch / "edges", weighted)
     with progress.stage("Reading", None, "edges") as advance:
-        spool.fill(batches, advance)
-        numbering = spool.number_nodes(reading, folder)
+        spool = Spool(scratch / "edges", batches, advance, weighted=weighted)
+        if not len(spool.labels):
+            facts = f"{reading.name} is empty: it holds no edges and no nodes", *describe_left_out(reading)
+            raise InputError(". ".join(fact.removesuffix(".") for fact in facts))
+        numbering = number_nodes(spool, reading, folder)
+        doubts.doubt_columns(spool, reading)
+        has_rows = reading.decision is not None or reading.format == "adjlist"
+        may_hide_sides = has_rows and not reading.bipartite
+        chance = loops_by_chance(spool) if may_hide_sides and orientation.undirected else None
+        del spool.labels
         pa.default_memory_pool().release_unused()
     direction = _direction(orientation.undirected, reading, spool)
     with progress.stage("Arranging", None, "edges") as advance:
         with EdgeSorter(scratch / "inward", memory, weighted) as inward:
-            given = spool.drain(inward, numbering, direction, orientation.reverse)
+            given = _drain(spool, inward, numbering, direction, orientation.reverse)
         outward = EdgeSorter(scratch / "outward", memory, weighted, by_neighbor=True)
         write_adjacency(inward, outward, numbering.node_count, folder, lambda edges: advance(edges // 2))
         graph = map_graph(folder)
-        edges, self_loops = len(graph.in_neighbors), count_self_loops(graph)
-        if direction == "directed" and edges > self_loops and not has_mutual_edges(graph):
-            reading.note("No edge has its reverse. If edges go both ways, build with --undirected.")
-        _raise_doubts(graph, numbering, spool.rows, self_loops, reading, folder)
-        if direction == "directed" and orientation.undirected is None and reading.width is not None:
+        labels = map_labels(folder, text=numbering.text)
+        loops = count_self_loops(graph)
+        is_directed = direction == "directed"
+        if is_directed and len(graph.in_neighbors) > loops and not count_returned_edges(graph, 0):
+            fact = "No edge has its reverse. If edges go both ways, build with "
+            reading.note(Message(fact, Option("undirected", True), "."))
+        doubts.doubt_first_row(graph, labels, spool.rows, reading)
+        if reading.bipartite:
+            doubts.doubt_side_order(reading)
+        if may_hide_sides:
+            tally = Tally(spool.rows, loops, chance, is_said_directed=orientation.undirected is False)
+            doubt_merged_sides(graph, _ends(spool, numbering), labels, tally, reading)
+        if is_directed and orientation.undirected is None and reading.decision is not None:
             doubts.doubt_one_way(graph, reading)
-    report = reading.report()
-    report.update(
-        direction=direction,
-        reverse=orientation.reverse,
-        duplicates=spool.rows - (edges + self_loops) // 2 if direction == "undirected" else given - edges,
-        self_loops=self_loops,
-        zero_weights=spool.zero_weights,
-        nodes_without_in_edges=int(np.count_nonzero(graph.in_offsets[1:] == graph.in_offsets[:-1])),
-    )
-    return Assembled(graph, numbering.text, report)
+    edges = len(graph.in_neighbors)
+    duplicates = spool.rows - (edges + loops) // 2 if direction == "undirected" else given - edges
+    counts = Counts(duplicates, loops, spool.zero_weights, graph.count_unreached())
+    return Assembled(graph, numbering.text, _report(reading, direction, orientation.reverse, counts))

@@ -1,15 +1,22 @@
 """Signs of a misread input that only the whole graph can show. None of them changes the graph."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from slingdb.edges import Reading
 from slingdb.graph.arrays import Graph
 from slingdb.graph.labels import Labels
+from slingdb.graph.merged_sides import has_two_kinds
+from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.reading.account import Reading
+from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
-_SIDES_ADVICE = "To keep them apart, with edges both ways, give --bipartite."
+
+def doubt_columns(spool: Spool, reading: Reading) -> None:
+    """An end with a handful of labels, beside an unused column with many, is a type, a flag or a rating."""
+    for end, most_labels, warning in reading.decision.suspicions if reading.decision else ():
+        if np.count_nonzero(spool.seen_as((AS_SOURCE, AS_TARGET)[end])) <= most_labels:
+            reading.warn(warning)
+            return
 
 
 def doubt_first_row(graph: Graph, labels: Labels, rows: int, reading: Reading) -> None:
@@ -29,47 +36,13 @@ def doubt_first_row(graph: Graph, labels: Labels, rows: int, reading: Reading) -
     in_degrees, out_degrees = np.diff(graph.in_offsets), np.diff(graph.out_offsets)
     loners = np.flatnonzero(in_degrees == 1)
     others = graph.in_neighbors[graph.in_offsets[loners]]
-    are_islands = (
-        (out_degrees[others] == 1) & (in_degrees[others] == out_degrees[loners]) & (in_degrees[others] < 2)
-    )
+    is_one_way = (in_degrees[others] == 0) & (out_degrees[loners] == 0)
+    first_sources = graph.in_neighbors[graph.in_offsets[others].clip(max=len(graph.in_neighbors) - 1)]
+    is_mutual = (in_degrees[others] == 1) & (out_degrees[loners] == 1) & (first_sources == loners)
+    are_islands = (out_degrees[others] == 1) & (is_one_way | is_mutual)
     # Where many edges stand alone, one more is no sign of anything.
     if np.count_nonzero(are_islands) <= max(len(graph.in_neighbors) // 10, 1 + int(in_degrees[ends].min())):
         reading.warn(notice)
-
-
-def _are_numbered_apart(columns: Sequence[np.ndarray], labels: Labels) -> bool:
-    """Whether one column uses nearly every number from 0 or 1 to its last, and the other goes far beyond."""
-    (last, first, count), (furthest, _, _) = sorted(
-        (labels[-1 - int(occurs[::-1].argmax())], labels[int(occurs.argmax())], np.count_nonzero(occurs))
-        for occurs in columns
-    )
-    return bool(0 <= first <= 1 and count >= max(0.9 * last, 10) and furthest >= 1.25 * last)
-
-
-def doubt_merged_sides(
-    columns: Sequence[np.ndarray], labels: Labels, self_loops: int, reading: Reading
-) -> None:
-    """`columns` tells for each node whether it occurs as a source, and whether as a target."""
-    if not (shared := columns[0] & columns[1]).any():
-        return
-    example = excerpt(labels[int(shared.argmax())])
-    # User 7 rates film 7 by chance, so there are self-loops, but far fewer than nodes.
-    has_chance_loops = 0 < 2 * self_loops < np.count_nonzero(shared)
-    if reading.two_kinds:
-        reading.warn(
-            f"Some users and items share a label, such as {example}, and became one node. {_SIDES_ADVICE}"
-        )
-    elif (
-        has_chance_loops
-        and not reading.columns_given
-        and isinstance(labels[0], int)
-        and _are_numbered_apart(columns, labels)
-    ):
-        reading.warn(
-            "The two columns seem to be numbered separately, as users and items are, and equal numbers "
-            f"such as {example} became one node. {_SIDES_ADVICE} If they are one kind of node, give "
-            "--columns to confirm."
-        )
 
 
 def doubt_one_way(graph: Graph, reading: Reading) -> None:
@@ -77,20 +50,28 @@ def doubt_one_way(graph: Graph, reading: Reading) -> None:
     has_in, has_out = np.diff(graph.in_offsets) > 0, np.diff(graph.out_offsets) > 0
     sources, targets = np.count_nonzero(has_out), np.count_nonzero(has_in)
     # A star or a list of categories, where nearly every source has one edge, is no table of users and items.
-    is_table = reading.two_kinds or len(graph.in_neighbors) > 1.01 * sources
+    is_table = has_two_kinds(reading) or len(graph.in_neighbors) > 1.01 * sources
     if is_table and sources > targets and not (has_in & has_out).any():
-        reading.warn(
+        fact = (
             f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} nodes "
-            "can only score 0. For users and items give --bipartite, or to confirm the direction give "
-            "--no-undirected."
+        )
+        cure = Message("can only score 0. For users and items give ", Option("bipartite", True))
+        reading.warn(
+            Message(fact, cure, ", or to confirm the direction give ", Option("undirected", False), ".")
         )
 
 
 def doubt_side_order(reading: Reading) -> None:
-    columns = [str(column).lower() for column in reading.columns or ("", "")]
+    if reading.decision is None:
+        return
+    titles = reading.decision.end_titles
+    columns = [str(title).lower() for title in titles]
     source, target = (side.lower() for side in reading.sides)
     if source in columns[1] and target in columns[0] and source not in columns[0]:
-        reading.warn(
-            f"The source column, {excerpt(columns[0])}, got the side {excerpt(source)}, which sounds like "
-            "the target's. Sides go in the order of source and target: swap them, or give --columns."
+        fact = (
+            f"The source column, {excerpt(titles[0])}, got the side {excerpt(source)}, which sounds like "
+            "the target's. Sides go in the order of source and target: swap them with "
         )
+        sides = Option("sides", reading.sides[::-1])
+        turned = Option("columns", (titles[1], titles[0]))
+        reading.warn(Message(fact, sides, ", or give ", turned, "."))

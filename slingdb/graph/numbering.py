@@ -1,6 +1,5 @@
 """Once every label is known: decide whether they are integers, sort them, and give each its node ID."""
 
-from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.edges import Reading, string_buffers
-from slingdb.errors import InputError
+from slingdb.edges import MISSING_MARKERS, string_buffers
+from slingdb.graph.decimals import TEXT_FORMATS, as_integers, matches, undo_decimals
 from slingdb.graph.labels import PLAIN_INTEGER, save_integer_labels, save_text_labels
+from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.reading.account import Reading
+from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
-AS_SOURCE, AS_TARGET = 1, 2
-_FLOAT = r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}([eE][+-]?[0-9]{1,2})?"
-_SHORTHAND = r"-?[1-9][eE]\+[0-9]{2}"  # R writes 100000 as 1e+05, among plain integers
-_EXACT_IN_A_FLOAT = 2**53
+_TABLE_FORMATS = (*TEXT_FORMATS, "pairs", "table", "array", "json", "parquet", "xlsx")
 _LABELS_COMPARED = 250_000
 
 
@@ -27,51 +26,18 @@ class Numbering(NamedTuple):
     of_target: np.ndarray
     node_count: int
     text: bool
-    roles: np.ndarray  # whether each interned label was seen as a source, a target or both
 
 
-def _matches(labels: pa.Array, pattern: str) -> np.ndarray:
-    return pc.match_substring_regex(labels, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
-
-
-def _without_decimals(labels: pa.Array, roles: np.ndarray, plain: np.ndarray, reading: Reading) -> pa.Array:
-    """Turn `1.0` and `1.000e+00` into `1`, where a column has whole numbers written that way throughout."""
-    floats, shorthand = _matches(labels, _FLOAT), _matches(labels, _SHORTHAND)
-    if not (plain | floats | shorthand).all():
-        return labels
-    if not all((value := Decimal(label.as_py())) == int(value) for label in labels):
-        return labels
-    for role in (AS_SOURCE, AS_TARGET):
-        if len(np.unique(floats[(roles & role > 0) & ~shorthand])) > 1:
-            example = excerpt(labels[int(floats.argmax())].as_py())
-            reading.warn(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
-            return labels
-    numbers = [int(Decimal(label.as_py())) for label in labels]
-    for number, is_float in zip(numbers, floats | shorthand, strict=True):
-        if is_float and abs(number) > _EXACT_IN_A_FLOAT:
-            raise InputError(
-                f"{reading.name}: the ID {number} was saved as a floating-point number, which cannot hold "
-                "all its digits, so different nodes may have been merged. Save the IDs as integers or text"
-            )
-    reading.note("IDs written as decimals, such as 1.0 or 1e+05, were read as integers.")
-    return pa.array(map(str, numbers), pa.large_string())
-
-
-def as_integers(labels: pa.Array) -> np.ndarray | None:
-    try:
-        integers = pc.cast(labels, pa.int64())
-    except pa.ArrowInvalid:
-        return None
-    # The cast also takes 007 and 0x1f, which must stay text.
-    return integers.to_numpy() if pc.cast(integers, labels.type).equals(labels) else None
-
-
-def integers_in(column: pa.Array, reading: Reading) -> np.ndarray | None:
-    """One column of a file as integers, if a build would read it so."""
-    if (integers := as_integers(column)) is not None:
-        return integers
-    roles, plain = np.full(len(column), AS_SOURCE), _matches(column, PLAIN_INTEGER)
-    return as_integers(_without_decimals(column, roles, plain, reading))
+def doubt_markers(labels: pa.Array, reading: Reading) -> None:
+    """A word for a missing value would become one busy node."""
+    if reading.format not in _TABLE_FORMATS:
+        return
+    markers = labels.filter(pc.is_in(labels, pa.array(MISSING_MARKERS, labels.type))).to_pylist()
+    if "NA" in markers and np.count_nonzero(matches(labels, "[A-Z]{2}")) > 1:  # one code among others
+        markers.remove("NA")
+    if markers:
+        fact = f"{excerpt(markers[0])} became a node, though it often stands for a missing label. "
+        reading.warn(Message(fact, "To leave such rows out, give ", Option("skip_missing", True), "."))
 
 
 def _note_twins(labels: pa.Array, reading: Reading) -> None:
@@ -111,16 +77,17 @@ def _number_sides(labels: pa.Array, roles: np.ndarray, names: tuple[str, str], f
     ranks = rank_text(pa.concat_arrays(sides), folder)
     of_source, of_target = np.zeros((2, len(labels)), np.uint32)
     of_source[left], of_target[right] = np.split(ranks, [len(sides[0])])
-    return Numbering(of_source, of_target, int(ranks.max()) + 1, True, roles)
+    return Numbering(of_source, of_target, int(ranks.max()) + 1, True)
 
 
-def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: Path) -> Numbering:
-    """Write the label files. `roles` tells whether each label was seen as a source, a target or both."""
+def number_nodes(spool: Spool, reading: Reading, folder: Path) -> Numbering:
+    """Write the label files."""
+    labels, roles = spool.labels, spool.roles
     integers = as_integers(labels)
     if integers is None:
-        plain = _matches(labels, PLAIN_INTEGER)
-        if not plain.all() and reading.format in ("edgelist", "adjlist"):
-            labels = _without_decimals(labels, roles, plain, reading)
+        plain = matches(labels, PLAIN_INTEGER)
+        if reading.format in TEXT_FORMATS:
+            labels = undo_decimals(labels, spool, reading)
             integers = as_integers(labels)
         if integers is None and plain.mean() > 0.5 and not plain.all():
             example = excerpt(labels[int(plain.argmin())].as_py())
@@ -129,7 +96,8 @@ def number_nodes(labels: pa.Array, roles: np.ndarray, reading: Reading, folder: 
             tell(f"Labels are text, not integers, because of a few such as {example}.")
     if integers is None:
         _note_twins(labels[:_LABELS_COMPARED], reading)
+        doubt_markers(labels, reading)
     if reading.bipartite:
         return _number_sides(labels, roles, reading.sides, folder)
     ranks = rank_text(labels, folder) if integers is None else rank_integers(integers, folder)
-    return Numbering(ranks, ranks, int(ranks.max()) + 1, integers is None, roles)
+    return Numbering(ranks, ranks, int(ranks.max()) + 1, integers is None)

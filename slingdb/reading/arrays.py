@@ -1,35 +1,40 @@
 """Whole columns to a batch of edges, at the speed of Arrow, if nothing in them needs a closer look."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.edges import MAX_LABEL_BYTES, EdgeBatch
 from slingdb.reading.deciding.names import DIRECTIONS
+from slingdb.reading.request import Request
 
 
 def _is_text(column: pa.Array) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
 
 
-def _labels(column: pa.Array) -> pa.Array:
+def _labels(column: pa.Array, may_be_missing: bool) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
-    if pa.types.is_float64(column.type) and pc.max(pc.abs(column)).as_py() <= 2**53:
+    if pa.types.is_float64(column.type) and (pc.max(pc.abs(column)).as_py() or 0) <= 2**53:
         column = column.cast(pa.int64())  # refuses fractions and NaN
     if pa.types.is_integer(column.type) or pa.types.is_string_view(column.type):
         column = column.cast(pa.large_string())
-    if column.null_count or not _is_text(column):
+    if not _is_text(column):
         raise ValueError
+    if column.null_count:
+        column = column.fill_null("")
     lengths = pc.binary_length(column).to_numpy()
-    if not 0 < lengths.min() <= lengths.max() <= MAX_LABEL_BYTES:
+    if lengths.max() > MAX_LABEL_BYTES or not (may_be_missing or lengths.min()):
         raise ValueError
     return column
 
 
-def _weights(column: pa.Array) -> np.ndarray:
+def _weights(column: pa.Array, may_be_negative: bool) -> np.ndarray:
     weights = column.cast(pa.float64()).to_numpy()
-    if not 0 <= weights.min() <= weights.max() < np.inf:
+    if not np.isfinite(weights).all() or (weights.min() < 0 and not may_be_negative):
         raise ValueError
     return weights
 
@@ -39,17 +44,16 @@ def _undirected(column: pa.Array) -> np.ndarray:
     return np.array(list(DIRECTIONS.values()))[places]
 
 
-def arrow_batch(
-    sources: pa.Array, targets: pa.Array, weights: pa.Array | None, directions: pa.Array | None
-) -> EdgeBatch | None:
+def arrow_batch(columns: Sequence[pa.Array | None], request: Request) -> EdgeBatch | None:
     """None means that the rows have to be gone through one by one, to read them or to name the bad one."""
-    if any(column is not None and column.null_count for column in (sources, targets, weights, directions)):
+    sources, targets, weights, directions = columns
+    if any(column is not None and column.null_count for column in (weights, directions)):
         return None
     try:
         return EdgeBatch(
-            _labels(sources),
-            _labels(targets),
-            None if weights is None else _weights(weights),
+            _labels(sources, request.skip_missing),
+            _labels(targets, request.skip_missing),
+            None if weights is None else _weights(weights, request.takes_negatives),
             None if directions is None else _undirected(directions),
         )
     except (ValueError, pa.ArrowException):

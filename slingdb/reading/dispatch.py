@@ -1,22 +1,24 @@
 """The entry point of reading: whatever the user passed as a graph, to batches of labelled edges."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence, Set
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import Batches, EdgeBatch, Precedent, Reading, Weight
+from slingdb.edges import Batches
 from slingdb.errors import InputError
-from slingdb.naming import DEFAULT_SIDES
+from slingdb.reading.account import Reading
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.files import read_file
+from slingdb.reading.formats.baskets import read_baskets
 from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
 from slingdb.reading.parts import find_parts, read_parts
 from slingdb.reading.request import Request
+from slingdb.reading.screening import screen
+from slingdb.spelling import Message, Option
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
@@ -31,9 +33,8 @@ def _is_from(graph: object, package: str, class_name: str) -> bool:
 
 def _refuse_both(request: Request) -> None:
     if request.columns and request.layout:
-        raise InputError(
-            f"with --layout {request.layout} there are no columns to choose. Leave out --columns"
-        )
+        problem = Message("with ", Option("layout", request.layout), " there are no columns to choose. ")
+        raise InputError(Message(problem, "Leave out ", Option("columns")))
 
 
 def _read_object(graph: Any, request: Request, reading: Reading) -> Batches:
@@ -41,7 +42,7 @@ def _read_object(graph: Any, request: Request, reading: Reading) -> Batches:
         if request.columns or request.layout:
             raise InputError("a NetworkX graph has no columns or layout to choose")
         reading.format = "networkx"
-        return read_networkx(graph, request.weight, reading)
+        return read_networkx(graph, request, reading)
     if hasattr(graph, "tocoo"):
         reading.format = "sparse"
         return read_sparse(graph, request, reading)
@@ -57,6 +58,8 @@ def _read_object(graph: Any, request: Request, reading: Reading) -> Batches:
     is_dict = isinstance(graph, Mapping) and not isinstance(graph, Set)  # NetworkX's `G.edges` is both
     if isinstance(graph, Iterable) and not (is_dict or isinstance(graph, bytes)):
         reading.format = "pairs"
+        if request.layout == "baskets":
+            return read_baskets(iter(graph), request, reading)
         return read_items(iter(graph), request, reading)
     raise InputError(
         "graph must be a path, a list of paths, an open file, an EdgeFile, an iterable of pairs, an (m, 2) "
@@ -73,63 +76,54 @@ def _is_file(graph: Any) -> bool:
     )
 
 
-def _read_files(file: EdgeFile, request: Request, reading: Reading) -> Batches:
+def _with_file_options(file: EdgeFile, request: Request) -> Request:
     if file.columns and request.columns and tuple(file.columns) != tuple(request.columns):
         raise InputError("columns is given twice, to build and to EdgeFile. Leave out one")
-    request = request._replace(
+    return request._replace(
         columns=request.columns or file.columns,
         format=file.format,
         delimiter=file.delimiter,
         header=file.header,
         encoding=file.encoding,
+        quoting=file.quoting or request.quoting,
     )
-    _refuse_both(request)
+
+
+def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
+    """What to call the input, and its paths or its one open file."""
     source: Any = file.path
-    reading.format = "edgelist"
     if hasattr(source, "read"):
         name = getattr(source, "name", None)
-        reading.name = name if isinstance(name, str) and name else "the open file"
-        return read_file(source, request, reading)
-    paths: list[Path] = [
-        checks.path("path", one) for one in (source if isinstance(source, tuple) else [source])
-    ]
-    if len(parts := [part for path in paths for part in find_parts(path)]) > 1:
-        reading.name = str(paths[0]) + " with the other parts" * (len(paths) > 1)
-        return read_parts(parts, request, reading)
-    reading.name = "standard input" if str(parts[0]) == "-" else str(parts[0])
-    return read_file(parts[0], request, reading)
+        return name if isinstance(name, str) and name else "the open file", [source]
+    paths = [checks.path("path", one) for one in (source if isinstance(source, tuple) else [source])]
+    parts = [part for path in paths for part in find_parts(path)]
+    if len(parts) == 1:
+        return "standard input" if str(parts[0]) == "-" else str(parts[0]), parts
+    return f"{paths[0]} with the other parts" if len(paths) > 1 else str(paths[0]), parts
 
 
-def _counted(batches: Batches, reading: Reading) -> Batches:
-    """Weights of parallel edges add up, so a weight of 1 counts them."""
-    for batch in batches:
-        yield batch._replace(weights=np.ones(len(batch.sources))) if isinstance(batch, EdgeBatch) else batch
-    reading.weight, reading.unused_weight = "the count of parallel edges", None
+def _for_parsers(request: Request) -> Request:
+    """They must find the weights for `min_weight`, even if the edges are to have none."""
+    _refuse_both(request)
+    if request.min_weight is not None and request.weight is None:
+        return request._replace(weight=True)
+    return request
 
 
-def read_graph(
-    graph: Any,
-    weight: Weight = None,
-    *,
-    sides: tuple[str, str] | None = None,
-    columns: Sequence[str | int] | None = None,
-    layout: str | None = None,
-    count_parallel: bool = False,
-    ahead: bool = False,
-    precedent: Precedent | None = None,
-) -> tuple[Reading, Batches]:
+def read_graph(graph: Any, request: Request, *, ahead: bool = False) -> tuple[Reading, Batches]:
     """The account of how `graph` is read, which is complete once the batches have run out, and the batches.
 
     The options must have been checked. Labels come as they are written, without the name of their side.
     With `ahead`, a file is parsed on another thread while the caller works.
     """
-    request = Request(weight, columns, layout)
-    reading = Reading("the graph", "table", bipartite=sides is not None, sides=sides or DEFAULT_SIDES)
-    reading.count_parallel, reading.precedent = count_parallel, precedent or Precedent()
-    if isinstance(graph, EdgeFile) or _is_file(graph):
-        batches = _read_files(graph if isinstance(graph, EdgeFile) else EdgeFile(graph), request, reading)
-        batches = read_ahead(batches) if ahead else batches
+    if not isinstance(graph, EdgeFile) and not _is_file(graph):
+        reading = Reading(request, "table")
+        return reading, screen(_read_object(graph, _for_parsers(request), reading), reading)
+    file = graph if isinstance(graph, EdgeFile) else EdgeFile(graph)
+    name, parts = _files_of(file)
+    reading = Reading(_with_file_options(file, request)._replace(name=name))
+    if len(parts) > 1:
+        batches = read_parts(parts, _for_parsers(reading.request), reading)
     else:
-        _refuse_both(request)
-        batches = _read_object(graph, request, reading)
-    return reading, _counted(batches, reading) if count_parallel else batches
+        batches = read_file(parts[0], _for_parsers(reading.request), reading)
+    return reading, screen(read_ahead(batches) if ahead else batches, reading)

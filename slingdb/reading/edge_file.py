@@ -4,7 +4,7 @@ import codecs
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from slingdb.errors import InputError
 from slingdb.support import checks
@@ -14,10 +14,16 @@ FORMATS = (
     *("edgelist", "adjlist", "mtx", "parquet", "graphml", "gml", "gexf", "pajek", "json", "ntriples"),
     *("sif", "metis", "tgf", "lgl", "konect", "npy", "npz", "xlsx"),
 )
-LAYOUTS = ("matrix", "edge_index")
+LAYOUTS = ("matrix", "edge_index", "baskets")
+QUOTINGS = ("none", "backslash")
 _FORMAT_ALIASES = {"csv": "edgelist", "tsv": "edgelist", "jsonl": "json", "nt": "ntriples"}
 WHITESPACE, COLONS = " ", "::"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
+
+
+class Dialect(NamedTuple):
+    delimiter: str = WHITESPACE
+    quoting: str | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,8 @@ class EdgeFile:
         delimiter: The character between fields, or "::". A space stands for any run of spaces and tabs.
         header: Whether the first row names the columns.
         encoding: The name of a Python codec, such as "cp1251".
+        quoting: "none" if quotes are ordinary characters, or "backslash" if a quote within quotes is
+            written with a backslash before it. None: it is written twice, as in CSV.
 
     >>> EdgeFile("ratings.csv", columns=("user", "film"), delimiter=";").columns
     ('user', 'film')
@@ -43,6 +51,7 @@ class EdgeFile:
     delimiter: str | None = None
     header: bool | None = None
     encoding: str | None = None
+    quoting: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.path, list | tuple) and self.path:
@@ -60,6 +69,8 @@ class EdgeFile:
             checks.flag("header", self.header)
         if self.encoding is not None:
             object.__setattr__(self, "encoding", _checked_encoding(self.encoding))
+        if self.quoting is not None:
+            checks.choice("quoting", self.quoting, QUOTINGS)
 
 
 def checked_columns(columns: object) -> tuple[str | int, ...]:

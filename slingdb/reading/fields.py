@@ -1,12 +1,16 @@
 """Splitting lines into fields, slowly and with a reason for every refusal."""
 
+import ast
+import contextlib
 import functools
+import json
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from slingdb.reading.edge_file import COLONS, WHITESPACE
+from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.lines import Line, LineCursor, line_error
+from slingdb.spelling import Message, Option
 
 PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
 # A spreadsheet's error value is a cell, not a comment: skipping its row would lose an edge.
@@ -16,10 +20,15 @@ _LONGEST_QUOTE = 1 << 20
 STAND_IN = "\0"  # for a delimiter of two characters: text never holds a zero byte
 
 
+# These hide a character from splitting. Decoded text never holds half of a surrogate pair.
+_HIDDEN_QUOTE, _HIDDEN_BACKSLASH, _HIDDEN_DELIMITER = "\ud800", "\ud801", "\ud802"
+
+
 class Row(NamedTuple):
     line: Line
     fields: list[str]
     tail: str | None = None  # the {'weight': 3} that NetworkX writes
+    spans_lines: bool = False
 
 
 class _QuoteError(Exception):
@@ -34,6 +43,31 @@ def is_marked(line: Line) -> bool:
 
 def is_number(text: str) -> bool:
     return len(text) < 400 and _NUMBER.fullmatch(text) is not None
+
+
+def list_in(text: str) -> list[Any] | None:
+    """The list that JSON or Python wrote as this text, if it is one."""
+    for parse in (json.loads, ast.literal_eval) if text.startswith("[") else ():
+        with contextlib.suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+            # NumPy writes no commas, and Python would join its strings into one.
+            items = parse(text if parse is json.loads else re.sub(r"'\s+'", "', '", text))
+            return items if isinstance(items, list) else None
+    return None
+
+
+def masked(text: str, dialect: Dialect) -> str:
+    """Hide the characters that do not split or quote in this dialect."""
+    if dialect.quoting == "none":
+        return text.replace('"', _HIDDEN_QUOTE)
+    if dialect.quoting == "backslash":
+        text = text.replace("\\\\", _HIDDEN_BACKSLASH).replace('\\"', _HIDDEN_QUOTE)
+        return text.replace("\\" + dialect.delimiter, _HIDDEN_DELIMITER)
+    return text
+
+
+def _unmasked(field: str, dialect: Dialect) -> str:
+    field = field.replace(_HIDDEN_QUOTE, '"').replace(_HIDDEN_BACKSLASH, "\\")
+    return field.replace(_HIDDEN_DELIMITER, dialect.delimiter)
 
 
 @functools.cache
@@ -96,32 +130,56 @@ def _split_row(line: Line, delimiter: str, tails: bool) -> Row:
     return Row(line, _split(text, delimiter))
 
 
+def _split_in(dialect: Dialect, line: Line, tails: bool) -> Row:
+    if dialect.quoting is None:
+        return _split_row(line, dialect.delimiter, tails)
+    row = _split_row(Line(line.number, masked(line.text, dialect)), dialect.delimiter, tails)
+    tail = row.tail and _unmasked(row.tail, dialect)
+    return Row(line, [_unmasked(field, dialect) for field in row.fields], tail)
+
+
+def quote_advice(line: Line, dialect: Dialect) -> str:
+    if dialect.quoting is None and '\\"' in line.text:
+        return Message("If a backslash escapes quotes, give ", Option("quoting", "backslash"))
+    return Message("If quotes are ordinary characters, give ", Option("quoting", "none"))
+
+
 def split_rows(
-    lines: LineCursor, delimiter: str, name: str, *, tails: bool, is_comment: Callable[[Line], bool]
+    lines: LineCursor,
+    dialect: Dialect,
+    name: str,
+    *,
+    tails: bool,
+    is_comment: Callable[[Line], bool] = lambda line: True,
 ) -> Iterator[Row]:
     """The rows that are neither blank nor comments. A quoted field may run over several lines."""
     for line in lines:
         if is_marked(line) and is_comment(line):
             continue
+        spans_lines = False
         while True:
             try:
-                row = _split_row(line, delimiter, tails)
+                row = _split_in(dialect, line, tails)
                 break
             except _QuoteError as error:
-                more = _through_next_quote(lines, _LONGEST_QUOTE - len(line.text)) if error.is_open else None
+                room = _LONGEST_QUOTE - len(line.text)
+                more = _through_next_quote(lines, room, dialect) if error.is_open else None
                 if more is None:
-                    raise line_error(name, line, "a quote is not closed at the end of its field") from None
+                    problem = "a quote is not closed at the end of its field"
+                    raise line_error(name, line, problem, quote_advice(line, dialect)) from None
                 line = Line(line.number, line.text + more)
+                spans_lines = True
         if any(row.fields):
-            yield row
+            yield row._replace(spans_lines=True) if spans_lines else row
 
 
-def _through_next_quote(lines: LineCursor, room: int) -> str | None:
+def _through_next_quote(lines: LineCursor, room: int, dialect: Dialect) -> str | None:
     parts = []
     while line := lines.run_on():
         parts.append(line.text)
-        if (room := room - len(line.text)) < 0:
+        room -= len(line.text)
+        if room < 0:
             break
-        if '"' in line.text.replace('""', ""):
+        if '"' in masked(line.text, dialect).replace('""', ""):
             return "".join(parts)
     return None

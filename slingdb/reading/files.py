@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 from typing import IO, Any
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
 from slingdb.reading.detection import format_of_bytes, format_of_lines
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.formats import binary, konect, line_graphs
@@ -41,6 +42,7 @@ _LINE_READERS = {
     "tgf": line_graphs.read_tgf,
     "lgl": line_graphs.read_lgl,
 }
+_WITHOUT_WEIGHTS = ("adjlist", "konect", "ntriples", "sif", "tgf")
 TABLES = ("edgelist", "json", *_BINARY_READERS)
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 
@@ -64,6 +66,8 @@ def _read_lines(stream: Stream, request: Request, reading: Reading) -> Batches:
         return iter(())
     name = request.format or format_of_lines(sample, reading.name)
     _set_format("edgelist" if request.layout and name == "adjlist" else name, request, reading)
+    if request.may_lack_weights and name in _WITHOUT_WEIGHTS:
+        request = request._replace(weight=None)
     if request.layout:
         return read_text_layout(sample, blocks, request, reading)
     if request.format is None and name == "edgelist":

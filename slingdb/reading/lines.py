@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.edges import Reading
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
+from slingdb.reading.request import Request
 from slingdb.reading.streams import Stream, open_stream
 from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
@@ -219,7 +220,7 @@ def text_blocks(
 
 def read_text(path: Path) -> str:
     """The whole of a small text file."""
-    reading = Reading(str(path), "text")
+    reading = Reading(Request(str(path)))
     with open_stream(path, reading) as stream:
         try:
             return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()

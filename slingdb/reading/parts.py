@@ -1,17 +1,19 @@
 """A graph in several files, as Spark and DuckDB write it. The first part decides how all are read."""
 
-import dataclasses
 import glob
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches, EdgeBatch
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
+from slingdb.reading.deciding.decision import Notice
 from slingdb.reading.deciding.names import has_endpoints
 from slingdb.reading.detection import suffix_of
 from slingdb.reading.files import TABLES, read_file
 from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
 from slingdb.support.text import counted, excerpt
 
 _MARKER = re.compile(
@@ -53,19 +55,6 @@ def find_parts(path: Path) -> list[Path]:
     return [part for match in matches for part in find_parts(match)] or [path]
 
 
-def _following(first: Reading, request: Request) -> Request:
-    """The options that repeat the decision about the first part."""
-    if first.columns is None:
-        return request
-    columns: Sequence[str | int] = first.columns
-    if first.header and columns[0] == columns[1]:  # as in LDBC's Person.id|Person.id
-        columns = [i for i, name in enumerate(first.header) if name in columns][:2]
-    weight = request.weight if first.weight is None or request.weight is not True else first.weight
-    return request._replace(
-        columns=request.columns or columns, delimiter=first.delimiter, weight=weight, first_part=first
-    )
-
-
 def _check_alike(first: Reading, part: Reading) -> None:
     # A file that was cut into parts declares its direction only at the top.
     may_be_silent = part.format in TABLES and not part.undirected
@@ -76,29 +65,46 @@ def _check_alike(first: Reading, part: Reading) -> None:
         )
 
 
+def _doubt_repeated_top(first: Reading, batch: EdgeBatch, reading: Reading) -> None:
+    """An edge that opens each part is a header."""
+    if first.first_row is None or first.first_row.source.isdigit() or not len(batch.sources):
+        return
+    if {batch.sources[0].as_py(), batch.targets[0].as_py()} == {*first.first_row[:2]}:
+        reading.warn(first.first_row.notice)
+
+
+def _doubt_partitions(parts: Sequence[Path], first: Reading, reading: Reading) -> None:
+    keys = {part.parent.name.partition("=")[0] for part in parts if "=" in part.parent.name}
+    header = first.decision and first.decision.header
+    if keys and first.request.columns is None and not has_endpoints(header or ()):
+        fact = f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
+        reading.warn(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
+
+
 def read_parts(parts: Sequence[Path], request: Request, reading: Reading) -> Batches:
-    first, is_bipartite = None, reading.bipartite
-    for path in parts:
-        part = Reading(str(path), "edgelist", bipartite=is_bipartite, sides=reading.sides)
+    first = None
+    for number, path in enumerate(parts):
+        first_basket = reading.request.first_basket + reading.baskets
+        part = Reading(request._replace(name=str(path), first_basket=first_basket))
         is_empty = True
-        for batch in read_file(path, request if first is None else _following(first, request), part):
+        for batch in read_file(path, part.request, part):
+            if isinstance(batch, EdgeBatch):
+                batch = batch._replace(part=number)
+                if first is not None and is_empty:
+                    _doubt_repeated_top(first, batch, reading)
             is_empty = False
             yield batch
-        if first is not None and not is_empty:
+        reading.baskets += part.baskets
+        reading.tell(*map(Notice._make, part.notices.items()))
+        if is_empty:
+            continue
+        if first is not None:
             _check_alike(first, part)
-        elif not is_empty:
-            first = part
-        for note in part.notes:
-            (reading.warn if note in part.warnings else reading.note)(note)
-    if first is None:
-        return
-    for field in dataclasses.fields(first):
-        if field.name not in ("name", "notes", "warnings", "count_parallel"):
-            setattr(reading, field.name, getattr(first, field.name))
-    reading.note(f"Read {counted(len(parts), 'part')}.")
-    keys = {part.parent.name.partition("=")[0] for part in parts if "=" in part.parent.name}
-    if keys and request.columns is None and not has_endpoints(first.header or ()):
-        reading.warn(
-            f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
-            "To confirm the source and the target, give --columns."
-        )
+            continue
+        first = part
+        if part.decision is not None:
+            request = request._replace(first_part=part.decision.as_precedent(), delimiter=part.delimiter)
+    if first is not None:
+        reading.take_after(first)
+        reading.note(f"Read {counted(len(parts), 'part')}.")
+        _doubt_partitions(parts, first, reading)

@@ -1,13 +1,15 @@
-"""How an input was read, and what its index will take, in sentences."""
+"""How an input was read, as an index keeps it and in sentences."""
 
+import dataclasses
 import inspect
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
 
 from slingdb.errors import InputWarning
 from slingdb.support.text import counted, excerpt, format_bytes
 
+DECIMALS_NOTE = "IDs written as decimals, such as 1.0 or 1e+05, were read as integers."
 _DELIMITERS = {
     " ": "whitespace",
     "\t": "tabs",
@@ -18,51 +20,106 @@ _DELIMITERS = {
 }
 
 
-def _how(report: dict[str, Any]) -> str:
-    parts = [f"format {report['format']}"]
-    if report["compression"]:
-        parts.append(f"compressed with {report['compression']}")
-    if report["encoding"]:
-        parts.append(f"encoding {report['encoding']}")
-    if delimiter := report["delimiter"]:
-        parts.append(f"separated by {_DELIMITERS.get(delimiter, excerpt(delimiter))}")
-    if report["format"] == "edgelist":
-        parts.append("a header" if report["header"] else "no header")
-    if report["columns"]:
-        parts.append("columns {} -> {}".format(*map(excerpt, report["columns"])))
-    if report["weight"] is not None:
-        parts.append(f"weights from {excerpt(report['weight'])}")
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Report:
+    """`info.input` is this as a dict. Older indexes lack the fields that have defaults."""
+
+    format: str
+    compression: str | None
+    encoding: str | None
+    delimiter: str | None
+    header: Sequence[str] | None
+    columns: Sequence[str | int] | None
+    bipartite: bool
+    weight: str | int | None
+    unused_weight: str | int | None
+    notes: Sequence[str]
+    direction: str
+    reverse: bool
+    duplicates: int
+    self_loops: int
+    zero_weights: int
+    nodes_without_in_edges: int
+    sides: Sequence[str] | None = None
+    count_parallel: bool = False
+    positions: Sequence[int] | None = None
+    width: int | None = None
+    layout: str | None = None
+    quoting: str | None = None
+    skip_missing: bool = False
+    min_weight: float | None = None
+    skipped_missing: int = 0
+    skipped_light: int = 0
+    first_edges: Sequence[Sequence[str]] = dataclasses.field(default_factory=list)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        known = (field.name for field in dataclasses.fields(cls))
+        return cls(**{name: stored[name] for name in known if name in stored})
+
+    def as_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+def _how(report: Report) -> str:
+    parts = [f"format {report.format}"]
+    if report.compression:
+        parts.append(f"compressed with {report.compression}")
+    if report.encoding:
+        parts.append(f"encoding {report.encoding}")
+    if report.delimiter:
+        parts.append(f"separated by {_DELIMITERS.get(report.delimiter, excerpt(report.delimiter))}")
+    if report.layout:
+        parts.append(f"layout {report.layout}")
+    elif report.format == "edgelist":
+        parts.append("a header" if report.header else "no header")
+    if report.columns:
+        parts.append("columns {} -> {}".format(*map(excerpt, report.columns)))
+    if report.weight is not None:
+        parts.append(f"weights from {excerpt(report.weight)}")
     return ", ".join(parts)
 
 
-def describe_input(report: dict[str, Any], nodes: int, edges: int) -> list[str]:
-    direction = {"mixed": "partly undirected"}.get(report["direction"], report["direction"])
-    kind = direction + ", bipartite" * report["bipartite"] + ", reversed" * report["reverse"]
+def _kind(report: Report) -> str:
+    traits = ["partly undirected" if report.direction == "mixed" else report.direction]
+    if report.bipartite:
+        traits.append("bipartite")
+    if report.reverse:
+        traits.append("reversed")
+    return ", ".join(traits)
+
+
+def _sides(report: Report, sides: Sequence[str]) -> str:
+    first, second = (excerpt(f"{side}:") for side in sides)
+    if report.columns:
+        source, target = map(excerpt, report.columns)
+        return f"Sides: column {source} became {first}, and column {target} became {second}."
+    if report.layout == "baskets":
+        return f"Sides: baskets became {first}, and items became {second}."
+    return f"Sides: rows became {first}, and columns became {second}."
+
+
+def describe_input(report: Report, nodes: int, edges: int) -> list[str]:
     lines = [
         f"Input: {_how(report)}.",
-        f"Graph: {kind}; {counted(nodes, 'node')}, {counted(edges, 'directed edge')}, "
-        f"{counted(report['self_loops'], 'self-loop')}, {counted(report['duplicates'], 'duplicate')} merged.",
+        f"Graph: {_kind(report)}; {counted(nodes, 'node')}, {counted(edges, 'directed edge')}, "
+        f"{counted(report.self_loops, 'self-loop')}, {counted(report.duplicates, 'duplicate')} merged.",
     ]
-    if (sides := report.get("sides")) and report["columns"]:  # older indexes do not record the sides
-        became = (
-            f"column {excerpt(one)} became {excerpt(side + ':')}"
-            for one, side in zip(report["columns"], sides, strict=True)
-        )
-        lines.append(f"Sides: {', and '.join(became)}.")
-    elif sides:
-        lines.append(
-            "Sides: rows became {}, and columns became {}.".format(*(excerpt(f"{side}:") for side in sides))
-        )
-    if report["zero_weights"]:
-        lines.append(f"Dropped {counted(report['zero_weights'], 'edge')} of weight 0.")
-    if report["unused_weight"] is not None:
-        lines.append(
-            f"Column {excerpt(report['unused_weight'])} looks like weights. It is unused without --weight."
-        )
-    if unreached := report["nodes_without_in_edges"]:
+    if report.sides:
+        lines.append(_sides(report, report.sides))
+    if report.zero_weights:
+        lines.append(f"Dropped {counted(report.zero_weights, 'edge')} of weight 0.")
+    if report.unused_weight is not None and report.min_weight is None:
+        column = excerpt(report.unused_weight)
+        lines.append(f"Column {column} looks like weights. It is unused without --weight.")
+    if unreached := report.nodes_without_in_edges:
         share = f"{unreached / nodes:.1%}" if unreached * 1000 >= nodes else "under 0.1%"
         lines.append(f"Nodes with no in-edges, which score 0 with everything: {unreached:,} ({share}).")
-    return lines + report["notes"]
+    lines += report.notes
+    if report.first_edges:
+        shown = (f"{excerpt(source, 40)} -> {excerpt(target, 40)}" for source, target in report.first_edges)
+        lines.append(f"First edges, as read: {', '.join(shown)}.")
+    return lines
 
 
 def describe_estimate(entries: int, index_bytes: int, temporary_bytes: int) -> str:
@@ -74,8 +131,10 @@ def describe_estimate(entries: int, index_bytes: int, temporary_bytes: int) -> s
 
 def issue_warnings(doubts: Iterable[str]) -> None:
     """Each points at the line of the user's program that called slingdb."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "slingdb":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     for doubt in doubts:
         warnings.warn(InputWarning(doubt), stacklevel=level)

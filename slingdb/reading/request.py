@@ -3,22 +3,48 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.edges import Reading, Weight
+from slingdb.edges import Weight
+
+
+class Precedent(NamedTuple):
+    """What an earlier reading chose. It stands in for a guess wherever the input is like that one."""
+
+    columns: Sequence[str | int] | None = None  # their names, or their positions if there was no header
+    weight: str | int | None = None
+    header: Sequence[str] | None = None
+    positions: Sequence[int] | None = None
+    width: int | None = None
+    sides: Sequence[str] | None = None
+    format: str | None = None
 
 
 class Request(NamedTuple):
     """None leaves a matter to be decided from the data."""
 
+    name: str = "the graph"  # of the input, for messages
     weight: Weight = None
     columns: Sequence[str | int] | None = None
     layout: str | None = None
+    sides: tuple[str, str] | None = None
+    count_parallel: bool = False
+    skip_missing: bool = False
+    min_weight: float | None = None
+    may_lack_weights: bool = False  # for an update, which only inherits `min_weight`
     format: str | None = None
     delimiter: str | None = None
     header: bool | None = None
     encoding: str | None = None
-    first_part: Reading | None = None  # how the first of several files was read
+    quoting: str | None = None
+    precedent: Precedent = Precedent()  # of the build, in an update
+    first_part: Precedent | None = None  # of the first of several files, in the others
+    first_basket: int = 0
 
     @property
     def is_told(self) -> bool:
-        """Whether the user has said that this is a table of edges, whatever it looks like."""
-        return self.columns is not None or self.format is not None
+        """Whether the user, or the first part, has said that this is a table of edges."""
+        return self.columns is not None or self.format is not None or self.first_part is not None
+
+    @property
+    def takes_negatives(self) -> bool:
+        """Whether parsers pass negative weights on, to be left out later."""
+        return self.min_weight is not None

@@ -3,24 +3,32 @@
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, EdgeBatch, NodeBatch, Reading, Weight
+from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, MISSING_MARKERS, Batches, EdgeBatch, NodeBatch, Weight
 from slingdb.errors import InputError
 from slingdb.naming import label_text
+from slingdb.reading.account import Reading
 from slingdb.reading.deciding.names import DIRECTIONS, WEIGHT_NAMES
-from slingdb.reading.fields import is_number
+from slingdb.reading.fields import is_number, list_in
 from slingdb.reading.limits import check_declared_nodes
+from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 
 # Source, target, weight, and whether the edge is undirected.
 Edge = tuple[str, str, float, bool]
+
+
+class NodeLabel(NamedTuple):
+    label: str
+    right: bool
 
 
 class BadValue(Exception):
@@ -31,7 +39,7 @@ def checked_label(value: Any) -> str:
     if type(value) is int and value.bit_length() < 1024:
         return str(value)
     if type(value) is not str:
-        if value is None or type(value).__name__ in ("NAType", "NaTType") or _is_nan(value):
+        if is_missing(value):
             raise BadValue("a label is missing")
         if isinstance(value, float | np.floating) and abs(value) > 2 ** (np.finfo(type(value)).nmant + 1):
             raise BadValue("an ID is too big for a floating-point number to hold: use integers or text")
@@ -46,11 +54,66 @@ def checked_label(value: Any) -> str:
     return text
 
 
-def _is_nan(value: object) -> bool:
-    return isinstance(value, float | np.floating) and math.isnan(value)
+def is_missing(value: object) -> bool:
+    if isinstance(value, str | bytes):
+        return not value
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
-def checked_weight(value: Any) -> float:
+def is_list(value: object) -> bool:
+    return isinstance(value, list | set) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def items_in(cell: Any) -> Iterable[Any]:
+    """The items of a cell that holds a list, or else the cell alone."""
+    if isinstance(cell, str) and (items := list_in(cell)) is not None:
+        return items
+    if isinstance(cell, set):
+        return sorted(cell, key=str)
+    return cell if is_list(cell) else [cell]
+
+
+def edge_ends(source: Any, target: Any, request: Request) -> tuple[str, str]:
+    """A missing label is empty, if such rows are to be left out later."""
+    try:
+        return checked_label(source), checked_label(target)
+    except BadValue:
+        if not (is_missing(source) or is_missing(target)):
+            raise
+    if not request.skip_missing:
+        raise BadValue(
+            Message("a label is missing (", Option("skip_missing", True), " leaves such rows out)")
+        )
+    return "", ""
+
+
+def _lacks_a_label(ends: Sequence[str]) -> bool:
+    return any(not end or end in MISSING_MARKERS for end in ends)
+
+
+def row_edges(
+    ends: Sequence[Any], list_end: int | None, rest: Callable[[], tuple[float, bool]], request: Request
+) -> Sequence[NodeLabel | Edge]:
+    """What one row of a table gives. `rest` finds its weight and direction, unless it is left out anyway."""
+    if list_end is None:
+        pairs = [edge_ends(ends[0], ends[1], request)]
+    else:
+        own = ends[1 - list_end]
+        items = [] if is_missing(ends[list_end]) else items_in(ends[list_end])
+        pairs = [
+            edge_ends(own, item, request) if list_end else edge_ends(item, own, request) for item in items
+        ]
+        if not pairs:
+            return [NodeLabel(edge_ends(own, own, request)[0], right=not list_end)]
+    if request.skip_missing and all(_lacks_a_label(pair) for pair in pairs):
+        return [(*pair, 1.0, False) for pair in pairs]
+    weight, undirected = rest()
+    return [(*pair, weight, undirected) for pair in pairs]
+
+
+def checked_weight(value: Any, may_be_negative: bool = False) -> float:
     is_numeric = (
         is_number(value) if isinstance(value, str) else isinstance(value, numbers.Real | Decimal | np.bool_)
     )
@@ -58,8 +121,9 @@ def checked_weight(value: Any) -> float:
         weight = float(value) if is_numeric else math.nan
     except (OverflowError, ValueError):
         weight = math.inf
-    if weight < 0:
-        raise BadValue(f"the weight {excerpt(value)} is negative")
+    if weight < 0 and not may_be_negative:
+        cure = Option("min_weight", 0)
+        raise BadValue(Message(f"the weight {excerpt(value)} is negative (", cure, " leaves such rows out)"))
     if not math.isfinite(weight):
         raise BadValue(f"the weight {excerpt(value)} is not a finite number")
     return weight
@@ -81,7 +145,7 @@ class Attributes:
         self._found = self._missing = False
 
     def weight_of(self, attributes: Mapping[str, Any]) -> float:
-        if self._name is None and (earlier := self._reading.precedent.weight) in attributes:
+        if self._name is None and (earlier := self._reading.request.precedent.weight) in attributes:
             self._name = str(earlier)
         if self._name is None:
             self._name = next(
@@ -90,10 +154,12 @@ class Attributes:
         if self._weight is None:
             return 1.0
         if self._name is None or self._name not in attributes:
+            if self._reading.request.may_lack_weights:
+                return math.inf
             self._missing = True
             return 1.0
         self._found = True
-        return checked_weight(attributes[self._name])
+        return checked_weight(attributes[self._name], self._reading.request.takes_negatives)
 
     def total_of(self, attributes: Mapping[str, Any]) -> float:
         """The same, where an attribute may have a list of values."""
@@ -124,6 +190,18 @@ def edge_batches(edges: Iterable[Edge], weighted: bool) -> Iterator[EdgeBatch]:
         yield EdgeBatch(*labels, np.array(weights, np.float64) if weighted else None, np.array(undirected))
 
 
+def mixed_batches(found: Iterable[NodeLabel | Edge], weighted: bool) -> Batches:
+    """For rows that may give a node without edges."""
+    remaining = iter(found)
+    while some := list(itertools.islice(remaining, BATCH_ROWS // 4)):
+        edges = [one for one in some if not isinstance(one, NodeLabel)]
+        yield from edge_batches(edges, weighted)
+        if len(edges) < len(some):
+            nodes = [one for one in some if isinstance(one, NodeLabel)]
+            yield node_batch([node.label for node in nodes if not node.right])
+            yield node_batch([node.label for node in nodes if node.right], right=True)
+
+
 def node_batch(labels: Iterable[str], right: bool = False) -> NodeBatch:
     return NodeBatch(pa.array(labels, pa.large_string()), right)
 
@@ -134,15 +212,19 @@ def numbered_nodes(first: int, count: int, name: str, right: bool = False) -> It
         yield NodeBatch(pa.array(np.arange(first + start, first + stop)).cast(pa.string()), right)
 
 
-def refuse_weights(weight: Weight, kind: str, name: str) -> None:
-    if weight is not None:
-        raise InputError(f"{name} is {kind}, which has no weights. Leave out --weight")
+def refuse_weights(request: Request, kind: str) -> None:
+    if request.weight is not None:
+        option = Option("weight") if request.min_weight is None else Option("min_weight")
+        raise InputError(Message(f"{request.name} is {kind}, which has no weights. Leave out ", option))
 
 
 def refuse_bipartite(reading: Reading) -> None:
     """For inputs that list their nodes."""
     if reading.bipartite:
-        raise InputError(
-            f"--bipartite is for two columns that reuse the same labels, but the nodes of {reading.name} are "
-            "distinct already. Leave it out, and give --undirected if the edges should go both ways"
+        problem = (
+            f" is for two columns that reuse the same labels, but the nodes of {reading.name} are distinct "
         )
+        cure = Message(
+            "already. Leave it out, and give ", Option("undirected", True), " if the edges go both ways"
+        )
+        raise InputError(Message(Option("bipartite", True), problem, cure))

@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from slingdb.edges import Reading
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
 from slingdb.reading.compression import Decompressed
 from slingdb.support.text import excerpt
 

@@ -34,6 +34,12 @@ def _as_float(value: object) -> float:
     return float(value) if is_number and abs(value) < 1e300 else math.nan  # type: ignore[arg-type,operator]
 
 
+def number(name: str, value: object) -> float:
+    if math.isnan(result := _as_float(value)):
+        raise _refusal(name, "a finite number", value)
+    return result
+
+
 def fraction(name: str, value: object) -> float:
     if not 0 < (number := _as_float(value)) < 1:
         raise _refusal(name, "a number above 0 and below 1", value)

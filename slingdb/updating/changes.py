@@ -1,15 +1,22 @@
 """What to add and remove, from any input to sorted edges between nodes. They are sorted on disk."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from slingdb.edges import Batches, EdgeBatch, NodeBatch, Precedent, Reading
 from slingdb.errors import InputError
+from slingdb.graph.doubts import doubt_columns
 from slingdb.graph.edge_sort import EdgeSorter
+from slingdb.graph.spool import Spool
+from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import read_graph
+from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.report import Report
+from slingdb.reading.request import Precedent, Request
+from slingdb.spelling import Message, Option
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
@@ -17,26 +24,23 @@ from slingdb.updating.naming import Naming
 from slingdb.updating.splice import Changes
 
 
-class Request(NamedTuple):
+class Edit(NamedTuple):
     add: Any
     remove: Any
-    columns: Sequence[str | int] | None
-    weight: str | int | None
-    layout: str | None
+    request: Request  # what the user said. The build's choices stand in for the rest
+    skip_missing: bool | None
 
 
 class Requested(NamedTuple):
     inward: Changes
     outward: Changes
-    unknown: int  # removals that name a node that is not there
-    warnings: list[str]
+    tally: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
+    notices: dict[str, bool]  # each with whether it is a warning
 
 
 def _sorted(sorter: EdgeSorter, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    with (
-        ArrayWriter(path, np.int64) as keys,
-        ArrayWriter(weights_path := path.with_suffix(".sums"), np.float64) as weights,
-    ):
+    weights_path = path.with_suffix(".sums")
+    with ArrayWriter(path, np.int64) as keys, ArrayWriter(weights_path, np.float64) as weights:
         for stretch in sorter.sorted_rows():
             keys.append(stretch.rows << 32 | stretch.neighbors)
             if stretch.weights is not None:
@@ -44,97 +48,151 @@ def _sorted(sorter: EdgeSorter, path: Path) -> tuple[np.ndarray, np.ndarray]:
     return map_array(path), map_array(weights_path)
 
 
+def _precedent(report: Report) -> Precedent:
+    only_chose_rows = report.min_weight is not None and (report.weight is None or report.count_parallel)
+    weight = report.unused_weight if only_chose_rows else report.weight
+    return Precedent(
+        report.columns, weight, report.header, report.positions, report.width, report.sides, report.format
+    )
+
+
 class ChangeReader:
     """Reads with the index's own direction, sides and weights."""
 
-    def __init__(
-        self, request: Request, naming: Naming, report: dict[str, Any], scratch: Path, memory: int
-    ) -> None:
-        self._request, self._naming, self._report = request, naming, report
-        self._scratch, self._memory = scratch, memory
-        self._unknown = 0
-        self._warnings: list[str] = []
-        if request.weight is not None and report["weight"] is None:
-            raise InputError(
-                "the index has no weights, so --weight does not apply. To use weights, build it again"
-            )
+    def __init__(self, edit: Edit, naming: Naming, report: Report, scratch: Path, memory: int) -> None:
+        self._edit = edit
+        self._naming = naming
+        self._report = report
+        self._scratch = scratch
+        self._memory = memory
+        self._tally: Counter[str] = Counter()
+        self._notices: dict[str, bool] = {}
+        has_least = edit.request.min_weight is not None or report.min_weight is not None
+        if edit.request.weight is not None and report.weight is None and not has_least:
+            weight = Option("weight", edit.request.weight)
+            cure = " does not apply. To use weights, build it again"
+            raise InputError(Message("the index has no weights, so ", weight, cure))
 
-    def _open(self, graph: Any, *, is_addition: bool) -> tuple[Reading, Batches]:
-        request, report = self._request, self._report
-        is_weighted = is_addition and report["weight"] is not None
-        counts = is_weighted and report.get("count_parallel", False) and request.weight is None
-        weight = True if request.weight is None else request.weight
-        return read_graph(
-            graph,
-            weight if is_weighted and not counts else None,
+    def _removal(self) -> Request:
+        asked = self._edit.request
+        skip_missing = self._edit.skip_missing
+        return Request(
+            columns=asked.columns,
+            layout=None if asked.layout == "baskets" else asked.layout,  # only new baskets have no labels
             sides=self._naming.sides,
-            columns=request.columns,
-            layout=request.layout,
-            count_parallel=counts,
-            precedent=Precedent(report["columns"], report["weight"]),
+            skip_missing=self._report.skip_missing if skip_missing is None else skip_missing,
+            quoting=self._report.quoting,
+            precedent=_precedent(self._report),
         )
 
-    def _doubt_sides(self, batch: EdgeBatch, are_new: np.ndarray, reading: Reading) -> None:
-        for row in np.flatnonzero(are_new)[:20].tolist():
-            ends = batch.sources[row].as_py(), batch.targets[row].as_py()
-            if all(map(self._naming.is_on_the_other_side, ends, (0, 1))):
-                reading.warn(
-                    f"{excerpt(ends[0])} and {excerpt(ends[1])} became new nodes, though each is known on "
-                    "the other side. If the columns are in the other order, give --columns."
-                )
+    def _addition(self) -> Request:
+        asked = self._edit.request
+        report = self._report
+        graph = self._edit.add
+        has_columns = asked.columns or (isinstance(graph, EdgeFile) and graph.columns)
+        layout = asked.layout or (report.layout if report.layout == "baskets" and not has_columns else None)
+        min_weight = report.min_weight if asked.min_weight is None else asked.min_weight
+        counts = report.count_parallel and (asked.weight is None or min_weight is not None)
+        weight = asked.weight
+        if weight is None and report.weight is not None and not counts:
+            weight = True
+        if weight is True and min_weight is not None and min_weight < 0:
+            raise InputError("the index has weights, so min_weight must be at least 0")
+        return self._removal()._replace(
+            layout=layout,
+            weight=weight,
+            count_parallel=counts,
+            min_weight=min_weight,
+            may_lack_weights=weight is None and asked.min_weight is None and min_weight is not None,
+            first_basket=self._naming.next_basket() if layout == "baskets" else 0,
+        )
+
+    def _doubt(self, spool: Spool, ends: list[np.ndarray], reading: Reading) -> None:
+        doubt_columns(spool, reading)
+        decision = reading.decision
+        if (
+            self._report.format == "adjlist"
+            and decision
+            and decision.width > 2
+            and not reading.request.is_told
+        ):
+            fact = (
+                f"The build read an adjacency list, but {reading.name} was read as edges. If it is one, give "
+            )
+            reading.warn(Message(fact, Option("format", "adjlist"), "."))
+        edges = next(spool.stretches(), None)
+        if edges is None:
+            return
+        lowest = np.minimum(ends[0][edges["source"]], ends[1][edges["target"]])
+        new_rows = np.flatnonzero(lowest >= self._naming.old_count)
+        first_row = reading.first_row
+        if (
+            first_row
+            and not first_row.source.isdigit()
+            and new_rows[:1] == 0
+            and 2 * len(new_rows) < len(edges)
+        ):
+            reading.warn(first_row.notice)
+        for row in new_rows[:20].tolist():
+            source, target = (spool.labels[int(edges[end][row])].as_py() for end in ("source", "target"))
+            if self._naming.is_on_the_other_side(source, 0) and self._naming.is_on_the_other_side(target, 1):
+                fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
+                cure = "the other side. If the columns are in the other order, give "
+                reading.warn(Message(fact, cure, Option("columns"), "."))
                 return
 
-    def _edges(
-        self, batch: EdgeBatch, reading: Reading, is_addition: bool
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, Any]]:
-        """The tails, heads and weights of the directed edges that a batch stands for."""
-        direction, count = self._report["direction"], self._naming.node_count
-        tails, heads = (self._naming.nodes(batch[end], end, reading, may_add=is_addition) for end in (0, 1))
-        self._doubt_sides(batch, np.minimum(tails, heads) >= count, reading)
+    def _directed(
+        self, edges: np.ndarray, tails: np.ndarray, heads: np.ndarray, reading: Reading
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The tails and heads of the directed edges that some rows stand for, and those rows."""
+        direction = self._report.direction
         is_kept = np.minimum(tails, heads) >= 0
-        self._unknown += int(np.count_nonzero(~is_kept))
-        if batch.weights is not None:
-            is_kept &= batch.weights > 0
-        is_declared = reading.undirected or (False if batch.undirected is None else batch.undirected)
-        if direction == "directed" and np.any(is_declared):
+        self._tally["missing"] += int(np.count_nonzero(~is_kept))
+        is_declared = edges["undirected"] | reading.undirected
+        if direction == "directed" and is_declared.any():
             reading.warn(
                 f"The edges of {reading.name} go both ways, but the index is directed: each was taken one "
                 "way."
             )
-        goes_back = (
-            is_kept & (tails != heads) & (is_declared if direction == "mixed" else direction == "undirected")
-        )
-        if self._report["reverse"]:
+        is_mutual = is_declared if direction == "mixed" else direction == "undirected"
+        goes_back = is_kept & (tails != heads) & is_mutual
+        if self._report.reverse:
             tails, heads = heads, tails
-        for ends, rows in (((tails, heads), is_kept), ((heads, tails), goes_back)):
-            yield ends[0][rows], ends[1][rows], None if batch.weights is None else batch.weights[rows]
+        yield tails[is_kept], heads[is_kept], edges[is_kept]
+        yield heads[goes_back], tails[goes_back], edges[goes_back]
+
+    def _sort(self, spool: Spool, reading: Reading, sorters: list[EdgeSorter], *, may_add: bool) -> None:
+        if reading.bipartite and not self._naming.sides:
+            raise InputError(f"{reading.name} is bipartite, but the index is not")
+        ends = self._naming.nodes(spool, reading, may_add=may_add)
+        self._doubt(spool, ends, reading)
+        inward, outward = sorters
+        for edges in spool.stretches():
+            sources = ends[0][edges["source"]]
+            targets = ends[1][edges["target"]]
+            for tails, heads, rows in self._directed(edges, sources, targets, reading):
+                weights = rows["weight"] if spool.weighted else None
+                inward.add(heads, tails, weights)
+                outward.add(tails, heads, weights)
+        spool.delete()
+        self._tally.update(skipped_missing=reading.missing.total(), skipped_light=reading.light_rows)
+        self._notices |= reading.notices
 
     def _read(self, graph: Any, name: str, advance: Advance) -> list[tuple[np.ndarray, np.ndarray]]:
         """The keys and weights by head, and by tail."""
         is_addition = name == "add"
-        paths, is_weighted = (
-            [self._scratch / f"{name}-{way}" for way in ("in", "out")],
-            is_addition and self._report["weight"] is not None,
-        )
-        inward, outward = (EdgeSorter(path, self._memory // 2, is_weighted) for path in paths)
-        with inward, outward:
+        is_weighted = is_addition and self._report.weight is not None
+        paths = [self._scratch / f"{name}-{way}" for way in ("in", "out")]
+        sorters = [EdgeSorter(path, self._memory // 2, is_weighted) for path in paths]
+        with sorters[0], sorters[1]:
             if graph is not None:
-                reading, batches = self._open(graph, is_addition=is_addition)
-                for batch in batches:
-                    if reading.bipartite and not self._naming.sides:
-                        raise InputError(f"{reading.name} is bipartite, but the index is not")
-                    if isinstance(batch, NodeBatch):
-                        self._naming.nodes(batch.labels, int(batch.right), reading, may_add=is_addition)
-                        continue
-                    for tails, heads, weights in self._edges(batch, reading, is_addition):
-                        inward.add(heads, tails, weights)
-                        outward.add(tails, heads, weights)
-                    advance(len(batch.sources))
-                self._warnings += reading.warnings
-        return [_sorted(inward, paths[0]), _sorted(outward, paths[1])]
+                reading, batches = read_graph(graph, self._addition() if is_addition else self._removal())
+                spool = Spool(self._scratch / name, batches, advance, weighted=is_weighted)
+                self._sort(spool, reading, sorters, may_add=is_addition)
+        return list(map(_sorted, sorters, paths))
 
     def read(self, advance: Advance) -> Requested:
-        added = self._read(self._request.add, "add", advance)
-        removed = self._read(self._request.remove, "remove", advance)
+        added = self._read(self._edit.add, "add", advance)
+        removed = self._read(self._edit.remove, "remove", advance)
         inward, outward = (Changes(gone, *new) for (gone, _), new in zip(removed, added, strict=True))
-        return Requested(inward, outward, self._unknown, self._warnings)
+        return Requested(inward, outward, self._tally, self._notices)

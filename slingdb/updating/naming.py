@@ -1,19 +1,31 @@
 """The labels of a change to nodes, and the label files once nodes were added."""
 
+import functools
 from collections.abc import Callable
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.edges import MAX_NODES, Reading
+from slingdb.edges import MAX_NODES
 from slingdb.errors import InputError
-from slingdb.graph.labels import Labels
-from slingdb.graph.numbering import as_integers, integers_in, rank_integers, rank_text
+from slingdb.graph.decimals import (
+    TEXT_FORMATS,
+    as_integers,
+    matches,
+    undo_decimals,
+    whole_decimals,
+)
+from slingdb.graph.labels import PLAIN_INTEGER
+from slingdb.graph.numbering import doubt_markers, rank_integers, rank_text
 from slingdb.graph.order import save_order
+from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.reading.account import Reading
+from slingdb.reading.report import DECIMALS_NOTE
+from slingdb.spelling import Message, Option
 from slingdb.storage.generation import Generation
-from slingdb.storage.manifest import Manifest
 from slingdb.support.text import excerpt
 
 _UNKNOWN = -1
@@ -22,14 +34,33 @@ _UNKNOWN = -1
 class Naming:
     """New labels get the next node IDs, in order of appearance."""
 
-    def __init__(self, labels: Labels, manifest: Manifest) -> None:
-        self._labels, self._is_text = labels, manifest.text_labels
-        self.sides = manifest.sides
+    def __init__(self, old: Generation) -> None:
+        self._old = old
+        self._labels = old.labels
+        self._is_text = old.manifest.text_labels
+        self.old_count = len(old.labels)
+        self.sides = old.manifest.sides
         self.new: dict[str, int] = {}
 
     @property
     def node_count(self) -> int:
-        return len(self._labels) + len(self.new)
+        return self.old_count + len(self.new)
+
+    def _old_text(self) -> pa.Array:
+        if not self._is_text:
+            return pa.array(self._old.array("labels.npy")).cast(pa.large_string())
+        offsets, data = (pa.py_buffer(self._old.array(f"label_{name}.npy")) for name in ("offsets", "bytes"))
+        return pa.LargeStringArray.from_buffers(self.old_count, offsets, data)
+
+    def next_basket(self) -> int:
+        """Baskets are numbered on from the last, as if their rows had come after those of the build."""
+        if self.sides is None:
+            return 0
+        prefix = f"{self.sides[0]}:"
+        labels = self._old_text()
+        ids = pc.utf8_slice_codeunits(labels.filter(pc.starts_with(labels, prefix)), len(prefix))
+        last = pc.max(ids.filter(matches(ids, "[0-9]{1,18}")).cast(pa.int64())).as_py()
+        return 0 if last is None else last + 1
 
     def _find(self, label: str) -> int:
         return node if (node := self._labels.find(label)) >= 0 else self.new.get(label, _UNKNOWN)
@@ -42,48 +73,72 @@ class Naming:
         if not label.startswith((own, other)) or own + label in self._labels:
             return own + label
         if label.startswith(other):
-            raise InputError(
-                f"{name}: {excerpt(label)} is on the wrong side. Give each edge as "
-                f"{', then '.join(self.sides)}"
-            )
+            problem = f"{name}: {excerpt(label)} is on the wrong side. "
+            if self._old.manifest.input.get("layout") == "baskets":
+                raise InputError(Message(problem, "To add edges, and not baskets, give ", Option("columns")))
+            raise InputError(f"{problem}Give each edge as {', then '.join(self.sides)}")
         return label
 
-    def nodes(self, column: pa.Array, end: int, reading: Reading, *, may_add: bool) -> np.ndarray:
-        """`end` is 0 for sources and 1 for targets. A label that is not known and not added gives -1."""
-        encoded = pc.dictionary_encode(column)
-        labels = encoded.dictionary.to_pylist()
-        if (
-            len(labels)
-            and (self.sides or not self._is_text)
-            and self._find(self._with_side(labels[0], end, reading.name)) < 0
-        ):
-            numbers = integers_in(encoded.dictionary, reading)  # a build reads 1.0 as 1
-            labels = labels if numbers is None else list(map(str, numbers.tolist()))
-        nodes = np.empty(len(labels), np.int64)
-        for position, label in enumerate(labels):
-            node = self._find(label := self._with_side(label, end, reading.name))
-            nodes[position] = self.new.setdefault(label, self.node_count) if node < 0 and may_add else node
+    @functools.cached_property
+    def _has_only_integers(self) -> bool:
+        if self.sides is None:
+            return not self._is_text
+        return bool(matches(self._old_text(), f"[^:]*:(?:{PLAIN_INTEGER})").all())
+
+    def _spelled(self, spool: Spool, reading: Reading) -> pa.Array:
+        """A build reads `1.0` as `1` only if every label is a whole number. So must an update."""
+        if reading.format not in TEXT_FORMATS or not whole_decimals(spool.labels).any():
+            return spool.labels
+        return undo_decimals(spool.labels, spool, reading) if self._has_only_integers else spool.labels
+
+    def _find_decimal(self, label: str, end: int, reading: Reading) -> int:
+        """For a new label such as `1.0`, which stays text, where the index may have `1`."""
+        twin = self._with_side(str(int(Decimal(label))), end, reading.name)
+        if twin not in self._labels:
+            return _UNKNOWN
+        if DECIMALS_NOTE in self._old.manifest.input["notes"]:  # then that is how this label was stored
+            return self._labels.find(twin)
+        if self._has_only_integers:
+            reading.warn(
+                f"Not all IDs are whole numbers, so those such as {excerpt(label)} were kept as text."
+            )
+        return _UNKNOWN
+
+    def nodes(self, spool: Spool, reading: Reading, *, may_add: bool) -> list[np.ndarray]:
+        """The node of each of the spool's labels as a source, and as a target, or else -1."""
+        labels = self._spelled(spool, reading)
+        are_decimals = whole_decimals(labels) & (reading.format in TEXT_FORMATS)
+        texts = labels.to_pylist()
+        count = self.node_count
+        ends = [np.full(len(labels), _UNKNOWN, np.int64) for _ in range(2)]
+        for end, role in enumerate((AS_SOURCE, AS_TARGET)):
+            for position in np.flatnonzero(spool.seen_as(role)).tolist():
+                label = self._with_side(texts[position], end, reading.name)
+                node = self._find(label)
+                if node < 0 and are_decimals[position]:
+                    node = self._find_decimal(texts[position], end, reading)
+                if node < 0 and may_add:
+                    node = self.new.setdefault(label, self.node_count)
+                ends[end][position] = node
         if self.node_count > MAX_NODES:
             raise InputError(f"the graph would have more than {MAX_NODES:,} nodes, which is the limit")
-        return nodes[encoded.indices.to_numpy()]
+        doubt_markers(labels.filter(np.maximum(*ends) >= count), reading)
+        return ends
 
     def is_on_the_other_side(self, label: str, end: int) -> bool:
         return self.sides is not None and f"{self.sides[1 - end]}:{label}" in self._labels
 
-    def write_labels(self, old: Generation, folder: Path, warn: Callable[[str], None]) -> bool:
+    def write_labels(self, folder: Path, warn: Callable[[str], None]) -> bool:
         """Write the labels of old and new nodes, and their order. Returns whether labels are text."""
         new = pa.array(list(self.new), pa.large_string())
-        if self._is_text:
-            offsets, data = (pa.py_buffer(old.array(f"label_{name}.npy")) for name in ("offsets", "bytes"))
-            known = pa.LargeStringArray.from_buffers(len(self._labels), offsets, data)
-        elif (integers := as_integers(new)) is not None:
-            ranks = rank_integers(np.append(old.array("labels.npy"), integers), folder)
-            return self._write_order(ranks, folder, is_text=False)
-        else:
+        if not self._is_text:
+            if (integers := as_integers(new)) is not None:
+                ranks = rank_integers(np.append(self._old.array("labels.npy"), integers), folder)
+                return self._write_order(ranks, folder, is_text=False)
             example = next(label for label in self.new if as_integers(pa.array([label])) is None)
             warn(f"All labels are now text, not integers, because of new ones such as {excerpt(example)}.")
-            known = pa.array(old.array("labels.npy")).cast(pa.large_string())
-        return self._write_order(rank_text(pa.concat_arrays([known, new]), folder), folder, is_text=True)
+        ranks = rank_text(pa.concat_arrays([self._old_text(), new]), folder)
+        return self._write_order(ranks, folder, is_text=True)
 
     def _write_order(self, ranks: np.ndarray, folder: Path, *, is_text: bool) -> bool:
         """`ranks` is for the old labels in their order, then for the new."""

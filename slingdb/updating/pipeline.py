@@ -1,5 +1,6 @@
 """An update in two stages: edit the graph, then mend the records and the corrections to fit it."""
 
+import dataclasses
 import mmap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from slingdb.corrections.local import solve_again
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
-from slingdb.reading.report import issue_warnings
+from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
 from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import CORRECTIONS_NAME, DRIFT_NAME, Generation
 from slingdb.storage.layers import write_layers
@@ -21,7 +22,7 @@ from slingdb.storage.seals import Seal, reuse, seal
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, excerpt
-from slingdb.updating.changes import ChangeReader, Request, Requested
+from slingdb.updating.changes import ChangeReader, Edit, Requested
 from slingdb.updating.naming import Naming
 from slingdb.updating.repair import Repair
 from slingdb.updating.splice import Spliced, UnknownScale, splice
@@ -40,7 +41,7 @@ class Edited(NamedTuple):
     changed: np.ndarray  # the nodes whose in-edges changed
     text_labels: bool
     unchanged_files: list[str]  # of labels and their order
-    report: dict[str, Any]
+    report: Report
     summary: dict[str, Any]
 
 
@@ -57,29 +58,36 @@ def _splice(old: Generation, requested: Requested, node_count: int, staging: Pat
 
 
 def edit_graph(
-    old: Generation, request: Request, staging: Path, scratch: Path, memory: int, progress: Progress
+    old: Generation, edit: Edit, staging: Path, scratch: Path, memory: int, progress: Progress
 ) -> Edited:
-    naming, manifest = Naming(old.labels, old.manifest), old.manifest
+    naming = Naming(old)
+    report = Report.from_dict(old.manifest.input)
     with progress.stage("Reading", None, "edges") as advance:
-        requested = ChangeReader(request, naming, manifest.input, scratch, memory).read(advance)
+        requested = ChangeReader(edit, naming, report, scratch, memory).read(advance)
+    warnings = [text for text, is_warning in requested.notices.items() if is_warning]
+    is_text = old.manifest.text_labels
     with progress.stage("Arranging", None, "edges") as advance:
         graph, changed, tally = _splice(old, requested, naming.node_count, staging)
-        is_text = (
-            naming.write_labels(old, staging, requested.warnings.append)
-            if naming.new
-            else manifest.text_labels
-        )
+        if naming.new:
+            is_text = naming.write_labels(staging, warnings.append)
         advance(len(graph.in_neighbors))
-    tally["missing"] += requested.unknown
+    for name in ("missing", "skipped_missing", "skipped_light"):
+        tally[name] = tally.get(name, 0) + requested.tally[name]
     if tally["missing"]:
-        requested.warnings.append(
-            f"Not in the index, and so not removed: {counted(tally['missing'], 'edge')}."
-        )
-    issue_warnings(requested.warnings)
-    report = manifest.input | {
-        "self_loops": manifest.input["self_loops"] + tally.pop("self_loops"),
-        "nodes_without_in_edges": int(np.count_nonzero(graph.in_offsets[1:] == graph.in_offsets[:-1])),
-    }
+        warnings.append(f"Not in the index, and so not removed: {counted(tally['missing'], 'edge')}.")
+    for text, is_warning in requested.notices.items():
+        if not is_warning:
+            progress.say(text)
+    issue_warnings(warnings)
+    notes = list(report.notes)
+    if DECIMALS_NOTE in requested.notices and DECIMALS_NOTE not in notes:  # later updates go by it
+        notes.append(DECIMALS_NOTE)
+    report = dataclasses.replace(
+        report,
+        notes=notes,
+        self_loops=report.self_loops + tally.pop("self_loops"),
+        nodes_without_in_edges=graph.count_unreached(),
+    )
     unchanged = [] if naming.new else old.label_names
     return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(naming.new)})
 
@@ -130,7 +138,7 @@ def mend(
         edges=len(graph.in_neighbors),
         entries=manifest.entries + int(counts.sum()) - replaced + edited.summary["new_nodes"],
         longest_record=max(manifest.longest_record, int(counts.max(initial=0))),
-        input=edited.report,
+        input=edited.report.as_dict(),
         files=files,
         last_update=edited.summary | {"records": repaired.computed, "rebuilt": None},
     )

@@ -19,6 +19,7 @@ from slingdb.edges import EdgeBatch
 from slingdb.reading import lines
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.formats import delimited
+from slingdb.reading.request import Request
 
 CASES = 300 * int(os.environ.get("SLINGDB_FUZZ", "1"))
 SEEDS = [
@@ -50,7 +51,7 @@ PIECES += [
 
 
 def edges_in(path, weight=None, **options):
-    _, batches = read_graph(slingdb.EdgeFile(path, **options), weight)
+    _, batches = read_graph(slingdb.EdgeFile(path, **options), Request(weight=weight))
     return [
         edge
         for batch in batches
@@ -83,11 +84,21 @@ def test_damaged_files_are_read_alike_by_both_parsers_or_refused(tmp_path, monke
         (tmp_path / "file").write_bytes(data := mutated(rng, SEEDS[seed]))
         weight, options = (
             rng.choice([None, True]),
-            rng.choice([{}, {}, {}, {"format": "adjlist"}, {"header": True}]),
+            rng.choice(
+                [
+                    {},
+                    {},
+                    {},
+                    {"format": "adjlist"},
+                    {"header": True},
+                    {"quoting": "none"},
+                    {"quoting": "backslash"},
+                ]
+            ),
         )
         usual = outcome(weight, **options)
         with monkeypatch.context() as patch:
-            patch.setattr(delimited, "_read_quickly", lambda *_: None)
+            patch.setattr(delimited._TableParser, "read_quickly", lambda *_: None)
             assert outcome(weight, **options) == usual, data
 
 
@@ -133,11 +144,13 @@ OTHER_SEEDS = {
 def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name):
     rng, layout = random.Random(name), name if name in ("matrix", "edge_index") else None
     (tmp_path / name).write_bytes(OTHER_SEEDS[name])
-    assert list(read_graph(tmp_path / name, layout=layout)[1])
+    assert list(read_graph(tmp_path / name, Request(layout=layout))[1])
     for _ in range(CASES):
         (tmp_path / name).write_bytes(data := mutated(rng, OTHER_SEEDS[name]))
         with contextlib.suppress(slingdb.InputError):
-            for batch in read_graph(tmp_path / name, rng.choice([None, True]), layout=layout)[1]:
+            for batch in read_graph(tmp_path / name, Request(weight=rng.choice([None, True]), layout=layout))[
+                1
+            ]:
                 assert all(batch[0].to_pylist()), data
 
 

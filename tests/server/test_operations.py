@@ -1,6 +1,5 @@
 import contextlib
 import json
-import mmap
 import os
 import re
 import shutil
@@ -15,7 +14,7 @@ from slingdb.server.gate import error_response
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.soundness import SoundFiles
 from tests.graphs import ROOT, random_graph
-from tests.inspection import generation_of
+from tests.inspection import generation_of, page_size_of
 from tests.processes import COMMAND, run, wait_until
 from tests.server.servers import serve, serving
 
@@ -83,7 +82,8 @@ def test_damage_that_a_query_meets_ends_readiness_until_it_is_mended(path):
     whole = (records := generation_of(path) / "data.mdb").read_bytes()
     with serve(path) as server, records.open("r+b", buffering=0) as file:
         server.wait_until_ready()
-        os.pwrite(file.fileno(), bytes(len(whole) - 2 * mmap.PAGESIZE), 2 * mmap.PAGESIZE)
+        meta_bytes = 2 * page_size_of(records)
+        os.pwrite(file.fileno(), bytes(len(whole) - meta_bytes), meta_bytes)
         assert server.ask("/pair", u=1, v=2)[0] == server.ask("/readyz")[0] == 503
         server.log_line("Damage in")
         os.pwrite(file.fileno(), whole, 0)

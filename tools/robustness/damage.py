@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import slingdb
+from slingdb.storage.btree import read_tree
 from tools.robustness.trials import Ending, Tally, in_child, plain, random_edges
 
 _RIGHT, _REFUSED = _TOLERATED = "right answer", "CorruptIndexError"
@@ -109,6 +110,11 @@ def _flip(file: Path, offset: int, mask: int) -> None:
         os.pwrite(opened.fileno(), bytes([os.pread(opened.fileno(), 1, offset)[0] ^ mask]), offset)
 
 
+def _page_size(file: Path) -> int:
+    with file.open("rb") as opened, mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as mapping:
+        return read_tree(mapping).page_size
+
+
 def change_bytes(folder: Path, rng: np.random.Generator, count: int, *, in_headers: bool) -> Tally:
     """Each file is as likely as another. `in_headers` aims at the first bytes of LMDB's pages instead."""
     tally, subjects = Tally(_TOLERATED, _FAILING), _subjects(folder, rng)
@@ -118,7 +124,8 @@ def change_bytes(folder: Path, rng: np.random.Generator, count: int, *, in_heade
         size = (file := files[rng.integers(len(files))]).stat().st_size
         offset, mask = int(rng.integers(size)), int(rng.integers(1, 256))
         if in_headers:
-            offset = int(rng.integers(size // mmap.PAGESIZE) * mmap.PAGESIZE + rng.integers(_HEADER_BYTES))
+            page = _page_size(file)
+            offset = int(rng.integers(size // page) * page + rng.integers(_HEADER_BYTES))
         _flip(file, offset, mask)
         outcome, detail = _classify(in_child(subject.worst_outcome, _SECONDS))
         _flip(file, offset, mask)

@@ -1,1 +1,1 @@
-"""What a sample of a table says about how to read all of it. Start at `layout.py` and `columns.py`."""
+"""What a sample of a table says about how to read all of it. Start at `decide.py`."""

@@ -5,9 +5,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from slingdb.reading.deciding.names import has_endpoints
-from slingdb.reading.edge_file import COLONS, WHITESPACE
-from slingdb.reading.fields import is_number, try_split
+from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
+from slingdb.reading.fields import is_number, masked, try_split
 from slingdb.reading.lines import Line, line_error
+from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
 _LINES_TRIED = 100
@@ -62,9 +64,14 @@ def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:
     )
 
 
-def find_delimiter(lines: list[Line], name: str) -> str:
+def find_delimiter(lines: list[Line], request: Request) -> str:
     lines = lines[:_LINES_TRIED]
-    texts = [line.text[:4096] for line in lines]
+    texts = [masked(line.text[:4096], Dialect(quoting=request.quoting)) for line in lines]
+    if request.layout == "baskets":  # many rows may have one item, with spaces in its name
+        commonest = max(
+            _CANDIDATES[:-1], key=lambda one: sum(len(try_split(text, one)) > 1 for text in texts)
+        )
+        return commonest if any(commonest in text for text in texts) else WHITESPACE
     fits = {delimiter: _fit(texts, delimiter) for delimiter in _CANDIDATES}
     best = max(fits, key=fits.__getitem__)
     if _has_double_colons(texts, best, fits[best]):
@@ -78,5 +85,5 @@ def find_delimiter(lines: list[Line], name: str) -> str:
         is_in_values = not any(re.search(r"(?<![0-9]),(?! )|,(?![ 0-9])", text) for text in texts)
         if fits[best].split_rows and (fits[";"] == fits["|"] or not is_in_values):
             problem = "more than one character could be the delimiter"
-            raise line_error(name, lines[-1], problem, "Name it with --delimiter")
+            raise line_error(request.name, lines[-1], problem, Message("Name it with ", Option("delimiter")))
     return best if any(fits[best]) else WHITESPACE

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.edges import FirstRow, Reading
+from slingdb.reading.deciding.decision import FirstRow, Notice
 from slingdb.reading.deciding.evidence import Column
-from slingdb.reading.deciding.names import has_endpoints, paired_names
+from slingdb.reading.deciding.names import has_endpoints, noun, paired_names
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 _MOST_TITLE_ROWS = 10
@@ -16,7 +18,7 @@ _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)
 
 _COLUMN_NAME = re.compile(
     r"(?i:[a-z_ ]+[_ ]id|(?:column|col|field)[_ ]?[0-9]|[uv]s?|parent|child|user|item|artist|head|tail)"
-    r"|[A-Za-z]+[a-z]I[Dd]|V[12]"
+    r"|[A-Za-z]+[a-z]I[Dd]|V[12]|\w+:(?:token|float|int|long|string)(?:_seq)?"
 )
 
 
@@ -31,9 +33,19 @@ def _numeric_columns(rows: list[Row], width: int) -> list[bool]:
     return [i < 100 and Column([fields[i] for fields in padded]).is_numeric for i in range(width)]
 
 
+def _are_names(titles: Sequence[str | int]) -> bool:
+    return not any(is_number(str(title)) for title in titles)
+
+
 def has_names(fields: list[str], request: Request) -> bool:
-    """Whether the fields include the columns that the user named, or well-known ones."""
+    """Whether the fields include the columns that the user or the build named, or well-known ones."""
     asked = {str(name).casefold() for name in request.columns or () if not str(name).isdigit()}
+    precedent = request.precedent
+    first_part = request.first_part or precedent
+    for known in (first_part.columns, precedent.columns, precedent.sides):
+        # Digits count, so that the edge `user7,film9` is not taken for the header `user,film`.
+        if known and _are_names(known) and {noun(str(name)) for name in known} <= set(map(noun, fields)):
+            return True
     is_paired = paired_names(fields, directed_only=True) and not any(map(is_number, fields))
     return bool(is_paired or (asked and asked <= set(map(str.casefold, fields)))) or has_endpoints(fields)
 
@@ -102,7 +114,8 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
         below = rows[position + 1 :]
         row = _with_row_names(row, below, width)
         is_label = not request.header and _is_of_a_series(row.fields, below)
-        if has_names(row.fields, request) and not is_label:
+        is_the_builds = row.fields == list(request.precedent.header or ()) and not position
+        if is_the_builds or (has_names(row.fields, request) and not is_label):
             return Top(rows[:position], row, below)
         if sum(map(bool, row.fields)) < 2 or len(row.fields) != width:
             if all(is_number(field) for field in row.fields[:2] if field):
@@ -124,28 +137,36 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
     return Top([], rows[0], rows[1:]) if request.header else Top([], None, rows)
 
 
-def note_first_row(top: Top, endpoints: tuple[int, int], is_whole: bool, reading: Reading) -> None:
+def _could_be_names(fields: list[str], ends: list[str], below: list[Row], labels: set[str]) -> bool:
+    if any(map(is_number, fields)) or labels.intersection(ends):
+        return False
+    if all(len(end) == 1 for end in ends):  # `a,b` belongs with `c,d`, but `v,w` does not
+        letters = [label for label in labels if len(label) == 1]
+        return all(abs(ord(end) - ord(letter)) > 1 for end in ends for letter in letters)
+    return not _is_of_a_series(fields, below)
+
+
+def doubt_first_row(
+    top: Top, endpoints: Sequence[int], is_whole: bool
+) -> tuple[FirstRow | None, list[Notice]]:
     """Check the guess about the first row: does its text come again?"""
     first, *rest = [top.header, *top.edges] if top.header else top.edges
     rest = [row for row in rest if row.fields != first.fields and len(row.fields) > max(endpoints)]
     if len(rest) < 2 or len(first.fields) <= max(endpoints):
-        return
+        return None, []
     source, target = (first.fields[i] for i in endpoints)
-    labels, shown = {row.fields[i] for row in rest for i in endpoints}, excerpt(first.line.text.strip())
+    labels = {row.fields[i] for row in rest for i in endpoints}
+    opening = f"The first row, {excerpt(first.line.text.strip())}, was "
+    yes, no = Option("header", True), Option("header", False)
     if top.header:
-        if {source, target} <= labels:
-            reading.warn(
-                f"The first row, {shown}, was taken for a header, but its names come again as labels. "
-                "If it is an edge give --no-header, and if not give --header."
-            )
-        return
-    notice = f"The first row, {shown}, was read as an edge. If it is not one give --header, else --no-header."
-    has_numbers = any(map(is_number, first.fields))
-    could_be_names = not (has_numbers or labels & {source, target} or _is_of_a_series(first.fields, rest))
+        if not {source, target} <= labels:
+            return None, []
+        fact = "taken for a header, but its names come again as labels. If it is an edge give "
+        return None, [Notice(Message(opening, fact, no, ", and if not give ", yes, "."))]
+    notice = Message(opening, "read as an edge. If it is not one give ", yes, ", else ", no, ".")
+    first_row = FirstRow(source, target, notice)
+    are_counts = is_whole and not top.titles and first.fields == [str(len(labels)), str(len(rest))]
+    if are_counts or _could_be_names(first.fields, [source, target], rest, labels):
+        return first_row, [Notice(notice, is_warning=False)]
     could_be_counts = source.isdigit() and target.isdigit() and not top.titles
-    if could_be_names or (
-        could_be_counts and is_whole and first.fields == [str(len(labels)), str(len(rest))]
-    ):
-        reading.note(notice)
-    if could_be_names or could_be_counts:
-        reading.first_row = FirstRow(source, target, notice)
+    return (first_row if could_be_counts else None), []

@@ -12,9 +12,10 @@ _AS_EDGE_LIST = Option("format", "edgelist")
 _ADJACENCY_ADVICE = Message(
     "Read it with ",
     Option("format", "adjlist"),
-    ", or with ",
-    _AS_EDGE_LIST,
-    " to use only the first two columns",
+    ", or if each row is a basket of items with ",
+    Option("layout", "baskets"),
+    ". To use only two columns, name them with ",
+    Option("columns"),
 )
 _WEIGHT_CODES = (1, 10, 11, 101, 110, 111)
 _ARROWS = ("->", "--", "=>", "-->", "-", ">", "pp", "pd")

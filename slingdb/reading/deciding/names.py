@@ -37,7 +37,11 @@ _THING = re.compile(
     "course|venue|hotel|restaurant|video|post|group)s?|isbn|asin|sku|iid"
 )
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w", "value", "rating", "count", "strength", "score")
-NO_ENDPOINT = re.compile(r"|unnamed0|index|indexlevel0|edgeid|timestamp|(?:date|time)+|year|createdat")
+# These are weights only if they hold numbers, and no column has a better claim.
+AMOUNT_NAMES = ("quantity", "qty", "stars", "overall", "label", "like", "liked", "click", "clicked", "sign")
+_NO_ENDPOINT = re.compile(
+    r"|unnamed0|index|indexlevel0|row(?:names?|id|num|number)|edgeid|timestamp|(?:date|time)+|year|createdat"
+)
 RELATION = re.compile("(?:rel|relation|relationship|predicate|interaction|edgetype)(?:id|type|name)?")
 DIRECTION_NAMES = ("type", "tipo", "typ", "тип", "类型", "タイプ")
 _DIRECTED = "directed,orienté,dirigé,dirigida,dirigido,gerichtet,orientato,diretto,ориентированное,有向"
@@ -97,6 +101,15 @@ def paired_names(header: Sequence[str], *, directed_only: bool = False) -> list[
     return pairs
 
 
+def could_be_endpoint(name: str) -> bool:
+    return not _NO_ENDPOINT.fullmatch(name) and name not in WEIGHT_NAMES
+
+
+def noun(name: str) -> str:
+    """`film_id`, `filmName` and `films` all give "film"."""
+    return re.sub("(?:id|idx|index|no|number|key|name|s)$", "", normalised(name)) or normalised(name)
+
+
 def is_time(name: str) -> bool:
     return normalised(name) in _TIMES
 
@@ -105,10 +118,13 @@ def is_identifier(name: str) -> bool:
     return words(name)[-1:] == ["id"]
 
 
+def kind(name: str) -> str:
+    """Whether a column holds users and the like, or items, or neither."""
+    for word, pattern in (("agent", _AGENT), ("thing", _THING)):
+        if matching(pattern, [noun(name), normalised(name)]):
+            return word
+    return ""
+
+
 def names_two_kinds(source: str, target: str) -> bool:
-    """Whether one column holds users, or the like, and the other items."""
-    nouns = [
-        re.sub("(?:id|idx|index|no|number|key|name)$", "", normalised(name)) for name in (source, target)
-    ]
-    kinds = [[noun, normalised(name)] for noun, name in zip(nouns, (source, target), strict=True)]
-    return any(matching(_AGENT, one) and matching(_THING, other) for one, other in (kinds, kinds[::-1]))
+    return {kind(source), kind(target)} == {"agent", "thing"}

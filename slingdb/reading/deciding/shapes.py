@@ -1,20 +1,26 @@
 """Tables that hold a graph in another shape than one edge a row."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
 from slingdb.errors import InputError
+from slingdb.reading.deciding.decision import Notice
+from slingdb.reading.deciding.evidence import Rows
 from slingdb.reading.deciding.names import has_endpoints, paired_names
 from slingdb.reading.fields import is_number
+from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
 
-Rows = Sequence[Sequence[str]]
 _WIDEST = 20  # no edge list without a header has more columns of numbers
 _ROWS_TRIED = 200
+_FLAGS = {"True": "1", "False": "0"}
+_PLACES = (slice(0, 1), slice(1, 2), slice(2, None))
 
 
 def _numbers(rows: Rows) -> list[list[float]]:
     """The first rows, with 0 for an empty cell. Empty unless they are a rectangle of numbers."""
-    cells = [row[: 5 * _WIDEST] for row in rows[:_ROWS_TRIED]]
+    cells = [[_FLAGS.get(cell, cell) for cell in row[: 5 * _WIDEST]] for row in rows[:_ROWS_TRIED]]
     if len(set(map(len, cells))) > 1 or not all(not cell or is_number(cell) for row in cells for cell in row):
         return []
     return [[float(cell or 0) for cell in row] for row in cells]
@@ -78,10 +84,42 @@ def is_edge_index(rows: Rows) -> bool:
 
 def shape_error(name: str, layout: str) -> InputError:
     shape = "an adjacency matrix" if layout == "matrix" else "a row of sources above a row of targets"
-    return InputError(
-        f"{name} looks like {shape}, not a list of edges. Read it with --layout {layout}. "
-        "If each row is an edge, give --columns 0,1"
-    )
+    problem = f"{name} looks like {shape}, not a list of edges. Read it with "
+    otherwise = ". If each row is an edge, name its two ends with "
+    return InputError(Message(problem, Option("layout", layout), otherwise, Option("columns")))
+
+
+def _has_one_vocabulary(lists: Rows, share: float) -> bool:
+    """Whether the labels of the first place, of the second, and of those further on also come elsewhere."""
+    firsts, seconds, later = ([item for row in lists for item in row[place]] for place in _PLACES)
+    for own, others in (
+        (firsts, {*seconds, *later}),
+        (seconds, {*firsts, *later}),
+        (later, {*firsts, *seconds}),
+    ):
+        if len({*own}) < 2 or sum(item in others for item in own) < share * len(own):
+            return False
+    return True
+
+
+def doubt_lists(rows: Rows, request: Request) -> Notice | None:
+    """For rows that list any number of labels of one kind. Raises if they cannot be edges at all."""
+    lists = [list(itertools.takewhile(bool, row)) for row in rows]
+    if any(any(row[len(filled) :]) for row, filled in zip(rows, lists, strict=True)):
+        return None
+    lengths = set(map(len, lists))
+    if len(lengths) > 2:
+        are_lists = len(set(map(len, rows))) > 3 or _has_one_vocabulary(lists, 0.2)
+    else:  # weights and times are numbers, which may equal labels by chance
+        has_numbers = any(is_number(item) for row in lists[:100] for item in row[2:])
+        are_lists = not has_numbers and _has_one_vocabulary(lists, 0.5)
+    if not are_lists:
+        return None
+    advice = Message("If each row is a basket of items, give ", Option("layout", "baskets"))
+    if not request.is_told and (min(lengths) < 2 or len(set(map(len, rows))) > 2):
+        raise InputError(Message(f"{request.name} has rows of many lengths, so they are not edges. ", advice))
+    fact = "Further columns hold the same labels as the first two, and only those two were read. "
+    return Notice(Message(fact, advice, ". If not, name the two ends with ", Option("columns"), "."))
 
 
 def refuse_other_shapes(header: Sequence[str] | None, rows: Rows, name: str) -> None:

@@ -4,27 +4,29 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
-from slingdb.reading.deciding.layout import honour_declarations
+from slingdb.reading.account import Reading
 from slingdb.reading.deciding.shapes import is_matrix, is_square_matrix
-from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, split_rows, try_split
+from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.spelling import Message, Option
 
 
 def _labels(row: Row, name: str) -> list[str]:
-    head = (
-        row.fields[0].removesuffix(":") if row.fields[0][:-1].isdigit() else row.fields[0]
-    )  # as in `1: 2 3`
+    head = row.fields[0]
+    if head[:-1].isdigit():
+        head = head.removesuffix(":")  # as in `1: 2 3`
     try:
         if row.line.text.rstrip().endswith("}") and re.search(r" \{['}]", row.line.text):
             raise BadValue("this is NetworkX's edge list or multiline form, not an adjacency list")
         return [checked_label(field) for field in (head, *filter(None, row.fields[1:]))]
     except BadValue as fault:
-        raise line_error(name, row.line, str(fault)) from None
+        raise line_error(name, row.line, fault.args[0]) from None
 
 
 def _delimiter(sample: Sample) -> str:
@@ -37,29 +39,41 @@ def _delimiter(sample: Sample) -> str:
     return WHITESPACE
 
 
-def _refuse_matrix(sample: Sample, delimiter: str, name: str) -> None:
-    rows = [row for line in sample.lines if not is_marked(line) and (row := try_split(line.text, delimiter))]
-    repeats = len({row[0] for row in rows}) < len(rows) or any(len({*row[1:]}) < len(row) - 1 for row in rows)
-    if repeats and (is_matrix(None, rows) or is_square_matrix(rows) or is_matrix(rows[0], rows[1:] or rows)):
-        raise InputError(
-            f"{name} looks like an adjacency matrix. Read it with --layout matrix, or if it is an adjacency "
-            "list with --format adjlist"
+def _check_shape(rows: list[list[str]], request: Request, reading: Reading) -> None:
+    """Each node has one row, and lists each neighbour once."""
+    heads = {row[0] for row in rows}
+    repeats = len(heads) < len(rows) or any(len({*row[1:]}) < len(row) - 1 for row in rows)
+    if not repeats:
+        return
+    is_any_matrix = is_matrix(None, rows) or is_square_matrix(rows) or is_matrix(rows[0], rows[1:] or rows)
+    if is_any_matrix and request.format is None:
+        problem = Message(
+            f"{request.name} looks like an adjacency matrix. Read it with ", Option("layout", "matrix")
         )
+        raise InputError(
+            Message(problem, ", or if it is an adjacency list with ", Option("format", "adjlist"))
+        )
+    if is_any_matrix:
+        reading.warn(
+            Message("The rows look like those of a matrix. If so, give ", Option("layout", "matrix"), ".")
+        )
+    elif len(heads) < 0.9 * len(rows) and max(map(len, rows)) > 2:
+        fact = "Several rows start with the same label, as in no adjacency list. If each is a basket, give "
+        reading.warn(Message(fact, Option("layout", "baskets"), "."))
 
 
 def read_adjacency_list(
     sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
 ) -> Batches:
-    refuse_weights(request.weight, "an adjacency list", reading.name)
+    refuse_weights(request, "an adjacency list")
     honour_declarations(sample, reading)
     reading.delimiter = request.delimiter or _delimiter(sample)
-    if request.format is None:
-        _refuse_matrix(sample, reading.delimiter, reading.name)
-    lines = LineCursor(lines_of(blocks))
-    rows = split_rows(lines, reading.delimiter, reading.name, tails=False, is_comment=lambda line: True)
+    top = (try_split(line.text, reading.delimiter) for line in sample.lines if not is_marked(line))
+    _check_shape(list(filter(None, top)), request, reading)
+    dialect = Dialect(reading.delimiter, request.quoting)
+    rows = split_rows(LineCursor(lines_of(blocks)), dialect, reading.name, tails=False)
     lists = (_labels(row, reading.name) for row in itertools.islice(rows, bool(request.header), None))
     while batch := list(itertools.islice(lists, 1024)):
         yield node_batch([labels[0] for labels in batch])
-        yield from edge_batches(
-            ((labels[0], other, 1.0, False) for labels in batch for other in labels[1:]), False
-        )
+        edges = ((labels[0], other, 1.0, False) for labels in batch for other in labels[1:])
+        yield from edge_batches(edges, False)

@@ -13,9 +13,10 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, Batches, Reading
+from slingdb.edges import BATCH_ROWS, Batches
 from slingdb.errors import InputError, SlingError
 from slingdb.naming import label_text
+from slingdb.reading.account import Reading
 from slingdb.reading.deciding.names import has_endpoints
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.layouts import read_text_layout
@@ -216,7 +217,7 @@ def read_workbook(file: IO[bytes], request: Request, reading: Reading) -> Batche
     faults: dict[str, str] = {}
     try:
         sample, blocks = take_sample(_sheet_as_text(file, faults, reading))
-        yield from read(sample, blocks, request._replace(delimiter=","), reading)
+        yield from read(sample, blocks, request._replace(delimiter=",", quoting=None), reading)
     except InputError as error:
         if not faults:
             raise

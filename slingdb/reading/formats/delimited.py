@@ -6,32 +6,47 @@ makes sense of it or names the line. The two ways agree on every block that PyAr
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from slingdb.edges import EdgeBatch, Reading
+from slingdb.edges import Batches, EdgeBatch
+from slingdb.reading.account import Reading
 from slingdb.reading.arrays import arrow_batch
-from slingdb.reading.deciding.layout import MarkedRows, Table, decide_table, looks_like_an_edge
-from slingdb.reading.edge_file import COLONS, WHITESPACE
-from slingdb.reading.fields import PADDING, Row, is_marked, split_rows
+from slingdb.reading.deciding.decide import decide
+from slingdb.reading.deciding.decision import Decision, MarkedRows
+from slingdb.reading.deciding.text_table import looks_like_an_edge
+from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
+from slingdb.reading.fields import PADDING, Row, is_marked, masked, quote_advice, split_rows, try_split
+from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     Attributes,
     BadValue,
     Edge,
+    NodeLabel,
     checked_direction,
-    checked_label,
     checked_weight,
-    edge_batches,
+    edge_ends,
+    mixed_batches,
+    row_edges,
 )
+from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 _ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"
+
+
+class Entries(NamedTuple):
+    """What the rows of a Matrix Market file must be like."""
+
+    limits: tuple[int, int]  # labels are numbers from 1 up to these
+    value_columns: tuple[int, ...]  # if given, a row weighs 0 where these are all zero, and else 1
 
 
 def _has_plain_quotes(data: bytes, delimiter: str) -> bool:
@@ -54,15 +69,16 @@ def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which always copies
 
 
-def _parse(data: bytes, delimiter: str, table: Table) -> dict[int, pa.Array] | None:
-    is_spaced = table.delimiter == WHITESPACE
-    wanted = range(table.width) if is_spaced else sorted({0, *table.columns} - {None})  # type: ignore[type-var]
+def _parse(data: bytes, delimiter: str, table: Decision) -> dict[int, pa.Array] | None:
+    is_spaced = table.dialect.delimiter == WHITESPACE
+    has_quotes = b'"' in data and table.dialect.quoting != "none"
+    wanted = range(table.width) if is_spaced else sorted({0, *(i for i in table.columns if i is not None)})
     names = [str(i) for i in range(table.width)]
     try:
         parsed = pyarrow.csv.read_csv(
             pa.py_buffer(data),
             pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if b'"' in data else False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if has_quotes else False),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 column_types=dict.fromkeys(names, pa.string()),
@@ -77,14 +93,19 @@ def _parse(data: bytes, delimiter: str, table: Table) -> dict[int, pa.Array] | N
     return columns
 
 
-def _parse_block(data: bytes, table: Table) -> dict[int, pa.Array] | None:
+def _parse_block(data: bytes, table: Decision) -> dict[int, pa.Array] | None:
     """The needed columns, trimmed, if the block is regular."""
-    if table.delimiter == COLONS:  # PyArrow takes only one character
+    delimiter, quoting = table.dialect
+    if quoting == "backslash" and b"\\" in data:
+        return None
+    if delimiter == COLONS:  # PyArrow takes only one character
         if b'"' in data or b"\x1f" in data:
             return None
-        data, table = data.replace(b"::", b"\x1f"), table._replace(delimiter="\x1f")
-    is_spaced, has_quotes = table.delimiter == WHITESPACE, b'"' in data
-    if has_quotes and (is_spaced or not _has_plain_quotes(data, table.delimiter)):
+        data = data.replace(b"::", b"\x1f")
+        delimiter = "\x1f"
+    is_spaced = delimiter == WHITESPACE
+    has_quotes = b'"' in data and quoting != "none"
+    if has_quotes and (is_spaced or not _has_plain_quotes(data, delimiter)):
         return None
     if is_spaced:
         columns = (
@@ -92,8 +113,8 @@ def _parse_block(data: bytes, table: Table) -> dict[int, pa.Array] | None:
         )
         columns = columns or _parse(_single_spaced(data), " ", table)
     else:
-        columns = _parse(data, table.delimiter, table)
-    padding = b"\xa0" if is_spaced else b" \t\xa0".replace(table.delimiter.encode(), b"")
+        columns = _parse(data, delimiter, table)
+    padding = b"\xa0" if is_spaced else b" \t\xa0".replace(delimiter.encode(), b"")
     if columns and not has_quotes and any(byte in data for byte in padding):
         columns = {i: pc.utf8_trim(column, PADDING) for i, column in columns.items()}
     return columns
@@ -109,38 +130,49 @@ def _is_zero(values: pa.Array) -> np.ndarray:
     return pc.match_substring_regex(values, f"^{_ZERO}$").to_numpy(zero_copy_only=False)
 
 
-def _read_quickly(data: bytes, table: Table, decimal_marks: set[str]) -> EdgeBatch | None:
-    if table.tail_weight is not None or (table.header and table.header.fields[-1].encode() in data):
-        return None
-    if table.header is None and b"{" in data and re.search(rb"\{['}]", data):
-        return None
-    if b"#" in data and re.search(rb"[ \t]#\s", data):
-        return None
-    if not (columns := _parse_block(data, table)) or not len(columns[0]):
-        return None
-    if (b"#" in data or b"%" in data) and pc.any(pc.match_substring_regex(columns[0], "^[#%]")).as_py():
-        return None
-    batch = arrow_batch(*(None if i is None else columns[i] for i in table.columns))
-    if batch and table.limits and not all(map(_is_within, batch[:2], table.limits)):
-        return None
-    if batch and table.entry_columns:
-        return batch._replace(
-            weights=1.0 - np.all([_is_zero(columns[i]) for i in table.entry_columns], axis=0)
-        )
-    weights = columns[table.columns.weight] if table.columns.weight is not None else None
-    if batch and table.delimiter == ";" and weights and pc.any(pc.match_substring(weights, ".")).as_py():
-        if "," in decimal_marks:
-            return None
-        decimal_marks.add(".")
-    return batch
+def _needs_a_closer_look(data: bytes, table: Decision) -> bool:
+    if table.tail_weight is not None or table.list_end is not None:
+        return True
+    if table.has_header_row and table.header and table.header[-1].encode() in data:
+        return True
+    if not table.has_header_row and b"{" in data and re.search(rb"\{['}]", data):
+        return True
+    return b"#" in data and re.search(rb"[ \t]#\s", data) is not None
 
 
-class _RowReader:
-    def __init__(self, table: Table, reading: Reading) -> None:
-        self._table, self._reading = table, reading
-        self.attributes = Attributes(table.tail_weight, reading)
-        self.decimal_marks: set[str] = set()  # in the weights so far, whichever way they were read
+class _TableParser:
+    def __init__(self, table: Decision, entries: Entries | None, reading: Reading) -> None:
+        self._table = table
+        self._entries = entries
+        self._reading = reading
+        self._request = reading.request
+        self._value_columns = entries.value_columns if entries else ()
         self._needed = 1 + max(i for i in table.columns if i is not None)
+        self._decimal_marks: set[str] = set()  # in the weights so far, whichever way they were read
+        self._has_swallowed = False
+        self.attributes = Attributes(table.tail_weight, reading)
+
+    def read_quickly(self, data: bytes) -> EdgeBatch | None:
+        table = self._table
+        if _needs_a_closer_look(data, table):
+            return None
+        if not (columns := _parse_block(data, table)) or not len(columns[0]):
+            return None
+        if (b"#" in data or b"%" in data) and pc.any(pc.match_substring_regex(columns[0], "^[#%]")).as_py():
+            return None
+        parts = [None if i is None else columns[i] for i in table.columns]
+        if (batch := arrow_batch(parts, self._request)) is None:
+            return None
+        if self._entries and not all(map(_is_within, batch[:2], self._entries.limits)):
+            return None
+        if self._value_columns:
+            are_zero = np.all([_is_zero(columns[i]) for i in self._value_columns], axis=0)
+            return batch._replace(weights=np.where(are_zero, 0.0, 1.0))
+        if table.dialect.delimiter == ";" and parts[2] and pc.any(pc.match_substring(parts[2], ".")).as_py():
+            if "," in self._decimal_marks:
+                return None
+            self._decimal_marks.add(".")
+        return batch
 
     def _is_comment(self, line: Line) -> bool:
         if self._table.marked_rows is MarkedRows.COMMENTS or not looks_like_an_edge(line, self._table):
@@ -156,53 +188,81 @@ class _RowReader:
         if len(fields) < width or (any(fields[width:]) and not self._table.is_ragged):
             raise BadValue(f"the row has {counted(len(fields), 'field')} where {width} are expected")
 
+    def _doubt_swallowed_rows(self, row: Row) -> None:
+        """Two stray quotes make one field of the rows between them, each of which has every delimiter."""
+        lines = re.split(r"\r\n?|\n", row.line.text.rstrip("\r\n"))
+        plain = Dialect(self._table.dialect.delimiter, "none")
+        widths = {len(try_split(masked(text, plain), plain.delimiter)) for text in lines if text}
+        if len(lines) > 1 and widths == {self._table.width} and not self._has_swallowed:
+            self._has_swallowed = True
+            fact = f"A quote on line {row.line.number} joined {len(lines)} lines that look like rows. "
+            advice = Message("If quotes are ordinary characters, give ", Option("quoting", "none"), ".")
+            self._reading.warn(Message(fact, advice))
+
     def _weight(self, row: Row) -> float:
-        if self._table.entry_columns:
-            return float(not all(re.fullmatch(_ZERO, row.fields[i]) for i in self._table.entry_columns))
+        if self._value_columns:
+            return float(not all(re.fullmatch(_ZERO, row.fields[i]) for i in self._value_columns))
         if (column := self._table.columns.weight) is not None:
             text = row.fields[column]
-            if self._table.delimiter != ";":
-                return checked_weight(text)
-            self.decimal_marks |= {".", ","} & set(text)
-            if len(self.decimal_marks) > 1:
-                raise BadValue("the weights have both points and commas, so one may separate thousands")
-            return checked_weight(text.replace(",", "."))
+            if self._table.dialect.delimiter == ";":
+                self._decimal_marks |= {".", ","} & set(text)
+                if len(self._decimal_marks) > 1:
+                    raise BadValue("the weights have both points and commas, so one may separate thousands")
+                text = text.replace(",", ".")
+            return checked_weight(text, self._request.takes_negatives)
         if self._table.tail_weight is None:
             if row.tail and "'weight'" in row.tail:
                 self._reading.unused_weight = "weight"
             return 1.0
         return self.attributes.weight_of(_parse_tail(row.tail or "{}"))
 
-    def _edge(self, row: Row) -> Edge:
-        if row.tail and self._table.header and len(row.fields) == self._table.width - 1:
+    def _rest(self, row: Row) -> tuple[float, bool]:
+        direction = self._table.columns.direction
+        return self._weight(row), direction is not None and checked_direction(row.fields[direction])
+
+    def _edges(self, row: Row) -> Sequence[NodeLabel | Edge]:
+        table = self._table
+        if row.tail and table.has_header_row and len(row.fields) == table.width - 1:
             row = Row(row.line, [*row.fields, row.tail])  # the header gives the braces a column of their own
         self._check_width(row.fields)
-        source, target, _, direction = self._table.columns
-        labels = checked_label(row.fields[source]), checked_label(row.fields[target])
-        for label, limit in zip(labels, self._table.limits or (), strict=False):
+        ends = row.fields[table.columns.source], row.fields[table.columns.target]
+        for label, limit in zip(ends, self._entries.limits, strict=True) if self._entries else ():
             if not re.fullmatch("[1-9][0-9]{0,17}", label) or int(label) > limit:
                 raise BadValue(f"an index is not a number from 1 to {limit}")
-        return *labels, self._weight(row), direction is not None and checked_direction(row.fields[direction])
+        if table.list_end is None and not self._request.skip_missing:
+            return [edge_ends(*ends, self._request) + self._rest(row)]
+        return row_edges(ends, table.list_end, lambda: self._rest(row), self._request)
 
-    def edges(self, lines: LineCursor) -> Iterator[Edge]:
-        table, name = self._table, self._reading.name
-        for row in split_rows(lines, table.delimiter, name, tails=True, is_comment=self._is_comment):
-            if table.header is not None and row.fields == table.header.fields:
+    def read_slowly(self, lines: LineCursor) -> Iterator[NodeLabel | Edge]:
+        table = self._table
+        name = self._reading.name
+        header = list(table.header or ()) if table.has_header_row else None
+        for row in split_rows(lines, table.dialect, name, tails=True, is_comment=self._is_comment):
+            if row.fields == header:
                 self._reading.note("The header is repeated further down, and was skipped there.")
                 continue
+            if row.spans_lines:
+                self._doubt_swallowed_rows(row)
             try:
-                yield self._edge(row)
+                yield from self._edges(row)
             except BadValue as fault:
-                raise line_error(name, row.line, str(fault), self._advice(row)) from None
+                raise line_error(name, row.line, fault.args[0], self._advice(row)) from None
 
     def _advice(self, row: Row) -> str:
-        if len(row.fields) == self._table.width or self._table.limits or len(row.fields) < 2:
+        if len(row.fields) == self._table.width or self._entries:
             return ""
-        if self._table.header:
+        if row.spans_lines or '\\"' in row.line.text:
+            return quote_advice(row.line, self._table.dialect)
+        if len(row.fields) < 2:
+            return ""
+        if self._table.has_header_row:
             return "A field that contains the delimiter needs quotes"
-        return (
-            "Quote a label that contains the delimiter. For an adjacency list give --format adjlist, "
-            "and to pick two of the fields give --columns"
+        return Message(
+            Message(
+                "Quote a label that contains the delimiter. For baskets give ", Option("layout", "baskets")
+            ),
+            Message(", for an adjacency list ", Option("format", "adjlist")),
+            Message(", and to pick two of the fields ", Option("columns")),
         )
 
 
@@ -216,26 +276,28 @@ def _parse_tail(tail: str) -> dict:
     return attributes
 
 
-def read_table(blocks: Iterator[Block], table: Table, reading: Reading) -> Iterator[EdgeBatch]:
-    slow = _RowReader(table, reading)
-    is_weighted = (
-        table.columns.weight is not None or table.tail_weight is not None or bool(table.entry_columns)
-    )
+def read_table(
+    blocks: Iterator[Block], table: Decision, reading: Reading, entries: Entries | None = None
+) -> Batches:
+    parser = _TableParser(table, entries, reading)
+    has_weights = table.columns.weight is not None or table.tail_weight is not None
+    is_weighted = has_weights or bool(entries and entries.value_columns)
     blocks = from_line(blocks, table.first_line)
     for block in blocks:
-        if (batch := _read_quickly(block.data, table, slow.decimal_marks)) is not None:
+        if (batch := parser.read_quickly(block.data)) is not None:
             yield batch
         else:
-            yield from edge_batches(slow.edges(LineCursor(lines_of([block]), blocks)), is_weighted)
+            yield from mixed_batches(parser.read_slowly(LineCursor(lines_of([block]), blocks)), is_weighted)
     if table.tail_weight is not None:
-        slow.attributes.finish()
+        parser.attributes.finish()
 
 
-def read_edge_list(
-    sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
-) -> Iterator[EdgeBatch]:
-    if table := decide_table(sample, request, reading):
-        yield from read_table(blocks, table, reading)
+def read_edge_list(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+    honour_declarations(sample, reading)
+    if decision := decide(request, sample):
+        reading.follow(decision)
+        reading.delimiter = decision.dialect.delimiter
+        yield from read_table(blocks, decision, reading)
     elif not sample.is_whole:
         stray = next((line for line in lines_of(blocks) if line.text.strip() and not is_marked(line)), None)
         if stray is not None:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
 from slingdb.reading.formats.objects import read_networkx
 from slingdb.reading.lines import Block, Sample
 from slingdb.reading.request import Request
@@ -38,4 +39,4 @@ def read_gml(sample: Sample, blocks: Iterator[Block], request: Request, reading:
     except Exception as error:  # its parser raises whatever it runs into
         detail = excerpt(str(error) or type(error).__name__, 200)
         raise InputError(f"{reading.name} cannot be read as GML: {detail}") from None
-    return read_networkx(graph, request.weight, reading)
+    return read_networkx(graph, request, reading)

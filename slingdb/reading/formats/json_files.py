@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
 from slingdb.reading.formats.objects import read_items, read_iterable
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block, Line, line_error, lines_of
@@ -115,7 +116,7 @@ def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -
         refuse_bipartite(reading)
         yield node_batch(labels)
     reading.undirected = str(graph.get("directed")).strip().lower() in ("false", "0")
-    yield from read_iterable(edges, request.weight, reading)
+    yield from read_iterable(edges, request, reading)
 
 
 def read_json(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:

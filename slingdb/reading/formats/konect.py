@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, Reading
-from slingdb.reading.deciding.layout import honour_declarations
+from slingdb.edges import Batches
+from slingdb.reading.account import Reading
 from slingdb.reading.fields import is_marked, is_number
+from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Sample, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
@@ -36,7 +37,7 @@ def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> It
 
 
 def read_events(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
-    refuse_weights(request.weight, "a log of added and deleted edges", reading.name)
+    refuse_weights(request, "a log of added and deleted edges")
     honour_declarations(sample, reading)
     latest: dict[tuple[str, str], tuple[float, bool]] = {}
     for line in lines_of(blocks):

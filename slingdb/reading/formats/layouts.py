@@ -1,17 +1,29 @@
-"""Tables that the user has declared to be a dense matrix, or a row of sources above a row of targets."""
+"""Tables that are said to be a dense matrix, a row of sources above one of targets, or baskets."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
-from slingdb.reading.deciding.layout import honour_declarations, sample_rows
+from slingdb.reading.account import Reading
 from slingdb.reading.deciding.names import named_endpoints
+from slingdb.reading.deciding.text_table import sample_rows
 from slingdb.reading.fields import is_number, split_rows
+from slingdb.reading.formats.baskets import names_the_places, read_baskets
+from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
 from slingdb.reading.request import Request
-from slingdb.reading.rows import BadValue, Edge, checked_label, checked_weight, edge_batches, node_batch
+from slingdb.reading.rows import (
+    BadValue,
+    Edge,
+    checked_label,
+    checked_weight,
+    edge_batches,
+    edge_ends,
+    node_batch,
+)
+from slingdb.spelling import Message, Option
 from slingdb.support.text import counted, excerpt
 
 _ROWS_TRIED = 1000
@@ -41,12 +53,12 @@ def _has_row_names(header: Sequence[str] | None, rows: list[Sequence[Any]]) -> b
     return len(header) < len(rows[0]) or not header[0] or len(set(map(str, firsts))) == len(rows) > 2
 
 
-def _weight(cell: Any, is_weighted: bool) -> float:
+def _weight(cell: Any, request: Request) -> float:
     if cell is None or (isinstance(cell, str) and not cell) or cell != cell:
         return 0.0
-    if is_weighted:
-        return checked_weight(cell)
-    return float(checked_weight(cell.lstrip("-") if isinstance(cell, str) else abs(cell)) > 0)
+    if request.weight is not None:
+        return checked_weight(cell, request.takes_negatives)
+    return float(checked_weight(cell, may_be_negative=True) != 0)
 
 
 def _read_matrix(
@@ -73,10 +85,10 @@ def _read_matrix(
                     checked_label(row[0] if start else targets[i] if borrows_names and i < width else i)
                 )
                 for target, cell in zip(targets, row[start:], strict=True):
-                    if weight := _weight(cell, request.weight is not None):
+                    if weight := _weight(cell, request):
                         yield sources[-1], target, weight, False
-            except (BadValue, TypeError) as fault:
-                raise BadValue(f"row {i} of the matrix (counting from 0): {fault}") from None
+            except BadValue as fault:
+                raise BadValue(Message(f"row {i} of the matrix (counting from 0): ", fault.args[0])) from None
 
     yield from edge_batches(edges(), request.weight is not None)
     for labels in (sources, targets):
@@ -100,14 +112,14 @@ def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: R
     if (named := next(named_endpoints([str(row[0]) for row in top]), None)) and str(top[0][0]).isalpha():
         top = [top[i][1:] for i in dict.fromkeys([*named, *range(len(top))])]
     if not wanted <= len(top) <= 3 or len(set(map(len, top))) > 1:
-        raise BadValue(
-            "--layout edge_index, as given, takes equally long rows of sources, targets and any weights"
-        )
-    weights: Iterable[float] = (
-        itertools.repeat(1.0) if request.weight is None else map(checked_weight, top[2])
-    )
+        problem = ", as given, takes equally long rows of sources, targets and any weights"
+        raise BadValue(Message(Option("layout", "edge_index"), problem))
+    weights: Iterable[float] = itertools.repeat(1.0)
+    if request.weight is not None:
+        weights = (checked_weight(cell, request.takes_negatives) for cell in top[2])
     reading.weight, reading.unused_weight = (2, None) if wanted == 3 else (None, 2 if len(top) > 2 else None)
-    edges = zip(map(checked_label, top[0]), map(checked_label, top[1]), weights, itertools.repeat(False))
+    rows_read = zip(top[0], top[1], weights, strict=False)
+    edges = ((*edge_ends(source, target, request), weight, False) for source, target, weight in rows_read)
     yield from edge_batches(edges, wanted == 3)
 
 
@@ -117,23 +129,36 @@ def read_layout(
     try:
         if request.layout == "matrix":
             yield from _read_matrix(header, rows, request, reading)
+        elif request.layout == "baskets":
+            yield from read_baskets(rows, request, reading)
         else:
             yield from _read_edge_index(rows, request, reading)
     except BadValue as fault:
-        raise InputError(f"{reading.name}: {fault}") from None
+        raise InputError(Message(f"{reading.name}: ", fault.args[0])) from None
+
+
+def _has_header(first: list[str], below: list[list[str]], request: Request) -> bool:
+    if request.layout == "matrix":
+        return _is_header(first, [*below])
+    if request.layout == "baskets":
+        return names_the_places(first, below)
+    return len(below) > 1 and first == list(map(str, range(len(first))))
 
 
 def read_text_layout(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     honour_declarations(sample, reading)
-    if not (top := sample_rows(sample, request, reading)):
+    dialect, top = sample_rows(sample, request)
+    if not top:
         return iter(())
+    reading.delimiter = dialect.delimiter
     lines = LineCursor(lines_of(from_line(blocks, top[0].line.number)))
-    split = split_rows(lines, str(reading.delimiter), reading.name, tails=False, is_comment=lambda _: True)
-    rows, first, below = (row.fields for row in split), top[0].fields, [row.fields for row in top[1:]]
+    rows = (row.fields for row in split_rows(lines, dialect, reading.name, tails=False))
+    first = top[0].fields
+    below = [row.fields for row in top[1:]]
     if not any(row[-1] for row in (first, *below)) and not all(map(_is_value, first)):
         # Under a header, a last column without a name is only a delimiter at the end of each line.
         rows = (row if row[-1] else row[:-1] for row in rows)
-    if (has_header := request.header) is None:
-        is_numbered = len(below) > 1 and first == list(map(str, range(len(first))))
-        has_header = _is_header(first, [*below]) if request.layout == "matrix" else is_numbered
+    has_header = _has_header(first, below, request) if request.header is None else request.header
+    if has_header and request.layout == "baskets":
+        reading.note(f"The first row, {excerpt(top[0].line.text.strip())}, was taken for a header.")
     return read_layout(next(rows) if has_header else None, rows, request, reading)

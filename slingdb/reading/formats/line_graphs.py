@@ -4,11 +4,13 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
-from slingdb.reading.edge_file import WHITESPACE
-from slingdb.reading.fields import is_marked, try_split
-from slingdb.reading.lines import Block, Line, Sample, line_error, lines_of
+from slingdb.reading.account import Reading
+from slingdb.reading.deciding.headers import Top, doubt_first_row
+from slingdb.reading.edge_file import WHITESPACE, Dialect
+from slingdb.reading.fields import Row, is_marked, split_rows, try_split
+from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     Attributes,
@@ -45,19 +47,17 @@ def _read_lines(blocks: Iterator[Block], parse: Parse, request: Request, name: s
             except BadValue as fault:
                 raise line_error(name, line, fault.args[0]) from None
         yield node_batch([one for one in found if isinstance(one, str)])
-        yield from edge_batches(
-            (one for one in found if not isinstance(one, str)), request.weight is not None
-        )
+        edges = (one for one in found if not isinstance(one, str))
+        yield from edge_batches(edges, request.weight is not None)
 
 
-def _fields(text: str, delimiter: str = WHITESPACE) -> list[str]:
-    if not (fields := try_split(text, delimiter, tails=False)) and text.strip():
-        raise BadValue("a quote is not closed at the end of its field")
-    return list(filter(None, fields))
+def _fields(line: Line, dialect: Dialect, name: str) -> list[str]:
+    rows = split_rows(LineCursor([line]), dialect, name, tails=False, is_comment=lambda _: False)
+    return [field for row in rows for field in row.fields if field]
 
 
 def read_ntriples(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
-    refuse_weights(request.weight, "N-Triples", reading.name)
+    refuse_weights(request, "N-Triples")
     literals = 0
 
     def label(term: str) -> str:
@@ -80,12 +80,20 @@ def read_ntriples(sample: Sample, blocks: Iterator[Block], request: Request, rea
 
 def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     """A node, a kind of interaction, and the nodes that it points at. Tabs allow spaces in names."""
-    refuse_weights(request.weight, "a SIF file", reading.name)
+    refuse_weights(request, "a SIF file")
     has_tabs = any("\t" in line.text.strip() for line in sample.lines)
     delimiter = reading.delimiter = request.delimiter or ("\t" if has_tabs else WHITESPACE)
 
+    dialect = Dialect(delimiter, request.quoting)
+    top = [Row(line, try_split(line.text, delimiter)) for line in sample.lines if not is_marked(line)]
+    if request.header and top:
+        blocks = from_line(blocks, top[0].line.number + 1)
+    elif request.header is None and top:
+        reading.first_row, notices = doubt_first_row(Top([], None, top), (0, 2), sample.is_whole)
+        reading.tell(*notices)
+
     def parse(line: Line) -> Iterator[str | Edge]:
-        if is_marked(line) or not (fields := list(map(checked_label, _fields(line.text, delimiter)))):
+        if is_marked(line) or not (fields := list(map(checked_label, _fields(line, dialect, reading.name)))):
             return
         if len(fields) == 2:
             raise BadValue("expected a node alone, or a node, an interaction and its targets")
@@ -98,11 +106,15 @@ def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading:
 def read_lgl(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     """`# node`, then a line for each of its neighbours, with a weight or without."""
     refuse_bipartite(reading)
-    reading.undirected, attributes, node = True, Attributes(request.weight, reading), None
+    reading.undirected = True
+    attributes = Attributes(request.weight, reading)
+    dialect = Dialect(WHITESPACE, request.quoting)
+    node = None
 
     def parse(line: Line) -> Iterator[str | Edge]:
         nonlocal node
-        is_node, fields = line.text.lstrip().startswith("#"), _fields(line.text.lstrip().removeprefix("#"))
+        is_node = line.text.lstrip().startswith("#")
+        fields = _fields(Line(line.number, line.text.lstrip().removeprefix("#")), dialect, reading.name)
         if is_node and len(fields) == 1:
             yield (node := checked_label(fields[0]))
         elif fields and node is not None and not is_node and len(fields) <= 2:
@@ -119,7 +131,7 @@ def read_lgl(sample: Sample, blocks: Iterator[Block], request: Request, reading:
 
 def read_tgf(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     """Lines of an id and a label, then `#`, then lines of two ids."""
-    refuse_weights(request.weight, "a TGF file", reading.name)
+    refuse_weights(request, "a TGF file")
     refuse_bipartite(reading)
     labels: dict[str, str] = {}
     has_edges = False
@@ -158,7 +170,7 @@ def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, readin
     skipped, node, arcs = has_size + has_node_weights * int(counts[4] or 1), 0, 0
     unmatched = 0  # each edge is listed twice, so the hashes of all must cancel
     if not has_weights:
-        refuse_weights(request.weight, "an unweighted METIS file", reading.name)
+        refuse_weights(request, "an unweighted METIS file")
     attributes = Attributes(None if request.weight is None else "weight", reading)
 
     def parse(line: Line) -> Iterator[Edge]:

@@ -4,13 +4,12 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, EdgeBatch, Reading
+from slingdb.edges import Batches, EdgeBatch
 from slingdb.errors import InputError
-from slingdb.reading.deciding.columns import Columns
-from slingdb.reading.deciding.layout import Table
-from slingdb.reading.edge_file import WHITESPACE
+from slingdb.reading.account import Reading
+from slingdb.reading.deciding.decision import Columns, Decision
 from slingdb.reading.fields import is_marked
-from slingdb.reading.formats.delimited import read_table
+from slingdb.reading.formats.delimited import Entries, read_table
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
 from slingdb.reading.request import Request
@@ -60,21 +59,16 @@ def read_matrix_market(
     check_declared_nodes(rows + columns if reading.bipartite else rows, reading.name)
     yield from numbered_nodes(1, rows, reading.name)
     yield from numbered_nodes(1, columns * reading.bipartite, reading.name, right=True)
-    table = Table(
-        WHITESPACE,
-        width,
-        Columns(0, 1, None if weight is None else 2, None),
-        first_line=line.number + 1,
-        limits=(rows, columns),
-        entry_columns=tuple(range(2, width)) if weight is None else (),
-    )
+    table = Decision(Columns(0, 1, None if weight is None else 2), width, first_line=line.number + 1)
+    value_columns = tuple(range(2, width)) if weight is None else ()
     found = zeros = 0
-    for batch in read_table(blocks, table, reading):
+    for batch in read_table(blocks, table, reading, Entries((rows, columns), value_columns)):
+        assert isinstance(batch, EdgeBatch)
         found += len(batch.sources)
-        if table.entry_columns and batch.weights is not None:
+        if value_columns and batch.weights is not None:
             kept = batch.weights > 0
             zeros += len(kept) - int(kept.sum())
-            batch = EdgeBatch(*(labels if kept.all() else labels.filter(kept) for labels in batch[:2]))
+            batch = batch.only(kept)._replace(weights=None)
         yield batch
     if zeros:
         reading.note(f"Left out {counted(zeros, 'stored zero')}, since a zero is no edge.")

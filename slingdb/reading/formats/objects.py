@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.edges import BATCH_ROWS, Batches, Reading, Weight
+from slingdb.edges import BATCH_ROWS, Batches
 from slingdb.errors import InputError
-from slingdb.reading.deciding.columns import Cells, Columns, choose_columns
+from slingdb.reading.account import Reading
+from slingdb.reading.deciding.decide import decide
+from slingdb.reading.deciding.decision import Columns, Decision
+from slingdb.reading.deciding.evidence import Cells
 from slingdb.reading.deciding.names import has_endpoints
-from slingdb.reading.deciding.shapes import is_square_matrix, shape_error
+from slingdb.reading.deciding.precedents import by_positions
+from slingdb.reading.deciding.shapes import doubt_lists, is_square_matrix, shape_error
 from slingdb.reading.formats.layouts import read_layout
 from slingdb.reading.formats.tables import (
     SAMPLE_ROWS,
@@ -28,39 +32,42 @@ from slingdb.reading.rows import (
     Edge,
     checked_label,
     edge_batches,
+    edge_ends,
+    is_list,
     node_batch,
     numbered_nodes,
     refuse_bipartite,
 )
+from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 
-def _edge_of(item: Any, attributes: Attributes, weight_name: str) -> Edge:
+def _edge_of(item: Any, attributes: Attributes, weight_name: str, request: Request) -> Edge:
     is_sequence = isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping | set | frozenset)
     values = tuple(itertools.islice(item, 4)) if is_sequence else ()
     if len(values) not in (2, 3):
-        raise BadValue(
-            "an edge must be (source, target) or (source, target, weight), unless you give --columns"
-        )
-    extra = (
-        {} if len(values) == 2 else values[2] if isinstance(values[2], Mapping) else {weight_name: values[2]}
-    )
-    return checked_label(values[0]), checked_label(values[1]), attributes.weight_of(extra), False
+        problem = "an edge must be (source, target) or (source, target, weight), unless you give "
+        raise BadValue(Message(problem, Option("columns"), " or ", Option("layout", "baskets")))
+    extra: Mapping[str, Any] = {}
+    if len(values) == 3:
+        extra = values[2] if isinstance(values[2], Mapping) else {weight_name: values[2]}
+    source, target = edge_ends(values[0], values[1], request)
+    return source, target, attributes.weight_of(extra) if source else 1.0, False
 
 
-def read_iterable(items: Iterable[Any], weight: Weight, reading: Reading) -> Batches:
-    attributes, weight_name = Attributes(weight, reading), weight if isinstance(weight, str) else "weight"
+def read_iterable(items: Iterable[Any], request: Request, reading: Reading) -> Batches:
+    attributes = Attributes(request.weight, reading)
+    weight_name = request.weight if isinstance(request.weight, str) else "weight"
 
     def edges() -> Iterator[Edge]:
         for position, item in enumerate(items):
             try:
-                yield _edge_of(item, attributes, weight_name)
+                yield _edge_of(item, attributes, weight_name, request)
             except BadValue as fault:
-                raise InputError(
-                    f"{reading.name}, edge {position} (counting from 0): {fault}: {excerpt(item)}"
-                ) from None
+                place = f"{reading.name}, edge {position} (counting from 0): "
+                raise InputError(Message(place, fault.args[0], f": {excerpt(item)}")) from None
 
-    yield from edge_batches(edges(), weight is not None)
+    yield from edge_batches(edges(), request.weight is not None)
     attributes.finish()
 
 
@@ -81,32 +88,43 @@ def _as_tuple(item: Any) -> Any:
     return tuple(item) if is_row else item
 
 
-def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool:
-    """Whether the first two values of each tuple are its ends. If not, the tuples are rows of a table."""
-    if request.columns or not all(isinstance(row, tuple) and len(row) == len(top[0]) for row in top):
-        return not request.columns
-    rows, reading.width = [list(map(cell_text, row)) for row in top], len(top[0])
+def _doubt_names_on_top(top: list[Any], rows: list[list[str]], reading: Reading) -> None:
     labels = {cell for row in rows[1:] for cell in row[:2]}
-    if (
-        len(rows) > 2
-        and has_endpoints(rows[0])
-        and not any(char.isdigit() for char in "".join(rows[0]))
-        and not labels & {*rows[0]}
-    ):
+    are_names = has_endpoints(rows[0]) and not any(char.isdigit() for char in "".join(rows[0]))
+    if len(rows) > 2 and are_names and labels.isdisjoint(rows[0]):
         reading.warn(
             f"The first item, {excerpt(top[0])}, was read as an edge. If it names the columns, leave it out."
         )
-    if (
-        len(top[0]) < 2
-        or isinstance(top[0][-1], Mapping)
-        or (len(top[0]) == 3 and request.weight is not None)
-    ):
+
+
+def _are_like_the_build(cells: Cells, request: Request) -> bool:
+    """Pairs are a source and a target, unless the build took other columns of such tuples."""
+    precedent = request.precedent
+    has_its_shape = cells.width > 2 or (precedent.format == "table" and precedent.header is None)
+    return has_its_shape and precedent.width in (None, cells.width) and bool(by_positions(precedent, cells))
+
+
+def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool:
+    """Whether the first two values of each tuple are its ends. If not, the tuples are rows of a table."""
+    if request.columns or not all(isinstance(row, tuple) for row in top):
+        return not request.columns
+    rows = [list(map(cell_text, row)) for row in top]
+    cells = Cells(None, rows, len(rows[0]))
+    if cells.width < 2 or any(len(row) != cells.width for row in rows):
+        if lists := doubt_lists(rows, Request(request.name)):
+            reading.tell(lists)
         return True
-    trial = Reading(reading.name, reading.format)
-    if choose_columns(Cells(None, rows, len(rows[0])), Request(), trial)[:2] != (0, 1):
+    if _are_like_the_build(cells, request) or any(is_list(end) for row in top for end in row[:2]):
         return False
-    for warning in trial.warnings:
-        reading.warn(warning)
+    _doubt_names_on_top(top, rows, reading)
+    if isinstance(top[0][-1], Mapping) or (cells.width == 3 and request.weight is not None):
+        reading.decision = Decision(Columns(0, 1), cells.width)
+        return True
+    decision = decide(Request(request.name), cells)
+    if decision is None or decision.columns[:2] != (0, 1):
+        return False
+    reading.decision = decision
+    reading.tell(*decision.notices)
     return True
 
 
@@ -123,7 +141,7 @@ def read_items(items: Iterator[Any], request: Request, reading: Reading) -> Batc
         names = list(map(str, keys))
         rows = (tuple(map(row.get, keys)) if isinstance(row, Mapping) else row for row in rows)
     if not is_record and not request.layout and _are_plain_pairs(top, request, reading):
-        return read_iterable(itertools.chain(top, items), request.weight, reading)
+        return read_iterable(itertools.chain(top, items), request, reading)
     reading.format = "table" if reading.format == "pairs" else reading.format
     width = len(names or top[0]) if is_record or isinstance(top[0], tuple) else 2
     return read_source(
@@ -153,11 +171,13 @@ def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches
 
 
 def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:
-    if array.shape[1] not in (2, 3):
+    if array.shape[1] not in (2, 3) and array.shape[1] != request.precedent.width:
+        problem = f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}. "
         raise InputError(
-            f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}. Give "
-            "--layout edge_index for the shape (2, m), --layout matrix for an adjacency matrix, "
-            "or --columns 0,1"
+            Message(
+                Message(problem, "Give ", Option("layout", "edge_index"), " for the shape (2, m), "),
+                Message(Option("layout", "matrix"), " for an adjacency matrix, or else ", Option("columns")),
+            )
         )
     if array.shape == (3, 3) and array.dtype == bool:
         raise shape_error(reading.name, "matrix")
@@ -168,12 +188,11 @@ def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:
         other = "matrix"
     else:
         return
-    reading.warn(
-        f"Each row of the array was read as an edge. To confirm give --columns 0,1, or else --layout {other}."
-    )
+    fact = Message("Each row of the array was read as an edge. To confirm give ", Option("columns", (0, 1)))
+    reading.warn(Message(fact, ", or else ", Option("layout", other), "."))
 
 
-def read_networkx(graph: Any, weight: Weight, reading: Reading) -> Batches:
+def read_networkx(graph: Any, request: Request, reading: Reading) -> Batches:
     refuse_bipartite(reading)
     reading.undirected = not graph.is_directed()
     named: dict[str, Any] = {}
@@ -187,7 +206,7 @@ def read_networkx(graph: Any, weight: Weight, reading: Reading) -> Batches:
                 f"{reading.name}: the nodes {excerpt(named[label])} and {excerpt(node)} have the same label"
             )
     yield node_batch(list(named))
-    yield from read_iterable(graph.edges(data=True), weight, reading)
+    yield from read_iterable(graph.edges(data=True), request, reading)
 
 
 def read_entries(
@@ -199,7 +218,7 @@ def read_entries(
     reading: Reading,
 ) -> Batches:
     """Each entry of a matrix that is not zero is an edge from its row to its column."""
-    if request.columns or request.layout == "edge_index":
+    if request.columns or request.layout not in (None, "matrix"):
         raise InputError(f"{reading.name} is a matrix, which has no columns or layout to choose")
     reading.bipartite |= shape[0] != shape[1]
     yield from numbered_nodes(0, shape[0], reading.name)
@@ -211,8 +230,8 @@ def read_entries(
         reading.weight = "values"
     elif (entries[2] != 1).any():
         reading.unused_weight = "values"
-    chosen = Columns(0, 1, None if request.weight is None else 2, None)
-    yield from read_chunks(column_chunks(entries), chosen, reading.name)
+    chosen = Columns(0, 1, None if request.weight is None else 2)
+    yield from read_chunks(column_chunks(entries), Decision(chosen, 3), request)
 
 
 def read_sparse(matrix: Any, request: Request, reading: Reading) -> Batches:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, Reading
-from slingdb.reading.edge_file import WHITESPACE
+from slingdb.edges import Batches
+from slingdb.reading.account import Reading
+from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
@@ -111,7 +112,7 @@ def read_pajek(sample: Sample, blocks: Iterator[Block], request: Request, readin
     network, lines = _Network(attributes, reading), LineCursor(lines_of(blocks))
 
     def edges() -> Iterator[Edge]:
-        for row in split_rows(lines, WHITESPACE, reading.name, tails=False, is_comment=lambda line: True):
+        for row in split_rows(lines, Dialect(), reading.name, tails=False):
             try:
                 yield from network.edges_of(row)
             except BadValue as fault:

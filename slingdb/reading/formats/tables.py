@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, Batches, EdgeBatch, Reading
+from slingdb.edges import BATCH_ROWS, Batches, EdgeBatch
 from slingdb.errors import InputError
 from slingdb.naming import label_text
+from slingdb.reading.account import Reading
 from slingdb.reading.arrays import arrow_batch
-from slingdb.reading.deciding.columns import Cells, Columns, choose_columns
+from slingdb.reading.deciding.decide import decide
+from slingdb.reading.deciding.decision import Decision
+from slingdb.reading.deciding.evidence import Cells
 from slingdb.reading.deciding.names import has_endpoints
 from slingdb.reading.deciding.shapes import shape_error
 from slingdb.reading.formats.layouts import read_layout
@@ -21,11 +24,16 @@ from slingdb.reading.request import Request
 from slingdb.reading.rows import (
     BadValue,
     Edge,
+    NodeLabel,
     checked_direction,
-    checked_label,
     checked_weight,
-    edge_batches,
+    edge_ends,
+    is_list,
+    is_missing,
+    mixed_batches,
+    row_edges,
 )
+from slingdb.spelling import Message
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 
@@ -55,9 +63,12 @@ def _values(column: Any) -> Sequence[Any]:
 
 def cell_text(value: Any) -> str:
     """A value as the decision sees it. One that cannot be a label is refused later, with its place."""
-    is_flag = isinstance(value, bool | np.bool_)
+    if is_list(value):
+        return str([cell_text(item)[:40] for item in itertools.islice(value, 3)])
+    if isinstance(value, bool | np.bool_):
+        return str(value)
     try:
-        return "" if value is None else label_text(int(value) if is_flag else value)[:200]
+        return "" if is_missing(value) else label_text(value)[:200]
     except ValueError:
         return ""
 
@@ -65,40 +76,52 @@ def cell_text(value: Any) -> str:
 def _sample_text(column: Any) -> list[str]:
     if isinstance(column, pa.Array) and pa.types.is_temporal(column.type):
         return ["2000-01-01"] * len(column)  # all that matters is that they are times
-    if isinstance(column, pa.Array) and pa.types.is_nested(column.type):
+    if isinstance(column, pa.Array) and pa.types.is_struct(column.type):
         return [""] * len(column)
     return list(map(cell_text, _values(column)))
 
 
-def _checked_edges(parts: list[Any], first_row: int, name: str) -> Iterator[Edge]:
+def _checked_edges(
+    parts: list[Any], list_end: int | None, first_row: int, request: Request
+) -> Iterator[NodeLabel | Edge]:
+    def rest() -> tuple[float, bool]:
+        return checked_weight(weight, request.takes_negatives), checked_direction(direction)
+
     columns = [
         itertools.repeat(default) if part is None else _values(part)
         for part, default in zip(parts, (0, 0, 1, ""), strict=True)
     ]
-    for row, (source, target, weight, direction) in enumerate(zip(*columns, strict=False), first_row):
+    for row, cells in enumerate(zip(*columns, strict=False), first_row):
+        source, target, weight, direction = cells
         try:
-            yield (
-                checked_label(source),
-                checked_label(target),
-                checked_weight(weight),
-                checked_direction(direction),
-            )
+            if list_end is None and not request.skip_missing:
+                yield edge_ends(source, target, request) + rest()
+            else:
+                yield from row_edges((source, target), list_end, rest, request)
         except BadValue as fault:
-            edge = f"{excerpt(str(source))} -> {excerpt(str(target))}"
-            raise InputError(f"{name}, row {row} (counting from 0): {fault}: {edge}") from None
+            edge = f": {excerpt(str(source))} -> {excerpt(str(target))}"
+            place = f"{request.name}, row {row} (counting from 0): "
+            raise InputError(Message(place, fault.args[0], edge)) from None
 
 
-def read_chunks(chunks: Iterable[Chunk], columns: Columns, name: str) -> Iterator[EdgeBatch]:
+def _read_quickly(parts: list[Any], request: Request) -> EdgeBatch | None:
+    with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):  # mixed Python objects
+        columns = [
+            pa.array(part, from_pandas=True) if isinstance(part, np.ndarray) else part for part in parts
+        ]
+        return arrow_batch(columns, request)
+    return None
+
+
+def read_chunks(chunks: Iterable[Chunk], decision: Decision, request: Request) -> Batches:
     row = 0
     for chunk in chunks:
-        parts: list[Any] = [None if i is None else chunk(i) for i in columns]
-        batch = None
-        with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):  # mixed Python objects
-            batch = arrow_batch(*(pa.array(part) if isinstance(part, np.ndarray) else part for part in parts))
-        if batch is None:
-            yield from edge_batches(_checked_edges(parts, row, name), columns.weight is not None)
-        else:
+        parts: list[Any] = [None if i is None else chunk(i) for i in decision.columns]
+        if decision.list_end is None and (batch := _read_quickly(parts, request)):
             yield batch
+        else:
+            edges = _checked_edges(parts, decision.list_end, row, request)
+            yield from mixed_batches(edges, decision.columns.weight is not None)
         row += len(parts[0])
 
 
@@ -114,8 +137,10 @@ def read_source(source: Source, request: Request, reading: Reading) -> Batches:
         return
     height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(source.width, 1), 3))
     rows = list(zip(*(_sample_text(source.first(i)[:height]) for i in everything), strict=True))
-    columns = choose_columns(Cells(source.names, rows, source.width), request, reading)
-    yield from read_chunks(source.chunks([i for i in columns if i is not None]), columns, reading.name)
+    decision = decide(request, Cells(source.names, rows, source.width))
+    assert decision is not None
+    reading.follow(decision)
+    yield from read_chunks(source.chunks([i for i in decision.columns if i is not None]), decision, request)
 
 
 def streamed_source(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> Source:
@@ -188,7 +213,8 @@ def read_pandas(frame: Any, request: Request, reading: Reading) -> Batches:
     is_pivoted = frame.columns.name is not None  # a name on the columns is the mark of a pivot table
     if (is_square or is_pivoted) and not (request.columns or request.layout or has_endpoints(names)):
         raise shape_error(reading.name, "matrix")
-    frame = _with_index(frame, request)
+    if request.layout != "baskets":
+        frame = _with_index(frame, request)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))
     return read_source(
         streamed_source(list(map(str, frame.columns)), frame.shape[1], chunks), request, reading

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 from xml.parsers import expat
 
-from slingdb.edges import Batches, Reading
+from slingdb.edges import Batches
 from slingdb.errors import InputError
+from slingdb.reading.account import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block
 from slingdb.reading.request import Request

@@ -1,0 +1,130 @@
+"""Signs that the two columns number different things, such as users and items, which became one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.graph.adjacency import count_returned_edges
+from slingdb.graph.arrays import Graph
+from slingdb.graph.labels import Labels
+from slingdb.graph.spool import Spool
+from slingdb.reading.account import Reading
+from slingdb.reading.deciding import names
+from slingdb.reading.deciding.decision import Decision
+from slingdb.spelling import Message, Option
+from slingdb.support.text import excerpt
+
+_ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bipartite", True), ".")
+# Below these, chance explains any count.
+_FEWEST_EDGES, _FEWEST_LOOPS = 30, 2
+
+
+class Ends(NamedTuple):
+    """For each node, whether it was read as a source, and whether as a target."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+
+
+class Tally(NamedTuple):
+    rows: int
+    loops: int
+    chance: float | None  # `loops_by_chance`, if edges were made to go both ways and the graph cannot tell
+    is_said_directed: bool
+
+
+def has_two_kinds(reading: Reading) -> bool:
+    """Whether the columns are named like users and items."""
+    return reading.decision is not None and names.names_two_kinds(*map(str, reading.decision.end_titles))
+
+
+def loops_by_chance(spool: Spool) -> float:
+    """How many self-loops there would be if sources and targets were paired at random."""
+    out_degrees, in_degrees = np.zeros((2, len(spool.labels)))
+    for edges in spool.stretches():
+        np.add.at(out_degrees, edges["source"], 1.0)
+        np.add.at(in_degrees, edges["target"], 1.0)
+    return float(out_degrees @ in_degrees) / max(spool.rows, 1)
+
+
+def _expected_loops(graph: Graph, tally: Tally) -> float:
+    if tally.chance is not None:
+        return tally.chance
+    return float(np.diff(graph.out_offsets) @ np.diff(graph.in_offsets).astype(float)) / len(
+        graph.in_neighbors
+    )
+
+
+def _has_loops_by_chance(graph: Graph, tally: Tally) -> bool:
+    """Real graphs avoid self-loops or seek them. User 7 rates film 7 as often as any other."""
+    edges = len(graph.in_neighbors)
+    if tally.loops < _FEWEST_LOOPS or not _FEWEST_EDGES <= edges <= 0.8 * graph.node_count**2:
+        return False
+    expected = _expected_loops(graph, tally)
+    return abs(tally.loops - expected) <= 0.25 * expected + 3 * math.sqrt(expected)
+
+
+def _has_returns_by_chance(graph: Graph, tally: Tally) -> bool:
+    """Likewise for edges whose reverse is there too."""
+    expected = _expected_loops(graph, tally) ** 2
+    leeway = 0.4 * expected + 4 * math.sqrt(expected)
+    if tally.chance is None:
+        returned = count_returned_edges(graph, expected + leeway)
+    else:
+        returned = 2 * tally.rows - len(graph.in_neighbors) - tally.loops
+    return max(expected - leeway, expected / 3, 2) <= returned <= expected + leeway
+
+
+def _extent(occurs: np.ndarray, labels: Labels) -> tuple[int, int, int]:
+    """The last and the first label of one column, and how many it has."""
+    return (
+        labels[-1 - int(occurs[::-1].argmax())],
+        labels[int(occurs.argmax())],
+        int(np.count_nonzero(occurs)),
+    )
+
+
+def _are_numbered_apart(ends: Ends, labels: Labels, fewest: int) -> bool:
+    """Whether one column uses nearly every number from 0 or 1 to its last, and the other goes far beyond."""
+    (last, first, count), (furthest, _, _) = sorted(_extent(occurs, labels) for occurs in ends)
+    return 0 <= first <= 1 and count >= max(0.9 * last, fewest) and furthest >= 1.25 * last
+
+
+def _is_drawn_at_random(ends: Ends, repeats: int) -> bool:
+    """A generator draws both ends from one range, and so repeats edges. Two numberings end differently."""
+    return repeats > 0 and int(np.count_nonzero(ends.sources ^ ends.targets)) <= 0.1 * len(ends.sources)
+
+
+def _seem_merged(graph: Graph, ends: Ends, labels: Labels, tally: Tally, decision: Decision | None) -> bool:
+    # Both numberings count from the start. Codes such as `Q7` name their kind.
+    if not tally.loops or not isinstance(labels[0], int) or not 0 <= labels[0] <= max(labels[-1] // 10, 1):
+        return False
+    has_few_loops = 2 * tally.loops < np.count_nonzero(ends.sources & ends.targets)
+    if decision is not None and has_few_loops and _are_numbered_apart(ends, labels, 10):
+        return True
+    is_named = decision is not None and names.has_endpoints(decision.header or ())
+    repeats = tally.rows - len(graph.in_neighbors) if tally.chance is None else 0
+    if is_named or _is_drawn_at_random(ends, repeats) or not _has_loops_by_chance(graph, tally):
+        return False
+    return _are_numbered_apart(ends, labels, 4) or _has_returns_by_chance(graph, tally)
+
+
+def doubt_merged_sides(graph: Graph, ends: Ends, labels: Labels, tally: Tally, reading: Reading) -> None:
+    shared = ends.sources & ends.targets
+    if not shared.any():
+        return
+    example = excerpt(labels[int(shared.argmax())])
+    decision = reading.decision
+    # Naming the first two columns changes nothing else, so it confirms this reading.
+    is_confirmed = decision is not None and reading.request.columns and decision.columns[:2] == (0, 1)
+    if has_two_kinds(reading):
+        fact = f"Some users and items share a label, such as {example}, and became one node. "
+        reading.warn(Message(fact, _ADVICE))
+    elif not (is_confirmed or tally.is_said_directed) and _seem_merged(graph, ends, labels, tally, decision):
+        fact = (
+            "Sources and targets seem to be numbered separately, as users and items are, and equal numbers "
+            f"such as {example} became one node. "
+        )
+        confirm = " For a directed graph of one kind of node, confirm it with "
+        reading.warn(Message(fact, _ADVICE, confirm, Option("undirected", False), "."))

@@ -1,0 +1,15 @@
+"""The one decision about a table: from a request and a sample, to a value. Nothing is changed on the way."""
+
+from slingdb.reading.deciding.columns import choose_columns
+from slingdb.reading.deciding.decision import Decision
+from slingdb.reading.deciding.evidence import Cells
+from slingdb.reading.deciding.text_table import decide_text
+from slingdb.reading.lines import Sample
+from slingdb.reading.request import Request
+
+
+def decide(request: Request, sample: Sample | Cells) -> Decision | None:
+    """`sample` has the first lines of a text, or the first cells of another table. None: no rows."""
+    if isinstance(sample, Sample):
+        return decide_text(request, sample)
+    return choose_columns(request, sample)

@@ -1,0 +1,152 @@
+"""Which two columns hold the sources and the targets, when nobody has said so."""
+
+import itertools
+from typing import NamedTuple
+
+from slingdb.errors import InputError
+from slingdb.reading.deciding import names
+from slingdb.reading.deciding.decision import Notice, Suspicion
+from slingdb.reading.deciding.evidence import Cells
+from slingdb.reading.deciding.shapes import doubt_lists
+from slingdb.reading.deciding.trial import Fault, Pair, Reason, Trial
+from slingdb.reading.request import Request
+from slingdb.spelling import Message, Option
+from slingdb.support.text import excerpt
+
+_COLUMNS_TRIED = 30
+
+
+class Endpoints(NamedTuple):
+    pair: Pair
+    notices: tuple[Notice, ...] = ()
+    suspicions: tuple[Suspicion, ...] = ()
+
+
+def _usable(cells: Cells) -> list[int]:
+    """The columns whose names do not rule them out."""
+    usable = list(range(min(cells.width, _COLUMNS_TRIED)))
+    if cells.header is None:
+        return usable
+    usable = [i for i in usable if names.could_be_endpoint(cells.name(i))]
+    if len(usable) > 2 and names.RELATION.fullmatch(cells.name(usable[1])):
+        first, third = cells.column(usable[0]), cells.column(usable[2])
+        if first.is_numeric == third.is_numeric and third.could_be_labels:
+            del usable[1]
+    return usable if len(usable) >= 2 else [0, 1]
+
+
+def _by_known_names(cells: Cells, usable: list[int]) -> Pair | None:
+    for pair in names.named_endpoints(cells.header or ()):
+        if len({*usable} - {*pair}) < 2 or not all(cells.column(i).has_dates for i in pair):
+            return pair
+    return None
+
+
+def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
+    """Columns whose names go together, but that may as well describe the edge."""
+    if (header := cells.header) is None:
+        return []
+    kinds = [(i, j) for i, j in candidates if names.names_two_kinds(header[i], header[j])]
+    return [
+        pair
+        for pair in names.paired_names(header) + kinds
+        if not any(cells.column(i).has_dates or cells.column(i).has_fractions for i in pair)
+    ]
+
+
+def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, trial: Trial) -> bool:
+    """Whether a guessed column that is not in the named pair evidently holds no nodes."""
+    first, second = (trial.columns[i] for i in guess)
+    name = str(trial.cells.title(guess[0]))
+    ascends = bool(first.integers) and first.integers == sorted(first.integers)
+    is_row_id = first.is_key and (not first.overlap(second) or (names.is_identifier(name) and ascends))
+    is_apt = guess[1] in pair or (names.is_identifier(name) and not second.is_varied)
+    if (names.is_time(name) or (is_row_id and is_apt)) and guess[0] not in pair:
+        return True
+    if fault is None or fault.column in pair:
+        return False
+    may_be_nodes = fault.reason is Reason.APART and (first.is_varied or second.is_varied)
+    return not may_be_nodes or bool({*pair} & {*guess})
+
+
+def _refuse_unclear(cells: Cells, guess: Pair, usable: list[int], name: str) -> None:
+    """The first two columns will not do if one is a plain `id`, or if another is named like an endpoint."""
+    known = [cells.name(i) for i in range(cells.width)]
+    is_unclear = known[guess[0]] == "id" and len(usable) > 2
+    for pattern, guessed in zip((names.SOURCE, names.TARGET), guess, strict=True):
+        found = names.matching(pattern, known)
+        is_unclear |= bool(found) and found[0] != guessed and not cells.column(found[0]).has_dates
+    if is_unclear:
+        listed = ", ".join(map(excerpt, (cells.header or ())[:20]))
+        problem = f"{name}: it is not clear which of the columns {listed} are the source and the target. "
+        raise InputError(Message(problem, "Name them with ", Option("columns"), ", or keep only those two"))
+
+
+def _evident_rival(guess: Pair, fault: Fault, trial: Trial) -> Pair | None:
+    """The next columns, if they plainly share their labels where the guess holds no nodes."""
+    header = trial.cells.header
+    kept = [i for i in guess if i != fault.column and not trial.columns[i].has_dates]
+    rest = kept + trial.spares(guess)
+    if len(rest) < 2:
+        return None
+    rival = rest[0], rest[1]
+    odd, one, other = (trial.columns[i] for i in (fault.column, *rival))
+    if fault.reason is Reason.DATES:
+        are_ids = header is not None and all(names.is_identifier(header[i]) for i in rival)
+        is_shared = one.overlap(other) >= 0.5 or (one.overlap(other) > 0 and not other.is_numeric)
+        return rival if are_ids or is_shared else None
+    # Whoever wrote a header put the columns that matter first.
+    if (header and fault.reason is not Reason.ROW_NUMBERS) or odd.overlap(one) or not one.shares_text(other):
+        return None
+    if fault.column == guess[0]:
+        return rival if odd.is_key or odd.has_epoch_times else None
+    # Relations are fewer than their ends, but in a short list not by much.
+    is_relation = len(odd.distinct) <= max(len(one.distinct), len(other.distinct)) and not odd.overlap(other)
+    return rival if is_relation or not odd.could_be_labels else None
+
+
+def _settle(guess: Pair, fault: Fault, trial: Trial, request: Request) -> Endpoints:
+    may_depart = not (request.is_told and trial.cells.header is None)
+    if may_depart and (rival := _evident_rival(guess, fault, trial)):
+        outcome = f"Column {trial.fact(fault)}, so the edges were read as {trial.shown(rival)}. "
+        return Endpoints(
+            rival, (Notice(Message(outcome, "To confirm, give ", Option("columns", rival), ".")),)
+        )
+    if may_depart and fault == Fault(guess[0], Reason.DATES):
+        problem = f"{request.name}: column {trial.fact(fault)}, so it is unlikely to hold nodes. "
+        raise InputError(Message(problem, trial.advice(guess, fault)))
+    return Endpoints(guess, (Notice(trial.doubt(guess, fault)),))
+
+
+def find_endpoints(cells: Cells, request: Request) -> Endpoints:
+    """Known names settle it. Otherwise the first two columns are taken, and must earn their silence."""
+    usable = _usable(cells)
+    stems = {cells.name(i).rstrip("0123456789") for i in usable[-3:]}
+    is_series = cells.header is not None and len(usable) > 2 and len(stems) == 1  # Item 1, Item 2, Item 3
+    if is_series and (lists := doubt_lists(cells.rows, request)):
+        return Endpoints((usable[0], usable[1]), (lists,))
+    if named := _by_known_names(cells, usable):
+        return Endpoints(named)
+    guess = usable[0], usable[1]
+    trial = Trial(cells, usable)
+    has_weights = request.weight is not None and len(usable) == 3 and trial.columns[usable[2]].is_numeric
+    if cells.header is None and has_weights:
+        return Endpoints(guess)
+    fault = trial.fault_of(guess)
+    for pair in _named_pairs(cells, list(itertools.combinations(usable[1:3], 2))):
+        if {*pair} == {*guess} or _gives_way(guess, pair, fault, trial):
+            return Endpoints(pair)
+    if lists := doubt_lists(cells.rows, request):
+        return Endpoints(guess, (lists,))
+    _refuse_unclear(cells, guess, usable, request.name)
+    named_pairs = _named_pairs(cells, list(itertools.combinations(usable, 2)))
+    if guess in named_pairs and (fault is None or fault.reason is Reason.APART):
+        return Endpoints(guess)
+    if fault is not None:
+        return _settle(guess, fault, trial, request)
+    for pair in named_pairs[:1]:
+        allowed = trial.overlap(pair) if guess[1] in pair else 0
+        if trial.overlap(guess) <= allowed:
+            fault = Fault(next(i for i in guess if i not in pair), Reason.UNPAIRED)
+            return Endpoints(guess, (Notice(trial.doubt(guess, fault, pair)),))
+    return Endpoints(guess, suspicions=tuple(trial.suspicions(guess)))

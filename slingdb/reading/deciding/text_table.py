@@ -1,0 +1,178 @@
+"""The decision about an edge list in text: its delimiter, its header and its first edge, then its columns."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from slingdb.errors import InputError
+from slingdb.reading.deciding.columns import choose_columns
+from slingdb.reading.deciding.decision import Decision, MarkedRows, Notice
+from slingdb.reading.deciding.delimiters import find_delimiter
+from slingdb.reading.deciding.evidence import Cells
+from slingdb.reading.deciding.headers import Top, doubt_first_row, has_names, split_top
+from slingdb.reading.deciding.lookalikes import refuse_lookalikes
+from slingdb.reading.deciding.names import paired_names
+from slingdb.reading.deciding.shapes import doubt_lists
+from slingdb.reading.edge_file import WHITESPACE, Dialect
+from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
+from slingdb.reading.lines import Line, LineCursor, Sample, line_error
+from slingdb.reading.request import Precedent, Request
+from slingdb.spelling import Message, Option
+from slingdb.support.text import counted, excerpt
+
+_EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')
+
+
+def looks_like_an_edge(line: Line, decision: Decision) -> bool:
+    fields = try_split(masked(line.text, decision.dialect), decision.dialect.delimiter)
+    return len(fields) == decision.width and not re.match(r"\s*[#%]+(?:\s|$)", line.text)
+
+
+def sample_rows(sample: Sample, request: Request) -> tuple[Dialect, list[Row]]:
+    """Settle the delimiter, and split the sample by it."""
+    lines = [line for line in sample.lines if not is_marked(line)]
+    lines = lines or [line for line in sample.lines if re.match(r"#\w+\W+\w+\s*$", line.text)]
+    delimiter = request.delimiter
+    if lines and (excel := _EXCEL_DELIMITER.match(lines[0].text)):
+        delimiter = delimiter or excel[1]
+        lines = lines[1:]
+    rows: list[Row] = []
+    if not lines:
+        return Dialect(), rows
+    dialect = Dialect(delimiter or find_delimiter(lines, request), request.quoting)
+    try:
+        rows.extend(
+            split_rows(LineCursor(lines), dialect, request.name, tails=True, is_comment=lambda _: False)
+        )
+    except InputError:  # if the sample just ends inside a quote, all is well; if not, parsing will tell
+        if not rows:
+            raise
+    return dialect, rows
+
+
+def _commented_header(sample: Sample, first: Row, delimiter: str, request: Request) -> list[str] | None:
+    """Names in the comment just above the edges, as in `# FromNodeId ToNodeId`."""
+    for line in [line for line in sample.lines if line.number < first.line.number][-1:]:
+        names = try_split(line.text.lstrip("#% \t"), delimiter)
+        is_named = has_names(names, request) or (delimiter != WHITESPACE and paired_names(names))
+        if is_marked(line) and len(names) == len(first.fields) and is_named:
+            return names
+    return None
+
+
+def _marked_rows(top: Top, delimiter: str, lines: list[Line]) -> MarkedRows:
+    if top.edges and all(is_number(row.fields[0]) for row in top.edges[:100]):
+        return MarkedRows.COMMENTS
+    seconds = (field for line in lines if "#" in line.text for field in try_split(line.text, delimiter)[1:2])
+    has_hashtags = any(re.match(r"#\w", field) for field in seconds)
+    return MarkedRows.EDGES if top.header or has_hashtags or delimiter != WHITESPACE else MarkedRows.UNCLEAR
+
+
+def _first_line(sample: Sample, top: Top, decision: Decision) -> int:
+    if top.header is not None:
+        return top.header.line.number + len(top.header.line.text.encode().splitlines())
+    start = top.edges[0].line.number
+    if decision.marked_rows is MarkedRows.COMMENTS or decision.header is not None:
+        return start
+    marked = (line.number for line in sample.lines if is_marked(line) and looks_like_an_edge(line, decision))
+    return min([start, *marked])
+
+
+def _top_of_part(rows: list[Row], first_part: Precedent, request: Request) -> Top:
+    """A later part has the header of the first, or none: a file may have been cut at any line."""
+    for position, row in enumerate(rows[:10] if first_part.header else ()):
+        if sorted(row.fields) == sorted(first_part.header or ()) or has_names(row.fields, request):
+            return Top(rows[:position], row, rows[position + 1 :])
+    top = split_top(rows, request._replace(columns=None))
+    if top.header or request.header is False:
+        return top
+    if first_part.header and rows[0].fields[0].lower() in ("id", "node", "name", "label"):
+        raise line_error(
+            request.name, rows[0].line, "this is a list of nodes", "Give only the files of edges"
+        )
+    return Top([], None, rows)
+
+
+def _notices_of_top(top: Top, is_whole: bool, request: Request) -> Iterator[Notice]:
+    """A skipped line is cause for doubt if it may have been an edge."""
+    for title in top.titles:
+        text = title.line.text.strip()
+        if top.header is None:
+            is_certain = is_whole if text.isdigit() else len(title.fields) < 2
+        else:
+            has_edge_shape = len(title.fields) == len(top.header.fields) and all(title.fields)
+            is_certain = not has_edge_shape or top.titles[-1].line.number < top.header.line.number - 1
+        kind = "count" if text.isdigit() else "title"
+        yield Notice(f"Line {title.line.number} was skipped as a {kind}: {excerpt(text)}.", not is_certain)
+    if request.first_part and request.first_part.header and not top.header and request.header is not False:
+        yield Notice("Some parts lack the header of the first, and were read as if they had it.")
+
+
+def _doubt_quotes(top: Top, decision: Decision) -> Iterator[Notice]:
+    labels = [row.fields[i] for row in top.edges for i in decision.columns[:2] if i < len(row.fields)]
+    quoted = [label for label in labels if len(label) > 1 and label[0] == label[-1] == '"']
+    if decision.dialect.quoting == "none" and 4 * len(quoted) > len(labels):
+        fact = f"Labels such as {excerpt(quoted[0])} kept their quotes, because of "
+        yield Notice(Message(fact, Option("quoting", "none"), "."))
+    escaped = [label for label in quoted if '\\"' in label]
+    if decision.dialect.quoting is None and escaped:
+        fact = f"Labels such as {excerpt(escaped[0])} kept their backslashes. To undo those, give "
+        yield Notice(Message(fact, Option("quoting", "backslash"), "."))
+
+
+def _width(header: list[str] | None, top: Top, rows: list[Row], request: Request) -> int:
+    widths = [len(row.fields) for row in top.edges[:100]]
+    width = len(header) if header else max(widths, key=widths.count)
+    if width < 2:
+        doubt_lists([row.fields for row in rows], request)
+        narrow = next(row for row in rows if len(row.fields) < 2)
+        advice = Message("If it has them, give ", Option("delimiter"))
+        raise line_error(request.name, narrow.line, "an edge needs two fields", advice)
+    if request.first_part and width != request.first_part.width:
+        problem = f"this part has {counted(width, 'column')}, and the first has {request.first_part.width}"
+        raise line_error(request.name, rows[0].line, problem)
+    return width
+
+
+def _header(sample: Sample, top: Top, dialect: Dialect, request: Request) -> list[str] | None:
+    if top.header:
+        return top.header.fields
+    if request.first_part and request.first_part.header:
+        return list(request.first_part.header)
+    if request.header is False:
+        return None
+    return _commented_header(sample, top.edges[0], dialect.delimiter, request)
+
+
+def decide_text(request: Request, sample: Sample) -> Decision | None:
+    dialect, rows = sample_rows(sample, request)
+    if not rows:
+        return None
+    first_part = request.first_part
+    top = _top_of_part(rows, first_part, request) if first_part else split_top(rows, request, sample.is_whole)
+    header = _header(sample, top, dialect, request)
+    if top.header is None and not request.is_told:
+        refuse_lookalikes(top.edges, sample.is_whole, request.name)
+    width = _width(header, top, rows, request)
+    has_tails = any(row.tail and len(row.fields) >= width for row in top.edges)
+    cells = Cells(header, [row.fields for row in top.edges], width)
+    decision = choose_columns(request._replace(weight=None) if has_tails else request, cells)._replace(
+        dialect=dialect,
+        has_header_row=top.header is not None,
+        is_ragged=request.is_told and top.header is None and not first_part,
+        marked_rows=_marked_rows(top, dialect.delimiter, sample.lines),
+        tail_weight=request.weight if has_tails else None,
+    )
+    first_row = None
+    row_notices: list[Notice] = []
+    if request.header is None and (header is None or top.header):
+        first_row, row_notices = doubt_first_row(top, decision.columns[:2], sample.is_whole)
+    notices = [*_notices_of_top(top, sample.is_whole, request), *decision.notices]
+    notices += itertools.chain(() if first_part else row_notices, _doubt_quotes(top, decision))
+    has_unexplained = width > 2 and decision.unused_weight is None and request.weight is None
+    if header is None and has_unexplained and not request.is_told and decision.columns[:2] == (0, 1):
+        fact = f"The file has {width} columns and the first two were read. Others need "
+        notices.append(Notice(Message(fact, Option("columns"), "."), is_warning=False))
+    return decision._replace(
+        notices=tuple(notices), first_row=first_row, first_line=_first_line(sample, top, decision)
+    )

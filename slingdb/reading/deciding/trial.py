@@ -1,0 +1,191 @@
+"""Checks on the graph that a pair of columns would give. A guess must pass them, and so must our advice."""
+
+import enum
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from slingdb.reading.deciding import names
+from slingdb.reading.deciding.decision import Suspicion
+from slingdb.reading.deciding.evidence import FEW, Cells, Column
+from slingdb.spelling import Message, Option
+from slingdb.support.text import excerpt
+
+Pair = tuple[int, int]
+_STARS = 5  # an unused column with no more values than this may well be a rating
+
+
+class Reason(enum.StrEnum):
+    DATES = "holds dates"
+    TIMES = "holds times"
+    FRACTIONS = "holds fractions"
+    FLAGS = "holds true and false"
+    ROW_NUMBERS = "counts the rows"
+    MIRROR = "only repeats the column before it in other words"
+    FEW = "has few values"
+    APART = "lacks the labels that two other columns share"
+    UNPAIRED = "is not one of the two that are named as a pair"
+
+
+class Fault(NamedTuple):
+    column: int
+    reason: Reason
+
+
+def _is_a_tree(nodes: Column, others: Column) -> bool:
+    """In a sorted path, ring or tree, the first column counts up, and the second stays on one side of it."""
+    pairs = list(zip(nodes.integers, others.integers, strict=False))
+    below = sum(v < u for u, v in pairs)
+    above = sum(v > u for u, v in pairs)
+    return nodes.overlap(others) > 0 and max(below, above) >= len(pairs) - 1
+
+
+def _is_mirror(one: Column, other: Column) -> bool:
+    """Whether each source has one target and each target one source, though rows repeat them."""
+    links = {link for link in zip(one.cells, other.cells, strict=True) if all(link)}
+    is_one_to_one = len(links) <= 1.05 * min(len(one.distinct), len(other.distinct))
+    return is_one_to_one and len(one.values) >= max(1.2 * len(links), 4) and one.overlap(other) < 0.3
+
+
+def _is_relation(first: Column, second: Column, spare: Column) -> bool:
+    """Among very many nodes a sample may repeat none, and only the look of the labels is left to go by."""
+    if not spare.is_varied or 4 * len(second.distinct) >= len(spare.distinct):
+        return False
+    stems = [{value.rstrip("0123456789") for value in one.distinct} for one in (first, second, spare)]
+    has_predicates = second.mostly(r"\D*(?:[_/:]|[a-z][A-Z])\D*", 0.5)  # /film/genre, _part_of, wasBornIn
+    look_alike = has_predicates or bool((stems[0] & stems[2]) - stems[1] - {""})
+    is_apart = not first.overlap(second) and first.is_numeric == spare.is_numeric
+    return (look_alike and is_apart) or first.shares_labels(spare)
+
+
+class Trial:
+    """`usable` has the columns whose names do not rule them out."""
+
+    def __init__(self, cells: Cells, usable: list[int]) -> None:
+        self.cells = cells
+        self.columns = {i: cells.column(i) for i in usable}
+
+    def spares(self, pair: Pair) -> list[int]:
+        return [i for i, column in self.columns.items() if i not in pair and column.could_be_labels]
+
+    def overlap(self, pair: Pair) -> float:
+        return self.cells.column(pair[0]).overlap(self.cells.column(pair[1]))
+
+    def _misfit(self, end: Column, other: Column, spares: list[Column]) -> Reason | None:
+        if end.has_dates and (len(spares) > 1 or not other.has_dates):
+            return Reason.DATES
+        if end.has_flags:
+            return Reason.FLAGS
+        if end.has_fractions and not other.has_fractions and not end.overlap(other):
+            return Reason.FRACTIONS
+        # Some IDs look like times, so it takes a column that is fit to replace them.
+        is_replaceable = any(other.shares_labels(spare) or spare.is_varied for spare in spares)
+        return Reason.TIMES if end.has_epoch_times and not other.has_epoch_times and is_replaceable else None
+
+    def _own_fault(self, pair: Pair) -> Fault | None:
+        first, second = (self.columns[i] for i in pair)
+        if not (spares := [self.columns[i] for i in self.spares(pair)]):
+            return None
+        for position, end, other in ((pair[0], first, second), (pair[1], second, first)):
+            if reason := self._misfit(end, other, spares):
+                return Fault(position, reason)
+        if first.counts_rows and not _is_a_tree(first, second):
+            spare = spares[0]
+            is_close = second.overlap(spare) >= 0.5 and len(spare.distinct) > 2
+            could_be_items = spare.is_varied and not spare.has_prose and len(second.distinct) > 1
+            if second.shares_labels(spare) or is_close or could_be_items:
+                return Fault(pair[0], Reason.ROW_NUMBERS)
+        if _is_mirror(first, second) and len(set(map(tuple, self.cells.rows))) > len(first.distinct):
+            return Fault(pair[1], Reason.MIRROR)
+        return Fault(pair[1], Reason.FEW) if _is_relation(first, second, spares[0]) else None
+
+    def _most_labels(self, pair: Pair, end: int) -> int:
+        """With no more labels than this, an end is a handful beside an unused column."""
+        own, other = self.columns[pair[end]], self.columns[pair[1 - end]]
+        is_a_star = len(own.distinct) == 1 and len(other.distinct) == len(other.values)
+        if is_a_star or len(own.values) < 2 * len(own.distinct) or own.overlap(other) >= 0.5:
+            return 0
+        spares = (self.columns[i] for i in self.spares(pair))
+        counts = (len(spare.distinct) for spare in spares if not spare.has_sentences)
+        most = max(counts, default=0)
+        return min(most // 2, FEW) if most > _STARS else 0
+
+    def _has_a_handful(self, pair: Pair) -> bool:
+        """A sample of a sorted file has few sources, which is not held against them."""
+        for end, position in enumerate(pair):
+            column = self.columns[position]
+            runs = sum(1 for _ in itertools.groupby(column.values))
+            is_sorted = runs == len(column.distinct) > 1
+            is_named = names.is_identifier(str(self.cells.title(position)))
+            if len(column.distinct) <= self._most_labels(pair, end) and not (is_sorted or is_named):
+                return True
+        return False
+
+    def _promise(self, pair: Pair) -> tuple[bool, ...]:
+        """Likelier pairs compare higher."""
+        one, other = (self.columns[i] for i in pair)
+        titles = [str(self.cells.title(i)) for i in pair]
+        return (
+            bool(names.paired_names(titles)) or names.names_two_kinds(*titles),
+            one.shares_labels(other)
+            or (one.overlap(other) >= 0.5 and len(one.distinct & other.distinct) > _STARS),
+            all(map(names.is_identifier, titles)),
+            not (one.has_prose or other.has_prose),
+        )
+
+    def rivals(self, guess: Pair, is_wanted: Callable[[Pair], bool]) -> Iterator[Pair]:
+        """The other pairs that pass, the likeliest first."""
+        fit = [i for i, column in self.columns.items() if column.could_be_labels]
+        pairs = [pair for pair in itertools.combinations(fit, 2) if pair != guess and is_wanted(pair)]
+        for pair in sorted(pairs, key=self._promise, reverse=True):
+            if not self._own_fault(pair) and not self._has_a_handful(pair):
+                is_turned = (1, 0) in names.paired_names([str(self.cells.title(i)) for i in pair])
+                yield (pair[1], pair[0]) if is_turned else pair
+
+    def _outdoes(self, rival: Pair, guess: Pair) -> bool:
+        one, other = (self.columns[i] for i in rival)
+        first, second = (self.columns[i] for i in guess)
+        if not one.shares_labels(other) or one.overlap(other) <= 4 * first.overlap(second):
+            return False
+        if one.is_numeric:  # the sample of a sorted file has few sources, so these must have much in common
+            return one.overlap(other) >= (0.5 if {*rival} & {*guess} else 0.3)
+        return one.overlap(other) >= 0.3 or not first.overlap(second)
+
+    def fault_of(self, guess: Pair) -> Fault | None:
+        if fault := self._own_fault(guess):
+            return fault
+        for rival in self.rivals(guess, lambda pair: self._outdoes(pair, guess)):
+            return Fault(next(i for i in guess if i not in rival), Reason.APART)
+        return None
+
+    def shown(self, pair: Pair) -> str:
+        return "{} -> {}".format(*(excerpt(self.cells.title(i)) for i in pair))
+
+    def fact(self, fault: Fault) -> str:
+        return f"{excerpt(self.cells.title(fault.column))} {fault.reason}"
+
+    def _best_rival(self, guess: Pair, fault: Fault) -> Pair | None:
+        """None if several pass and nothing speaks for one of them."""
+        best = list(itertools.islice(self.rivals(guess, lambda pair: fault.column not in pair), 2))
+        return best[0] if len(best) == 1 or (best and any(self._promise(best[0])[:-1])) else None
+
+    def advice(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
+        """It never spells out the guess, since whoever pasted that would get its graph in silence."""
+        rival = rival or self._best_rival(guess, fault)
+        if rival is None:
+            return Message("Name the source and the target with ", Option("columns"))
+        switch = Option("columns", rival)
+        return Message(
+            f"For {self.shown(rival)} give ", switch, ", or else name the two columns that you mean"
+        )
+
+    def doubt(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
+        opening = f"Column {self.fact(fault)}, yet the edges were read as {self.shown(guess)}. "
+        return Message(opening, self.advice(guess, fault, rival), ".")
+
+    def suspicions(self, guess: Pair) -> Iterator[Suspicion]:
+        """The end with fewer labels comes first."""
+        for end in sorted((0, 1), key=lambda end: len(self.columns[guess[end]].distinct)):
+            most = self._most_labels(guess, end)
+            if len(self.columns[guess[end]].distinct) <= most:
+                yield Suspicion(end, most, self.doubt(guess, Fault(guess[end], Reason.FEW)))
