@@ -1,6 +1,6 @@
 """The exceptions. A message says what is wrong, where, and what to do."""
 
-from slingdb.spelling import spelled_for_python
+from slingdb.core.messages import spelled_for_python
 
 
 class SlingError(Exception):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from slingdb import ranking_options
+from slingdb.core.label_text import label_text
 from slingdb.display import html_table
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
 from slingdb.graph.label_search import find_labels
 from slingdb.graph.labels import Labels
 from slingdb.groups import Basket, NewNode
-from slingdb.naming import label_text
 from slingdb.query.selection import NO_NODES, Selection
 from slingdb.query.session import Session
 from slingdb.query.start import Start, basket_start, new_node_start, node_start

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import slingdb
-from slingdb.accuracy import most_drift, split_budget
+from slingdb.core.budget import most_drift, split_budget
 from tests.graphs import HARD, from_edges, needs_shared, random_graph
 from tests.oracle import power_method
 from tools.baselines.power import power_method as compiled_power_method

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import slingdb
+from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.errors import InputError
-from slingdb.naming import DEFAULT_SIDES
 from slingdb.support.progress import notify
 
 _IDS_TRIED = 2000

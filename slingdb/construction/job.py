@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import xxhash
 
-from slingdb.accuracy import Budget
 from slingdb.construction.workspace import check_token
+from slingdb.core.budget import Budget
 from slingdb.graph.arrays import map_graph
 from slingdb.storage.expansion import Expansion
 from slingdb.walks.entries import Layout

@@ -5,12 +5,12 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from slingdb.accuracy import SMALLEST_EPS, Budget, split_budget
+from slingdb.core.budget import SMALLEST_EPS, Budget, split_budget
+from slingdb.core.label_text import DEFAULT_SIDES
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.naming import DEFAULT_SIDES
 from slingdb.reading.edge_file import LAYOUTS, checked_columns
 from slingdb.reading.request import Request
-from slingdb.spelling import Message, Option
 from slingdb.support import checks
 from slingdb.support.limits import memory_limit
 from slingdb.support.text import excerpt

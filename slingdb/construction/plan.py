@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.accuracy import Budget
 from slingdb.construction.options import Options
 from slingdb.construction.push import Pusher
 from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS
+from slingdb.core.budget import Budget
 from slingdb.errors import InputError, ResourceError
 from slingdb.graph.arrays import Graph
 from slingdb.storage.records import layout_for, most_target_bits, value_bits

@@ -12,7 +12,7 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of

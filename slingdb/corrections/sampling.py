@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 
 # Draws the pairs of walks numbered from `start` up to `stop`, and returns how many of them met.
 Sampler = Callable[[int, int], int]

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.errors import AccuracyError
 from slingdb.support.progress import Advance
 

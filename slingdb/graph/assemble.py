@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.graph import doubts
 from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
@@ -19,7 +20,6 @@ from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.reading.account import Reading
 from slingdb.reading.report import Report
 from slingdb.reading.screening import describe_left_out
-from slingdb.spelling import Message, Option
 from slingdb.support.progress import Progress
 
 

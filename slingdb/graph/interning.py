@@ -7,7 +7,7 @@ import pyarrow as pa
 from numba import int64
 from numpy import uint64
 
-from slingdb.edges import MAX_NODES, string_buffers
+from slingdb.core.edges import MAX_NODES, string_buffers
 from slingdb.errors import InputError
 from slingdb.support.intrinsics import address_of, load_word, prefetch, store_word
 from slingdb.support.jit import inlined, kernel

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slingdb.naming import label_text
+from slingdb.core.label_text import label_text
 from slingdb.support.text import excerpt
 
 if TYPE_CHECKING:

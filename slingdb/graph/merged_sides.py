@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.core.messages import Message, Option
 from slingdb.graph.adjacency import count_returned_edges
 from slingdb.graph.arrays import Graph
 from slingdb.graph.labels import Labels
@@ -12,7 +13,6 @@ from slingdb.graph.spool import Spool
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.decision import Decision
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 _ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bipartite", True), ".")

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.edges import MISSING_MARKERS, string_buffers
+from slingdb.core.edges import MISSING_MARKERS, string_buffers
+from slingdb.core.messages import Message, Option
 from slingdb.graph.decimals import TEXT_FORMATS, as_integers, matches, undo_decimals
 from slingdb.graph.labels import PLAIN_INTEGER, save_integer_labels, save_text_labels
 from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.reading.account import Reading
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 _TABLE_FORMATS = (*TEXT_FORMATS, "pairs", "table", "array", "json", "parquet", "xlsx")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import Batches, EdgeBatch, NodeBatch
+from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
 from slingdb.graph.interning import Interner, with_room
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges

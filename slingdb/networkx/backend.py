@@ -6,7 +6,7 @@ import networkx
 import numpy as np
 
 import slingdb
-from slingdb.accuracy import SMALLEST_EPS
+from slingdb.core.budget import SMALLEST_EPS
 from slingdb.support import checks
 from slingdb.support.threads import core_count, map_ahead
 

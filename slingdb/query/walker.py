@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.query.forward import Listing, Reach, mass_at, walk_forward
 from slingdb.query.ranking import Ranked, Rule, keep_best

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from slingdb.naming import DEFAULT_SIDES
+from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.reading.deciding.decision import Decision, FirstRow, Notice
 from slingdb.reading.request import Request
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.edges import MAX_LABEL_BYTES, EdgeBatch
+from slingdb.core.edges import MAX_LABEL_BYTES, EdgeBatch
 from slingdb.reading.deciding.names import DIRECTIONS
 from slingdb.reading.request import Request
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.edge_file import EdgeFile
@@ -18,7 +19,6 @@ from slingdb.reading.formats.tables import read_arrow, read_pandas
 from slingdb.reading.parts import find_parts, read_parts
 from slingdb.reading.request import Request
 from slingdb.reading.screening import screen
-from slingdb.spelling import Message, Option
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead

@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from slingdb.core.messages import Message, Option
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.lines import Line, LineCursor, line_error
-from slingdb.spelling import Message, Option
 
 PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
 # A spreadsheet's error value is a cell, not a comment: skipping its row would lose an edge.

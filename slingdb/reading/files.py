@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import IO, Any
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.detection import format_of_bytes, format_of_lines

@@ -1,6 +1,6 @@
 """Limits on what an input may ask for."""
 
-from slingdb.edges import MAX_NODES
+from slingdb.core.edges import MAX_NODES
 from slingdb.errors import InputError
 from slingdb.support.limits import allocation_limit
 from slingdb.support.text import format_bytes

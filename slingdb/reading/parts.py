@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from slingdb.edges import Batches, EdgeBatch
+from slingdb.core.edges import Batches, EdgeBatch
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decision import Notice
@@ -13,7 +14,6 @@ from slingdb.reading.deciding.names import has_endpoints
 from slingdb.reading.detection import suffix_of
 from slingdb.reading.files import TABLES, read_file
 from slingdb.reading.request import Request
-from slingdb.spelling import Message, Option
 from slingdb.support.text import counted, excerpt
 
 _MARKER = re.compile(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.edges import Weight
+from slingdb.core.edges import Weight
 
 
 class Precedent(NamedTuple):

@@ -10,15 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, MAX_LABEL_BYTES, MISSING_MARKERS, Batches, EdgeBatch, NodeBatch, Weight
+from slingdb.core.edges import (
+    BATCH_ROWS,
+    MAX_LABEL_BYTES,
+    MISSING_MARKERS,
+    Batches,
+    EdgeBatch,
+    NodeBatch,
+    Weight,
+)
+from slingdb.core.label_text import label_text
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.naming import label_text
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.names import DIRECTIONS, WEIGHT_NAMES
 from slingdb.reading.fields import is_number, list_in
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.request import Request
-from slingdb.spelling import Message, Option
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.edges import MISSING_MARKERS, Batches, EdgeBatch, NodeBatch
+from slingdb.core.edges import MISSING_MARKERS, Batches, EdgeBatch, NodeBatch
+from slingdb.core.messages import Message
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
-from slingdb.spelling import Message
 from slingdb.support.text import counted, excerpt
 
 _EDGES_SHOWN = 3

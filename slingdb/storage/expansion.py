@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.record_kernels import decode
 from slingdb.walks.enhance import enhance

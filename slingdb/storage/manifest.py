@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import msgpack
 import xxhash
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
+from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
-from slingdb.naming import DEFAULT_SIDES
 from slingdb.storage.seals import Seal
 from slingdb.walks.entries import Layout
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.errors import CorruptIndexError
 from slingdb.walks.entries import Layout
 

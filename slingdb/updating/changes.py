@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.graph.doubts import doubt_columns
 from slingdb.graph.edge_sort import EdgeSorter
@@ -16,7 +17,6 @@ from slingdb.reading.dispatch import read_graph
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.report import Report
 from slingdb.reading.request import Precedent, Request
-from slingdb.spelling import Message, Option
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt

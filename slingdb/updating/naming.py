@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.edges import MAX_NODES
+from slingdb.core.edges import MAX_NODES
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.graph.decimals import (
     TEXT_FORMATS,
@@ -24,7 +25,6 @@ from slingdb.graph.order import save_order
 from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.reading.account import Reading
 from slingdb.reading.report import DECIMALS_NOTE
-from slingdb.spelling import Message, Option
 from slingdb.storage.generation import Generation
 from slingdb.support.text import excerpt
 

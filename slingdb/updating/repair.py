@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.accuracy import most_drift
+from slingdb.core.budget import most_drift
 from slingdb.corrections.recurrence import Recurrence
 from slingdb.graph.arrays import Graph
 from slingdb.storage.generation import DRIFT_NAME, Generation

@@ -5,7 +5,7 @@ import math
 from numba import int64
 from numpy import uint64
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.support.jit import inlined, kernel
 from slingdb.walks.entries import Entries, Layout, new_entries

@@ -6,7 +6,7 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.accuracy import FIRST_STEP_SHARE, QUANTA_PER_THETA
+from slingdb.core.budget import FIRST_STEP_SHARE, QUANTA_PER_THETA
 from slingdb.graph.arrays import Graph
 from slingdb.support.intrinsics import prefetch
 from slingdb.support.jit import inlined

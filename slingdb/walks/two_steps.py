@@ -6,7 +6,7 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.accuracy import Budget
+from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.support.intrinsics import prefetch
 from slingdb.support.jit import inlined, kernel

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import slingdb
-from slingdb.accuracy import split_budget
+from slingdb.core.budget import split_budget
 from slingdb.corrections import solve
 from slingdb.corrections.sampling import estimate_adaptively, estimate_plainly
 from tests.graphs import HARD, random_graph

@@ -15,7 +15,7 @@ import pytest
 import scipy.sparse
 
 import slingdb
-from slingdb.edges import EdgeBatch
+from slingdb.core.edges import EdgeBatch
 from slingdb.reading import lines
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.formats import delimited

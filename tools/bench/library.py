@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.edges import EdgeBatch
+from slingdb.core.edges import EdgeBatch
 from slingdb.graph.interning import Interner
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.request import Request

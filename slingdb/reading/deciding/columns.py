@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.decision import Columns, Decision, Notice
@@ -12,7 +13,6 @@ from slingdb.reading.deciding.precedents import doubt_other_order, with_preceden
 from slingdb.reading.deciding.shapes import refuse_other_shapes
 from slingdb.reading.fields import is_number, list_in
 from slingdb.reading.request import Request
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 

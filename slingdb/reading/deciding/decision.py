@@ -3,7 +3,7 @@
 import enum
 from typing import NamedTuple
 
-from slingdb.edges import Weight
+from slingdb.core.edges import Weight
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.request import Precedent
 

@@ -3,6 +3,7 @@
 import itertools
 from typing import NamedTuple
 
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.decision import Notice, Suspicion
@@ -10,7 +11,6 @@ from slingdb.reading.deciding.evidence import Cells
 from slingdb.reading.deciding.shapes import doubt_lists
 from slingdb.reading.deciding.trial import Fault, Pair, Reason, Trial
 from slingdb.reading.request import Request
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 _COLUMNS_TRIED = 30

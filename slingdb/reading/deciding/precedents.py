@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from slingdb.core.messages import Message, Option
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.decision import Notice
 from slingdb.reading.deciding.evidence import Cells
 from slingdb.reading.request import Precedent, Request
-from slingdb.spelling import Message, Option
 
 
 def _named(title: str | int | None, cells: Cells) -> list[int]:

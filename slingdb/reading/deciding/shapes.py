@@ -4,13 +4,13 @@ import itertools
 import re
 from collections.abc import Sequence
 
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.deciding.decision import Notice
 from slingdb.reading.deciding.evidence import Rows
 from slingdb.reading.deciding.names import has_endpoints, paired_names
 from slingdb.reading.fields import is_number
 from slingdb.reading.request import Request
-from slingdb.spelling import Message, Option
 
 _WIDEST = 20  # no edge list without a header has more columns of numbers
 _ROWS_TRIED = 200

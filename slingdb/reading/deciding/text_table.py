@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.deciding.columns import choose_columns
 from slingdb.reading.deciding.decision import Decision, MarkedRows, Notice
@@ -17,7 +18,6 @@ from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
 from slingdb.reading.lines import Line, LineCursor, Sample, line_error
 from slingdb.reading.request import Precedent, Request
-from slingdb.spelling import Message, Option
 from slingdb.support.text import counted, excerpt
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')

@@ -5,10 +5,10 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from slingdb.core.messages import Message, Option
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.decision import Suspicion
 from slingdb.reading.deciding.evidence import FEW, Cells, Column
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 Pair = tuple[int, int]

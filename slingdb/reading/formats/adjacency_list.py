@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.shapes import is_matrix, is_square_matrix
@@ -14,7 +15,6 @@ from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.reading.request import Request
 from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
-from slingdb.spelling import Message, Option
 
 
 def _labels(row: Row, name: str) -> list[str]:

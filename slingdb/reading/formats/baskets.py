@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from slingdb.edges import BATCH_ROWS, Batches
+from slingdb.core.edges import BATCH_ROWS, Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.evidence import Column
@@ -20,7 +21,6 @@ from slingdb.reading.rows import (
     node_batch,
     refuse_weights,
 )
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 

@@ -13,9 +13,10 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, Batches
+from slingdb.core.edges import BATCH_ROWS, Batches
+from slingdb.core.label_text import label_text
+from slingdb.core.messages import Message
 from slingdb.errors import InputError, SlingError
-from slingdb.naming import label_text
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.names import has_endpoints
 from slingdb.reading.formats.delimited import read_edge_list
@@ -25,7 +26,6 @@ from slingdb.reading.formats.tables import SAMPLE_ROWS, arrow_source, read_sourc
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, count_line_ends, take_sample
 from slingdb.reading.request import Request
-from slingdb.spelling import Message
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 

@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from slingdb.edges import Batches, EdgeBatch
+from slingdb.core.edges import Batches, EdgeBatch
+from slingdb.core.messages import Message, Option
 from slingdb.reading.account import Reading
 from slingdb.reading.arrays import arrow_batch
 from slingdb.reading.deciding.decide import decide
@@ -36,7 +37,6 @@ from slingdb.reading.rows import (
     mixed_batches,
     row_edges,
 )
-from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 _ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"

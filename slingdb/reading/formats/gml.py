@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.formats.objects import read_networkx

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.names import named_endpoints
@@ -23,7 +24,6 @@ from slingdb.reading.rows import (
     edge_ends,
     node_batch,
 )
-from slingdb.spelling import Message, Option
 from slingdb.support.text import counted, excerpt
 
 _ROWS_TRIED = 1000

@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.headers import Top, doubt_first_row
@@ -24,7 +25,6 @@ from slingdb.reading.rows import (
     refuse_bipartite,
     refuse_weights,
 )
-from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 _TERM = r"<[^<>]*+>|_:[^\s<]*[^\s<.]"

@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches, EdgeBatch
+from slingdb.core.edges import Batches, EdgeBatch
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decision import Columns, Decision
@@ -14,7 +15,6 @@ from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
 from slingdb.reading.request import Request
 from slingdb.reading.rows import numbered_nodes
-from slingdb.spelling import Message, Option
 from slingdb.support.text import counted
 
 _BANNER = re.compile(

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.edges import BATCH_ROWS, Batches
+from slingdb.core.edges import BATCH_ROWS, Batches
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decide import decide
@@ -38,7 +39,6 @@ from slingdb.reading.rows import (
     numbered_nodes,
     refuse_bipartite,
 )
-from slingdb.spelling import Message, Option
 from slingdb.support.text import excerpt
 
 

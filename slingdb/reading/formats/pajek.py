@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
 from slingdb.reading.account import Reading
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows

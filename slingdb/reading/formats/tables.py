@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.edges import BATCH_ROWS, Batches, EdgeBatch
+from slingdb.core.edges import BATCH_ROWS, Batches, EdgeBatch
+from slingdb.core.label_text import label_text
+from slingdb.core.messages import Message
 from slingdb.errors import InputError
-from slingdb.naming import label_text
 from slingdb.reading.account import Reading
 from slingdb.reading.arrays import arrow_batch
 from slingdb.reading.deciding.decide import decide
@@ -33,7 +34,6 @@ from slingdb.reading.rows import (
     mixed_batches,
     row_edges,
 )
-from slingdb.spelling import Message
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 from xml.parsers import expat
 
-from slingdb.edges import Batches
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
@@ -20,7 +21,6 @@ from slingdb.reading.rows import (
     node_batch,
     refuse_bipartite,
 )
-from slingdb.spelling import Message
 from slingdb.support.text import excerpt
 
 # Comments and CDATA are matched to be passed over. Their groups match if the block ends within them.
