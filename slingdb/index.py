@@ -10,7 +10,6 @@ import numpy as np
 
 from slingdb import ranking_options
 from slingdb.core.label_text import label_text
-from slingdb.display import html_table
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
 from slingdb.graph.label_search import find_labels
 from slingdb.graph.labels import Labels
@@ -18,6 +17,7 @@ from slingdb.groups import Basket, NewNode
 from slingdb.query.selection import NO_NODES, Selection
 from slingdb.query.session import Session
 from slingdb.query.start import Start, basket_start, new_node_start, node_start
+from slingdb.rendering.html_tables import html_table
 from slingdb.results import Explanation, Info, Meeting, PairBatch, PairBatches, TopK
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.manifest import Manifest, pack_manifest

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slingdb.display import html_table
+from slingdb.rendering.html_tables import html_table
 from slingdb.support.extras import import_extra
 
 _PAIR_COLUMNS = ("source", "target", "score")

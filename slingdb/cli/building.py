@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import slingdb
-from slingdb import documents
 from slingdb.cli.declaring import KEEP, SWITCH, add_command, add_optional
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, add_row_options, build_settings
 from slingdb.reading.report import Report, describe_estimate, describe_input
+from slingdb.rendering import documents
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes, printable

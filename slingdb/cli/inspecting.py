@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import slingdb
-from slingdb import documents
 from slingdb.cli.declaring import add_command, add_optional
 from slingdb.cli.output import print_json, print_rows
 from slingdb.reading.report import Report, describe_input
+from slingdb.rendering import documents
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes

@@ -4,11 +4,11 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb import documents
 from slingdb.cli.declaring import add_command, add_labels
 from slingdb.cli.inputs import add_file_options, listed_labels, read_pairs
 from slingdb.cli.output import print_json, print_rows, score_text
 from slingdb.cli.rankings import add_options, add_query_node, given_node
+from slingdb.rendering import documents
 from slingdb.support.progress import notify
 from slingdb.support.text import printable
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 import slingdb
-from slingdb import documents
 from slingdb.cli.declaring import add_command, add_labels, add_optional
 from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_of
 from slingdb.cli.output import print_json, print_rows
 from slingdb.groups import query_node
 from slingdb.ranking_options import OPTIONS, RECOMMEND, SIMILAR_PAIRS, TOP_K
+from slingdb.rendering import documents
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt

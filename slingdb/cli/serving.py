@@ -3,10 +3,10 @@
 from argparse import Namespace
 from typing import Any
 
-from slingdb import documents
 from slingdb.api import rollback as roll_back
 from slingdb.cli import warming
 from slingdb.cli.declaring import add_command
+from slingdb.rendering import documents
 from slingdb.support.progress import notify
 
 

@@ -5,9 +5,9 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb import documents
 from slingdb.cli.declaring import KEEP, SWITCH, add_command
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, add_row_options
+from slingdb.rendering import documents
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
 

@@ -70,7 +70,7 @@ def _is_about_kernels(record: logging.LogRecord) -> bool:
 def warm(arguments: Namespace) -> None:
     import tempfile
 
-    from slingdb.support.kernel_cache import failed_saves
+    from slingdb.compiling.kernel_cache import failed_saves
 
     started, failed_before = time.perf_counter(), len(failed_saves)
     (log := logging.getLogger("slingdb")).addFilter(_is_about_kernels)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
+from slingdb.compiling.digests import package_digest
 from slingdb.construction.job import Job
 from slingdb.construction.journal import Journal
 from slingdb.construction.options import Options
@@ -31,7 +32,6 @@ from slingdb.storage.records import layout_for
 from slingdb.storage.seals import Seal, checksum_of, seal
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance, Progress
-from slingdb.support.sources import package_digest
 from slingdb.support.text import counted
 from slingdb.support.threads import threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES

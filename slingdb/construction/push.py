@@ -7,10 +7,10 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.records import value_bits
-from slingdb.support.jit import inlined, kernel
 from slingdb.walks.entries import Layout
 from slingdb.walks.frontier import Frontier, keep_above, least_quanta, new_frontier, spread
 from slingdb.walks.narrow_step import Narrow, fits, keep_narrow_above, new_narrow, spread_narrow

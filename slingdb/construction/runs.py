@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import prefetch
+from slingdb.compiling.jit import kernel
 from slingdb.construction.job import Job, Receipts, output_file
 from slingdb.construction.push import EntryBuffer, Pusher
 from slingdb.errors import ResourceError
-from slingdb.support.intrinsics import prefetch
-from slingdb.support.jit import kernel
 from slingdb.support.npy import map_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
 

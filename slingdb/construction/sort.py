@@ -10,13 +10,13 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import prefetch
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.construction.job import Job, Receipts, output_file
 from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, bands, read_blocks
 from slingdb.construction.segments import Segment
 from slingdb.storage.record_kernels import largest_size, write_record
 from slingdb.storage.records import value_bits
-from slingdb.support.intrinsics import prefetch
-from slingdb.support.jit import inlined, kernel
 from slingdb.support.ranges import offsets_of, ranges_within
 
 _SOURCE_MASK = (1 << SOURCE_BITS) - 1

@@ -8,11 +8,11 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from slingdb.compiling.digests import package_digest
 from slingdb.construction.job import Job, Receipts
 from slingdb.construction.journal import Journal
 from slingdb.construction.workspace import Workspace, check_token
 from slingdb.errors import InputError, ResourceError, SlingError
-from slingdb.support.sources import package_digest
 from slingdb.support.text import excerpt
 
 Result = TypeVar("Result")

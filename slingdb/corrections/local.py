@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from slingdb.compiling.jit import kernel
 from slingdb.corrections.rows import LargeValues, RowReader, all_rows
 from slingdb.corrections.solve import check_corrections, solve
 from slingdb.graph.arrays import Graph
 from slingdb.storage.expansion import Expansion
-from slingdb.support.jit import kernel
 from slingdb.support.npy import read_only
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges, offsets_of

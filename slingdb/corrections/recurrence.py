@@ -12,13 +12,13 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
 from slingdb.storage.records import damaged_record, value_bits
 from slingdb.storage.store import RecordStore
-from slingdb.support.jit import inlined, kernel
 from slingdb.support.lazy import lazy
 from slingdb.walks.entries import Layout
 from slingdb.walks.frontier import Frontier, add_to, divisor, least_quanta, new_frontier

@@ -8,6 +8,8 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import load_byte
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.storage.expansion import Expansion
 from slingdb.storage.record_kernels import (
     count_of,
@@ -19,8 +21,6 @@ from slingdb.storage.record_kernels import (
     tag_of,
 )
 from slingdb.storage.records import COUNT_BYTES
-from slingdb.support.intrinsics import load_byte
-from slingdb.support.jit import inlined, kernel
 from slingdb.support.npy import read_only
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges

@@ -7,11 +7,11 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import SCATTER, prefetch
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.graph.order import inverse
-from slingdb.support.intrinsics import SCATTER, prefetch
-from slingdb.support.jit import inlined, kernel
-from slingdb.support.radix import sort_words
+from slingdb.graph.radix import sort_words
 from slingdb.support.ranges import fixed_ranges
 
 _ROUNDS = 5

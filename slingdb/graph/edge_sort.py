@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.graph.radix import sort_words
 from slingdb.support.npy import ArrayWriter, map_array
-from slingdb.support.radix import sort_words
 
 _BYTES_PER_EDGE = 64  # keys, weights, and the temporary arrays of sorting them
 _LARGEST_CHUNK = 1 << 21  # one sort cannot be interrupted, and a bigger one is no faster

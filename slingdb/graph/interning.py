@@ -7,10 +7,10 @@ import pyarrow as pa
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import address_of, load_word, prefetch, store_word
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.edges import MAX_NODES, string_buffers
 from slingdb.errors import InputError
-from slingdb.support.intrinsics import address_of, load_word, prefetch, store_word
-from slingdb.support.jit import inlined, kernel
 
 _MIXER = 0x2545F4914F6CDD1D
 _SIGN_BIT = -(2**63)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64
 
-from slingdb.support.jit import inlined, kernel
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.walks.entries import Entries
 
 

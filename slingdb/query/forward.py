@@ -6,8 +6,8 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import brief_kernel, inlined, kernel
 from slingdb.walks.frontier import Frontier, add_to, divisor
 from slingdb.walks.passes import EDGES_PER_CALL, EVERY_NODE, Scratch, inward, outward, send, settle_whole
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from slingdb.support.jit import kernel
+from slingdb.compiling.jit import kernel
 from slingdb.walks.entries import Entries
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 from numba import int64
 
+from slingdb.compiling.jit import kernel
 from slingdb.query.forward import Listing
 from slingdb.query.start import Start
-from slingdb.support.jit import kernel
 from slingdb.walks.entries import Entries
 from slingdb.walks.frontier import Frontier, add_to
 

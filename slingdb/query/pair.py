@@ -6,11 +6,11 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
+from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.storage.lookup import DAMAGED, checked_record, find_value
 from slingdb.storage.record_kernels import count_of, first_entry, prefetch_record, read_entry, tag_of
 from slingdb.storage.records import COUNT_BYTES, FIELD_MASKS, FIELD_WIDTHS
-from slingdb.support.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
-from slingdb.support.jit import brief_kernel, inlined, kernel
 
 NO_SCORE = -1  # a record is damaged
 _FILTER_BITS = 13

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking import Ranked, Rule
 from slingdb.query.start import Start
 from slingdb.query.walker import Walker
-from slingdb.support.jit import kernel
 from slingdb.walks.frontier import Frontier, Rows, spread_along
 
 

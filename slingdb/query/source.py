@@ -7,8 +7,8 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import inlined, kernel
 from slingdb.walks.frontier import Frontier, add_to, divisor, keep_above, settle_candidates
 from slingdb.walks.passes import (
     EDGES_PER_CALL,

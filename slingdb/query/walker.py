@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from slingdb.compiling.jit import SameTypes
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.query.forward import Listing, Reach, mass_at, walk_forward
@@ -11,7 +12,6 @@ from slingdb.query.ranking import Ranked, Rule, keep_best
 from slingdb.query.source import Dropping, push_back, write_scores
 from slingdb.query.start import Start
 from slingdb.support.cancelling import stop_if_cancelled
-from slingdb.support.jit import SameTypes
 from slingdb.support.lazy import lazy
 from slingdb.walks.frontier import new_frontier
 from slingdb.walks.passes import new_scratch

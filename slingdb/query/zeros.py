@@ -10,8 +10,8 @@ import numpy as np
 import xxhash
 from numba import int64
 
+from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import kernel
 from slingdb.support.npy import read_only
 from slingdb.walks.frontier import Frontier, Rows, spread_along
 

@@ -11,10 +11,10 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from slingdb import documents
 from slingdb.errors import InputError
 from slingdb.groups import query_node
 from slingdb.index import Index
+from slingdb.rendering import documents
 from slingdb.server import batches, schema
 from slingdb.server.lanes import Lane
 from slingdb.server.live_index import LiveIndex

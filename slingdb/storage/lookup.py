@@ -3,6 +3,8 @@
 import numpy as np
 from numba import int64
 
+from slingdb.compiling.intrinsics import address_of, load_byte, load_word
+from slingdb.compiling.jit import SameTypes, brief_kernel, inlined, kernel
 from slingdb.storage.btree import (
     BRANCH,
     ITEM_HEADER_BYTES,
@@ -21,8 +23,6 @@ from slingdb.storage.record_kernels import (
 )
 from slingdb.storage.records import damaged_record
 from slingdb.storage.store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
-from slingdb.support.intrinsics import address_of, load_byte, load_word
-from slingdb.support.jit import SameTypes, brief_kernel, inlined, kernel
 from slingdb.walks.entries import Layout
 
 DAMAGED = 0  # in place of an address

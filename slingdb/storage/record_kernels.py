@@ -4,6 +4,8 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import address_of, load_byte, load_word, prefetch_address, store_word
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.storage.records import (
     CHECKSUM_BYTES,
     COUNT_BYTES,
@@ -15,8 +17,6 @@ from slingdb.storage.records import (
     Packed,
     damaged_record,
 )
-from slingdb.support.intrinsics import address_of, load_byte, load_word, prefetch_address, store_word
-from slingdb.support.jit import inlined, kernel
 from slingdb.support.ranges import offsets_of
 from slingdb.walks.entries import Entries, Layout
 

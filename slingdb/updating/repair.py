@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.compiling.jit import kernel
 from slingdb.core.budget import most_drift
 from slingdb.corrections.recurrence import Recurrence
 from slingdb.graph.arrays import Graph
@@ -16,7 +17,6 @@ from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import encode
 from slingdb.storage.records import Packed, value_bits
 from slingdb.storage.store import RecordStore
-from slingdb.support.jit import kernel
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import offsets_of, ranges_within

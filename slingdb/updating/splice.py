@@ -10,10 +10,10 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
 from slingdb.storage.generation import Generation
-from slingdb.support.jit import inlined, kernel
 from slingdb.support.npy import ArrayWriter, map_array, read_only
 from slingdb.walks.frontier import Rows
 

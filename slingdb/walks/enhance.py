@@ -5,9 +5,9 @@ import math
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import inlined, kernel
 from slingdb.walks.entries import Entries, Layout, new_entries
 from slingdb.walks.frontier import Frontier, add_to_row, divisor
 

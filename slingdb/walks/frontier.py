@@ -6,10 +6,10 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import prefetch
+from slingdb.compiling.jit import inlined
 from slingdb.core.budget import FIRST_STEP_SHARE, QUANTA_PER_THETA
 from slingdb.graph.arrays import Graph
-from slingdb.support.intrinsics import prefetch
-from slingdb.support.jit import inlined
 
 # Kernels index with unsigned numbers in their inner loops, which spares Numba's test for negative indices.
 

@@ -9,14 +9,14 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
-from slingdb.graph.arrays import Graph
-from slingdb.support.intrinsics import (
+from slingdb.compiling.intrinsics import (
     LANES,
     copy_lanes,
     fill_lanes,
     prefetch,
 )
-from slingdb.support.jit import inlined
+from slingdb.compiling.jit import inlined
+from slingdb.graph.arrays import Graph
 from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, divisor
 
 # A cell holds a node's sum above its small divisor, so that a visit touches one place in memory.

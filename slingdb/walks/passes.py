@@ -10,9 +10,9 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
+from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.support.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
-from slingdb.support.jit import inlined
 from slingdb.walks.frontier import Frontier, Rows, spread_along
 
 # In place of the size of a frontier: its values are in `whole`. Or of touched nodes: any may have a sum.

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import uint64
 
+from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import kernel
 
 
 @kernel

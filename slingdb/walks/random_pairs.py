@@ -4,8 +4,8 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.support.jit import inlined, kernel
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -6,10 +6,10 @@ import numpy as np
 from numba import int64
 from numpy import uint64
 
+from slingdb.compiling.intrinsics import prefetch
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.support.intrinsics import prefetch
-from slingdb.support.jit import inlined, kernel
 from slingdb.walks.entries import Entries, Layout, new_entries
 from slingdb.walks.frontier import Frontier, add_to_row, divisor
 

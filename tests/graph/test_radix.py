@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from slingdb.support.radix import sort_words
+from slingdb.graph.radix import sort_words
 
 
 @pytest.mark.parametrize("bits", [0, 1, 12, 13, 31])

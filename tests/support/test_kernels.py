@@ -5,20 +5,20 @@ import sys
 import numpy as np
 import pytest
 
+from slingdb.compiling.jit import SameTypes
 from slingdb.query.forward import mass_at
-from slingdb.support.jit import SameTypes
 from tests.graphs import ROOT, random_graph
 from tests.processes import COMMAND, run, run_python
 
 KERNEL = """
 from slingdb.callee import number
-from slingdb.support.jit import kernel
+from slingdb.compiling.jit import kernel
 @kernel
 def answer():
     return number()
 """
 CALLEE = """
-from slingdb.support.jit import inlined
+from slingdb.compiling.jit import inlined
 @inlined
 def number():
     return {}

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64
 
-from slingdb.support.jit import kernel
+from slingdb.compiling.jit import kernel
 
 _MOST_DIGIT_BITS = 12
 

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from slingdb.compiling.kernel_cache import cache_on_disk
 from slingdb.errors import ResourceError
 from slingdb.support.forks import delaying_forks
-from slingdb.support.kernel_cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

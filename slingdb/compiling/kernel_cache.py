@@ -24,7 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from slingdb.support.sources import PACKAGE, module_digest
+from slingdb.compiling.digests import PACKAGE, module_digest
 
 _CHECKSUM_BYTES = 16
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)

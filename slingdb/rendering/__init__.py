@@ -1,0 +1,1 @@
+"""Plain values to JSON, tables and HTML."""
