@@ -11,9 +11,9 @@ import numpy as np
 from slingdb import ranking_options
 from slingdb.core.label_text import label_text
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
-from slingdb.graph.label_search import find_labels
-from slingdb.graph.labels import Labels
 from slingdb.groups import Basket, NewNode
+from slingdb.labels.search import find_labels
+from slingdb.labels.stored import Labels
 from slingdb.query.selection import NO_NODES, Selection
 from slingdb.query.session import Session
 from slingdb.query.start import Start, basket_start, new_node_start, node_start

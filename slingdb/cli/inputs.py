@@ -66,7 +66,7 @@ def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
 def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[Any], list[Any]]]:
     """Two columns of labels at a time. `integers` tells whether the index has integer labels."""
     from slingdb.core.edges import EdgeBatch
-    from slingdb.graph.decimals import integers_in
+    from slingdb.labels.decimals import integers_in
     from slingdb.reading.dispatch import read_graph
     from slingdb.reading.request import Request
 

@@ -13,10 +13,10 @@ from slingdb.graph import doubts
 from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.labels import map_labels
 from slingdb.graph.merged_sides import Ends, Tally, doubt_merged_sides, loops_by_chance
-from slingdb.graph.numbering import Numbering, number_nodes
-from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.numbering import Numbering, number_nodes
+from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.stored import map_labels
 from slingdb.reading.account import Reading
 from slingdb.reading.report import Report
 from slingdb.reading.screening import describe_left_out

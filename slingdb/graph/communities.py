@@ -10,8 +10,8 @@ from numpy import uint64
 from slingdb.compiling.intrinsics import SCATTER, prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.graph.order import inverse
 from slingdb.graph.radix import sort_words
+from slingdb.labels.order import inverse
 from slingdb.support.ranges import fixed_ranges
 
 _ROUNDS = 5

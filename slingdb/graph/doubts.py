@@ -4,9 +4,9 @@ import numpy as np
 
 from slingdb.core.messages import Message, Option
 from slingdb.graph.arrays import Graph
-from slingdb.graph.labels import Labels
 from slingdb.graph.merged_sides import has_two_kinds
-from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.stored import Labels
 from slingdb.reading.account import Reading
 from slingdb.support.text import excerpt
 

@@ -8,8 +8,8 @@ import numpy as np
 from slingdb.core.messages import Message, Option
 from slingdb.graph.adjacency import count_returned_edges
 from slingdb.graph.arrays import Graph
-from slingdb.graph.labels import Labels
-from slingdb.graph.spool import Spool
+from slingdb.labels.spool import Spool
+from slingdb.labels.stored import Labels
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding import names
 from slingdb.reading.deciding.decision import Decision

@@ -10,8 +10,8 @@ from numpy import uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
-from slingdb.graph.order import inverse, save_order
 from slingdb.graph.radix import sort_words
+from slingdb.labels.order import inverse, save_order
 from slingdb.support.npy import ArrayWriter, map_array, save_array
 from slingdb.support.ranges import offsets_of, ranges_within
 from slingdb.support.threads import map_ahead

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.graph.order import Order
+from slingdb.labels.order import Order
 from slingdb.walks.entries import Entries
 
 

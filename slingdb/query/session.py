@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
-from slingdb.graph.labels import Labels
+from slingdb.labels.stored import Labels
 from slingdb.query.plain_pair import plain_pair
 from slingdb.storage.generation import Generation
 from slingdb.support.forks import delaying_forks

@@ -8,8 +8,8 @@ import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
-from slingdb.graph.labels import Labels, load_labels
-from slingdb.graph.order import Order
+from slingdb.labels.order import Order
+from slingdb.labels.stored import Labels, load_labels
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
 from slingdb.storage.seals import check_mapped, check_seal
 from slingdb.storage.store import RecordStore, layer_name

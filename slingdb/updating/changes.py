@@ -11,7 +11,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.graph.doubts import doubt_columns
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.spool import Spool
+from slingdb.labels.spool import Spool
 from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.edge_file import EdgeFile

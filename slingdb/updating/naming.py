@@ -12,17 +12,17 @@ import pyarrow.compute as pc
 from slingdb.core.edges import MAX_NODES
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.graph.decimals import (
+from slingdb.labels.decimals import (
     TEXT_FORMATS,
     as_integers,
     matches,
     undo_decimals,
     whole_decimals,
 )
-from slingdb.graph.labels import PLAIN_INTEGER
-from slingdb.graph.numbering import doubt_markers, rank_integers, rank_text
-from slingdb.graph.order import save_order
-from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.numbering import doubt_markers, rank_integers, rank_text
+from slingdb.labels.order import save_order
+from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.stored import PLAIN_INTEGER
 from slingdb.reading.account import Reading
 from slingdb.reading.report import DECIMALS_NOTE
 from slingdb.storage.generation import Generation

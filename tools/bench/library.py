@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from slingdb.core.edges import EdgeBatch
-from slingdb.graph.interning import Interner
+from slingdb.labels.interning import Interner
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.request import Request
 from tools.bench.measured_build import measured_build

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from slingdb.core.edges import MISSING_MARKERS, string_buffers
 from slingdb.core.messages import Message, Option
-from slingdb.graph.decimals import TEXT_FORMATS, as_integers, matches, undo_decimals
-from slingdb.graph.labels import PLAIN_INTEGER, save_integer_labels, save_text_labels
-from slingdb.graph.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.decimals import TEXT_FORMATS, as_integers, matches, undo_decimals
+from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.stored import PLAIN_INTEGER, save_integer_labels, save_text_labels
 from slingdb.reading.account import Reading
 from slingdb.support.text import excerpt
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
-from slingdb.graph.interning import Interner, with_room
+from slingdb.labels.interning import Interner, with_room
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 

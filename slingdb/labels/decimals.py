@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.errors import InputError
-from slingdb.graph.labels import PLAIN_INTEGER
-from slingdb.graph.spool import Spool
+from slingdb.labels.spool import Spool
+from slingdb.labels.stored import PLAIN_INTEGER
 from slingdb.reading.account import Reading
 from slingdb.reading.report import DECIMALS_NOTE
 from slingdb.support.text import excerpt

@@ -12,7 +12,7 @@ from slingdb.core.label_text import label_text
 from slingdb.support.text import excerpt
 
 if TYPE_CHECKING:
-    from slingdb.graph.labels import Labels
+    from slingdb.labels.stored import Labels
 
 _MOST_MATCHES = 20_000  # of one piece of text
 _MOST_COMPARED = 1500

@@ -15,8 +15,8 @@ import numpy as np
 
 from slingdb.core.label_text import DEFAULT_SIDES, label_text
 from slingdb.errors import InputError, NodeNotFoundError
-from slingdb.graph.label_search import near_labels
-from slingdb.graph.order import Order
+from slingdb.labels.order import Order
+from slingdb.labels.search import near_labels
 from slingdb.support import checks
 from slingdb.support.npy import map_array, no_values, save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of

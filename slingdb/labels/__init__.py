@@ -1,0 +1,1 @@
+"""Numbering, storing and finding labels."""
