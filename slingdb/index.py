@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from slingdb import ranking_options
 from slingdb.core.label_text import label_text
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
 from slingdb.groups import Basket, NewNode
 from slingdb.labels.search import find_labels
 from slingdb.labels.stored import Labels
-from slingdb.query.selection import NO_NODES, Selection
+from slingdb.query.ranking import options as ranking_options
+from slingdb.query.ranking.selection import NO_NODES, Selection
+from slingdb.query.ranking.start import Start, basket_start, new_node_start, node_start
 from slingdb.query.session import Session
-from slingdb.query.start import Start, basket_start, new_node_start, node_start
 from slingdb.rendering.html_tables import html_table
 from slingdb.results import Explanation, Info, Meeting, PairBatch, PairBatches, TopK
 from slingdb.storage.generation import Generation, open_generation
@@ -28,7 +28,7 @@ from slingdb.support.text import excerpt, format_bytes
 
 if TYPE_CHECKING:
     from slingdb.query.engine import Engine
-    from slingdb.query.similar_pairs import Found
+    from slingdb.query.ranking.similar_pairs import Found
 
 _DEFAULTS = Selection._field_defaults
 

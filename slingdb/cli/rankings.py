@@ -14,7 +14,7 @@ from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_of
 from slingdb.cli.output import print_json, print_rows
 from slingdb.groups import query_node
-from slingdb.ranking_options import OPTIONS, RECOMMEND, SIMILAR_PAIRS, TOP_K
+from slingdb.query.ranking.options import OPTIONS, RECOMMEND, SIMILAR_PAIRS, TOP_K
 from slingdb.rendering import documents
 from slingdb.support import checks
 from slingdb.support.progress import notify

@@ -8,19 +8,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from slingdb.graph.arrays import Graph
-from slingdb.query import explain, matrix
-from slingdb.query.expanded_pair import join_pairs
-from slingdb.query.forward import Listing
-from slingdb.query.mixing import mix_records
-from slingdb.query.pair import merge_pair, merge_pairs, new_pair_scratch
-from slingdb.query.ranking import Ranked, Rule, make_rule
-from slingdb.query.recommend import best_votes
-from slingdb.query.selection import NO_NODES, Selection
-from slingdb.query.similar_pairs import Found, each_pair_once, find_pairs
-from slingdb.query.start import Start, node_start
-from slingdb.query.top import Search, guessed_scale
-from slingdb.query.walker import Walker
-from slingdb.query.zeros import Verdict, can_meet, load_search
+from slingdb.query.pairs import explain, matrix
+from slingdb.query.pairs.expanded import join_pairs
+from slingdb.query.pairs.merging import merge_pair, merge_pairs, new_pair_scratch
+from slingdb.query.pairs.zeros import Verdict, can_meet, load_search
+from slingdb.query.ranking.best_k import Ranked, Rule, make_rule
+from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.mixing import mix_records
+from slingdb.query.ranking.recommend import best_votes
+from slingdb.query.ranking.search import Search, guessed_scale
+from slingdb.query.ranking.selection import NO_NODES, Selection
+from slingdb.query.ranking.similar_pairs import Found, each_pair_once, find_pairs
+from slingdb.query.ranking.start import Start, node_start
+from slingdb.query.ranking.walker import Walker
 from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import Generation
 from slingdb.storage.lookup import locate, read_one_record

@@ -7,7 +7,7 @@ import numpy as np
 
 from slingdb.errors import CorruptIndexError
 from slingdb.labels.stored import Labels
-from slingdb.query.plain_pair import plain_pair
+from slingdb.query.pairs.plain import plain_pair
 from slingdb.storage.generation import Generation
 from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
@@ -55,7 +55,7 @@ class Session:
 
     def reason_for_zero(self, u: int, v: int) -> str:
         with delaying_forks:
-            from slingdb.query import reasons
+            from slingdb.query.pairs import reasons
 
         graph, manifest = self.generation.graph, self.generation.manifest
         pair = np.array((u, v))

@@ -3,7 +3,7 @@
 from typing import Any
 
 import slingdb
-from slingdb import ranking_options
+from slingdb.query.ranking import options as ranking_options
 from slingdb.server.parameters import KINDS, MAX_BODY_BYTES, MAX_LISTED, MAX_PAIRS, MAX_QUERIES, Parameter
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from slingdb.compiling.jit import SameTypes
-from slingdb.query.forward import mass_at
+from slingdb.query.ranking.forward import mass_at
 from tests.graphs import ROOT, random_graph
 from tests.processes import COMMAND, run, run_python
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from slingdb.query.forward import Listing
-from slingdb.query.ranking import Ranked, Rule, merge
-from slingdb.query.selection import Selection
-from slingdb.query.start import Start
-from slingdb.query.walker import Walker
+from slingdb.query.ranking.best_k import Ranked, Rule, merge
+from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.selection import Selection
+from slingdb.query.ranking.start import Start
+from slingdb.query.ranking.walker import Walker
 
 # The records rank a node well if a step from it gives each in-neighbour many thetas, and if its scores are
 # some thetas high: more, the more of the second step its record has lost.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking import Ranked
-from slingdb.query.selection import Selection
+from slingdb.query.ranking.best_k import Ranked
+from slingdb.query.ranking.selection import Selection
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead, threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES

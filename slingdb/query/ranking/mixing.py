@@ -7,8 +7,8 @@ import numpy as np
 from numba import int64
 
 from slingdb.compiling.jit import kernel
-from slingdb.query.forward import Listing
-from slingdb.query.start import Start
+from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.start import Start
 from slingdb.walks.entries import Entries
 from slingdb.walks.frontier import Frontier, add_to
 

@@ -9,7 +9,7 @@ from numpy import uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
-from slingdb.query.selection import Selection
+from slingdb.query.ranking.selection import Selection
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
 

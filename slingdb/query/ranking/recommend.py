@@ -4,9 +4,9 @@ import numpy as np
 
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking import Ranked, Rule
-from slingdb.query.start import Start
-from slingdb.query.walker import Walker
+from slingdb.query.ranking.best_k import Ranked, Rule
+from slingdb.query.ranking.start import Start
+from slingdb.query.ranking.walker import Walker
 from slingdb.walks.frontier import Frontier, Rows, spread_along
 
 

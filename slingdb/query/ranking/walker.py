@@ -7,10 +7,10 @@ import numpy as np
 from slingdb.compiling.jit import SameTypes
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.query.forward import Listing, Reach, mass_at, walk_forward
-from slingdb.query.ranking import Ranked, Rule, keep_best
-from slingdb.query.source import Dropping, push_back, write_scores
-from slingdb.query.start import Start
+from slingdb.query.ranking.backward import Dropping, push_back, write_scores
+from slingdb.query.ranking.best_k import Ranked, Rule, keep_best
+from slingdb.query.ranking.forward import Listing, Reach, mass_at, walk_forward
+from slingdb.query.ranking.start import Start
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.lazy import lazy
 from slingdb.walks.frontier import new_frontier

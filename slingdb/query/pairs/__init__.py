@@ -1,0 +1,1 @@
+"""From two records to a score, and what it is made of."""
