@@ -8,7 +8,7 @@ from slingdb.index import Index
 from slingdb.results import Estimate, Verification
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
-from slingdb.support.files import explaining_os_errors, temporary_folder
+from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
 
@@ -194,8 +194,8 @@ def update(
         reading | {"memory": memory, "threads": threads, "tmp_dir": tmp_dir, "keep": keep}
     )
     with delaying_forks:
-        from slingdb.maintenance import update_index
         from slingdb.updating.changes import Edit
+        from slingdb.updating.pipeline import update_index
 
     edit = Edit(add, remove, options.request, None if skip_missing is None else options.skip_missing)
     return Index(folder.absolute(), update_index(folder, edit, options))

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 from slingdb.cli.output import print_rows
 from slingdb.errors import InputError
 from slingdb.results import PairBatch
-from slingdb.support.files import explaining_os_errors, sync_folder
+from slingdb.support.disk import explaining_os_errors, sync_folder
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
 

@@ -17,8 +17,8 @@ from slingdb.construction.plan import Plan, make_plan, whole_sizes
 from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
 from slingdb.construction.sample import Sampling, sample_corrections
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.construction.solve import solve_corrections
 from slingdb.construction.sort import plan_sort, sort_task
+from slingdb.construction.system import solve_corrections
 from slingdb.construction.tasks import TaskRunner
 from slingdb.construction.workspace import Workspace
 from slingdb.graph.assemble import Assembled

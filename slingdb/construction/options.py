@@ -12,7 +12,7 @@ from slingdb.errors import InputError
 from slingdb.reading.edge_file import LAYOUTS, checked_columns
 from slingdb.reading.request import Request
 from slingdb.support import checks
-from slingdb.support.limits import memory_limit
+from slingdb.support.resources import memory_limit
 from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
 

@@ -14,7 +14,7 @@ from slingdb.reading.dispatch import read_graph
 from slingdb.reading.report import describe_input, issue_warnings
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.publishing import claim, publish
-from slingdb.support.files import explaining_os_errors, temporary_folder
+from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.progress import Progress
 
 

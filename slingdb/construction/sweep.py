@@ -8,7 +8,7 @@ import numpy as np
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.corrections.rows import RowReader
+from slingdb.corrections.self_scores import RowReader
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.ranges import fixed_ranges
 from slingdb.walks.products import sum_rows

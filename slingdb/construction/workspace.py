@@ -13,7 +13,7 @@ import xxhash
 
 from slingdb.errors import AccuracyError, ResourceError
 from slingdb.storage.publishing import WORK_NAME
-from slingdb.support.files import is_disk_full
+from slingdb.support.disk import is_disk_full
 
 
 class Workspace(NamedTuple):

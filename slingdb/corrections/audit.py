@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from slingdb.corrections.recurrence import Recurrence
-from slingdb.corrections.rows import all_rows
+from slingdb.corrections.self_scores import all_rows
 from slingdb.corrections.solve import check_corrections
 from slingdb.errors import AccuracyError, CorruptIndexError
 from slingdb.storage.expansion import Expansion

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from slingdb.compiling.jit import kernel
-from slingdb.corrections.rows import LargeValues, RowReader, all_rows
+from slingdb.corrections.self_scores import LargeValues, RowReader, all_rows
 from slingdb.corrections.solve import check_corrections, solve
 from slingdb.graph.arrays import Graph
 from slingdb.storage.expansion import Expansion

@@ -11,7 +11,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.labels.spool import Spool
 from slingdb.labels.stored import Labels
 from slingdb.reading.account import Reading
-from slingdb.reading.deciding import names
+from slingdb.reading.deciding import headings
 from slingdb.reading.deciding.decision import Decision
 from slingdb.support.text import excerpt
 
@@ -36,7 +36,7 @@ class Tally(NamedTuple):
 
 def has_two_kinds(reading: Reading) -> bool:
     """Whether the columns are named like users and items."""
-    return reading.decision is not None and names.names_two_kinds(*map(str, reading.decision.end_titles))
+    return reading.decision is not None and headings.names_two_kinds(*map(str, reading.decision.end_titles))
 
 
 def loops_by_chance(spool: Spool) -> float:
@@ -103,7 +103,7 @@ def _seem_merged(graph: Graph, ends: Ends, labels: Labels, tally: Tally, decisio
     has_few_loops = 2 * tally.loops < np.count_nonzero(ends.sources & ends.targets)
     if decision is not None and has_few_loops and _are_numbered_apart(ends, labels, 10):
         return True
-    is_named = decision is not None and names.has_endpoints(decision.header or ())
+    is_named = decision is not None and headings.has_endpoints(decision.header or ())
     repeats = tally.rows - len(graph.in_neighbors) if tally.chance is None else 0
     if is_named or _is_drawn_at_random(ends, repeats) or not _has_loops_by_chance(graph, tally):
         return False

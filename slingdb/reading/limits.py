@@ -2,7 +2,7 @@
 
 from slingdb.core.edges import MAX_NODES
 from slingdb.errors import InputError
-from slingdb.support.limits import allocation_limit
+from slingdb.support.resources import allocation_limit
 from slingdb.support.text import format_bytes
 
 MAX_TOKEN_BYTES = 32 << 20

@@ -10,7 +10,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decision import Notice
-from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.detection import suffix_of
 from slingdb.reading.files import TABLES, read_file
 from slingdb.reading.request import Request

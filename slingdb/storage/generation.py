@@ -13,7 +13,7 @@ from slingdb.labels.stored import Labels, load_labels
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
 from slingdb.storage.seals import check_mapped, check_seal
 from slingdb.storage.store import RecordStore, layer_name
-from slingdb.support.files import explaining_os_errors
+from slingdb.support.disk import explaining_os_errors
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import array_in, map_file, no_values
 

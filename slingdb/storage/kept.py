@@ -6,7 +6,7 @@ from pathlib import Path
 
 from slingdb.errors import SlingError
 from slingdb.storage.manifest import GENERATION_NAME, MANIFEST_NAME, read_manifest
-from slingdb.support.files import sync_folder, write_synced
+from slingdb.support.disk import sync_folder, write_synced
 
 # A folder, holding a manifest under its usual name.
 KEPT_NAME = re.compile(r"kept-manifest-([0-9]+)")

@@ -19,7 +19,7 @@ from slingdb.storage.manifest import (
 )
 from slingdb.storage.read_back import read_back
 from slingdb.storage.soundness import SoundFiles
-from slingdb.support.files import NOT_OFFERED, sync_folder, write_synced
+from slingdb.support.disk import NOT_OFFERED, sync_folder, write_synced
 
 WORK_NAME = ".slingdb-work"
 _LOCK_NAME = ".slingdb-lock"

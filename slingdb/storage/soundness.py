@@ -4,7 +4,7 @@ from pathlib import Path
 
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.seals import check_seal
-from slingdb.support.files import explaining_os_errors
+from slingdb.support.disk import explaining_os_errors
 
 _FILES_REMEMBERED = 256
 

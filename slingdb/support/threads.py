@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from slingdb.support.limits import cpu_quota, memory_limit
+from slingdb.support.resources import cpu_quota, memory_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -20,7 +20,7 @@ from slingdb.reading.request import Precedent, Request
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
-from slingdb.updating.naming import Naming
+from slingdb.updating.new_labels import Naming
 from slingdb.updating.splice import Changes
 
 

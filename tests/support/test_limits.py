@@ -5,7 +5,7 @@ import sys
 import psutil
 import pytest
 
-from slingdb.support.limits import cpu_quota, memory_limit
+from slingdb.support.resources import cpu_quota, memory_limit
 from tests.graphs import ROOT
 from tests.processes import run
 

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import is_number, masked, try_split
 from slingdb.reading.lines import Line, line_error

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.reading.deciding import names
+from slingdb.reading.deciding import headings
 from slingdb.reading.fields import is_number
 
 Rows = Sequence[Sequence[str]]
@@ -110,4 +110,4 @@ class Cells(NamedTuple):
         return position if self.header is None else self.header[position]
 
     def name(self, position: int) -> str:
-        return "" if self.header is None else names.normalised(self.header[position])
+        return "" if self.header is None else headings.normalised(self.header[position])

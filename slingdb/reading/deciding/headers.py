@@ -8,7 +8,7 @@ from typing import NamedTuple
 from slingdb.core.messages import Message, Option
 from slingdb.reading.deciding.decision import FirstRow, Notice
 from slingdb.reading.deciding.evidence import Column
-from slingdb.reading.deciding.names import has_endpoints, noun, paired_names
+from slingdb.reading.deciding.headings import has_endpoints, noun, paired_names
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.request import Request
 from slingdb.support.text import excerpt

@@ -8,7 +8,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.deciding.decision import Notice
 from slingdb.reading.deciding.evidence import Rows
-from slingdb.reading.deciding.names import has_endpoints, paired_names
+from slingdb.reading.deciding.headings import has_endpoints, paired_names
 from slingdb.reading.fields import is_number
 from slingdb.reading.request import Request
 

@@ -11,8 +11,8 @@ from slingdb.reading.deciding.decision import Decision, MarkedRows, Notice
 from slingdb.reading.deciding.delimiters import find_delimiter
 from slingdb.reading.deciding.evidence import Cells
 from slingdb.reading.deciding.headers import Top, doubt_first_row, has_names, split_top
+from slingdb.reading.deciding.headings import paired_names
 from slingdb.reading.deciding.lookalikes import refuse_lookalikes
-from slingdb.reading.deciding.names import paired_names
 from slingdb.reading.deciding.shapes import doubt_lists
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.deciding import names
+from slingdb.reading.deciding import headings
 from slingdb.reading.deciding.decision import Suspicion
 from slingdb.reading.deciding.evidence import FEW, Cells, Column
 from slingdb.support.text import excerpt
@@ -116,7 +116,7 @@ class Trial:
             column = self.columns[position]
             runs = sum(1 for _ in itertools.groupby(column.values))
             is_sorted = runs == len(column.distinct) > 1
-            is_named = names.is_identifier(str(self.cells.title(position)))
+            is_named = headings.is_identifier(str(self.cells.title(position)))
             if len(column.distinct) <= self._most_labels(pair, end) and not (is_sorted or is_named):
                 return True
         return False
@@ -126,10 +126,10 @@ class Trial:
         one, other = (self.columns[i] for i in pair)
         titles = [str(self.cells.title(i)) for i in pair]
         return (
-            bool(names.paired_names(titles)) or names.names_two_kinds(*titles),
+            bool(headings.paired_names(titles)) or headings.names_two_kinds(*titles),
             one.shares_labels(other)
             or (one.overlap(other) >= 0.5 and len(one.distinct & other.distinct) > _STARS),
-            all(map(names.is_identifier, titles)),
+            all(map(headings.is_identifier, titles)),
             not (one.has_prose or other.has_prose),
         )
 
@@ -139,7 +139,7 @@ class Trial:
         pairs = [pair for pair in itertools.combinations(fit, 2) if pair != guess and is_wanted(pair)]
         for pair in sorted(pairs, key=self._promise, reverse=True):
             if not self._own_fault(pair) and not self._has_a_handful(pair):
-                is_turned = (1, 0) in names.paired_names([str(self.cells.title(i)) for i in pair])
+                is_turned = (1, 0) in headings.paired_names([str(self.cells.title(i)) for i in pair])
                 yield (pair[1], pair[0]) if is_turned else pair
 
     def _outdoes(self, rival: Pair, guess: Pair) -> bool:

@@ -14,7 +14,7 @@ from slingdb.reading.fields import Row, is_marked, split_rows, try_split
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.reading.request import Request
-from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.reading.slow_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 
 
 def _labels(row: Row, name: str) -> list[str]:

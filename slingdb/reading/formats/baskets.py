@@ -12,7 +12,7 @@ from slingdb.reading.account import Reading
 from slingdb.reading.deciding.evidence import Column
 from slingdb.reading.fields import is_number
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     BadValue,
     checked_label,
     edge_batches,

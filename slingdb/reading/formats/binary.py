@@ -18,7 +18,7 @@ from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message
 from slingdb.errors import InputError, SlingError
 from slingdb.reading.account import Reading
-from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.formats.objects import read_array, read_entries

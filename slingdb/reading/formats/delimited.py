@@ -17,7 +17,6 @@ import pyarrow.csv
 from slingdb.core.edges import Batches, EdgeBatch
 from slingdb.core.messages import Message, Option
 from slingdb.reading.account import Reading
-from slingdb.reading.arrays import arrow_batch
 from slingdb.reading.deciding.decide import decide
 from slingdb.reading.deciding.decision import Decision, MarkedRows
 from slingdb.reading.deciding.text_table import looks_like_an_edge
@@ -25,8 +24,9 @@ from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import PADDING, Row, is_marked, masked, quote_advice, split_rows, try_split
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
+from slingdb.reading.quick_batches import arrow_batch
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     Attributes,
     BadValue,
     Edge,

@@ -10,7 +10,7 @@ from slingdb.reading.fields import is_marked, is_number
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Sample, line_error, lines_of
 from slingdb.reading.request import Request
-from slingdb.reading.rows import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.reading.slow_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 from slingdb.support.text import counted
 
 # In a signed or rated network -1 is an edge's value. In these kinds it cannot be.

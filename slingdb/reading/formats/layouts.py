@@ -8,14 +8,14 @@ from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
-from slingdb.reading.deciding.names import named_endpoints
+from slingdb.reading.deciding.headings import named_endpoints
 from slingdb.reading.deciding.text_table import sample_rows
 from slingdb.reading.fields import is_number, split_rows
 from slingdb.reading.formats.baskets import names_the_places, read_baskets
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     BadValue,
     Edge,
     checked_label,

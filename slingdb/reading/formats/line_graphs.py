@@ -13,7 +13,7 @@ from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, split_rows, try_split
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     Attributes,
     BadValue,
     Edge,

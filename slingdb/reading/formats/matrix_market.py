@@ -14,7 +14,7 @@ from slingdb.reading.formats.delimited import Entries, read_table
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
 from slingdb.reading.request import Request
-from slingdb.reading.rows import numbered_nodes
+from slingdb.reading.slow_batches import numbered_nodes
 from slingdb.support.text import counted
 
 _BANNER = re.compile(

@@ -13,7 +13,7 @@ from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decide import decide
 from slingdb.reading.deciding.decision import Columns, Decision
 from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.deciding.precedents import by_positions
 from slingdb.reading.deciding.shapes import doubt_lists, is_square_matrix, shape_error
 from slingdb.reading.formats.layouts import read_layout
@@ -27,7 +27,7 @@ from slingdb.reading.formats.tables import (
     streamed_source,
 )
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     Attributes,
     BadValue,
     Edge,

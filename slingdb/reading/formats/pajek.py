@@ -10,7 +10,7 @@ from slingdb.reading.fields import Row, is_number, split_rows
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     Attributes,
     BadValue,
     Edge,

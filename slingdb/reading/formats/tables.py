@@ -14,15 +14,15 @@ from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
-from slingdb.reading.arrays import arrow_batch
 from slingdb.reading.deciding.decide import decide
 from slingdb.reading.deciding.decision import Decision
 from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.names import has_endpoints
+from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.deciding.shapes import shape_error
 from slingdb.reading.formats.layouts import read_layout
+from slingdb.reading.quick_batches import arrow_batch
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     BadValue,
     Edge,
     NodeLabel,

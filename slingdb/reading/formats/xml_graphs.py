@@ -12,7 +12,7 @@ from slingdb.reading.account import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block
 from slingdb.reading.request import Request
-from slingdb.reading.rows import (
+from slingdb.reading.slow_batches import (
     Attributes,
     BadValue,
     Edge,

@@ -23,7 +23,7 @@ from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
-from slingdb.reading.deciding.names import DIRECTIONS, WEIGHT_NAMES
+from slingdb.reading.deciding.headings import DIRECTIONS, WEIGHT_NAMES
 from slingdb.reading.fields import is_number, list_in
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.request import Request

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.core.edges import MAX_LABEL_BYTES, EdgeBatch
-from slingdb.reading.deciding.names import DIRECTIONS
+from slingdb.reading.deciding.headings import DIRECTIONS
 from slingdb.reading.request import Request
 
 
