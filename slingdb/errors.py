@@ -1,23 +1,20 @@
 """The exceptions. A message says what is wrong, where, and what to do."""
 
-from slingdb.core.messages import spelled_for_python
-
 
 class SlingError(Exception):
     """The base of every error that slingdb raises."""
 
 
 class _NamesOptions(Exception):
-    """The message is written with the command's flags, and shown with Python's arguments."""
+    """A `core.messages.Message` has the command's flags, and is shown with Python's arguments."""
 
     @property
     def with_flags(self) -> str:
         return super().__str__()
 
     def __str__(self) -> str:
-        if len(self.args) == 1 and isinstance(self.args[0], str):
-            return spelled_for_python(self.args[0])
-        return self.with_flags
+        message = self.args[0] if self.args else None
+        return getattr(message, "for_python", self.with_flags)
 
 
 class InputError(_NamesOptions, SlingError, ValueError):

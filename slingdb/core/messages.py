@@ -46,11 +46,11 @@ class Message(str):
     def __new__(cls, *parts: str | Option) -> Self:
         with_flags = (part.as_flag if isinstance(part, Option) else part for part in parts)
         message = super().__new__(cls, "".join(with_flags))
-        message.for_python = "".join(map(spelled_for_python, parts))
+        message.for_python = "".join(map(_for_python, parts))
         return message
 
 
-def spelled_for_python(part: str | Option) -> str:
+def _for_python(part: str | Option) -> str:
     if isinstance(part, Option):
         return part.as_argument
     return part.for_python if isinstance(part, Message) else part
