@@ -37,7 +37,7 @@ def _info(manifest: Manifest) -> Info:
     budget = manifest.budget
     certainty = f"with probability 1 - {manifest.delta:.3g}" if manifest.delta else "certain"
     return Info(
-        nodes=manifest.layout.node_count,
+        nodes=manifest.shape.node_count,
         edges=manifest.edges,
         entries=manifest.entries,
         bytes=sum(seal.size for seal in manifest.files.values()) + len(pack_manifest(manifest)),

@@ -80,7 +80,7 @@ def _load(job: Job, segments: list[Segment], loaded: list[int]) -> dict[str, Sea
         return map_segment(job, segment)
 
     size = sum(segment.size for segment in segments)
-    write_database(job.staging / DATABASE_NAME, map(mapped, segments), size, job.layout.node_count)
+    write_database(job.staging / DATABASE_NAME, map(mapped, segments), size, job.shape.node_count)
     return {path.name: seal(path) for path in job.staging.iterdir()}
 
 
@@ -90,7 +90,7 @@ def _correct(
     if not options.sampled:
         with progress.stage("Solving", None, "sweeps") as advance:
             return solve_corrections(job, segments, runner, advance)
-    node_count = job.layout.node_count
+    node_count = job.shape.node_count
     sampling = Sampling(
         options.correction == "adaptive", options.delta_for(node_count) / node_count, options.seed
     )
@@ -108,11 +108,11 @@ def _write_records(
     # LMDB has one writer, so loading runs beside the corrections instead of before them.
     loading = runner.start_here(functools.partial(_load, job, segments, loaded := [0]))
     corrections = _correct(job, options, segments, runner, progress)
-    with progress.stage("Loading", job.layout.node_count, "nodes") as advance:
+    with progress.stage("Loading", job.shape.node_count, "nodes") as advance:
         shown = 0
         while wait([loading], timeout=0.1).not_done:
             advance(-shown + (shown := loaded[0]))
-        advance(job.layout.node_count - shown)
+        advance(job.shape.node_count - shown)
         files = loading.result()
     save_array(job.staging / CORRECTIONS_NAME, corrections)
     return segments, files | {CORRECTIONS_NAME: seal(job.staging / CORRECTIONS_NAME)}
@@ -136,10 +136,10 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
     progress.say(describe_estimate(*whole_sizes(plan.estimate, options, space.staging)))
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
-    budget, layout = options.budget, layout_for(graph.node_count, options.budget)
+    budget, shape = options.budget, layout_for(graph.node_count, options.budget)
     kind: dict[str, Any] = {
         "budget": budget,
-        "layout": layout,
+        "layout": shape,
         "compact": options.compact,
         "enhance": options.enhance,
     }

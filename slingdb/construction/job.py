@@ -14,7 +14,7 @@ from slingdb.construction.workspace import check_token
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import map_graph
 from slingdb.storage.expansion import Expansion
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 
 # The files that a task wrote, by name, with their checksums.
 Receipts = dict[str, bytes]
@@ -25,7 +25,7 @@ class Job(NamedTuple):
     scratch: Path  # the tasks' files
     token: Path
     budget: Budget
-    layout: Layout
+    shape: RecordShape
     compact: bool
     enhance: bool
     capacity: int  # the entries that a task may hold at once
@@ -36,7 +36,7 @@ class Job(NamedTuple):
         check_token(self.token)
 
     def expansion(self) -> Expansion:
-        return Expansion(map_graph(self.staging), self.budget, self.layout, self.compact, self.enhance)
+        return Expansion(map_graph(self.staging), self.budget, self.shape, self.compact, self.enhance)
 
 
 class OutputFile:

@@ -66,10 +66,10 @@ def _fits_a_word(node_count: int, budget: Budget) -> bool:
 
 def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray, care: int = 1) -> Sizes:
     """Push from targets drawn in proportion to `work`, since a few hubs hold much of the index."""
-    node_count, layout = graph.node_count, layout_for(graph.node_count, budget)
+    node_count, shape = graph.node_count, layout_for(graph.node_count, budget)
     size = care * min(max(node_count // 512, 48), 1024)
     targets = work.searchsorted((np.random.default_rng(0).permutation(size) + 0.5) / size * work[-1]) - 1
-    pusher, totals, visits = Pusher(graph, budget, layout, left_out, 1 << 16), [], 0
+    pusher, totals, visits = Pusher(graph, budget, shape, left_out, 1 << 16), [], 0
     found: dict[int, int] = {}
     for target in targets.tolist():
         if target not in found:

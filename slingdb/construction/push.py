@@ -11,7 +11,7 @@ from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.records import value_bits
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 from slingdb.walks.frontier import Frontier, keep_above, least_quanta, new_frontier, spread
 from slingdb.walks.narrow_step import Narrow, fits, keep_narrow_above, new_narrow, spread_narrow
 
@@ -95,13 +95,13 @@ class Pusher:
     """Pushes from a range of targets into a buffer. It can pause anywhere, even inside one hub's R_k."""
 
     def __init__(
-        self, graph: Graph, budget: Budget, layout: Layout, left_out: np.ndarray, capacity: int
+        self, graph: Graph, budget: Budget, shape: RecordShape, left_out: np.ndarray, capacity: int
     ) -> None:
         """`left_out` is empty, or tells for each node whether its steps 1 and 2 are left out."""
-        rule = _Rule(math.sqrt(budget.c), 1 / budget.quantum, layout.target_bits, value_bits(budget))
+        rule = _Rule(math.sqrt(budget.c), 1 / budget.quantum, shape.target_bits, value_bits(budget))
         self._cursor = np.zeros(1, _CURSOR)
         self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
-        frontier, narrow = new_frontier(layout.node_count), new_narrow(graph)
+        frontier, narrow = new_frontier(shape.node_count), new_narrow(graph)
         self._arguments = graph, rule, left_out, frontier, narrow, self._cursor, self._buffer
 
     def start(self, first_target: int, end: int) -> None:

@@ -34,7 +34,7 @@ class BlockRange(NamedTuple):
 
 
 def block_count(job: Job) -> int:
-    return ((job.layout.node_count - 1) >> job.block_bits) + 1
+    return ((job.shape.node_count - 1) >> job.block_bits) + 1
 
 
 def bands(job: Job) -> list[BlockRange]:
@@ -83,7 +83,7 @@ def push_task(job: Job, first_target: int, end: int) -> tuple[Receipts, tuple[li
     """Write the R_k of a range of targets. Returns the runs' names, and the entries in each block."""
     job.check_running()
     left_out = map_array(job.scratch / LEFT_OUT_NAME)
-    pusher = Pusher(job.expansion().graph, job.budget, job.layout, left_out, job.capacity)
+    pusher = Pusher(job.expansion().graph, job.budget, job.shape, left_out, job.capacity)
     pusher.start(first_target, end)
     grouped, counts = np.empty(job.capacity, RUN_ENTRY), np.zeros(block_count(job), np.int64)
     receipts: Receipts = {}

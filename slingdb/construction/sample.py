@@ -51,7 +51,7 @@ def _write_cumulative_weights(job: Job, graph: Graph) -> None:
 
 
 def sample_corrections(job: Job, sampling: Sampling, runner: TaskRunner, advance: Advance) -> np.ndarray:
-    graph, c, node_count = job.expansion().graph, job.budget.c, job.layout.node_count
+    graph, c, node_count = job.expansion().graph, job.budget.c, job.shape.node_count
     _write_cumulative_weights(job, graph)
     ranges = list(fixed_ranges(node_count, min(node_count // (16 * runner.threads) + 1, 4096)))
     mu = np.empty(node_count)

@@ -115,13 +115,13 @@ def _reader(job: Job, runs: list[str], task: SortTask) -> Callable[[], Iterable[
 def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segment]:
     job.check_running()
     first = task.blocks.first << job.block_bits
-    counts = np.zeros(min(task.blocks.end << job.block_bits, job.layout.node_count) - first, np.int64)
+    counts = np.zeros(min(task.blocks.end << job.block_bits, job.shape.node_count) - first, np.int64)
     read = _reader(job, runs, task)
     for entries in read():
         _count_sources(entries, first, counts)
     offsets, lengths, longest = offsets_of(counts), np.empty_like(counts), int(counts.max())
-    bits, steps = value_bits(job.budget), job.layout.last_step + 1
-    scratch = _StepSort(bits + job.layout.target_bits, np.zeros(steps, np.int64), np.empty(longest, np.int64))
+    bits, steps = value_bits(job.budget), job.shape.last_step + 1
+    scratch = _StepSort(bits + job.shape.target_bits, np.zeros(steps, np.int64), np.empty(longest, np.int64))
     segment = Segment(first, len(counts), 0, task.entries, longest)
     receipts: Receipts = {}
     with output_file(job, segment.name, receipts) as file:

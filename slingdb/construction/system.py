@@ -48,6 +48,6 @@ class _System:
 
 def solve_corrections(job: Job, segments: list[Segment], runner: TaskRunner, advance: Advance) -> np.ndarray:
     budget, system = job.budget, _System(job, segments, runner)
-    corrections = 1 - budget.c * Transitions(job.expansion().graph).coincide(np.ones(job.layout.node_count))
+    corrections = 1 - budget.c * Transitions(job.expansion().graph).coincide(np.ones(job.shape.node_count))
     check_corrections(corrections, solve(system, corrections, budget, budget.tau, advance), budget)
     return corrections

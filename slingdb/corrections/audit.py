@@ -22,7 +22,7 @@ _EDGES_AT_ONCE = 1 << 16
 def _check_records(generation: Generation, residual: float, progress: Progress) -> None:
     graph, manifest, budget = generation.graph, generation.manifest, generation.manifest.budget
     known = np.zeros(graph.node_count, np.int64)
-    recurrence, under, over = Recurrence(graph, generation.records, known, budget, manifest.layout), 0.0, 0.0
+    recurrence, under, over = Recurrence(graph, generation.records, known, budget, manifest.shape), 0.0, 0.0
 
     def measure(bounds: tuple[int, int]) -> tuple[int, float, float]:
         return bounds[1] - bounds[0], *recurrence.measure(np.arange(*bounds))
@@ -46,7 +46,7 @@ def audit(generation: Generation, progress: Progress) -> float:
     """Check the corrections and the records against the conditions of the proof. Returns the residual."""
     manifest, corrections = generation.manifest, generation.corrections
     expansion = Expansion(
-        generation.graph, manifest.budget, manifest.layout, manifest.compact, manifest.enhance
+        generation.graph, manifest.budget, manifest.shape, manifest.compact, manifest.enhance
     )
     with progress.stage("Proving", len(corrections), "nodes") as advance:
         find = functools.partial(locate, generation.records)

@@ -20,7 +20,7 @@ from slingdb.storage.record_kernels import count_of, first_entry, read_entry, ta
 from slingdb.storage.records import damaged_record, value_bits
 from slingdb.storage.store import RecordStore
 from slingdb.support.lazy import lazy
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 from slingdb.walks.frontier import Frontier, add_to, divisor, least_quanta, new_frontier
 
 # A kernel returns after about this many entries, so that Ctrl-C is seen.
@@ -149,7 +149,7 @@ def _follow(
     graph: Graph,
     sources: Sources,
     nodes: np.ndarray,
-    layout: Layout,
+    shape: RecordShape,
     root_c: float,
     bits: int,
     cursors: np.ndarray,
@@ -157,7 +157,7 @@ def _follow(
     out: Outcome,
 ) -> int:
     """Returns the nodes done, or -1 for a damaged record. Without `out.words`, nothing is dropped."""
-    mask, used, work = (1 << layout.target_bits) - 1, 0, 0
+    mask, used, work = (1 << shape.target_bits) - 1, 0, 0
     for index in range(len(nodes)):
         node, own = nodes[index], cursors[len(cursors) - 1]
         first, degree = graph.in_offsets[node], graph.in_offsets[node + 1] - graph.in_offsets[node]
@@ -165,10 +165,10 @@ def _follow(
         for i in range(degree):
             chance = graph.in_weights[first + i] if len(graph.in_weights) else 1.0
             is_sound &= _open(cursors[i], sources, int64(graph.in_neighbors[first + i]), chance)
-            touched = add_to(frontier, touched, graph.in_neighbors[first + i], chance * (1 / layout.quantum))
+            touched = add_to(frontier, touched, graph.in_neighbors[first + i], chance * (1 / shape.quantum))
         if not is_sound:
             return -1
-        for step in range(1, layout.last_step + 2):
+        for step in range(1, shape.last_step + 2):
             work += touched + degree
             least = least_quanta(step) if len(out.words) else 0.0
             kept = _settle(frontier, touched, root_c, divisor(graph, node), least)
@@ -176,11 +176,11 @@ def _follow(
             _sort(written)
             for target in written:
                 if used < len(out.words):
-                    out.words[used] = (step << layout.target_bits | target) << bits | int64(
+                    out.words[used] = (step << shape.target_bits | target) << bits | int64(
                         frontier.sums[target]
                     )
                 used += 1
-            end = (step + 1) << layout.target_bits
+            end = (step + 1) << shape.target_bits
             higher, lower = _compare(own, end, mask, frontier, kept)
             above, below = above + root_c**step * higher, below + root_c**step * lower
             touched, live = int64(0), 0
@@ -193,8 +193,8 @@ def _follow(
             return index
         out.offsets[index + 1], out.above[index], out.below[index] = (
             used,
-            above * layout.quantum,
-            below * layout.quantum,
+            above * shape.quantum,
+            below * shape.quantum,
         )
         if work > _ENTRIES_PER_CALL:
             return index + 1
@@ -205,19 +205,19 @@ class Recurrence(threading.local):
     """Safe from many threads: each gets its own scratch."""
 
     def __init__(
-        self, graph: Graph, store: RecordStore, known: np.ndarray, budget: Budget, layout: Layout
+        self, graph: Graph, store: RecordStore, known: np.ndarray, budget: Budget, shape: RecordShape
     ) -> None:
-        self._graph, self._budget, self._layout = graph, budget, layout
+        self._graph, self._budget, self._shape = graph, budget, shape
         self._store, self._sources = store, Sources(store.table, known)  # the store keeps the addresses valid
         self._room = 1 << 18
 
     @lazy
     def _frontier(self) -> Frontier:
-        return new_frontier(self._layout.node_count)
+        return new_frontier(self._shape.node_count)
 
     def _run(self, nodes: np.ndarray, *, as_stored: bool) -> Iterator[tuple[np.ndarray, Outcome]]:
         cursors = np.empty(self._graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
-        settings = self._layout, math.sqrt(self._budget.c), value_bits(self._budget), cursors, self._frontier
+        settings = self._shape, math.sqrt(self._budget.c), value_bits(self._budget), cursors, self._frontier
         while len(nodes):
             words = np.empty(self._room * as_stored, np.int64)
             out = Outcome(

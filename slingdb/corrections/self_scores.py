@@ -25,7 +25,7 @@ from slingdb.support.npy import read_only
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import map_ahead
-from slingdb.walks.entries import Entries, Layout
+from slingdb.walks.entries import Entries, RecordShape
 from slingdb.walks.frontier import new_frontier
 
 # About 3% of the entries are above this, and their squares make up nearly all of A.
@@ -74,10 +74,10 @@ def _sum_entries(
 
 @kernel
 def _sum_records(
-    records: np.ndarray, corrections: np.ndarray, layout: Layout, large: LargeValues, out: np.ndarray
+    records: np.ndarray, corrections: np.ndarray, shape: RecordShape, large: LargeValues, out: np.ndarray
 ) -> None:
     """`_sum_entries` in quanta, straight from the encoded records, two entries at a time."""
-    mask, kept, least = (1 << layout.target_bits) - 1, int64(0), (_LARGE / layout.quantum) ** 2
+    mask, kept, least = (1 << shape.target_bits) - 1, int64(0), (_LARGE / shape.quantum) ** 2
     last = len(corrections) - 1
     for index in range(len(records)):
         record, count = records[index], count_of(records[index])
@@ -113,25 +113,25 @@ class RowReader:
 
     def __init__(self, expansion: Expansion) -> None:
         self._expansion, self._is_plain = expansion, not (expansion.compact or expansion.enhance)
-        self._frontier = new_frontier(0 if self._is_plain else expansion.layout.node_count)
+        self._frontier = new_frontier(0 if self._is_plain else expansion.shape.node_count)
         self.batch_nodes = expansion.batch_nodes * (8 if self._is_plain else 1)
 
     def read(
         self, nodes: np.ndarray, records: np.ndarray, corrections: np.ndarray, *, keep_large: bool = False
     ) -> tuple[np.ndarray, LargeValues]:
         """The rows of A d for at most `batch_nodes` nodes, and if asked their large values."""
-        layout, rows, large = self._expansion.layout, np.empty(len(nodes)), _room(0, 0)
+        shape, rows, large = self._expansion.shape, np.empty(len(nodes)), _room(0, 0)
         corrections = read_only(corrections)
         if self._is_plain:
             if keep_large:
                 large = _room(len(nodes) + 1, entry_offsets(records).item(-1) + 1)
-            _sum_records(records, corrections, layout, large, rows)
+            _sum_records(records, corrections, shape, large, rows)
         else:
             entries = self._expansion.entries(nodes, records, self._frontier)
             if keep_large:
                 large = _room(len(nodes) + 1, entries.offsets.item(-1) + 1)
-            _sum_entries(entries, corrections, layout.target_bits, large, rows)
-        unit, kept = layout.quantum**2 if self._is_plain else 1.0, large.offsets[-1] if keep_large else 0
+            _sum_entries(entries, corrections, shape.target_bits, large, rows)
+        unit, kept = shape.quantum**2 if self._is_plain else 1.0, large.offsets[-1] if keep_large else 0
         large = LargeValues(large.offsets, large.targets[:kept].copy(), large.squares[:kept] * unit)
         return rows * unit + corrections[nodes], large
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
-from slingdb.graph.edge_sort import EdgeSorter, Rows
+from slingdb.graph.edge_sort import EdgeSorter, SortedEdges
 from slingdb.support.npy import ArrayWriter, map_array, save_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
@@ -18,7 +18,7 @@ _STRETCH = 1 << 17
 
 
 def _write_rows(
-    stretches: Iterator[Rows], prefix: Path, node_count: int, weights_path: Path, advance: Advance
+    stretches: Iterator[SortedEdges], prefix: Path, node_count: int, weights_path: Path, advance: Advance
 ) -> None:
     offsets = np.zeros(node_count + 1, np.int64)
     with (
@@ -34,11 +34,13 @@ def _write_rows(
     save_array(Path(f"{prefix}_offsets.npy"), np.cumsum(offsets, out=offsets))
 
 
-def _read_rows(offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None) -> Iterator[Rows]:
+def _read_rows(
+    offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None
+) -> Iterator[SortedEdges]:
     for start, stop in fixed_ranges(len(neighbors), _STRETCH):
         first, last = offsets.searchsorted([start, stop - 1], "right") - 1
         rows = np.repeat(np.arange(first, last + 1), np.diff(offsets[first : last + 2].clip(start, stop)))
-        yield Rows(rows, neighbors[start:stop], None if weights is None else weights[start:stop])
+        yield SortedEdges(rows, neighbors[start:stop], None if weights is None else weights[start:stop])
 
 
 def too_heavy() -> InputError:
@@ -51,7 +53,7 @@ def save_small_divisors(folder: Path, in_offsets: np.ndarray, *, weighted: bool)
     )
 
 
-def _row_totals(stretches: Iterator[Rows], node_count: int) -> np.ndarray:
+def _row_totals(stretches: Iterator[SortedEdges], node_count: int) -> np.ndarray:
     totals = np.zeros(node_count)
     with np.errstate(over="ignore"):
         for rows, _, weights in stretches:

@@ -13,7 +13,7 @@ _BYTES_PER_EDGE = 64  # keys, weights, and the temporary arrays of sorting them
 _LARGEST_CHUNK = 1 << 21  # one sort cannot be interrupted, and a bigger one is no faster
 
 
-class Rows(NamedTuple):
+class SortedEdges(NamedTuple):
     """A stretch of distinct edges in ascending order. A row may go on in the next stretch."""
 
     rows: np.ndarray
@@ -90,7 +90,7 @@ class EdgeSorter:
             starts = stops
         yield list(map(slice, starts, ends))
 
-    def sorted_rows(self) -> Iterator[Rows]:
+    def sorted_rows(self) -> Iterator[SortedEdges]:
         all_keys, all_weights = map(map_array, self._paths)
         for parts in self._stretches(all_keys):
             keys, weights = np.concatenate([all_keys[part] for part in parts]), None
@@ -105,6 +105,6 @@ class EdgeSorter:
             elif len(parts) > 1:
                 keys = sort_words(keys, high_only=self._by_neighbor)
                 keys = keys[_run_starts(keys)]
-            yield Rows(keys >> 32, keys.astype(np.uint32), weights)
+            yield SortedEdges(keys >> 32, keys.astype(np.uint32), weights)
         for path in self._paths:
             path.unlink()

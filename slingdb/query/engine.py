@@ -50,8 +50,8 @@ class Engine:
         manifest = generation.manifest
         self._generation, self._records = generation, generation.records
         self._corrections = generation.corrections
-        self._budget, self._layout = manifest.budget, manifest.layout
-        self._c, self._bits, self._unit = self._budget.c, self._layout.target_bits, self._layout.quantum**2
+        self._budget, self._shape = manifest.budget, manifest.shape
+        self._c, self._bits, self._unit = self._budget.c, self._shape.target_bits, self._shape.quantum**2
         self._is_plain = not (manifest.compact or manifest.enhance)
         self._may_taper = manifest.records_follow_recurrence
         self._pair_scratch = _PairScratch(manifest.longest_record)
@@ -65,10 +65,10 @@ class Engine:
     @lazy
     def _expansion(self) -> Expansion:
         manifest = self._generation.manifest
-        return Expansion(self._graph, self._budget, self._layout, manifest.compact, manifest.enhance)
+        return Expansion(self._graph, self._budget, self._shape, manifest.compact, manifest.enhance)
 
     def _rule(self, selection: Selection, most: float) -> Rule:
-        return make_rule(selection, self._generation.order, self._layout.node_count, most)
+        return make_rule(selection, self._generation.order, self._shape.node_count, most)
 
     def _borrow_walker(self) -> Walker:
         try:
@@ -167,7 +167,7 @@ class Engine:
         """The hitting probabilities of a start, as the records give them."""
         if start.is_one_node and self._is_plain:
             longest = self._generation.manifest.longest_record
-            return Listing(*read_one_record(self._records, start.nodes.item(), self._layout, longest))
+            return Listing(*read_one_record(self._records, start.nodes.item(), self._shape, longest))
         if start.is_one_node:
             offsets, keys, values = self.entries(start.nodes)
             return Listing(keys[: offsets.item(1)], values[: offsets.item(1)])
@@ -179,7 +179,7 @@ class Engine:
     def source(self, start: Start, *, refine: bool) -> np.ndarray:
         """In the order of labels."""
         stored = None if refine else self._stored(start)
-        walker, scores = self._borrow_walker(), np.zeros(self._layout.node_count)
+        walker, scores = self._borrow_walker(), np.zeros(self._shape.node_count)
         order, most = self._generation.order, self._c if start.step or start.is_one_node else 1.0
         if stored is None:
             touched = walker.bounded(start, self._budget.refined_loss(0.0))
@@ -226,7 +226,7 @@ class Engine:
     def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
         rule = self._rule(selection, self._c)
         rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
-        batches = find_pairs(rank, sources, rule.k, self._layout.node_count)
+        batches = find_pairs(rank, sources, rule.k, self._shape.node_count)
         # With `popularity`, the two directions of a pair have scores of their own.
         is_symmetric = selection.k is None and not selection.popularity
         return each_pair_once(batches, sources, selection, self._graph) if is_symmetric else batches
@@ -236,7 +236,7 @@ class Engine:
     ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         """Every node's ranking: the scores, and the ranks of their two labels."""
         order, batches = self._generation.order, []
-        for found in self.similar_pairs(order.nodes_at(np.arange(self._layout.node_count)), selection):
+        for found in self.similar_pairs(order.nodes_at(np.arange(self._shape.node_count)), selection):
             batches.append(found[1:])
             advance(found.searched)
         *ends, scores = map(np.concatenate, zip(*batches, strict=True))
@@ -257,7 +257,7 @@ class Engine:
         def rank(batch: np.ndarray) -> list[Ranked]:
             return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
 
-        return find_pairs(rank, sources, rule.k, self._layout.node_count)
+        return find_pairs(rank, sources, rule.k, self._shape.node_count)
 
     def warm(self) -> None:
         """Run each kernel once, on the cheapest node there is to find quickly."""
@@ -270,7 +270,7 @@ class Engine:
         stored, walker = self._stored(start), self._borrow_walker()
         walker.share_lost(stored, 2)
         touched = walker.scaled(start._replace(step=1), 1.0)
-        walker.write_scores(touched, 1.0, self._generation.order.ranks, np.zeros(self._layout.node_count))
+        walker.write_scores(touched, 1.0, self._generation.order.ranks, np.zeros(self._shape.node_count))
         nobody = Ranked(np.empty(0, np.uint32), np.empty(0))
         best_votes(walker, start, nobody, self._rule(Selection(1), 1.0), NO_NODES)
         load_search(self._graph, walker.frontier)

@@ -46,7 +46,7 @@ class Session:
             return self.engine().pair(u, v)
         self._plain_pairs_left -= 1
         generation, manifest = self.generation, self.generation.manifest
-        score = plain_pair(generation.records, u, v, generation.corrections, manifest.layout)
+        score = plain_pair(generation.records, u, v, generation.corrections, manifest.shape)
         return min(score, manifest.budget.c)
 
     @lazy

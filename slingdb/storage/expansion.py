@@ -8,7 +8,7 @@ from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.record_kernels import decode
 from slingdb.walks.enhance import enhance
-from slingdb.walks.entries import Entries, Layout
+from slingdb.walks.entries import Entries, RecordShape
 from slingdb.walks.frontier import Frontier
 from slingdb.walks.two_steps import restore_two_steps
 
@@ -16,7 +16,7 @@ from slingdb.walks.two_steps import restore_two_steps
 class Expansion(NamedTuple):
     graph: Graph
     budget: Budget
-    layout: Layout
+    shape: RecordShape
     compact: bool
     enhance: bool
 
@@ -26,9 +26,9 @@ class Expansion(NamedTuple):
         return max(1, int(self.budget.theta * (1 << 16 if self.compact else 1 << 18)))
 
     def entries(self, nodes: np.ndarray, records: np.ndarray, frontier: Frontier) -> Entries:
-        entries = stored = decode(records, self.layout)
+        entries = stored = decode(records, self.shape)
         if self.compact:
-            entries = restore_two_steps(self.graph, nodes, stored, self.budget, self.layout, frontier)
+            entries = restore_two_steps(self.graph, nodes, stored, self.budget, self.shape, frontier)
         if self.enhance:
-            entries = enhance(self.graph, stored, entries, self.budget, self.layout, frontier)
+            entries = enhance(self.graph, stored, entries, self.budget, self.shape, frontier)
         return entries

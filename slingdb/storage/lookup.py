@@ -23,7 +23,7 @@ from slingdb.storage.record_kernels import (
 )
 from slingdb.storage.records import damaged_record
 from slingdb.storage.store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 
 DAMAGED = 0  # in place of an address
 _EMPTY_RECORD = np.zeros(2, np.int64)  # format 1 stores no bytes for one
@@ -121,12 +121,12 @@ def locate(store: RecordStore, nodes: np.ndarray, known: np.ndarray | None = Non
 
 
 @brief_kernel
-def _read(table: np.ndarray, node: int, layout: Layout, keys: np.ndarray, values: np.ndarray) -> int:
+def _read(table: np.ndarray, node: int, shape: RecordShape, keys: np.ndarray, values: np.ndarray) -> int:
     value = find_value(table, node)
     prefetch_record(value[0], value[1])
     record = checked_record(table, node, value)
     is_sound = (
-        record != DAMAGED and count_of(record) <= len(keys) and decode_record(record, layout, keys, values)
+        record != DAMAGED and count_of(record) <= len(keys) and decode_record(record, shape, keys, values)
     )
     return count_of(record) if is_sound else -1
 
@@ -135,10 +135,10 @@ _read_typed = SameTypes(_read)
 
 
 def read_one_record(
-    store: RecordStore, node: int, layout: Layout, longest: int
+    store: RecordStore, node: int, shape: RecordShape, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The keys and values of one record. `locate` and `decode` in one call, since calls are what it costs."""
     keys, values = np.empty(longest, np.int64), np.empty(longest)
-    if (count := _read_typed.call(store.table, node, layout, keys, values)) < 0:
+    if (count := _read_typed.call(store.table, node, shape, keys, values)) < 0:
         raise damaged_record()
     return keys[:count], values[:count]

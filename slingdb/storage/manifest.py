@@ -13,7 +13,7 @@ from slingdb.core.budget import Budget
 from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
 from slingdb.storage.seals import Seal
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 
 FORMAT_VERSION = 2
 MANIFEST_NAME = "manifest.msgpack"
@@ -28,7 +28,7 @@ def has_record_checksums(format_version: int) -> bool:
 
 class Manifest(NamedTuple):
     budget: Budget
-    layout: Layout
+    shape: RecordShape
     correction: str
     delta: float
     seed: int | None
@@ -75,10 +75,12 @@ def _checksum(document: dict[str, Any]) -> bytes:
 
 def pack_manifest(manifest: Manifest) -> bytes:
     document: dict[str, Any] = {"format": MAGIC, "format_version": manifest.format_version}
-    document |= _PLATFORM | {"page_size": manifest.page_size} | manifest._asdict()
+    document |= _PLATFORM | {"page_size": manifest.page_size}
+    for name, value in manifest._asdict().items():
+        document["layout" if name == "shape" else name] = value  # the format fixes that key
     if manifest.last_update is None:
         del document["last_update"]
-    document |= {"budget": manifest.budget._asdict(), "layout": manifest.layout._asdict()}
+    document |= {"budget": manifest.budget._asdict(), "layout": manifest.shape._asdict()}
     document |= {"files": dict(sorted(manifest.files.items())), "generation": manifest.generation}
     return msgpack.packb({**document, "checksum": _checksum(document)})
 
@@ -98,7 +100,8 @@ def _unpack_manifest(data: bytes, path: Path) -> Manifest:
             )
     if msgpack.packb(document) != data or document.pop("checksum") != _checksum(document):
         raise ValueError("its checksum does not match")
-    document["budget"], document["layout"] = Budget(**document["budget"]), Layout(**document["layout"])
+    document["budget"] = Budget(**document["budget"])
+    document["shape"] = RecordShape(**document.pop("layout"))
     document["files"] = {name: Seal(*fields) for name, fields in document["files"].items()}
     return Manifest(**{name: document[name] for name in Manifest._fields if name in document})
 

@@ -47,7 +47,7 @@ def read_back(staging: Path, manifest: Manifest) -> RecordStore:
     except CorruptIndexError as error:
         raise _unreadable("the new generation") from error
     for layer, name in enumerate(generation.layer_names):
-        nodes = _some_nodes(records, layer, manifest.layout.node_count)
+        nodes = _some_nodes(records, layer, manifest.shape.node_count)
         try:
             for node in nodes.tolist():
                 records.read(node)  # as a first `pair` does: a kernel would have to be compiled

@@ -18,7 +18,7 @@ from slingdb.storage.records import (
     damaged_record,
 )
 from slingdb.support.ranges import offsets_of
-from slingdb.walks.entries import Entries, Layout
+from slingdb.walks.entries import Entries, RecordShape
 
 _BYTES_OF_TWO_ENTRIES = FIELD_WIDTHS.sum(axis=1)
 # For each byte of two tags: the masks of the four fields, then where each ends.
@@ -160,41 +160,41 @@ def entry_offsets(records: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def decode_record(record: int, layout: Layout, keys: np.ndarray, values: np.ndarray) -> bool:
+def decode_record(record: int, shape: RecordShape, keys: np.ndarray, values: np.ndarray) -> bool:
     """Returns whether every step and target is in range."""
-    count, mask = count_of(record), (1 << layout.target_bits) - 1
+    count, mask = count_of(record), (1 << shape.target_bits) - 1
     address, key, last_target = first_entry(record, count), 0, 0
     for i in range(count >> 1):
         gap, value, next_gap, next_value, address = read_couple(address, load_byte(record + COUNT_BYTES + i))
-        keys[uint64(2 * i)], values[uint64(2 * i)] = key + gap, value * layout.quantum
+        keys[uint64(2 * i)], values[uint64(2 * i)] = key + gap, value * shape.quantum
         last_target, key = max(last_target, (key + gap) & mask), key + gap + next_gap
-        keys[uint64(2 * i + 1)], values[uint64(2 * i + 1)] = key, next_value * layout.quantum
+        keys[uint64(2 * i + 1)], values[uint64(2 * i + 1)] = key, next_value * shape.quantum
         last_target = max(last_target, key & mask)
     if count & 1:
         gap, value, address = read_entry(address, tag_of(record, count - 1))
         key += gap
         keys[count - 1], values[count - 1], last_target = (
             key,
-            value * layout.quantum,
+            value * shape.quantum,
             max(last_target, key & mask),
         )
-    return last_target < layout.node_count and 0 <= key >> layout.target_bits <= layout.last_step
+    return last_target < shape.node_count and 0 <= key >> shape.target_bits <= shape.last_step
 
 
 @kernel
-def _decode(records: np.ndarray, layout: Layout, out: Entries) -> bool:
+def _decode(records: np.ndarray, shape: RecordShape, out: Entries) -> bool:
     is_sound = True
     for index in range(len(records)):
         is_sound &= decode_record(
-            records[index], layout, out.keys[out.offsets[index] :], out.values[out.offsets[index] :]
+            records[index], shape, out.keys[out.offsets[index] :], out.values[out.offsets[index] :]
         )
     return is_sound
 
 
-def decode(records: np.ndarray, layout: Layout) -> Entries:
+def decode(records: np.ndarray, shape: RecordShape) -> Entries:
     count = (offsets := entry_offsets(records)).item(-1)
     entries = Entries(offsets, np.empty(count, np.int64), np.empty(count))
-    if not _decode(records, layout, entries):
+    if not _decode(records, shape, entries):
         raise damaged_record()
     return entries
 

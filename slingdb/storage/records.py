@@ -14,7 +14,7 @@ import numpy as np
 
 from slingdb.core.budget import Budget
 from slingdb.errors import CorruptIndexError
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 
 COUNT_BYTES = 4
 CHECKSUM_BYTES = 8  # they also let a reader load a whole word at any field. Format 1 has zeros there.
@@ -52,10 +52,10 @@ def most_target_bits(budget: Budget) -> int:
     return min(FIELD_BITS, 63 - value_bits(budget)) - budget.last_step.bit_length()
 
 
-def layout_for(node_count: int, budget: Budget) -> Layout:
+def layout_for(node_count: int, budget: Budget) -> RecordShape:
     """Where the word allows it, keys have room for the nodes that updates may add."""
     needed, roomy = max((node_count - 1).bit_length(), 1), (node_count + node_count // 8 + 500).bit_length()
-    return Layout(
+    return RecordShape(
         node_count, max(needed, min(roomy, most_target_bits(budget))), budget.last_step, budget.quantum
     )
 

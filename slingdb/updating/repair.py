@@ -68,7 +68,7 @@ class Repair:
 
     def __init__(self, old: Generation, graph: Graph, scratch: Path, threads: int) -> None:
         self._graph, self._budget, self._scratch, self._threads = graph, old.manifest.budget, scratch, threads
-        node_count, old_count = graph.node_count, old.manifest.layout.node_count
+        node_count, old_count = graph.node_count, old.manifest.shape.node_count
         self._known, self._is_new, self._drift = (
             np.zeros(node_count, np.int64),
             np.zeros(node_count, bool),
@@ -78,8 +78,8 @@ class Repair:
         self._drift[: len(stored)] = stored
         self._store = old.records
         self._rounds: list[np.ndarray] = []
-        layout = old.manifest.layout._replace(node_count=node_count)
-        self._recurrence = Recurrence(graph, old.records, self._known, self._budget, layout)
+        shape = old.manifest.shape._replace(node_count=node_count)
+        self._recurrence = Recurrence(graph, old.records, self._known, self._budget, shape)
         added = np.arange(old_count, node_count)
         empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
         self._install(added, [_Computed(empty, np.ones(len(added)))])

@@ -15,7 +15,7 @@ from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_he
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
 from slingdb.storage.generation import Generation
 from slingdb.support.npy import ArrayWriter, map_array, read_only
-from slingdb.walks.frontier import Rows
+from slingdb.walks.frontier import Adjacency
 
 _EDGES_AT_ONCE = 1 << 20
 _NO_KEY = 2**63 - 1
@@ -50,11 +50,11 @@ def _key_at(keys: np.ndarray, position: int) -> int:
 
 @inlined
 def _merge_row(
-    old: Rows,
+    old: Adjacency,
     node: int,
     changes: Changes,
     at: tuple[int, int, int],
-    out: Rows,
+    out: Adjacency,
     tally: np.void,
     undirected: bool,
 ) -> tuple[int, int, int, bool]:
@@ -96,10 +96,10 @@ def _merge_row(
 
 @kernel
 def _splice(
-    old: Rows,
+    old: Adjacency,
     first: int,
     changes: Changes,
-    out: Rows,
+    out: Adjacency,
     is_changed: np.ndarray,
     tally: np.ndarray,
     undirected: bool,
@@ -128,7 +128,7 @@ def _splice(
 
 
 @kernel
-def _share_weights(rows: Rows, chances: np.ndarray) -> int:
+def _share_weights(rows: Adjacency, chances: np.ndarray) -> int:
     """Returns the first row that has no finite shares, or -1."""
     for row in range(len(rows.offsets) - 1):
         weights, total, sum_of_sizes = rows.weights[rows.offsets[row] : rows.offsets[row + 1]], 0.0, 0.0
@@ -144,7 +144,7 @@ def _share_weights(rows: Rows, chances: np.ndarray) -> int:
 
 
 @kernel
-def _copy_chances(inward: Rows, is_changed: np.ndarray, first: int, outward: Rows) -> None:
+def _copy_chances(inward: Adjacency, is_changed: np.ndarray, first: int, outward: Adjacency) -> None:
     """Give each out-edge into a changed node the chance that it has as an in-edge."""
     for row in range(len(outward.offsets) - 1):
         for edge in range(outward.offsets[row], outward.offsets[row + 1]):
@@ -160,8 +160,8 @@ def _copy_chances(inward: Rows, is_changed: np.ndarray, first: int, outward: Row
 
 
 def _pieces(
-    old: Rows, changes: Changes, is_changed: np.ndarray, tally: np.ndarray, undirected: bool
-) -> Iterator[tuple[int, Rows]]:
+    old: Adjacency, changes: Changes, is_changed: np.ndarray, tally: np.ndarray, undirected: bool
+) -> Iterator[tuple[int, Adjacency]]:
     """The first node and the new rows of consecutive ranges."""
     node_count, old_count, is_weighted = (
         len(is_changed),
@@ -178,17 +178,17 @@ def _pieces(
         removals, additions = (slice(*keys.searchsorted((first << 32, end << 32))) for keys in changes[:2])
         some = Changes(changes.removed[removals], changes.added[additions], changes.weights[additions])
         room = old.offsets[min(end, old_count)] - old.offsets[min(first, old_count)] + len(some.added)
-        out = Rows(
+        out = Adjacency(
             np.zeros(end - first + 1, np.int64),
             np.empty(room, np.uint32),
             np.empty(room if is_weighted else 0),
         )
         _splice(old, first, some, out, is_changed, tally, undirected)
-        yield first, Rows(out.offsets, out.neighbors[: out.offsets[-1]], out.weights[: out.offsets[-1]])
+        yield first, Adjacency(out.offsets, out.neighbors[: out.offsets[-1]], out.weights[: out.offsets[-1]])
 
 
 @contextlib.contextmanager
-def _row_files(prefix: Path) -> Iterator[Callable[[Rows], None]]:
+def _row_files(prefix: Path) -> Iterator[Callable[[Adjacency], None]]:
     with (
         ArrayWriter(Path(f"{prefix}_offsets.npy"), np.int64) as offsets,
         ArrayWriter(Path(f"{prefix}_neighbors.npy"), np.uint32) as neighbors,
@@ -197,7 +197,7 @@ def _row_files(prefix: Path) -> Iterator[Callable[[Rows], None]]:
         offsets.append(np.zeros(1))
         written = 0
 
-        def write(rows: Rows) -> None:
+        def write(rows: Adjacency) -> None:
             nonlocal written
             offsets.append(rows.offsets[1:] + written)
             neighbors.append(rows.neighbors)
@@ -207,7 +207,7 @@ def _row_files(prefix: Path) -> Iterator[Callable[[Rows], None]]:
         yield write
 
 
-def _chances(first: int, rows: Rows) -> np.ndarray:
+def _chances(first: int, rows: Adjacency) -> np.ndarray:
     chances = np.empty_like(rows.weights)
     if len(chances) and (row := _share_weights(rows, chances)) >= 0:
         if (rows.weights[rows.offsets[row] : rows.offsets[row + 1]] > 0).all():
@@ -221,14 +221,14 @@ def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, 
     graph, undirected = old.graph, old.manifest.input["direction"] == "undirected"
     is_changed, tally = np.zeros(node_count, np.uint8), np.zeros(1, _TALLY)
     with _row_files(folder / "in") as write, ArrayWriter(folder / GIVEN_WEIGHTS_NAME, np.float64) as given:
-        old_rows = Rows(graph.in_offsets, graph.in_neighbors, read_only(old.given_weights))
+        old_rows = Adjacency(graph.in_offsets, graph.in_neighbors, read_only(old.given_weights))
         for first, rows in _pieces(old_rows, inward, is_changed, tally, undirected):
             given.append(rows.weights)
             write(rows._replace(weights=_chances(first, rows)))
-    new_rows = Rows(*(map_array(folder / f"in_{name}.npy") for name in Rows._fields))
+    new_rows = Adjacency(*(map_array(folder / f"in_{name}.npy") for name in Adjacency._fields))
     save_small_divisors(folder, new_rows.offsets, weighted=len(new_rows.weights) > 0)
     with _row_files(folder / "out") as write:
-        old_rows = Rows(graph.out_offsets, graph.out_neighbors, graph.out_weights)
+        old_rows = Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights)
         for first, rows in _pieces(old_rows, outward, np.zeros_like(is_changed), tally.copy(), undirected):
             if len(rows.weights):
                 _copy_chances(new_rows, is_changed, first, rows)

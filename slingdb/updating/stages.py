@@ -94,7 +94,7 @@ def edit_graph(
 
 def why_rebuild(old: Generation, edited: Edited) -> str | None:
     node_count = edited.graph.node_count
-    if node_count > 1 << old.manifest.layout.target_bits:
+    if node_count > 1 << old.manifest.shape.target_bits:
         return "the records have no room for this many new nodes"
     if len(edited.changed) > max(_MOST_CHANGED * node_count, _FEW_CHANGED):
         return old.manifest.why_not_updatable or TOO_BIG
@@ -106,14 +106,14 @@ def mend(
 ) -> Manifest | None:
     """Stage the rest of the new generation. None, with nothing written, if a rebuild would be cheaper."""
     graph, manifest = edited.graph, old.manifest
-    layout = manifest.layout._replace(node_count=graph.node_count)
+    shape = manifest.shape._replace(node_count=graph.node_count)
     with progress.stage("Repairing", None, "records") as advance:
         most_read = max(_MOST_READ * len(graph.in_neighbors), _FEW_READ)
         if (repaired := Repair(old, graph, scratch, threads).run(edited.changed, most_read, advance)) is None:
             return None
     nodes = np.flatnonzero(repaired.is_new)
     counts = np.diff(entry_offsets(repaired.find(nodes)))
-    replaced = entry_offsets(locate(old.records, nodes[nodes < manifest.layout.node_count])).item(-1)
+    replaced = entry_offsets(locate(old.records, nodes[nodes < manifest.shape.node_count])).item(-1)
     corrections = np.append(old.corrections, np.ones(edited.summary["new_nodes"]))
 
     def write_records() -> tuple[list[str], dict[str, Seal]]:
@@ -123,7 +123,7 @@ def mend(
     with ThreadPoolExecutor(1) as pool, progress.stage("Solving", None, "nodes") as advance:
         writing = pool.submit(write_records)  # mostly waiting for the disk
         old.records.advise(mmap.MADV_NORMAL)
-        expansion = Expansion(graph, manifest.budget, layout, False, False)
+        expansion = Expansion(graph, manifest.budget, shape, False, False)
         solve_again(expansion, repaired.find, corrections, repaired.is_new, threads, advance)
         kept, files = writing.result()
     for name, array in ((CORRECTIONS_NAME, corrections), (DRIFT_NAME, repaired.drift)):
@@ -133,7 +133,7 @@ def mend(
         reuse(old.folder / name, staging / name)
         files[name] = manifest.files[name]
     return manifest._replace(
-        layout=layout,
+        shape=shape,
         text_labels=edited.text_labels,
         edges=len(graph.in_neighbors),
         entries=manifest.entries + int(counts.sum()) - replaced + edited.summary["new_nodes"],

@@ -8,7 +8,7 @@ from numpy import uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.walks.entries import Entries, Layout, new_entries
+from slingdb.walks.entries import Entries, RecordShape, new_entries
 from slingdb.walks.frontier import Frontier, add_to_row, divisor
 
 
@@ -73,12 +73,12 @@ def _enhance(
 
 
 def enhance(
-    graph: Graph, stored: Entries, known: Entries, budget: Budget, layout: Layout, frontier: Frontier
+    graph: Graph, stored: Entries, known: Entries, budget: Budget, shape: RecordShape, frontier: Frontier
 ) -> Entries:
     """`known` plus the new entries. Marks are chosen among `stored`, which `known` includes."""
     count, most = len(stored.offsets) - 1, int(1 / math.sqrt(budget.eps))
     marks = new_entries(count, min(count * most, len(stored.keys)))
-    _mark_all(graph, stored, layout.target_bits, marks, most)
-    out = new_entries(count, len(known.keys) + int(marks.offsets[-1]) * min(most, layout.node_count))
-    _enhance(graph, known, marks, math.sqrt(budget.c), layout.target_bits, frontier, out)
+    _mark_all(graph, stored, shape.target_bits, marks, most)
+    out = new_entries(count, len(known.keys) + int(marks.offsets[-1]) * min(most, shape.node_count))
+    _enhance(graph, known, marks, math.sqrt(budget.c), shape.target_bits, frontier, out)
     return out

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Layout(NamedTuple):
+class RecordShape(NamedTuple):
     """What a reader of records must know about their index."""
 
     node_count: int

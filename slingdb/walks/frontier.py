@@ -27,7 +27,7 @@ class Frontier(NamedTuple):
     sums: np.ndarray
 
 
-class Rows(NamedTuple):
+class Adjacency(NamedTuple):
     """The edges in one direction."""
 
     offsets: np.ndarray
@@ -84,7 +84,7 @@ def add_to_row(
 
 
 @inlined
-def spread_along(rows: Rows, frontier: Frontier, size: int) -> int:
+def spread_along(rows: Adjacency, frontier: Frontier, size: int) -> int:
     """Send the frontier's values along its rows. Returns the number of touched nodes."""
     touched = int64(0)
     offsets, nodes = rows.offsets, frontier.nodes
@@ -102,7 +102,7 @@ def spread_along(rows: Rows, frontier: Frontier, size: int) -> int:
 @inlined
 def spread(graph: Graph, frontier: Frontier, size: int) -> int:
     """Send the frontier's values along its out-edges."""
-    return spread_along(Rows(graph.out_offsets, graph.out_neighbors, graph.out_weights), frontier, size)
+    return spread_along(Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights), frontier, size)
 
 
 @inlined

@@ -13,7 +13,7 @@ from numpy import uint64
 from slingdb.compiling.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import Frontier, Rows, spread_along
+from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 
 # In place of the size of a frontier: its values are in `whole`. Or of touched nodes: any may have a sum.
 EVERY_NODE = -1
@@ -39,17 +39,17 @@ def new_scratch(frontier: Frontier) -> Scratch:
 
 
 @inlined
-def inward(graph: Graph) -> Rows:
-    return Rows(graph.in_offsets, graph.in_neighbors, graph.in_weights)
+def inward(graph: Graph) -> Adjacency:
+    return Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights)
 
 
 @inlined
-def outward(graph: Graph) -> Rows:
-    return Rows(graph.out_offsets, graph.out_neighbors, graph.out_weights)
+def outward(graph: Graph) -> Adjacency:
+    return Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights)
 
 
 @inlined
-def _sum_plain_rows(rows: Rows, scratch: Scratch, unit: float) -> None:
+def _sum_plain_rows(rows: Adjacency, scratch: Scratch, unit: float) -> None:
     """A row's sum is a difference of running totals. That is exact in integers, and no branch ends a row."""
     whole, running, sums = scratch.whole, scratch.running, scratch.frontier.sums
     node, node_count, edge_count = uint64(0), uint64(len(rows.offsets) - 1), len(rows.neighbors)
@@ -67,7 +67,7 @@ def _sum_plain_rows(rows: Rows, scratch: Scratch, unit: float) -> None:
 
 
 @inlined
-def _sum_weighted_rows(rows: Rows, scratch: Scratch, unit: float) -> None:
+def _sum_weighted_rows(rows: Adjacency, scratch: Scratch, unit: float) -> None:
     for node in range(len(rows.offsets) - 1):
         total = 0.0
         for edge in range(uint64(rows.offsets[node]), uint64(rows.offsets[node + 1])):
@@ -76,12 +76,12 @@ def _sum_weighted_rows(rows: Rows, scratch: Scratch, unit: float) -> None:
 
 
 @inlined
-def is_pass_cheaper(rows: Rows, size: int, edges: int) -> bool:
+def is_pass_cheaper(rows: Adjacency, size: int, edges: int) -> bool:
     return _EDGE * edges + _ROW * size > len(rows.neighbors) + _PASS_NODE * len(rows.offsets)
 
 
 @inlined
-def _is_large(rows: Rows, frontier: Frontier, size: int) -> tuple[bool, int]:
+def _is_large(rows: Adjacency, frontier: Frontier, size: int) -> tuple[bool, int]:
     edges = int64(0)
     for node in frontier.nodes[: 0 if is_pass_cheaper(rows, size, int64(0)) else size]:
         edges += rows.offsets[node + uint64(1)] - rows.offsets[node]
@@ -89,7 +89,7 @@ def _is_large(rows: Rows, frontier: Frontier, size: int) -> tuple[bool, int]:
 
 
 @inlined
-def _scatter(rows: Rows, frontier: Frontier, size: int) -> None:
+def _scatter(rows: Adjacency, frontier: Frontier, size: int) -> None:
     offsets, neighbors, sums = rows.offsets, rows.neighbors, frontier.sums
     for i in range(uint64(size)):
         prefetch(neighbors, offsets[frontier.nodes[min(i + uint64(4), uint64(size - 1))]])
@@ -124,7 +124,7 @@ def scan_above(graph: Graph, frontier: Frontier, least: float) -> int:
 
 
 @inlined
-def send(along: Rows, against: Rows, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
+def send(along: Adjacency, against: Adjacency, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
     """Send the frontier's values along its rows into the sums. `against` has the same edges, turned round.
 
     A pass rounds values down to multiples of `unit`, of which no row may add up to 2 ** 63. Returns the
@@ -155,7 +155,7 @@ def was_pass(graph: Graph, edges: int) -> bool:
 
 
 @inlined
-def settle_whole(along: Rows, scratch: Scratch, size: int, edges: int, unit: float) -> int:
+def settle_whole(along: Adjacency, scratch: Scratch, size: int, edges: int, unit: float) -> int:
     """`whole` has `size` values with `edges` to go along. Lists them, unless another pass is cheaper."""
     if size and is_pass_cheaper(along, size, edges):
         return int64(EVERY_NODE)

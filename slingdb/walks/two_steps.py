@@ -10,7 +10,7 @@ from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
-from slingdb.walks.entries import Entries, Layout, new_entries
+from slingdb.walks.entries import Entries, RecordShape, new_entries
 from slingdb.walks.frontier import Frontier, add_to_row, divisor
 
 _GAMMA = 10
@@ -85,10 +85,10 @@ def _restore(
 
 
 def restore_two_steps(
-    graph: Graph, nodes: np.ndarray, stored: Entries, budget: Budget, layout: Layout, frontier: Frontier
+    graph: Graph, nodes: np.ndarray, stored: Entries, budget: Budget, shape: RecordShape, frontier: Frontier
 ) -> Entries:
     """The stored entries, with steps 1 and 2 put back for the nodes that left them out."""
     etas = np.empty(len(nodes), np.int64)
     out = new_entries(len(nodes), len(stored.keys) + _measure(graph, nodes, _GAMMA / budget.theta, etas))
-    _restore(graph, nodes, etas, stored, math.sqrt(budget.c), layout.target_bits, frontier, out)
+    _restore(graph, nodes, etas, stored, math.sqrt(budget.c), shape.target_bits, frontier, out)
     return out

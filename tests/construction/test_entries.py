@@ -13,7 +13,7 @@ from tests.oracle import hitting_probabilities, power_method, pruned_hitting_pro
 def queried_probabilities(path):
     """h[step, source, target] as queries see it, with sections 5.2 and 5.3 applied."""
     generation = open_generation(path)
-    layout = generation.manifest.layout
+    layout = generation.manifest.shape
     offsets, keys, values = Engine(generation).entries(
         generation.order.nodes_at(np.arange(layout.node_count))
     )

@@ -43,7 +43,7 @@ class SingleSource:
             self._generation.graph,
         )
         (_, count), keys, values = self._engine.entries(self._generation.order.nodes_at(np.array([u])))
-        steps, targets = np.divmod(keys[:count], 1 << manifest.layout.target_bits)
+        steps, targets = np.divmod(keys[:count], 1 << manifest.shape.target_bits)
         amounts, root_c = values[:count] * corrections[targets], math.sqrt(manifest.budget.c)
         scores, frontier = np.zeros(self._size), self._frontier
         for step in np.unique(steps).tolist():

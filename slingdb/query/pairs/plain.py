@@ -4,10 +4,10 @@ import numpy as np
 
 from slingdb.storage.records import damaged_record
 from slingdb.storage.store import RecordStore
-from slingdb.walks.entries import Layout
+from slingdb.walks.entries import RecordShape
 
 
-def plain_pair(records: RecordStore, u: int, v: int, corrections: np.ndarray, layout: Layout) -> float:
+def plain_pair(records: RecordStore, u: int, v: int, corrections: np.ndarray, shape: RecordShape) -> float:
     keys, values = records.read(u)
     other_keys, other_values = records.read(v)
     if not len(keys) or not len(other_keys):
@@ -15,8 +15,8 @@ def plain_pair(records: RecordStore, u: int, v: int, corrections: np.ndarray, la
     places = other_keys.searchsorted(keys)
     shared = other_keys.take(places, mode="clip") == keys
     try:
-        weights = corrections[keys[shared] & ((1 << layout.target_bits) - 1)]
+        weights = corrections[keys[shared] & ((1 << shape.target_bits) - 1)]
     except IndexError:
         raise damaged_record() from None
     products = values[shared].astype(np.float64) * other_values[places[shared]]
-    return float((products * weights).sum()) * layout.quantum**2
+    return float((products * weights).sum()) * shape.quantum**2

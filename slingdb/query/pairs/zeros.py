@@ -13,7 +13,7 @@ from numba import int64
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
 from slingdb.support.npy import read_only
-from slingdb.walks.frontier import Frontier, Rows, spread_along
+from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 
 _FIRST_STEPS = 8
 _MOST_STEPS = 5000
@@ -36,7 +36,9 @@ class Verdict(NamedTuple):
 @kernel
 def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
     """List in `touched` the in-neighbours of the frontier. Returns how many."""
-    touched = spread_along(Rows(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, size)
+    touched = spread_along(
+        Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, size
+    )
     for node in frontier.touched[:touched]:
         frontier.sums[node] = 0.0
     return touched

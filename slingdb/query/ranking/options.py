@@ -10,29 +10,31 @@ from slingdb.support import checks
 _MOST_POPULARITY = 32
 
 
-class Option(NamedTuple):
+class RankingOption(NamedTuple):
     kind: str  # "labels", "boolean", "number" or "integer"
     meaning: str
     check: Callable[[str, Any], Any] | None = None  # labels are checked as they are looked up
 
 
 OPTIONS = {
-    "among": Option("labels", "consider only these nodes"),
-    "exclude": Option("labels", "leave out these nodes"),
-    "exclude_neighbors": Option(
+    "among": RankingOption("labels", "consider only these nodes"),
+    "exclude": RankingOption("labels", "leave out these nodes"),
+    "exclude_neighbors": RankingOption(
         "boolean", "leave out nodes linked to the query node either way", checks.flag
     ),
-    "min_score": Option("number", "leave out lower scores", checks.amount),
-    "refine": Option("boolean", "slower, but each score is certain to be within eps of itself", checks.flag),
-    "popularity": Option(
+    "min_score": RankingOption("number", "leave out lower scores", checks.amount),
+    "refine": RankingOption(
+        "boolean", "slower, but each score is certain to be within eps of itself", checks.flag
+    ),
+    "popularity": RankingOption(
         "number",
         "multiply scores by the in-degree to this power, such as 0.25 or 0.5",
         functools.partial(checks.amount, most=_MOST_POPULARITY),
     ),
-    "min_degree": Option(
+    "min_degree": RankingOption(
         "integer", "leave out nodes with fewer in-edges", functools.partial(checks.whole_number, least=0)
     ),
-    "peers": Option(
+    "peers": RankingOption(
         "integer",
         "how many similar nodes vote (default: 50)",
         functools.partial(checks.whole_number, least=1),

@@ -7,13 +7,15 @@ from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.best_k import Ranked, Rule
 from slingdb.query.ranking.start import Start
 from slingdb.query.ranking.walker import Walker
-from slingdb.walks.frontier import Frontier, Rows, spread_along
+from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 
 
 @kernel
 def _count_votes(graph: Graph, frontier: Frontier, voters: int) -> int:
     """Give each voter's score to the sums of its in-neighbours. Returns the number touched."""
-    return spread_along(Rows(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, voters)
+    return spread_along(
+        Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, voters
+    )
 
 
 def best_votes(walker: Walker, start: Start, peers: Ranked, rule: Rule, exclude: np.ndarray) -> Ranked:
