@@ -3,15 +3,23 @@
 import dataclasses
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from slingdb.results import Explanation, Info, TopK, Verification
 from slingdb.support.ranges import fixed_ranges
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
 # Encoding holds the GIL, so a long list goes in pieces that let other threads in.
 _VALUES_PER_PIECE = 2048
+
+
+class Fields(Protocol):
+    """A named tuple, such as a result."""
+
+    def _asdict(self) -> dict[str, Any]: ...
 
 
 def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
@@ -22,18 +30,19 @@ def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
         width = values.shape[1] if isinstance(values, np.ndarray) and values.ndim == 2 else 1
         for start, stop in fixed_ranges(len(values), max(_VALUES_PER_PIECE // max(width, 1), 1)):
             piece = values[start:stop]
-            yield (
-                ", " * bool(start)
-                + json.dumps(piece.tolist() if isinstance(piece, np.ndarray) else piece)[1:-1]
-            )
+            plain = piece.tolist() if isinstance(piece, np.ndarray) else piece
+            separator = ", " if start else ""
+            yield separator + json.dumps(plain)[1:-1]
         opening = "], "
     yield "]}"
 
 
-def rankings_json(rankings: Iterable[TopK | None], unknown: list[Any] | None = None) -> Iterator[str]:
+def rankings_json(rankings: Iterable[Fields | None], unknown: list[Any] | None = None) -> Iterator[str]:
     yield '{"results": ['
     for position, best in enumerate(rankings):
-        yield ", " * bool(position) + ("null" if best is None else "".join(columns_json(**best._asdict())))
+        separator = ", " if position else ""
+        ranking = "null" if best is None else "".join(columns_json(**best._asdict()))
+        yield separator + ranking
     yield "]}" if unknown is None else f'], "unknown": {json.dumps(unknown)}}}'
 
 
@@ -41,14 +50,15 @@ def score_json(score: float) -> str:
     return f'{{"score": {score!r}}}'
 
 
-def explanation_json(explanation: Explanation) -> str:
-    meetings = [meeting._asdict() for meeting in explanation.meetings]
-    return json.dumps(explanation._asdict() | {"meetings": meetings})
+def explanation_json(explanation: Fields) -> str:
+    fields = explanation._asdict()
+    fields["meetings"] = [meeting._asdict() for meeting in fields["meetings"]]
+    return json.dumps(fields)
 
 
-def info_json(info: Info) -> str:
+def info_json(info: "DataclassInstance") -> str:
     return json.dumps(dataclasses.asdict(info))
 
 
-def verification_json(verification: Verification) -> str:
+def verification_json(verification: Fields) -> str:
     return json.dumps(verification._asdict())

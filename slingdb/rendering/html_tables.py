@@ -6,25 +6,31 @@ from collections.abc import Iterable, Sequence
 
 from slingdb.support.text import printable
 
-_MOST_ROWS, _MOST_CHARACTERS = 20, 200
+_MOST_ROWS = 20
+_MOST_CHARACTERS = 200
 
 
 def _text(value: object) -> str:
     shown = f"{value:.4g}" if isinstance(value, float) else printable(str(value))
-    shown = shown[:_MOST_CHARACTERS] + "..." * (len(shown) > _MOST_CHARACTERS)
+    if len(shown) > _MOST_CHARACTERS:
+        shown = shown[:_MOST_CHARACTERS] + "..."
     # Notebooks typeset what stands between dollar signs, unless the signs are in elements of their own.
     return html.escape(shown).replace("$", "<span>$</span>")
 
 
+def _row(tag: str, cells: Sequence[object]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], count: int, note: str = "") -> str:
     """Of `count` rows, the first few."""
-    lines = ["".join(f"<th>{_text(name)}</th>" for name in header)] * bool(header)
-    lines += (
-        "".join(f"<td>{_text(cell)}</td>" for cell in row) for row in itertools.islice(rows, _MOST_ROWS)
-    )
-    notes = [f"The first {_MOST_ROWS} of {count:,} rows."] * (count > _MOST_ROWS) + [
-        html.escape(printable(note))
-    ] * bool(note)
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>" + "".join(
-        f"<p>{one}</p>" for one in notes
-    )
+    parts = ["<table>"]
+    if header:
+        parts.append(_row("th", header))
+    parts.extend(_row("td", row) for row in itertools.islice(rows, _MOST_ROWS))
+    parts.append("</table>")
+    if count > _MOST_ROWS:
+        parts.append(f"<p>The first {_MOST_ROWS} of {count:,} rows.</p>")
+    if note:
+        parts.append(f"<p>{html.escape(printable(note))}</p>")
+    return "".join(parts)
