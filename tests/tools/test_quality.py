@@ -7,7 +7,7 @@ from tools.bench.ranking import precisions
 from tools.graphs import find_graph
 from tools.tasks.coauthors import suggest_coauthors
 from tools.tasks.films import ndcg, recommend_films
-from tools.tasks.papers import classify_papers
+from tools.tasks.papers import classify_papers, propagate_labels
 
 
 def test_ndcg_counts_users_with_a_held_out_film():
@@ -24,12 +24,27 @@ def test_films_are_recommended_as_well_as_by_exact_simrank(tmp_path):
 
 
 @needs_shared
-def test_coauthors_and_papers(tmp_path):
-    assert (
-        dict(suggest_coauthors(find_graph("ca-GrQc").path, tmp_path))["`top_k` with `popularity=0.5`"] >= 0.79
-    )
-    by_simrank, by_jaccard, _ = dict(classify_papers(SHARED / "tasks" / "cora", tmp_path)).values()
-    assert by_simrank > 0.7 > by_jaccard
+def test_popularity_finds_coauthors(tmp_path):
+    hits = dict(suggest_coauthors(find_graph("ca-GrQc").path, tmp_path))
+    assert hits["`top_k` with `popularity=0.5`"] >= 0.79
+
+
+def test_label_propagation_reaches_its_closed_form():
+    path = np.eye(5, k=1) + np.eye(5, k=-1)
+    known = np.zeros((5, 2))
+    known[0, 0] = known[3, 1] = 1
+    degrees = path.sum(axis=1)
+    step = path / np.sqrt(np.outer(degrees, degrees))
+    expected = np.linalg.solve(np.eye(5) - 0.9 * step, 0.1 * known)
+    assert propagate_labels(path, known) == pytest.approx(expected, abs=0.005)
+
+
+@needs_shared
+def test_self_loops_help_papers_and_label_propagation_is_as_good(tmp_path):
+    shares = dict(classify_papers(SHARED / "tasks" / "cora", tmp_path))
+    plain = shares["`top_k` among the revealed"]
+    looped = shares["The same with a self-loop on every paper"]
+    assert shares["Label propagation"] >= looped > plain > 0.7 > shares["Jaccard"]
 
 
 @needs_shared
