@@ -38,14 +38,16 @@ class Session:
                 # Loads the kernel before `pair` on other threads comes to depend on it.
                 with contextlib.suppress(CorruptIndexError):  # other records may still be sound
                     engine.pair(0, 0)
-            self._engine, self.fast_pair = engine, engine.pair
+            self._engine = engine
+            self.fast_pair = engine.pair
         return self._engine
 
     def cold_pair(self, u: int, v: int) -> float:
         if self._plain_pairs_left <= 0:
             return self.engine().pair(u, v)
         self._plain_pairs_left -= 1
-        generation, manifest = self.generation, self.generation.manifest
+        generation = self.generation
+        manifest = generation.manifest
         score = plain_pair(generation.records, u, v, generation.corrections, manifest.shape)
         return min(score, manifest.budget.c)
 
@@ -57,10 +59,11 @@ class Session:
         with delaying_forks:
             from slingdb.query.pairs import reasons
 
-        graph, manifest = self.generation.graph, self.generation.manifest
+        graph = self.generation.graph
+        manifest = self.generation.manifest
         pair = np.array((u, v))
-        if unreached := self.labels.take(pair[graph.in_degrees(pair) == 0]):
-            return reasons.without_in_edges(
-                unreached, is_undirected=manifest.input["direction"] == "undirected"
-            )
+        unreached = self.labels.take(pair[graph.in_degrees(pair) == 0])
+        if unreached:
+            is_undirected = manifest.input["direction"] == "undirected"
+            return reasons.without_in_edges(unreached, is_undirected=is_undirected)
         return reasons.in_words(self.engine().can_meet(u, v), manifest.budget.c, manifest.budget.eps)

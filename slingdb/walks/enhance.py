@@ -2,8 +2,7 @@
 
 import math
 
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
@@ -15,7 +14,8 @@ from slingdb.walks.frontier import Frontier, add_to_row, divisor
 @inlined
 def _mark(graph: Graph, stored: Entries, index: int, bits: int, marks: Entries, most: int) -> None:
     """Append to `marks` a node's `most` largest entries whose targets have at most `most` in-neighbours."""
-    first = end = marks.offsets[index]
+    first = marks.offsets[index]
+    end = first
     for i in range(stored.offsets[index], stored.offsets[index + 1]):
         if end - first == most and stored.values[i] <= marks.values[end - 1]:
             continue
@@ -57,13 +57,15 @@ def _enhance(
     used = 0
     for index in range(len(known.offsets) - 1):
         i, end = known.offsets[index], known.offsets[index + 1]
-        for step in range(1, (known.keys[end - 1] >> bits) + 2 if i < end else 0):
+        end_step = (known.keys[end - 1] >> bits) + 2 if i < end else 0
+        for step in range(1, end_step):
             touched = _extend_marks(graph, marks, index, step - 1, bits, frontier)
             while i < end and known.keys[uint64(i)] >> bits == step:
                 # An entry that is known already includes what the marks would add to it.
                 frontier.sums[known.keys[i] & ((1 << bits) - 1)] = 0.0
                 out.keys[used], out.values[used] = known.keys[i], known.values[i]
-                used, i = used + 1, i + 1
+                used += 1
+                i += 1
             for target in frontier.touched[:touched]:
                 if frontier.sums[target]:
                     out.keys[used], out.values[used] = step << bits | target, root_c * frontier.sums[target]
@@ -76,7 +78,8 @@ def enhance(
     graph: Graph, stored: Entries, known: Entries, budget: Budget, shape: RecordShape, frontier: Frontier
 ) -> Entries:
     """`known` plus the new entries. Marks are chosen among `stored`, which `known` includes."""
-    count, most = len(stored.offsets) - 1, int(1 / math.sqrt(budget.eps))
+    count = len(stored.offsets) - 1
+    most = int(1 / math.sqrt(budget.eps))
     marks = new_entries(count, min(count * most, len(stored.keys)))
     _mark_all(graph, stored, shape.target_bits, marks, most)
     out = new_entries(count, len(known.keys) + int(marks.offsets[-1]) * min(most, shape.node_count))

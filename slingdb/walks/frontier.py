@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined
@@ -60,7 +59,7 @@ def add_to(frontier: Frontier, touched: int, node: int, amount: float) -> int:
     before = frontier.sums[uint64(node)]
     frontier.sums[uint64(node)] = before + amount
     frontier.touched[uint64(touched)] = node
-    return touched + (before == 0.0)
+    return touched + (before == 0.0)  # no branch: this is the innermost loop of every walk
 
 
 @inlined
@@ -87,7 +86,8 @@ def add_to_row(
 def spread_along(rows: Adjacency, frontier: Frontier, size: int) -> int:
     """Send the frontier's values along its rows. Returns the number of touched nodes."""
     touched = int64(0)
-    offsets, nodes = rows.offsets, frontier.nodes
+    offsets = rows.offsets
+    nodes = frontier.nodes
     for i in range(size):
         prefetch(offsets, nodes[uint64(min(i + 8, size - 1))])
         prefetch(rows.neighbors, offsets[nodes[uint64(min(i + 3, size - 1))]])
@@ -108,13 +108,17 @@ def spread(graph: Graph, frontier: Frontier, size: int) -> int:
 @inlined
 def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float) -> int:
     """Turn the sums into the next frontier, without those at or below `threshold`. Returns its size."""
-    candidates, least_sum = int64(0), threshold / root_c
+    candidates = int64(0)
+    least_sum = threshold / root_c
     for i in range(touched):
         if len(frontier.sums) > NODES_IN_CACHE:
             prefetch(graph.small_divisors, frontier.touched[min(i + 24, touched - 1)])
         node = frontier.touched[i]
-        total, frontier.sums[node] = frontier.sums[node], 0.0
-        frontier.nodes[uint64(candidates)], frontier.values[uint64(candidates)] = node, total
+        total = frontier.sums[node]
+        frontier.sums[node] = 0.0
+        # No branch, since it would be mispredicted: every node is written, and only a candidate is counted.
+        frontier.nodes[uint64(candidates)] = node
+        frontier.values[uint64(candidates)] = total
         candidates += total >= least_sum * graph.small_divisors[node]
     return settle_candidates(graph, frontier, candidates, root_c, threshold)
 
@@ -129,6 +133,7 @@ def settle_candidates(
         node = frontier.nodes[i]
         small = graph.small_divisors[node]
         value = frontier.values[i] * root_c / (small if small < 255 else divisor(graph, node))
-        frontier.nodes[uint64(size)], frontier.values[uint64(size)] = node, value
-        size += value > threshold
+        frontier.nodes[uint64(size)] = node
+        frontier.values[uint64(size)] = value
+        size += value > threshold  # no branch, as in `keep_above`
     return size

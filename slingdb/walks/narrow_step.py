@@ -6,8 +6,7 @@ Values are whole quanta, so their sums are exact in any order, and the entries a
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import (
     LANES,
@@ -24,7 +23,8 @@ _DIVISOR_BITS = 8
 _DIVISOR_MASK = (1 << _DIVISOR_BITS) - 1
 _LARGEST_SUM = (1 << 32 - _DIVISOR_BITS) - 1
 _QUEUED = 2048
-_AHEAD, _ROWS_AHEAD = 64, 16
+_AHEAD = 64
+_ROWS_AHEAD = 16
 
 
 class Narrow(NamedTuple):
@@ -34,8 +34,10 @@ class Narrow(NamedTuple):
 
 
 def new_narrow(graph: Graph) -> Narrow:
-    cells = graph.small_divisors[: 0 if len(graph.in_weights) else None].astype(np.uint32)
-    return Narrow(cells, *np.zeros((2, _QUEUED + 2 * LANES + _AHEAD), np.uint32))
+    cell_count = 0 if len(graph.in_weights) else len(graph.small_divisors)
+    cells = graph.small_divisors[:cell_count].astype(np.uint32)
+    receivers, amounts = np.zeros((2, _QUEUED + 2 * LANES + _AHEAD), np.uint32)
+    return Narrow(cells, receivers, amounts)
 
 
 @inlined
@@ -57,7 +59,8 @@ def fits(graph: Graph, narrow: Narrow, frontier: Frontier, size: int) -> bool:
 
 @inlined
 def _deliver(narrow: Narrow, queued: int, listed: np.ndarray, touched: int) -> int:
-    cells, is_far = narrow.cells, len(narrow.cells) > NODES_IN_CACHE
+    cells = narrow.cells
+    is_far = len(cells) > NODES_IN_CACHE
     for i in range(uint64(queued)):
         if is_far:
             prefetch(cells, narrow.receivers[i + uint64(_AHEAD)])
@@ -65,14 +68,16 @@ def _deliver(narrow: Narrow, queued: int, listed: np.ndarray, touched: int) -> i
         before = cells[node]
         cells[node] = before + narrow.amounts[i]
         listed[uint64(touched)] = node
-        touched += before <= _DIVISOR_MASK
+        touched += before <= _DIVISOR_MASK  # no branch: a first visit cannot be predicted
     return touched
 
 
 @inlined
 def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -> int:
-    offsets, neighbors, nodes = graph.out_offsets, graph.out_neighbors, frontier.nodes
-    queued = touched = int64(0)
+    offsets, neighbors = graph.out_offsets, graph.out_neighbors
+    nodes = frontier.nodes
+    queued = int64(0)
+    touched = int64(0)
     for i in range(uint64(size)):
         _prefetch_row(graph, nodes[min(i + uint64(_ROWS_AHEAD), uint64(size - 1))])
         edge, end = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
@@ -87,9 +92,11 @@ def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -
                     narrow.receivers[queued + lane] = neighbors[edge + lane]
             fill_lanes(narrow.amounts, queued, amount)
             fill_lanes(narrow.amounts, queued + LANES, amount)
-            edge, queued = edge + count, queued + count
+            edge += count
+            queued += count
             if queued >= _QUEUED:
-                touched, queued = _deliver(narrow, queued, frontier.touched, touched), int64(0)
+                touched = _deliver(narrow, queued, frontier.touched, touched)
+                queued = int64(0)
             if edge == end:
                 break
     return _deliver(narrow, queued, frontier.touched, touched)
@@ -99,18 +106,21 @@ def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -
 def keep_narrow_above(
     graph: Graph, frontier: Frontier, touched: int, narrow: Narrow, root_c: float, threshold: float
 ) -> int:
-    """Like `keep_above`, after `spread_narrow`."""
-    candidates, least_sum = uint64(0), uint64(min(threshold / root_c, _LARGEST_SUM)) << uint64(_DIVISOR_BITS)
+    """Like `keep_above`, after `spread_narrow`. For the same reason, both loops count without a branch."""
+    candidates = uint64(0)
+    least_sum = uint64(min(threshold / root_c, _LARGEST_SUM)) << uint64(_DIVISOR_BITS)
     for i in range(uint64(touched)):
         node = frontier.touched[i]
         cell = uint64(narrow.cells[node])
         small = cell & uint64(_DIVISOR_MASK)
         narrow.cells[node] = small
-        frontier.nodes[candidates], frontier.touched[candidates] = node, cell
+        frontier.nodes[candidates] = node
+        frontier.touched[candidates] = cell
         candidates += uint64(cell > least_sum * small)
     size = uint64(0)
     for i in range(candidates):
-        node, cell = frontier.nodes[i], int64(frontier.touched[i])
+        node = frontier.nodes[i]
+        cell = int64(frontier.touched[i])
         prefetch(graph.out_offsets, node)
         small = cell & _DIVISOR_MASK
         value = (cell >> _DIVISOR_BITS) * root_c / (small if small < 255 else divisor(graph, node))

@@ -7,8 +7,7 @@ The largest are gathered by a whole pass over the edges, turned round.
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined
@@ -21,7 +20,9 @@ EVERY_NODE = -1
 EDGES_PER_CALL = 50_000_000
 _CHUNK = 2048
 # What a row and an edge cost a frontier, and a node costs a pass, in edges of a pass.
-_ROW, _EDGE, _PASS_NODE = 10, 1.5, 1
+_ROW = 10
+_EDGE = 1.5
+_PASS_NODE = 1
 # A frontier stops listing what it touches when it has this many edges for each node of the graph.
 _MOST_LISTED = 0.25
 
@@ -51,18 +52,25 @@ def outward(graph: Graph) -> Adjacency:
 @inlined
 def _sum_plain_rows(rows: Adjacency, scratch: Scratch, unit: float) -> None:
     """A row's sum is a difference of running totals. That is exact in integers, and no branch ends a row."""
-    whole, running, sums = scratch.whole, scratch.running, scratch.frontier.sums
-    node, node_count, edge_count = uint64(0), uint64(len(rows.offsets) - 1), len(rows.neighbors)
-    total = before = int64(0)
+    whole = scratch.whole
+    running = scratch.running
+    sums = scratch.frontier.sums
+    node_count = uint64(len(rows.offsets) - 1)
+    edge_count = len(rows.neighbors)
+    node = uint64(0)
+    total = int64(0)
+    before = int64(0)
     for start in range(0, edge_count, _CHUNK):
-        stop, running[0] = min(start + _CHUNK, edge_count), total
+        stop = min(start + _CHUNK, edge_count)
+        running[0] = total
         neighbors = rows.neighbors[start:stop]
         for i in range(uint64(len(neighbors))):
             total += whole[neighbors[i]]  # may wrap round, which the differences undo
             running[i + uint64(1)] = total
         while node < node_count and rows.offsets[node + uint64(1)] <= stop:
             after = running[uint64(rows.offsets[node + uint64(1)] - start)]
-            sums[node], before = (after - before) * unit, after
+            sums[node] = (after - before) * unit
+            before = after
             node += uint64(1)
 
 
@@ -83,14 +91,16 @@ def is_pass_cheaper(rows: Adjacency, size: int, edges: int) -> bool:
 @inlined
 def _is_large(rows: Adjacency, frontier: Frontier, size: int) -> tuple[bool, int]:
     edges = int64(0)
-    for node in frontier.nodes[: 0 if is_pass_cheaper(rows, size, int64(0)) else size]:
-        edges += rows.offsets[node + uint64(1)] - rows.offsets[node]
+    if not is_pass_cheaper(rows, size, edges):  # else the rows alone decide it
+        for node in frontier.nodes[:size]:
+            edges += rows.offsets[node + uint64(1)] - rows.offsets[node]
     return is_pass_cheaper(rows, size, edges), edges
 
 
 @inlined
 def _scatter(rows: Adjacency, frontier: Frontier, size: int) -> None:
-    offsets, neighbors, sums = rows.offsets, rows.neighbors, frontier.sums
+    offsets, neighbors = rows.offsets, rows.neighbors
+    sums = frontier.sums
     for i in range(uint64(size)):
         prefetch(neighbors, offsets[frontier.nodes[min(i + uint64(4), uint64(size - 1))]])
         node, value = frontier.nodes[i], frontier.values[i]
@@ -106,19 +116,24 @@ def _scatter(rows: Adjacency, frontier: Frontier, size: int) -> None:
 @inlined
 def scan_above(graph: Graph, frontier: Frontier, least: float) -> int:
     """Clear all sums, and put in the frontier those above `least` times their small divisor."""
-    sums, found, in_lanes = frontier.sums, uint64(0), len(graph.small_divisors) // (4 * LANES) * (4 * LANES)
+    sums = frontier.sums
+    found = uint64(0)
+    in_lanes = len(graph.small_divisors) // (4 * LANES) * (4 * LANES)
     for start in range(0, in_lanes, 4 * LANES):
         flags = uint64(0)
         for lane in range(0, 4 * LANES, LANES):
             flags |= lanes_above(sums, graph.small_divisors, start + lane, least) << uint64(lane)
         while flags:
-            node, flags = uint64(start) + trailing_zeros(flags), flags & (flags - uint64(1))
+            node = uint64(start) + trailing_zeros(flags)
+            flags &= flags - uint64(1)
             frontier.nodes[found], frontier.values[found] = node, sums[node]
             found += uint64(1)
         for lane in range(0, 4 * LANES, LANES):
             fill_lanes(sums, start + lane, 0.0)
     for last in range(in_lanes, len(graph.small_divisors)):
-        frontier.nodes[found], frontier.values[found], sums[last] = last, sums[last], 0.0
+        frontier.nodes[found], frontier.values[found] = last, sums[last]
+        sums[last] = 0.0
+        # No branch, as in `keep_above`.
         found += uint64(frontier.values[found] > least * graph.small_divisors[last])
     return int64(found)
 
@@ -130,7 +145,8 @@ def send(along: Adjacency, against: Adjacency, scratch: Scratch, size: int, unit
     A pass rounds values down to multiples of `unit`, of which no row may add up to 2 ** 63. Returns the
     number of touched nodes or `EVERY_NODE`, and the edges that were read.
     """
-    frontier, whole = scratch.frontier, scratch.whole
+    frontier = scratch.frontier
+    whole = scratch.whole
     if size != EVERY_NODE:
         is_large, edges = _is_large(along, frontier, size)
         if not is_large and edges < _MOST_LISTED * len(along.offsets):
@@ -159,10 +175,12 @@ def settle_whole(along: Adjacency, scratch: Scratch, size: int, edges: int, unit
     """`whole` has `size` values with `edges` to go along. Lists them, unless another pass is cheaper."""
     if size and is_pass_cheaper(along, size, edges):
         return int64(EVERY_NODE)
-    listed, frontier = uint64(0), scratch.frontier
-    for node in range(uint64(len(along.offsets) - 1 if size else 0)):
+    frontier = scratch.frontier
+    listed = uint64(0)
+    scanned = len(along.offsets) - 1 if size else 0
+    for node in range(uint64(scanned)):
         frontier.nodes[listed] = node
-        listed += uint64(scratch.whole[node] != 0)
+        listed += uint64(scratch.whole[node] != 0)  # no branch, as in `keep_above`
     for i in range(listed):
         frontier.values[i] = scratch.whole[frontier.nodes[i]] * unit
     return int64(listed)

@@ -1,8 +1,7 @@
 """Random pairs of backward walks, from a generator that depends on the seed and the node alone."""
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
@@ -63,9 +62,10 @@ def count_meetings(
     graph: Graph, cumulative: np.ndarray, c: float, node: int, seed: int, stream: int, pairs: int
 ) -> int:
     """Of `pairs` pairs of walks from random in-neighbours of `node`, how many start apart and then meet."""
-    state, meetings = first_state(seed, node, stream), 0
+    state = first_state(seed, node, stream)
+    meetings = 0
     for _ in range(pairs):
-        one = other = node
+        one, other = node, node
         steps = 0
         while True:
             state, uniform = draw(state)
@@ -75,7 +75,8 @@ def count_meetings(
             if one < 0 or other < 0:
                 break
             if one == other:
-                meetings += steps > 0
+                if steps > 0:
+                    meetings += 1
                 break
             # Each walk goes on with chance sqrt(c), and they can meet only if both do.
             state, uniform = draw(state)

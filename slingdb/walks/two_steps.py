@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
@@ -58,7 +57,8 @@ def _append_two_steps(
         touched = add_to_row(frontier, touched, graph.in_neighbors, graph.in_weights, row, amount)
     for i in range(touched):
         target = frontier.touched[i]
-        out.keys[uint64(used + i)], out.values[uint64(used + i)] = 2 << bits | target, frontier.sums[target]
+        out.keys[uint64(used + i)] = 2 << bits | target
+        out.values[uint64(used + i)] = frontier.sums[target]
         frontier.sums[target] = 0.0
     return used + touched
 
@@ -89,6 +89,7 @@ def restore_two_steps(
 ) -> Entries:
     """The stored entries, with steps 1 and 2 put back for the nodes that left them out."""
     etas = np.empty(len(nodes), np.int64)
-    out = new_entries(len(nodes), len(stored.keys) + _measure(graph, nodes, _GAMMA / budget.theta, etas))
+    most_restored = _measure(graph, nodes, _GAMMA / budget.theta, etas)
+    out = new_entries(len(nodes), len(stored.keys) + most_restored)
     _restore(graph, nodes, etas, stored, math.sqrt(budget.c), shape.target_bits, frontier, out)
     return out

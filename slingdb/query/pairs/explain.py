@@ -16,5 +16,6 @@ def meetings(
     )
     nodes = keys & ((1 << bits) - 1)
     contributions = pair.values[ours] * pair.values[middle + theirs] * corrections[nodes]
-    best = np.lexsort((order.ranks_of(nodes), keys >> bits, -contributions))
-    return nodes[best], keys[best] >> bits, contributions[best]
+    steps = keys >> bits
+    best = np.lexsort((order.ranks_of(nodes), steps, -contributions))
+    return nodes[best], steps[best], contributions[best]

@@ -38,7 +38,8 @@ def _add_products(rows: Entries, places: np.ndarray, lists: InvertedLists, out: 
     for row in range(len(out)):
         scores = out[row]
         for i in range(rows.offsets[row], rows.offsets[row + 1]):
-            place, value = places[i], rows.values[i]
+            place = places[i]
+            value = rows.values[i]
             if lists.keys[place] == rows.keys[i]:
                 for j in range(uint64(lists.offsets[place]), uint64(lists.offsets[place + 1])):
                     scores[lists.columns[j]] += value * lists.values[j]
@@ -46,4 +47,5 @@ def _add_products(rows: Entries, places: np.ndarray, lists: InvertedLists, out: 
 
 def score_rows(rows: Entries, lists: InvertedLists, out: np.ndarray) -> None:
     """Add the scores of each row against every column to `out`."""
-    _add_products(rows, lists.keys.searchsorted(rows.keys[: rows.offsets[-1]]), lists, out)
+    places = lists.keys.searchsorted(rows.keys[: rows.offsets[-1]])
+    _add_products(rows, places, lists, out)

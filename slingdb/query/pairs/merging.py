@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
@@ -19,7 +18,7 @@ _FILTER_BYTES = 1 << _FILTER_BITS
 _COUPLES = np.column_stack((FIELD_MASKS[:, ::2], FIELD_WIDTHS.cumsum(axis=1)[:, 1::2])).ravel()
 
 
-class _Listing(NamedTuple):
+class _ListedKeys(NamedTuple):
     """A record's keys. Its values stay encoded, since few of them are needed."""
 
     record: int
@@ -28,35 +27,36 @@ class _Listing(NamedTuple):
 
 
 def new_pair_scratch(longest_record: int) -> np.ndarray:
-    """One array, since each argument of a kernel costs time: two listings, the candidates, and a filter."""
+    """One array, since each argument of a kernel costs time: two records' keys, candidates and a filter."""
     return np.zeros((6, max(longest_record, _FILTER_BYTES // 8) + 1), np.int64)
 
 
 @inlined
-def _list_keys(listing: _Listing) -> int:
+def _list_keys(listed: _ListedKeys) -> int:
     """Read the keys, two at a time. Returns how many there are, or `NO_SCORE`."""
-    count = count_of(listing.record)
-    if count >= len(listing.keys):
+    count = count_of(listed.record)
+    if count >= len(listed.keys):
         return NO_SCORE
-    address, key = first_entry(listing.record, count), 0
+    address = first_entry(listed.record, count)
+    key = 0
     for i in range(count >> 1):
-        couple = 4 * load_byte(listing.record + COUNT_BYTES + i)
+        couple = 4 * load_byte(listed.record + COUNT_BYTES + i)
         first_key = key + (load_word(address) & _COUPLES[couple])
         key = first_key + (load_word(address + _COUPLES[couple + 2]) & _COUPLES[couple + 1])
-        listing.keys[uint64(2 * i)], listing.keys[uint64(2 * i + 1)] = first_key, key
-        listing.addresses[i] = address
+        listed.keys[uint64(2 * i)], listed.keys[uint64(2 * i + 1)] = first_key, key
+        listed.addresses[i] = address
         address += _COUPLES[couple + 3]
     if count & 1:
-        listing.keys[count - 1] = key + (load_word(address) & _COUPLES[4 * tag_of(listing.record, count - 1)])
-        listing.addresses[count >> 1] = address
-    listing.keys[count] = 2**63 - 1  # ends every scan
+        listed.keys[count - 1] = key + (load_word(address) & _COUPLES[4 * tag_of(listed.record, count - 1)])
+        listed.addresses[count >> 1] = address
+    listed.keys[count] = 2**63 - 1  # ends every scan
     return count
 
 
 @inlined
-def _value(listing: _Listing, i: int) -> int:
-    skipped = _COUPLES[4 * load_byte(listing.record + COUNT_BYTES + (i >> 1)) + 2] * (i & 1)
-    return read_entry(listing.addresses[uint64(i >> 1)] + skipped, tag_of(listing.record, i))[1]
+def _value(listed: _ListedKeys, i: int) -> int:
+    skipped = _COUPLES[4 * load_byte(listed.record + COUNT_BYTES + (i >> 1)) + 2] * (i & 1)
+    return read_entry(listed.addresses[uint64(i >> 1)] + skipped, tag_of(listed.record, i))[1]
 
 
 @inlined
@@ -77,7 +77,7 @@ def _find_candidates(ours: np.ndarray, theirs: np.ndarray, seen: int, out: np.nd
     found = 0
     for j in range(len(theirs)):
         out[uint64(found)] = j
-        found += load_byte(seen + _filter_slot(theirs[j])) == mark
+        found += load_byte(seen + _filter_slot(theirs[j])) == mark  # no branch: a hit cannot be predicted
     return found
 
 
@@ -89,15 +89,18 @@ def _merge(first: int, second: int, corrections: np.ndarray, bits: int, scratch:
     """
     if first == DAMAGED or second == DAMAGED:
         return NO_SCORE
-    ours, theirs = _Listing(first, scratch[0], scratch[1]), _Listing(second, scratch[2], scratch[3])
+    ours = _ListedKeys(first, scratch[0], scratch[1])
+    theirs = _ListedKeys(second, scratch[2], scratch[3])
     count, other_count = _list_keys(ours), _list_keys(theirs)
     if min(count, other_count) <= 0:
         return min(count, other_count)
     found = _find_candidates(ours.keys[:count], theirs.keys[:other_count], address_of(scratch[5]), scratch[4])
-    candidates, mask = scratch[4][:found], (1 << bits) - 1
+    candidates = scratch[4][:found]
+    mask = (1 << bits) - 1
     for j in candidates:
         prefetch(corrections, theirs.keys[uint64(j)] & mask)
-    total, i = 0.0, 0
+    total = 0.0
+    i = 0
     for j in candidates:
         key = theirs.keys[uint64(j)]
         while ours.keys[uint64(i)] < key:
@@ -117,9 +120,9 @@ def _score(
     prefetch_record(ours[0], ours[1])
     theirs = find_value(table, v)
     prefetch_record(theirs[0], theirs[1])
-    return _merge(
-        checked_record(table, u, ours), checked_record(table, v, theirs), corrections, bits, scratch
-    )
+    first = checked_record(table, u, ours)
+    second = checked_record(table, v, theirs)
+    return _merge(first, second, corrections, bits, scratch)
 
 
 @brief_kernel

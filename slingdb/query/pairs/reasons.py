@@ -14,9 +14,10 @@ _TRUE_ZEROS = {
 
 
 def without_in_edges(labels: Sequence[Any], *, is_undirected: bool) -> str:
-    named = f"{' and '.join(map(excerpt, labels))} {'has' if len(labels) == 1 else 'have'}"
+    subject = " and ".join(map(excerpt, labels))
+    verb = "has" if len(labels) == 1 else "have"
     advice = "" if is_undirected else " Building with --undirected or --reverse may be what was meant."
-    return f"{named} no in-edges, and SimRank compares nodes by what points at them.{advice}"
+    return f"{subject} {verb} no in-edges, and SimRank compares nodes by what points at them.{advice}"
 
 
 def in_words(verdict: Verdict, c: float, eps: float) -> str:
@@ -31,7 +32,7 @@ def in_words(verdict: Verdict, c: float, eps: float) -> str:
             f"Walks from the two nodes cannot meet within {steps}, so the exact score "
             f"is at most {c:g} to the power {verdict.steps + 1:,}."
         )
-    advice = " To link the two sides, use recommend." * (verdict.finding is Finding.OPPOSITE_SIDES)
-    return (
-        f"{_TRUE_ZEROS[verdict.finding]}, so their walks can never meet and the score is exactly 0.{advice}"
-    )
+    reason = f"{_TRUE_ZEROS[verdict.finding]}, so their walks can never meet and the score is exactly 0."
+    if verdict.finding is Finding.OPPOSITE_SIDES:
+        reason += " To link the two sides, use recommend."
+    return reason

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xxhash
-from numba import int64
+from numpy import int64
 
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
@@ -36,9 +36,8 @@ class Verdict(NamedTuple):
 @kernel
 def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
     """List in `touched` the in-neighbours of the frontier. Returns how many."""
-    touched = spread_along(
-        Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, size
-    )
+    unweighted = Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0])
+    touched = spread_along(unweighted, frontier, size)
     for node in frontier.touched[:touched]:
         frontier.sums[node] = 0.0
     return touched
@@ -47,13 +46,19 @@ def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
 @kernel
 def _measure_depths(graph: Graph, start: int, queue: np.ndarray, depths: np.ndarray) -> int:
     """Breadth first, from 1 at `start`. Any two walks to one node differ by a multiple of what it returns."""
-    queue[0], depths[start] = start, 1
-    done, queued, period = 0, 1, int64(0)
+    queue[0] = start
+    depths[start] = 1
+    queued = 1
+    done = 0
+    period = int64(0)
     while done < queued:
-        node, done = int64(queue[done]), done + 1
+        node = int64(queue[done])
+        done += 1
         for neighbor in graph.in_neighbors[graph.in_offsets[node] : graph.in_offsets[node + 1]]:
             if not depths[neighbor]:
-                queue[queued], depths[neighbor], queued = neighbor, depths[node] + 1, queued + 1
+                queue[queued] = neighbor
+                queued += 1
+                depths[neighbor] = depths[node] + 1
             elif period != 1:
                 period = math.gcd(period, int64(depths[node] + 1 - depths[neighbor]))
     return period
@@ -61,10 +66,11 @@ def _measure_depths(graph: Graph, start: int, queue: np.ndarray, depths: np.ndar
 
 def _by_depths(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict | None:
     ours, theirs = np.zeros((2, graph.node_count), np.int32)
-    period = math.gcd(
-        _measure_depths(graph, u, frontier.nodes, ours), _measure_depths(graph, v, frontier.nodes, theirs)
-    )
-    if not (is_common := (ours > 0) & (theirs > 0)).any():
+    our_period = _measure_depths(graph, u, frontier.nodes, ours)
+    their_period = _measure_depths(graph, v, frontier.nodes, theirs)
+    period = math.gcd(our_period, their_period)
+    is_common = (ours > 0) & (theirs > 0)
+    if not is_common.any():
         return Verdict(Finding.NO_COMMON_ANCESTOR)
     lags = ours[is_common] - theirs[is_common]
     if not lags.all():
@@ -79,11 +85,14 @@ def _places(graph: Graph, node: int, frontier: Frontier) -> Iterator[np.ndarray]
     nodes = np.array([node])
     while True:
         frontier.nodes[: len(nodes)], frontier.values[: len(nodes)] = nodes, 1.0
-        yield (nodes := np.sort(frontier.touched[: _step_back(graph, frontier, len(nodes))]))
+        touched = _step_back(graph, frontier, len(nodes))
+        nodes = np.sort(frontier.touched[:touched])
+        yield nodes
 
 
 def _by_steps(graph: Graph, u: int, v: int, frontier: Frontier, most_steps: int, most_nodes: int) -> Verdict:
-    seen, both = set(), zip(_places(graph, u, frontier), _places(graph, v, frontier), strict=True)
+    seen = set()
+    both = zip(_places(graph, u, frontier), _places(graph, v, frontier), strict=True)
     for step, (ours, theirs) in enumerate(itertools.islice(both, most_steps), 1):
         if len(np.intersect1d(ours, theirs, assume_unique=True)):
             return Verdict(Finding.CAN_MEET, step)
@@ -91,20 +100,22 @@ def _by_steps(graph: Graph, u: int, v: int, frontier: Frontier, most_steps: int,
         if not len(ours) or not len(theirs) or state in seen:
             return Verdict(Finding.OUT_OF_STEP)
         seen.add(state)
-        if (most_nodes := most_nodes - len(ours) - len(theirs)) < 0:
+        most_nodes -= len(ours) + len(theirs)
+        if most_nodes < 0:
             break
     return Verdict(Finding.NOT_SOON, step)
 
 
 def can_meet(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict:
     """Most walks that meet do so soon. Depths settle nearly all the rest, in two passes over the edges."""
-    if (
-        early := _by_steps(graph, u, v, frontier, _FIRST_STEPS, graph.node_count)
-    ).finding is Finding.CAN_MEET:
+    early = _by_steps(graph, u, v, frontier, _FIRST_STEPS, graph.node_count)
+    if early.finding is Finding.CAN_MEET:
         return early
-    return _by_depths(graph, u, v, frontier) or _by_steps(
-        graph, u, v, frontier, _MOST_STEPS, _MOST_PASSES * max(graph.node_count, 100_000)
-    )
+    settled = _by_depths(graph, u, v, frontier)
+    if settled is not None:
+        return settled
+    most_nodes = _MOST_PASSES * max(graph.node_count, 100_000)
+    return _by_steps(graph, u, v, frontier, _MOST_STEPS, most_nodes)
 
 
 def load_search(graph: Graph, frontier: Frontier) -> None:

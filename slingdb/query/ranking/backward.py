@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
@@ -36,19 +35,20 @@ class Dropping(NamedTuple):
 @inlined
 def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: float, unit: float) -> int:
     """`keep_above` after a pass. The loop has no branch, so that it runs in vector lanes."""
-    sums, whole, starts, out_starts = (
-        scratch.frontier.sums,
-        scratch.whole,
-        graph.in_offsets,
-        graph.out_offsets,
-    )
-    size = edges = int64(0)
+    sums = scratch.frontier.sums
+    whole = scratch.whole
+    starts, out_starts = graph.in_offsets, graph.out_offsets
+    size = int64(0)
+    edges = int64(0)
     most_divisor = 1 if len(graph.in_weights) else len(starts)
     for node in range(uint64(len(starts) - 1)):
-        value = sums[node] * root_c / max(min(starts[node + uint64(1)] - starts[node], most_divisor), 1)
-        is_kept = int64(value > threshold)
-        sums[node], whole[node] = 0.0, int64(value * (1 / unit)) & -is_kept
-        size, edges = size + is_kept, edges + ((out_starts[node + uint64(1)] - out_starts[node]) & -is_kept)
+        in_degree = starts[node + uint64(1)] - starts[node]
+        value = sums[node] * root_c / max(min(in_degree, most_divisor), 1)
+        is_kept = int64(value > threshold)  # negated, it is a mask of all bits or none
+        sums[node] = 0.0
+        whole[node] = int64(value * (1 / unit)) & -is_kept
+        size += is_kept
+        edges += (out_starts[node + uint64(1)] - out_starts[node]) & -is_kept
     return settle_whole(outward(graph), scratch, size, edges, unit)
 
 
@@ -69,7 +69,9 @@ def push_back(
     Once the step is below 0, the last number is that of the touched nodes. Each one's score is then its sum
     times `root_c` over its divisor, and whoever reads the sums must clear them.
     """
-    (step, remaining, size), frontier, work = at, scratch.frontier, 0
+    step, remaining, size = at
+    frontier = scratch.frontier
+    work = 0
     unit = len(graph.in_offsets) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
     while step >= 0 and work < EDGES_PER_CALL:
         touched, edges = send(outward(graph), inward(graph), scratch, size, unit)
@@ -89,12 +91,12 @@ def push_back(
         elif touched == EVERY_NODE and was_pass(graph, edges):
             size = _keep_any_above(graph, scratch, root_c, threshold, unit)
         elif touched == EVERY_NODE:
-            size = settle_candidates(
-                graph, frontier, scan_above(graph, frontier, threshold / root_c), root_c, threshold
-            )
+            candidates = scan_above(graph, frontier, threshold / root_c)
+            size = settle_candidates(graph, frontier, candidates, root_c, threshold)
         else:
             size = keep_above(graph, frontier, listed, root_c, threshold)
-        step, work = step - 1, work + edges
+        step -= 1
+        work += edges
     return step, remaining, size
 
 
@@ -116,7 +118,9 @@ def write_scores(
             node, total = frontier.nodes[i], frontier.values[i]
         else:
             node = frontier.touched[i]
-            total, frontier.sums[node] = frontier.sums[node], 0.0
-        small, rank = graph.small_divisors[node], ranks[node] if len(ranks) else node
+            total = frontier.sums[node]
+            frontier.sums[node] = 0.0
+        small = graph.small_divisors[node]
+        rank = ranks[node] if len(ranks) else node
         score = min(total * root_c / (small if small < 255 else divisor(graph, node)), most)
         out[rank] = max(out[rank], score) if is_second else score

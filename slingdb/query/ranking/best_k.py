@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
@@ -51,8 +50,15 @@ def _sift_down(nodes: np.ndarray, scores: np.ndarray, size: int, place: int) -> 
             child += 1
         if not _is_worse(scores[child], nodes[child], score, node):
             break
-        nodes[place], scores[place], place = nodes[child], scores[child], child
+        nodes[place], scores[place] = nodes[child], scores[child]
+        place = child
     nodes[place], scores[place] = node, score
+
+
+@inlined
+def _make_heap(nodes: np.ndarray, scores: np.ndarray, size: int) -> None:
+    for place in range(size // 2 - 1, -1, -1):
+        _sift_down(nodes, scores, size, place)
 
 
 @inlined
@@ -91,7 +97,10 @@ def keep_best(
     The sums are those of `push_back`, or with a `root_c` of 0 the scores themselves. They are cleared.
     `unwanted` is ascending.
     """
-    nodes, scores, sums, size, k = frontier.nodes, frontier.values, frontier.sums, 0, rule.k
+    nodes, scores = frontier.nodes, frontier.values
+    sums = frontier.sums
+    k = rule.k
+    size = 0
     # Most nodes are passed over on their sum and their small divisor alone.
     caution = 0.999 / root_c if root_c and not rule.popularity else 0.0
     count = scan_above(graph, frontier, least * caution) if touched == EVERY_NODE else touched
@@ -100,38 +109,44 @@ def keep_best(
             node, score = nodes[i], scores[i]
         else:
             node = frontier.touched[i]
-            score, sums[node] = sums[node], 0.0
+            score = sums[node]
+            sums[node] = 0.0
         if score <= least * caution * graph.small_divisors[node]:
             continue
         if root_c:
             score = min(score * root_c / divisor(graph, node), rule.most)
         if len(rule.powers):
             score = _weighted(score, node, rule, graph.in_offsets)
-        if not k or score < least or (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
+        if not k or score < least:
+            continue
+        if (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
             continue
         if len(rule.order.ranks):  # the heap holds ranks
             node = rule.order.ranks[node]
         if size < k:
             nodes[size], scores[size] = node, score
             size += 1
-            for place in range(k // 2 - 1 if size == k else -1, -1, -1):
-                _sift_down(nodes, scores, k, place)
+            if size == k:
+                _make_heap(nodes, scores, k)
         elif _is_worse(scores[0], nodes[0], score, node):
             nodes[0], scores[0] = node, score
             _sift_down(nodes, scores, k, int64(0))
             least = scores[0]
-    for place in range(size // 2 - 1 if size < k else -1, -1, -1):
-        _sift_down(nodes, scores, size, place)
+    if size < k:
+        _make_heap(nodes, scores, size)
     for last in range(size - 1, 0, -1):
-        nodes[0], nodes[last], scores[0], scores[last] = nodes[last], nodes[0], scores[last], scores[0]
+        nodes[0], nodes[last] = nodes[last], nodes[0]
+        scores[0], scores[last] = scores[last], scores[0]
         _sift_down(nodes, scores, last, int64(0))
-    for i in range(size if len(rule.order.nodes) else 0):
-        nodes[i] = rule.order.nodes[nodes[i]]
+    if len(rule.order.nodes):
+        for i in range(size):
+            nodes[i] = rule.order.nodes[nodes[i]]
     return size
 
 
 def make_rule(selection: Selection, order: Order, node_count: int, most: float) -> Rule:
-    allowed, powers = _EVERY_NODE, _NO_POWERS
+    allowed = _EVERY_NODE
+    powers = _NO_POWERS
     if selection.among is not None:
         allowed = np.zeros(node_count, np.uint8)
         allowed[selection.among] = 1
@@ -146,8 +161,10 @@ def merge(one: Ranked, other: Ranked, rule: Rule) -> Ranked:
     """The best `k` of two rankings, each node with the higher of its scores."""
     if not len(one.nodes):
         return other
-    nodes, scores = np.concatenate((one.nodes, other.nodes)), np.concatenate((one.scores, other.scores))
+    nodes = np.concatenate((one.nodes, other.nodes))
+    scores = np.concatenate((one.scores, other.scores))
     order = np.lexsort((rule.order.ranks_of(nodes), -scores))
     firsts = np.unique(nodes[order], return_index=True)[1]
     firsts.sort()
-    return Ranked(nodes[kept := order[firsts[: rule.k]]], scores[kept])
+    kept = order[firsts[: rule.k]]
+    return Ranked(nodes[kept], scores[kept])

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.graph.arrays import Graph
@@ -36,7 +35,7 @@ def mass_at(keys: np.ndarray, values: np.ndarray, bits: int, step: int) -> float
     """The sum of a listing's values at one step."""
     total = 0.0
     for i in range(len(keys)):
-        total += values[i] * (keys[i] >> bits == step)
+        total += values[i] * (keys[i] >> bits == step)  # keeps the loop free of branches
     return total
 
 
@@ -51,10 +50,15 @@ def _list(frontier: Frontier, node: int, key: int, least: float, out: Listing, u
 @inlined
 def _depart(graph: Graph, frontier: Frontier, touched: int, root_c: float, least: float) -> tuple[int, float]:
     """Keep the nodes worth leaving, each with what it gives an in-edge. Also returns all the mass."""
-    candidates, size, mass = uint64(0), uint64(0), 0.0
+    candidates = uint64(0)
+    size = uint64(0)
+    mass = 0.0
+    # Both loops count without a branch, as `keep_above` does.
     for node in frontier.touched[:touched]:
-        value, frontier.sums[node] = frontier.sums[node], 0.0
-        frontier.nodes[candidates], frontier.values[candidates], mass = node, value, mass + value
+        value = frontier.sums[node]
+        frontier.sums[node] = 0.0
+        frontier.nodes[candidates], frontier.values[candidates] = node, value
+        mass += value
         candidates += uint64(value > least * graph.small_divisors[node])
     for i in range(candidates):
         node, value = frontier.nodes[i], frontier.values[i]
@@ -67,14 +71,22 @@ def _depart(graph: Graph, frontier: Frontier, touched: int, root_c: float, least
 @inlined
 def _depart_from_any(graph: Graph, scratch: Scratch, root_c: float, least: float) -> tuple[int, float]:
     """`_depart` after a pass. The loop has no branch, so that it runs in vector lanes."""
-    sums, whole, starts = scratch.frontier.sums, scratch.whole, graph.in_offsets
-    size = edges = mass = int64(0)
+    sums = scratch.frontier.sums
+    whole = scratch.whole
+    starts = graph.in_offsets
+    size = int64(0)
+    edges = int64(0)
+    mass = int64(0)
     most_divisor = 1 if len(graph.in_weights) else len(starts)
     for node in range(uint64(len(starts) - 1)):
-        value, degree = sums[node] * (1 / _UNIT), starts[node + uint64(1)] - starts[node]
-        is_kept = int64((degree > 0) & (sums[node] > least * degree))
-        sums[node], whole[node] = 0.0, int64(value * root_c / max(min(degree, most_divisor), 1)) & -is_kept
-        size, edges, mass = size + is_kept, edges + (degree & -is_kept), mass + int64(value)
+        value = sums[node] * (1 / _UNIT)
+        degree = starts[node + uint64(1)] - starts[node]
+        is_kept = int64((degree > 0) & (sums[node] > least * degree))  # negated, a mask of all bits or none
+        sums[node] = 0.0
+        whole[node] = int64(value * root_c / max(min(degree, most_divisor), 1)) & -is_kept
+        size += is_kept
+        edges += degree & -is_kept
+        mass += int64(value)
     return settle_whole(inward(graph), scratch, size, edges, _UNIT), mass * _UNIT
 
 
@@ -93,16 +105,20 @@ def walk_forward(
     At the start, `out` holds where the walk is. It is over when the frontier is empty, and pauses when `out`
     might not hold another step.
     """
-    (step, size, used, is_start), frontier, work = at, scratch.frontier, 0
+    step, size, used, is_start = at
+    frontier = scratch.frontier
+    work = 0
     if is_start:
         for i in range(used):
             add_to(frontier, i, out.keys[i] & ((1 << bits) - 1), out.values[i])
         size = _depart(graph, frontier, used, root_c, _SMALLEST)[0]
     while size and work < EDGES_PER_CALL and used + len(frontier.sums) <= len(out.keys):
         touched, edges = send(inward(graph), outward(graph), scratch, size, _UNIT)
-        step, work = step + 1, work + edges
+        step += 1
+        work += edges
         decay = root_c**step
-        listed, least = reach.listed / decay, max(reach.share / (decay * root_c), _SMALLEST)
+        listed = reach.listed / decay
+        least = max(reach.share / (decay * root_c), _SMALLEST)
         if touched == EVERY_NODE:
             for node in range(uint64(len(graph.small_divisors))):
                 used = _list(frontier, node, step << bits, listed, out, used)

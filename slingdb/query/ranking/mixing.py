@@ -1,14 +1,10 @@
 """The stored hitting probabilities of a basket or a new node: a weighted mean of records."""
 
-import math
-from collections.abc import Iterable
-
 import numpy as np
-from numba import int64
+from numpy import int64
 
 from slingdb.compiling.jit import kernel
 from slingdb.query.ranking.forward import Listing
-from slingdb.query.ranking.start import Start
 from slingdb.walks.entries import Entries
 from slingdb.walks.frontier import Frontier, add_to
 
@@ -18,39 +14,43 @@ def _add_entries(
     so_far: Listing, entries: Entries, weights: np.ndarray, bits: int, frontier: Frontier, out: Listing
 ) -> int:
     """`so_far` plus each node's entries times its weight. Uses up `entries.offsets`. Returns the count."""
-    cursors, ends, mask = entries.offsets[:-1], frontier.nodes, (1 << bits) - 1
+    cursors = entries.offsets[:-1]
+    ends = frontier.nodes
+    mask = (1 << bits) - 1
     for member in range(len(weights)):
         ends[member] = entries.offsets[member + 1]
-    used = taken = step = 0
+    used = 0
+    taken = 0
+    step = 0
     remaining = len(so_far.keys) + entries.offsets[len(weights)]
     while remaining:
         touched = int64(0)
         while taken < len(so_far.keys) and so_far.keys[taken] >> bits == step:
             touched = add_to(frontier, touched, so_far.keys[taken] & mask, so_far.values[taken])
-            taken, remaining = taken + 1, remaining - 1
+            taken += 1
+            remaining -= 1
         for member in range(len(weights)):
             i = cursors[member]
             while i < ends[member] and entries.keys[i] >> bits <= step:
-                if entries.values[i] * weights[member] > 0:
-                    touched = add_to(
-                        frontier, touched, entries.keys[i] & mask, entries.values[i] * weights[member]
-                    )
-                i, remaining = i + 1, remaining - 1
+                amount = entries.values[i] * weights[member]
+                if amount > 0:
+                    touched = add_to(frontier, touched, entries.keys[i] & mask, amount)
+                i += 1
+                remaining -= 1
             cursors[member] = i
         for target in frontier.touched[:touched]:
             out.keys[used], out.values[used] = step << bits | target, frontier.sums[target]
-            frontier.sums[target], used = 0.0, used + 1
+            frontier.sums[target] = 0.0
+            used += 1
         step += 1
     return used
 
 
-def mix_records(
-    start: Start, batches: Iterable[tuple[slice, Entries]], c: float, bits: int, frontier: Frontier
+def add_records(
+    so_far: Listing, entries: Entries, weights: np.ndarray, bits: int, frontier: Frontier
 ) -> Listing:
-    mixed = Listing(start.nodes, start.weights)  # step 0
-    for members, entries in batches:
-        room = len(mixed.keys) + entries.offsets[-1]
-        out = Listing(np.empty(room, np.int64), np.empty(room))
-        used = _add_entries(mixed, entries, start.weights[members], bits, frontier, out)
-        mixed = Listing(out.keys[:used], out.values[:used])
-    return Listing(mixed.keys + (start.step << bits), mixed.values * math.sqrt(c) ** start.step)
+    """`so_far` plus the entries of some members, each times its weight. Uses up `entries`."""
+    room = len(so_far.keys) + entries.offsets[-1]
+    out = Listing(np.empty(room, np.int64), np.empty(room))
+    used = _add_entries(so_far, entries, weights, bits, frontier, out)
+    return Listing(out.keys[:used], out.values[:used])

@@ -13,15 +13,17 @@ from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 @kernel
 def _count_votes(graph: Graph, frontier: Frontier, voters: int) -> int:
     """Give each voter's score to the sums of its in-neighbours. Returns the number touched."""
-    return spread_along(
-        Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0]), frontier, voters
-    )
+    unweighted = Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0])
+    return spread_along(unweighted, frontier, voters)
 
 
 def best_votes(walker: Walker, start: Start, peers: Ranked, rule: Rule, exclude: np.ndarray) -> Ranked:
-    graph, frontier, voters = walker.graph, walker.frontier, len(peers.nodes)
+    frontier = walker.frontier
+    voters = len(peers.nodes)
     frontier.nodes[:voters], frontier.values[:voters] = peers
-    touched = _count_votes(graph, frontier, voters)
-    known = [start.nodes] if start.is_new_node else [start.nodes, graph.in_row(start.nodes.item())]
+    touched = _count_votes(walker.graph, frontier, voters)
+    known = [start.nodes]
+    if not start.is_new_node:
+        known.append(walker.graph.in_row(start.nodes.item()))
     unwanted = np.sort(np.concatenate([*known, exclude]))
     return walker.best_first(touched, 0.0, 0.0, rule, unwanted)

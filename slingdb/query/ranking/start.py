@@ -40,5 +40,6 @@ def basket_start(nodes: np.ndarray, weights: np.ndarray | None) -> Start:
 def new_node_start(in_neighbors: np.ndarray, weights: np.ndarray | None) -> Start:
     """As in a build, an edge counts once without weights, and a weight of 0 drops it."""
     if weights is None:
-        return _mixed(distinct := np.unique(in_neighbors), np.ones(len(distinct)), 1)
+        distinct = np.unique(in_neighbors)
+        return _mixed(distinct, np.ones(len(distinct)), 1)
     return _mixed(in_neighbors[weights > 0], weights[weights > 0], 1)

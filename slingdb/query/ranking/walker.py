@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from slingdb.compiling.jit import SameTypes
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.backward import Dropping, push_back, write_scores
@@ -17,9 +16,11 @@ from slingdb.walks.frontier import new_frontier
 from slingdb.walks.passes import new_scratch
 
 # The thresholds of a scaled walk, as shares of the scores that are to be ranked.
-_FORWARD, _BACKWARD = 1e-4, 1e-2
+_FORWARD = 1e-4
+_BACKWARD = 1e-2
 # What a walk drops evens out if it soon spreads over many nodes, so it may then drop more.
-_MANY_PLACES, _MOST_COARSENESS = 100, 3
+_MANY_PLACES = 100
+_MOST_COARSENESS = 3
 # A hitting probability is listed if it is this share of what the way back would drop.
 _LISTED = 0.25
 
@@ -31,26 +32,35 @@ class Walker:
     """
 
     def __init__(self, graph: Graph, corrections: np.ndarray, budget: Budget, bits: int) -> None:
-        self.graph, self.budget = graph, budget
+        self.graph = graph
+        self.budget = budget
+        self.root_c = math.sqrt(budget.c)
         self.frontier = new_frontier(graph.node_count)
         self.scratch = new_scratch(self.frontier)
-        self._corrections, self._bits, self.root_c = corrections, bits, math.sqrt(budget.c)
+        self._corrections = corrections
+        self._bits = bits
         self._listing = Listing(np.empty(0, np.int64), np.empty(0))
         self._even = Dropping(budget.theta)
         self._tapered = Dropping(budget.theta / budget.taper, budget.taper, budget.theta)
-        self._push, self._forward = SameTypes(push_back), SameTypes(walk_forward)
-        self._write, self._keep_best = SameTypes(write_scores), SameTypes(keep_best)
 
     @lazy
     def largest_in_degree(self) -> int:
         return max(int(np.diff(self.graph.in_offsets).max()), 1)
 
+    def guessed_scale(self, start: Start) -> float:
+        """A node whose one in-neighbour is where the walk first goes scores about twice this."""
+        spread = 1 if start.is_new_node else np.maximum(self.graph.in_degrees(start.nodes), 1)
+        return self.budget.c / 2 * float(start.weights @ (start.weights / spread))
+
     def _push_back(self, listing: Listing, dropping: Dropping) -> int:
         keys, values = listing
-        at = keys.item(-1) >> self._bits if len(keys) else -1, len(keys), 0
-        while at[0] >= 0:
+        step = keys.item(-1) >> self._bits if len(keys) else -1
+        remaining = len(keys)
+        size = 0
+        while step >= 0:
             stop_if_cancelled()
-            at = self._push.call(
+            at = step, remaining, size
+            step, remaining, size = push_back(
                 self.graph,
                 keys,
                 values,
@@ -61,33 +71,40 @@ class Walker:
                 self.scratch,
                 at,
             )
-        return at[2]
+        return size
 
     def _walk(self, start: Start, reach: Reach) -> Listing:
-        count, chances = len(start.nodes), start.weights * self.root_c**start.step
-        out, at = self._listing, (start.step, count, count, True)
-        if len(out.keys) < count + len(self.frontier.sums):
-            out = self._listing = Listing(
-                *(_with_room(array[:0], 3 * len(self.frontier.sums)) for array in out)
-            )
-        out.keys[:count], out.values[:count] = start.nodes + (start.step << self._bits), chances
-        while at[1]:
+        most_a_step = len(self.frontier.sums)
+        size = len(start.nodes)
+        if len(self._listing.keys) < size + most_a_step:
+            self._listing = _with_room(self._listing, 0, 3 * most_a_step)
+        out = self._listing
+        out.keys[:size] = start.nodes + (start.step << self._bits)
+        out.values[:size] = start.weights * self.root_c**start.step
+        step = start.step
+        used = size
+        is_start = True
+        while size:
             stop_if_cancelled()
-            if (room := at[2] + len(self.frontier.sums)) > len(out.keys):
-                out = Listing(*(_with_room(array[: at[2]], 2 * room) for array in out))
-            at = self._forward.call(self.graph, self._bits, self.root_c, reach, self.scratch, out, at)
-        return Listing(out.keys[: at[2]], out.values[: at[2]])
+            room = used + most_a_step
+            if room > len(out.keys):
+                out = _with_room(out, used, 2 * room)
+            at = step, size, used, is_start
+            step, size, used, is_start = walk_forward(
+                self.graph, self._bits, self.root_c, reach, self.scratch, out, at
+            )
+        return Listing(out.keys[:used], out.values[:used])
 
     def write_scores(
         self, touched: int, most: float, ranks: np.ndarray, out: np.ndarray, *, is_second: bool = False
     ) -> None:
-        self._write.call(self.graph, self.frontier, touched, self.root_c, most, ranks, out, is_second)
+        write_scores(self.graph, self.frontier, touched, self.root_c, most, ranks, out, is_second)
 
     def best_first(
         self, touched: int, root_c: float, least: float, rule: Rule, unwanted: np.ndarray
     ) -> Ranked:
         """`keep_best`, in new arrays."""
-        size = self._keep_best.call(self.graph, self.frontier, touched, root_c, least, rule, unwanted)
+        size = keep_best(self.graph, self.frontier, touched, root_c, least, rule, unwanted)
         return Ranked(self.frontier.nodes[:size].copy(), self.frontier.values[:size].copy())
 
     def share_lost(self, listing: Listing, step: int) -> float:
@@ -100,7 +117,8 @@ class Walker:
 
     def scaled(self, start: Start, scale: float) -> int:
         """Good for scores of about `scale` and more, though with no certain bound of its own."""
-        dropped, first_places = _BACKWARD * scale, int(self.graph.in_degrees(start.nodes).sum())
+        dropped = _BACKWARD * scale
+        first_places = int(self.graph.in_degrees(start.nodes).sum())
         coarseness = min(max(math.sqrt(first_places / _MANY_PLACES), 1), _MOST_COARSENESS)
         listing = self._walk(start, Reach(_LISTED * dropped, _FORWARD * coarseness * scale, dropped))
         return self._push_back(listing, Dropping(dropped, 1 / self.root_c))
@@ -115,7 +133,9 @@ class Walker:
         return self._push_back(listing, Dropping(dropped, 1 / self.root_c))
 
 
-def _with_room(array: np.ndarray, length: int) -> np.ndarray:
-    grown = np.empty(length, array.dtype)
-    grown[: len(array)] = array
+def _with_room(listing: Listing, used: int, length: int) -> Listing:
+    """A longer listing that starts with the first `used` entries of this one."""
+    grown = Listing(np.empty(length, np.int64), np.empty(length))
+    grown.keys[:used] = listing.keys[:used]
+    grown.values[:used] = listing.values[:used]
     return grown

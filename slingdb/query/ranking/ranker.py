@@ -1,0 +1,156 @@
+"""The way into this folder: every query that scores a start against all nodes."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from slingdb.query.ranking.best_k import Ranked, Rule, make_rule
+from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.mixing import add_records
+from slingdb.query.ranking.recommend import best_votes
+from slingdb.query.ranking.search import Search
+from slingdb.query.ranking.selection import NO_NODES, Selection
+from slingdb.query.ranking.similar_pairs import Found, each_pair_once, find_pairs
+from slingdb.query.ranking.start import Start, node_start
+from slingdb.query.workspace import Workspace
+from slingdb.storage.lookup import read_one_record
+from slingdb.support.progress import Advance
+
+
+class Ranker:
+    """Safe from many threads."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        manifest = workspace.generation.manifest
+        self._workspace = workspace
+        self._generation = workspace.generation
+        self._budget = manifest.budget
+        self._c = manifest.budget.c
+        self._shape = manifest.shape
+        self._longest_record = manifest.longest_record
+        self._may_taper = manifest.records_follow_recurrence
+
+    def _rule(self, selection: Selection, most: float) -> Rule:
+        return make_rule(selection, self._generation.order, self._shape.node_count, most)
+
+    def _stored(self, start: Start) -> Listing:
+        """The hitting probabilities of a start, as the records give them."""
+        if not start.is_one_node:
+            return self._mixed(start)
+        if self._workspace.is_plain:
+            node = start.nodes.item()
+            keys, values = read_one_record(self._generation.records, node, self._shape, self._longest_record)
+            return Listing(keys, values)
+        offsets, keys, values = self._workspace.entries(start.nodes)
+        count = offsets.item(1)
+        return Listing(keys[:count], values[:count])
+
+    def _mixed(self, start: Start) -> Listing:
+        bits = self._shape.target_bits
+        walker = self._workspace.borrow_walker()
+        mixed = Listing(start.nodes, start.weights)  # step 0
+        for members, entries in self._workspace.entry_batches(start.nodes):
+            mixed = add_records(mixed, entries, start.weights[members], bits, walker.frontier)
+        self._workspace.hand_back(walker)
+        return Listing(mixed.keys + (start.step << bits), mixed.values * walker.root_c**start.step)
+
+    def source(self, start: Start, *, refine: bool) -> np.ndarray:
+        """In the order of labels."""
+        stored = None if refine else self._stored(start)
+        walker = self._workspace.borrow_walker()
+        scores = np.zeros(self._shape.node_count)
+        order = self._generation.order
+        is_basket = not (start.is_one_node or start.is_new_node)
+        most = 1.0 if is_basket else self._c
+        if stored is None:
+            touched = walker.bounded(start, self._budget.refined_loss(0.0))
+        else:
+            touched = walker.stored(stored, tapered=self._may_taper and start.is_one_node)
+        walker.write_scores(touched, most, order.ranks, scores)
+        if not (refine or start.is_one_node):  # a mean of many scores is small, and theta drops most of it
+            touched = walker.scaled(start, 2 * walker.guessed_scale(start))
+            walker.write_scores(touched, most, order.ranks, scores, is_second=True)
+        if start.is_one_node:
+            scores[order.ranks_of(start.nodes).item()] = 1.0
+        elif is_basket:  # a member's score with itself is 1, and no other is above c
+            members = order.ranks_of(start.nodes)
+            own = np.minimum(scores[members], self._c + (1 - self._c) * start.weights)
+            np.minimum(scores, self._c, out=scores)
+            scores[members] = own
+        self._workspace.hand_back(walker)
+        return scores
+
+    def _best(self, start: Start, stored: Listing, selection: Selection, rule: Rule) -> Ranked:
+        walker = self._workspace.borrow_walker()
+        ranked = Search(walker, start, selection, rule).best(stored)
+        self._workspace.hand_back(walker)
+        return ranked
+
+    def best(self, start: Start, selection: Selection) -> Ranked:
+        rule = self._rule(selection, self._c)
+        return self._best(start, self._stored(start), selection, rule)
+
+    def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
+        results = []
+        for rows, (offsets, keys, values) in self._workspace.entry_batches(sources):
+            bounds = map(slice, offsets.tolist(), offsets[1:].tolist())
+            for source, part in zip(sources[rows].tolist(), bounds, strict=True):
+                stored = Listing(keys[part], values[part])
+                results.append(self._best(node_start(source), stored, selection, rule))
+        return results
+
+    def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
+        rule = self._rule(selection, self._c)
+        rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
+        batches = find_pairs(rank, sources, rule.k, self._shape.node_count)
+        # With `popularity`, the two directions of a pair have scores of their own.
+        is_symmetric = selection.k is None and not selection.popularity
+        if is_symmetric:
+            return each_pair_once(batches, sources, selection, self._workspace.graph)
+        return batches
+
+    def neighbor_graph(
+        self, selection: Selection, advance: Advance
+    ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        """Every node's ranking: the scores, and the ranks of their two labels."""
+        order = self._generation.order
+        every_node = order.nodes_at(np.arange(self._shape.node_count))
+        batches = []
+        for found in self.similar_pairs(every_node, selection):
+            batches.append((found.sources, found.targets, found.scores))
+            advance(found.searched)
+        sources, targets, scores = map(np.concatenate, zip(*batches, strict=True))
+        return scores, (order.ranks_of(sources).astype(np.int32), order.ranks_of(targets).astype(np.int32))
+
+    def _recommend(self, start: Start, peers: int, selection: Selection, rule: Rule) -> Ranked:
+        voters = self.best(start, Selection(peers))
+        walker = self._workspace.borrow_walker()
+        ranked = best_votes(walker, start, voters, rule, selection.exclude)
+        self._workspace.hand_back(walker)
+        return ranked
+
+    def recommend(self, start: Start, peers: int, selection: Selection) -> Ranked:
+        return self._recommend(start, peers, selection, self._rule(selection, math.inf))
+
+    def recommendations(self, sources: np.ndarray, peers: int, selection: Selection) -> Iterator[Found]:
+        rule = self._rule(selection, math.inf)
+
+        def rank(batch: np.ndarray) -> list[Ranked]:
+            return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
+
+        return find_pairs(rank, sources, rule.k, self._shape.node_count)
+
+    def warm(self, node: int) -> None:
+        start = node_start(node)
+        new_node = start._replace(step=1)
+        self._stored(new_node)
+        stored = self._stored(start)
+        walker = self._workspace.borrow_walker()
+        walker.share_lost(stored, 2)
+        touched = walker.scaled(new_node, 1.0)
+        walker.write_scores(touched, 1.0, self._generation.order.ranks, np.zeros(self._shape.node_count))
+        nobody = Ranked(np.empty(0, np.uint32), np.empty(0))
+        best_votes(walker, start, nobody, self._rule(Selection(1), 1.0), NO_NODES)
+        self._workspace.hand_back(walker)
