@@ -1,6 +1,5 @@
 """From graph arrays to a whole generation: plan, push, sort, load and correct."""
 
-import functools
 from collections import Counter
 from concurrent.futures import wait
 from pathlib import Path
@@ -10,22 +9,21 @@ import numpy as np
 import xxhash
 
 from slingdb.compiling.digests import package_digest
+from slingdb.construction.correct import find_corrections
 from slingdb.construction.job import Job
 from slingdb.construction.journal import Journal
+from slingdb.construction.load import load_segments
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Plan, make_plan, whole_sizes
 from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
-from slingdb.construction.sample import Sampling, sample_corrections
-from slingdb.construction.segments import Segment, map_segment
+from slingdb.construction.segments import Segment, SegmentStream
 from slingdb.construction.sort import plan_sort, sort_task
-from slingdb.construction.system import solve_corrections
 from slingdb.construction.tasks import TaskRunner
 from slingdb.construction.workspace import Workspace
 from slingdb.graph.assemble import Assembled
 from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
 from slingdb.reading.report import describe_estimate
-from slingdb.storage.database import DATABASE_NAME, write_database
 from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.records import layout_for
@@ -49,10 +47,11 @@ def _fingerprint(options: Options, staging: Path) -> str:
 def _push(job: Job, plan: Plan, runner: TaskRunner, advance: Advance) -> tuple[list[str], np.ndarray]:
     """The runs in order of target, and the number of entries in each block of sources."""
     save_array(job.scratch / LEFT_OUT_NAME, plan.left_out)
-    runs, counts = {}, np.zeros(block_count(job), np.int64)
+    runs = {}
+    counts = np.zeros(block_count(job), np.int64)
     tasks = [(job, *targets) for targets in plan.target_ranges]
-    for position, (names, task_counts) in runner.run_once(push_task, tasks):
-        runs[position] = names
+    for position, (task_runs, task_counts) in runner.run_once(push_task, tasks):
+        runs[position] = task_runs
         counts += np.frombuffer(task_counts, np.int64)
         advance(1)
     return [run for position in sorted(runs) for run in runs[position]], counts
@@ -61,41 +60,17 @@ def _push(job: Job, plan: Plan, runner: TaskRunner, advance: Advance) -> tuple[l
 def _sort(
     job: Job, runs: list[str], counts: np.ndarray, runner: TaskRunner, advance: Advance
 ) -> list[Segment]:
-    tasks, segments = plan_sort(job, counts, len(runs)), []
+    tasks = plan_sort(job, counts, len(runs))
+    segments = []
     unfinished = Counter(task.blocks.band for task in tasks)
     for position, segment in runner.run_once(sort_task, [(job, runs, task) for task in tasks]):
         segments.append(Segment(*segment))
-        unfinished[band := tasks[position].blocks.band] -= 1
+        band = tasks[position].blocks.band
+        unfinished[band] -= 1
         if not unfinished[band]:
             runner.journal.release(band_file(run, band) for run in runs)
         advance(tasks[position].entries)
     return sorted(segments)
-
-
-def _load(job: Job, segments: list[Segment], loaded: list[int]) -> dict[str, Seal]:
-    """Write LMDB, then seal it and the graph's files. `loaded` counts the nodes, for the progress bar."""
-
-    def mapped(segment: Segment) -> Any:
-        loaded[0] = segment.first_node
-        return map_segment(job, segment)
-
-    size = sum(segment.size for segment in segments)
-    write_database(job.staging / DATABASE_NAME, map(mapped, segments), size, job.shape.node_count)
-    return {path.name: seal(path) for path in job.staging.iterdir()}
-
-
-def _correct(
-    job: Job, options: Options, segments: list[Segment], runner: TaskRunner, progress: Progress
-) -> np.ndarray:
-    if not options.sampled:
-        with progress.stage("Solving", None, "sweeps") as advance:
-            return solve_corrections(job, segments, runner, advance)
-    node_count = job.shape.node_count
-    sampling = Sampling(
-        options.correction == "adaptive", options.delta_for(node_count) / node_count, options.seed
-    )
-    with progress.stage("Sampling", node_count, "nodes") as advance:
-        return sample_corrections(job, sampling, runner, advance)
 
 
 def _write_records(
@@ -106,12 +81,15 @@ def _write_records(
     with progress.stage("Sorting", int(counts.sum()), "entries") as advance:
         segments = _sort(job, runs, counts, runner, advance)
     # LMDB has one writer, so loading runs beside the corrections instead of before them.
-    loading = runner.start_here(functools.partial(_load, job, segments, loaded := [0]))
-    corrections = _correct(job, options, segments, runner, progress)
+    stream = SegmentStream(job, segments)
+    loading = runner.start_here(load_segments, job, stream)
+    corrections = find_corrections(job, options, segments, runner, progress)
     with progress.stage("Loading", job.shape.node_count, "nodes") as advance:
         shown = 0
         while wait([loading], timeout=0.1).not_done:
-            advance(-shown + (shown := loaded[0]))
+            loaded = stream.nodes_passed
+            advance(loaded - shown)
+            shown = loaded
         advance(job.shape.node_count - shown)
         files = loading.result()
     save_array(job.staging / CORRECTIONS_NAME, corrections)
@@ -120,14 +98,16 @@ def _write_records(
 
 def index_graph(assembled: Assembled, options: Options, executor: Any, space: Workspace) -> Manifest:
     """Complete the generation whose labels and graph arrays are staged."""
-    progress, (graph, text_labels, report) = Progress(options.progress), assembled
+    graph, text_labels, report = assembled
+    progress = Progress(options.progress)
     if executor is None:
-        options = options._replace(
-            threads=threads_that_fit(options.threads, FRONTIER_BYTES * graph.node_count)
-        )
+        threads = threads_that_fit(options.threads, FRONTIER_BYTES * graph.node_count)
+        options = options._replace(threads=threads)
     with progress.stage("Ordering", 1, "order") as advance:
-        if graph.node_count > _NODES_IN_ANY_ORDER and (nodes := community_order(graph)) is not None:
-            graph = renumber(space.staging, nodes, options.threads)
+        if graph.node_count > _NODES_IN_ANY_ORDER:
+            order = community_order(graph)
+            if order is not None:
+                graph = renumber(space.staging, order, options.threads)
         advance(1)
     with progress.stage("Planning", 1, "plan") as advance:
         plan = make_plan(graph, options, space.staging, space.scratch)
@@ -136,26 +116,25 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
     progress.say(describe_estimate(*whole_sizes(plan.estimate, options, space.staging)))
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
-    budget, shape = options.budget, layout_for(graph.node_count, options.budget)
-    kind: dict[str, Any] = {
-        "budget": budget,
-        "layout": shape,
-        "compact": options.compact,
-        "enhance": options.enhance,
-    }
     job = Job(
         space.staging,
         space.scratch,
         space.token,
+        budget=options.budget,
+        shape=layout_for(graph.node_count, options.budget),
+        compact=options.compact,
+        enhance=options.enhance,
         capacity=plan.capacity,
         block_bits=plan.block_bits,
         band_count=plan.band_count,
-        **kind,
     )
     with TaskRunner(job, journal, options.threads, executor) as runner:
         segments, files = _write_records(job, options, plan, runner, progress)
     return Manifest(
-        **kind,
+        budget=job.budget,
+        shape=job.shape,
+        compact=job.compact,
+        enhance=job.enhance,
         correction=options.correction,
         delta=options.delta_for(graph.node_count),
         seed=options.seed if options.sampled else None,

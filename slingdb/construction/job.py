@@ -56,7 +56,8 @@ def output_file(job: Job, name: str, receipts: Receipts) -> Iterator[OutputFile]
     partial = job.scratch / f"{name}.{secrets.token_hex(4)}.partial"
     try:
         with partial.open("wb") as file:
-            yield (output := OutputFile(file))
+            output = OutputFile(file)
+            yield output
         job.check_running()
         os.replace(partial, job.scratch / name)
     finally:

@@ -32,7 +32,8 @@ class Journal:
         if events is None:
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(exist_ok=True)
-            self.results, events = {}, [fingerprint]
+            self.results = {}
+            events = [fingerprint]
         # Written anew, since a kill may have left half an event at the end.
         (folder / "journal.new").write_bytes(b"".join(map(msgpack.packb, events)))
         (folder / "journal.new").replace(folder / _JOURNAL_NAME)
@@ -64,8 +65,9 @@ class Journal:
     def record(self, task: str, result: Any, written: Receipts) -> None:
         self._append(task, result, written, [])
 
-    def release(self, names: Iterable[str]) -> None:
+    def release(self, files: Iterable[str]) -> None:
         """Delete files that no unfinished task needs."""
-        self._append(None, None, {}, names := list(names))
-        for name in names:
+        released = list(files)
+        self._append(None, None, {}, released)
+        for name in released:
             (self._folder / name).unlink(missing_ok=True)

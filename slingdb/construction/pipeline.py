@@ -47,7 +47,8 @@ def build_index(graph: object, folder: Path, options: Options, executor: Any) ->
     ):
         check_workers(executor, space)
         assembled = _read(graph, options, space, Progress(options.progress))
-        publish(folder, space.staging, index_graph(assembled, options, executor, space), options.keep)
+        manifest = index_graph(assembled, options, executor, space)
+        publish(folder, space.staging, manifest, options.keep)
         return open_generation(folder)
 
 

@@ -54,7 +54,7 @@ def _expected_work(graph: Graph, c: float) -> np.ndarray:
 
 def _left_out(graph: Graph, options: Options) -> np.ndarray:
     """For each node whether it leaves out steps 1 and 2; empty if none does."""
-    left_out = np.zeros(graph.node_count * options.compact, np.uint8)
+    left_out = np.zeros(graph.node_count if options.compact else 0, np.uint8)
     for start, stop in fixed_ranges(len(left_out), 1 << 18):
         left_out[start:stop] = leaves_out_steps(graph, np.arange(start, stop), options.budget)
     return read_only(left_out)
@@ -66,10 +66,13 @@ def _fits_a_word(node_count: int, budget: Budget) -> bool:
 
 def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray, care: int = 1) -> Sizes:
     """Push from targets drawn in proportion to `work`, since a few hubs hold much of the index."""
-    node_count, shape = graph.node_count, layout_for(graph.node_count, budget)
+    node_count = graph.node_count
     size = care * min(max(node_count // 512, 48), 1024)
-    targets = work.searchsorted((np.random.default_rng(0).permutation(size) + 0.5) / size * work[-1]) - 1
-    pusher, totals, visits = Pusher(graph, budget, shape, left_out, 1 << 16), [], 0
+    quantiles = (np.random.default_rng(0).permutation(size) + 0.5) / size
+    targets = work.searchsorted(quantiles * work[-1]) - 1
+    pusher = Pusher(graph, budget, layout_for(node_count, budget), left_out, 1 << 16)
+    totals = []
+    visits = 0
     found: dict[int, int] = {}
     for target in targets.tolist():
         if target not in found:
@@ -115,7 +118,8 @@ def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scr
         return not fits_a_word or _shortage(estimate(eps), staging, scratch) is not None
 
     candidates = [eps for eps in _COARSER_EPS if eps > options.eps]
-    if not (fitting := bisect.bisect_left(candidates, True, key=is_too_small)):
+    fitting = bisect.bisect_left(candidates, True, key=is_too_small)
+    if not fitting:
         return "No eps would fit: lower c"
     eps = candidates[fitting - 1]
     return f"eps={eps:g} would fit, with an index of about {format_bytes(estimate(eps).index_bytes)}"
@@ -129,7 +133,7 @@ def band_count(sizes: Sizes, options: Options) -> int:
 def whole_sizes(sizes: Sizes, options: Options, staging: Path) -> Sizes:
     """With the staged graph counted in the index, and all segments in the scratch if no band is freed."""
     staged = sum(path.stat().st_size for path in staging.iterdir())
-    segments = sizes.index_bytes * 0.6 * (band_count(sizes, options) == 1)
+    segments = sizes.index_bytes * 0.6 if band_count(sizes, options) == 1 else 0
     return Sizes(sizes.entries, sizes.index_bytes + staged, round(sizes.scratch_bytes + segments))
 
 
@@ -144,14 +148,15 @@ def _check_word(graph: Graph, options: Options, work: np.ndarray, staging: Path,
 
 def careful_sizes(graph: Graph, options: Options, staging: Path, scratch: Path) -> Sizes:
     """From a larger sample than a build takes."""
-    _check_word(graph, options, work := _expected_work(graph, options.c), staging, scratch)
-    return whole_sizes(
-        _estimate(graph, options.budget, _left_out(graph, options), work, care=8), options, staging
-    )
+    work = _expected_work(graph, options.c)
+    _check_word(graph, options, work, staging, scratch)
+    estimate = _estimate(graph, options.budget, _left_out(graph, options), work, care=8)
+    return whole_sizes(estimate, options, staging)
 
 
 def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> Plan:
-    node_count, work = graph.node_count, _expected_work(graph, options.c)
+    node_count = graph.node_count
+    work = _expected_work(graph, options.c)
     _check_word(graph, options, work, staging, scratch)
     left_out = _left_out(graph, options)
     estimate = _estimate(graph, options.budget, left_out, work)
@@ -165,8 +170,8 @@ def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> P
     capacity = min(allowed, max(estimate.entries // 48, 1 << 19), 1 << 23)
     blocks = min(max(estimate.entries // min(capacity // 4, 1 << 16), 1), _MOST_BLOCKS)
     block_bits = min((node_count // blocks).bit_length(), SOURCE_BITS)
-    tasks = max(
-        min(8 * options.threads, estimate.entries >> 14), estimate.entries // max(3 * capacity, 1 << 22), 1
-    )
-    bands = band_count(estimate, options)
-    return Plan(estimate, left_out, capacity, block_bits, bands, list(ranges_within(work, work[-1] / tasks)))
+    tasks_for_threads = min(8 * options.threads, estimate.entries >> 14)
+    tasks_for_size = estimate.entries // max(3 * capacity, 1 << 22)
+    tasks = max(tasks_for_threads, tasks_for_size, 1)
+    target_ranges = list(ranges_within(work, work[-1] / tasks))
+    return Plan(estimate, left_out, capacity, block_bits, band_count(estimate, options), target_ranges)

@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
@@ -39,12 +38,15 @@ def _append_entries(
     """Append as much of the frontier as there is room for."""
     key = (at["step"] << rule.target_bits | at["target"]) << rule.value_bits
     may_leave_out = len(left_out) > 0 and at["step"] <= 2
-    stop, used = min(at["size"], at["emitted"] + len(out.words) - at["used"]), at["used"]
+    used = at["used"]
+    stop = min(at["size"], at["emitted"] + len(out.words) - used)
     for i in range(uint64(at["emitted"]), uint64(stop)):
         out.sources[uint64(used)] = frontier.nodes[i]
         out.words[uint64(used)] = key | int64(frontier.values[i])
+        # No branch to mispredict: the next entry overwrites one that is left out.
         used += not (may_leave_out and left_out[frontier.nodes[i]])
-    at["emitted"], at["used"] = stop, used
+    at["emitted"] = stop
+    at["used"] = used
 
 
 @inlined
@@ -76,17 +78,23 @@ def _push(
     out: EntryBuffer,
 ) -> int:
     """Go on from the cursor until the targets, the buffer or the time run out. Returns the visits made."""
-    at, visits = cursor[0], 0
+    at = cursor[0]
+    visits = 0
     while at["target"] < at["end"] and at["used"] < len(out.words) and visits < _VISITS_PER_CALL:
         if at["emitted"] < at["size"]:
             _append_entries(frontier, at, rule, left_out, out)
             continue
         if at["step"] == 0:
-            frontier.nodes[0], frontier.values[0], at["size"] = at["target"], rule.whole, 1
-        at["size"], touched = _push_step(graph, rule.root_c, at["step"] + 1, frontier, at["size"], narrow)
-        at["step"], at["emitted"] = at["step"] + 1, 0
-        if at["size"] == 0:
-            at["target"], at["step"] = at["target"] + 1, 0
+            frontier.nodes[0] = at["target"]
+            frontier.values[0] = rule.whole
+            at["size"] = 1
+        at["step"] += 1
+        size, touched = _push_step(graph, rule.root_c, at["step"], frontier, at["size"], narrow)
+        at["size"] = size
+        at["emitted"] = 0
+        if size == 0:
+            at["target"] += 1
+            at["step"] = 0
         visits += touched + 1
     return visits
 
@@ -101,7 +109,8 @@ class Pusher:
         rule = _Rule(math.sqrt(budget.c), 1 / budget.quantum, shape.target_bits, value_bits(budget))
         self._cursor = np.zeros(1, _CURSOR)
         self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
-        frontier, narrow = new_frontier(shape.node_count), new_narrow(graph)
+        frontier = new_frontier(shape.node_count)
+        narrow = new_narrow(graph)
         self._arguments = graph, rule, left_out, frontier, narrow, self._cursor, self._buffer
 
     def start(self, first_target: int, end: int) -> None:
@@ -120,5 +129,6 @@ class Pusher:
 
     def drain(self) -> EntryBuffer:
         """The entries so far, valid until the next `advance`."""
-        used, self._cursor["used"] = int(self._cursor["used"][0]), 0
+        used = int(self._cursor["used"][0])
+        self._cursor["used"] = 0
         return EntryBuffer(self._buffer.sources[:used], self._buffer.words[:used])

@@ -39,10 +39,8 @@ def block_count(job: Job) -> int:
 
 def bands(job: Job) -> list[BlockRange]:
     blocks = block_count(job)
-    return [
-        BlockRange(band, *bounds)
-        for band, bounds in enumerate(fixed_ranges(blocks, -(-blocks // job.band_count)))
-    ]
+    blocks_per_band = -(-blocks // job.band_count)
+    return [BlockRange(band, *bounds) for band, bounds in enumerate(fixed_ranges(blocks, blocks_per_band))]
 
 
 def band_file(run: str, band: int) -> str:
@@ -60,7 +58,8 @@ def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: np.ndarray, 
     for i in range(len(entries.words)):
         block = uint64(entries.sources[i] >> block_bits)
         slot = out[uint64(next_free[block])]
-        slot["word"], slot["source"] = entries.words[i], entries.sources[i]
+        slot["word"] = entries.words[i]
+        slot["source"] = entries.sources[i]
         next_free[block] += 1
         prefetch(out, next_free[block] + 12)
 
@@ -85,13 +84,17 @@ def push_task(job: Job, first_target: int, end: int) -> tuple[Receipts, tuple[li
     left_out = map_array(job.scratch / LEFT_OUT_NAME)
     pusher = Pusher(job.expansion().graph, job.budget, job.shape, left_out, job.capacity)
     pusher.start(first_target, end)
-    grouped, counts = np.empty(job.capacity, RUN_ENTRY), np.zeros(block_count(job), np.int64)
+    grouped = np.empty(job.capacity, RUN_ENTRY)
+    counts = np.zeros(block_count(job), np.int64)
     receipts: Receipts = {}
     runs: list[str] = []
     while not pusher.is_done:
         job.check_running()
         pusher.advance()
-        if (pusher.is_full or pusher.is_done) and len((entries := pusher.drain()).words):
+        if not (pusher.is_full or pusher.is_done):
+            continue
+        entries = pusher.drain()
+        if len(entries.words):
             runs.append(f"run-{first_target}-{len(runs)}")
             counts += _write_run(job, runs[-1], entries, grouped, receipts)
     return receipts, (runs, counts.tobytes())
@@ -99,22 +102,30 @@ def push_task(job: Job, first_target: int, end: int) -> tuple[Receipts, tuple[li
 
 def read_blocks(job: Job, runs: list[str], blocks: BlockRange, buffer: np.ndarray) -> Iterator[np.ndarray]:
     """The entries of some blocks from every run, a buffer at a time, with one file open at a time."""
-    band, used, size = bands(job)[blocks.band], 0, RUN_ENTRY.itemsize
-    raw, folder = buffer.view(np.uint8).data, str(job.scratch)
+    band = bands(job)[blocks.band]
+    header_size = 8 * (band.end - band.first + 1)
+    size = RUN_ENTRY.itemsize
+    folder = str(job.scratch)
+    raw = buffer.view(np.uint8).data
+    used = 0
     for run in runs:  # a big build reads many small slices, so each takes as few system calls as it can
-        file = os.open(name := f"{folder}/{band_file(run, blocks.band)}", os.O_RDONLY)
+        name = f"{folder}/{band_file(run, blocks.band)}"
+        file = os.open(name, os.O_RDONLY)
         try:
             header = os.pread(file, 8 * (blocks.end - blocks.first + 1), 8 * (blocks.first - band.first))
             offsets = memoryview(header).cast("q")
-            at, end = (8 * (band.end - band.first + 1) + size * offsets[i] for i in (0, -1))
+            at = header_size + size * offsets[0]
+            end = header_size + size * offsets[-1]
             while at < end:
                 if used == len(raw):
                     yield buffer
                     job.check_running()
                     used = 0
-                if not (count := os.preadv(file, [raw[used : used + end - at]], at)):
+                count = os.preadv(file, [raw[used : used + end - at]], at)
+                if not count:
                     raise ResourceError(f"the temporary file {name} was cut short. Run the build again")
-                used, at = used + count, at + count
+                used += count
+                at += count
         finally:
             os.close(file)
     yield buffer[: used // size]

@@ -4,11 +4,10 @@ Runs arrive in order of target, so two stable counting sorts, by source and then
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
@@ -38,12 +37,12 @@ class _StepSort(NamedTuple):
 
 
 def plan_sort(job: Job, block_counts: np.ndarray, runs: int) -> list[SortTask]:
-    offsets, tasks = offsets_of(block_counts), []
-    limit = min(job.capacity, max(_ENTRIES_PER_TASK, runs * _ENTRIES_PER_SLICE))
+    offsets = offsets_of(block_counts)
+    most_entries = min(job.capacity, max(_ENTRIES_PER_TASK, runs * _ENTRIES_PER_SLICE))
+    most_blocks = 1 << (SOURCE_BITS - job.block_bits)
+    tasks = []
     for band, first, end in bands(job):
-        for start, stop in ranges_within(
-            offsets[first : end + 1], limit, 1 << (SOURCE_BITS - job.block_bits)
-        ):
+        for start, stop in ranges_within(offsets[first : end + 1], most_entries, most_blocks):
             entries = int(offsets[first + stop] - offsets[first + start])
             tasks.append(SortTask(BlockRange(band, first + start, first + stop), entries))
     return tasks
@@ -69,13 +68,16 @@ def _group_sources(entries: np.ndarray, first_source: int, next_free: np.ndarray
 @inlined
 def _order_by_step(words: np.ndarray, scratch: _StepSort) -> None:
     """Into `scratch.words`. `scratch.next_free` is all zeros before and after."""
-    largest = start = 0
+    largest = 0
     for word in words:
         scratch.next_free[uint64(word >> scratch.shift)] += 1
         largest = max(largest, word)
     steps = (largest >> scratch.shift) + 1
+    start = 0
     for step in range(steps):
-        scratch.next_free[step], start = start, start + scratch.next_free[step]
+        count = scratch.next_free[step]
+        scratch.next_free[step] = start
+        start += count
     for word in words:
         step_slot = uint64(word >> scratch.shift)
         scratch.words[uint64(scratch.next_free[step_slot])] = word
@@ -94,7 +96,7 @@ def _encode(
     out: np.ndarray,
     lengths: np.ndarray,
 ) -> int:
-    used = int64(0)
+    used: Any = int64(0)
     for source in range(len(lengths)):
         _order_by_step(words[offsets[source] : offsets[source + 1]], scratch)
         ordered = scratch.words[: offsets[source + 1] - offsets[source]]
@@ -119,21 +121,24 @@ def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segm
     read = _reader(job, runs, task)
     for entries in read():
         _count_sources(entries, first, counts)
-    offsets, lengths, longest = offsets_of(counts), np.empty_like(counts), int(counts.max())
-    bits, steps = value_bits(job.budget), job.shape.last_step + 1
+    offsets = offsets_of(counts)
+    lengths = np.empty_like(counts)
+    longest = int(counts.max())
+    bits = value_bits(job.budget)
+    steps = job.shape.last_step + 1
     scratch = _StepSort(bits + job.shape.target_bits, np.zeros(steps, np.int64), np.empty(longest, np.int64))
     segment = Segment(first, len(counts), 0, task.entries, longest)
     receipts: Receipts = {}
     with output_file(job, segment.name, receipts) as file:
         for start, stop in ranges_within(offsets, job.capacity):
             bounds = offsets[start : stop + 1] - offsets[start]
-            words, next_free = np.empty(bounds[-1], np.int64), bounds[:-1].copy()
+            words = np.empty(bounds[-1], np.int64)
+            next_free = bounds[:-1].copy()
             for entries in read():
                 _group_sources(entries, first + start, next_free, words)
             encoded = np.empty(largest_size(stop - start, len(words)), np.uint8)
-            file.write(
-                encoded[: _encode(first + start, words, bounds, bits, scratch, encoded, lengths[start:stop])]
-            )
+            size = _encode(first + start, words, bounds, bits, scratch, encoded, lengths[start:stop])
+            file.write(encoded[:size])
             del words, encoded
         file.write(offsets_of(lengths))
     return receipts, segment._replace(size=int(lengths.sum()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.corrections.self_scores import RowReader
+from slingdb.corrections.self_scores import SelfScoreReader
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.ranges import fixed_ranges
 from slingdb.walks.products import sum_rows
@@ -16,7 +16,7 @@ from slingdb.walks.products import sum_rows
 _PARTS = {"offsets": np.int64, "targets": np.uint32, "squares": np.float64}
 
 
-class LargeRows(NamedTuple):
+class LargeValueFiles(NamedTuple):
     """The files of a sparse matrix: the squares of the large values of consecutive nodes."""
 
     name: str
@@ -30,12 +30,14 @@ class LargeRows(NamedTuple):
 
 def sweep_task(
     job: Job, segments: list[Segment], corrections_name: str, keep_large: bool
-) -> tuple[np.ndarray, LargeRows]:
+) -> tuple[np.ndarray, LargeValueFiles]:
     """The rows of A d for the nodes of consecutive segments, and where their large values went."""
     job.check_running()
-    corrections, reader = map_array(job.scratch / corrections_name), RowReader(job.expansion())
-    large = LargeRows(f"large-{secrets.token_hex(8)}", segments[0].first_node)
-    rows, kept = np.empty(sum(segment.nodes for segment in segments)), 0
+    corrections = map_array(job.scratch / corrections_name)
+    reader = SelfScoreReader(job.expansion())
+    large = LargeValueFiles(f"large-{secrets.token_hex(8)}", segments[0].first_node)
+    self_scores = np.empty(sum(segment.nodes for segment in segments))
+    kept = 0
     with contextlib.ExitStack() as stack:
         if keep_large:
             offsets, targets, squares = (
@@ -44,18 +46,18 @@ def sweep_task(
             )
             offsets.append(np.zeros(1))
         for segment in segments:
-            records = (packed := map_segment(job, segment)).records
+            packed = map_segment(job, segment)
+            records = packed.records
             for start, stop in fixed_ranges(segment.nodes, reader.batch_nodes):
                 if job.compact:  # the only kind whose work the size of a segment does not bound
                     job.check_running()
                 nodes = np.arange(segment.first_node + start, segment.first_node + stop)
-                rows[nodes - large.first_node], values = reader.read(
-                    nodes, records[start:stop], corrections, keep_large=keep_large
-                )
+                scores, values = reader.read(nodes, records[start:stop], corrections, keep_large=keep_large)
+                self_scores[nodes - large.first_node] = scores
                 if keep_large:
                     offsets.append(values.offsets[1:] + kept)
                     targets.append(values.targets)
                     squares.append(values.squares)
                     kept += len(values.targets)
             del packed  # not before now: it keeps the addresses valid
-    return rows, large
+    return self_scores, large

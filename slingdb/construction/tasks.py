@@ -43,7 +43,9 @@ class _Guarded:
     """A task that first checks the worker that it lands on, since workers can join at any time."""
 
     def __init__(self, task: Callable[..., Any], *must_see: Path) -> None:
-        self._task, self._must_see, self._digest = task, must_see, package_digest()
+        self._task = task
+        self._must_see = must_see
+        self._digest = package_digest()
         self.__name__ = task.__name__  # Dask names its tasks after this
 
     def __call__(self, *arguments: Any) -> Any:
@@ -95,8 +97,10 @@ class TaskRunner:
     """Use as a context manager: leaving it stops whatever is still running."""
 
     def __init__(self, job: Job, journal: Journal, threads: int, executor: Any) -> None:
-        self.threads, self.journal = threads, journal
-        self._token, self._scratch = job.token, job.scratch
+        self.threads = threads
+        self.journal = journal
+        self._token = job.token
+        self._scratch = job.scratch
         self._local = ThreadPoolExecutor(threads, "slingdb-build")
         self._executor: Executor = executor or self._local
         if _is_dask_client(executor):
@@ -113,9 +117,10 @@ class TaskRunner:
         concurrent.futures.wait(running, _SECONDS_TO_STOP)
         self._local.shutdown(wait=False)
 
-    def start_here(self, function: Callable[[], Result]) -> Future[Result]:
+    def start_here(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
         """Start work that has to happen in this process."""
-        self._unfinished.add(future := self._local.submit(function))
+        future = self._local.submit(function, *arguments)
+        self._unfinished.add(future)
         return future
 
     def run(
@@ -127,7 +132,8 @@ class TaskRunner:
             task = _Guarded(task, self._token, self._scratch)
         try:
             for position, given in enumerate(arguments):
-                self._unfinished.add(future := self._executor.submit(task, *given))
+                future = self._executor.submit(task, *given)
+                self._unfinished.add(future)
                 positions[future] = position
             for future in concurrent.futures.as_completed(positions):
                 self._unfinished.discard(future)
@@ -143,13 +149,14 @@ class TaskRunner:
         self, task: Callable[..., tuple[Receipts, Any]], arguments: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Any]]:
         """Like `run`, but tasks that an earlier attempt finished are taken from the journal."""
-        names = [f"{task.__name__}-{position}" for position in range(len(arguments))]
+        keys = [f"{task.__name__}-{position}" for position in range(len(arguments))]
         waiting = []
-        for position, name in enumerate(names):
-            if name in self.journal.results:
-                yield position, self.journal.results.pop(name)
+        for position, key in enumerate(keys):
+            if key in self.journal.results:
+                yield position, self.journal.results.pop(key)
             else:
                 waiting.append(position)
         for index, (receipts, result) in self.run(task, [arguments[position] for position in waiting]):
-            self.journal.record(names[waiting[index]], result, receipts)
-            yield waiting[index], result
+            position = waiting[index]
+            self.journal.record(keys[position], result, receipts)
+            yield position, result

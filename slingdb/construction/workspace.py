@@ -34,7 +34,8 @@ def check_token(token: Path) -> None:
 
 def _temporary_root(work: Path, tmp_dir: Path | None) -> Path:
     """Where the big files go. A pointer in the index folder lets the next build reuse or delete them."""
-    pointer, prefix = work / "tmp_dir", f"slingdb-{xxhash.xxh3_64_hexdigest(os.fsencode(work))}-"
+    pointer = work / "tmp_dir"
+    prefix = f"slingdb-{xxhash.xxh3_64_hexdigest(os.fsencode(work))}-"
     earlier = Path(os.fsdecode(pointer.read_bytes())) if pointer.exists() else None
     if earlier is not None and earlier.name.startswith(prefix) and earlier.is_dir():
         if earlier.parent == tmp_dir:
@@ -43,7 +44,8 @@ def _temporary_root(work: Path, tmp_dir: Path | None) -> Path:
     if tmp_dir is None:
         return work
     shutil.rmtree(work / "scratch", ignore_errors=True)
-    pointer.write_bytes(os.fsencode(root := tmp_dir / (prefix + secrets.token_hex(8))))
+    root = tmp_dir / (prefix + secrets.token_hex(8))
+    pointer.write_bytes(os.fsencode(root))
     root.mkdir()
     return root
 
@@ -57,7 +59,8 @@ def _may_hold_work(scratch: Path) -> bool:
 
 @contextlib.contextmanager
 def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
-    work = root = folder.resolve() / WORK_NAME
+    work = folder.resolve() / WORK_NAME
+    root = work
     work.mkdir(exist_ok=True)
     may_resume = False
     try:
@@ -79,5 +82,6 @@ def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
         may_resume = not hopeless and _may_hold_work(root / "scratch")
         raise
     finally:
-        for unwanted in () if may_resume else (root, work):
-            shutil.rmtree(unwanted, ignore_errors=True)
+        if not may_resume:
+            shutil.rmtree(root, ignore_errors=True)
+            shutil.rmtree(work, ignore_errors=True)

@@ -6,11 +6,10 @@ Updates compute records this way, and `verify` measures how far the stored ones 
 import math
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
@@ -31,7 +30,7 @@ _CURSOR = np.dtype(
 _NO_KEY = 2**63 - 1
 
 
-class Sources(NamedTuple):
+class RecordAddresses(NamedTuple):
     """Where kernels find records."""
 
     table: np.ndarray
@@ -56,20 +55,25 @@ def _advance(cursor: np.void) -> None:
     if cursor["position"] == count_of(cursor["record"]):
         cursor["key"] = _NO_KEY
         return
-    gap, cursor["value"], cursor["address"] = read_entry(
-        cursor["address"], tag_of(cursor["record"], cursor["position"])
-    )
+    tag = tag_of(cursor["record"], cursor["position"])
+    gap, value, address = read_entry(cursor["address"], tag)
+    cursor["value"] = value
+    cursor["address"] = address
     cursor["key"] += gap
     cursor["position"] += 1
 
 
 @inlined
-def _open(cursor: np.void, sources: Sources, node: int, chance: float) -> bool:
-    record = sources.known[node] or find_record(sources.table, node)
+def _open(cursor: np.void, addresses: RecordAddresses, node: int, chance: float) -> bool:
+    record = addresses.known[node] or find_record(addresses.table, node)
     if record == DAMAGED:
         return False
-    sources.known[node], cursor["record"], cursor["chance"] = record, record, chance
-    cursor["address"], cursor["position"], cursor["key"] = first_entry(record, count_of(record)), 0, 0
+    addresses.known[node] = record
+    cursor["record"] = record
+    cursor["chance"] = chance
+    cursor["address"] = first_entry(record, count_of(record))
+    cursor["position"] = 0
+    cursor["key"] = 0
     _advance(cursor)
     return True
 
@@ -77,36 +81,42 @@ def _open(cursor: np.void, sources: Sources, node: int, chance: float) -> bool:
 @inlined
 def _add_step(cursor: np.void, end: int, mask: int, frontier: Frontier, touched: int) -> int:
     """Add a record's entries with keys below `end` to the sums. Its cursor stays in registers meanwhile."""
-    record, address, position, key, value = (
-        cursor["record"],
-        cursor["address"],
-        cursor["position"],
-        cursor["key"],
-        cursor["value"],
-    )
-    count, chance = count_of(record), cursor["chance"]
+    record = cursor["record"]
+    address = cursor["address"]
+    position = cursor["position"]
+    key = cursor["key"]
+    value = cursor["value"]
+    chance = cursor["chance"]
+    count = count_of(record)
     while key < end:
         touched = add_to(frontier, touched, key & mask, value * chance)
         if position == count:
             key = _NO_KEY
             break
         gap, value, address = read_entry(address, tag_of(record, position))
-        key, position = key + gap, position + 1
-    cursor["address"], cursor["position"], cursor["key"], cursor["value"] = address, position, key, value
+        key += gap
+        position += 1
+    cursor["address"] = address
+    cursor["position"] = position
+    cursor["key"] = key
+    cursor["value"] = value
     return touched
 
 
 @inlined
 def _settle(frontier: Frontier, touched: int, root_c: float, share: int, least: float) -> int:
     """Scale the sums. With a `least`, drop and round as a build does. Returns how many are left."""
-    kept, too_small = int64(0), 0.999 * least * share / root_c
+    too_small = 0.999 * least * share / root_c
+    candidates = int64(0)
     for i in range(uint64(touched)):
         target = frontier.touched[i]
-        total, frontier.sums[target] = frontier.sums[target], 0.0
-        frontier.touched[uint64(kept)], frontier.values[uint64(kept)] = target, total
-        kept += total > too_small
-    touched, kept = kept, int64(0)
-    for i in range(uint64(touched)):
+        total = frontier.sums[target]
+        frontier.sums[target] = 0.0
+        frontier.touched[uint64(candidates)] = target
+        frontier.values[uint64(candidates)] = total
+        candidates += total > too_small  # no branch to mispredict: the next sum overwrites a small one
+    kept: Any = int64(0)
+    for i in range(uint64(candidates)):
         value = frontier.values[i] * root_c / share
         if value > least:
             frontier.touched[uint64(kept)] = frontier.touched[i]
@@ -121,11 +131,14 @@ def _compare(own: np.void, end: int, mask: int, frontier: Frontier, kept: int) -
     above = below = 0.0
     while own["key"] < end:
         target = uint64(own["key"] & mask)
-        difference, frontier.sums[target] = frontier.sums[target] - own["value"], 0.0
-        above, below = max(above, difference), max(below, -difference)
+        difference = frontier.sums[target] - own["value"]
+        frontier.sums[target] = 0.0
+        above = max(above, difference)
+        below = max(below, -difference)
         _advance(own)
     for target in frontier.touched[:kept]:
-        above, frontier.sums[target] = max(above, frontier.sums[target]), 0.0
+        above = max(above, frontier.sums[target])
+        frontier.sums[target] = 0.0
     return above, below
 
 
@@ -137,9 +150,11 @@ def _sort(targets: np.ndarray) -> None:
         gap = 3 * gap + 1
     while gap:
         for i in range(gap, len(targets)):
-            target, place = targets[uint64(i)], i
+            target = targets[uint64(i)]
+            place = i
             while place >= gap and targets[uint64(place - gap)] > target:
-                targets[uint64(place)], place = targets[uint64(place - gap)], place - gap
+                targets[uint64(place)] = targets[uint64(place - gap)]
+                place -= gap
             targets[uint64(place)] = target
         gap //= 3
 
@@ -147,7 +162,7 @@ def _sort(targets: np.ndarray) -> None:
 @kernel
 def _follow(
     graph: Graph,
-    sources: Sources,
+    addresses: RecordAddresses,
     nodes: np.ndarray,
     shape: RecordShape,
     root_c: float,
@@ -157,14 +172,21 @@ def _follow(
     out: Outcome,
 ) -> int:
     """Returns the nodes done, or -1 for a damaged record. Without `out.words`, nothing is dropped."""
-    mask, used, work = (1 << shape.target_bits) - 1, 0, 0
+    mask = (1 << shape.target_bits) - 1
+    own = cursors[len(cursors) - 1]
+    used = 0
+    work = 0
     for index in range(len(nodes)):
-        node, own = nodes[index], cursors[len(cursors) - 1]
-        first, degree = graph.in_offsets[node], graph.in_offsets[node + 1] - graph.in_offsets[node]
-        is_sound, touched, above, below = _open(own, sources, node, 1.0), int64(0), 0.0, 0.0
+        node = nodes[index]
+        first = graph.in_offsets[node]
+        degree = graph.in_offsets[node + 1] - first
+        is_sound = _open(own, addresses, node, 1.0)
+        touched: Any = int64(0)
+        above = below = 0.0
         for i in range(degree):
             chance = graph.in_weights[first + i] if len(graph.in_weights) else 1.0
-            is_sound &= _open(cursors[i], sources, int64(graph.in_neighbors[first + i]), chance)
+            neighbor: Any = int64(graph.in_neighbors[first + i])
+            is_sound &= _open(cursors[i], addresses, neighbor, chance)
             touched = add_to(frontier, touched, graph.in_neighbors[first + i], chance * (1 / shape.quantum))
         if not is_sound:
             return -1
@@ -176,26 +198,26 @@ def _follow(
             _sort(written)
             for target in written:
                 if used < len(out.words):
-                    out.words[used] = (step << shape.target_bits | target) << bits | int64(
-                        frontier.sums[target]
-                    )
+                    key = step << shape.target_bits | target
+                    out.words[used] = key << bits | int64(frontier.sums[target])
                 used += 1
             end = (step + 1) << shape.target_bits
             higher, lower = _compare(own, end, mask, frontier, kept)
-            above, below = above + root_c**step * higher, below + root_c**step * lower
-            touched, live = int64(0), 0
+            above += root_c**step * higher
+            below += root_c**step * lower
+            touched = int64(0)
+            live = 0
             for i in range(degree):
                 if cursors[i]["key"] != _NO_KEY:
-                    touched, live = _add_step(cursors[i], end, mask, frontier, touched), live + 1
+                    touched = _add_step(cursors[i], end, mask, frontier, touched)
+                    live += 1
             if not live and own["key"] == _NO_KEY:
                 break
         if used > len(out.words):
             return index
-        out.offsets[index + 1], out.above[index], out.below[index] = (
-            used,
-            above * shape.quantum,
-            below * shape.quantum,
-        )
+        out.offsets[index + 1] = used
+        out.above[index] = above * shape.quantum
+        out.below[index] = below * shape.quantum
         if work > _ENTRIES_PER_CALL:
             return index + 1
     return len(nodes)
@@ -207,8 +229,11 @@ class Recurrence(threading.local):
     def __init__(
         self, graph: Graph, store: RecordStore, known: np.ndarray, budget: Budget, shape: RecordShape
     ) -> None:
-        self._graph, self._budget, self._shape = graph, budget, shape
-        self._store, self._sources = store, Sources(store.table, known)  # the store keeps the addresses valid
+        self._graph = graph
+        self._budget = budget
+        self._shape = shape
+        self._store = store  # keeps the addresses valid
+        self._addresses = RecordAddresses(store.table, known)
         self._room = 1 << 18
 
     @lazy
@@ -219,22 +244,17 @@ class Recurrence(threading.local):
         cursors = np.empty(self._graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
         settings = self._shape, math.sqrt(self._budget.c), value_bits(self._budget), cursors, self._frontier
         while len(nodes):
-            words = np.empty(self._room * as_stored, np.int64)
-            out = Outcome(
-                np.zeros(len(nodes) + 1, np.int64), words, np.empty(len(nodes)), np.empty(len(nodes))
-            )
-            if (done := _follow(self._graph, self._sources, nodes, *settings, out)) < 0:
+            offsets = np.zeros(len(nodes) + 1, np.int64)
+            words = np.empty(self._room if as_stored else 0, np.int64)
+            above = np.empty(len(nodes))
+            below = np.empty(len(nodes))
+            out = Outcome(offsets, words, above, below)
+            done = _follow(self._graph, self._addresses, nodes, *settings, out)
+            if done < 0:
                 raise damaged_record()
             if done:
-                yield (
-                    nodes[:done],
-                    Outcome(
-                        out.offsets[: done + 1],
-                        words[: out.offsets[done]],
-                        out.above[:done],
-                        out.below[:done],
-                    ),
-                )
+                finished = Outcome(offsets[: done + 1], words[: offsets[done]], above[:done], below[:done])
+                yield nodes[:done], finished
             else:
                 self._room *= 4
             nodes = nodes[done:]

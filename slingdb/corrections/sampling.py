@@ -25,10 +25,12 @@ def estimate_plainly(sample: Sampler, budget: Budget, delta_d: float) -> float:
 
 def estimate_adaptively(sample: Sampler, budget: Budget, delta_d: float) -> float:
     """Algorithm 4: the same from fewer walks when mu is small. It follows the proof, with eps_d / c."""
-    error, confidence = budget.eps_d / budget.c, math.log(4 / delta_d)
+    error = budget.eps_d / budget.c
+    confidence = math.log(4 / delta_d)
     pairs = math.ceil(14 / (3 * error) * confidence)
     meetings = sample(0, pairs)
-    if (mu := meetings / pairs) <= error:
+    mu = meetings / pairs
+    if mu <= error:
         return mu
     upper = mu + math.sqrt(mu * error)
     all_pairs = max(pairs, math.ceil((2 * upper + 2 * error / 3) / error**2 * confidence))

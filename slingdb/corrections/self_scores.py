@@ -1,12 +1,10 @@
 """The score of a node with itself, as its entries give it: one row of A d."""
 
-from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import load_byte
 from slingdb.compiling.jit import inlined, kernel
@@ -31,6 +29,8 @@ from slingdb.walks.frontier import new_frontier
 # About 3% of the entries are above this, and their squares make up nearly all of A.
 _LARGE = 0.02
 
+Finder = Callable[[np.ndarray], np.ndarray]  # from nodes to their records
+
 
 class LargeValues(NamedTuple):
     """The squares of some nodes' large values, as compressed rows."""
@@ -51,8 +51,9 @@ def _add_term(
     least: float,
 ) -> tuple[float, int]:
     if len(large.offsets):
-        large.targets[uint64(kept)], large.squares[uint64(kept)] = target, square
-        kept += square > least
+        large.targets[uint64(kept)] = target
+        large.squares[uint64(kept)] = square
+        kept += square > least  # no branch to mispredict: the next square overwrites a small one
     return total + square * corrections[uint64(target)], kept
 
 
@@ -60,12 +61,14 @@ def _add_term(
 def _sum_entries(
     entries: Entries, corrections: np.ndarray, bits: int, large: LargeValues, out: np.ndarray
 ) -> None:
-    mask, kept = (1 << bits) - 1, int64(0)
+    mask = (1 << bits) - 1
+    kept: Any = int64(0)
     for index in range(len(out)):
         total = 0.0
         for i in range(uint64(entries.offsets[index]), uint64(entries.offsets[index + 1])):
+            target = entries.keys[i] & mask
             total, kept = _add_term(
-                total, entries.keys[i] & mask, entries.values[i] ** 2, corrections, large, kept, _LARGE**2
+                total, target, entries.values[i] ** 2, corrections, large, kept, _LARGE**2
             )
         out[index] = total
         if len(large.offsets):
@@ -77,28 +80,29 @@ def _sum_records(
     records: np.ndarray, corrections: np.ndarray, shape: RecordShape, large: LargeValues, out: np.ndarray
 ) -> None:
     """`_sum_entries` in quanta, straight from the encoded records, two entries at a time."""
-    mask, kept, least = (1 << shape.target_bits) - 1, int64(0), (_LARGE / shape.quantum) ** 2
+    mask = (1 << shape.target_bits) - 1
+    least = (_LARGE / shape.quantum) ** 2
     last = len(corrections) - 1
+    kept: Any = int64(0)
     for index in range(len(records)):
-        record, count = records[index], count_of(records[index])
+        record = records[index]
+        count = count_of(record)
         prefetch_record(records[min(index + 1, len(records) - 1)], 3 * count)
-        address, key, even, odd = first_entry(record, count), 0, 0.0, 0.0
+        address = first_entry(record, count)
+        key = 0
+        even = odd = 0.0
         for i in range(count >> 1):
-            gap, value, next_gap, next_value, address = read_couple(
-                address, load_byte(record + COUNT_BYTES + i)
-            )
-            even, kept = _add_term(
-                even, min((key + gap) & mask, last), float(value) ** 2, corrections, large, kept, least
-            )
+            tags = load_byte(record + COUNT_BYTES + i)
+            gap, value, next_gap, next_value, address = read_couple(address, tags)
+            target = min((key + gap) & mask, last)
+            even, kept = _add_term(even, target, float(value) ** 2, corrections, large, kept, least)
             key += gap + next_gap
-            odd, kept = _add_term(
-                odd, min(key & mask, last), float(next_value) ** 2, corrections, large, kept, least
-            )
+            target = min(key & mask, last)
+            odd, kept = _add_term(odd, target, float(next_value) ** 2, corrections, large, kept, least)
         if count & 1:
             gap, value, address = read_entry(address, tag_of(record, count - 1))
-            even, kept = _add_term(
-                even, min((key + gap) & mask, last), float(value) ** 2, corrections, large, kept, least
-            )
+            target = min((key + gap) & mask, last)
+            even, kept = _add_term(even, target, float(value) ** 2, corrections, large, kept, least)
         out[index] = even + odd
         if len(large.offsets):
             large.offsets[index + 1] = kept
@@ -108,11 +112,12 @@ def _room(records: int, entries: int) -> LargeValues:
     return LargeValues(np.zeros(records, np.int64), np.empty(entries, np.uint32), np.empty(entries))
 
 
-class RowReader:
-    """For one thread."""
+class SelfScoreReader:
+    """For one thread, since it expands compact and enhanced records in scratch of its own."""
 
     def __init__(self, expansion: Expansion) -> None:
-        self._expansion, self._is_plain = expansion, not (expansion.compact or expansion.enhance)
+        self._expansion = expansion
+        self._is_plain = not (expansion.compact or expansion.enhance)
         self._frontier = new_frontier(0 if self._is_plain else expansion.shape.node_count)
         self.batch_nodes = expansion.batch_nodes * (8 if self._is_plain else 1)
 
@@ -120,39 +125,42 @@ class RowReader:
         self, nodes: np.ndarray, records: np.ndarray, corrections: np.ndarray, *, keep_large: bool = False
     ) -> tuple[np.ndarray, LargeValues]:
         """The rows of A d for at most `batch_nodes` nodes, and if asked their large values."""
-        shape, rows, large = self._expansion.shape, np.empty(len(nodes)), _room(0, 0)
+        shape = self._expansion.shape
+        sums = np.empty(len(nodes))
+        large = _room(0, 0)
         corrections = read_only(corrections)
         if self._is_plain:
             if keep_large:
                 large = _room(len(nodes) + 1, entry_offsets(records).item(-1) + 1)
-            _sum_records(records, corrections, shape, large, rows)
+            _sum_records(records, corrections, shape, large, sums)
+            unit = shape.quantum**2
         else:
             entries = self._expansion.entries(nodes, records, self._frontier)
             if keep_large:
                 large = _room(len(nodes) + 1, entries.offsets.item(-1) + 1)
-            _sum_entries(entries, corrections, shape.target_bits, large, rows)
-        unit, kept = shape.quantum**2 if self._is_plain else 1.0, large.offsets[-1] if keep_large else 0
+            _sum_entries(entries, corrections, shape.target_bits, large, sums)
+            unit = 1.0
+        kept = large.offsets[-1] if keep_large else 0
         large = LargeValues(large.offsets, large.targets[:kept].copy(), large.squares[:kept] * unit)
-        return rows * unit + corrections[nodes], large
+        return sums * unit + corrections[nodes], large
 
 
-def all_rows(
-    expansion: Expansion,
-    find: Callable[[np.ndarray], np.ndarray],
-    corrections: np.ndarray,
-    threads: int,
-    advance: Advance,
+def all_self_scores(
+    expansion: Expansion, find: Finder, corrections: np.ndarray, threads: int, advance: Advance
 ) -> np.ndarray:
     """A d, with `find` to give the records of nodes."""
-    rows = np.empty(len(corrections))
-    share = max(min(len(rows) // (8 * threads), 1 << 16), 1024)
+    node_count = len(corrections)
+    self_scores = np.empty(node_count)
+    share = max(min(node_count // (8 * threads), 1 << 16), 1024)
 
     def read(bounds: tuple[int, int]) -> int:
-        reader = RowReader(expansion)
-        for start, stop in fixed_ranges(bounds[1] - bounds[0], reader.batch_nodes):
-            nodes = np.arange(bounds[0] + start, bounds[0] + stop)
-            rows[nodes] = reader.read(nodes, find(nodes), corrections)[0]
-        return bounds[1] - bounds[0]
+        first, end = bounds
+        reader = SelfScoreReader(expansion)
+        for start, stop in fixed_ranges(end - first, reader.batch_nodes):
+            nodes = np.arange(first + start, first + stop)
+            self_scores[nodes] = reader.read(nodes, find(nodes), corrections)[0]
+        return end - first
 
-    deque(map(advance, map_ahead(read, fixed_ranges(len(rows), share), threads)), 0)
-    return rows
+    for count in map_ahead(read, fixed_ranges(node_count, share), threads):
+        advance(count)
+    return self_scores

@@ -25,10 +25,12 @@ def _most_iterations(budget: Budget) -> int:
     return 50 + 4 * math.ceil(math.log(budget.tau) / math.log(budget.c))
 
 
-def _solve_roughly(system: System, residual: np.ndarray, budget: Budget, tolerance: float) -> np.ndarray:
+def _rough_change(system: System, residual: np.ndarray, budget: Budget, tolerance: float) -> np.ndarray:
     """The change in d that would remove `residual` if A had only its large values."""
-    damping, enough = 1 - budget.c**2, max(np.abs(residual).max() / 200, tolerance / 4)
-    change, remaining = damping * residual, np.empty_like(residual)
+    damping = 1 - budget.c**2
+    enough = max(np.abs(residual).max() / 200, tolerance / 4)
+    change = damping * residual
+    remaining = np.empty_like(residual)
     for _ in range(_most_iterations(budget)):
         system.multiply_large(change, remaining)
         remaining += change  # step 0
@@ -39,12 +41,12 @@ def _solve_roughly(system: System, residual: np.ndarray, budget: Budget, toleran
     return change
 
 
-def check_corrections(corrections: np.ndarray, rows: np.ndarray, budget: Budget) -> float:
-    """Prove the bound from `rows`, which is A times `corrections`. Returns the largest residual.
+def check_corrections(corrections: np.ndarray, self_scores: np.ndarray, budget: Budget) -> float:
+    """Prove the bound from `self_scores`, which is A times `corrections`. Returns the largest residual.
 
     Sampled corrections cannot be proved right. For them this checks what their guarantee implies.
     """
-    residual = float(np.abs(rows - 1).max())
+    residual = float(np.abs(self_scores - 1).max())
     allowed = budget.eps if budget.eps_d else budget.tau
     if not 0 <= corrections.min() <= corrections.max() <= 1:
         raise AccuracyError("the error bound does not hold: a correction lies outside 0 to 1")
@@ -56,7 +58,7 @@ def check_corrections(corrections: np.ndarray, rows: np.ndarray, budget: Budget)
     return residual
 
 
-def solve(
+def solve_system(
     system: System, corrections: np.ndarray, budget: Budget, tolerance: float, advance: Advance
 ) -> np.ndarray:
     """Improve `corrections` in place, and return A times them.
@@ -64,17 +66,21 @@ def solve(
     A sweep reads every entry, so most of the iterating is done on the large values alone. Should that ever
     gain less than the plain damped iteration would, the plain one takes over.
     """
-    rows, is_gaining, previous = system.sweep(corrections), True, math.inf
+    self_scores = system.sweep(corrections)
+    is_gaining = True
+    previous = math.inf
     for _ in range(_most_iterations(budget)):
         advance(1)
-        residual = 1 - rows
-        if (largest := float(np.abs(residual).max())) <= tolerance:
+        residual = 1 - self_scores
+        largest = float(np.abs(residual).max())
+        if largest <= tolerance:
             break
-        is_gaining, previous = is_gaining and largest < budget.c * previous, largest
-        corrections += (
-            _solve_roughly(system, residual, budget, tolerance)
-            if is_gaining
-            else (1 - budget.c**2) * residual
-        )
-        rows = system.sweep(corrections.clip(0, 1, out=corrections))
-    return rows
+        is_gaining = is_gaining and largest < budget.c * previous
+        previous = largest
+        if is_gaining:
+            corrections += _rough_change(system, residual, budget, tolerance)
+        else:
+            corrections += (1 - budget.c**2) * residual
+        corrections.clip(0, 1, out=corrections)
+        self_scores = system.sweep(corrections)
+    return self_scores

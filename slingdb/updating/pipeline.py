@@ -15,14 +15,18 @@ from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.threads import threads_that_fit
 from slingdb.updating.changes import Edit
-from slingdb.updating.stages import TOO_BIG, Edited, edit_graph, mend, why_rebuild
+from slingdb.updating.editing import Edited, edit_graph
+from slingdb.updating.mending import TOO_BIG, mend, why_rebuild
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 
 def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace, reason: str) -> Manifest:
     """From the stored graph, with the stored options."""
     message = f"Building the index again from its stored graph, since {reason}."
-    (notify if options.progress else logging.getLogger("slingdb").info)(message)
+    if options.progress:
+        notify(message)
+    else:
+        logging.getLogger("slingdb").info(message)
     for name in edited.unchanged_files:
         old.array(name)  # checks it, before it gets a new checksum
         copy_unsealed(old.folder / name, space.staging / name)
@@ -53,12 +57,11 @@ def update_index(folder: Path, edit: Edit, options: Options) -> Generation:
         old = open_generation(folder)
         edited = edit_graph(old, edit, space.staging, space.reading, options.memory, progress)
         reason = why_rebuild(old, edited)
-        threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
-        mended = None if reason else mend(old, edited, space.staging, space.reading, threads, progress)
-        publish(
-            folder,
-            space.staging,
-            mended or _rebuild(old, edited, options, space, reason or TOO_BIG),
-            options.keep,
-        )
+        manifest = None
+        if not reason:
+            threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
+            manifest = mend(old, edited, space.staging, space.reading, threads, progress)
+        if manifest is None:
+            manifest = _rebuild(old, edited, options, space, reason or TOO_BIG)
+        publish(folder, space.staging, manifest, options.keep)
         return open_generation(folder)

@@ -4,11 +4,10 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy
@@ -59,43 +58,57 @@ def _merge_row(
     undirected: bool,
 ) -> tuple[int, int, int, bool]:
     """Moves `at` on: the next removal, addition and free place. Also returns whether the row changed."""
-    (removal, addition, used), is_changed = at, False
-    edge, stop = (
-        old.offsets[min(node, len(old.offsets) - 1)],
-        old.offsets[min(node + 1, len(old.offsets) - 1)],
-    )
+    removal, addition, used = at
+    is_changed = False
+    old_end = len(old.offsets) - 1
+    edge = old.offsets[min(node, old_end)]
+    stop = old.offsets[min(node + 1, old_end)]
     while True:
         present = node << 32 | old.neighbors[edge] if edge < stop else _NO_KEY
         key = min(present, _key_at(changes.removed, removal), _key_at(changes.added, addition))
         if key >> 32 != node:
             return removal, addition, used, is_changed
-        neighbor, exists = key & 0xFFFFFFFF, key == present
-        weight = old.weights[edge] if exists and len(old.weights) else 0.0
-        counts = not undirected or neighbor <= node  # an undirected edge counts once
-        edge, tally["self_loops"] = edge + exists, tally["self_loops"] - (exists and neighbor == node)
+        neighbor = key & 0xFFFFFFFF
+        count = 0 if undirected and neighbor > node else 1  # an undirected edge counts once
+        exists = key == present
+        weight = 0.0
+        if exists:
+            if len(old.weights):
+                weight = old.weights[edge]
+            if neighbor == node:
+                tally["self_loops"] -= 1
+            edge += 1
         if key == _key_at(changes.removed, removal):
-            tally["removed"] += counts and exists
-            tally["missing"] += counts and not exists
-            removal, is_changed, exists, weight = removal + 1, is_changed or exists, False, 0.0
+            if exists:
+                tally["removed"] += count
+                is_changed = True
+            else:
+                tally["missing"] += count
+            exists = False
+            weight = 0.0
+            removal += 1
         if key == _key_at(changes.added, addition):
-            tally["added"] += counts and not exists
-            tally["existing"] += counts and exists
+            if exists:
+                tally["existing"] += count
+            else:
+                tally["added"] += count
+                is_changed = True
             if len(changes.weights):
                 weight = np.nan if weight < 0 else weight + changes.weights[addition]
-            addition, is_changed, exists = (
-                addition + 1,
-                is_changed or not exists or len(changes.weights) > 0,
-                True,
-            )
+                is_changed = True
+            exists = True
+            addition += 1
         if exists:
-            out.neighbors[used], tally["self_loops"] = neighbor, tally["self_loops"] + (neighbor == node)
+            if neighbor == node:
+                tally["self_loops"] += 1
+            out.neighbors[used] = neighbor
             if len(out.weights):
                 out.weights[used] = weight
             used += 1
 
 
 @kernel
-def _splice(
+def _splice_range(
     old: Adjacency,
     first: int,
     changes: Changes,
@@ -104,20 +117,26 @@ def _splice(
     tally: np.ndarray,
     undirected: bool,
 ) -> None:
-    removal = addition = used = int64(0)
-    node, end, old_end = first, first + len(out.offsets) - 1, len(old.offsets) - 1
+    removal: Any = int64(0)
+    addition: Any = int64(0)
+    used: Any = int64(0)
+    end = first + len(out.offsets) - 1
+    old_end = len(old.offsets) - 1
+    node = first
     while node < end:
-        next_changed = min(
-            min(_key_at(changes.removed, removal), _key_at(changes.added, addition)) >> 32, end
-        )
-        start, stop = old.offsets[min(node, old_end)], old.offsets[min(next_changed, old_end)]
+        next_key = min(_key_at(changes.removed, removal), _key_at(changes.added, addition))
+        next_changed = min(next_key >> 32, end)
+        start = old.offsets[min(node, old_end)]
+        stop = old.offsets[min(next_changed, old_end)]
         for same in range(node, next_changed):
             out.offsets[same + 1 - first] = used + old.offsets[min(same + 1, old_end)] - start
         for i in range(uint64(stop - start)):
             out.neighbors[uint64(used) + i] = old.neighbors[uint64(start) + i]
-        for i in range(stop - start if len(old.weights) else 0):
-            out.weights[used + i] = old.weights[start + i]
-        node, used = next_changed, used + stop - start
+        if len(old.weights):
+            for i in range(stop - start):
+                out.weights[used + i] = old.weights[start + i]
+        used += stop - start
+        node = next_changed
         if node < end:
             removal, addition, used, differs = _merge_row(
                 old, node, changes, (removal, addition, used), out, tally[0], undirected
@@ -131,11 +150,14 @@ def _splice(
 def _share_weights(rows: Adjacency, chances: np.ndarray) -> int:
     """Returns the first row that has no finite shares, or -1."""
     for row in range(len(rows.offsets) - 1):
-        weights, total, sum_of_sizes = rows.weights[rows.offsets[row] : rows.offsets[row + 1]], 0.0, 0.0
+        weights = rows.weights[rows.offsets[row] : rows.offsets[row + 1]]
+        total = sum_of_sizes = 0.0
         lowest = highest = 0.0
         for weight in weights:
-            total, sum_of_sizes = total + weight, sum_of_sizes + abs(weight)
-            lowest, highest = min(lowest, weight), max(highest, weight)
+            total += weight
+            sum_of_sizes += abs(weight)
+            lowest = min(lowest, weight)
+            highest = max(highest, weight)
         if not sum_of_sizes < np.inf or lowest < 0 < highest:
             return row
         for i in range(len(weights)):
@@ -150,12 +172,14 @@ def _copy_chances(inward: Adjacency, is_changed: np.ndarray, first: int, outward
         for edge in range(outward.offsets[row], outward.offsets[row + 1]):
             head = outward.neighbors[edge]
             if is_changed[head]:
-                low, high = inward.offsets[head], inward.offsets[head + uint64(1)] - 1
+                low = inward.offsets[head]
+                high = inward.offsets[head + uint64(1)] - 1
                 while low < high:
                     middle = (low + high) >> 1
-                    low, high = (
-                        (middle + 1, high) if inward.neighbors[middle] < first + row else (low, middle)
-                    )
+                    if inward.neighbors[middle] < first + row:
+                        low = middle + 1
+                    else:
+                        high = middle
                 outward.weights[edge] = inward.weights[low]
 
 
@@ -163,19 +187,16 @@ def _pieces(
     old: Adjacency, changes: Changes, is_changed: np.ndarray, tally: np.ndarray, undirected: bool
 ) -> Iterator[tuple[int, Adjacency]]:
     """The first node and the new rows of consecutive ranges."""
-    node_count, old_count, is_weighted = (
-        len(is_changed),
-        len(old.offsets) - 1,
-        len(old.weights) or len(changes.weights),
-    )
-    cuts = np.concatenate(
-        (
-            old.offsets.searchsorted(np.arange(0, old.offsets[-1], _EDGES_AT_ONCE)),
-            changes.added[::_EDGES_AT_ONCE] >> 32,
-        )
-    )
-    for first, end in itertools.pairwise(np.unique(np.append(cuts, (0, node_count))).tolist()):
-        removals, additions = (slice(*keys.searchsorted((first << 32, end << 32))) for keys in changes[:2])
+    node_count = len(is_changed)
+    old_count = len(old.offsets) - 1
+    is_weighted = len(old.weights) > 0 or len(changes.weights) > 0
+    old_cuts = old.offsets.searchsorted(np.arange(0, old.offsets[-1], _EDGES_AT_ONCE))
+    added_cuts = changes.added[::_EDGES_AT_ONCE] >> 32
+    cuts = np.unique(np.concatenate((old_cuts, added_cuts, (0, node_count))))
+    for first, end in itertools.pairwise(cuts.tolist()):
+        key_bounds = (first << 32, end << 32)
+        removals = slice(*changes.removed.searchsorted(key_bounds))
+        additions = slice(*changes.added.searchsorted(key_bounds))
         some = Changes(changes.removed[removals], changes.added[additions], changes.weights[additions])
         room = old.offsets[min(end, old_count)] - old.offsets[min(first, old_count)] + len(some.added)
         out = Adjacency(
@@ -183,7 +204,7 @@ def _pieces(
             np.empty(room, np.uint32),
             np.empty(room if is_weighted else 0),
         )
-        _splice(old, first, some, out, is_changed, tally, undirected)
+        _splice_range(old, first, some, out, is_changed, tally, undirected)
         yield first, Adjacency(out.offsets, out.neighbors[: out.offsets[-1]], out.weights[: out.offsets[-1]])
 
 
@@ -209,7 +230,10 @@ def _row_files(prefix: Path) -> Iterator[Callable[[Adjacency], None]]:
 
 def _chances(first: int, rows: Adjacency) -> np.ndarray:
     chances = np.empty_like(rows.weights)
-    if len(chances) and (row := _share_weights(rows, chances)) >= 0:
+    if not len(chances):
+        return chances
+    row = _share_weights(rows, chances)
+    if row >= 0:
         if (rows.weights[rows.offsets[row] : rows.offsets[row + 1]] > 0).all():
             raise too_heavy()
         raise UnknownScale(first + row)
@@ -218,8 +242,10 @@ def _chances(first: int, rows: Adjacency) -> np.ndarray:
 
 def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, folder: Path) -> Spliced:
     """Write the graph arrays of `node_count` nodes into `folder`."""
-    graph, undirected = old.graph, old.manifest.input["direction"] == "undirected"
-    is_changed, tally = np.zeros(node_count, np.uint8), np.zeros(1, _TALLY)
+    graph = old.graph
+    undirected = old.manifest.input["direction"] == "undirected"
+    is_changed = np.zeros(node_count, np.uint8)
+    tally = np.zeros(1, _TALLY)
     with _row_files(folder / "in") as write, ArrayWriter(folder / GIVEN_WEIGHTS_NAME, np.float64) as given:
         old_rows = Adjacency(graph.in_offsets, graph.in_neighbors, read_only(old.given_weights))
         for first, rows in _pieces(old_rows, inward, is_changed, tally, undirected):
@@ -233,8 +259,5 @@ def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, 
             if len(rows.weights):
                 _copy_chances(new_rows, is_changed, first, rows)
             write(rows)
-    return Spliced(
-        map_graph(folder),
-        np.flatnonzero(is_changed),
-        dict(zip(_TALLY.names or (), tally.item(), strict=True)),
-    )
+    counts = dict(zip(_TALLY.names or (), tally.item(), strict=True))
+    return Spliced(map_graph(folder), np.flatnonzero(is_changed), counts)

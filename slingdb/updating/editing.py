@@ -1,0 +1,75 @@
+"""The first stage of an update: read the changes, and write the graph that they give."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slingdb.errors import InputError
+from slingdb.graph.arrays import Graph
+from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
+from slingdb.storage.generation import Generation
+from slingdb.support.progress import Progress
+from slingdb.support.text import counted, excerpt
+from slingdb.updating.changes import ChangeReader, Edit, Requested
+from slingdb.updating.new_labels import Naming
+from slingdb.updating.splice import Spliced, UnknownScale, splice
+
+
+class Edited(NamedTuple):
+    """A staging folder that holds the new graph arrays, and the labels if they changed."""
+
+    graph: Graph
+    changed: np.ndarray  # the nodes whose in-edges changed
+    text_labels: bool
+    unchanged_files: list[str]  # of labels and their order
+    report: Report
+    summary: dict[str, Any]
+
+
+def _splice_or_explain(old: Generation, requested: Requested, node_count: int, staging: Path) -> Spliced:
+    try:
+        return splice(old, requested.inward, requested.outward, node_count, staging)
+    except UnknownScale as error:
+        [label] = old.labels.take(np.array([error.node]))
+        raise InputError(
+            "the index was first written in format 1, which kept only the shares of a node's in-edges, so a "
+            f"new weight cannot be set beside those of {excerpt(label)}. Remove its in-edges and add them "
+            "again with their weights in one update, or build the index again"
+        ) from None
+
+
+def edit_graph(
+    old: Generation, edit: Edit, staging: Path, scratch: Path, memory: int, progress: Progress
+) -> Edited:
+    naming = Naming(old)
+    report = Report.from_dict(old.manifest.input)
+    with progress.stage("Reading", None, "edges") as advance:
+        requested = ChangeReader(edit, naming, report, scratch, memory).read(advance)
+    warnings = [text for text, is_warning in requested.notices.items() if is_warning]
+    is_text = old.manifest.text_labels
+    with progress.stage("Arranging", None, "edges") as advance:
+        graph, changed, tally = _splice_or_explain(old, requested, naming.node_count, staging)
+        if naming.new:
+            is_text = naming.write_labels(staging, warnings.append)
+        advance(len(graph.in_neighbors))
+    for name in ("missing", "skipped_missing", "skipped_light"):
+        tally[name] = tally.get(name, 0) + requested.tally[name]
+    if tally["missing"]:
+        warnings.append(f"Not in the index, and so not removed: {counted(tally['missing'], 'edge')}.")
+    for text, is_warning in requested.notices.items():
+        if not is_warning:
+            progress.say(text)
+    issue_warnings(warnings)
+    notes = list(report.notes)
+    if DECIMALS_NOTE in requested.notices and DECIMALS_NOTE not in notes:  # later updates go by it
+        notes.append(DECIMALS_NOTE)
+    report = dataclasses.replace(
+        report,
+        notes=notes,
+        self_loops=report.self_loops + tally.pop("self_loops"),
+        nodes_without_in_edges=graph.count_unreached(),
+    )
+    unchanged = [] if naming.new else old.label_names
+    return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(naming.new)})
