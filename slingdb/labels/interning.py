@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import address_of, load_word, prefetch, store_word
 from slingdb.compiling.jit import inlined, kernel
@@ -64,10 +63,10 @@ def _find_slot(table: _Table, signature: int, address: int, length: int) -> int:
     slot = _home_slot(table, signature)
     while table.slots[uint64(slot)]:
         number = table.slots[uint64(slot)] - 1
-        if table.signatures[number] == signature and (
-            signature >= 0 or _holds(table, number, address, length)
-        ):
-            break
+        if table.signatures[number] == signature:
+            is_whole_label = signature >= 0
+            if is_whole_label or _holds(table, number, address, length):
+                break
         slot = (slot + 1) & (len(table.slots) - 1)
     return slot
 
@@ -79,12 +78,16 @@ def _intern(table: _Table, count: int, data: np.ndarray, offsets: np.ndarray, nu
         numbers[i] = _signature(address_of(data) + offsets[i], offsets[i + 1] - offsets[i])
     for i in range(len(numbers)):
         prefetch(table.slots, _home_slot(table, numbers[min(i + 12, len(numbers) - 1)]))
-        signature, address, length = numbers[i], address_of(data) + offsets[i], offsets[i + 1] - offsets[i]
+        signature = numbers[i]
+        address = address_of(data) + offsets[i]
+        length = offsets[i + 1] - offsets[i]
         slot = _find_slot(table, signature, address, length)
         number = int64(table.slots[slot]) - 1
         if number < 0:
-            number, count = count, count + 1
-            table.slots[slot], table.signatures[number] = count, signature
+            number = count  # type: ignore[assignment]
+            count += 1
+            table.slots[slot] = count
+            table.signatures[number] = signature
             table.offsets[count] = table.offsets[number] + length
             for done in range(0, length, 8):
                 store_word(address_of(table.data) + table.offsets[number] + done, load_word(address + done))
@@ -113,7 +116,12 @@ def with_room(array: np.ndarray, length: int) -> np.ndarray:
 class Interner:
     def __init__(self) -> None:
         self.count = 0
-        self._table = _Table(*(np.zeros(1, dtype) for dtype in (np.int32, np.int64, np.int64, np.uint8)))
+        self._table = _Table(
+            slots=np.zeros(1, np.int32),
+            signatures=np.zeros(1, np.int64),
+            offsets=np.zeros(1, np.int64),
+            data=np.zeros(1, np.uint8),
+        )
 
     def number(self, labels: pa.Array) -> np.ndarray:
         numbers = np.empty(len(labels), np.int64)
@@ -135,5 +143,6 @@ class Interner:
             _fill_slots(self._table, self.count)
 
     def labels(self) -> pa.Array:
-        offsets, data = pa.py_buffer(self._table.offsets), pa.py_buffer(self._table.data)
+        offsets = pa.py_buffer(self._table.offsets)
+        data = pa.py_buffer(self._table.data)
         return pa.LargeStringArray.from_buffers(self.count, offsets, data)

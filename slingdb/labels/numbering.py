@@ -43,7 +43,8 @@ def doubt_markers(labels: pa.Array, reading: Reading) -> None:
 def _note_twins(labels: pa.Array, reading: Reading) -> None:
     """Labels are never merged, but two that look alike are more often a slip than two nodes."""
     folded = pc.dictionary_encode(pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))).indices.to_numpy()
-    if (counts := np.bincount(folded)).max() > 1:
+    counts = np.bincount(folded)
+    if counts.max() > 1:
         one, other = map(excerpt, labels.filter(folded == counts.argmax())[:2].to_pylist())
         if one != other:
             # Short labels, and those on two sides, often differ in case on purpose.
@@ -68,21 +69,22 @@ def rank_integers(integers: np.ndarray, folder: Path) -> np.ndarray:
     return ranks.astype(np.uint32)
 
 
-def _number_sides(labels: pa.Array, roles: np.ndarray, names: tuple[str, str], folder: Path) -> Numbering:
-    left, right = roles & AS_SOURCE > 0, roles & AS_TARGET > 0
-    sides = [
-        pc.binary_replace_slice(labels.filter(present), 0, 0, f"{name}:")
-        for name, present in zip(names, (left, right), strict=True)
-    ]
-    ranks = rank_text(pa.concat_arrays(sides), folder)
+def _number_sides(labels: pa.Array, roles: np.ndarray, sides: tuple[str, str], folder: Path) -> Numbering:
+    is_source = (roles & AS_SOURCE) > 0
+    is_target = (roles & AS_TARGET) > 0
+    sources = pc.binary_replace_slice(labels.filter(is_source), 0, 0, f"{sides[0]}:")
+    targets = pc.binary_replace_slice(labels.filter(is_target), 0, 0, f"{sides[1]}:")
+    ranks = rank_text(pa.concat_arrays([sources, targets]), folder)
     of_source, of_target = np.zeros((2, len(labels)), np.uint32)
-    of_source[left], of_target[right] = np.split(ranks, [len(sides[0])])
+    of_source[is_source] = ranks[: len(sources)]
+    of_target[is_target] = ranks[len(sources) :]
     return Numbering(of_source, of_target, int(ranks.max()) + 1, True)
 
 
 def number_nodes(spool: Spool, reading: Reading, folder: Path) -> Numbering:
     """Write the label files."""
-    labels, roles = spool.labels, spool.roles
+    labels = spool.labels
+    roles = spool.roles
     integers = as_integers(labels)
     if integers is None:
         plain = matches(labels, PLAIN_INTEGER)

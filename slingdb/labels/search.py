@@ -4,21 +4,34 @@ import bisect
 import re
 import string
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from slingdb.core.label_text import label_text
 from slingdb.support.text import excerpt
 
-if TYPE_CHECKING:
-    from slingdb.labels.stored import Labels
-
 _MOST_MATCHES = 20_000  # of one piece of text
 _MOST_COMPARED = 1500
 _LONGEST_MENDED = 60
 _LEAST_LIKENESS = 0.7
 _LETTERS = string.ascii_letters + string.digits + " _-.,'/:àáâãäåçèéêëíîïñóôöøúüß"
+
+
+class Searchable(Protocol):
+    """What a search needs of the stored labels, which it sees in ascending order."""
+
+    prefixes: list[str]
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, position: Any, /) -> Any: ...
+
+    def find(self, label: object) -> int: ...
+
+    def take(self, nodes: np.ndarray) -> list[Any]: ...
+
+    def holding(self, needle: bytes, most: int) -> np.ndarray: ...
 
 
 def _respellings(text: str) -> list[str]:
@@ -39,24 +52,23 @@ def _slips(text: str) -> Iterator[str]:
     yield from (head + letter + tail[1:] for head, tail in cuts for letter in ("", *_LETTERS))
 
 
-def _looked_up(labels: "Labels", spellings: Iterable[str]) -> list[Any]:
+def _looked_up(labels: Searchable, spellings: Iterable[str]) -> list[Any]:
     nodes = (labels.find(prefix + spelling) for spelling in spellings for prefix in labels.prefixes)
     return labels.take(np.array([node for node in dict.fromkeys(nodes) if node >= 0], np.int64))
 
 
-def _forms(labels: "Labels", label: str) -> list[str]:
+def _forms(labels: Searchable, label: str) -> list[str]:
     """A label as it is compared: in one case, with and without its side."""
     return [label.removeprefix(prefix).casefold() for prefix in labels.prefixes if label.startswith(prefix)]
 
 
-def _holding(labels: "Labels", text: str) -> np.ndarray:
-    needles = {
-        form.encode(errors="replace").lower() for form in (text, text.lower(), text.upper(), text.title())
-    }
+def _holding(labels: Searchable, text: str) -> np.ndarray:
+    cases = (text, text.lower(), text.upper(), text.title())
+    needles = {form.encode(errors="replace").lower() for form in cases}
     return np.unique(np.concatenate([labels.holding(needle, _MOST_MATCHES) for needle in needles]))
 
 
-def _alike(labels: "Labels", text: str) -> list[str]:
+def _alike(labels: Searchable, text: str) -> list[str]:
     """A few slips leave one of a text's thirds whole, and the rarest third says most."""
     import difflib
 
@@ -66,77 +78,88 @@ def _alike(labels: "Labels", text: str) -> list[str]:
         thirds = {text[len(text) * part // 3 : len(text) * (part + 1) // 3] for part in range(3)}
         found = [_holding(labels, third) for third in thirds if third]
         ranks, places = np.unique(np.concatenate(found), return_inverse=True)
-        evidence = np.bincount(
-            places, np.concatenate([np.full(len(one), 1 + 1 / (len(one) + 1)) for one in found])
-        )
-        candidates = labels[ranks[np.argsort(-evidence, kind="stable")[:_MOST_COMPARED]]]
+        votes = [np.full(len(one), 1 + 1 / (len(one) + 1)) for one in found]
+        evidence = np.bincount(places, np.concatenate(votes))
+        likeliest = np.argsort(-evidence, kind="stable")[:_MOST_COMPARED]
+        candidates = labels[ranks[likeliest]]
     matcher = difflib.SequenceMatcher(b=text.casefold())
 
     def likeness(form: str) -> float:
         matcher.set_seq1(form)
-        may_be_alike = (
-            matcher.real_quick_ratio() >= _LEAST_LIKENESS and matcher.quick_ratio() >= _LEAST_LIKENESS
-        )
-        return matcher.ratio() if may_be_alike else 0.0
+        if matcher.real_quick_ratio() < _LEAST_LIKENESS or matcher.quick_ratio() < _LEAST_LIKENESS:
+            return 0.0
+        return matcher.ratio()
 
     scored = sorted((-max(map(likeness, _forms(labels, label))), label) for label in candidates)
     return [label for score, label in scored if -score >= _LEAST_LIKENESS]
 
 
-def _misspelt(labels: "Labels", text: str) -> list[Any]:
+def _misspelt(labels: Searchable, text: str) -> list[Any]:
     """Numbers are left alone: the next one is no more likely to be meant than any other."""
     if not isinstance(labels[0], str) or text.isdigit() or not 2 < len(text) <= _LONGEST_MENDED:
         return []
-    is_small = len(labels) <= _MOST_COMPARED
-    return (not is_small and _looked_up(labels, _slips(text))) or _alike(labels, text)
+    if len(labels) > _MOST_COMPARED:
+        one_slip_away = _looked_up(labels, _slips(text))
+        if one_slip_away:
+            return one_slip_away
+    return _alike(labels, text)
 
 
-def near_labels(labels: "Labels", label: object) -> list[Any]:
+def near_labels(labels: Searchable, label: object) -> list[Any]:
     """What may have been meant by a label that is not there."""
     if not isinstance(label, str) and len(excerpt(label)) > 40:
         return []
     text = " ".join(label_text(label).split())
-    return (_looked_up(labels, _respellings(text)) or _misspelt(labels, text))[:3]
+    found = _looked_up(labels, _respellings(text)) or _misspelt(labels, text)
+    return found[:3]
 
 
-def _numbers_starting(labels: "Labels", text: str, limit: int) -> list[int]:
+def _numbers_starting(labels: Searchable, text: str, limit: int) -> list[int]:
     if not re.fullmatch("-?[1-9][0-9]{0,18}", text):
         return []
     found: list[int] = []
     for digits in range(19):
         ends = sorted(int(text + digit * digits) for digit in "09")
         first = bisect.bisect_left(labels, ends[0])
-        found += labels[first : min(bisect.bisect_right(labels, ends[1]), first + limit)]
+        end = bisect.bisect_right(labels, ends[1])
+        found += labels[first : min(end, first + limit)]
     return found
 
 
-def _texts_holding(labels: "Labels", text: str, limit: int) -> list[str]:
-    starts = (
-        bisect.bisect_left(labels, prefix + one) for one in _respellings(text) for prefix in labels.prefixes
-    )
-    candidates = {label for start in starts for label in labels[start : start + limit]}
+def _fit(forms: list[str], wanted: str) -> int | None:
+    """How well a label's forms match the text, with 0 for the best. None if they do not hold it."""
+    whole, without_side = forms[0], forms[-1]
+    if wanted in forms:
+        return 0
+    if without_side.startswith(wanted) or whole.startswith(wanted):
+        return 1
+    if f" {wanted}" in whole:
+        return 2
+    if wanted in without_side or (":" in wanted and wanted in whole):
+        return 3
+    return None
+
+
+def _texts_holding(labels: Searchable, text: str, limit: int) -> list[str]:
+    candidates = set(labels[_holding(labels, text)])
+    for spelling in _respellings(text):
+        for prefix in labels.prefixes:
+            start = bisect.bisect_left(labels, prefix + spelling)
+            candidates.update(labels[start : start + limit])
     wanted = text.casefold()
-
-    def fit(label: str) -> int:
-        forms = _forms(labels, label)
-        tests = (
-            wanted in forms,
-            forms[-1].startswith(wanted) or forms[0].startswith(wanted),
-            f" {wanted}" in forms[0],
-            wanted in forms[-1] or (":" in wanted and wanted in forms[0]),
-            True,
-        )
-        return tests.index(True)
-
-    scored = sorted(
-        (fit(label), len(label), label) for label in candidates.union(labels[_holding(labels, text)])
-    )
-    return [label for kind, _, label in scored if kind < 4]
+    scored = []
+    for label in candidates:
+        fit = _fit(_forms(labels, label), wanted)
+        if fit is not None:
+            scored.append((fit, len(label), label))
+    return [label for _, _, label in sorted(scored)]
 
 
-def find_labels(labels: "Labels", text: str, limit: int) -> list[Any]:
+def find_labels(labels: Searchable, text: str, limit: int) -> list[Any]:
     if not text.strip():
         return labels[:limit]
     search = _texts_holding if isinstance(labels[0], str) else _numbers_starting
     found = [*_looked_up(labels, [text, *_respellings(text)]), *search(labels, text.strip(), limit)]
-    return list(dict.fromkeys(found or _misspelt(labels, text.strip())))[:limit]
+    if not found:
+        found = _misspelt(labels, text.strip())
+    return list(dict.fromkeys(found))[:limit]

@@ -32,7 +32,8 @@ class Labels(Sequence[Any]):
     """The labels in ascending order, as a read-only sequence."""
 
     def __init__(self, order: Order, count: int) -> None:
-        self.order, self._count = order, count
+        self.order = order
+        self._count = count
         self.prefixes = [""]  # for searches: those of the sides, too
         self._node_at = order.nodes.data if len(order.nodes) else range(count)
 
@@ -56,7 +57,8 @@ class Labels(Sequence[Any]):
         return self._at(self.order.ranks_of(nodes))
 
     def node(self, label: object) -> int:
-        if (node := self.find(label)) < 0:
+        node = self.find(label)
+        if node < 0:
             raise self.not_found(label)
         return node
 
@@ -70,7 +72,8 @@ class Labels(Sequence[Any]):
         return np.fromiter(map(self.node, labels), np.int64)
 
     def not_found(self, label: object) -> NodeNotFoundError:
-        message = f"no node is labelled {excerpt(label.item() if isinstance(label, np.generic) else label)}"
+        shown = label.item() if isinstance(label, np.generic) else label
+        message = f"no node is labelled {excerpt(shown)}"
         if near := near_labels(self, label):
             return NodeNotFoundError(f"{message}. Did you mean {' or '.join(map(excerpt, near))}?")
         return NodeNotFoundError(f"{message}; labels run from {excerpt(self[0])} to {excerpt(self[-1])}")
@@ -79,7 +82,9 @@ class Labels(Sequence[Any]):
         if isinstance(position, list | np.ndarray):  # positions or a mask, as from the result of `source`
             ranks = np.asarray(position)
             is_plain = ranks.dtype.kind in "iu" and ranks.size and 0 <= ranks.min() <= ranks.max() < len(self)
-            return self._at((ranks if is_plain else np.arange(len(self))[position]).ravel())
+            if not is_plain:
+                ranks = np.arange(len(self))[position]
+            return self._at(ranks.ravel())
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
             return self._at(np.arange(chosen.start, chosen.stop, chosen.step))
@@ -106,15 +111,17 @@ class Labels(Sequence[Any]):
 
     def index(self, value: object, start: int = 0, stop: int | None = None) -> int:
         node = self.find(value)
-        if (
-            node < 0
-            or (rank := self.order.ranks_of(np.array([node])).item()) not in range(len(self))[start:stop]
-        ):
-            raise InputError(f"{excerpt(value)} is not among these nodes")
-        return rank
+        if node >= 0:
+            rank = self.order.ranks_of(np.array([node])).item()
+            if rank in range(len(self))[start:stop]:
+                return rank
+        raise InputError(f"{excerpt(value)} is not among these nodes")
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} labels: {', '.join(map(excerpt, self[:3]))}{', ...' * (len(self) > 3)}>"
+        shown = ", ".join(map(excerpt, self[:3]))
+        if len(self) > 3:
+            shown += ", ..."
+        return f"<{len(self):,} labels: {shown}>"
 
 
 class IntegerLabels(Labels):
@@ -143,18 +150,23 @@ class IntegerLabels(Labels):
         return self._values[ranks].tolist()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self._values, dtype, copy=copy is not False or None)
+        # None copies only if the dtype calls for it.
+        return np.array(self._values, dtype, copy=None if copy is False else True)
 
     def _nodes(self, labels: Any) -> np.ndarray:
         if isinstance(labels, list | tuple | range) and set(map(type, labels)) == {int}:
             with contextlib.suppress(OverflowError):
                 labels = np.array(labels, np.int64)
-        if not hasattr(labels, "__array__") or (values := np.asarray(labels)).dtype.kind != "i":
+        if not hasattr(labels, "__array__"):
+            return super()._nodes(labels)
+        values = np.asarray(labels)
+        if values.dtype.kind != "i":
             return super()._nodes(labels)
         values = values.astype(np.int64, copy=False)
         guesses = values - self._first if self._consecutive else self._values.searchsorted(values)
         ranks = guesses.clip(0, len(self) - 1)
-        if (missing := self._values[ranks] != values).any():
+        missing = self._values[ranks] != values
+        if missing.any():
             raise self.not_found(values[missing.argmax()])
         return self.order.nodes_at(ranks)
 
@@ -163,33 +175,39 @@ class TextLabels(Labels):
     """UTF-8 labels end to end, and their ranks grouped by CRC-32 for look-up."""
 
     def __init__(self, order: Order, load: Callable[[str], np.ndarray]) -> None:
-        self._bytes, self._offsets, self._buckets, self._bucket_ranks = (
-            load(f"label_{name}.npy").data for name in ("bytes", "offsets", "buckets", "bucket_nodes")
-        )
+        self._bytes = load("label_bytes.npy").data
+        self._offsets = load("label_offsets.npy").data
+        self._buckets = load("label_buckets.npy").data
+        self._bucket_ranks = load("label_bucket_nodes.npy").data
         super().__init__(order, len(self._bucket_ranks))
 
     def find(self, label: object) -> int:
         try:
-            wanted = (label if type(label) is str else label_text(label)).encode()
+            text = label if type(label) is str else label_text(label)  # spares a call on a query's path
+            wanted = text.encode()
         except ValueError:  # half a surrogate pair, or an integer too long to print
             return -1
-        bucket, offsets = zlib.crc32(wanted) % self._count, self._offsets
+        bucket = zlib.crc32(wanted) % self._count
+        offsets = self._offsets
         for rank in self._bucket_ranks[self._buckets[bucket] : self._buckets[bucket + 1]]:
             if self._bytes[offsets[rank] : offsets[rank + 1]] == wanted:
                 return self._node_at[rank]
         return -1
 
     def _at(self, ranks: np.ndarray) -> list[Any]:
-        data, offsets = self._bytes, self._offsets
+        data = self._bytes
+        offsets = self._offsets
         return [str(data[offsets[rank] : offsets[rank + 1]], "utf-8", "replace") for rank in ranks.tolist()]
 
     def holding(self, needle: bytes, most: int) -> np.ndarray:
         """A scan of the text, a piece at a time. Some matches run over the end of their label."""
         starts: list[int] = []
         for first, end in fixed_ranges(len(self._bytes), _BYTES_SCANNED_AT_ONCE):
-            piece, at = bytes(self._bytes[first : end + len(needle)]).lower(), -1
-            while len(starts) < most and 0 <= (at := piece.find(needle, at + 1)) < end - first:
+            piece = bytes(self._bytes[first : end + len(needle)]).lower()
+            at = piece.find(needle)
+            while len(starts) < most and 0 <= at < end - first:
                 starts.append(first + at)
+                at = piece.find(needle, at + 1)
             if len(starts) == most:
                 break
         return np.unique(np.asarray(self._offsets).searchsorted(starts, "right") - 1)
@@ -200,7 +218,8 @@ def save_integer_labels(folder: Path, values: np.ndarray) -> None:
 
 
 def save_text_labels(folder: Path, data: np.ndarray, offsets: np.ndarray) -> None:
-    count, view = len(offsets) - 1, data.data
+    count = len(offsets) - 1
+    view = data.data
     hashes = (zlib.crc32(view[start:stop]) for start, stop in itertools.pairwise(offsets.data))
     buckets = np.fromiter(hashes, np.int64, count) % count
     save_array(folder / "label_bytes.npy", data)
@@ -219,4 +238,5 @@ def load_labels(
 
 def map_labels(folder: Path, *, text: bool) -> Labels:
     """Those of a build, while nodes are still numbered in their order."""
-    return load_labels(lambda name: map_array(folder / name), Order(*[no_values(np.uint32)] * 2), text=text)
+    by_rank = Order(nodes=no_values(np.uint32), ranks=no_values(np.uint32))
+    return load_labels(lambda name: map_array(folder / name), by_rank, text=text)
