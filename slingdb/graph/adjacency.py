@@ -39,7 +39,8 @@ def _read_rows(
 ) -> Iterator[SortedEdges]:
     for start, stop in fixed_ranges(len(neighbors), _STRETCH):
         first, last = offsets.searchsorted([start, stop - 1], "right") - 1
-        rows = np.repeat(np.arange(first, last + 1), np.diff(offsets[first : last + 2].clip(start, stop)))
+        lengths = np.diff(offsets[first : last + 2].clip(start, stop))
+        rows = np.repeat(np.arange(first, last + 1), lengths)
         yield SortedEdges(rows, neighbors[start:stop], None if weights is None else weights[start:stop])
 
 
@@ -48,9 +49,8 @@ def too_heavy() -> InputError:
 
 
 def save_small_divisors(folder: Path, in_offsets: np.ndarray, *, weighted: bool) -> None:
-    save_array(
-        folder / "small_divisors.npy", np.diff(in_offsets).clip(1, 1 if weighted else 255).astype("u1")
-    )
+    largest = 1 if weighted else 255
+    save_array(folder / "small_divisors.npy", np.diff(in_offsets).clip(1, largest).astype("u1"))
 
 
 def _row_totals(stretches: Iterator[SortedEdges], node_count: int) -> np.ndarray:
@@ -70,15 +70,19 @@ def write_adjacency(
     raw_path = folder / GIVEN_WEIGHTS_NAME
     with outward, ArrayWriter(folder / "in_weights.npy", np.float64) as chance_file:
         _write_rows(inward.sorted_rows(), folder / "in", node_count, raw_path, advance)
-        arrays = map_array(folder / "in_offsets.npy"), map_array(folder / "in_neighbors.npy")
-        raw = weights if len(weights := map_array(raw_path)) else None
-        totals = np.empty(0) if raw is None else _row_totals(_read_rows(*arrays, raw), node_count)
-        for rows, neighbors, chances in _read_rows(*arrays, raw):
+        offsets = map_array(folder / "in_offsets.npy")
+        in_neighbors = map_array(folder / "in_neighbors.npy")
+        weights = map_array(raw_path)
+        raw = weights if len(weights) else None
+        totals = np.empty(0)
+        if raw is not None:
+            totals = _row_totals(_read_rows(offsets, in_neighbors, raw), node_count)
+        for rows, neighbors, chances in _read_rows(offsets, in_neighbors, raw):
             if chances is not None:
                 chances = np.maximum(chances / totals[rows], SMALLEST_CHANCE)
                 chance_file.append(chances)
             outward.add(neighbors, rows, chances)
-    save_small_divisors(folder, arrays[0], weighted=raw is not None)
+    save_small_divisors(folder, offsets, weighted=raw is not None)
     _write_rows(outward.sorted_rows(), folder / "out", node_count, folder / "out_weights.npy", advance)
 
 

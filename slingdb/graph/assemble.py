@@ -16,11 +16,11 @@ from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.graph.merged_sides import Ends, Tally, doubt_merged_sides, loops_by_chance
 from slingdb.labels.numbering import Numbering, number_nodes
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
-from slingdb.labels.stored import map_labels
+from slingdb.labels.stored import Labels, map_labels
 from slingdb.reading.account import Reading
 from slingdb.reading.report import Report
 from slingdb.reading.screening import describe_left_out
-from slingdb.support.progress import Progress
+from slingdb.support.progress import Advance, Progress
 
 
 class Orientation(NamedTuple):
@@ -32,6 +32,15 @@ class Assembled(NamedTuple):
     graph: Graph
     text_labels: bool
     report: Report
+
+
+class _Numbered(NamedTuple):
+    """The input once it has been read, with its edges on disk and a node ID for each label."""
+
+    spool: Spool
+    numbering: Numbering
+    direction: str
+    loops_by_chance: float | None
 
 
 def _drain(spool: Spool, sorter: EdgeSorter, numbering: Numbering, direction: str, reverse: bool) -> int:
@@ -46,7 +55,9 @@ def _drain(spool: Spool, sorter: EdgeSorter, numbering: Numbering, direction: st
         sorter.add(heads, tails, weights)
         total += len(edges)
         if direction != "directed":
-            back = (tails != heads) & (direction == "undirected" or edges["undirected"])
+            back = tails != heads
+            if direction == "mixed":
+                back &= edges["undirected"]
             sorter.add(tails[back], heads[back], None if weights is None else weights[back])
             total += int(np.count_nonzero(back))
     spool.delete()
@@ -106,6 +117,69 @@ def _report(reading: Reading, direction: str, reverse: bool, counts: Counts) -> 
     )
 
 
+def _may_hide_sides(reading: Reading) -> bool:
+    has_rows = reading.decision is not None or reading.format == "adjlist"
+    return has_rows and not reading.bipartite
+
+
+def _number_labels(spool: Spool, reading: Reading, orientation: Orientation, folder: Path) -> _Numbered:
+    """Write the label files, and finish all that needs the labels in memory, so that the sort has room."""
+    if not len(spool.labels):
+        facts = f"{reading.name} is empty: it holds no edges and no nodes", *describe_left_out(reading)
+        raise InputError(". ".join(fact.removesuffix(".") for fact in facts))
+    numbering = number_nodes(spool, reading, folder)
+    doubts.doubt_columns(spool, reading)
+    chance = None
+    if _may_hide_sides(reading) and orientation.undirected:
+        chance = loops_by_chance(spool)
+    del spool.labels
+    pa.default_memory_pool().release_unused()
+    return _Numbered(spool, numbering, _direction(orientation.undirected, reading, spool), chance)
+
+
+def _arrange(
+    numbered: _Numbered, reverse: bool, memory: int, folder: Path, scratch: Path, advance: Advance
+) -> int:
+    """Sort the edges into the graph arrays. Returns how many directed edges were given, with duplicates."""
+    spool = numbered.spool
+    numbering = numbered.numbering
+    with EdgeSorter(scratch / "inward", memory, spool.weighted) as inward:
+        given = _drain(spool, inward, numbering, numbered.direction, reverse)
+    outward = EdgeSorter(scratch / "outward", memory, spool.weighted, by_neighbor=True)
+    # Each edge is written twice, once for each direction.
+    write_adjacency(inward, outward, numbering.node_count, folder, lambda edges: advance(edges // 2))
+    return given
+
+
+def _count(graph: Graph, numbered: _Numbered, given: int) -> Counts:
+    edges = len(graph.in_neighbors)
+    loops = count_self_loops(graph)
+    duplicates = given - edges
+    if numbered.direction == "undirected":  # a row gave two edges, unless it was a loop
+        duplicates = numbered.spool.rows - (edges + loops) // 2
+    return Counts(duplicates, loops, numbered.spool.zero_weights, graph.count_unreached())
+
+
+def _judge(
+    graph: Graph, labels: Labels, loops: int, numbered: _Numbered, orientation: Orientation, reading: Reading
+) -> None:
+    """Tell the user of anything in the graph which suggests that the input was misread."""
+    spool = numbered.spool
+    is_directed = numbered.direction == "directed"
+    if is_directed and len(graph.in_neighbors) > loops and not count_returned_edges(graph, 0):
+        fact = "No edge has its reverse. If edges go both ways, build with "
+        reading.note(Message(fact, Option("undirected", True), "."))
+    doubts.doubt_first_row(graph, labels, spool.rows, reading)
+    if reading.bipartite:
+        doubts.doubt_side_order(reading)
+    if _may_hide_sides(reading):
+        is_said_directed = orientation.undirected is False
+        tally = Tally(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
+        doubt_merged_sides(graph, _ends(spool, numbered.numbering), labels, tally, reading)
+    if is_directed and orientation.undirected is None and reading.decision is not None:
+        doubts.doubt_one_way(graph, reading)
+
+
 def assemble(
     reading: Reading,
     batches: Batches,
@@ -120,38 +194,12 @@ def assemble(
     """Write the labels and the graph arrays into `folder`."""
     with progress.stage("Reading", None, "edges") as advance:
         spool = Spool(scratch / "edges", batches, advance, weighted=weighted)
-        if not len(spool.labels):
-            facts = f"{reading.name} is empty: it holds no edges and no nodes", *describe_left_out(reading)
-            raise InputError(". ".join(fact.removesuffix(".") for fact in facts))
-        numbering = number_nodes(spool, reading, folder)
-        doubts.doubt_columns(spool, reading)
-        has_rows = reading.decision is not None or reading.format == "adjlist"
-        may_hide_sides = has_rows and not reading.bipartite
-        chance = loops_by_chance(spool) if may_hide_sides and orientation.undirected else None
-        del spool.labels
-        pa.default_memory_pool().release_unused()
-    direction = _direction(orientation.undirected, reading, spool)
+        numbered = _number_labels(spool, reading, orientation, folder)
     with progress.stage("Arranging", None, "edges") as advance:
-        with EdgeSorter(scratch / "inward", memory, weighted) as inward:
-            given = _drain(spool, inward, numbering, direction, orientation.reverse)
-        outward = EdgeSorter(scratch / "outward", memory, weighted, by_neighbor=True)
-        write_adjacency(inward, outward, numbering.node_count, folder, lambda edges: advance(edges // 2))
+        given = _arrange(numbered, orientation.reverse, memory, folder, scratch, advance)
         graph = map_graph(folder)
-        labels = map_labels(folder, text=numbering.text)
-        loops = count_self_loops(graph)
-        is_directed = direction == "directed"
-        if is_directed and len(graph.in_neighbors) > loops and not count_returned_edges(graph, 0):
-            fact = "No edge has its reverse. If edges go both ways, build with "
-            reading.note(Message(fact, Option("undirected", True), "."))
-        doubts.doubt_first_row(graph, labels, spool.rows, reading)
-        if reading.bipartite:
-            doubts.doubt_side_order(reading)
-        if may_hide_sides:
-            tally = Tally(spool.rows, loops, chance, is_said_directed=orientation.undirected is False)
-            doubt_merged_sides(graph, _ends(spool, numbering), labels, tally, reading)
-        if is_directed and orientation.undirected is None and reading.decision is not None:
-            doubts.doubt_one_way(graph, reading)
-    edges = len(graph.in_neighbors)
-    duplicates = spool.rows - (edges + loops) // 2 if direction == "undirected" else given - edges
-    counts = Counts(duplicates, loops, spool.zero_weights, graph.count_unreached())
-    return Assembled(graph, numbering.text, _report(reading, direction, orientation.reverse, counts))
+        labels = map_labels(folder, text=numbered.numbering.text)
+        counts = _count(graph, numbered, given)
+        _judge(graph, labels, counts.self_loops, numbered, orientation, reading)
+    report = _report(reading, numbered.direction, orientation.reverse, counts)
+    return Assembled(graph, numbered.numbering.text, report)

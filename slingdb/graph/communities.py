@@ -4,8 +4,7 @@ A push then stays within a few pages of its scratch, and the next target needs t
 """
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import SCATTER, prefetch
 from slingdb.compiling.jit import inlined, kernel
@@ -25,7 +24,8 @@ _EDGES_SAMPLED = 20_000
 def _collect(
     offsets: np.ndarray, neighbors: np.ndarray, node: int, labels: np.ndarray, votes: np.ndarray, count: int
 ) -> int:
-    first, degree = offsets[node], offsets[node + 1] - offsets[node]
+    first = offsets[node]
+    degree = offsets[node + 1] - first
     for edge in range(first, first + degree, degree // _MOST_VOTES + 1):
         votes[uint64(count)] = labels[neighbors[uint64(edge)]]
         count += 1
@@ -46,11 +46,11 @@ def _propagate(
     """Each node in turn takes the commonest label among its neighbours. A hash of the label breaks ties."""
     for node in range(first, end):
         ahead = min(node + 3, end - 1)
-        for edge in range(
-            graph.in_offsets[ahead], min(graph.in_offsets[ahead + 1], graph.in_offsets[ahead] + _MOST_VOTES)
-        ):
+        first_edge = graph.in_offsets[ahead]
+        end_edge = min(graph.in_offsets[ahead + 1], first_edge + _MOST_VOTES)
+        for edge in range(first_edge, end_edge):
             prefetch(labels, graph.in_neighbors[uint64(edge)])
-        count = _collect(graph.in_offsets, graph.in_neighbors, node, labels, votes, int64(0))
+        count = _collect(graph.in_offsets, graph.in_neighbors, node, labels, votes, int64(0))  # type: ignore[arg-type]
         if count < 4:
             count = _collect(graph.out_offsets, graph.out_neighbors, node, labels, votes, count)
         best = uint64(labels[node])
@@ -59,12 +59,14 @@ def _propagate(
             mixed = (uint64(votes[i]) + uint64(salt)) * SCATTER
             slot = (mixed >> uint64(40)) & uint64(len(tally) - 1)
             tally[slot] += 1
-            best = max(
-                best,
-                uint64(tally[slot]) << uint64(48) | (mixed >> uint64(48)) << uint64(32) | uint64(votes[i]),
-            )
+            # One word that compares by count, then by hash, which keeps the loop branch-free.
+            count_bits = uint64(tally[slot]) << uint64(48)
+            hash_bits = (mixed >> uint64(48)) << uint64(32)
+            best = max(best, count_bits | hash_bits | uint64(votes[i]))
         for i in range(uint64(count)):
-            tally[((uint64(votes[i]) + uint64(salt)) * SCATTER >> uint64(40)) & uint64(len(tally) - 1)] = 0
+            mixed = (uint64(votes[i]) + uint64(salt)) * SCATTER
+            slot = (mixed >> uint64(40)) & uint64(len(tally) - 1)
+            tally[slot] = 0
         chosen = best & uint64(0xFFFFFFFF)
         if chosen != labels[node] and sizes[chosen] < _LARGEST:
             sizes[labels[node]] -= 1
@@ -75,20 +77,22 @@ def _propagate(
 def _spread(graph: Graph, places: np.ndarray) -> float:
     """The mean number of bits in the distance between the two ends of an edge."""
     edges = np.arange(0, len(graph.in_neighbors), len(graph.in_neighbors) // _EDGES_SAMPLED + 1)
-    heads, tails = graph.in_offsets.searchsorted(edges, "right") - 1, graph.in_neighbors[edges]
-    return float(np.log2(1 + np.abs(places[heads].astype(np.int64) - places[tails])).sum()) / max(
-        len(edges), 1
-    )
+    heads = graph.in_offsets.searchsorted(edges, "right") - 1
+    tails = graph.in_neighbors[edges]
+    distances = np.abs(places[heads].astype(np.int64) - places[tails])
+    return float(np.log2(1 + distances).sum()) / max(len(edges), 1)
 
 
 def community_order(graph: Graph) -> np.ndarray | None:
     """The nodes in their new order, by label propagation. None if their present order is about as good."""
     present = np.arange(graph.node_count, dtype=np.uint32)
-    labels, sizes = present.copy(), np.ones(graph.node_count, np.int32)
-    scratch = np.empty(2 * _MOST_VOTES, np.uint32), np.zeros(4096, np.uint8)
+    labels = present.copy()
+    sizes = np.ones(graph.node_count, np.int32)
+    votes = np.empty(2 * _MOST_VOTES, np.uint32)
+    tally = np.zeros(4096, np.uint8)
     for salt in range(_ROUNDS):
         for first, end in fixed_ranges(graph.node_count, _NODES_A_CALL):
-            _propagate(graph, first, end, salt, labels, sizes, *scratch)
+            _propagate(graph, first, end, salt, labels, sizes, votes, tally)
         if not salt:
             early = labels.copy()  # these small groups order the nodes within a community
     by_group = _sorted_by(early, present)

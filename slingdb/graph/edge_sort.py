@@ -39,7 +39,7 @@ class EdgeSorter:
         self._weighted = weighted
         self._capacity = min(max(memory // _BYTES_PER_EDGE, 1 << 14), _LARGEST_CHUNK)
         self._keys = np.empty(self._capacity, np.int64)
-        self._weights = np.empty(self._capacity * weighted)
+        self._weights = np.empty(self._capacity if weighted else 0)
         self._held = 0
         self._chunk_ends = [0]
 
@@ -56,12 +56,14 @@ class EdgeSorter:
         done = 0
         while done < len(rows):
             count = min(len(rows) - done, self._capacity - self._held)
-            taken, free = slice(done, done + count), slice(self._held, self._held + count)
+            taken = slice(done, done + count)
+            free = slice(self._held, self._held + count)
             np.left_shift(rows[taken], 32, out=self._keys[free], dtype=np.int64)
             self._keys[free] |= neighbors[taken]
             if weights is not None:
                 self._weights[free] = weights[taken]
-            done, self._held = done + count, self._held + count
+            done += count
+            self._held += count
             if self._held == self._capacity:
                 self._spill()
 
@@ -93,15 +95,18 @@ class EdgeSorter:
     def sorted_rows(self) -> Iterator[SortedEdges]:
         all_keys, all_weights = map(map_array, self._paths)
         for parts in self._stretches(all_keys):
-            keys, weights = np.concatenate([all_keys[part] for part in parts]), None
+            keys = np.concatenate([all_keys[part] for part in parts])
+            weights = None
             if not len(keys):
                 continue
             if self._weighted:
                 order = np.argsort(keys, kind="stable")
-                keys, weights = keys[order], np.concatenate([all_weights[part] for part in parts])[order]
+                keys = keys[order]
+                weights = np.concatenate([all_weights[part] for part in parts])[order]
                 firsts = np.flatnonzero(_run_starts(keys))
                 with np.errstate(over="ignore"):
-                    keys, weights = keys[firsts], np.add.reduceat(weights, firsts)
+                    keys = keys[firsts]
+                    weights = np.add.reduceat(weights, firsts)
             elif len(parts) > 1:
                 keys = sort_words(keys, high_only=self._by_neighbor)
                 keys = keys[_run_starts(keys)]

@@ -1,5 +1,7 @@
 """Sorting words that hold two 32-bit numbers. NumPy's vector sort is ten times slower on some processors."""
 
+import math
+
 import numpy as np
 from numpy import uint64
 
@@ -15,7 +17,9 @@ def _pass(words: np.ndarray, shift: int, next_free: np.ndarray, out: np.ndarray)
         next_free[uint64((word >> shift) & mask)] += 1
     start = 0
     for bucket in range(len(next_free)):
-        next_free[bucket], start = start, start + next_free[bucket]
+        size = next_free[bucket]
+        next_free[bucket] = start
+        start += size
     for word in words:
         digit = uint64((word >> shift) & mask)
         out[uint64(next_free[digit])] = word
@@ -24,11 +28,18 @@ def _pass(words: np.ndarray, shift: int, next_free: np.ndarray, out: np.ndarray)
 
 def sort_words(words: np.ndarray, *, high_only: bool = False) -> np.ndarray:
     """Returns the words in order, and overwrites `words`. With `high_only`, low halves are not compared."""
-    differing, spare = int(np.bitwise_or.reduce(words) ^ np.bitwise_and.reduce(words)), np.empty_like(words)
-    for shift in (0, 32)[high_only:] if len(words) else ():
+    if not len(words):
+        return words
+    differing = int(np.bitwise_or.reduce(words) ^ np.bitwise_and.reduce(words))
+    spare = np.empty_like(words)
+    halves = (32,) if high_only else (0, 32)
+    for shift in halves:
         bits = ((differing >> shift) & 0xFFFFFFFF).bit_length()
-        for passes in range(-(-bits // _MOST_DIGIT_BITS), 0, -1):
-            width = -(-bits // passes)
+        passes = math.ceil(bits / _MOST_DIGIT_BITS)
+        for passes_left in range(passes, 0, -1):
+            width = math.ceil(bits / passes_left)
             _pass(words, shift, np.zeros(1 << width, np.int64), spare)
-            words, spare, shift, bits = spare, words, shift + width, bits - width
+            words, spare = spare, words
+            shift += width
+            bits -= width
     return words

@@ -4,8 +4,7 @@ import contextlib
 from pathlib import Path
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel
@@ -39,23 +38,27 @@ def _gather_rows(
                 edges[used] = edge
             used += uint64(1)
     for i in range(len(keys)):
-        keys[i] = keys[i] >> 32 << 32 | int64(new_ids[uint64(keys[i] & 0xFFFFFFFF)])
+        new_id = int64(new_ids[uint64(keys[i] & 0xFFFFFFFF)])
+        keys[i] = keys[i] >> 32 << 32 | new_id
 
 
 def _renumber_rows(
-    folder: Path, way: str, weight_names: list[str], nodes: np.ndarray, new_ids: np.ndarray, threads: int
+    folder: Path, way: str, weight_files: list[str], nodes: np.ndarray, new_ids: np.ndarray, threads: int
 ) -> None:
-    paths = [folder / name for name in (f"{way}_offsets.npy", f"{way}_neighbors.npy", *weight_names)]
+    paths = [folder / name for name in (f"{way}_offsets.npy", f"{way}_neighbors.npy", *weight_files)]
     offsets, neighbors, *weights = map(map_array, paths)
     for path in paths:
         path.unlink()  # the mappings outlive their files
-    save_array(paths[0], new_offsets := offsets_of(np.diff(offsets)[nodes]))
+    new_offsets = offsets_of(np.diff(offsets)[nodes])
+    save_array(paths[0], new_offsets)
 
     def rows(bounds: tuple[int, int]) -> list[np.ndarray]:
-        keys = np.empty(new_offsets[bounds[1]] - new_offsets[bounds[0]], np.int64)
+        start, stop = bounds
+        keys = np.empty(new_offsets[stop] - new_offsets[start], np.int64)
         edges = np.empty(len(keys) if len(weights[0]) else 0, np.int64)
-        _gather_rows(offsets, neighbors, nodes[slice(*bounds)], new_ids, keys, edges)
-        edges = edges[keys.argsort()] if len(edges) else edges
+        _gather_rows(offsets, neighbors, nodes[start:stop], new_ids, keys, edges)
+        if len(edges):
+            edges = edges[keys.argsort()]
         return [sort_words(keys).astype(np.uint32), *(values[edges] for values in weights)]
 
     with contextlib.ExitStack() as stack:
@@ -74,5 +77,7 @@ def renumber(folder: Path, nodes: np.ndarray, threads: int) -> Graph:
     _renumber_rows(folder, "in", ["in_weights.npy", GIVEN_WEIGHTS_NAME], nodes, new_ids, min(threads, 4))
     _renumber_rows(folder, "out", ["out_weights.npy"], nodes, new_ids, min(threads, 4))
     save_array(folder / "small_divisors.npy", map_array(folder / "small_divisors.npy")[nodes])
-    save_order(folder, map_array(path)[nodes] if (path := folder / "order_ranks.npy").exists() else nodes)
+    ranks_path = folder / "order_ranks.npy"
+    ranks = map_array(ranks_path)[nodes] if ranks_path.exists() else nodes
+    save_order(folder, ranks)
     return map_graph(folder)
