@@ -57,8 +57,11 @@ class Budget(NamedTuple):
 
     def worst_error(self, under: float, over: float, residual: float) -> float:
         """The bound on every query, from how far any record falls short of its recurrence or exceeds it."""
-        under, over = under / (1 - self.c), over / (1 - self.c)
-        low, high = residual + 2 * over, residual + 2 * under  # of a node's score with itself
+        under /= 1 - self.c
+        over /= 1 - self.c
+        # How far a node's score with itself can be off, each way.
+        low = residual + 2 * over
+        high = residual + 2 * under
         return max(
             under + max(under, self.tapered_loss) + self.c * low,
             2 * over + self.c * high,
@@ -76,19 +79,28 @@ class Budget(NamedTuple):
 @functools.cache
 def most_drift(budget: Budget) -> float:
     """How far a record may drift from its recurrence before an update must compute it again."""
-    fresh, allowed = budget.fresh_under, budget.eps - budget.eps_h * ROUNDING_RESERVE
-    drifts = (budget.theta * share / 128 for share in range(0 if budget.eps_d else 64, 0, -1))
-    return next((one for one in drifts if budget.worst_error(fresh + one, one, budget.tau) <= allowed), 0.0)
+    fresh = budget.fresh_under
+    allowed = budget.eps - budget.eps_h * ROUNDING_RESERVE
+    if budget.eps_d:
+        return 0.0
+    for share in range(64, 0, -1):
+        drift = budget.theta * share / 128
+        if budget.worst_error(fresh + drift, drift, budget.tau) <= allowed:
+            return drift
+    return 0.0
 
 
 def split_budget(c: float, eps: float, *, sampled: bool) -> Budget:
     """Share `eps` between the hitting probabilities and the corrections."""
     if sampled:
         # Theorem 1 of the paper, with half for each of its two terms.
-        tau, eps_d, eps_h = 0.0, eps * (1 - c) / 2, eps / 2
+        tau = 0.0
+        eps_d = eps * (1 - c) / 2
+        eps_h = eps / 2
     else:
         # The cap keeps the solution for d positive.
-        tau, eps_d = eps / 50, 0.0
+        tau = eps / 50
+        eps_d = 0.0
         eps_h = min(eps - tau, (1 - c) / c)
     root = math.sqrt(c)
     loss_per_theta = 2 * root / (1 - root) * (1 / (1 - c) + 1 / QUANTA_PER_THETA)

@@ -9,14 +9,18 @@ import struct
 from typing import NamedTuple
 
 PAGE_HEADER_BYTES = 16
-ITEM_HEADER_BYTES, KEY_BYTES = 8, 4  # a read that starts inside the last page ends in the file's checksum
+ITEM_HEADER_BYTES = 8
+KEY_BYTES = 4  # a read that starts inside the last page ends in the file's checksum
 BRANCH, LEAF = 1, 2
 ON_OWN_PAGES = 1
 MOST_DEPTH = 16
 _META = struct.Struct("<16xI20xI84xQ8xQ")  # magic, page size, root, transaction
 _MAGIC = 0xBEEFC0DE
 _PAGE_SIZES = [1 << bits for bits in range(9, 16)]  # LMDB stops at 32 KiB
-_PAGE, _POINTER, _ITEM, _PAGE_NUMBER = map(struct.Struct, ("<10xHH", "<H", "<IH2x4s", "<Q"))
+_PAGE = struct.Struct("<10xHH")  # kind, end of the pointers
+_POINTER = struct.Struct("<H")
+_ITEM = struct.Struct("<IH2x4s")  # number, flags, key
+_PAGE_NUMBER = struct.Struct("<Q")
 
 
 class Tree(NamedTuple):
@@ -72,7 +76,8 @@ def _item(data: mmap.mmap, tree: Tree, page: int, position: int) -> tuple[int, i
     return at + ITEM_HEADER_BYTES + KEY_BYTES, number, flags, key
 
 
-def find_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
+def read_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
+    """A copy of the key's value, or None if the tree does not lead to one."""
     page = tree.root
     for _ in range(MOST_DEPTH):
         if not 2 <= page < tree.pages:
@@ -83,11 +88,16 @@ def find_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
         low, high = 0, (end - PAGE_HEADER_BYTES) // 2
         while high - low > 1:  # the first item of a branch stands for all lower keys
             middle = (low + high) // 2
-            low, high = (middle, high) if _item(data, tree, page, middle)[3] <= key else (low, middle)
+            _, _, _, middle_key = _item(data, tree, page, middle)
+            if middle_key <= key:
+                low = middle
+            else:
+                high = middle
         start, number, flags, found = _item(data, tree, page, low)
         if kind == LEAF:
             if flags & ON_OWN_PAGES:
-                start = _PAGE_NUMBER.unpack_from(data, start)[0] * tree.page_size + PAGE_HEADER_BYTES
+                [first_page] = _PAGE_NUMBER.unpack_from(data, start)
+                start = first_page * tree.page_size + PAGE_HEADER_BYTES
             is_sound = found == key and start + number <= tree.pages * tree.page_size
             return data[start : start + number] if is_sound else None
         page = number | flags << 32

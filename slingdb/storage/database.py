@@ -27,30 +27,29 @@ _key_of = struct.Struct(">I").pack
 def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
     """Regroup the records so that the groups do not depend on how they were batched."""
     records: list[bytes] = []
-    written = group = 0
+    written = 0
+    group = 0
     for data, offsets in batches:
         positions = written + offsets - offsets[0] + _BYTES_PER_KEY * np.arange(len(offsets))
         groups = positions[:-1] // _COMMIT_BYTES
         cuts = np.flatnonzero(np.diff(groups, prepend=group)).tolist()
         for start, stop in itertools.pairwise([0, *cuts, len(groups)]):
             # Copies, not views: the garbage collector tracks views, which costs more than copying.
-            piece, bounds = (
-                data[offsets[start] : offsets[stop]].tobytes(),
-                (offsets[start : stop + 1] - offsets[start]).tolist(),
-            )
+            piece = data[offsets[start] : offsets[stop]].tobytes()
+            bounds = (offsets[start : stop + 1] - offsets[start]).tolist()
             records += map(piece.__getitem__, map(slice, bounds, bounds[1:]))
             if stop < len(groups):
                 yield records
                 records = []
-        written, group = int(positions[-1]), int(groups[-1])
+        written = int(positions[-1])
+        group = int(groups[-1])
     yield records
 
 
 def _cause(error: lmdb.Error, path: Path) -> OSError:
     """LMDB reports a write that was cut short as an I/O error. Writing on gets the real cause."""
-    code = next(
-        (code for code in errno.errorcode if str(error).endswith(f": {os.strerror(code)}")), errno.EIO
-    )
+    codes = (code for code in errno.errorcode if str(error).endswith(f": {os.strerror(code)}"))
+    code = next(codes, errno.EIO)
     if code == errno.EIO:
         try:
             with path.open("ab") as file:
@@ -75,7 +74,8 @@ def write_database(path: Path, batches: Iterable[Packed], total_bytes: int, node
             for commits, records in enumerate(_transactions(batches), 1):
                 keys = map(_key_of, listed[loaded : loaded + len(records)])
                 with environment.begin(write=True) as transaction:
-                    loaded += transaction.cursor().putmulti(zip(keys, records, strict=True), append=True)[1]
+                    _, added = transaction.cursor().putmulti(zip(keys, records, strict=True), append=True)
+                loaded += added
                 if commits % _COMMITS_PER_SYNC == 0:
                     environment.sync(True)
     except lmdb.Error as error:

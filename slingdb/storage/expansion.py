@@ -23,10 +23,12 @@ class Expansion(NamedTuple):
     @property
     def batch_nodes(self) -> int:
         """How many nodes to expand at once: a node has up to about 1 / theta entries, or ten times that."""
-        return max(1, int(self.budget.theta * (1 << 16 if self.compact else 1 << 18)))
+        entries = 1 << 16 if self.compact else 1 << 18
+        return max(1, int(self.budget.theta * entries))
 
     def entries(self, nodes: np.ndarray, records: np.ndarray, frontier: Frontier) -> Entries:
-        entries = stored = decode(records, self.shape)
+        stored = decode(records, self.shape)
+        entries = stored
         if self.compact:
             entries = restore_two_steps(self.graph, nodes, stored, self.budget, self.shape, frontier)
         if self.enhance:

@@ -17,7 +17,9 @@ from slingdb.support.disk import explaining_os_errors
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import array_in, map_file, no_values
 
-CORRECTIONS_NAME, DRIFT_NAME, LAYERS_NAME = "d.npy", "drift.npy", "layers.npy"
+CORRECTIONS_NAME = "d.npy"
+DRIFT_NAME = "drift.npy"
+LAYERS_NAME = "layers.npy"
 
 
 class Generation:
@@ -27,7 +29,8 @@ class Generation:
     """
 
     def __init__(self, folder: Path, manifest: Manifest, *, every_byte: bool) -> None:
-        self.folder, self.manifest = folder, manifest
+        self.folder = folder
+        self.manifest = manifest
         for name, expected in manifest.files.items():
             check_seal(folder / name, expected, every_byte=every_byte)
         try:
@@ -55,7 +58,8 @@ class Generation:
 
     @lazy
     def records(self) -> RecordStore:
-        layers, layer_of = [self._files[name] for name in self.layer_names], self.array(LAYERS_NAME, np.uint8)
+        layers = [self._files[name] for name in self.layer_names]
+        layer_of = self.array(LAYERS_NAME, np.uint8)
         return RecordStore(layers, layer_of, has_record_checksums(self.manifest.format_version))
 
     @lazy
@@ -72,9 +76,8 @@ class Generation:
 
     @lazy
     def labels(self) -> Labels:
-        return load_labels(
-            self.array, self.order, text=self.manifest.text_labels, sides=self.manifest.sides or ()
-        )
+        sides = self.manifest.sides or ()
+        return load_labels(self.array, self.order, text=self.manifest.text_labels, sides=sides)
 
     @property
     def given_weights(self) -> np.ndarray:

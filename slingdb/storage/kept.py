@@ -21,7 +21,11 @@ def generation_named_in(folder: Path) -> str | None:
 
 
 def _numbered(folder: Path) -> dict[int, Path]:
-    return {int(name[1]): child for child in folder.iterdir() if (name := KEPT_NAME.fullmatch(child.name))}
+    places = {}
+    for child in folder.iterdir():
+        if match := KEPT_NAME.fullmatch(child.name):
+            places[int(match[1])] = child
+    return places
 
 
 def kept_generations(folder: Path) -> dict[Path, str | None]:
@@ -29,10 +33,12 @@ def kept_generations(folder: Path) -> dict[Path, str | None]:
 
     Repeats are left out, and so is the published generation: a killed writer may have kept it too soon.
     """
-    kept, seen = {}, {generation_named_in(folder)}
+    kept = {}
+    seen = {generation_named_in(folder)}
     for _, place in sorted(_numbered(folder).items(), reverse=True):
         if (place / MANIFEST_NAME).exists():
-            if (generation := generation_named_in(place)) is None or generation not in seen:
+            generation = generation_named_in(place)
+            if generation is None or generation not in seen:
                 kept[place] = generation
             seen.add(generation)
     return kept
@@ -67,6 +73,7 @@ def keep_only(folder: Path, published: str, count: int) -> None:
 
 def remove_leftovers(folder: Path) -> None:
     """Delete the generations that no manifest names, unless one that cannot be read might."""
-    published, kept = generation_named_in(folder), kept_generations(folder)
+    published = generation_named_in(folder)
+    kept = kept_generations(folder)
     if published is not None and None not in kept.values():
         _remove_all_but(folder, published, kept)

@@ -1,7 +1,7 @@
 """From a node to the address of its record, checked, for kernels. `btree` explains the search."""
 
 import numpy as np
-from numba import int64
+from numpy import int64
 
 from slingdb.compiling.intrinsics import address_of, load_byte, load_word
 from slingdb.compiling.jit import SameTypes, brief_kernel, inlined, kernel
@@ -31,9 +31,8 @@ _EMPTY_RECORD = np.zeros(2, np.int64)  # format 1 stores no bytes for one
 
 @inlined
 def _item(page: int, page_size: int, position: int) -> int:
-    return page + min(
-        load_word(page + PAGE_HEADER_BYTES + 2 * position) & 0xFFFF, page_size - ITEM_HEADER_BYTES
-    )
+    offset = load_word(page + PAGE_HEADER_BYTES + 2 * position) & 0xFFFF
+    return page + min(offset, page_size - ITEM_HEADER_BYTES)
 
 
 @inlined
@@ -46,48 +45,62 @@ def _key(item: int) -> int:
 def _last_item_up_to(page: int, page_size: int, count: int, node: int) -> int:
     low, high = int64(0), count
     if count > 16:  # keys are spread evenly, so a guess saves most of the cache misses
-        first, last = _key(_item(page, page_size, int64(1))), _key(_item(page, page_size, count - 1))
+        first = _key(_item(page, page_size, int64(1)))  # type: ignore[arg-type]
+        last = _key(_item(page, page_size, count - 1))
         guess = 1 + int64((node - first) * (count - 2) / max(last - first, 1))
         for probe in (guess - 3, guess + 4):
             if low < probe < high:
-                low, high = (probe, high) if _key(_item(page, page_size, probe)) <= node else (low, probe)
+                if _key(_item(page, page_size, probe)) <= node:  # type: ignore[arg-type]
+                    low = probe
+                else:
+                    high = probe  # type: ignore[assignment]
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if _key(_item(page, page_size, middle)) <= node else (low, middle)
-    return _item(page, page_size, int64(low))
+        # Two selects, which stay branch-free: the comparison cannot be predicted.
+        is_at_or_above = _key(_item(page, page_size, middle)) <= node  # type: ignore[arg-type]
+        low = middle if is_at_or_above else low
+        high = high if is_at_or_above else middle  # type: ignore[assignment]
+    return _item(page, page_size, int64(low))  # type: ignore[arg-type]
 
 
 @inlined
 def find_value(table: np.ndarray, node: int) -> tuple[int, int]:
     """The address and length of a node's value, unchecked but inside its file; or `DAMAGED`."""
-    at = FIRST_LAYER + (LAYER_WORDS * load_byte(table[LAYER_OF] + node) if table[LAYER_OF] else 0)
-    file, page_size, pages, number = table[at], table[at + 1], table[at + 2], int64(table[at + 3])
+    at = FIRST_LAYER
+    if table[LAYER_OF]:
+        at += LAYER_WORDS * load_byte(table[LAYER_OF] + node)
+    file = table[at]
+    page_size = table[at + 1]
+    pages = table[at + 2]
+    number = int64(table[at + 3])
     for _ in range(MOST_DEPTH):
         if not 2 <= number < pages:
             break
         page = file + number * page_size
         header = load_word(page + 8)
-        kind, end = (header >> 16) & 0xFFFF, (header >> 32) & 0xFFFF
+        kind = (header >> 16) & 0xFFFF
+        end = (header >> 32) & 0xFFFF
         if not PAGE_HEADER_BYTES < end <= page_size:
             break
         item = _last_item_up_to(page, page_size, (end - PAGE_HEADER_BYTES) >> 1, node)
         number = load_word(item) & 0xFFFFFFFFFFFF
         if kind == BRANCH:
             continue
-        start, length = item + ITEM_HEADER_BYTES + KEY_BYTES, number & 0xFFFFFFFF
+        start = item + ITEM_HEADER_BYTES + KEY_BYTES
+        length = number & 0xFFFFFFFF
         if (number >> 32) & ON_OWN_PAGES:
             start = file + (load_word(start) & 0xFFFFFFFFFF) * page_size + PAGE_HEADER_BYTES
         if kind == LEAF and _key(item) == node and start + length <= file + pages * page_size:
             return start, length
         break
-    return int64(DAMAGED), int64(0)
+    return int64(DAMAGED), int64(0)  # type: ignore[return-value]
 
 
 @inlined
 def checked_record(table: np.ndarray, node: int, value: tuple[int, int]) -> int:
     address, length = value
     if address == DAMAGED:
-        return int64(DAMAGED)
+        return int64(DAMAGED)  # type: ignore[return-value]
     if table[HAS_CHECKSUMS]:
         return address if has_its_checksum(address, length, node) else DAMAGED
     if not length:
@@ -125,10 +138,11 @@ def _read(table: np.ndarray, node: int, shape: RecordShape, keys: np.ndarray, va
     value = find_value(table, node)
     prefetch_record(value[0], value[1])
     record = checked_record(table, node, value)
-    is_sound = (
-        record != DAMAGED and count_of(record) <= len(keys) and decode_record(record, shape, keys, values)
-    )
-    return count_of(record) if is_sound else -1
+    if record == DAMAGED or count_of(record) > len(keys):
+        return -1
+    if not decode_record(record, shape, keys, values):
+        return -1
+    return count_of(record)
 
 
 _read_typed = SameTypes(_read)
@@ -138,7 +152,9 @@ def read_one_record(
     store: RecordStore, node: int, shape: RecordShape, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The keys and values of one record. `locate` and `decode` in one call, since calls are what it costs."""
-    keys, values = np.empty(longest, np.int64), np.empty(longest)
-    if (count := _read_typed.call(store.table, node, shape, keys, values)) < 0:
+    keys = np.empty(longest, np.int64)
+    values = np.empty(longest)
+    count = _read_typed.call(store.table, node, shape, keys, values)
+    if count < 0:
         raise damaged_record()
     return keys[:count], values[:count]

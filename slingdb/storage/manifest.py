@@ -19,6 +19,7 @@ FORMAT_VERSION = 2
 MANIFEST_NAME = "manifest.msgpack"
 GENERATION_NAME = re.compile(r"generation-[0-9a-f]{16}")
 MAGIC = "slingdb"
+_SHAPE_KEY = "layout"  # the format fixes this key for `Manifest.shape`
 _PLATFORM = {"byte_order": sys.byteorder, "word_bits": 8 * struct.calcsize("P")}
 
 
@@ -46,7 +47,7 @@ class Manifest(NamedTuple):
 
     @property
     def sides(self) -> tuple[str, str] | None:
-        """Format 1 did not record them, and had no other names for them."""
+        """Format 1 did not record them, and always used the default ones."""
         first, second = self.input.get("sides") or DEFAULT_SIDES
         return (first, second) if self.input["bipartite"] else None
 
@@ -65,7 +66,7 @@ class Manifest(NamedTuple):
 
     @property
     def generation(self) -> str:
-        """Named after its content, so that the same build gives the same index down to the names."""
+        """Named after its content, so that the same build gives the same index down to its paths."""
         return "generation-" + xxhash.xxh3_64_hexdigest(msgpack.packb(sorted(self.files.items())))
 
 
@@ -77,17 +78,21 @@ def pack_manifest(manifest: Manifest) -> bytes:
     document: dict[str, Any] = {"format": MAGIC, "format_version": manifest.format_version}
     document |= _PLATFORM | {"page_size": manifest.page_size}
     for name, value in manifest._asdict().items():
-        document["layout" if name == "shape" else name] = value  # the format fixes that key
+        key = _SHAPE_KEY if name == "shape" else name
+        document[key] = value
     if manifest.last_update is None:
         del document["last_update"]
-    document |= {"budget": manifest.budget._asdict(), "layout": manifest.shape._asdict()}
-    document |= {"files": dict(sorted(manifest.files.items())), "generation": manifest.generation}
+    document["budget"] = manifest.budget._asdict()
+    document[_SHAPE_KEY] = manifest.shape._asdict()
+    document["files"] = dict(sorted(manifest.files.items()))
+    document["generation"] = manifest.generation
     return msgpack.packb({**document, "checksum": _checksum(document)})
 
 
 def _unpack_manifest(data: bytes, path: Path) -> Manifest:
     document = msgpack.unpackb(data)
-    if (version := document["format_version"]) > FORMAT_VERSION:
+    version = document["format_version"]
+    if version > FORMAT_VERSION:
         raise CorruptIndexError(
             f"{path} has format version {version}, but this slingdb reads up to version {FORMAT_VERSION}. "
             "Upgrade slingdb to open this index"
@@ -98,10 +103,13 @@ def _unpack_manifest(data: bytes, path: Path) -> Manifest:
                 f"{path} was written on another kind of machine: its {key.replace('_', ' ')} is "
                 f"{document[key]!r}, not {here!r}. Build the index again here"
             )
-    if msgpack.packb(document) != data or document.pop("checksum") != _checksum(document):
+    if msgpack.packb(document) != data:
+        raise ValueError("it is not packed as slingdb packs it")
+    checksum = document.pop("checksum")
+    if checksum != _checksum(document):
         raise ValueError("its checksum does not match")
     document["budget"] = Budget(**document["budget"])
-    document["shape"] = RecordShape(**document.pop("layout"))
+    document["shape"] = RecordShape(**document.pop(_SHAPE_KEY))
     document["files"] = {name: Seal(*fields) for name, fields in document["files"].items()}
     return Manifest(**{name: document[name] for name in Manifest._fields if name in document})
 
@@ -124,9 +132,9 @@ def _no_manifest(folder: Path) -> Exception:
         return IndexNotFoundError(f"there is no index at {folder}: the path does not exist. {advice}")
     if not folder.is_dir():
         return IndexNotFoundError(f"{folder} is a file, and an index is a folder. {advice}")
-    names = [child.name for child in folder.iterdir()]
-    if MANIFEST_NAME in names or any(name.startswith(".slingdb-") for name in names):
+    children = [child.name for child in folder.iterdir()]
+    if MANIFEST_NAME in children or any(child.startswith(".slingdb-") for child in children):
         return IndexNotFoundError(f"there is no index at {folder} yet: its build has not finished")
-    if any(map(GENERATION_NAME.fullmatch, names)):
+    if any(map(GENERATION_NAME.fullmatch, children)):
         return CorruptIndexError(f"{folder / MANIFEST_NAME} is missing. Copy the index again, or rebuild it")
     return IndexNotFoundError(f"{folder} is not an index: it has no {MANIFEST_NAME}. {advice}")

@@ -25,15 +25,19 @@ def _layers_to_keep(old: Generation, layer_of: np.ndarray, is_new: np.ndarray, s
     page_sizes = old.records.page_sizes
     kept = len(sizes)
     while kept > 1 and sizes[kept - 1] <= 2 * size + _FEW_PAGES * page_sizes[kept - 1]:
-        kept, size = kept - 1, size + sizes[kept - 1]
-    overlaid = max((sum(sizes[1:kept]) + size) / sizes[0], np.mean(is_new | (layer_of > 0)))
-    return 0 if overlaid > _MOST_OVERLAID else kept
+        kept -= 1
+        size += sizes[kept]
+    share_of_bytes = (sum(sizes[1:kept]) + size) / sizes[0]
+    share_of_nodes = np.mean(is_new | (layer_of > 0))
+    return 0 if max(share_of_bytes, share_of_nodes) > _MOST_OVERLAID else kept
 
 
 def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder: Path) -> list[str]:
     """Write the records that `is_new` marks, from their addresses in `known`. Returns the files that stay."""
     if not is_new.any():
-        return [*old.layer_names, *({LAYERS_NAME} & old.manifest.files.keys())]
+        if LAYERS_NAME in old.manifest.files:
+            return [*old.layer_names, LAYERS_NAME]
+        return old.layer_names
     layer_of = np.zeros(len(is_new), np.uint8)
     layer_of[: len(old.records.layer_of)] = old.records.layer_of
     size = int(lengths_of(known[is_new]).sum())
@@ -41,8 +45,8 @@ def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder:
     nodes = np.flatnonzero(is_new | (layer_of >= kept))
     size += sum(old.manifest.files[name].size for name in old.layer_names[kept:])
     batches = (
-        pack(locate(old.records, nodes[slice(*bounds)], known))
-        for bounds in fixed_ranges(len(nodes), _NODES_AT_ONCE)
+        pack(locate(old.records, nodes[start:stop], known))
+        for start, stop in fixed_ranges(len(nodes), _NODES_AT_ONCE)
     )
     write_database(folder / layer_name(kept), batches, size, nodes)
     if kept:

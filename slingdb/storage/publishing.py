@@ -40,13 +40,13 @@ def _check_destination(folder: Path, overwrite: bool) -> None:
         return
     if not folder.is_dir():
         raise IndexExistsError(f"{folder} is a file, and an index is a folder. Choose another path")
-    names = {child.name for child in folder.iterdir()} - {WORK_NAME, _LOCK_NAME}
-    others = {name for name in names if not (GENERATION_NAME.fullmatch(name) or KEPT_NAME.fullmatch(name))}
-    if not others:
+    children = {child.name for child in folder.iterdir()} - {WORK_NAME, _LOCK_NAME}
+    ours = {child for child in children if GENERATION_NAME.fullmatch(child) or KEPT_NAME.fullmatch(child)}
+    if children == ours:
         return
     # An index with a damaged manifest can still be replaced, if either sign of an index is left.
     manifest = folder / MANIFEST_NAME
-    if not manifest.is_file() or (names == others and MAGIC.encode() not in manifest.read_bytes()[:32]):
+    if not manifest.is_file() or (not ours and MAGIC.encode() not in manifest.read_bytes()[:32]):
         raise IndexExistsError(
             f"{folder} holds other files and is not an index. Choose a new or empty folder"
         )
@@ -84,7 +84,8 @@ def _lock(folder: Path) -> int:
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    _held_locks.add(descriptor := _lock(folder))
+    descriptor = _lock(folder)
+    _held_locks.add(descriptor)
     try:
         yield
     finally:
@@ -146,7 +147,8 @@ def publish(folder: Path, staging: Path, manifest: Manifest, keep: int = 0) -> N
 
 def require_kept(folder: Path) -> Path:
     """The place of the latest kept manifest."""
-    if folder.is_dir() and (kept := kept_generations(folder)):
+    kept = kept_generations(folder) if folder.is_dir() else {}
+    if kept:
         return next(iter(kept))
     read_manifest(folder)  # if there is no index at all, this says so
     raise IndexNotFoundError(

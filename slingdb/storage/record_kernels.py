@@ -1,8 +1,7 @@
-"""Compiled writing and reading of the layout in `records`. A record is given by its address."""
+"""Compiled writing and reading of the encoding in `records`. A record is given by its address."""
 
 import numpy as np
-from numba import int64
-from numpy import uint64
+from numpy import int64, uint64
 
 from slingdb.compiling.intrinsics import address_of, load_byte, load_word, prefetch_address, store_word
 from slingdb.compiling.jit import inlined, kernel
@@ -32,7 +31,8 @@ def largest_size(records: int, entries: int) -> int:
 
 @inlined
 def _width_code(field: int) -> int:
-    return int64(field > 0xFF) + (field > 0xFFFF) + (field > 0xFFFFFF)
+    # Adding the comparisons keeps the encoder's inner loop branch-free: widths cannot be predicted.
+    return int64(field > 0xFF) + (field > 0xFFFF) + (field > 0xFFFFFF)  # type: ignore[return-value]
 
 
 @inlined
@@ -56,31 +56,38 @@ def write_record(node: int, words: np.ndarray, value_bits: int, out: np.ndarray,
     """Encode ascending words of `key << value_bits | value` at `out[start]`. Returns where they end."""
     store_word(address_of(out) + start, len(words))
     position = start + COUNT_BYTES + (len(words) + 1) // 2
-    previous = tags = 0
+    previous = 0
+    tags = 0
     for i in range(len(words)):
-        key, value = words[i] >> value_bits, words[i] & ((1 << value_bits) - 1)
-        gap_code, value_code = _width_code(key - previous), _width_code(value)
-        tags = (tags & -(i & 1)) | (gap_code | value_code << 2) << 4 * (i & 1)
+        key = words[i] >> value_bits
+        value = words[i] & ((1 << value_bits) - 1)
+        gap_code = _width_code(key - previous)
+        value_code = _width_code(value)
+        tag = gap_code | value_code << 2
+        # Branch-free: an even entry starts a byte of tags, and an odd one fills its high half.
+        half = i & 1
+        tags = (tags & -half) | tag << 4 * half
         out[uint64(start + COUNT_BYTES + (i >> 1))] = tags
         store_word(address_of(out) + position, key - previous)
         position += WIDTHS[uint64(gap_code)]
         store_word(address_of(out) + position, value)
         position += WIDTHS[uint64(value_code)]
         previous = key
-    store_word(address_of(out) + position, _checksum(address_of(out) + start, position - start, node))
+    checksum = _checksum(address_of(out) + start, position - start, node)
+    store_word(address_of(out) + position, checksum)
     return position + CHECKSUM_BYTES
 
 
 @kernel
 def _encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int, out: Packed) -> None:
     for i in range(len(nodes)):
-        out.offsets[i + 1] = write_record(
-            nodes[i], words[offsets[i] : offsets[i + 1]], bits, out.data, out.offsets[i]
-        )
+        own_words = words[offsets[i] : offsets[i + 1]]
+        out.offsets[i + 1] = write_record(nodes[i], own_words, bits, out.data, out.offsets[i])
 
 
 def encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int) -> Packed:
-    out = Packed(np.empty(largest_size(len(nodes), len(words)), np.uint8), np.zeros(len(nodes) + 1, np.int64))
+    data = np.empty(largest_size(len(nodes), len(words)), np.uint8)
+    out = Packed(data, np.zeros(len(nodes) + 1, np.int64))
     _encode(nodes, offsets, words, bits, out)
     return Packed(out.data[: out.offsets[-1]], out.offsets)
 
@@ -110,9 +117,8 @@ def _length_of(record: int) -> int:
 @inlined
 def is_well_formed(record: int, length: int) -> bool:
     """Whether the tags add up to the length, so that reading stays inside the record."""
-    return (
-        COUNT_BYTES + (count_of(record) + 1) // 2 + CHECKSUM_BYTES <= length and _length_of(record) == length
-    )
+    least_length = COUNT_BYTES + (count_of(record) + 1) // 2 + CHECKSUM_BYTES
+    return least_length <= length and _length_of(record) == length
 
 
 @inlined
@@ -129,7 +135,8 @@ def tag_of(record: int, i: int) -> int:
 def read_entry(address: int, tag: int) -> tuple[int, int, int]:
     """The gap and value of the entry at an address, and the address of the next."""
     value_at = address + WIDTHS[tag & 3]
-    gap, value = load_word(address) & MASKS[tag & 3], load_word(value_at) & MASKS[(tag >> 2) & 3]
+    gap = load_word(address) & MASKS[tag & 3]
+    value = load_word(value_at) & MASKS[(tag >> 2) & 3]
     return gap, value, value_at + WIDTHS[(tag >> 2) & 3]
 
 
@@ -155,29 +162,35 @@ def _count_entries(records: np.ndarray, offsets: np.ndarray) -> int:
 
 def entry_offsets(records: np.ndarray) -> np.ndarray:
     """Running totals of the entries in the records at these addresses."""
-    _count_entries(records, offsets := np.zeros(len(records) + 1, np.int64))
+    offsets = np.zeros(len(records) + 1, np.int64)
+    _count_entries(records, offsets)
     return offsets
 
 
 @inlined
 def decode_record(record: int, shape: RecordShape, keys: np.ndarray, values: np.ndarray) -> bool:
     """Returns whether every step and target is in range."""
-    count, mask = count_of(record), (1 << shape.target_bits) - 1
-    address, key, last_target = first_entry(record, count), 0, 0
+    count = count_of(record)
+    mask = (1 << shape.target_bits) - 1
+    address = first_entry(record, count)
+    key = 0
+    last_target = 0
     for i in range(count >> 1):
         gap, value, next_gap, next_value, address = read_couple(address, load_byte(record + COUNT_BYTES + i))
-        keys[uint64(2 * i)], values[uint64(2 * i)] = key + gap, value * shape.quantum
-        last_target, key = max(last_target, (key + gap) & mask), key + gap + next_gap
-        keys[uint64(2 * i + 1)], values[uint64(2 * i + 1)] = key, next_value * shape.quantum
+        key += gap
+        keys[uint64(2 * i)] = key
+        values[uint64(2 * i)] = value * shape.quantum
+        last_target = max(last_target, key & mask)
+        key += next_gap
+        keys[uint64(2 * i + 1)] = key
+        values[uint64(2 * i + 1)] = next_value * shape.quantum
         last_target = max(last_target, key & mask)
     if count & 1:
         gap, value, address = read_entry(address, tag_of(record, count - 1))
         key += gap
-        keys[count - 1], values[count - 1], last_target = (
-            key,
-            value * shape.quantum,
-            max(last_target, key & mask),
-        )
+        keys[count - 1] = key
+        values[count - 1] = value * shape.quantum
+        last_target = max(last_target, key & mask)
     return last_target < shape.node_count and 0 <= key >> shape.target_bits <= shape.last_step
 
 
@@ -185,14 +198,15 @@ def decode_record(record: int, shape: RecordShape, keys: np.ndarray, values: np.
 def _decode(records: np.ndarray, shape: RecordShape, out: Entries) -> bool:
     is_sound = True
     for index in range(len(records)):
-        is_sound &= decode_record(
-            records[index], shape, out.keys[out.offsets[index] :], out.values[out.offsets[index] :]
-        )
+        start = out.offsets[index]
+        if not decode_record(records[index], shape, out.keys[start:], out.values[start:]):
+            is_sound = False
     return is_sound
 
 
 def decode(records: np.ndarray, shape: RecordShape) -> Entries:
-    count = (offsets := entry_offsets(records)).item(-1)
+    offsets = entry_offsets(records)
+    count = offsets.item(-1)
     entries = Entries(offsets, np.empty(count, np.int64), np.empty(count))
     if not _decode(records, shape, entries):
         raise damaged_record()
@@ -206,7 +220,8 @@ def _measure(records: np.ndarray, lengths: np.ndarray) -> None:
 
 
 def lengths_of(records: np.ndarray) -> np.ndarray:
-    _measure(records, lengths := np.empty(len(records), np.int64))
+    lengths = np.empty(len(records), np.int64)
+    _measure(records, lengths)
     return lengths
 
 
@@ -223,5 +238,6 @@ def _copy(records: np.ndarray, out: Packed) -> None:
 def pack(records: np.ndarray) -> Packed:
     """Copies of the records at these addresses."""
     offsets = offsets_of(lengths_of(records))
-    _copy(records, packed := Packed(np.empty(offsets[-1], np.uint8), offsets))
+    packed = Packed(np.empty(offsets[-1], np.uint8), offsets)
+    _copy(records, packed)
     return packed

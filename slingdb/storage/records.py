@@ -1,4 +1,4 @@
-"""The layout of a record, and a reader for it in plain NumPy.
+"""The encoding of a record, and a reader for it in plain NumPy.
 
 A record is a node's entries in ascending order of key, where key = step << target_bits | target:
 
@@ -54,10 +54,10 @@ def most_target_bits(budget: Budget) -> int:
 
 def layout_for(node_count: int, budget: Budget) -> RecordShape:
     """Where the word allows it, keys have room for the nodes that updates may add."""
-    needed, roomy = max((node_count - 1).bit_length(), 1), (node_count + node_count // 8 + 500).bit_length()
-    return RecordShape(
-        node_count, max(needed, min(roomy, most_target_bits(budget))), budget.last_step, budget.quantum
-    )
+    needed = max((node_count - 1).bit_length(), 1)
+    roomy = (node_count + node_count // 8 + 500).bit_length()
+    target_bits = max(needed, min(roomy, most_target_bits(budget)))
+    return RecordShape(node_count, target_bits, budget.last_step, budget.quantum)
 
 
 def damaged_record() -> CorruptIndexError:
@@ -70,9 +70,9 @@ def damaged_record() -> CorruptIndexError:
 def _has_its_checksum(record: bytes, node: int) -> bool:
     body = record[:-CHECKSUM_BYTES]
     words = np.frombuffer(body + bytes(-len(body) % 8), "<u8")
-    total = int(words @ np.arange(1, 2 * len(words), 2, dtype=np.uint64)) + NODE_SALT * (
-        (node + 1) << 20 ^ len(body)
-    )
+    odd_numbers = np.arange(1, 2 * len(words), 2, dtype=np.uint64)
+    salt = NODE_SALT * ((node + 1) << 20 ^ len(body))
+    total = int(words @ odd_numbers) + salt
     return total % 2**64 == int.from_bytes(record[-CHECKSUM_BYTES:], "little")
 
 

@@ -26,6 +26,7 @@ class SoundFiles:
                 identity = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, seal
                 if identity not in self._known:
                     check_seal(path, seal, every_byte=True)
-                self._known[identity] = self._known.pop(identity, None)
+                self._known.pop(identity, None)  # so that it goes to the end
+                self._known[identity] = None
                 if len(self._known) > _FILES_REMEMBERED:
                     del self._known[next(iter(self._known))]

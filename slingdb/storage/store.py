@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slingdb.storage.btree import find_value, read_tree
+from slingdb.storage.btree import read_tree, read_value
 from slingdb.storage.records import damaged_record, read_record
 
 # The places in a table: two words, then `LAYER_WORDS` for each layer.
@@ -32,10 +32,11 @@ class RecordStore:
         """`layer_of` tells which layer has each node's record, and is empty if there is only the base."""
         self._layers = [(data, read_tree(data)) for data in layers]
         self.page_sizes = [tree.page_size for _, tree in self._layers]
-        self.layer_of, self._has_checksums = layer_of, has_checksums
+        self.layer_of = layer_of
+        self._has_checksums = has_checksums
         words = [has_checksums, _address(layer_of) if len(layer_of) else 0]
         for data, tree in self._layers:
-            words += _address(data), *tree
+            words += [_address(data), *tree]
         self.table = np.array(words, np.int64)
         self.advise(mmap.MADV_RANDOM)  # reading ahead hurts once the file outgrows memory
 
@@ -46,7 +47,9 @@ class RecordStore:
 
     def read(self, node: int) -> tuple[np.ndarray, np.ndarray]:
         """A node's keys, and its values in quanta, without a kernel."""
-        data, tree = self._layers[self.layer_of[node] if len(self.layer_of) else 0]
-        if (record := find_value(data, tree, node.to_bytes(4, "big"))) is None:
+        layer = self.layer_of[node] if len(self.layer_of) else 0
+        data, tree = self._layers[layer]
+        record = read_value(data, tree, node.to_bytes(4, "big"))
+        if record is None:
             raise damaged_record()
         return read_record(record, node if self._has_checksums else None)

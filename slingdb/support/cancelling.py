@@ -17,7 +17,8 @@ _current = _Current()
 
 def stop_if_cancelled() -> None:
     """Call this between the steps of long work."""
-    if (unwanted := _current.unwanted) is not None and unwanted.is_set():
+    unwanted = _current.unwanted
+    if unwanted is not None and unwanted.is_set():
         raise CancelledError
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from slingdb.errors import InputError
 from slingdb.support.text import excerpt
 
-_FLAGS, _FLOATS = (bool, np.bool_), (float, np.floating)
+_FLAGS = (bool, np.bool_)
+_FLOATS = (float, np.floating)
 
 
 def _refusal(name: str, wanted: str, value: object) -> InputError:
@@ -35,25 +36,29 @@ def _as_float(value: object) -> float:
 
 
 def number(name: str, value: object) -> float:
-    if math.isnan(result := _as_float(value)):
+    result = _as_float(value)
+    if math.isnan(result):
         raise _refusal(name, "a finite number", value)
     return result
 
 
 def fraction(name: str, value: object) -> float:
-    if not 0 < (number := _as_float(value)) < 1:
+    number = _as_float(value)
+    if not 0 < number < 1:
         raise _refusal(name, "a number above 0 and below 1", value)
     return number
 
 
 def score(name: str, value: object) -> float:
-    if not 0 <= (number := _as_float(value)) <= 1:
+    number = _as_float(value)
+    if not 0 <= number <= 1:
         raise _refusal(name, "a number from 0 to 1", value)
     return number
 
 
 def amount(name: str, value: object, most: float = math.inf) -> float:
-    if not 0 <= (number := _as_float(value)) <= most:
+    number = _as_float(value)
+    if not 0 <= number <= most:
         wanted = "a finite number of at least 0" if most == math.inf else f"a number from 0 to {most:g}"
         raise _refusal(name, wanted, value)
     return number

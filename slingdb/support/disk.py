@@ -20,7 +20,7 @@ def write_synced(path: Path, data: bytes) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make a folder's names last through a power cut, where the file system and the permissions allow."""
+    """Make a folder's listing last through a power cut, where the file system and the permissions allow."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -60,7 +60,8 @@ def temporary_folder(parent: Path | None) -> tuple[Path, Callable[[], None]]:
     import tempfile
 
     with explaining_os_errors("write to", parent or Path(tempfile.gettempdir())):
-        folder, owner = Path(tempfile.mkdtemp(prefix="slingdb-", dir=parent)).absolute(), os.getpid()
+        folder = Path(tempfile.mkdtemp(prefix="slingdb-", dir=parent)).absolute()
+        owner = os.getpid()
 
     def delete() -> None:
         if os.getpid() == owner:

@@ -12,7 +12,8 @@ class _ForkDelay:
 
     def __init__(self) -> None:
         self._depths: dict[int, int] = {}
-        self._changed = changed = threading.Condition()
+        changed = threading.Condition()
+        self._changed = changed
         os.register_at_fork(
             before=self._wait, after_in_parent=changed.release, after_in_child=changed.release
         )
@@ -29,7 +30,8 @@ class _ForkDelay:
     def __exit__(self, *error: object) -> None:
         with self._changed:
             thread = threading.get_ident()
-            if (depth := self._depths.pop(thread, 0)) > 1:
+            depth = self._depths.pop(thread, 0)
+            if depth > 1:
                 self._depths[thread] = depth - 1
             self._changed.notify_all()
 

@@ -15,7 +15,8 @@ def ranges_within(offsets: np.ndarray, limit: float, longest: int | None = None)
 
     Item i has the size `offsets[i + 1] - offsets[i]`. No range holds more than `longest` items.
     """
-    start, length = 0, len(offsets) - 1
+    start = 0
+    length = len(offsets) - 1
     while start < length:
         stop = int(offsets.searchsorted(offsets[start] + limit, "right")) - 1
         stop = min(max(stop, start + 1), start + (longest or length))

@@ -28,7 +28,8 @@ def _groups(controller: str, process: Path) -> Iterator[Path]:
     for line in _lines(process / "cgroup"):
         _, controllers, group = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            memberships["cgroup" if controllers else "cgroup2"] = Path(group)
+            kind = "cgroup" if controllers else "cgroup2"
+            memberships[kind] = Path(group)
     for line in _lines(process / "mountinfo"):
         mount, _, system = line.partition(" - ")
         kind, *_, options = system.split(" ")

@@ -14,11 +14,12 @@ def printable(text: str) -> str:
 def excerpt(value: object, limit: int = 100) -> str:
     """A value as it should stand in a message: quoted, escaped and short."""
     if isinstance(value, str):
-        return repr(str(value[:limit])) + "..." * (len(value) > limit)
+        quoted = repr(str(value[:limit]))
+        return f"{quoted}..." if len(value) > limit else quoted
     if isinstance(value, int) and value.bit_length() > 4 * limit:
         return "a huge integer"
     shown = printable(repr(value))
-    return shown[:limit] + "..." * (len(shown) > limit)
+    return f"{shown[:limit]}..." if len(shown) > limit else shown
 
 
 def format_bytes(count: float) -> str:
@@ -30,4 +31,5 @@ def format_bytes(count: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
