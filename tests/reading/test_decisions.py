@@ -217,3 +217,31 @@ def test_each_small_file_has_its_outcome(read):
         links = [edge.split("-") for edge in listed.split() if ">" not in edge]
         edges |= {(u, v) for u, v in links} | {(v, u) for u, v in links}
         assert {(str(u), str(v)) for u, v in read(folder / name).edges} == edges, name
+
+
+SALES = [(f"shop{RNG.randrange(40)}", f"fruit{RNG.randrange(8)}") for _ in range(200)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        text_of([(*sale, 100 + 7 * row) for row, sale in enumerate(SALES)], "shop,fruit,price\n"),
+        text_of([(*sale, 1990 + row % 30) for row, sale in enumerate(SALES)]),
+        text_of([(f"shop{row % 3}", f"fruit{row % 7}", 100 + 7 * row) for row in range(12)]),
+    ],
+    ids=["prices", "years", "short"],
+)
+def test_few_nodes_are_not_doubted_beside_a_column_that_holds_none(read, text):
+    assert not read(text, bipartite=True).warnings
+
+
+def test_a_code_that_counts_the_rows_is_doubted(read):
+    orders = [(f"A{row:04}", f"c{user}", f"p{item}") for row, (user, item, _) in enumerate(RATINGS)]
+    [doubt] = read(text_of(orders), bipartite=True).warnings
+    assert "columns=(1, 2)" in doubt
+
+
+def test_times_are_doubted_in_a_short_log(read):
+    events = [(1_433_221_332 + 9 * row, 700 + row % 7, 3000 + row % 8) for row in range(28)]
+    [doubt] = read(text_of(events), bipartite=True).warnings
+    assert "columns=(1, 2)" in doubt

@@ -53,6 +53,10 @@ class Column:
         return self.mostly(r"(?:[89]|1\d)\d{8}(?:\d{3})?", 0.99)
 
     @functools.cached_property
+    def has_years(self) -> bool:
+        return self.mostly(r"(?:19|20)\d\d", 0.99)
+
+    @functools.cached_property
     def has_flags(self) -> bool:
         return self.mostly("(?i)true|false|yes|no", 0.99)
 
@@ -65,8 +69,16 @@ class Column:
         return self.mostly(r"(?:\S+ ){5}.*", 0.2)
 
     @functools.cached_property
+    def serials(self) -> list[int]:
+        """The integers, or the numbers of codes such as `A17` and `A18`. Empty for any other values."""
+        stem = self.values[0].rstrip("0123456789") if self.values else ""
+        ends = [value.removeprefix(stem) for value in self.values]
+        are_codes = all(re.fullmatch("[0-9]{1,19}", end) for end in ends)
+        return self.integers or (list(map(int, ends)) if are_codes else [])
+
+    @functools.cached_property
     def counts_rows(self) -> bool:
-        numbers = self.integers
+        numbers = self.serials if len(self.values) > FEW else self.integers
         return len(numbers) > 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
     @property
@@ -76,7 +88,7 @@ class Column:
 
     @functools.cached_property
     def is_varied(self) -> bool:
-        return len(self.distinct) > FEW and self.could_be_labels and not self.mostly(r"(?:19|20)\d\d", 0.99)
+        return len(self.distinct) > FEW and self.could_be_labels and not self.has_years
 
     @property
     def could_be_labels(self) -> bool:

@@ -105,6 +105,13 @@ def could_be_endpoint(name: str) -> bool:
     return not _NO_ENDPOINT.fullmatch(name) and name not in WEIGHT_NAMES
 
 
+def describes_an_edge(name: str) -> bool:
+    return (
+        re.fullmatch(r"(?:unit|total)?(?:price|cost|amount|quantity|qty)|duration|distance|notes?", name)
+        is not None
+    )
+
+
 def noun(name: str) -> str:
     """`film_id`, `filmName` and `films` all give "film"."""
     return re.sub("(?:id|idx|index|no|number|key|name|s)$", "", normalised(name)) or normalised(name)

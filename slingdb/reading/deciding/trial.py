@@ -34,7 +34,7 @@ class Fault(NamedTuple):
 
 def _is_a_tree(nodes: Column, others: Column) -> bool:
     """In a sorted path, ring or tree, the first column counts up, and the second stays on one side of it."""
-    pairs = list(zip(nodes.integers, others.integers, strict=False))
+    pairs = list(zip(nodes.serials, others.serials, strict=False))
     below = sum(v < u for u, v in pairs)
     above = sum(v > u for u, v in pairs)
     return nodes.overlap(others) > 0 and max(below, above) >= len(pairs) - 1
@@ -58,15 +58,26 @@ def _is_relation(first: Column, second: Column, spare: Column) -> bool:
     return (look_alike and is_apart) or first.shares_labels(spare)
 
 
+def _could_be_many_nodes(spare: Column) -> bool:
+    """In a short table, counts and remarks all differ too, so there it takes labels that come again."""
+    repeats = len(spare.values) >= 1.5 * len(spare.distinct)
+    return (spare.is_varied or repeats) and not (spare.has_sentences or spare.has_years)
+
+
 class Trial:
     """`usable` has the columns whose names do not rule them out."""
 
     def __init__(self, cells: Cells, usable: list[int]) -> None:
         self.cells = cells
         self.columns = {i: cells.column(i) for i in usable}
+        self._fit = [i for i in usable if self.columns[i].could_be_labels and not self._is_remark(i)]
+
+    def _is_remark(self, position: int) -> bool:
+        """Whether a later column is named as something that describes an edge."""
+        return position > 1 and names.describes_an_edge(self.cells.name(position))
 
     def spares(self, pair: Pair) -> list[int]:
-        return [i for i, column in self.columns.items() if i not in pair and column.could_be_labels]
+        return [i for i in self._fit if i not in pair]
 
     def overlap(self, pair: Pair) -> float:
         return self.cells.column(pair[0]).overlap(self.cells.column(pair[1]))
@@ -80,6 +91,7 @@ class Trial:
             return Reason.FRACTIONS
         # Some IDs look like times, so it takes a column that is fit to replace them.
         is_replaceable = any(other.shares_labels(spare) or spare.is_varied for spare in spares)
+        is_replaceable |= end.is_key and any(len(spare.distinct) > _STARS for spare in spares)
         return Reason.TIMES if end.has_epoch_times and not other.has_epoch_times and is_replaceable else None
 
     def _own_fault(self, pair: Pair) -> Fault | None:
@@ -106,7 +118,7 @@ class Trial:
         if is_a_star or len(own.values) < 2 * len(own.distinct) or own.overlap(other) >= 0.5:
             return 0
         spares = (self.columns[i] for i in self.spares(pair))
-        counts = (len(spare.distinct) for spare in spares if not spare.has_sentences)
+        counts = (len(spare.distinct) for spare in spares if _could_be_many_nodes(spare))
         most = max(counts, default=0)
         return min(most // 2, FEW) if most > _STARS else 0
 
@@ -135,8 +147,7 @@ class Trial:
 
     def rivals(self, guess: Pair, is_wanted: Callable[[Pair], bool]) -> Iterator[Pair]:
         """The other pairs that pass, the likeliest first."""
-        fit = [i for i, column in self.columns.items() if column.could_be_labels]
-        pairs = [pair for pair in itertools.combinations(fit, 2) if pair != guess and is_wanted(pair)]
+        pairs = [pair for pair in itertools.combinations(self._fit, 2) if pair != guess and is_wanted(pair)]
         for pair in sorted(pairs, key=self._promise, reverse=True):
             if not self._own_fault(pair) and not self._has_a_handful(pair):
                 is_turned = (1, 0) in headings.paired_names([str(self.cells.title(i)) for i in pair])
