@@ -306,3 +306,9 @@ def test_each_shared_table_has_its_outcome(command):
         cured = command(*build, *shlex.split(cure))
         counts = json.loads(cured.out)
         assert (counts["nodes"], counts["edges"], cured.err) == (int(nodes), int(edges), ""), name
+
+
+def test_names_above_a_column_of_lists_are_a_header(read):
+    result = read("id,refs\np1,\"['p2', 'p3']\"\np2,['p3']\np4,[]\n")
+    assert result.edges == {("p1", "p2"), ("p1", "p3"), ("p2", "p3")}
+    assert not result.warnings

@@ -77,6 +77,10 @@ def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
     labels = {field for other in below for field in other.fields[:2]}
     if any(map(is_number, row.fields)) or labels.intersection(row.fields[:2]):
         return False
+    for position, name in enumerate(row.fields[:10]):  # or above lists
+        cells = [other.fields[position] for other in below[:100] if position < len(other.fields)]
+        if name[:1].isalpha() and len(cells) > 1 and Column(cells).mostly(r"(?s)\[(?:[]\d'\"].*)", 0.99):
+            return True
     numeric = _numeric_columns(below, len(row.fields))
     return any(
         is_numeric and not _NO_VALUE.fullmatch(name)
