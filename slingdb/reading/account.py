@@ -31,6 +31,7 @@ class Reading:
     weight: str | int | None = None
     unused_weight: str | int | None = None
     baskets: int = 0
+    node_lines: int = 0  # so many lines may each stand for a node, even if blank
     first_edges: list[list[str]] = field(default_factory=list)
     missing: Counter[str] = field(default_factory=Counter)  # rows left out, by what stood for the label
     light_rows: int = 0  # left out for their weight

@@ -7,7 +7,7 @@ from typing import IO, Any
 from slingdb.core.edges import Batches
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
-from slingdb.reading.detection import format_of_bytes, format_of_lines
+from slingdb.reading.detection import format_of_bytes, format_of_lines, suffix_of
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.formats import binary, konect, line_graphs
 from slingdb.reading.formats.adjacency_list import read_adjacency_list
@@ -18,7 +18,7 @@ from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.formats.matrix_market import read_matrix_market
 from slingdb.reading.formats.pajek import read_pajek
 from slingdb.reading.formats.xml_graphs import read_xml
-from slingdb.reading.lines import take_sample, text_blocks
+from slingdb.reading.lines import SAMPLE_BYTES, take_sample, text_blocks
 from slingdb.reading.request import Request
 from slingdb.reading.streams import Stream, open_stream
 
@@ -61,6 +61,8 @@ def _set_format(name: str, request: Request, reading: Reading) -> None:
 
 
 def _read_lines(stream: Stream, request: Request, reading: Reading) -> Batches:
+    if request.format == "metis" or suffix_of(reading.name) in (".metis", ".graph"):
+        reading.node_lines = SAMPLE_BYTES  # until its count of nodes is read
     sample, blocks = take_sample(text_blocks(stream, request.encoding, reading))
     if not sample.lines:
         return iter(())

@@ -22,13 +22,13 @@ BLOCK_BYTES = 1 << 20
 _MAX_FILLER_LINES = 2_000_000  # a spreadsheet may export a million empty rows
 _MAX_FILLER_BYTES = 128 << 20
 _LONG_FILLER_BYTES = 4096
-# Blank lines, empty rows and comments. A line like `#python,#java` may be an edge.
-_FILLER = re.compile(
-    rb"(?<![^\r\n])(?:[\s,;|]++|\"\"|[#%]++(?:[ \t][^\r\n]*+|[^\r\n\t,;|:#]*+(?![^\r\n])))++"
-)
+# Blank lines, empty rows and comments. A line like `#python,#java` or `#python ann` may be an edge.
+_FILLER = re.compile(rb"(?<![^\r\n])(?:[\s,;|]++|\"\"|[#%]++(?:[ \t][^\r\n]*+|[^\s,;|:#]*+(?![^\r\n])))++")
+_BLANKS = re.compile(rb"(?<![^\r\n])\s++")
 _NAME_ENCODING = Message(
     "Name the file's encoding with ", Option("encoding"), ", such as cp1252, cp1251, shift_jis or utf-16"
 )
+SAMPLE_BYTES = 5 * BLOCK_BYTES
 _SAMPLE_LINES = 1000
 _SAMPLE_LINES_WITH_COMMENTS = 300_000
 _BYTE_ORDER_MARKS = {
@@ -156,18 +156,19 @@ def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[
         yield Block(number, rest + b"\n")
 
 
-def _refusing_filler(blocks: Iterator[Block], name: str) -> Iterator[Block]:
+def _refusing_filler(blocks: Iterator[Block], reading: Reading) -> Iterator[Block]:
     """Only a block that starts with a long run of filler is searched, so ordinary files pay nothing."""
     lines = size = 0
     for block in blocks:
-        start = _FILLER.match(block.data)
+        pattern = _BLANKS if reading.format == "lgl" else _FILLER  # where `# name` is a node
+        start = pattern.match(block.data)
         if start and start.end() >= _LONG_FILLER_BYTES:
-            filler = b"".join(_FILLER.findall(block.data))
+            filler = b"".join(pattern.findall(block.data))
             lines += count_line_ends(filler)
             size += len(filler)
-        if lines > _MAX_FILLER_LINES or size > _MAX_FILLER_BYTES:
+        if lines - reading.node_lines > _MAX_FILLER_LINES or size - reading.node_lines > _MAX_FILLER_BYTES:
             raise InputError(
-                f"{name}, line {block.number}: blank lines, spaces and comments pass the limit of "
+                f"{reading.name}, line {block.number}: blank lines, spaces and comments pass the limit of "
                 f"{_MAX_FILLER_LINES:,} lines or 128 MiB. Remove them"
             )
         yield block
@@ -215,7 +216,7 @@ def text_blocks(
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, reading.encoding, reading.name)
     blocks = _as_utf8(_whole_lines(chunks, reading.name, may_cut), reading, may_guess=encoding is None)
-    return _refusing_filler(blocks, reading.name)
+    return _refusing_filler(blocks, reading)
 
 
 def read_text(path: Path) -> str:
@@ -239,7 +240,7 @@ def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:
                 wanted -= not text.startswith(("# ", "% "))
             if not wanted or len(lines) == _SAMPLE_LINES_WITH_COMMENTS:
                 return Sample(lines, False), itertools.chain(seen, blocks)
-        if lines and len(seen) * BLOCK_BYTES > MAX_LINE_BYTES // 4:
+        if lines and len(seen) * BLOCK_BYTES >= SAMPLE_BYTES:
             return Sample(lines, False), itertools.chain(seen, blocks)
     return Sample(lines, True), iter(seen)
 

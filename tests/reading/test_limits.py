@@ -93,6 +93,39 @@ def test_a_cell_in_the_last_corner_of_a_workbook_is_refused(read):
         read(workbook_with({"XFD1048576": "x"}))
 
 
-def test_a_table_that_a_stray_cell_makes_wide_is_refused(read):
+def test_a_table_that_stray_cells_make_wide_is_refused(read, monkeypatch):
+    monkeypatch.setattr("slingdb.reading.formats.binary._FREE_CELLS", 100_000)
     with pytest.raises(slingdb.InputError, match="column 16,384"):
-        read(workbook_with({"XFD1": "x"}, rows=1400))
+        read(workbook_with({"XFD1": "x", "XFD2": "y"}, rows=20))
+
+
+@pytest.mark.parametrize("top", [{}, {"A1": "paper", "B1": "ref"}, {"A1": 0, "B1": 1}])
+def test_a_lone_cell_far_from_a_table_is_left_out(read, top):
+    result = read(workbook_with(top | {"XFD1": "x"}, rows=5))
+    assert result.edges == {(row, row + 1) for row in range(5)}
+    assert "A stray cell in column 16,384 was left out." in result.report["notes"]
+
+
+@pytest.fixture
+def low_filler_limit(monkeypatch):
+    monkeypatch.setattr("slingdb.reading.lines._MAX_FILLER_LINES", 1000)
+    monkeypatch.setattr("slingdb.reading.lines.BLOCK_BYTES", 8192)
+
+
+@pytest.mark.usefixtures("low_filler_limit")
+def test_lines_that_only_look_like_filler_are_not_limited(read):
+    many = range(9000)
+    metis = "9002 1\n" + "\n" * 9000 + "9002\n9001\n"
+    assert len(read(metis, "lonely.metis").nodes) == 9002
+    lgl = "# a\nb\n" * 1000 + "".join(f"# n{node}\n" for node in many)
+    assert len(read(lgl, "lonely.lgl").nodes) == 9002
+    tags = "source target\n" + "".join(f"#tag{node} u{node}\n" for node in many)
+    assert len(read(tags).edges) == 9000
+
+
+@pytest.mark.usefixtures("low_filler_limit")
+@pytest.mark.parametrize(("start", "name"), [("2 1\n2\n1\n", "long.metis"), ("# a\nb\n", "long.lgl")])
+def test_blank_lines_that_are_no_nodes_are_limited(read, monkeypatch, start, name):
+    monkeypatch.setattr("slingdb.reading.lines.SAMPLE_BYTES", 8192)
+    with pytest.raises(slingdb.InputError, match="pass the limit"):
+        read(start + "\n" * 50_000, name)

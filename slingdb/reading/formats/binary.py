@@ -36,6 +36,7 @@ _BLOCK_CELLS = 1 << 19
 # A table may have this many empty cells, and so many more for each that is filled.
 _FREE_CELLS = 20_000_000
 _FREE_CELLS_EACH = 100
+_STRAY_GAP = 100  # empty columns between a table and a cell that is no part of it
 _CELL_PARTS = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 
 # The number of a row, and its cells by column from 0. An error or a formula without a value is "".
@@ -193,6 +194,17 @@ def _as_csv(rows: Iterator[SheetRow], start: int, stop: int) -> Iterator[Block]:
         line += count_line_ends(block.data)
 
 
+def _table_columns(top: list[dict[int, str]], reading: Reading) -> range:
+    """The columns that the first rows fill, except that of a lone cell far to the right of its row."""
+    places = sorted((column, len(cells)) for cells in top for column in cells)
+    last, cells_in_row = places[-1]
+    takes_all = reading.request.layout or reading.request.columns
+    if not takes_all and cells_in_row > 2 and last - places[-2][0] > _STRAY_GAP:
+        reading.note(f"A stray cell in column {last + 1:,} was left out.")
+        last = places[-2][0]
+    return range(places[0][0], last + 1)
+
+
 def _sheet_as_text(file: IO[bytes], faults: dict[str, str], reading: Reading) -> Iterator[Block]:
     """As CSV, so that titles, headers and columns are found as in any edge list. A line is a row."""
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
@@ -200,8 +212,8 @@ def _sheet_as_text(file: IO[bytes], faults: dict[str, str], reading: Reading) ->
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it leaves out
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheet, top = _sheet_of_edges(workbook, reading)
-        filled = [column for cells in top for column in cells]
-        yield from _as_csv(_sheet_rows(sheet, faults), min(filled), max(filled) + 1)
+        columns = _table_columns(top, reading)
+        yield from _as_csv(_sheet_rows(sheet, faults), columns.start, columns.stop)
     except SlingError:
         raise
     except Exception as error:  # its parsers raise whatever they run into

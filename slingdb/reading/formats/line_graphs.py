@@ -166,6 +166,7 @@ def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, readin
     ):
         raise line_error(reading.name, top, "expected the numbers of nodes and edges")
     nodes, edges = int(counts[1]), int(counts[2])
+    reading.node_lines = nodes
     has_size, has_node_weights, has_weights = map(int, (counts[3] or "").zfill(3))
     skipped, node, arcs = has_size + has_node_weights * int(counts[4] or 1), 0, 0
     unmatched = 0  # each edge is listed twice, so the hashes of all must cancel
