@@ -74,7 +74,7 @@ class Trial:
 
     def _is_remark(self, position: int) -> bool:
         """Whether a later column is named as something that describes an edge."""
-        return position > 1 and names.describes_an_edge(self.cells.name(position))
+        return position > 1 and headings.describes_an_edge(self.cells.name(position))
 
     def spares(self, pair: Pair) -> list[int]:
         return [i for i in self._fit if i not in pair]
