@@ -1,10 +1,12 @@
 """The functions of the public interface."""
 
-import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, ParamSpec, Protocol, TypeVar
 
 from slingdb.index import Index
+from slingdb.reading.graph_source import FilePath, GraphSource
 from slingdb.results import Estimate, Verification
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
@@ -13,23 +15,48 @@ from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from slingdb.construction.options import Options
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
-def _with_defaults(given: dict[str, Any]) -> "Options":
-    """Some of the options of `build`, checked."""
+
+class DaskClient(Protocol):
+    def get_executor(self) -> object: ...
+
+    def scheduler_info(self) -> object: ...
+
+
+def _explaining_sides(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """The command's `--sides` suggests a keyword that does not exist."""
+
+    @functools.wraps(function)
+    def call(*positional: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        if "sides" in keywords:
+            raise TypeError(
+                f"{function.__name__}() has no argument 'sides'. In Python the argument is `bipartite`, as "
+                'in bipartite=("user", "film")'
+            )
+        return function(*positional, **keywords)
+
+    return call
+
+
+def _options(arguments: Mapping[str, object]) -> "Options":
+    """The options among a function's arguments, checked. Those that it lacks have the defaults of `build`."""
     with delaying_forks:
         from slingdb.construction.options import check_options
 
-    defaults = build.__kwdefaults__ or {}
-    for name in given.keys() - defaults.keys():
-        raise TypeError(f"build has no option {name!r}")
-    return check_options(**defaults | given)
+    defaults = {name: parameter.default for name, parameter in inspect.signature(build).parameters.items()}
+    return check_options({**defaults, **arguments})
 
 
+@_explaining_sides
 def build(
-    graph: Any,
-    path: str | os.PathLike[str] | None = None,
+    graph: GraphSource,
+    path: FilePath | None = None,
     *,
     c: float = 0.6,
     eps: float = 0.01,
@@ -44,8 +71,8 @@ def build(
     enhance: bool = False,
     memory: str | int = "1GB",
     threads: int | None = None,
-    tmp_dir: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    tmp_dir: FilePath | None = None,
+    executor: "Executor | DaskClient | None" = None,
     overwrite: bool = False,
     progress: bool = False,
     columns: Sequence[str | int] | None = None,
@@ -98,35 +125,8 @@ def build(
     >>> round(index.pair("a", "b"), 3)
     0.6
     """
-    with delaying_forks:
-        from slingdb.construction.options import check_options
-
     folder = None if path is None else checks.path("path", path)
-    options = check_options(
-        c=c,
-        eps=eps,
-        undirected=undirected,
-        reverse=reverse,
-        bipartite=bipartite,
-        weight=weight,
-        correction=correction,
-        delta=delta,
-        seed=seed,
-        compact=compact,
-        enhance=enhance,
-        memory=memory,
-        threads=threads,
-        tmp_dir=tmp_dir,
-        overwrite=overwrite,
-        progress=progress,
-        columns=columns,
-        layout=layout,
-        count_parallel=count_parallel,
-        keep=keep,
-        skip_missing=skip_missing,
-        min_weight=min_weight,
-        executor=executor,
-    )
+    options = _options(locals())
     with delaying_forks:
         from slingdb.construction.pipeline import build_index
 
@@ -140,30 +140,58 @@ def build(
         raise
 
 
-def estimate(graph: Any, **options: Any) -> Estimate:
+@_explaining_sides
+def estimate(
+    graph: GraphSource,
+    *,
+    c: float = 0.6,
+    eps: float = 0.01,
+    undirected: bool | None = None,
+    reverse: bool = False,
+    bipartite: bool | tuple[str, str] = False,
+    weight: bool | str | int | None = None,
+    correction: str = "solve",
+    delta: float | None = None,
+    seed: int = 0,
+    compact: bool = False,
+    enhance: bool = False,
+    memory: str | int = "1GB",
+    threads: int | None = None,
+    tmp_dir: FilePath | None = None,
+    executor: "Executor | DaskClient | None" = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    columns: Sequence[str | int] | None = None,
+    layout: str | None = None,
+    count_parallel: bool = False,
+    keep: int = 0,
+    skip_missing: bool = False,
+    min_weight: float | None = None,
+) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
     >>> slingdb.estimate([(0, 1), (0, 2)], undirected=True)[:2]
     (3, 4)
     """
+    options = _options(locals())
     with delaying_forks:
         from slingdb.construction.pipeline import estimate_index
 
-    nodes, edges, sizes, report = estimate_index(graph, _with_defaults(options))
+    nodes, edges, sizes, report = estimate_index(graph, options)
     return Estimate(nodes, edges, *sizes, report)
 
 
 def update(
-    path: str | os.PathLike[str],
-    add: Any = None,
-    remove: Any = None,
+    path: FilePath,
+    add: GraphSource | None = None,
+    remove: GraphSource | None = None,
     *,
     columns: Sequence[str | int] | None = None,
     weight: str | int | None = None,
     layout: str | None = None,
     memory: str | int = "1GB",
     threads: int | None = None,
-    tmp_dir: str | os.PathLike[str] | None = None,
+    tmp_dir: FilePath | None = None,
     progress: bool = False,
     keep: int = 0,
     skip_missing: bool | None = None,
@@ -188,20 +216,19 @@ def update(
     (['figs'], 1)
     """
     folder = checks.path("path", path)
-    reading: dict[str, Any] = {"columns": columns, "weight": weight, "layout": layout, "progress": progress}
-    reading |= {"skip_missing": False if skip_missing is None else skip_missing, "min_weight": min_weight}
-    options = _with_defaults(
-        reading | {"memory": memory, "threads": threads, "tmp_dir": tmp_dir, "keep": keep}
-    )
+    inherits_skip_missing = skip_missing is None
+    if inherits_skip_missing:
+        skip_missing = False
+    options = _options(locals())
     with delaying_forks:
         from slingdb.updating.changes import Edit
         from slingdb.updating.pipeline import update_index
 
-    edit = Edit(add, remove, options.request, None if skip_missing is None else options.skip_missing)
+    edit = Edit(add, remove, options.request, None if inherits_skip_missing else options.skip_missing)
     return Index(folder.absolute(), update_index(folder, edit, options))
 
 
-def rollback(path: str | os.PathLike[str]) -> Index:
+def rollback(path: FilePath) -> Index:
     """Publish again the latest generation that `keep` retained, and return it open.
 
     Every byte of it is checked first. The generation that it replaces is deleted, so a second rollback goes
@@ -218,7 +245,7 @@ def rollback(path: str | os.PathLike[str]) -> Index:
             return Index(folder.absolute(), open_generation(folder))
 
 
-def open(path: str | os.PathLike[str]) -> Index:
+def open(path: FilePath) -> Index:
     """Open an index for reading. This maps its files, so it takes the same time at any size.
 
     >>> slingdb.build([(0, 1), (0, 2)], folder / "tiny").close()
@@ -230,7 +257,7 @@ def open(path: str | os.PathLike[str]) -> Index:
     return Index(folder.absolute(), open_generation(folder))
 
 
-def verify(path: str | os.PathLike[str], *, progress: bool = False) -> Verification:
+def verify(path: FilePath, *, progress: bool = False) -> Verification:
     """Check every byte of an index against its checksums, then prove its error bound from the records.
 
     Raises `CorruptIndexError` if either fails.

@@ -5,7 +5,7 @@ class SlingError(Exception):
     """The base of every error that slingdb raises."""
 
 
-class _NamesOptions(Exception):
+class _MentionsOptions(Exception):
     """A `core.messages.Message` has the command's flags, and is shown with Python's arguments."""
 
     @property
@@ -17,7 +17,7 @@ class _NamesOptions(Exception):
         return getattr(message, "for_python", self.with_flags)
 
 
-class InputError(_NamesOptions, SlingError, ValueError):
+class InputError(_MentionsOptions, SlingError, ValueError):
     """A graph, a file or an argument cannot be used as given."""
 
 
@@ -57,5 +57,5 @@ class MissingExtraError(SlingError, ImportError):
     """A feature needs an optional dependency that is not installed."""
 
 
-class InputWarning(_NamesOptions, UserWarning):
+class InputWarning(_MentionsOptions, UserWarning):
     """The input was read, but the result may not be the graph that was intended."""

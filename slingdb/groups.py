@@ -48,7 +48,7 @@ class Basket:
     (['jam'], [0.3])
     """
 
-    nodes: Iterable[Any]
+    nodes: Iterable[object]
     weights: Iterable[float] | None = None
 
     def __post_init__(self) -> None:
@@ -69,7 +69,7 @@ class NewNode:
     ['tea']
     """
 
-    in_neighbors: Iterable[Any]
+    in_neighbors: Iterable[object]
     weights: Iterable[float] | None = None
 
     def __post_init__(self) -> None:
@@ -77,12 +77,19 @@ class NewNode:
         vars(self).update(in_neighbors=in_neighbors, weights=weights)
 
 
-def query_node(node: Any = None, basket: Any = None, new_node: Any = None, weights: Any = None) -> Any:
+def query_node(
+    node: object = None,
+    basket: Iterable[object] | None = None,
+    new_node: Iterable[object] | None = None,
+    weights: Iterable[float] | None = None,
+) -> object:
     """What the command and the server pass as `u`, from the one of its three forms that was given."""
-    if sum(form is not None for form in (node, basket, new_node)) != 1:
+    if len([form for form in (node, basket, new_node) if form is not None]) != 1:
         raise InputError("give exactly one of a node, a basket and a new node")
-    if node is None:
-        return NewNode(new_node, weights) if basket is None else Basket(basket, weights)
+    if basket is not None:
+        return Basket(basket, weights)
+    if new_node is not None:
+        return NewNode(new_node, weights)
     if weights is not None:
         raise InputError("weights belong to a basket or a new node, not to a single node")
     return node

@@ -4,7 +4,7 @@ import copy
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from slingdb.groups import Basket, NewNode
 from slingdb.labels.search import find_labels
 from slingdb.labels.stored import Labels
 from slingdb.query.ranking import options as ranking_options
-from slingdb.query.ranking.selection import NO_NODES, Selection
+from slingdb.query.ranking.arguments import selection_of, sources_of
 from slingdb.query.ranking.start import Start, basket_start, new_node_start, node_start
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
-from slingdb.results import Explanation, Info, Meeting, PairBatch, PairBatches, TopK
+from slingdb.results import Explanation, Info, Label, Meeting, PairBatch, PairBatches, TopK
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.manifest import Manifest, pack_manifest
 from slingdb.support import checks
@@ -27,10 +27,13 @@ from slingdb.support.progress import Progress
 from slingdb.support.text import excerpt, format_bytes
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from slingdb.query.engine import Engine
     from slingdb.query.ranking.similar_pairs import Found
 
-_DEFAULTS = Selection._field_defaults
+
+_Own = TypeVar("_Own")
 
 
 def _info(manifest: Manifest) -> Info:
@@ -69,28 +72,6 @@ def _start(labels: Labels, u: object) -> Start:
     return new_node_start(labels.nodes(u.in_neighbors, "in_neighbors"), weights)
 
 
-def _selection(labels: Labels, k: int | None, among: Any, exclude: Any, **options: Any) -> Selection:
-    for name, value in options.items():
-        # Defaults skip the checks, which would show in the time of a small query.
-        if type(value) is not type(default := _DEFAULTS[name]) or value != default:
-            options[name] = ranking_options.checked(name, value)
-    selection = Selection(
-        k,
-        None if among is None else np.unique(labels.nodes(among, "among")),
-        NO_NODES if exclude is None else np.unique(labels.nodes(exclude, "exclude")),
-        **options,
-    )
-    if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1
-        checks.score("min_score", selection.min_score)
-    return selection
-
-
-def _sources(labels: Labels, nodes: Iterable[object] | None) -> np.ndarray:
-    """Each once, in the order of labels."""
-    ranks = np.arange(len(labels)) if nodes is None else labels.order.ranks_of(labels.nodes(nodes, "nodes"))
-    return labels.order.nodes_at(np.unique(ranks))
-
-
 class Index:
     """A SimRank index, open for reading. Get one from `slingdb.open` or `slingdb.build`.
 
@@ -108,7 +89,7 @@ class Index:
         self, path: Path, generation: Generation, when_closed: Callable[[], object] | None = None
     ) -> None:
         self._path = path
-        self._when_closed = when_closed and weakref.finalize(self, when_closed)
+        self._when_closed = None if when_closed is None else weakref.finalize(self, when_closed)
         self._info = _info(generation.manifest)
         self._session: Session | None = Session(generation)
 
@@ -123,20 +104,19 @@ class Index:
         return self._info
 
     @property
-    def nodes(self) -> Sequence[Any]:
+    def nodes(self) -> Sequence[Label]:
         """The labels in ascending order."""
         return self._open_session().labels
 
-    def find(self, text: object, limit: int = 10) -> list[Any]:
+    def find(self, text: object, limit: int = 10) -> list[Label]:
         """Labels that match `text`, the best first: equal but for case, starting with it, or holding it.
 
         If there are none, the labels that are spelt nearly like it.
         """
-        return find_labels(
-            self._open_session().labels, label_text(text), checks.whole_number("limit", limit, 0)
-        )
+        labels = self._open_session().labels
+        return find_labels(labels, label_text(text), checks.whole_number("limit", limit, 0))
 
-    def originals(self, nodes: Iterable[object]) -> dict[Any, Any]:
+    def originals(self, nodes: Iterable[_Own]) -> dict[Label, _Own]:
         """A dict from labels back to your own objects, such as the nodes of the graph that was built.
 
         >>> corners = [((0, 0), (0, 1)), ((0, 0), (1, 0))]
@@ -145,7 +125,8 @@ class Index:
         >>> [own[label] for label in index.top_k((0, 1)).nodes]
         [(1, 0)]
         """
-        labels, objects = self._open_session().labels, list(checks.sequence("nodes", nodes, "nodes"))
+        labels = self._open_session().labels
+        objects = list(checks.sequence("nodes", nodes, "nodes"))
         return dict(zip(labels.take(labels.nodes(objects, "nodes")), objects, strict=True))
 
     def pair(self, u: object, v: object) -> float:
@@ -155,7 +136,10 @@ class Index:
         first, second = find(u), find(v)
         if first < 0 or second < 0:
             raise session.labels.not_found(u if first < 0 else v)
-        return 1.0 if first == second else (session.fast_pair or session.cold_pair)(first, second)
+        if first == second:
+            return 1.0
+        score = session.fast_pair or session.cold_pair
+        return score(first, second)
 
     def pairs(self, us: Iterable[object], vs: Iterable[object]) -> np.ndarray:
         """One score for each `(us[i], vs[i])`."""
@@ -183,7 +167,8 @@ class Index:
         the graph.
         """
         session = self._open_session()
-        start, refine = _start(session.labels, u), checks.flag("refine", refine)
+        start = _start(session.labels, u)
+        refine = checks.flag("refine", refine)
         return session.engine().source(start, refine=refine)
 
     def top_k(
@@ -210,19 +195,11 @@ class Index:
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
         """
+        arguments = locals()
         session = self._open_session()
-        labels, start = session.labels, _start(session.labels, u)
-        selection = _selection(
-            labels,
-            checks.whole_number("k", k, 0),
-            among,
-            exclude,
-            exclude_neighbors=exclude_neighbors,
-            min_score=min_score,
-            refine=refine,
-            popularity=popularity,
-            min_degree=min_degree,
-        )
+        labels = session.labels
+        start = _start(labels, u)
+        selection = selection_of(labels, checks.whole_number("k", k, 0), arguments)
         nodes, scores = session.engine().best(start, selection)
         return TopK(labels.take(nodes), scores)
 
@@ -250,9 +227,11 @@ class Index:
                 "recommend takes a label or a NewNode, not a Basket. For someone who has these nodes, give "
                 "them as a NewNode. For nodes like these, use top_k"
             )
-        labels, start = session.labels, _start(session.labels, u)
-        selection = _selection(labels, checks.whole_number("k", k, 0), among, exclude)
-        nodes, scores = session.engine().recommend(start, ranking_options.checked("peers", peers), selection)
+        labels = session.labels
+        start = _start(labels, u)
+        selection = selection_of(labels, checks.whole_number("k", k, 0), locals())
+        peers = ranking_options.checked("peers", peers)
+        nodes, scores = session.engine().recommend(start, peers, selection)
         return TopK(labels.take(nodes), scores)
 
     def similar_pairs(
@@ -282,18 +261,13 @@ class Index:
         session = self._open_session()
         if k is None and min_score is None:
             raise InputError("give k (--top), min_score (--min-score) or both")
-        selection = _selection(
-            session.labels,
-            None if k is None else checks.whole_number("k", k, 1),
-            among,
-            None,
-            exclude_neighbors=exclude_neighbors,
-            min_score=0.0 if min_score is None else min_score,
-            refine=refine,
-            popularity=popularity,
-            min_degree=min_degree,
-        )
-        sources, shown = _sources(session.labels, nodes), Progress(checks.flag("progress", progress))
+        if k is not None:
+            k = checks.whole_number("k", k, 1)
+        if min_score is None:
+            min_score = 0.0
+        selection = selection_of(session.labels, k, locals())
+        sources = sources_of(session.labels, nodes)
+        shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
             lambda engine: engine.similar_pairs(sources, selection), len(sources), shown
         )
@@ -309,9 +283,11 @@ class Index:
         progress: bool = False,
     ) -> PairBatches:
         """`recommend` for each of `nodes` (None: every node), in batches as from `similar_pairs`."""
-        labels, peers = self._open_session().labels, ranking_options.checked("peers", peers)
-        selection = _selection(labels, checks.whole_number("k", k, 1), among, exclude)
-        sources, shown = _sources(labels, nodes), Progress(checks.flag("progress", progress))
+        labels = self._open_session().labels
+        peers = ranking_options.checked("peers", peers)
+        selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
+        sources = sources_of(labels, nodes)
+        shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
             lambda engine: engine.recommendations(sources, peers, selection), len(sources), shown
         )
@@ -341,23 +317,14 @@ class Index:
         popularity: float = 0.0,
         min_degree: int = 0,
         progress: bool = False,
-    ) -> Any:
+    ) -> "csr_array":
         """A SciPy CSR matrix in the order of `nodes`, whose rows hold each node's `top_k`.
 
         The options are those of `top_k`. A row has fewer than `k` scores where that list is short.
         """
-        sparse, session = import_extra("scipy.sparse", "scipy", "neighbor_graph"), self._open_session()
-        selection = _selection(
-            session.labels,
-            checks.whole_number("k", k, 1),
-            among,
-            exclude,
-            exclude_neighbors=exclude_neighbors,
-            min_score=min_score,
-            refine=refine,
-            popularity=popularity,
-            min_degree=min_degree,
-        )
+        sparse = import_extra("scipy.sparse", "scipy", "neighbor_graph")
+        session = self._open_session()
+        selection = selection_of(session.labels, checks.whole_number("k", k, 1), locals())
         with Progress(checks.flag("progress", progress)).stage("Searching", len(self), "nodes") as advance:
             scores, places = session.engine().neighbor_graph(selection, advance)
         return sparse.csr_array((scores, places), (len(self), len(self)))
@@ -365,7 +332,8 @@ class Index:
     def explain(self, u: object, v: object, k: int | None = 10) -> Explanation:
         """The `k` meetings that add most to `pair(u, v)` (None: all of them), or why the score is 0."""
         session = self._open_session()
-        labels, first, second = session.labels, session.labels.node(u), session.labels.node(v)
+        labels = session.labels
+        first, second = labels.node(u), labels.node(v)
         k = None if k is None else checks.whole_number("k", k, 0)
         score, nodes, steps, parts = session.engine().meetings(first, second)
         if not score:
@@ -396,22 +364,27 @@ class Index:
     def __contains__(self, label: object) -> bool:
         return label in self._open_session().labels
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Path, str], "Index"], tuple[Path, str]]:
         self._open_session()
         return _reopen, (self._path, self._info.generation)
 
     def _repr_html_(self) -> str:
-        facts, path = self._info, f"{self._path}{' (closed)' * (self._session is None)}"
-        rows = [("slingdb.Index", path), ("nodes", f"{facts.nodes:,}"), ("edges", f"{facts.edges:,}")]
-        rows += [("size", format_bytes(facts.bytes)), ("c", f"{facts.c:g}"), ("guarantee", facts.guarantee)]
+        facts = self._info
+        rows = [
+            ("slingdb.Index", f"{self._path} (closed)" if self._session is None else str(self._path)),
+            ("nodes", f"{facts.nodes:,}"),
+            ("edges", f"{facts.edges:,}"),
+            ("size", format_bytes(facts.bytes)),
+            ("c", f"{facts.c:g}"),
+            ("guarantee", facts.guarantee),
+        ]
         return html_table((), rows, len(rows))
 
     def __repr__(self) -> str:
-        state = (
-            "closed"
-            if self._session is None
-            else f"{len(self):,} nodes, c={self._info.c}, eps={self._info.eps}"
-        )
+        if self._session is None:
+            state = "closed"
+        else:
+            state = f"{len(self):,} nodes, c={self._info.c}, eps={self._info.eps}"
         return f"<slingdb.Index {excerpt(str(self._path))}: {state}>"
 
 

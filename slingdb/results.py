@@ -3,31 +3,39 @@
 import itertools
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from slingdb.rendering.html_tables import html_table
 from slingdb.support.extras import import_extra
 
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+# An int or a str. Only the index knows which, so a union would make every caller narrow every label.
+Label: TypeAlias = Any
+
 _PAIR_COLUMNS = ("source", "target", "score")
 
 
-def _frame(library: str, names: Sequence[str], columns: Sequence[Any]) -> Any:
-    return import_extra(library, library, f"to_{library}").DataFrame(dict(zip(names, columns, strict=True)))
+def _frame(library: str, headings: Sequence[str], columns: Sequence[Any]) -> Any:
+    module = import_extra(library, library, f"to_{library}")
+    return module.DataFrame(dict(zip(headings, columns, strict=True)))
 
 
 class TopK(NamedTuple):
     """Nodes and their scores, best first."""
 
-    nodes: list[Any]
+    nodes: list[Label]
     scores: np.ndarray
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A frame with the columns `node` and `score`."""
         return _frame("pandas", ("node", "score"), (self.nodes or np.array([], object), self.scores))
 
-    def to_polars(self) -> Any:
+    def to_polars(self) -> "polars.DataFrame":
         """A frame with the columns `node` and `score`."""
         return _frame("polars", ("node", "score"), self)
 
@@ -38,15 +46,15 @@ class TopK(NamedTuple):
 class PairBatch(NamedTuple):
     """Scored pairs, as three columns of equal length."""
 
-    sources: list[Any]
-    targets: list[Any]
+    sources: list[Label]
+    targets: list[Label]
     scores: np.ndarray
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A frame with the columns `source`, `target` and `score`."""
         return _frame("pandas", _PAIR_COLUMNS, self)
 
-    def to_polars(self) -> Any:
+    def to_polars(self) -> "polars.DataFrame":
         """A frame with the columns `source`, `target` and `score`."""
         return _frame("polars", _PAIR_COLUMNS, self)
 
@@ -58,7 +66,8 @@ class PairBatches(Generator[PairBatch, None, None]):
     """A generator of batches, which can also put all that it has left into one frame."""
 
     def __init__(self, batches: Generator[PairBatch, None, None], *, text_labels: bool) -> None:
-        self._batches, self._no_labels = batches, np.array([], str if text_labels else np.int64)
+        self._batches = batches
+        self._no_labels = np.array([], str if text_labels else np.int64)
 
     def send(self, value: None) -> PairBatch:
         return self._batches.send(value)
@@ -67,16 +76,17 @@ class PairBatches(Generator[PairBatch, None, None]):
         return self._batches.throw(*error)
 
     def _columns(self) -> Sequence[Any]:
-        if not (batches := list(self)):
+        batches = list(self)
+        if not batches:
             return self._no_labels, self._no_labels, np.empty(0)
         sources, targets, scores = zip(*batches, strict=True)
         return list(itertools.chain(*sources)), list(itertools.chain(*targets)), np.concatenate(scores)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A frame with the columns `source`, `target` and `score`, even if there are no pairs."""
         return _frame("pandas", _PAIR_COLUMNS, self._columns())
 
-    def to_polars(self) -> Any:
+    def to_polars(self) -> "polars.DataFrame":
         """A frame with the columns `source`, `target` and `score`, even if there are no pairs."""
         return _frame("polars", _PAIR_COLUMNS, self._columns())
 
@@ -84,7 +94,7 @@ class PairBatches(Generator[PairBatch, None, None]):
 class Meeting(NamedTuple):
     """A node that both walks may be at after `step` steps, and what that adds to the score."""
 
-    node: Any
+    node: Label
     step: int
     contribution: float
 

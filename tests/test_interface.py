@@ -3,24 +3,29 @@
 import argparse
 import dataclasses
 import inspect
+import typing
 
 import pytest
 
 import slingdb
 from slingdb.cli.arguments import make_parser
+from slingdb.construction.options import BUILD_OPTIONS as DECLARED
 from slingdb.server import create_app
 from slingdb.server.schema import openapi_document
 from tests.graphs import ROOT
 
-SIGNATURES = {
-    slingdb.build: "graph, path=None, *, c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
+BUILD_OPTIONS = (
+    "c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
-    "count_parallel=False, keep=0, skip_missing=False, min_weight=None",
+    "count_parallel=False, keep=0, skip_missing=False, min_weight=None"
+)
+SIGNATURES = {
+    slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
     "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None",
     slingdb.rollback: "path",
-    slingdb.estimate: "graph, **options",
+    slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
     slingdb.NewNode: "in_neighbors, weights=None",
     slingdb.open: "path",
@@ -148,6 +153,26 @@ def test_arguments(function):
         one.replace(annotation=one.empty) for one in inspect.signature(function).parameters.values()
     ]
     assert str(inspect.Signature(parameters)) == f"({SIGNATURES[function]})"
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__name__)
+def test_types_are_precise(function):
+    signature = inspect.signature(function)
+    annotations = [one.annotation for name, one in signature.parameters.items() if name != "self"]
+    assert not {typing.Any, signature.empty} & {*annotations, signature.return_annotation}
+
+
+def test_every_keyword_of_a_build_is_declared():
+    """One that is not would be ignored without a word."""
+    for function in (slingdb.build, slingdb.estimate, slingdb.update):
+        keywords = inspect.signature(function).parameters.keys()
+        assert keywords - DECLARED.keys() <= {"graph", "path", "add", "remove", "executor"}
+
+
+@pytest.mark.parametrize("function", [slingdb.build, slingdb.estimate])
+def test_sides_points_to_bipartite(function):
+    with pytest.raises(TypeError, match="the argument is `bipartite`"):
+        function([(0, 1)], sides=("user", "film"))
 
 
 def test_results_and_errors(build):

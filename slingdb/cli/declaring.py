@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 SWITCH: Any = argparse.BooleanOptionalAction
-KEEP = "retain this many earlier generations, for rollback (default: 0)"
 
 
 def add_command(
@@ -21,7 +20,9 @@ def add_command(
         run.__name__, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
     )
     parser.set_defaults(run=run)
-    for name, meaning in (({"index": "the index folder"} if index else {}) | positionals).items():
+    if index:
+        parser.add_argument("index", metavar="INDEX", help="the index folder")
+    for name, meaning in positionals.items():
         parser.add_argument(name, metavar=name.upper(), help=meaning)
     if json:
         parser.add_argument("--json", action="store_true", help="print the result as JSON")

@@ -3,7 +3,7 @@
 import argparse
 import inspect
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import slingdb
@@ -35,16 +35,20 @@ def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
     return settings
 
 
+def given_flags(arguments: Namespace, options: Iterable[str]) -> dict[str, Any]:
+    """The values of those of these options that were given on the command line."""
+    values = {name: getattr(arguments, name, None) for name in options}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def build_settings(arguments: Namespace) -> dict[str, Any]:
     """The settings that were given, by flag or else in the config file."""
     parameters = inspect.signature(slingdb.build).parameters
-    names = [
-        name
-        for name in dict.fromkeys((*parameters, *FILE_OPTIONS, "scheduler", "sides"))
-        if name in vars(arguments)
-    ]
-    flags = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    settings = (_read_config(arguments.config, names) if arguments.config else {}) | flags
+    candidates = dict.fromkeys((*parameters, *FILE_OPTIONS, "scheduler", "sides"))
+    keys = [name for name in candidates if name in vars(arguments)]
+    flags = given_flags(arguments, keys)
+    settings = _read_config(arguments.config, keys) if arguments.config else {}
+    settings |= flags
     if (sides := settings.pop("sides", None)) is not None:
         if flags.get("bipartite") is not False:
             settings["bipartite"] = sides if isinstance(sides, list) else str(sides).split(",")
@@ -54,7 +58,8 @@ def build_settings(arguments: Namespace) -> dict[str, Any]:
 
 
 def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
-    labels, file = getattr(arguments, name), getattr(arguments, f"{name}_file")
+    labels = getattr(arguments, name)
+    file = getattr(arguments, f"{name}_file")
     if file is None:
         return labels
     from slingdb.reading.lines import read_text
@@ -76,9 +81,8 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
 
     options = {name: getattr(arguments, name) for name in FILE_OPTIONS}
     # Naming the format keeps a short list of pairs from being taken for another kind of graph file.
-    options["format"] = options["format"] or (
-        "parquet" if arguments.file.endswith(".parquet") else "edgelist"
-    )
+    if not options["format"]:
+        options["format"] = "parquet" if arguments.file.endswith(".parquet") else "edgelist"
     reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options), Request())
     for batch in batches:
         if isinstance(batch, EdgeBatch):
@@ -104,13 +108,3 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--header", action=SWITCH, help="whether the first row names the columns")
     add("--encoding", help="such as utf-8, utf-16 or cp1251")
     add("--quoting", help='none if quotes are ordinary characters, or backslash if one is written \\"')
-
-
-def add_row_options(add: Callable[..., object]) -> None:
-    add("--layout", help="matrix, edge_index (sources above targets) or baskets (each row lists items)")
-    add(
-        "--skip-missing",
-        action=SWITCH,
-        help="leave out rows whose source or target is empty, NULL or the like",
-    )
-    add("--min-weight", type=float, metavar="X", help="leave out rows whose weight is lower")

@@ -6,8 +6,10 @@ from typing import Any
 import slingdb
 from slingdb.cli.declaring import add_command, add_labels
 from slingdb.cli.inputs import add_file_options, listed_labels, read_pairs
+from slingdb.cli.options import add_ranking_options, given_ranking_options
 from slingdb.cli.output import print_json, print_rows, score_text
-from slingdb.cli.rankings import add_options, add_query_node, given_node
+from slingdb.cli.rankings import add_query_node, given_node
+from slingdb.query.ranking.options import options_of
 from slingdb.rendering import documents
 from slingdb.support.progress import notify
 from slingdb.support.text import printable
@@ -32,7 +34,9 @@ def matrix(arguments: Namespace) -> None:
     if (us := listed_labels(arguments, "us")) is None:
         raise slingdb.InputError("give the rows with --us or --us-file")
     vs = listed_labels(arguments, "vs")
-    scores = slingdb.open(arguments.index).matrix(us, vs := us if vs is None else vs)
+    if vs is None:
+        vs = us
+    scores = slingdb.open(arguments.index).matrix(us, vs)
     if arguments.json:
         print_json(documents.columns_json(scores=scores))
     else:
@@ -41,7 +45,8 @@ def matrix(arguments: Namespace) -> None:
 
 def source(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
-    scores = index.source(given_node(arguments), refine=bool(arguments.refine))
+    options = given_ranking_options(arguments, options_of(index.source))
+    scores = index.source(given_node(arguments), **options)
     if arguments.json:
         print_json(documents.columns_json(nodes=index.nodes, scores=scores))
     else:
@@ -56,10 +61,10 @@ def explain(arguments: Namespace) -> None:
         print(printable(f"The score is 0. {explanation.reason}"))
     else:
         print_rows(slingdb.Meeting._fields, explanation.meetings)
-        rest = f", of which {explanation.remainder:.6g} comes from meetings not listed" * bool(
-            explanation.remainder
-        )
-        notify(f"The score is {explanation.score:.6g}{rest}.")
+        summary = f"The score is {explanation.score:.6g}"
+        if explanation.remainder:
+            summary += f", of which {explanation.remainder:.6g} comes from meetings not listed"
+        notify(f"{summary}.")
 
 
 def declare(subparsers: Any) -> None:
@@ -77,7 +82,7 @@ def declare(subparsers: Any) -> None:
     add_labels(parser, "vs", "the columns (default: the same as the rows)")
     parser = add_command(subparsers, source, "score one node, a basket or a new node with every node")
     add_query_node(parser)
-    add_options(parser, ["refine"])
+    add_ranking_options(parser, options_of(slingdb.Index.source))
     parser = add_command(
         subparsers, explain, "show where a score comes from, or why it is 0", u=node, v="another"
     )

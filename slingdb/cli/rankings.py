@@ -3,7 +3,6 @@
 import argparse
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,40 +11,21 @@ import slingdb
 from slingdb.cli.declaring import add_command, add_labels, add_optional
 from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_of
+from slingdb.cli.options import add_ranking_options, flag_of, given_ranking_options
 from slingdb.cli.output import print_json, print_rows
 from slingdb.groups import query_node
-from slingdb.query.ranking.options import OPTIONS, RECOMMEND, SIMILAR_PAIRS, TOP_K
+from slingdb.query.ranking.options import options_of
 from slingdb.rendering import documents
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
 
-_EXPORT = tuple(dict.fromkeys(SIMILAR_PAIRS + RECOMMEND))
+_TOP_K = options_of(slingdb.Index.top_k)
+_RECOMMEND = options_of(slingdb.Index.recommend)
+_EXPORT = tuple(
+    dict.fromkeys(options_of(slingdb.Index.similar_pairs) + options_of(slingdb.Index.recommendations))
+)
 _MANY_IN_EDGES = 10
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
-    for name in names:
-        kind, meaning, _ = OPTIONS[name]
-        if kind == "labels":
-            add_labels(parser, name, meaning)
-        elif kind == "boolean":
-            parser.add_argument(_flag(name), action="store_true", default=None, help=meaning)
-        else:
-            parse, shown = (int, "N") if kind == "integer" else (float, "X")
-            parser.add_argument(_flag(name), type=parse, metavar=shown, help=meaning)
-
-
-def given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
-    values = {
-        name: listed_labels(arguments, name) if OPTIONS[name].kind == "labels" else getattr(arguments, name)
-        for name in names
-    }
-    return {name: value for name, value in values.items() if value is not None}
 
 
 def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> None:
@@ -56,7 +36,7 @@ def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> N
     parser.add_argument("--weights", nargs="+", type=float, metavar="X", help="one for each of those nodes")
 
 
-def given_node(arguments: Namespace) -> Any:
+def given_node(arguments: Namespace) -> object:
     basket = listed_labels(arguments, "basket") if "basket" in arguments else None
     return query_node(arguments.node, basket, listed_labels(arguments, "new_node"), arguments.weights)
 
@@ -68,32 +48,35 @@ def _print_ranking(best: slingdb.TopK, index: slingdb.Index, arguments: Namespac
     if arguments.json:
         print_json(documents.columns_json(**columns))
     elif best.nodes:
-        rows = zip(*(columns | {"scores": best.scores.tolist()}).values(), strict=True)
-        print_rows(
-            [name.removesuffix("s") for name in columns],
-            ([cell if cell is not None else "" for cell in row] for row in rows),
-        )
+        columns["scores"] = best.scores.tolist()
+        header = [column.removesuffix("s") for column in columns]
+        rows = zip(*columns.values(), strict=True)
+        print_rows(header, (["" if cell is None else cell for cell in row] for row in rows))
 
 
-def _say_why_nothing(index: slingdb.Index, u: Any, is_filtered: bool) -> None:
+def _say_why_nothing(index: slingdb.Index, u: object, is_filtered: bool) -> None:
     if is_filtered:
         why = "Some nodes score above 0, but the options leave them out."
     elif isinstance(u, str) and not index.in_degrees([u])[0]:
         why = "It has no in-edges, and SimRank compares nodes by what points at them."
     else:
         why = "No other node scores above 0.000001."
-    notify(f"Nothing to list{f' for {excerpt(u)}' * isinstance(u, str)}. {why}")
+    subject = f" for {excerpt(u)}" if isinstance(u, str) else ""
+    notify(f"Nothing to list{subject}. {why}")
 
 
-def _in_degree(index: slingdb.Index, u: Any) -> float:
+def _in_degree(index: slingdb.Index, u: object) -> float:
     if isinstance(u, slingdb.NewNode):
         return len(set(u.in_neighbors))
     return float(index.in_degrees(u.nodes if isinstance(u, slingdb.Basket) else [u]).mean())
 
 
 def top(arguments: Namespace) -> None:
-    index, u, options = slingdb.open(arguments.index), given_node(arguments), given_options(arguments, TOP_K)
-    _print_ranking(best := index.top_k(u, arguments.k, **options), index, arguments)
+    index = slingdb.open(arguments.index)
+    u = given_node(arguments)
+    options = given_ranking_options(arguments, _TOP_K)
+    best = index.top_k(u, arguments.k, **options)
+    _print_ranking(best, index, arguments)
     if not best.nodes and not arguments.json:
         _say_why_nothing(index, u, bool(index.top_k(u, 1).nodes))
     elif sys.stdout.isatty() and not {"popularity", "min_degree"} & options.keys():
@@ -106,10 +89,10 @@ def top(arguments: Namespace) -> None:
 
 
 def recommend(arguments: Namespace) -> None:
-    index, u = slingdb.open(arguments.index), given_node(arguments)
-    _print_ranking(
-        best := index.recommend(u, arguments.k, **given_options(arguments, RECOMMEND)), index, arguments
-    )
+    index = slingdb.open(arguments.index)
+    u = given_node(arguments)
+    best = index.recommend(u, arguments.k, **given_ranking_options(arguments, _RECOMMEND))
+    _print_ranking(best, index, arguments)
     if best.nodes or arguments.json:
         return
     if index.top_k(u, 1).nodes and not index.recommend(u, 1).nodes:
@@ -121,26 +104,27 @@ def recommend(arguments: Namespace) -> None:
 def export(arguments: Namespace) -> None:
     from slingdb.cli.export import write_pairs
 
-    index, options = slingdb.open(arguments.index), given_options(arguments, _EXPORT)
-    for name in options.keys() - set(RECOMMEND if arguments.recommend else SIMILAR_PAIRS):
-        raise slingdb.InputError(
-            f"{_flag(name)} {'does not apply to' if arguments.recommend else 'needs'} --recommend"
-        )
-    search: Any = index.recommendations if arguments.recommend else index.similar_pairs
-    options |= {} if arguments.k is None else {"k": arguments.k}
+    index = slingdb.open(arguments.index)
+    options = given_ranking_options(arguments, _EXPORT)
+    search = index.recommendations if arguments.recommend else index.similar_pairs
+    for name in options:
+        if name not in options_of(search):
+            problem = "does not apply to" if arguments.recommend else "needs"
+            raise slingdb.InputError(f"{flag_of(name)} {problem} --recommend")
+    if arguments.k is not None:
+        options["k"] = arguments.k
     batches = search(nodes=listed_labels(arguments, "nodes"), progress=True, **options)
     count = write_pairs(
         checks.path("OUT", arguments.out), batches, arguments.format, text_labels=index.info.labels == "text"
     )
-    notify(
-        f"Wrote {counted(count, 'pair')} to {'standard output' if arguments.out == '-' else arguments.out}."
-    )
+    place = "standard output" if arguments.out == "-" else arguments.out
+    notify(f"Wrote {counted(count, 'pair')} to {place}.")
 
 
 def declare(subparsers: Any) -> None:
-    for run, summary, names in (
-        (top, "list the nodes most like one node, a basket of nodes or a new node", TOP_K),
-        (recommend, "list new in-neighbours for a node, such as films for a user", RECOMMEND),
+    for run, summary, options in (
+        (top, "list the nodes most like one node, a basket of nodes or a new node", _TOP_K),
+        (recommend, "list new in-neighbours for a node, such as films for a user", _RECOMMEND),
     ):
         parser = add_command(subparsers, run, summary)
         add_query_node(parser, basket=run is top)
@@ -148,7 +132,7 @@ def declare(subparsers: Any) -> None:
         parser.add_argument(
             "--names", metavar="FILE", help="show titles from a table of an ID and a title a row"
         )
-        add_options(parser, names)
+        add_ranking_options(parser, options)
     out = "a .tsv, .csv, .jsonl or .parquet file, with .gz if wanted; or - for standard output"
     parser = add_command(
         subparsers, export, "write similar pairs or recommendations to a file", json=False, out=out
@@ -160,4 +144,4 @@ def declare(subparsers: Any) -> None:
         "--format", choices=("tsv", "csv", "jsonl", "parquet"), help="default: by the extension, or tsv"
     )
     add_labels(parser, "nodes", "only for these nodes")
-    add_options(parser, _EXPORT)
+    add_ranking_options(parser, _EXPORT)

@@ -5,36 +5,43 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import KEEP, SWITCH, add_command
-from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, add_row_options
+from slingdb.cli.declaring import add_command
+from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
+from slingdb.cli.options import add_build_options
+from slingdb.construction.options import BUILD_OPTIONS, EDGES, OUTPUT, RESOURCES
 from slingdb.rendering import documents
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
 
-_OPTIONS = ("weight", "layout", "memory", "threads", "tmp_dir", "keep", "skip_missing", "min_weight")
-
 
 def _in_words(done: dict[str, Any], *, is_weighted: bool) -> str:
     parts = [f"added {counted(done['added'], 'edge')}", f"removed {done['removed']:,}"]
-    for key, words in (
-        ("existing", "added to the weights of {:,}" if is_weighted else "{:,} already there"),
-        ("missing", "{:,} not there to remove"),
-    ):
-        parts += [words.format(done[key])] * bool(done[key])
-    return ", ".join(parts + [counted(done["new_nodes"], "new node")] * bool(done["new_nodes"]))
+    if done["existing"] and is_weighted:
+        parts.append(f"added to the weights of {done['existing']:,}")
+    elif done["existing"]:
+        parts.append(f"{done['existing']:,} already there")
+    if done["missing"]:
+        parts.append(f"{done['missing']:,} not there to remove")
+    if done["new_nodes"]:
+        parts.append(counted(done["new_nodes"], "new node"))
+    return ", ".join(parts)
+
+
+def _edge_file(paths: list[str] | None, arguments: Namespace) -> slingdb.EdgeFile | None:
+    if not paths:
+        return None
+    file_options = {name: getattr(arguments, name) for name in FILE_OPTIONS}
+    return slingdb.EdgeFile(paths if len(paths) > 1 else paths[0], **file_options)
 
 
 def update(arguments: Namespace) -> None:
     started = time.perf_counter()
     if arguments.add == arguments.remove == ["-"]:
         raise slingdb.InputError("--add and --remove cannot both read standard input")
-    file_options = {name: getattr(arguments, name) for name in FILE_OPTIONS}
-    add, remove = (
-        files and slingdb.EdgeFile(files if len(files) > 1 else files[0], **file_options)
-        for files in (arguments.add, arguments.remove)
-    )
-    options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
-    facts = slingdb.update(arguments.index, add, remove, progress=arguments.progress, **options).info
+    add = _edge_file(arguments.add, arguments)
+    remove = _edge_file(arguments.remove, arguments)
+    options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
+    facts = slingdb.update(arguments.index, add, remove, **options).info
     if arguments.progress:
         done = _in_words(facts.last_update or {}, is_weighted=facts.weighted)
         notify(
@@ -50,12 +57,9 @@ def declare(subparsers: Any) -> None:
     add = parser.add_argument
     add("--add", metavar="FILE", action="append", help="the edges to add, or - for standard input")
     add("--remove", metavar="FILE", action="append", help="the edges to remove, which is done first")
+    add_build_options(parser, slingdb.update, OUTPUT)
+    parser.set_defaults(progress=True)
+    add = add_build_options(parser, slingdb.update, EDGES).add_argument
     add("--weight", metavar="COLUMN", help="where the weights are (default: as in the build)")
-    add_row_options(add)
-    add("--keep", type=int, metavar="N", help=KEEP)
-    add("--progress", action=SWITCH, default=True, help="report on standard error (default: on)")
     add_file_options(parser)
-    add = parser.add_argument_group("resources").add_argument
-    add("--memory", metavar="SIZE", help="the budget for buffers (default: 1GB)")
-    add("--threads", type=int, metavar="N", help="default: every core")
-    add("--tmp-dir", metavar="FOLDER", help="where temporary files go (default: inside INDEX)")
+    add_build_options(parser, slingdb.update, RESOURCES)

@@ -1,52 +1,242 @@
-"""The settings of a build, checked before any work is done."""
+"""The options of a build or an update, declared once for Python and the command.
 
-import math
+To add one, declare it as a field of `Options`, and add its keyword and its default to the functions of
+`api.py` that take it. The flags and the keys of a config file follow from those signatures.
+"""
+
 import re
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias, get_type_hints
 
 from slingdb.core.budget import SMALLEST_EPS, Budget, split_budget
 from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import LAYOUTS, checked_columns
-from slingdb.reading.request import Request
 from slingdb.support import checks
 from slingdb.support.resources import memory_limit
 from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
 
+if TYPE_CHECKING:
+    from slingdb.reading.request import Request
+
 CORRECTIONS = ("solve", "adaptive", "sample")
 _SMALLEST_MEMORY = 64_000
 _SIZE = re.compile(r"\s*(\d{1,18}(?:\.\d*)?)\s*(?:([kmgt])(i)?)?b?\s*", re.IGNORECASE)
 
+# The sections of the command's help.
+OUTPUT = "output"
+ACCURACY = "accuracy"
+EDGES = "what the edges mean"
+RESOURCES = "resources"
+VARIANTS = "variants from the paper"
+
+Check: TypeAlias = Callable[[str, Any], Any]  # from a keyword and its argument to the checked value
+
+
+class Flag(NamedTuple):
+    section: str
+    kind: Literal["boolean", "number", "integer", "text"]
+    meaning: str
+    placeholder: str | None = None
+    aliases: tuple[str, ...] = ()
+
+
+class BuildOption(NamedTuple):
+    check: Check
+    flag: Flag | None = None  # None: each command words its own
+    keyword: str | None = None  # None: the name of the field
+
+
+def _optional(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def _count(name: str, value: object) -> int:
+    return checks.whole_number(name, value, 0)
+
+
+def _checked_threads(name: str, threads: object) -> int:
+    return core_count() if threads is None else checks.whole_number(name, threads, 1)
+
+
+def parse_memory(memory: object) -> int:
+    size = _SIZE.fullmatch(str(memory)) if isinstance(memory, str | int | float) else None
+    if size is None:
+        raise InputError(f'memory must be a size such as "512MB" or "2GB", not {excerpt(memory)}')
+    number, prefix, binary = size.groups()
+    base = 1024 if binary else 1000
+    power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
+    count = int(float(number) * base**power)
+    if count < _SMALLEST_MEMORY:
+        raise InputError(f'memory must be at least 64kB, not {excerpt(memory)}. Give a unit, as in "512MB"')
+    return count
+
+
+def _checked_weight(name: str, weight: object) -> bool | str | int | None:
+    if weight is None or weight is False:
+        return None
+    if not isinstance(weight, str | int) or weight == "" or (isinstance(weight, int) and weight < 0):
+        raise InputError(f"{name} must be True, or a column's name or position, not {excerpt(weight)}")
+    return weight
+
+
+def _checked_sides(name: str, bipartite: Any) -> tuple[str, str] | None:
+    if not isinstance(bipartite, list | tuple):
+        return DEFAULT_SIDES if checks.flag(name, bipartite) else None
+    are_sides = all(
+        isinstance(side, str) and side.isprintable() and re.fullmatch("[^:]{1,100}", side)
+        for side in bipartite
+    )
+    if not are_sides or len(bipartite) != 2 or bipartite[0] == bipartite[1]:
+        problem = "the sides must be two different names without a colon, as in "
+        raise InputError(Message(problem, Option("sides", ("user", "film")), f", not {excerpt(bipartite)}"))
+    return bipartite[0], bipartite[1]
+
 
 class Options(NamedTuple):
-    c: float
-    eps: float
-    undirected: bool | None
-    reverse: bool
-    sides: tuple[str, str] | None
-    weight: bool | str | int | None
-    correction: str
-    delta: float | None
-    seed: int
-    compact: bool
-    enhance: bool
-    memory: int
-    threads: int
-    tmp_dir: Path | None
-    overwrite: bool
-    progress: bool
-    columns: tuple[str | int, ...] | None
-    layout: str | None
-    count_parallel: bool
-    keep: int
-    skip_missing: bool
-    min_weight: float | None
+    """Every option, checked."""
+
+    c: Annotated[
+        float,
+        BuildOption(
+            checks.fraction,
+            Flag(ACCURACY, "number", "the decay factor, between 0 and 1 (default: 0.6)", aliases=("-c",)),
+        ),
+    ]
+    eps: Annotated[
+        float,
+        BuildOption(
+            checks.fraction, Flag(ACCURACY, "number", "the most that any score may be off by (default: 0.01)")
+        ),
+    ]
+    undirected: Annotated[
+        bool | None,
+        BuildOption(
+            _optional(checks.flag),
+            Flag(EDGES, "boolean", "edges go both ways (default: as the file declares, else not)"),
+        ),
+    ]
+    reverse: Annotated[
+        bool,
+        BuildOption(
+            checks.flag,
+            Flag(EDGES, "boolean", "compare nodes by what they point at, not by what points at them"),
+        ),
+    ]
+    sides: Annotated[
+        tuple[str, str] | None,
+        BuildOption(
+            _checked_sides,
+            Flag(EDGES, "boolean", "the columns name different things: labels become left:1, right:1"),
+            keyword="bipartite",
+        ),
+    ]
+    weight: Annotated[bool | str | int | None, BuildOption(_checked_weight)]
+    correction: Annotated[
+        str,
+        BuildOption(
+            partial(checks.choice, allowed=CORRECTIONS),
+            Flag(
+                VARIANTS,
+                "text",
+                "solve (default; a certain bound), or adaptive or sample (random walks)",
+                "METHOD",
+            ),
+        ),
+    ]
+    delta: Annotated[
+        float | None,
+        BuildOption(
+            _optional(checks.fraction),
+            Flag(
+                VARIANTS, "number", "the chance that a sampled correction breaks the bound (default: 1/nodes)"
+            ),
+        ),
+    ]
+    seed: Annotated[
+        int, BuildOption(_count, Flag(VARIANTS, "integer", "the seed of a sampled correction (default: 0)"))
+    ]
+    compact: Annotated[
+        bool, BuildOption(checks.flag, Flag(VARIANTS, "boolean", "a smaller index with slower queries"))
+    ]
+    enhance: Annotated[
+        bool,
+        BuildOption(checks.flag, Flag(VARIANTS, "boolean", "slightly better scores with slower queries")),
+    ]
+    memory: Annotated[
+        int,
+        BuildOption(
+            lambda _, memory: parse_memory(memory),
+            Flag(RESOURCES, "text", "the budget for buffers (default: 1GB)", "SIZE"),
+        ),
+    ]
+    threads: Annotated[
+        int,
+        BuildOption(
+            _checked_threads, Flag(RESOURCES, "integer", "how many threads work (default: one for each core)")
+        ),
+    ]
+    tmp_dir: Annotated[
+        Path | None,
+        BuildOption(
+            _optional(checks.path),
+            Flag(RESOURCES, "text", "where temporary files go (default: inside INDEX)", "FOLDER"),
+        ),
+    ]
+    overwrite: Annotated[
+        bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "replace an index that is already there"))
+    ]
+    progress: Annotated[
+        bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "report on standard error (default: on)"))
+    ]
+    columns: Annotated[
+        tuple[str | int, ...] | None, BuildOption(_optional(lambda _, columns: checked_columns(columns)))
+    ]
+    layout: Annotated[
+        str | None,
+        BuildOption(
+            _optional(partial(checks.choice, allowed=LAYOUTS)),
+            Flag(
+                EDGES,
+                "text",
+                "matrix, edge_index (sources above targets) or baskets (each row lists items)",
+                "LAYOUT",
+            ),
+        ),
+    ]
+    count_parallel: Annotated[
+        bool,
+        BuildOption(
+            checks.flag, Flag(EDGES, "boolean", "weigh each edge by the number of times that it is listed")
+        ),
+    ]
+    keep: Annotated[
+        int,
+        BuildOption(
+            _count, Flag(OUTPUT, "integer", "retain this many earlier generations, for rollback (default: 0)")
+        ),
+    ]
+    skip_missing: Annotated[
+        bool,
+        BuildOption(
+            checks.flag,
+            Flag(EDGES, "boolean", "leave out rows whose source or target is empty, NULL or the like"),
+        ),
+    ]
+    min_weight: Annotated[
+        float | None,
+        BuildOption(_optional(checks.number), Flag(EDGES, "number", "leave out rows whose weight is lower")),
+    ]
 
     @property
-    def request(self) -> Request:
+    def request(self) -> "Request":
+        # It brings in PyArrow, and every command imports this file for its flags.
+        from slingdb.reading.request import Request
+
         return Request(
             weight=self.weight,
             columns=self.columns,
@@ -71,66 +261,23 @@ class Options(NamedTuple):
 
     def delta_for(self, node_count: int) -> float:
         """The chance that the bound fails."""
-        return (self.delta or 1 / max(node_count, 2)) if self.sampled else 0.0
+        if not self.sampled:
+            return 0.0
+        return self.delta or 1 / max(node_count, 2)
 
 
-def parse_memory(memory: object) -> int:
-    size = _SIZE.fullmatch(str(memory)) if isinstance(memory, str | int | float) else None
-    if size is None:
-        raise InputError(f'memory must be a size such as "512MB" or "2GB", not {excerpt(memory)}')
-    number, prefix, binary = size.groups()
-    count = int(float(number) * (1024 if binary else 1000) ** (" kmgt".index((prefix or " ").lower())))
-    if count < _SMALLEST_MEMORY:
-        raise InputError(f'memory must be at least 64kB, not {excerpt(memory)}. Give a unit, as in "512MB"')
-    return count
+def _declarations() -> dict[str, BuildOption]:
+    declared = {}
+    for field, annotation in get_type_hints(Options, include_extras=True).items():
+        [option] = annotation.__metadata__
+        declared[option.keyword or field] = option
+    return declared
 
 
-def _checked_weight(weight: object) -> bool | str | int | None:
-    if weight is None or weight is False:
-        return None
-    if not isinstance(weight, str | int) or weight == "" or (isinstance(weight, int) and weight < 0):
-        raise InputError(f"weight must be True, or a column's name or position, not {excerpt(weight)}")
-    return weight
+BUILD_OPTIONS = _declarations()  # by keyword, in the order of the fields
 
 
-def _checked_sides(bipartite: Any) -> tuple[str, str] | None:
-    if not isinstance(bipartite, list | tuple):
-        return DEFAULT_SIDES if checks.flag("bipartite", bipartite) else None
-    are_names = all(
-        isinstance(name, str) and name.isprintable() and re.fullmatch("[^:]{1,100}", name)
-        for name in bipartite
-    )
-    if not are_names or len(bipartite) != 2 or bipartite[0] == bipartite[1]:
-        problem = "the sides must be two different names without a colon, as in "
-        raise InputError(Message(problem, Option("sides", ("user", "film")), f", not {excerpt(bipartite)}"))
-    return bipartite[0], bipartite[1]
-
-
-def check_options(**given: Any) -> Options:
-    most_memory = memory_limit() // 2 if given.pop("executor") is None else math.inf
-    for name in ("reverse", "compact", "enhance", "overwrite", "progress", "count_parallel", "skip_missing"):
-        given[name] = checks.flag(name, given[name])
-    for name, check in (
-        ("undirected", checks.flag),
-        ("delta", checks.fraction),
-        ("tmp_dir", checks.path),
-        ("min_weight", checks.number),
-    ):
-        given[name] = None if given[name] is None else check(name, given[name])
-    threads, columns, layout = given["threads"], given["columns"], given["layout"]
-    given["sides"] = _checked_sides(given.pop("bipartite"))
-    options = Options(**given)._replace(
-        columns=None if columns is None else checked_columns(columns),
-        layout=None if layout is None else checks.choice("layout", layout, LAYOUTS),
-        c=checks.fraction("c", given["c"]),
-        eps=checks.fraction("eps", given["eps"]),
-        weight=_checked_weight(given["weight"]),
-        correction=checks.choice("correction", given["correction"], CORRECTIONS),
-        seed=checks.whole_number("seed", given["seed"], 0),
-        memory=int(min(parse_memory(given["memory"]), most_memory)),
-        keep=checks.whole_number("keep", given["keep"], 0),
-        threads=core_count() if threads is None else checks.whole_number("threads", threads, 1),
-    )
+def _refuse_conflicts(options: Options) -> None:
     if options.count_parallel and options.weight is not None:
         both = Message(Option("count_parallel", True), " or ", Option("weight", True))
         raise InputError(Message("the weights of parallel edges add up already. Give ", both, ", not both"))
@@ -144,4 +291,12 @@ def check_options(**given: Any) -> Options:
         raise InputError('delta applies only to correction "adaptive" or "sample": "solve" cannot fail')
     if options.tmp_dir is not None and not options.tmp_dir.is_dir():
         raise InputError(f"tmp_dir {options.tmp_dir} is not a folder. Create it first")
+
+
+def check_options(arguments: Mapping[str, object]) -> Options:
+    """`arguments` are those of `build`, by name."""
+    options = Options._make(option.check(name, arguments[name]) for name, option in BUILD_OPTIONS.items())
+    _refuse_conflicts(options)
+    if arguments["executor"] is None:  # an executor's workers may have more memory than this machine
+        return options._replace(memory=min(options.memory, int(memory_limit() // 2)))
     return options

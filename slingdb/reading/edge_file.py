@@ -4,7 +4,7 @@ import codecs
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
 from slingdb.support import checks
@@ -17,7 +17,8 @@ FORMATS = (
 LAYOUTS = ("matrix", "edge_index", "baskets")
 QUOTINGS = ("none", "backslash")
 _FORMAT_ALIASES = {"csv": "edgelist", "tsv": "edgelist", "jsonl": "json", "nt": "ntriples"}
-WHITESPACE, COLONS = " ", "::"
+WHITESPACE = " "
+COLONS = "::"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -45,7 +46,7 @@ class EdgeFile:
     ('user', 'film')
     """
 
-    path: str | os.PathLike[str] | IO[Any] | Sequence[str | os.PathLike[str]]
+    path: str | os.PathLike[str] | IO[str] | IO[bytes] | Sequence[str | os.PathLike[str]]
     format: str | None = None
     columns: Sequence[str | int] | None = None
     delimiter: str | None = None

@@ -27,6 +27,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "label": Kind(str, {int, str}, ["string", "integer"]),
+    "text": Kind(str, {str}, "string"),
     "integer": Kind(int, {int}, "integer"),
     "number": Kind(float, {int, float}, "number"),
     "boolean": Kind(lambda text: _BOOLEANS[text.lower()], {bool}, "boolean"),
@@ -102,9 +103,8 @@ def parse_body(body: bytearray, parameters: dict[str, Parameter]) -> dict[str, A
     for name, value in document.items():
         kind, _, _, is_list, most = _parameter(name, parameters)
         items = value if isinstance(value, list) else [value]
-        if value is not None and (
-            isinstance(value, list) != is_list or not set(map(type, items)) <= KINDS[kind].types
-        ):
+        fits = isinstance(value, list) == is_list and set(map(type, items)) <= KINDS[kind].types
+        if value is not None and not fits:
             wanted = f"a list of values of the type {kind}" if is_list else f"of the type {kind}"
             raise InputError(f"{name} must be {wanted}, not {excerpt(value)}")
         if most is not None and len(items) > most:

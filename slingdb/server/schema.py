@@ -1,20 +1,24 @@
 """The routes' parameters, and the OpenAPI document that is made from them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import slingdb
-from slingdb.query.ranking import options as ranking_options
+from slingdb.query.ranking.options import OPTIONS, options_of
 from slingdb.server.parameters import KINDS, MAX_BODY_BYTES, MAX_LISTED, MAX_PAIRS, MAX_QUERIES, Parameter
 
 
-def _ranking(*names: str) -> dict[str, Parameter]:
-    options = {name: ranking_options.OPTIONS[name] for name in names}
-    return {
-        name: Parameter(
-            kind.removesuffix("s"), f"{meaning[0].upper()}{meaning[1:]}.", is_list=kind == "labels"
-        )
-        for name, (kind, meaning, _) in options.items()
-    }
+def _options(method: Callable[..., object]) -> dict[str, Parameter]:
+    """The ranking options of a method of `Index`."""
+    parameters = {}
+    for name in options_of(method):
+        option = OPTIONS[name]
+        description = f"{option.meaning[0].upper()}{option.meaning[1:]}."
+        if option.kind == "labels":
+            parameters[name] = Parameter("label", description, is_list=True)
+        else:
+            parameters[name] = Parameter(option.kind, description)
+    return parameters
 
 
 _NODE = Parameter("label", "A node's label.")
@@ -26,21 +30,30 @@ _NEW_NODE = {
 }
 PAIR = dict.fromkeys("uv", _NODE._replace(required=True))
 _UNKNOWN = {"allow_unknown": Parameter("boolean", "Answer null for a node that is not in the index.")}
-_LABELS = Parameter("label", "Two lists of one length.", True, True, MAX_PAIRS)
+_LABELS = Parameter("label", "Two lists of one length.", required=True, is_list=True, most=MAX_PAIRS)
 PAIRS = dict.fromkeys(("us", "vs"), _LABELS) | _UNKNOWN
 MATRIX = {
     "us": _LABELS._replace(description="The rows."),
     "vs": _LABELS._replace(description="The columns. The default is the rows.", required=False),
 } | _UNKNOWN
 EXPLAIN = PAIR | {"k": Parameter("integer", "How many meetings to list. The default is 10.")}
-SOURCE = {"node": _NODE} | _ranking("refine") | _BASKET | _NEW_NODE
-TOP = {"node": _NODE} | _ranking("refine") | _K | _ranking(*ranking_options.TOP_K) | _BASKET | _NEW_NODE
-RECOMMEND = {"node": _NODE} | _K | _ranking(*ranking_options.RECOMMEND) | _NEW_NODE
+SOURCE = {"node": _NODE} | _options(slingdb.Index.source) | _BASKET | _NEW_NODE
+TOP = (
+    {"node": _NODE}
+    | _options(slingdb.Index.source)
+    | _K
+    | _options(slingdb.Index.top_k)
+    | _BASKET
+    | _NEW_NODE
+)
+RECOMMEND = {"node": _NODE} | _K | _options(slingdb.Index.recommend) | _NEW_NODE
 BATCH = {
     "nodes": Parameter("label", "In place of node: one answer for each.", is_list=True, most=MAX_QUERIES)
 } | _UNKNOWN
 
-_LABEL, _NUMBER, _STRING = {"type": ["string", "integer"]}, {"type": "number"}, {"type": "string"}
+_LABEL = {"type": ["string", "integer"]}
+_NUMBER = {"type": "number"}
+_STRING = {"type": "string"}
 _ERRORS = {
     "400": "Bad input.",
     "401": "The server has a token, and the request does not.",
@@ -71,9 +84,12 @@ def _content(description: str, schema: Any) -> dict[str, Any]:
 
 
 def _schema(parameter: Parameter) -> dict[str, Any]:
-    one = {"type": KINDS[parameter.kind].json_type}
-    limit = {} if parameter.most is None else {"maxItems": parameter.most}
-    return (_array(one) | limit if parameter.is_list else one) | {"description": parameter.description}
+    schema: dict[str, Any] = {"type": KINDS[parameter.kind].json_type}
+    if parameter.is_list:
+        schema = _array(schema)
+        if parameter.most is not None:
+            schema["maxItems"] = parameter.most
+    return schema | {"description": parameter.description}
 
 
 def _operation(summary: str, parameters: dict[str, Parameter], result: Any) -> dict[str, Any]:
@@ -105,7 +121,8 @@ def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict
 
 def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     scored = _object(nodes=_array(_LABEL), scores=_array(_NUMBER))
-    scores, figures = _array({"type": ["number", "null"]}), "Figures for Prometheus, summed over workers."
+    scores = _array({"type": ["number", "null"]})
+    figures = "Figures for Prometheus, summed over workers."
     as_text = {"200": {"description": figures, "content": {"text/plain": {"schema": _STRING}}}}
     meetings = _array(_object(node=_LABEL, step={"type": "integer"}, contribution=_NUMBER))
     explained = _object(

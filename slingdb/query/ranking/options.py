@@ -1,8 +1,13 @@
-"""The options of rankings, defined once: `Index` checks them, and the command and the server offer them."""
+"""The options of rankings, declared once for Python, the command and HTTP.
+
+To add one, declare it in `OPTIONS` and add its keyword to the methods of `Index` that take it. The flags and
+the HTTP parameters follow from those signatures. A field of `Selection` of the same name receives its value.
+"""
 
 import functools
+import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from slingdb.support import checks
 
@@ -11,7 +16,7 @@ _MOST_POPULARITY = 32
 
 
 class RankingOption(NamedTuple):
-    kind: str  # "labels", "boolean", "number" or "integer"
+    kind: Literal["labels", "boolean", "number", "integer", "text"]
     meaning: str
     check: Callable[[str, Any], Any] | None = None  # labels are checked as they are looked up
 
@@ -40,9 +45,11 @@ OPTIONS = {
         functools.partial(checks.whole_number, least=1),
     ),
 }
-TOP_K = ("among", "exclude", "exclude_neighbors", "min_score", "refine", "popularity", "min_degree")
-SIMILAR_PAIRS = tuple(name for name in TOP_K if name != "exclude")
-RECOMMEND = ("peers", "among", "exclude")
+
+
+def options_of(method: Callable[..., object]) -> tuple[str, ...]:
+    """The ranking options that a method of `Index` takes."""
+    return tuple(name for name in inspect.signature(method).parameters if name in OPTIONS)
 
 
 def checked(name: str, value: Any) -> Any:

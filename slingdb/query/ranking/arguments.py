@@ -1,0 +1,37 @@
+"""The arguments of a ranking, checked and turned from labels into nodes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from slingdb.labels.stored import Labels
+from slingdb.query.ranking.options import OPTIONS
+from slingdb.query.ranking.selection import Selection
+from slingdb.support import checks
+
+_FIELDS = [(name, default, OPTIONS[name].check) for name, default in Selection._field_defaults.items()]
+
+
+def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) -> Selection:
+    """`arguments` are those of a method of `Index`, by name. An option that it lacks keeps its default."""
+    values = []
+    for name, default, check in _FIELDS:
+        value = arguments.get(name, default)
+        if check is None:
+            is_given = value is not None and value is not default
+            value = np.unique(labels.nodes(value, name)) if is_given else default
+        elif type(value) is not type(default) or value != default:
+            # Defaults skip the checks, which would show in the time of a small query.
+            value = check(name, value)
+        values.append(value)
+    selection = Selection(k, *values)
+    if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1
+        checks.score("min_score", selection.min_score)
+    return selection
+
+
+def sources_of(labels: Labels, nodes: Iterable[object] | None) -> np.ndarray:
+    """Each once, in the order of labels."""
+    ranks = np.arange(len(labels)) if nodes is None else labels.order.ranks_of(labels.nodes(nodes, "nodes"))
+    return labels.order.nodes_at(np.unique(ranks))
