@@ -121,7 +121,18 @@ def build(
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
-    >>> index = slingdb.build([("hub", "a"), ("hub", "b")], folder / "star", c=0.6)
+    Returns:
+        The open `Index`.
+
+    Raises:
+        InputError: The graph cannot be read, or an option is not valid.
+        ResourceError: Disk space or permission is lacking, or another process is writing this index.
+        AccuracyError: The error bound could not be proved. Nothing is published.
+        IndexExistsError: `path` holds an index and `overwrite` is not given, or it holds other files.
+        MissingExtraError: The file's format needs a library that is not installed.
+
+    >>> import slingdb
+    >>> index = slingdb.build([("hub", "a"), ("hub", "b")], "star.sling", overwrite=True)
     >>> round(index.pair("a", "b"), 3)
     0.6
     """
@@ -170,7 +181,26 @@ def estimate(
 ) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
-    >>> slingdb.estimate([(0, 1), (0, 2)], undirected=True)[:2]
+    Args:
+        graph: A file's path, an iterable of pairs, or anything else that `build` takes.
+        c: The decay factor, between 0 and 1.
+        eps: The most that any score may differ from exact SimRank. A smaller one makes a larger index.
+        undirected, reverse, bipartite, weight, count_parallel: What the edges mean, as for `build`.
+        columns, layout, skip_missing, min_weight: How rows are read, as for `build`.
+        correction, delta, seed, compact, enhance: The variants from the paper, as for `build`.
+        memory, threads, tmp_dir, progress: How the work is done, as for `build`.
+        executor, overwrite, keep: Accepted so that one set of options serves both functions.
+
+    Returns:
+        An `Estimate`: the counts of nodes and edges, and the bytes that the index and its build would take.
+
+    Raises:
+        InputError: The graph cannot be read, or an option is not valid.
+        ResourceError: The temporary files cannot be written.
+
+    >>> import slingdb
+    >>> estimate = slingdb.estimate([(0, 1), (0, 2)], undirected=True)
+    >>> estimate.nodes, estimate.edges
     (3, 4)
     """
     options = _options(locals())
@@ -204,15 +234,36 @@ def update(
     `info.last_update` tells what happened. Indexes that are open keep their old answers.
 
     Args:
+        path: The folder of the index.
+        add: The edges to add. They may bring new nodes.
+        remove: The edges to remove.
         columns: The source and target columns. None: those of the build if the input has them.
         weight: The column or attribute that holds the weights. None: likewise.
-        skip_missing: None: as in the build. So too for `min_weight`, `quoting` and the layout "baskets".
+        layout: "matrix", "edge_index" or "baskets", as for `build`. "baskets" carries over from the build, as
+            does the `quoting` of an `EdgeFile`.
+        memory: The budget for buffers, as in "512MB" or in bytes.
+        threads: None: every core.
+        tmp_dir: Where temporary files go. None: inside `path`.
+        progress: Report on standard error.
+        keep: How many earlier generations to retain, for `rollback`.
+        skip_missing: Leave out rows whose source or target is missing. None: as in the build.
+        min_weight: Leave out rows whose weight is lower. None: as in the build.
 
-    The other arguments are those of `build`.
+    Returns:
+        The new `Index`, open.
 
-    >>> slingdb.build([("ann", "tea"), ("bob", "jam")], folder / "diet").close()
-    >>> index = slingdb.update(folder / "diet", add=[("ann", "figs")], remove=[("bob", "jam")])
-    >>> index.top_k("tea").nodes, index.info.last_update["new_nodes"]
+    Raises:
+        IndexNotFoundError: There is no index at `path`.
+        InputError: The graph cannot be read, or an option is not valid.
+        CorruptIndexError: The index is damaged, or its format is too new.
+        ResourceError: Disk space or permission is lacking, or another process is writing this index.
+        AccuracyError: The error bound could not be proved. Nothing is published.
+
+    >>> import slingdb
+    >>> likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam")]
+    >>> slingdb.build(likes, "likes.sling", overwrite=True).close()
+    >>> index = slingdb.update("likes.sling", add=[("bob", "figs")], remove=[("ann", "jam")])
+    >>> index.top_k("jam").nodes, index.info.last_update["new_nodes"]
     (['figs'], 1)
     """
     folder = checks.path("path", path)
@@ -231,8 +282,26 @@ def update(
 def rollback(path: FilePath) -> Index:
     """Publish again the latest generation that `keep` retained, and return it open.
 
-    Every byte of it is checked first. The generation that it replaces is deleted, so a second rollback goes
-    further back. Raises `IndexNotFoundError` if none was kept.
+    A generation is the index as one build or update left it. Every byte of it is checked first. The
+    generation that it replaces is deleted, so a second rollback goes further back.
+
+    Args:
+        path: The folder of the index.
+
+    Returns:
+        The earlier `Index`, open.
+
+    Raises:
+        ResourceError: Disk space or permission is lacking, or another process is writing this index.
+        IndexNotFoundError: No generation was kept.
+        CorruptIndexError: The kept generation is damaged.
+
+    >>> import slingdb
+    >>> likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam")]
+    >>> slingdb.build(likes, "likes.sling", overwrite=True).close()
+    >>> slingdb.update("likes.sling", add=[("bob", "figs")], keep=1).close()
+    >>> "figs" in slingdb.rollback("likes.sling")
+    False
     """
     with delaying_forks:
         from slingdb.storage.publishing import claim, republish_kept, require_kept
@@ -248,10 +317,22 @@ def rollback(path: FilePath) -> Index:
 def open(path: FilePath) -> Index:
     """Open an index for reading. This maps its files, so it takes the same time at any size.
 
-    >>> slingdb.build([(0, 1), (0, 2)], folder / "tiny").close()
-    >>> with slingdb.open(folder / "tiny") as index:
-    ...     list(index.nodes)
-    [0, 1, 2]
+    Args:
+        path: The folder of the index.
+
+    Returns:
+        The open `Index`. Close it with `close`, or use it in a `with` block.
+
+    Raises:
+        IndexNotFoundError: There is no index at `path`.
+        CorruptIndexError: The index is damaged, or its format is too new.
+
+    >>> import slingdb
+    >>> likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam")]
+    >>> slingdb.build(likes, "likes.sling", overwrite=True).close()
+    >>> index = slingdb.open("likes.sling")
+    >>> list(index.nodes)
+    ['ann', 'bob', 'jam', 'tea']
     """
     folder = checks.path("path", path)
     return Index(folder.absolute(), open_generation(folder))
@@ -260,10 +341,21 @@ def open(path: FilePath) -> Index:
 def verify(path: FilePath, *, progress: bool = False) -> Verification:
     """Check every byte of an index against its checksums, then prove its error bound from the records.
 
-    Raises `CorruptIndexError` if either fails.
+    Args:
+        path: The folder of the index.
+        progress: Show a progress bar on a terminal.
 
-    >>> slingdb.build([(0, 1), (0, 2)], folder / "sound").close()
-    >>> slingdb.verify(folder / "sound").guarantee
+    Returns:
+        A `Verification`: what was checked, and the bound that holds.
+
+    Raises:
+        IndexNotFoundError: There is no index at `path`.
+        CorruptIndexError: A checksum or the proof fails.
+
+    >>> import slingdb
+    >>> likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam")]
+    >>> slingdb.build(likes, "likes.sling", overwrite=True).close()
+    >>> slingdb.verify("likes.sling").guarantee
     'every score is within 0.01 of exact SimRank (certain)'
     """
     folder = checks.path("path", path)

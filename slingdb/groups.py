@@ -42,7 +42,11 @@ class Basket:
         nodes: Labels, or a dict from labels to weights. A label that is repeated counts each time.
         weights: One for each label. None: all the same.
 
-    >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "figs")], folder / "pantry")
+    Raises:
+        InputError: There are no nodes, or the weights are negative, all 0, or not one for each node.
+
+    >>> import slingdb
+    >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "figs")])
     >>> top = index.top_k(slingdb.Basket(["tea", "figs"]))
     >>> top.nodes, top.scores.round(2).tolist()
     (['jam'], [0.3])
@@ -64,7 +68,11 @@ class NewNode:
         in_neighbors: The labels of the nodes that point at it, or a dict from those to weights.
         weights: One for each in-edge. None: all the same, and a repeated edge counts once.
 
-    >>> index = slingdb.build([("ann", "tea"), ("bob", "figs")], folder / "larder")
+    Raises:
+        InputError: There are no labels, or the weights are negative, all 0, or not one for each label.
+
+    >>> import slingdb
+    >>> index = slingdb.build([("ann", "tea"), ("bob", "figs")])
     >>> index.top_k(slingdb.NewNode(["ann"])).nodes
     ['tea']
     """

@@ -78,7 +78,11 @@ class Index:
     It is safe from many threads and after `fork`, and it pickles as its path. It keeps answering from
     the generation that it opened, even if the path is rebuilt or deleted.
 
-    >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], folder / "likes")
+    Nodes go by their labels, which are integers or text. `len(index)` counts the nodes, and `label in index`
+    tells whether one is there. A `with` block closes the index at its end.
+
+    >>> import slingdb
+    >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
     >>> round(index.pair("tea", "jam"), 3)
     0.3
     >>> index.top_k("tea").nodes
@@ -100,18 +104,56 @@ class Index:
 
     @property
     def info(self) -> Info:
-        """Counts, parameters, the guarantee, and how the input was read."""
+        """Counts, parameters, the guarantee, and how the input was read.
+
+        Returns:
+            An `Info`. It is still there after `close`.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.info.nodes, index.info.edges, index.info.eps
+        (4, 3, 0.01)
+        """
         return self._info
 
     @property
     def nodes(self) -> Sequence[Label]:
-        """The labels in ascending order."""
+        """The labels in ascending order.
+
+        Returns:
+            A read-only sequence. It also takes an array of positions or a mask, as from the scores of
+                `source`.
+
+        Raises:
+            ClosedIndexError: The index is closed.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.nodes[:2]
+        ['ann', 'bob']
+        """
         return self._open_session().labels
 
     def find(self, text: object, limit: int = 10) -> list[Label]:
         """Labels that match `text`, the best first: equal but for case, starting with it, or holding it.
 
         If there are none, the labels that are spelt nearly like it.
+
+        Args:
+            text: A label, or a part of one.
+            limit: The most labels to list.
+
+        Returns:
+            A list of labels, which may be empty.
+
+        Raises:
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.find("TE")
+        ['tea']
         """
         labels = self._open_session().labels
         return find_labels(labels, label_text(text), checks.whole_number("limit", limit, 0))
@@ -119,8 +161,19 @@ class Index:
     def originals(self, nodes: Iterable[_Own]) -> dict[Label, _Own]:
         """A dict from labels back to your own objects, such as the nodes of the graph that was built.
 
-        >>> corners = [((0, 0), (0, 1)), ((0, 0), (1, 0))]
-        >>> index = slingdb.build(corners)
+        Args:
+            nodes: Your objects. Each must stand for a node of the index.
+
+        Returns:
+            A dict from the label of each object to that object.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+
+        >>> import slingdb
+        >>> index = slingdb.build([((0, 0), (0, 1)), ((0, 0), (1, 0))])
         >>> own = index.originals([(0, 0), (0, 1), (1, 0)])
         >>> [own[label] for label in index.top_k((0, 1)).nodes]
         [(1, 0)]
@@ -130,7 +183,24 @@ class Index:
         return dict(zip(labels.take(labels.nodes(objects, "nodes")), objects, strict=True))
 
     def pair(self, u: object, v: object) -> float:
-        """The SimRank score of two nodes, within `info.eps`."""
+        """The SimRank score of two nodes, within `info.eps`.
+
+        Args:
+            u, v: The labels of the two nodes, in either order.
+
+        Returns:
+            A score from 0 to 1. That of a node with itself is 1.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> round(index.pair("tea", "jam"), 3)
+        0.3
+        """
         session = self._session or self._open_session()
         find = session.labels.find
         first, second = find(u), find(v)
@@ -142,7 +212,25 @@ class Index:
         return score(first, second)
 
     def pairs(self, us: Iterable[object], vs: Iterable[object]) -> np.ndarray:
-        """One score for each `(us[i], vs[i])`."""
+        """One score for each `(us[i], vs[i])`.
+
+        Args:
+            us, vs: Two lists or arrays of labels, of one length.
+
+        Returns:
+            A NumPy array of that length.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+            InputError: The lengths differ, or an argument is not a list.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.pairs(["tea", "tea"], ["jam", "bob"]).round(2).tolist()
+        [0.3, 0.0]
+        """
         session = self._open_session()
         firsts, seconds = session.labels.nodes(us, "us"), session.labels.nodes(vs, "vs")
         if len(firsts) != len(seconds):
@@ -150,21 +238,73 @@ class Index:
         return session.engine().pairs(firsts, seconds)
 
     def matrix(self, us: Iterable[object], vs: Iterable[object]) -> np.ndarray:
-        """The score of each of `us` (rows) with each of `vs` (columns)."""
+        """The score of each of `us` (rows) with each of `vs` (columns).
+
+        Args:
+            us: The labels of the rows.
+            vs: The labels of the columns.
+
+        Returns:
+            A NumPy array of the shape `(len(us), len(vs))`.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.matrix(["tea", "jam"], ["tea", "jam"]).round(2).tolist()
+        [[1.0, 0.3], [0.3, 1.0]]
+        """
         session = self._open_session()
         rows, columns = session.labels.nodes(us, "us"), session.labels.nodes(vs, "vs")
         return session.engine().matrix(rows, columns)
 
     def in_degrees(self, nodes: Iterable[object]) -> np.ndarray:
-        """The number of in-edges of each node: what `popularity` and `min_degree` go by."""
+        """The number of in-edges of each node: what `popularity` and `min_degree` go by.
+
+        Args:
+            nodes: A list of labels.
+
+        Returns:
+            A NumPy array of counts, in the same order.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.in_degrees(["tea", "jam"]).tolist()
+        [1, 2]
+        """
         session = self._open_session()
         return session.generation.graph.in_degrees(session.labels.nodes(nodes, "nodes"))
 
     def source(self, u: object, refine: bool = False) -> np.ndarray:
-        """The score of `u` with every node, in the order of `nodes`. `u` may be a `Basket` or a `NewNode`.
+        """The score of `u` with every node.
 
-        With `refine`, a score s is within `eps * s + 1e-6`, at the cost of some dozens of passes over
-        the graph.
+        Args:
+            u: A label, a `Basket` or a `NewNode`.
+            refine: Make each score s certain to be within `eps * s + 1e-6`, at the cost of some dozens of
+                passes over the graph.
+
+        Returns:
+            A NumPy array, in the order of `nodes`.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> dict(zip(index.nodes, index.source("tea").round(2).tolist()))
+        {'ann': 0.0, 'bob': 0.0, 'jam': 0.3, 'tea': 1.0}
         """
         session = self._open_session()
         start = _start(session.labels, u)
@@ -187,13 +327,29 @@ class Index:
 
         Args:
             u: A label, a `Basket` or a `NewNode`.
+            k: The most nodes to list.
             among: Consider only these nodes.
             exclude: Leave out these nodes.
-            exclude_neighbors: Leave out the nodes that are linked to `u` in either direction.
+            exclude_neighbors: Leave out the nodes that are linked to the query's node in either direction.
             min_score: Leave out scores below this.
-            refine: Make each plain score s certain to be within `eps * s + 1e-6`.
+            refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
+
+        Returns:
+            A `TopK`, which unpacks into a list of labels and an array of scores. It may hold fewer than `k`.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> nodes, scores = index.top_k("tea", k=5)
+        >>> nodes, scores.round(2).tolist()
+        (['jam'], [0.3])
         """
         arguments = locals()
         session = self._open_session()
@@ -215,11 +371,28 @@ class Index:
         """The `k` best new in-neighbours for `u`, such as films for a user, best first.
 
         Each of the `peers` nodes most like `u` gives its score to its in-neighbours. Those are ranked by
-        their totals, less `u` and the in-neighbours that it has. `u` is a label or a `NewNode`.
+        their totals, less `u` and the in-neighbours that it has.
 
-        >>> likes = [("ann", "tea"), ("bob", "tea"), ("bob", "jam")]
-        >>> slingdb.build(likes, folder / "tastes", undirected=True).recommend("ann").nodes
-        ['jam']
+        Args:
+            u: A label or a `NewNode`.
+            k: The most nodes to list.
+            peers: How many similar nodes vote.
+            among: Consider only these nodes.
+            exclude: Leave out these nodes.
+
+        Returns:
+            A `TopK` of labels and their totals. It may hold fewer than `k`.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], undirected=True)
+        >>> index.recommend("bob").nodes
+        ['tea']
         """
         session = self._open_session()
         if isinstance(u, Basket):
@@ -249,7 +422,7 @@ class Index:
     ) -> PairBatches:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
 
-        The options after `progress` are those of `top_k`.
+        Give `k`, `min_score` or both.
 
         Args:
             k: The best `k` for each source, as `top_k` gives them.
@@ -257,6 +430,25 @@ class Index:
                 once.
             nodes: The sources, if not every node.
             progress: Show a progress bar on a terminal.
+            among: Consider only these nodes.
+            exclude_neighbors: Leave out the nodes that are linked to the query's node in either direction.
+            popularity: Rank by, and return, the score times the node's in-degree to this power.
+            min_degree: Leave out nodes with fewer in-edges.
+            refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
+
+        Returns:
+            `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> [(batch.sources, batch.targets) for batch in index.similar_pairs(min_score=0.1)]
+        [(['jam'], ['tea'])]
         """
         session = self._open_session()
         if k is None and min_score is None:
@@ -282,7 +474,30 @@ class Index:
         exclude: Iterable[object] | None = None,
         progress: bool = False,
     ) -> PairBatches:
-        """`recommend` for each of `nodes` (None: every node), in batches as from `similar_pairs`."""
+        """`recommend` for many nodes, in batches as from `similar_pairs`.
+
+        Args:
+            k: The most nodes to list for each.
+            nodes: The nodes to recommend for. None: every node.
+            peers: How many similar nodes vote.
+            among: Consider only these nodes.
+            exclude: Leave out these nodes.
+            progress: Show a progress bar on a terminal.
+
+        Returns:
+            `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], undirected=True)
+        >>> [(batch.sources, batch.targets) for batch in index.recommendations(nodes=["bob"])]
+        [(['bob'], ['tea'])]
+        """
         labels = self._open_session().labels
         peers = ranking_options.checked("peers", peers)
         selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
@@ -320,7 +535,32 @@ class Index:
     ) -> "csr_array":
         """A SciPy CSR matrix in the order of `nodes`, whose rows hold each node's `top_k`.
 
-        The options are those of `top_k`. A row has fewer than `k` scores where that list is short.
+        Args:
+            k: The most scores in a row.
+            among: Consider only these nodes.
+            exclude: Leave out these nodes.
+            exclude_neighbors: Leave out the nodes that are linked to the query's node in either direction.
+            min_score: Leave out scores below this.
+            refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
+            popularity: Rank by, and return, the score times the node's in-degree to this power.
+            min_degree: Leave out nodes with fewer in-edges.
+            progress: Show a progress bar on a terminal.
+
+        Returns:
+            A square `scipy.sparse.csr_array`. A row has fewer than `k` scores where its list is short.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+            MissingExtraError: SciPy is not installed.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> graph = index.neighbor_graph(k=1)
+        >>> graph.shape, graph.nnz
+        ((4, 4), 2)
         """
         sparse = import_extra("scipy.sparse", "scipy", "neighbor_graph")
         session = self._open_session()
@@ -330,7 +570,29 @@ class Index:
         return sparse.csr_array((scores, places), (len(self), len(self)))
 
     def explain(self, u: object, v: object, k: int | None = 10) -> Explanation:
-        """The `k` meetings that add most to `pair(u, v)` (None: all of them), or why the score is 0."""
+        """Where the score of two nodes comes from, or why it is 0.
+
+        A score measures how soon two random walks, which go from `u` and `v` against the edges, are likely to
+        meet.
+
+        Args:
+            u, v: The labels of the two nodes.
+            k: How many meetings to list, from the one that adds most. None: all of them.
+
+        Returns:
+            An `Explanation`.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: An argument is of the wrong kind, or out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> [(meeting.node, meeting.step) for meeting in index.explain("tea", "jam").meetings]
+        [('ann', 1)]
+        """
         session = self._open_session()
         labels = session.labels
         first, second = labels.node(u), labels.node(v)
@@ -342,11 +604,26 @@ class Index:
         return Explanation(score, meetings, float(parts[len(meetings) :].sum()), None)
 
     def warm(self) -> None:
-        """Load the compiled kernels now, instead of in the first query that needs them."""
+        """Load the compiled kernels now, instead of in the first query that needs them.
+
+        Raises:
+            ClosedIndexError: The index is closed.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.warm()
+        """
         self._open_session().engine().warm()
 
     def close(self) -> None:
-        """Let go of the files. Queries that are running on other threads finish first."""
+        """Let go of the files. Queries that are running on other threads finish first.
+
+        Later queries raise `ClosedIndexError`. A temporary index is deleted. Closing again does nothing.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.close()
+        """
         self._session = None
         if self._when_closed:
             self._when_closed()

@@ -42,8 +42,15 @@ class EdgeFile:
         quoting: "none" if quotes are ordinary characters, or "backslash" if a quote within quotes is
             written with a backslash before it. None: it is written twice, as in CSV.
 
-    >>> EdgeFile("ratings.csv", columns=("user", "film"), delimiter=";").columns
-    ('user', 'film')
+    Raises:
+        InputError: An option is not valid. The file itself is read only by the function that is given it.
+
+    >>> import pathlib
+    >>> import slingdb
+    >>> _ = pathlib.Path("likes.csv").write_text("day;user;food\\n1;ann;tea\\n2;ann;jam\\n")
+    >>> file = slingdb.EdgeFile("likes.csv", columns=("user", "food"), delimiter=";")
+    >>> list(slingdb.build(file).nodes)
+    ['ann', 'jam', 'tea']
     """
 
     path: str | os.PathLike[str] | IO[str] | IO[bytes] | Sequence[str | os.PathLike[str]]

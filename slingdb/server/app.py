@@ -90,6 +90,22 @@ def create_app(
         deadline: The seconds after which a query gets 504, waiting included. 0: never.
         queue: How many slow queries may wait for a thread, and how many quick ones. The next gets 503.
         access_log: Log every request to the logger "slingdb.access", at the level INFO.
+
+    Returns:
+        A Starlette application. Run it with any ASGI server, as in `uvicorn.run(app)`, or mount it in yours.
+
+    Raises:
+        IndexNotFoundError: There is no index at `path`.
+        CorruptIndexError: The index is damaged, or its format is too new.
+        InputError: There is no path, or a setting is not valid.
+
+    >>> import slingdb
+    >>> from slingdb.server import create_app
+    >>> likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam")]
+    >>> slingdb.build(likes, "likes.sling", overwrite=True).close()
+    >>> app = create_app("likes.sling", deadline=10)
+    >>> "/top" in [route.path for route in app.routes]
+    True
     """
     if path is None and not (path := os.environ.get(INDEX_VARIABLE)):
         raise InputError(f"give the path of the index to create_app, or set {INDEX_VARIABLE}")
