@@ -2,18 +2,19 @@
 
 import doctest
 import gzip
-import importlib
+import inspect
 import os
 import re
 import sys
 
 import pytest
 
-import slingdb
 from tests.graphs import ROOT, SHARED, needs_shared
 from tests.processes import run
+from tools import reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = reference.public_names()
 BLOCK = re.compile(r"^```(pycon|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PUBLIC_FILES = {
     "ca-GrQc.txt.gz": "graphs/ca-GrQc.txt.gz",
@@ -26,14 +27,14 @@ PUBLIC_FILES = {
 
 def examples():
     for page in PAGES:
+        if page.name == "python.md":  # its examples are those of the docstrings
+            continue
         # A recipe stands alone. On other pages, a section may go on from the one before.
         for part in page.read_text().split("\n## ") if page.name == "recipes.md" else [page.read_text()]:
             if blocks := BLOCK.findall(part):
-                yield pytest.param(
-                    blocks,
-                    id=part.partition("\n")[0],
-                    marks=[needs_shared] * any(name in str(blocks) for name in PUBLIC_FILES),
-                )
+                uses_public_files = any(name in str(blocks) for name in PUBLIC_FILES)
+                marks = [needs_shared] if uses_public_files else []
+                yield pytest.param(blocks, id=part.partition("\n")[0], marks=marks)
 
 
 @pytest.mark.parametrize("blocks", list(examples()))
@@ -58,11 +59,49 @@ def test_examples_run(blocks, tmp_path, monkeypatch):
             names = example.globs
 
 
-@pytest.mark.parametrize("module", ["api", "index", "groups", "reading.edge_file"])
-def test_docstrings_run(module, tmp_path):
-    names = {"slingdb": slingdb, "folder": tmp_path}
-    failed, attempted = doctest.testmod(importlib.import_module(f"slingdb.{module}"), extraglobs=names)
-    assert attempted > failed == 0
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring_example_runs_twice_by_itself(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for _ in range(2):
+        example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
+        failed, attempted = doctest.DocTestRunner().run(example)
+        assert attempted > failed == 0
+
+
+def described_in(text, heading):
+    section = text.partition(f"\n{heading}:\n")[2].partition("\n\n")[0]
+    return {word for terms in re.findall(r"^    (\w[\w, ]*):", section, re.M) for word in terms.split(", ")}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring_gives_arguments_result_and_errors(name):
+    value = PUBLIC[name]
+    text = inspect.cleandoc(value.__doc__)
+    if inspect.isclass(value):
+        described = described_in(text, "Args") | described_in(text, "Attributes")
+        assert described == set(inspect.get_annotations(value))
+        return
+    signature = inspect.signature(value.fget if isinstance(value, property) else value)
+    assert described_in(text, "Args") == signature.parameters.keys() - {"self"}
+    assert ("\nReturns:\n" in text) == (signature.return_annotation is not None)
+    errors = described_in(text, "Raises")
+    assert errors or name in ("Index.info", "Index.close")
+    assert all(f"slingdb.{error}" in PUBLIC for error in errors)
+
+
+def test_reference_is_up_to_date():
+    for path, text in reference.pages().items():
+        assert path.read_text() == text, "run `python -m tools.reference`"
+
+
+def test_reference_has_every_flag():
+    sections = (ROOT / "docs" / "commands.md").read_text().split("\n## `slingdb ")[1:]
+    written = {section.partition("`")[0]: section for section in sections}
+    for command, parser in reference.commands().items():
+        for action in parser._actions[1:]:
+            assert action.help, (command, action.dest)
+            for flag in action.option_strings:
+                assert re.search(rf"^\| `(\S+, )?{flag}[`, ]", written[command], re.M), (command, flag)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
