@@ -191,7 +191,8 @@ def test_commands_and_flags():
     ]
     assert commands.keys() == COMMANDS.keys()
     for name, parser in commands.items():
-        promised, actions = COMMANDS[name].split(), parser._actions[1:]
+        promised = COMMANDS[name].split()
+        actions = parser._actions[1:]
         assert [one.dest for one in actions if not one.option_strings] == [w for w in promised if w[0] != "-"]
         assert {flag for one in actions for flag in one.option_strings} == {
             w for w in promised if w[0] == "-"

@@ -21,9 +21,9 @@ def _suggestion(word: str, known: Iterable[str]) -> str:
 
     bare = {one.lstrip("-"): one for one in known}
     typed = word.lstrip("-").replace("_", "-").lower()
-    near = difflib.get_close_matches(typed, bare, 1) or [
-        one for one in bare if typed and one.startswith(typed)
-    ]
+    near = difflib.get_close_matches(typed, bare, 1)
+    if typed and not near:
+        near = [one for one in bare if one.startswith(typed)]
     return f". Did you mean {bare[near[0]]}?" if near else ""
 
 
@@ -49,11 +49,8 @@ class _Parser(argparse.ArgumentParser):
             )
 
     def error(self, message: str) -> NoReturn:
-        self.exit(
-            2,
-            f"slingdb: error: {printable(message)}{'.' * (not message.endswith('?'))} See `{self.prog} "
-            "--help`\n",
-        )
+        stop = "" if message.endswith("?") else "."
+        self.exit(2, f"slingdb: error: {printable(message)}{stop} See `{self.prog} --help`\n")
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -32,9 +32,8 @@ def _quoted(label: str, needs_quotes: re.Pattern[str]) -> str:
 
 def _write_lines(file: BinaryIO, batches: Iterable[PairBatch], line: str, show: Callable[[Any], str]) -> None:
     for sources, targets, scores in batches:
-        file.write(
-            "".join(map(line.format, map(show, sources), map(show, targets), scores.tolist())).encode()
-        )
+        lines = map(line.format, map(show, sources), map(show, targets), scores.tolist())
+        file.write("".join(lines).encode())
 
 
 def _write_tsv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
@@ -45,12 +44,14 @@ def _write_tsv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) 
 
 def _write_csv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
     # Semicolons and tabs are quoted too: some spreadsheets split on them, and a formula could follow.
-    needs_quotes, defused = re.compile(r'[,;\t\r\n"]|^[\s#%]|\s$'), 0
+    needs_quotes = re.compile(r'[,;\t\r\n"]|^[\s#%]|\s$')
+    defused = 0
 
     def show(label: str) -> str:
         nonlocal defused
         if _FORMULA.match(label) and not _NEGATIVE_NUMBER.fullmatch(label):
-            label, defused = "'" + label, defused + 1
+            label = "'" + label
+            defused += 1
         return _quoted(label, needs_quotes)
 
     file.write(",".join(_COLUMNS).encode() + b"\n")
@@ -74,12 +75,15 @@ def _write_parquet(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bo
     label = pa.string() if text_labels else pa.int64()
     schema = pa.schema(zip(_COLUMNS, (label, label, pa.float64()), strict=True))
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
-        group, rows = [], 0
+        group = []
+        rows = 0
         for batch in batches:
             group.append(pa.record_batch(list(batch), schema))
-            if (rows := rows + len(batch.scores)) >= _ROWS_PER_GROUP:
+            rows += len(batch.scores)
+            if rows >= _ROWS_PER_GROUP:
                 writer.write_table(pa.Table.from_batches(group))
-                group, rows = [], 0
+                group = []
+                rows = 0
         writer.write_table(pa.Table.from_batches(group, schema))
 
 
@@ -123,7 +127,8 @@ def _whole_file(path: Path) -> Iterator[BinaryIO]:
 
 def write_pairs(path: Path, batches: Iterable[PairBatch], kind: str | None, *, text_labels: bool) -> int:
     """Write in the format `kind`, or else the one that the extension names. Returns the number of pairs."""
-    is_piped, name = str(path) == "-", path.name.lower()
+    is_piped = str(path) == "-"
+    name = path.name.lower()
     kind = kind or ("tsv" if is_piped else name.removesuffix(".gz").rpartition(".")[2])
     if kind not in WRITERS:
         endings = ", ".join(f".{one}" for one in WRITERS)

@@ -20,18 +20,14 @@ def info(arguments: Namespace) -> None:
         print(documents.info_json(facts))
         return
     rows = [(name, value) for name, value in vars(facts).items() if name != "input" and value is not None]
-    print_rows(
-        None,
-        rows
-        + [
-            ("input", line)
-            for line in describe_input(Report.from_dict(facts.input), facts.nodes, facts.edges)
-        ],
-    )
+    lines = describe_input(Report.from_dict(facts.input), facts.nodes, facts.edges)
+    rows.extend(("input", line) for line in lines)
+    print_rows(None, rows)
 
 
 def nodes(arguments: Namespace) -> None:
-    index, limit = slingdb.open(arguments.index), arguments.limit
+    index = slingdb.open(arguments.index)
+    limit = arguments.limit
     if arguments.text is not None:
         labels: Sequence[Any] = index.find(arguments.text, 10 if limit is None else limit)
     else:

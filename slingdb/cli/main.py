@@ -34,12 +34,14 @@ def _plain_warnings() -> Iterator[None]:
             usual(message, *place)
 
     with warnings.catch_warnings(action="always", category=InputWarning):
-        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
+        usual = warnings.showwarning
+        warnings.showwarning = show  # type: ignore[assignment]
         yield
 
 
 def _exit_interrupted(command: str) -> NoReturn:
-    notify("slingdb: interrupted." + " Run the same command again to resume." * (command == "build"))
+    advice = " Run the same command again to resume." if command == "build" else ""
+    notify(f"slingdb: interrupted.{advice}")
     # A normal exit would wait for threads that are compiling or reading a pipe.
     os._exit(128 + signal.SIGINT)
 

@@ -36,9 +36,8 @@ def _read_table(path: Path) -> list[list[str]]:
     text = re.sub(r"\A\s*sep=.\s", "", read_text(path))
     top = [line for line in text[: 1 << 16].splitlines()[:50] if line.strip()]
     # An ID holds no delimiter, so the one that ends the first field of most rows is it.
-    firsts = Counter(
-        match[1] for line in top if (match := re.match(r'\s*(?:"[^"]*"|[^\t,;|]*?)\s*?(\t|::|[,;|])', line))
-    )
+    matches = (re.match(r'\s*(?:"[^"]*"|[^\t,;|]*?)\s*?(\t|::|[,;|])', line) for line in top)
+    firsts = Counter(match[1] for match in matches if match)
     delimiter, count = firsts.most_common(1)[0] if firsts else ("", 0)
     if not delimiter or 2 * count < len(top):
         rows = [line.split(None, 1) for line in re.split(r"[\r\n]+", text)]
@@ -64,7 +63,8 @@ def _read_table(path: Path) -> list[list[str]]:
 
 def _side_of(rows: list[list[str]], index: slingdb.Index) -> str:
     """The prefix of the side that the IDs belong to. User 1 must not get the title of film 1."""
-    report, heading = index.info.input, rows[0][0].lower()
+    report = index.info.input
+    heading = rows[0][0].lower()
     if not report["bipartite"]:
         return ""
     sides = report.get("sides") or DEFAULT_SIDES
@@ -74,7 +74,8 @@ def _side_of(rows: list[list[str]], index: slingdb.Index) -> str:
     tried = rows[:: len(rows) // _IDS_TRIED + 1]
 
     def overlap(prefix: str) -> float:
-        shared = sum(prefix + row[0].removesuffix(".0") in index for row in tried) * len(rows) / len(tried)
+        found = [row for row in tried if prefix + row[0].removesuffix(".0") in index]
+        shared = len(found) * len(rows) / len(tried)
         size = bisect.bisect_left(index.nodes, prefix[:-1] + ";") - bisect.bisect_left(index.nodes, prefix)
         return shared / (len(rows) + size - shared)
 
@@ -82,7 +83,8 @@ def _side_of(rows: list[list[str]], index: slingdb.Index) -> str:
 
 
 def names_of(labels: Sequence[Any], index: slingdb.Index, path: Path) -> list[str | None]:
-    if not (rows := _read_table(path)):
+    rows = _read_table(path)
+    if not rows:
         raise InputError(f"{path} needs an ID and a title on each row")
     prefix = _side_of(rows, index)
     titles = {

@@ -20,9 +20,13 @@ def _cells(row: Sequence[object], float_format: str) -> list[str]:
 
 
 def _width(text: str) -> int:
-    return sum(
-        (unicodedata.east_asian_width(char) in "WF") + (not unicodedata.combining(char)) for char in text
-    )
+    width = 0
+    for char in text:
+        if not unicodedata.combining(char):
+            width += 1
+        if unicodedata.east_asian_width(char) in "WF":
+            width += 1
+    return width
 
 
 def print_rows(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
@@ -33,11 +37,8 @@ def print_rows(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -
     first = list(itertools.islice(lines, _ROWS_MEASURED))
     widths = [max(map(_width, column)) for column in zip(*first, strict=True)]
     for cells in itertools.chain(first, lines):
-        print(
-            "  ".join(
-                cell + " " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True)
-            ).rstrip()
-        )
+        padded = (cell + " " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True))
+        print("  ".join(padded).rstrip())
 
 
 def print_json(pieces: Iterable[str]) -> None:

@@ -49,13 +49,16 @@ class IndexedGraph:
         """
         rows = [(places[u], places[v], weight) for u, v, weight in self.graph.edges(data="weight", default=1)]
         edges = np.array(rows, float).reshape(-1, 3)
-        settings, built = (c, eps, len(places), self.is_directed()), self._built
+        settings = (c, eps, len(places), self.is_directed())
+        built = self._built
         if built is None or built[0] != settings or not np.array_equal(built[1], edges):
             # Loops of weight 0 keep the nodes that have no edges.
             loops = np.arange(len(places))[:, None] * [1, 1, 0]
-            options: dict[str, Any] = {"columns": (0, 1), "weight": 2, "undirected": not self.is_directed()}
-            index = slingdb.build(np.concatenate([edges, loops]), c=c, eps=eps, **options)
-            built = self._built = settings, edges, index
+            table = np.concatenate([edges, loops])
+            undirected = not self.is_directed()
+            index = slingdb.build(table, c=c, eps=eps, columns=(0, 1), weight=2, undirected=undirected)
+            built = (settings, edges, index)
+            self._built = built
         return built[2]
 
 
@@ -69,7 +72,9 @@ def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
 
 def can_run(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> bool | str:
     decay = arguments[3] if len(arguments) > 3 else named.get("importance_factor", 0.9)
-    return bool(0 < decay < 1) or "importance_factor must be above 0 and below 1"
+    if 0 < decay < 1:
+        return True
+    return "importance_factor must be above 0 and below 1"
 
 
 def simrank_similarity(

@@ -22,7 +22,8 @@ from slingdb.server.routes import Routes, json_response
 from slingdb.server.schema import openapi_document
 from slingdb.support import checks
 
-INDEX_VARIABLE, TOKEN_VARIABLE = "SLINGDB_INDEX", "SLINGDB_TOKEN"
+INDEX_VARIABLE = "SLINGDB_INDEX"
+TOKEN_VARIABLE = "SLINGDB_TOKEN"
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "deadline": checks.amount,
     "queue": functools.partial(checks.whole_number, least=0),
@@ -107,7 +108,9 @@ def create_app(
     >>> "/top" in [route.path for route in app.routes]
     True
     """
-    if path is None and not (path := os.environ.get(INDEX_VARIABLE)):
+    if path is None:
+        path = os.environ.get(INDEX_VARIABLE) or None
+    if path is None:
         raise InputError(f"give the path of the index to create_app, or set {INDEX_VARIABLE}")
     token = configured_token() if token is None else token
     check_settings({"deadline": deadline, "queue": queue, "access_log": access_log})

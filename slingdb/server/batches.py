@@ -26,7 +26,8 @@ def pairs(index: Index, us: list[Any], vs: list[Any], allow_unknown: bool = Fals
     if len(us) != len(vs):
         raise InputError(f"us and vs must have the same length, not {len(us)} and {len(vs)}")
     known = _known(index, us + vs)
-    both, scores = known[: len(us)] & known[len(us) :], np.full(len(us), None)
+    both = known[: len(us)] & known[len(us) :]
+    scores = np.full(len(us), None)
     scores[both] = index.pairs(*(list(itertools.compress(side, both)) for side in (us, vs)))
     return {"scores": scores, "unknown": _unknown(us + vs, known)}
 
@@ -35,7 +36,8 @@ def matrix(index: Index, us: list[Any], vs: list[Any], allow_unknown: bool = Fal
     if not allow_unknown:
         return {"scores": index.matrix(us, vs)}
     known = _known(index, us + vs)
-    rows, columns, scores = known[: len(us)], known[len(us) :], np.full((len(us), len(vs)), None)
+    rows, columns = known[: len(us)], known[len(us) :]
+    scores = np.full((len(us), len(vs)), None)
     scores[np.ix_(rows, columns)] = index.matrix(
         list(itertools.compress(us, rows)), list(itertools.compress(vs, columns))
     )

@@ -50,12 +50,17 @@ class Gate:
         access_log: bool,
         start: Callable[[], None],
     ) -> None:
-        self._app, self._routes, self._paths = app, routes, paths
-        self._token, self._access_log, self._start = token, access_log, start
+        self._app = app
+        self._routes = routes
+        self._paths = paths
+        self._token = token
+        self._access_log = access_log
+        self._start = start
 
     def _route_of(self, scope: Scope) -> str:
         """One of a fixed few, since it labels metrics."""
-        if (path := scope["path"]) not in self._paths:
+        path = scope["path"]
+        if path not in self._paths:
             path = path.removeprefix(scope.get("root_path", ""))
         return path if path in self._paths else "other"
 
@@ -70,7 +75,9 @@ class Gate:
         self._start()  # here, for hosts that send no lifespan events
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        started, route, status = time.perf_counter(), self._route_of(scope), 0
+        started = time.perf_counter()
+        route = self._route_of(scope)
+        status = 0
         index = self._routes.live.index
 
         def send_and_note(message: Message) -> Awaitable[None]:
@@ -92,7 +99,8 @@ class Gate:
                 raise
             await error_response(error)(scope, receive, send_and_note)
         finally:
-            status, seconds = status or _CLIENT_GONE, time.perf_counter() - started
+            status = status or _CLIENT_GONE
+            seconds = time.perf_counter() - started
             self._routes.metrics.note_request((route, status, seconds))
             if self._access_log:
                 log_request(scope, status, seconds)

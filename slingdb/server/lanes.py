@@ -33,9 +33,11 @@ class Lane:
         """The request's body must have been read: all that `receive` can still tell is the client's going."""
         if not self._places.acquire(blocking=False):
             raise HTTPException(503, "the server is busy: its queue is full. Try again shortly", _RETRY)
-        task = self._pool.submit(run_cancellable, work, unwanted := threading.Event())
+        unwanted = threading.Event()
+        task = self._pool.submit(run_cancellable, work, unwanted)
         task.add_done_callback(lambda _: self._places.release())
-        answer, departure = asyncio.wrap_future(task), asyncio.ensure_future(_departure(receive))
+        answer = asyncio.wrap_future(task)
+        departure = asyncio.ensure_future(_departure(receive))
         try:
             await asyncio.wait(
                 (answer, departure), timeout=self._deadline, return_when=asyncio.FIRST_COMPLETED

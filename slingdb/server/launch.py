@@ -45,13 +45,15 @@ def launch(path: str, host: str, port: int, workers: int, log_format: str, setti
     address, port = _try_address(host, port)
     logging.config.dictConfig(log_config(log_format))
     log = logging.getLogger("slingdb")
-    warn, say = (log.warning, log.info) if log_format == "json" else (notify, notify)
+    warn = log.warning if log_format == "json" else notify
+    say = log.info if log_format == "json" else notify
     if not ipaddress.ip_address(address).is_loopback and not configured_token():
         warn(
             f"Warning: anyone who can reach {address} can query this index. "
             f"Set {TOKEN_VARIABLE} to require a token."
         )
-    say(f"Serving {path} at http://{f'[{address}]' if ':' in address else address}:{port}")
+    url_host = f"[{address}]" if ":" in address else address
+    say(f"Serving {path} at http://{url_host}:{port}")
     # Uvicorn lets requests finish, and then passes the signal on to this handler.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: sys.exit(0))

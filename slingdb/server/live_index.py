@@ -42,7 +42,8 @@ class LiveIndex:
     """A replaced index is not closed: it goes away when the last request that uses it is done."""
 
     def __init__(self, path: Path, count_refusal: Callable[[], None]) -> None:
-        self._path, self._count_refusal = path, count_refusal
+        self._path = path
+        self._count_refusal = count_refusal
         self.index = slingdb.open(path)
         # Why the server is not ready. It is shown without a token, so it holds no path or label.
         self.obstacle: str | None = "the kernels are loading"
@@ -67,7 +68,8 @@ class LiveIndex:
     def report_damage(self, index: slingdb.Index, error: Exception) -> None:
         """A query met damage that the last check did not. Only a new check of every byte can clear it."""
         if index is self.index and self.obstacle is None:
-            self.obstacle, self._sound_files = _DAMAGED, SoundFiles()
+            self.obstacle = _DAMAGED
+            self._sound_files = SoundFiles()
             self._retry_at = time.monotonic() + _SECONDS_BEFORE_RETRY
             generation = self.index.info.generation
             _log.error("Damage in %s: %s", generation, error, extra=_event("damaged", generation))
@@ -79,7 +81,8 @@ class LiveIndex:
         if not self._is_warm:
             with contextlib.suppress(Exception):  # the first look meets it again, and reports it
                 self.index.warm()  # queries that have come already should not wait for the check
-                self._is_warm, self.obstacle = True, "the index is being checked"
+                self._is_warm = True
+                self.obstacle = "the index is being checked"
         while not stopping.is_set():
             self._look()
             stopping.wait(_SECONDS_BETWEEN_LOOKS)
@@ -89,11 +92,14 @@ class LiveIndex:
         if is_untroubled and self._tried[:1] == [_stamp(self._path / MANIFEST_NAME)]:
             return
         # A refused generation is tried again when one of its files changes: a copy may be under way.
-        if (stamps := _stamps(self._path)) == self._tried and time.monotonic() < self._retry_at:
+        stamps = _stamps(self._path)
+        if stamps == self._tried and time.monotonic() < self._retry_at:
             return
         if stamps[:1] != self._tried[:1]:
             self._refusal = None
-        self._tried, self._retry_at, started = stamps, math.inf, time.perf_counter()
+        self._tried = stamps
+        self._retry_at = math.inf
+        started = time.perf_counter()
         try:
             self._move(self._checked_index(), time.perf_counter() - started)
         except Exception as error:
@@ -112,13 +118,17 @@ class LiveIndex:
         return index
 
     def _move(self, index: slingdb.Index, seconds: float) -> None:
-        before, generation = self.index.info.generation, index.info.generation
-        self.index, self._is_warm, self.obstacle, self._refusal = index, True, None, None
+        before = self.index.info.generation
+        generation = index.info.generation
+        self.index = index
+        self._is_warm = True
+        self.obstacle = None
+        self._refusal = None
         is_new = generation != before
         _log.info(
             "Now serving %s%s, checked in %.2f s.",
             generation,
-            f" in place of {before}" * is_new,
+            f" in place of {before}" if is_new else "",
             seconds,
             extra=_event("moved" if is_new else "ready", generation, previous=before, seconds=seconds),
         )
@@ -127,14 +137,16 @@ class LiveIndex:
         if self.obstacle is not None:
             is_damage = isinstance(error, slingdb.CorruptIndexError)
             self.obstacle = _DAMAGED if is_damage else "the index could not be loaded: see the server's log"
-        if self._refusal == (reason := str(error) or type(error).__name__):
+        reason = str(error) or type(error).__name__
+        if self._refusal == reason:
             return
-        self._refusal, generation = reason, self.index.info.generation
+        self._refusal = reason
+        generation = self.index.info.generation
         self._count_refusal()
         _log.error(
             "Staying on %s%s: %s",
             generation,
-            ", and not ready" * (self.obstacle is not None),
+            "" if self.obstacle is None else ", and not ready",
             reason,
             exc_info=None if isinstance(error, slingdb.SlingError) else error,
             extra=_event("refused", generation),

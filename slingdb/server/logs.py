@@ -50,8 +50,10 @@ def log_config(log_format: str) -> dict[str, Any]:
 
 def log_request(scope: Scope, status: int, seconds: float) -> None:
     query = scope["query_string"].decode(errors="backslashreplace")
-    target = printable(f"{scope['path']}{'?' * bool(query)}{query}"[:_LONGEST_TARGET])
-    client, method = printable((scope.get("client") or "-")[0]), scope["method"]
+    target = f"{scope['path']}?{query}" if query else scope["path"]
+    target = printable(target[:_LONGEST_TARGET])
+    client = printable((scope.get("client") or "-")[0])
+    method = scope["method"]
     fields = {"client": client, "method": method, "target": target, "status": status, "seconds": seconds}
     _access.info(
         "%s %s %s %d %.1f ms",

@@ -23,7 +23,8 @@ _GENERATION = "slingdb_generation"
 
 class _Instruments:
     def __init__(self) -> None:
-        self._client = client = import_extra("prometheus_client", "server", "/metrics")
+        client = import_extra("prometheus_client", "server", "/metrics")
+        self._client = client
         self._own = client.CollectorRegistry()
         counter = functools.partial(client.Counter, registry=self._own)
         gauge = functools.partial(client.Gauge, registry=self._own, multiprocess_mode="livesum")
@@ -41,7 +42,8 @@ class _Instruments:
         from prometheus_client import multiprocess
 
         for file in folder.glob("gauge_livesum_*.db"):
-            if (worker := file.stem.rpartition("_")[2]).isdecimal() and not psutil.pid_exists(int(worker)):
+            worker = file.stem.rpartition("_")[2]
+            if worker.isdecimal() and not psutil.pid_exists(int(worker)):
                 with contextlib.suppress(FileNotFoundError):  # another worker was quicker
                     multiprocess.mark_process_dead(int(worker))
         return multiprocess.MultiProcessCollector(None)
@@ -64,7 +66,8 @@ class Metrics:
         self._state = state
         self._requests: collections.deque[tuple[str, int, float]] = collections.deque(maxlen=_MOST_NOTES)
         self.note_request = self._requests.append  # the route, the status and the seconds
-        self._refusals = self._refusals_tallied = 0
+        self._refusals = 0
+        self._refusals_tallied = 0
         self._generation: str | None = None
         self._instruments: _Instruments | None = None  # made late: the import would delay the first answer
         self._lock = threading.Lock()
@@ -87,9 +90,12 @@ class Metrics:
 
     def _tally(self) -> _Instruments:
         with self._lock:
-            instruments = self._instruments = self._instruments or _Instruments()
+            if self._instruments is None:
+                self._instruments = _Instruments()
+            instruments = self._instruments
             self._tally_requests(instruments)
-            instruments.refusals.inc(new := self._refusals - self._refusals_tallied)
+            new = self._refusals - self._refusals_tallied
+            instruments.refusals.inc(new)
             self._refusals_tallied += new
             generation, is_ready = self._state()
             instruments.ready.set(is_ready)

@@ -25,7 +25,8 @@ from slingdb.support.threads import core_count, threads_that_fit
 _JSON = "application/json"
 _SMALL = 2048  # values in an answer, or pairs in a batch, that take no time to speak of
 # The most scratch that a query holds, in bytes a node.
-_QUICK_SCRATCH, _SLOW_SCRATCH = 32, 160
+_QUICK_SCRATCH = 32
+_SLOW_SCRATCH = 160
 _NODE_FORMS = {"node", "basket", "new_node", "weights"}
 
 
@@ -56,7 +57,8 @@ class Routes:
         self.metrics = Metrics(lambda: (self.live.index.info.generation, self.live.obstacle is None))
         self.live: LiveIndex = LiveIndex(path, self.metrics.note_refusal)
         cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
-        self._quick, self._slow = Lane(2 * cores, queue, deadline), Lane(cores, queue, deadline)
+        self._quick = Lane(2 * cores, queue, deadline)
+        self._slow = Lane(cores, queue, deadline)
 
     async def _run(
         self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
@@ -77,21 +79,23 @@ class Routes:
         await send({"type": "http.response.body", "body": body})
 
     async def _parse_body(self, request: Request, parameters: dict[str, Parameter]) -> dict[str, Any]:
-        if len(body := await read_body(request)) <= _SMALL:
+        body = await read_body(request)
+        if len(body) <= _SMALL:
             return parse_body(body, parameters)
         return await self._run(request, False, parse_body, body, parameters)
 
     async def pairs(self, request: Request) -> Response:
         given = await self._parse_body(request, schema.PAIRS)
         is_slow = len(given["us"]) > _SMALL
-        return _columns_response(
-            **await self._run(request, is_slow, batches.pairs, self.live.answering, **given)
-        )
+        answer = await self._run(request, is_slow, batches.pairs, self.live.answering, **given)
+        return _columns_response(**answer)
 
     async def matrix(self, request: Request) -> Response:
         _refuse_query_string(request)
         given = await self._parse_body(request, schema.MATRIX)
-        if (size := len(given["us"]) * len(given.setdefault("vs", given["us"]))) > MAX_LISTED:
+        given.setdefault("vs", given["us"])
+        size = len(given["us"]) * len(given["vs"])
+        if size > MAX_LISTED:
             raise HTTPException(413, f"the matrix would have over {MAX_LISTED:,} scores. Split it")
         answer = await self._run(request, size > _SMALL, batches.matrix, self.live.answering, **given)
         return _columns_response(**answer)
@@ -104,11 +108,9 @@ class Routes:
         else:
             _refuse_query_string(request)
             given = await self._parse_body(request, parameters | schema.BATCH)
-        index, nodes, allow_unknown = (
-            self.live.answering,
-            given.pop("nodes", None),
-            given.pop("allow_unknown", False),
-        )
+        index = self.live.answering
+        nodes = given.pop("nodes", None)
+        allow_unknown = given.pop("allow_unknown", False)
         if nodes is None:
             if allow_unknown:
                 raise InputError("allow_unknown applies only to a batch: give nodes")
@@ -130,7 +132,8 @@ class Routes:
         return await self._rank(request, Index.recommend, schema.RECOMMEND)
 
     async def source(self, request: Request) -> Response:
-        index, given = self.live.answering, parse_query(request.scope, schema.SOURCE)
+        index = self.live.answering
+        given = parse_query(request.scope, schema.SOURCE)
         scores = await self._run(request, True, index.source, _pop_query_node(given), **given)
         return _columns_response(nodes=index.nodes, scores=scores)
 

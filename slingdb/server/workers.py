@@ -34,7 +34,8 @@ def _new_metrics_folder() -> str | None:
 def worker_factory(path: str, workers: int, settings: dict[str, Any]) -> Iterator[str]:
     """The name under which Uvicorn finds the application."""
     is_needed = workers > 1 and SHARED_FOLDER_VARIABLE not in os.environ
-    if folder := _new_metrics_folder() if is_needed else None:
+    folder = _new_metrics_folder() if is_needed else None
+    if folder:
         os.environ[SHARED_FOLDER_VARIABLE] = folder
     os.environ[_ORDERS_VARIABLE] = json.dumps([path, settings, workers > 1, folder])
     try:

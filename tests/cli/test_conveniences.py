@@ -63,14 +63,16 @@ def test_export_writes_to_a_pipe_and_to_gzip(command, index, tmp_path):
     for kind in ("tsv", "csv", "jsonl"):
         command("export", "index", f"plain.{kind}", "--top", 2)
         command("export", "index", f"packed.{kind}.gz", "--top", 2)
-        piped = command("export", "index", "-", "--top", 2, *["--format", kind] * (kind != "tsv")).out
+        flags = [] if kind == "tsv" else ["--format", kind]
+        piped = command("export", "index", "-", "--top", 2, *flags).out
         assert gzip.decompress((tmp_path / f"packed.{kind}.gz").read_bytes()).decode() == piped
         assert (tmp_path / f"plain.{kind}").read_text() == piped != ""
 
 
 def test_a_dry_run_writes_nothing(command, tmp_path):
     (tmp_path / "edges").write_text("from,to\n1,2\n1,3\n")
-    assert "columns 'from' -> 'to'" in (out := command("build", "edges", "new", "--dry-run").out)
+    out = command("build", "edges", "new", "--dry-run").out
+    assert "columns 'from' -> 'to'" in out
     assert "of temporary disk" in out
     assert json.loads(command("build", "--dry-run", "--undirected", "edges", "--json").out)["edges"] == 4
     assert os.listdir() == ["edges"]

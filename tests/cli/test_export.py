@@ -35,7 +35,7 @@ def exported(path):
 
 @pytest.mark.parametrize("extension", READERS)
 def test_labels_and_scores_survive(command, tmp_path, extension):
-    labels = AWKWARD + FORMULAS * (extension != "csv")
+    labels = AWKWARD if extension == "csv" else AWKWARD + FORMULAS
     index = slingdb.build([("hub", label) for label in labels], "index")
     score = next(index.similar_pairs(min_score=0.5)).scores[0]
     assert score == pytest.approx(0.6, abs=0.01)
@@ -69,7 +69,8 @@ def test_integer_labels_stay_integers(command, tmp_path, extension):
 @pytest.mark.parametrize("extension", READERS)
 def test_a_failed_export_leaves_the_old_file(command, tmp_path, extension):
     slingdb.build(random_graph(0, 600, 1500), "index").warm()
-    (out := tmp_path / f"out.{extension}").write_text("old")
+    out = tmp_path / f"out.{extension}"
+    out.write_text("old")
 
     def export_to_a_full_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))

@@ -49,7 +49,8 @@ def test_every_form_gives_the_converged_numbers_of_networkx(name):
 
 def test_the_index_is_kept_until_anything_changes(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    graph, folders = nx.karate_club_graph(), []
+    graph = nx.karate_club_graph()
+    folders = []
     for change in (None, None, lambda: graph[0][1].update(weight=99), lambda: graph.remove_node(5)):
         if change:
             change()

@@ -33,7 +33,8 @@ def test_an_index_without_a_path_goes_when_it_is_closed_or_dropped(tmp_path):
 @pytest.mark.parametrize("nodes", [["2", "3", "10"], [(0, 1), 2.0, frozenset("a")]], ids=str)
 def test_labels_lead_back_to_the_callers_nodes(nodes):
     graph = nx.star_graph(nodes)
-    own = (index := slingdb.build(graph)).originals(graph)
+    index = slingdb.build(graph)
+    own = index.originals(graph)
     assert [own[label] for label in index.top_k(nodes[1]).nodes] == nodes[2:]
     assert own[index.top_k(nodes[1]).nodes[0]] is nodes[2]
 
@@ -60,13 +61,15 @@ def test_results_become_frames_even_when_empty(library):
         frame = getattr(result, f"to_{library}")()
         return {name: list(frame[name]) for name in frame.columns}
 
-    assert columns(top := index.top_k("c")) == {"node": top.nodes, "score": list(top.scores)}
+    top = index.top_k("c")
+    assert columns(top) == {"node": top.nodes, "score": list(top.scores)}
     assert columns(index.top_k("hub")) == {"node": [], "score": []}
     assert columns(index.similar_pairs(1))["source"] == ["<b>$a$", "b\x1b", "c"]
     assert columns(next(index.similar_pairs(1, nodes=["c"])))["target"] == ["<b>$a$"]
     assert columns(index.similar_pairs(min_score=0.9)) == {"source": [], "target": [], "score": []}
     assert index.similar_pairs(min_score=0.9).to_polars().dtypes == [pl.String, pl.String, pl.Float64]
-    (batches := index.similar_pairs(1)).close()
+    batches = index.similar_pairs(1)
+    batches.close()
     assert list(batches) == []
 
 

@@ -17,8 +17,11 @@ from tests.processes import COMMAND, wait_until
 class Server:
     def __init__(self, process):
         self.process = process
-        while not (started := re.search(r"http://([\d.]+):(\d+)", line := process.stderr.readline())):
+        started = None
+        while not started:
+            line = process.stderr.readline()
             assert line, "the server did not start"
+            started = re.search(r"http://([\d.]+):(\d+)", line)
         self.host, self.port = started[1], int(started[2])
         wait_until(self.is_listening)
 
@@ -45,9 +48,10 @@ class Server:
 
     def log_line(self, *words):
         """The next line of the log that has all these."""
-        while not all(map((line := self.process.stderr.readline()).__contains__, words)):
-            assert line, f"the log ended without {words}"
-        return line
+        while line := self.process.stderr.readline():
+            if all(word in line for word in words):
+                return line
+        raise AssertionError(f"the log ended without {words}")
 
     def samples(self, name):
         """A metric's values, by the values of their labels."""

@@ -51,7 +51,8 @@ def on_one_core():
 
 
 def test_a_damaged_generation_is_refused_once_and_taken_when_mended(path, tmp_path):
-    old, new = generation_of(path).name, slingdb.build(random_graph(1), tmp_path / "new").info.generation
+    old = generation_of(path).name
+    new = slingdb.build(random_graph(1), tmp_path / "new").info.generation
     flip_a_byte(generation_of(tmp_path / "new") / "data.mdb")
     with serve(path) as server:
         server.wait_until_ready()
@@ -79,7 +80,8 @@ def test_a_server_on_a_damaged_index_is_up_but_not_ready_until_it_is_rebuilt(pat
 
 
 def test_damage_that_a_query_meets_ends_readiness_until_it_is_mended(path):
-    whole = (records := generation_of(path) / "data.mdb").read_bytes()
+    records = generation_of(path) / "data.mdb"
+    whole = records.read_bytes()
     with serve(path) as server, records.open("r+b", buffering=0) as file:
         server.wait_until_ready()
         meta_bytes = 2 * page_size_of(records)
@@ -100,9 +102,11 @@ def test_a_server_is_not_ready_while_it_compiles(path, tmp_path):
 
 
 def test_a_file_that_was_checked_is_not_read_again_under_another_name(tmp_path):
-    slingdb.build(random_graph(0, 1000, 4000), path := tmp_path / "index").close()
+    path = tmp_path / "index"
+    slingdb.build(random_graph(0, 1000, 4000), path).close()
     shutil.copytree(path, tmp_path / "linked", copy_function=os.link)
-    files, manifest = SoundFiles(), read_manifest(path)
+    files = SoundFiles()
+    manifest = read_manifest(path)
 
     def bytes_read_for(folder):
         before = psutil.Process().io_counters().read_chars
@@ -132,7 +136,8 @@ def test_the_access_log_keeps_users_text_as_text(path, log_format):
 
 
 def test_metrics_add_up_over_workers_and_workers_end_with_their_parent(path, tmp_path):
-    (scratch := tmp_path / "scratch").mkdir()
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
     generation = generation_of(path).name
     with serve(path, "--workers", 2, TMPDIR=str(scratch)) as server:
         wait_until(lambda: server.samples("slingdb_ready") == {(): 2})
@@ -215,7 +220,8 @@ def test_an_unforeseen_error_is_json_and_hides_its_details():
 def test_a_damaged_index_of_format_1_answers_nothing(tmp_path):
     path = shutil.copytree(ROOT / "tests" / "storage" / "version_1" / "plain", tmp_path / "index")
     u, v = slingdb.open(path).nodes[:2]
-    data = bytearray((file := generation_of(path) / "data.mdb").read_bytes())
+    file = generation_of(path) / "data.mdb"
+    data = bytearray(file.read_bytes())
     data[-200] ^= 1
     file.write_bytes(data)
     with serve(path) as server:

@@ -23,7 +23,8 @@ EDGES = [(ODD if u == 5 else u, ODD if v == 5 else v) for u, v in random_edges(0
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    slingdb.build(EDGES, path := tmp_path_factory.mktemp("served")).warm()
+    path = tmp_path_factory.mktemp("served")
+    slingdb.build(EDGES, path).warm()
     return path
 
 
@@ -56,7 +57,9 @@ def test_each_route_answers_as_python_does(server, path):
 
 
 def test_rankings_take_groups_long_lists_and_batches(server, path):
-    index, members, weights = slingdb.open(path), [1, ODD], [1, 2.5]
+    index = slingdb.open(path)
+    members = [1, ODD]
+    weights = [1, 2.5]
 
     def document(top):
         assert top.nodes
@@ -71,7 +74,8 @@ def test_rankings_take_groups_long_lists_and_batches(server, path):
             ({"node": 9}, 9),
             ({"new_node": members, "weights": weights}, slingdb.NewNode(members, weights)),
         ]
-        forms += [({"basket": members}, slingdb.Basket(members))] * (route == "/top")
+        if route == "/top":
+            forms.append(({"basket": members}, slingdb.Basket(members)))
         for form, u in forms:
             expected = (200, document(query(u, **options)))
             assert server.ask(route, **form, **options) == server.ask(route, form | options) == expected
@@ -82,15 +86,19 @@ def test_rankings_take_groups_long_lists_and_batches(server, path):
 
 
 def test_a_matrix_is_as_in_python(server, path):
-    index, us, vs = slingdb.open(path), [1, ODD, 2] * 40, [3, 1] * 50
+    index = slingdb.open(path)
+    us = [1, ODD, 2] * 40
+    vs = [3, 1] * 50
     assert server.ask("/matrix", {"us": us, "vs": vs}) == (200, {"scores": index.matrix(us, vs).tolist()})
     assert server.ask("/matrix", {"us": us[:3]}) == (200, {"scores": index.matrix(us[:3], us[:3]).tolist()})
     assert server.ask("/matrix", {"us": [1], "vs": []}) == (200, {"scores": [[]]})
 
 
 def test_batches_can_mark_unknown_nodes(server, path):
-    index, allowed = slingdb.open(path), {"allow_unknown": True}
-    score, top = index.pairs([1], [2])[0], index.top_k(1)
+    index = slingdb.open(path)
+    allowed = {"allow_unknown": True}
+    score = index.pairs([1], [2])[0]
+    top = index.top_k(1)
     assert server.ask("/pairs", {"us": ["x", 1, 1, "x"], "vs": [1, 2, 99, 2]} | allowed) == (
         200,
         {"scores": [None, score, None, None], "unknown": ["x", 99]},
