@@ -9,24 +9,27 @@ from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.detection import format_of_bytes, format_of_lines, suffix_of
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.formats import binary, konect, line_graphs
+from slingdb.reading.formats import konect, line_graphs
 from slingdb.reading.formats.adjacency_list import read_adjacency_list
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.gml import read_gml
 from slingdb.reading.formats.json_files import read_json
 from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.formats.matrix_market import read_matrix_market
+from slingdb.reading.formats.numpy_files import read_numpy
 from slingdb.reading.formats.pajek import read_pajek
+from slingdb.reading.formats.parquet import read_parquet
+from slingdb.reading.formats.workbook import read_workbook
 from slingdb.reading.formats.xml_graphs import read_xml
 from slingdb.reading.lines import SAMPLE_BYTES, take_sample, text_blocks
 from slingdb.reading.request import Request
 from slingdb.reading.streams import Stream, open_stream
 
 _BINARY_READERS = {
-    "parquet": binary.read_parquet,
-    "npy": binary.read_numpy,
-    "npz": binary.read_numpy,
-    "xlsx": binary.read_workbook,
+    "parquet": read_parquet,
+    "npy": read_numpy,
+    "npz": read_numpy,
+    "xlsx": read_workbook,
 }
 _DOCUMENT_READERS = {"graphml": read_xml, "gexf": read_xml, "json": read_json}
 _LINE_READERS = {

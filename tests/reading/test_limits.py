@@ -94,7 +94,7 @@ def test_a_cell_in_the_last_corner_of_a_workbook_is_refused(read):
 
 
 def test_a_table_that_stray_cells_make_wide_is_refused(read, monkeypatch):
-    monkeypatch.setattr("slingdb.reading.formats.binary._FREE_CELLS", 100_000)
+    monkeypatch.setattr("slingdb.reading.formats.workbook._FREE_CELLS", 100_000)
     with pytest.raises(slingdb.InputError, match="column 16,384"):
         read(workbook_with({"XFD1": "x", "XFD2": "y"}, rows=20))
 

@@ -1,17 +1,11 @@
-"""Parquet, NumPy and SciPy files, and workbooks."""
+"""Excel workbooks."""
 
 import csv
 import io
 import itertools
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator
-from tokenize import TokenError
 from typing import IO, Any
-
-import numpy as np
-import pyarrow as pa
 
 from slingdb.core.edges import BATCH_ROWS, Batches
 from slingdb.core.label_text import label_text
@@ -21,16 +15,11 @@ from slingdb.reading.account import Reading
 from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.layouts import read_text_layout
-from slingdb.reading.formats.objects import read_array, read_entries
-from slingdb.reading.formats.tables import SAMPLE_ROWS, arrow_source, read_source
-from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, count_line_ends, take_sample
 from slingdb.reading.request import Request
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 
-_NUMPY_FAULTS = (ValueError, KeyError, TypeError, IndexError, OSError, EOFError, SyntaxError, RuntimeError)
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, TokenError, MemoryError, OverflowError)
 _LAST_ROW = 1 << 20  # as in Excel
 _BLOCK_CELLS = 1 << 19
 # A table may have this many empty cells, and so many more for each that is filled.
@@ -41,67 +30,6 @@ _CELL_PARTS = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 
 # The number of a row, and its cells by column from 0. An error or a formula without a value is "".
 SheetRow = tuple[int, dict[int, str]]
-
-
-def read_parquet(file: IO[bytes], request: Request, reading: Reading) -> Batches:
-    import pyarrow.parquet
-
-    def batches(names: list[str] | None) -> Iterator[pa.RecordBatch]:
-        return parquet.iter_batches(BATCH_ROWS if names else SAMPLE_ROWS, columns=names, use_threads=False)
-
-    try:
-        parquet = pyarrow.parquet.ParquetFile(
-            file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
-        )
-        yield from read_source(arrow_source(parquet.schema_arrow, batches, request), request, reading)
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(
-            f"{reading.name} is not a readable Parquet file: {excerpt(str(error), 200)}"
-        ) from None
-
-
-def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:
-    """The shape, rows, columns and values of what `scipy.sparse.save_npz` wrote."""
-    kind, values, (height, width) = (
-        label_text(arrays["format"].item()),
-        arrays["data"],
-        map(int, arrays["shape"]),
-    )
-    if kind == "coo":
-        rows, columns = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
-    elif kind in ("csr", "csc"):
-        offsets, inner = arrays["indptr"], arrays["indices"]
-        if offsets[-1] != len(inner):
-            raise ValueError("its offsets do not match its entries")
-        outer = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-        rows, columns = (outer, inner) if kind == "csr" else (inner, outer)
-    else:
-        raise ValueError(f"it is a {kind} matrix. Save matrix.tocsr() instead")
-    for indices, limit in ((rows, height), (columns, width)):
-        if indices.shape != values.shape or ((indices < 0) | (indices >= limit)).any():
-            raise ValueError("its entries do not fit its shape")
-    return (height, width), rows, columns, values
-
-
-def read_numpy(file: IO[bytes], request: Request, reading: Reading) -> Batches:
-    try:
-        loaded = np.load(file, allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return read_array(loaded, request, reading)
-        if not {"format", "shape", "data"} <= {*loaded.files}:
-            raise InputError(
-                f"{reading.name} holds several arrays ({', '.join(map(excerpt, loaded.files[:5]))}), and is "
-                "not from scipy.sparse.save_npz. Load it with numpy.load, and pass slingdb.build an array "
-                "with an edge in each row, such as numpy.column_stack([sources, targets]), or a sparse matrix"
-            )
-        # Before the offsets are unpacked, of which there is one for each node.
-        height, width = map(int, loaded["shape"])
-        check_declared_nodes(height if height == width else height + width, reading.name)
-        return read_entries(*_entries(loaded), request, reading)
-    except SlingError:
-        raise
-    except _NUMPY_FAULTS + _ZIP_FAULTS as error:
-        raise InputError(f"{reading.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None
 
 
 def _is_uncalculated(cell: Any) -> bool:

@@ -1,0 +1,64 @@
+"""The files of `numpy.save` and `scipy.sparse.save_npz`."""
+
+import zipfile
+import zlib
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+
+from slingdb.core.edges import Batches
+from slingdb.core.label_text import label_text
+from slingdb.errors import InputError, SlingError
+from slingdb.reading.account import Reading
+from slingdb.reading.formats.objects import read_array, read_entries
+from slingdb.reading.limits import check_declared_nodes
+from slingdb.reading.request import Request
+from slingdb.support.text import excerpt
+
+_NUMPY_FAULTS = (ValueError, KeyError, TypeError, IndexError, OSError, EOFError, SyntaxError, RuntimeError)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, TokenError, MemoryError, OverflowError)
+
+
+def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:
+    """The shape, rows, columns and values of what `scipy.sparse.save_npz` wrote."""
+    kind, values, (height, width) = (
+        label_text(arrays["format"].item()),
+        arrays["data"],
+        map(int, arrays["shape"]),
+    )
+    if kind == "coo":
+        rows, columns = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
+    elif kind in ("csr", "csc"):
+        offsets, inner = arrays["indptr"], arrays["indices"]
+        if offsets[-1] != len(inner):
+            raise ValueError("its offsets do not match its entries")
+        outer = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+        rows, columns = (outer, inner) if kind == "csr" else (inner, outer)
+    else:
+        raise ValueError(f"it is a {kind} matrix. Save matrix.tocsr() instead")
+    for indices, limit in ((rows, height), (columns, width)):
+        if indices.shape != values.shape or ((indices < 0) | (indices >= limit)).any():
+            raise ValueError("its entries do not fit its shape")
+    return (height, width), rows, columns, values
+
+
+def read_numpy(file: IO[bytes], request: Request, reading: Reading) -> Batches:
+    try:
+        loaded = np.load(file, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return read_array(loaded, request, reading)
+        if not {"format", "shape", "data"} <= {*loaded.files}:
+            raise InputError(
+                f"{reading.name} holds several arrays ({', '.join(map(excerpt, loaded.files[:5]))}), and is "
+                "not from scipy.sparse.save_npz. Load it with numpy.load, and pass slingdb.build an array "
+                "with an edge in each row, such as numpy.column_stack([sources, targets]), or a sparse matrix"
+            )
+        # Before the offsets are unpacked, of which there is one for each node.
+        height, width = map(int, loaded["shape"])
+        check_declared_nodes(height if height == width else height + width, reading.name)
+        return read_entries(*_entries(loaded), request, reading)
+    except SlingError:
+        raise
+    except _NUMPY_FAULTS + _ZIP_FAULTS as error:
+        raise InputError(f"{reading.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None

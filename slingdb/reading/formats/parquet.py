@@ -1,0 +1,30 @@
+"""Parquet files."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import pyarrow as pa
+
+from slingdb.core.edges import BATCH_ROWS, Batches
+from slingdb.errors import InputError
+from slingdb.reading.account import Reading
+from slingdb.reading.formats.tables import SAMPLE_ROWS, arrow_source, read_source
+from slingdb.reading.request import Request
+from slingdb.support.text import excerpt
+
+
+def read_parquet(file: IO[bytes], request: Request, reading: Reading) -> Batches:
+    import pyarrow.parquet
+
+    def batches(names: list[str] | None) -> Iterator[pa.RecordBatch]:
+        return parquet.iter_batches(BATCH_ROWS if names else SAMPLE_ROWS, columns=names, use_threads=False)
+
+    try:
+        parquet = pyarrow.parquet.ParquetFile(
+            file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
+        )
+        yield from read_source(arrow_source(parquet.schema_arrow, batches, request), request, reading)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(
+            f"{reading.name} is not a readable Parquet file: {excerpt(str(error), 200)}"
+        ) from None
