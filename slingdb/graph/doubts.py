@@ -33,7 +33,8 @@ def doubt_first_row(graph: Graph, labels: Labels, rows: int, reading: Reading) -
     ends = [labels.find(prefix + label) for prefix, label in zip(prefixes, (source, target), strict=True)]
     if min(ends) < 0 or any(len(graph.neighbors(end)) > 1 for end in ends):
         return
-    in_degrees, out_degrees = np.diff(graph.in_offsets), np.diff(graph.out_offsets)
+    in_degrees = np.diff(graph.in_offsets)
+    out_degrees = np.diff(graph.out_offsets)
     loners = np.flatnonzero(in_degrees == 1)
     others = graph.in_neighbors[graph.in_offsets[loners]]
     is_one_way = (in_degrees[others] == 0) & (out_degrees[loners] == 0)
@@ -47,8 +48,10 @@ def doubt_first_row(graph: Graph, labels: Labels, rows: int, reading: Reading) -
 
 def doubt_one_way(graph: Graph, reading: Reading) -> None:
     """For a directed graph in which no walk has a second step."""
-    has_in, has_out = np.diff(graph.in_offsets) > 0, np.diff(graph.out_offsets) > 0
-    sources, targets = np.count_nonzero(has_out), np.count_nonzero(has_in)
+    has_in = np.diff(graph.in_offsets) > 0
+    has_out = np.diff(graph.out_offsets) > 0
+    sources = np.count_nonzero(has_out)
+    targets = np.count_nonzero(has_in)
     # A star or a list of categories, where nearly every source has one edge, is no table of users and items.
     is_table = has_two_kinds(reading) or len(graph.in_neighbors) > 1.01 * sources
     if is_table and sources > targets and not (has_in & has_out).any():

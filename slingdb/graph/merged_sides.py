@@ -17,7 +17,8 @@ from slingdb.support.text import excerpt
 
 _ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bipartite", True), ".")
 # Below these, chance explains any count.
-_FEWEST_EDGES, _FEWEST_LOOPS = 30, 2
+_FEWEST_EDGES = 30
+_FEWEST_LOOPS = 2
 
 
 class Ends(NamedTuple):

@@ -44,7 +44,8 @@ def without_decimals(labels: pa.Array, are_decimals: np.ndarray, reading: Readin
     numbers = [int(Decimal(label)) for label in labels.filter(are_decimals).to_pylist()]
     if not numbers:
         return labels
-    if abs(biggest := max(numbers, key=abs)) > _EXACT_IN_A_FLOAT:
+    biggest = max(numbers, key=abs)
+    if abs(biggest) > _EXACT_IN_A_FLOAT:
         raise InputError(
             f"{reading.name}: the ID {biggest} was saved as a floating-point number, which cannot hold "
             "all its digits, so different nodes may have been merged. Save the IDs as integers or text"

@@ -11,7 +11,8 @@ from slingdb.labels.interning import Interner, with_room
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 
-AS_SOURCE, AS_TARGET = 1, 2
+AS_SOURCE = 1
+AS_TARGET = 2
 _STRETCH = 1 << 17
 
 
@@ -62,7 +63,7 @@ class Spool:
         return edges
 
     def seen_as(self, role: int) -> np.ndarray:
-        return self.roles & role > 0
+        return (self.roles & role) > 0
 
     def stretches(self, part: range | None = None) -> Iterator[np.ndarray]:
         rows = range(self.rows) if part is None else part

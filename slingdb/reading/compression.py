@@ -11,7 +11,8 @@ _INPUT_BYTES = 1 << 16
 
 class Decompressed:
     def __init__(self, file: IO[bytes], new_decompressor: Callable[[], Any]) -> None:
-        self._file, self._new_decompressor = file, new_decompressor
+        self._file = file
+        self._new_decompressor = new_decompressor
         self._decompressor = new_decompressor()
 
     def _after_padding(self) -> bytes:
@@ -28,8 +29,10 @@ class Decompressed:
                 if not (data := self._after_padding()):
                     break
                 self._decompressor = self._new_decompressor()
-            elif self._decompressor.needs_input and not (data := self._file.read(_INPUT_BYTES)):
-                raise EOFError("it ends within a compressed stream")
+            elif self._decompressor.needs_input:
+                data = self._file.read(_INPUT_BYTES)
+                if not data:
+                    raise EOFError("it ends within a compressed stream")
             parts.append(self._decompressor.decompress(data, size))
             size -= len(parts[-1])
         return b"".join(parts)

@@ -21,7 +21,9 @@ STAND_IN = "\0"  # for a delimiter of two characters: text never holds a zero by
 
 
 # These hide a character from splitting. Decoded text never holds half of a surrogate pair.
-_HIDDEN_QUOTE, _HIDDEN_BACKSLASH, _HIDDEN_DELIMITER = "\ud800", "\ud801", "\ud802"
+_HIDDEN_QUOTE = "\ud800"
+_HIDDEN_BACKSLASH = "\ud801"
+_HIDDEN_DELIMITER = "\ud802"
 
 
 class Row(NamedTuple):
@@ -83,7 +85,8 @@ def _patterns(delimiter: str) -> tuple[re.Pattern[str], re.Pattern[str], re.Patt
 def _split_quoted(text: str, delimiter: str) -> list[str]:
     quoted, plain, _ = _patterns(delimiter)
     stops = (" ", "\t", "") if delimiter == WHITESPACE else (delimiter, "")
-    fields, position = [], 0
+    fields = []
+    position = 0
     while position <= len(text):
         match = quoted.match(text, position)
         if match and match[2] and text[match.end() : match.end() + 1] in stops:
@@ -119,8 +122,11 @@ def try_split(text: str, delimiter: str, *, tails: bool = True) -> list[str]:
 
 def _split_row(line: Line, delimiter: str, tails: bool) -> Row:
     text = line.text.rstrip("\r\n")
-    if tails and ("{" in text or "#" in text) and (match := _patterns(delimiter)[2].search(text)):
-        before, after = text[: match.start()], text[match.start() + 1 :].rstrip()
+    may_have_tail = tails and ("{" in text or "#" in text)
+    match = _patterns(delimiter)[2].search(text) if may_have_tail else None
+    if match:
+        before = text[: match.start()]
+        after = text[match.start() + 1 :].rstrip()
         is_tail = after.startswith("{") and after.endswith("}")
         is_comment = after.startswith("#") and (delimiter == WHITESPACE or is_number(before[-1:]))
         if (is_tail or is_comment) and before.count('"') % 2 == 0:

@@ -85,14 +85,18 @@ class LineCursor:
     """The lines of one block. Only `run_on` moves into the next, and the rest of that one then follows."""
 
     def __init__(self, lines: Iterable[Line], later: Iterator[Block] | None = None) -> None:
-        self._lines, self._later = iter(lines), later or iter(())
+        self._lines = iter(lines)
+        self._later = later or iter(())
 
     def __iter__(self) -> Iterator[Line]:
         while line := next(self._lines, None):
             yield line
 
     def run_on(self) -> Line | None:
-        while (line := next(self._lines, None)) is None and (block := next(self._later, None)):
+        while (line := next(self._lines, None)) is None:
+            block = next(self._later, None)
+            if block is None:
+                break
             self._lines = lines_of([block])
         return line
 
@@ -115,10 +119,12 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
-    decoder, number = codecs.getincrementaldecoder(encoding)(), 1
+    decoder = codecs.getincrementaldecoder(encoding)()
+    number = 1
     for chunk in itertools.chain(chunks, [b""]):
         try:
-            yield (data := decoder.decode(chunk, final=not chunk).encode())
+            data = decoder.decode(chunk, final=not chunk).encode()
+            yield data
         except UnicodeError as error:
             number += chunk[: getattr(error, "start", 0)].count(b"\n")
             problem = f"{name}, line {number}: the text is not {encoding}. "
@@ -127,7 +133,8 @@ def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[b
 
 
 def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[Block]:
-    number, rest = 1, b""
+    number = 1
+    rest = b""
     for chunk in chunks:
         data = rest + chunk
         if (zero := data.find(0)) >= 0:
@@ -149,7 +156,8 @@ def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[
                 name, _line_at(Block(number, data), 0), "the line is longer than the limit of 16 MiB"
             )
         if end:
-            yield (block := Block(number, data[:end]))
+            block = Block(number, data[:end])
+            yield block
             number += count_line_ends(block.data)
         rest = data[end:]
     if rest:
@@ -188,7 +196,8 @@ def _from_code_page(block: Block, reading: Reading, may_guess: bool, position: i
 
 def _as_utf8(blocks: Iterator[Block], reading: Reading, may_guess: bool) -> Iterator[Block]:
     for block in blocks:
-        if not (data := block.data).isascii():
+        data = block.data
+        if not data.isascii():
             try:
                 data.decode()
             except UnicodeDecodeError as error:
@@ -231,13 +240,17 @@ def read_text(path: Path) -> str:
 
 def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:
     """The sample, and the blocks again from the start. Comments do not count towards its size."""
-    seen, lines, wanted = [], [], _SAMPLE_LINES
+    seen: list[Block] = []
+    lines: list[Line] = []
+    wanted = _SAMPLE_LINES
     for block in blocks:
         seen.append(block)
         for number, match in enumerate(re.finditer(rb"[^\r\n]*(?:\r\n?|\n)", block.data), block.number):
-            if (text := match[0].decode()).strip():
+            text = match[0].decode()
+            if text.strip():
                 lines.append(Line(number, text))
-                wanted -= not text.startswith(("# ", "% "))
+                if not text.startswith(("# ", "% ")):
+                    wanted -= 1
             if not wanted or len(lines) == _SAMPLE_LINES_WITH_COMMENTS:
                 return Sample(lines, False), itertools.chain(seen, blocks)
         if lines and len(seen) * BLOCK_BYTES >= SAMPLE_BYTES:

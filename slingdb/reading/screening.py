@@ -55,11 +55,8 @@ def _explaining_stops(batches: Batches, reading: Reading) -> Batches:
     try:
         yield from batches
     except InputError as error:
-        doubts = (
-            [notice.text for notice in reading.decision.notices if notice.is_warning]
-            if reading.decision
-            else []
-        )
+        notices = reading.decision.notices if reading.decision else ()
+        doubts = [notice.text for notice in notices if notice.is_warning]
         if not doubts:
             raise
         raise InputError(Message(error.args[0], ". ", doubts[0])) from None

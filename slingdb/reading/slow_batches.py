@@ -54,7 +54,8 @@ def checked_label(value: Any) -> str:
         if isinstance(value, list | dict | set) or getattr(value, "ndim", 0) > 0:
             raise BadValue(f"a label cannot be a {type(value).__name__}")
     try:
-        size = len((text := label_text(value)).encode())
+        text = label_text(value)
+        size = len(text.encode())
     except ValueError:
         raise BadValue("a label is not valid text") from None
     if not 0 < size <= MAX_LABEL_BYTES:
@@ -76,7 +77,8 @@ def is_list(value: object) -> bool:
 
 def items_in(cell: Any) -> Iterable[Any]:
     """The items of a cell that holds a list, or else the cell alone."""
-    if isinstance(cell, str) and (items := list_in(cell)) is not None:
+    items = list_in(cell) if isinstance(cell, str) else None
+    if items is not None:
         return items
     if isinstance(cell, set):
         return sorted(cell, key=str)
@@ -148,13 +150,15 @@ class Attributes:
     """Takes weights from the attribute dicts of edges. As in NetworkX, an edge without one weighs 1."""
 
     def __init__(self, weight: Weight, reading: Reading) -> None:
-        self._weight, self._reading = weight, reading
+        self._weight = weight
+        self._reading = reading
         self._name = weight if isinstance(weight, str) else None
+        self._earlier_name = reading.request.precedent.weight
         self._found = self._missing = False
 
     def weight_of(self, attributes: Mapping[str, Any]) -> float:
-        if self._name is None and (earlier := self._reading.request.precedent.weight) in attributes:
-            self._name = str(earlier)
+        if self._name is None and self._earlier_name in attributes:
+            self._name = str(self._earlier_name)
         if self._name is None:
             self._name = next(
                 (key for name in WEIGHT_NAMES for key in attributes if str(key).lower() == name), None
@@ -174,7 +178,8 @@ class Attributes:
         if self._weight is None:
             return self.weight_of(attributes)
         firsts = {key: value[0] if isinstance(value, list) else value for key, value in attributes.items()}
-        weight, values = self.weight_of(firsts), attributes.get(self._name or "")
+        weight = self.weight_of(firsts)
+        values = attributes.get(self._name or "")
         return weight + sum(map(checked_weight, values[1:] if isinstance(values, list) else ()))
 
     def finish(self) -> None:

@@ -55,7 +55,9 @@ class Stream(io.RawIOBase):
     """A file whose first bytes can be looked at, even in a pipe, and whose failures name it."""
 
     def __init__(self, file: Any, name: str, *, is_plain_file: bool = False) -> None:
-        self._file, self._name, self._is_plain_file = file, name, is_plain_file
+        self._file = file
+        self._name = name
+        self._is_plain_file = is_plain_file
         self.is_decoded = False  # whether the file gives text, which `read` turns into UTF-8
         self.container: str | None = None  # the format, if this is a zip file that is one
         self.head = b""
@@ -176,7 +178,8 @@ def open_stream(source: Path | IO[Any], reading: Reading) -> Iterator[Stream]:
         else:
             stream = Stream(sys.stdin.buffer if isinstance(source, Path) else source, reading.name)
         for _ in range(_MOST_LAYERS):
-            if stream.container or (layer := _unwrap(stream, reading.name, stack)) is None:
+            layer = None if stream.container else _unwrap(stream, reading.name, stack)
+            if layer is None:
                 break
             compression, stream = layer
             reading.compression = reading.compression or (None if stream.container else compression)

@@ -110,12 +110,8 @@ class ChangeReader:
     def _doubt(self, spool: Spool, ends: list[np.ndarray], reading: Reading) -> None:
         doubt_columns(spool, reading)
         decision = reading.decision
-        if (
-            self._report.format == "adjlist"
-            and decision
-            and decision.width > 2
-            and not reading.request.is_told
-        ):
+        is_wide = decision is not None and decision.width > 2
+        if self._report.format == "adjlist" and is_wide and not reading.request.is_told:
             fact = (
                 f"The build read an adjacency list, but {reading.name} was read as edges. If it is one, give "
             )
@@ -126,12 +122,8 @@ class ChangeReader:
         lowest = np.minimum(ends[0][edges["source"]], ends[1][edges["target"]])
         new_rows = np.flatnonzero(lowest >= self._naming.old_count)
         first_row = reading.first_row
-        if (
-            first_row
-            and not first_row.source.isdigit()
-            and new_rows[:1] == 0
-            and 2 * len(new_rows) < len(edges)
-        ):
+        starts_with_strangers = 0 in new_rows[:1] and 2 * len(new_rows) < len(edges)
+        if first_row and not first_row.source.isdigit() and starts_with_strangers:
             reading.warn(first_row.notice)
         for row in new_rows[:20].tolist():
             source, target = (spool.labels[int(edges[end][row])].as_py() for end in ("source", "target"))

@@ -63,13 +63,15 @@ class Naming:
         return 0 if last is None else last + 1
 
     def _find(self, label: str) -> int:
-        return node if (node := self._labels.find(label)) >= 0 else self.new.get(label, _UNKNOWN)
+        node = self._labels.find(label)
+        return node if node >= 0 else self.new.get(label, _UNKNOWN)
 
     def _with_side(self, label: str, end: int, name: str) -> str:
         """A label may come as in the edge list, or as the index spells it."""
         if self.sides is None:
             return label
-        own, other = f"{self.sides[end]}:", f"{self.sides[1 - end]}:"
+        own = f"{self.sides[end]}:"
+        other = f"{self.sides[1 - end]}:"
         if not label.startswith((own, other)) or own + label in self._labels:
             return own + label
         if label.startswith(other):

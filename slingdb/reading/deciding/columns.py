@@ -80,7 +80,7 @@ def _holds_lists(column: Column) -> bool:
     """A column of nothing but `[7]` and `[12]` has labels that are written in brackets."""
     if not column.mostly(r"(?s)\[.*", 0.5):
         return False
-    lists = [items for value in column.values[:100] if (items := list_in(value)) is not None]
+    lists = [items for items in map(list_in, column.values[:100]) if items is not None]
     return any(len(items) != 1 or isinstance(items[0], str) for items in lists)
 
 

@@ -25,13 +25,16 @@ class _Fit(NamedTuple):
 
 
 def _fit(texts: list[str], delimiter: str) -> _Fit:
-    rows = [fields for text in texts if len(fields := try_split(text, delimiter)) >= 2]
+    rows = [try_split(text, delimiter) for text in texts]
+    rows = [row for row in rows if len(row) >= 2]
     if delimiter == WHITESPACE:
         # Spaces beside another delimiter are only padding.
         rows = [
             row for row in rows if not any(field[-1:] in ",;|" or field[:1] in ",;|" for field in row[:2])
         ]
     numeric = sum(is_number(row[0]) and is_number(row[1]) for row in rows)
+    if 2 * numeric <= len(texts):
+        numeric = 0
     regular = max(Counter(map(len, rows)).values(), default=0)
     # A quoted field that runs over several lines leaves lines that no delimiter splits.
     runs_on = delimiter != WHITESPACE and any(text.count('"') % 2 for text in texts)
@@ -42,7 +45,7 @@ def _fit(texts: list[str], delimiter: str) -> _Fit:
         split = sum(len(try_split(text, delimiter)) >= 2 for text in texts if not re.search("[\t,;|]", text))
     else:
         split = len(rows)
-    return _Fit(has_header, numeric * (2 * numeric > len(texts)), split, regular)
+    return _Fit(has_header, numeric, split, regular)
 
 
 def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:

@@ -107,7 +107,8 @@ def _evident_rival(guess: Pair, fault: Fault, trial: Trial) -> Pair | None:
 
 def _settle(guess: Pair, fault: Fault, trial: Trial, request: Request) -> Endpoints:
     may_depart = not (request.is_told and trial.cells.header is None)
-    if may_depart and (rival := _evident_rival(guess, fault, trial)):
+    rival = _evident_rival(guess, fault, trial) if may_depart else None
+    if rival:
         outcome = f"Column {trial.fact(fault)}, so the edges were read as {trial.shown(rival)}. "
         return Endpoints(
             rival, (Notice(Message(outcome, "To confirm, give ", Option("columns", rival), ".")),)
@@ -123,7 +124,8 @@ def find_endpoints(cells: Cells, request: Request) -> Endpoints:
     usable = _usable(cells)
     stems = {cells.name(i).rstrip("0123456789") for i in usable[-3:]}
     is_series = cells.header is not None and len(usable) > 2 and len(stems) == 1  # Item 1, Item 2, Item 3
-    if is_series and (lists := doubt_lists(cells.rows, request)):
+    lists = doubt_lists(cells.rows, request) if is_series else None
+    if lists:
         return Endpoints((usable[0], usable[1]), (lists,))
     if named := _by_known_names(cells, usable):
         return Endpoints(named)

@@ -90,7 +90,8 @@ def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
 
 def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
     """For a header above text: names that no node is likely to have, and that no later edge has."""
-    names, labels = row.fields[:2], {field for other in below for field in other.fields[:2]}
+    names = row.fields[:2]
+    labels = {field for other in below for field in other.fields[:2]}
     if not below or labels.intersection(names):
         return False
     is_from_pandas = names == ["0", "1"] and not any(map(is_number, labels))
@@ -102,9 +103,9 @@ def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     """R leaves the column of row names out of the header altogether."""
     counts_up = all(other.fields[0] == str(number) for number, other in enumerate(below[:100], 1))
     is_short = len(row.fields) == width - 1 >= 2 and not any(map(is_number, row.fields))
-    return (
-        row._replace(fields=["", *row.fields]) if is_short and counts_up and row.line.text[0] == '"' else row
-    )
+    if is_short and counts_up and row.line.text[0] == '"':
+        return row._replace(fields=["", *row.fields])
+    return row
 
 
 def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
@@ -136,7 +137,8 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
             is_numeric = all(_numeric_columns(rows[position:], 2))
             start = position if is_numeric and not full_rows else 0
             return Top(rows[:start], None, rows[start:])
-        if (full_rows := full_rows + 1) > 1:  # one row of the right width can still be a title
+        full_rows += 1
+        if full_rows > 1:  # one row of the right width can still be a title
             break
     return Top([], rows[0], rows[1:]) if request.header else Top([], None, rows)
 
@@ -161,7 +163,8 @@ def doubt_first_row(
     source, target = (first.fields[i] for i in endpoints)
     labels = {row.fields[i] for row in rest for i in endpoints}
     opening = f"The first row, {excerpt(first.line.text.strip())}, was "
-    yes, no = Option("header", True), Option("header", False)
+    yes = Option("header", True)
+    no = Option("header", False)
     if top.header:
         if not {source, target} <= labels:
             return None, []

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 _AFFIX = "(?:node|vertex|id|name|label|user|page|url|address|account)*"
 _NUMBERED = "(?:node|vertex|id|user|person|protein|gene|character|author|name|item)(?:id)?"
-_SOURCES, _TARGETS = "source|src|from|start|origin", "target|tgt|trg|dst|dest|destination|to|end|sink"
+_SOURCES = "source|src|from|start|origin"
+_TARGETS = "target|tgt|trg|dst|dest|destination|to|end|sink"
 SOURCE = re.compile(f"(?!start$){_AFFIX}(?:{_SOURCES}){_AFFIX}")
 TARGET = re.compile(f"{_AFFIX}(?:{_TARGETS}){_AFFIX}")
 _USERS = re.compile("(?:user|customer)(?:id)?")
@@ -73,7 +74,9 @@ def named_endpoints(header: Sequence[str]) -> Iterator[tuple[int, int]]:
     """Pairs of columns with well-known names, the likeliest first."""
     names = list(map(normalised, header[:1000]))
     for source, target in _ENDPOINTS:
-        if (sources := matching(source, names)) and (targets := matching(target, names)):
+        sources = matching(source, names)
+        targets = matching(target, names)
+        if sources and targets:
             pair = sources[0], targets[0]
             yield (min(pair), max(pair)) if source == _USERS else pair  # those names give no direction
 
@@ -82,18 +85,21 @@ def has_endpoints(header: Sequence[str]) -> bool:
     return any(named_endpoints(header))
 
 
+def _by_other_words(names: list[list[str]], marks: set[str]) -> dict[tuple[str, ...], int]:
+    """The positions of the names that have one of the words `marks`, by the rest of their words."""
+    return {
+        tuple(word for word in name if word not in marks): i
+        for i, name in enumerate(names)
+        if marks & {*name}
+    }
+
+
 def paired_names(header: Sequence[str], *, directed_only: bool = False) -> list[tuple[int, int]]:
     """Pairs such as `ORIGIN_CITY` and `DEST_CITY`, or `Interactor A` and `Interactor B`."""
-    split, pairs = [words(name) for name in header[:200]], []
+    split = [words(name) for name in header[:200]]
+    pairs = []
     for rank, ends in enumerate(_OPPOSITES[: 1 if directed_only else None]):
-        sources, targets = (
-            {
-                tuple(word for word in name if word not in end): i
-                for i, name in enumerate(split)
-                if end & {*name}
-            }
-            for end in ends
-        )
+        sources, targets = (_by_other_words(split, end) for end in ends)
         for rest, source in sources.items():
             if rest in targets and not (_TIMES | _MEASURES).intersection(rest):
                 pair = source, targets[rest]

@@ -26,8 +26,8 @@ def _lists_mirror(counts: list[int], lists: list[list[str]], is_whole: bool) -> 
     nodes, edges, code, node_weights = counts + [0, 1][len(counts) - 2 :]
     if not 0 < len(lists) <= nodes or not re.fullmatch("[01]{1,3}", str(code)):
         return False
-    has_size, has_node_weights, has_weights = map(int, f"{code:03}")
-    neighbors = slice(has_size + has_node_weights * node_weights, None, 2 if has_weights else 1)
+    size_fields, node_weight_fields, weight_fields = map(int, f"{code:03}")
+    neighbors = slice(size_fields + node_weight_fields * node_weights, None, 1 + weight_fields)
     links = {(node, float(other)) for node, row in enumerate(lists, 1) for other in row[neighbors]}
     known = {(u, v) for u, v in links if v <= len(lists)}
     if any(u == v or (v, u) not in links for u, v in known) or any(v > nodes for _, v in links):
@@ -83,7 +83,8 @@ def _is_adjacency_list(rows: list[list[str]], is_whole: bool) -> bool:
 def _has_relation_between(rows: list[list[str]]) -> bool:
     """As in `a -> b`, or `a likes b`."""
     middles = {row[1] if len(row) == 3 else "0" for row in rows}
-    if len(middles) > 1 or is_number(middle := middles.pop()):
+    middle = middles.pop()
+    if middles or is_number(middle):
         return False
     lasts = {row[2] for row in rows}
     return middle in _ARROWS or (not any(map(is_number, lasts)) and any(row[0] in lasts for row in rows))

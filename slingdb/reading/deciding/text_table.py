@@ -33,7 +33,8 @@ def sample_rows(sample: Sample, request: Request) -> tuple[Dialect, list[Row]]:
     lines = [line for line in sample.lines if not is_marked(line)]
     lines = lines or [line for line in sample.lines if re.match(r"#\w+\W+\w+\s*$", line.text)]
     delimiter = request.delimiter
-    if lines and (excel := _EXCEL_DELIMITER.match(lines[0].text)):
+    excel = _EXCEL_DELIMITER.match(lines[0].text) if lines else None
+    if excel:
         delimiter = delimiter or excel[1]
         lines = lines[1:]
     rows: list[Row] = []

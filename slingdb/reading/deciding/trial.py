@@ -113,7 +113,8 @@ class Trial:
 
     def _most_labels(self, pair: Pair, end: int) -> int:
         """With no more labels than this, an end is a handful beside an unused column."""
-        own, other = self.columns[pair[end]], self.columns[pair[1 - end]]
+        own = self.columns[pair[end]]
+        other = self.columns[pair[1 - end]]
         is_a_star = len(own.distinct) == 1 and len(other.distinct) == len(other.values)
         if is_a_star or len(own.values) < 2 * len(own.distinct) or own.overlap(other) >= 0.5:
             return 0

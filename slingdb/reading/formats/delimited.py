@@ -52,7 +52,8 @@ class Entries(NamedTuple):
 def _has_plain_quotes(data: bytes, delimiter: str) -> bool:
     """Whether each quote wraps a whole field on one line, and no other field is padded."""
     stop = f"\\x{ord(delimiter):02x}"
-    edge, inside = f'[^"\\r\\n \\t\\xa0{stop}]', f'[^"\\r\\n{stop}]'
+    edge = f'[^"\\r\\n \\t\\xa0{stop}]'
+    inside = f'[^"\\r\\n{stop}]'
     field = f'"(?:[^"\\r\\n]|"")*"|(?:{edge}(?:{inside}*{edge})?)?'
     whole = pa.array([data], pa.large_binary()).view(pa.large_string())
     return pc.match_substring_regex(whole, f"\\A(?:(?:{field})[{stop}\\r\\n])*\\z")[0].as_py()
@@ -108,9 +109,9 @@ def _parse_block(data: bytes, table: Decision) -> dict[int, pa.Array] | None:
     if has_quotes and (is_spaced or not _has_plain_quotes(data, delimiter)):
         return None
     if is_spaced:
-        columns = (
-            None if b" " in data and b"\t" in data else _parse(data, "\t" if b"\t" in data else " ", table)
-        )
+        has_tabs = b"\t" in data
+        is_mixed = has_tabs and b" " in data
+        columns = None if is_mixed else _parse(data, "\t" if has_tabs else " ", table)
         columns = columns or _parse(_single_spaced(data), " ", table)
     else:
         columns = _parse(data, delimiter, table)
@@ -156,7 +157,8 @@ class _TableParser:
         table = self._table
         if _needs_a_closer_look(data, table):
             return None
-        if not (columns := _parse_block(data, table)) or not len(columns[0]):
+        columns = _parse_block(data, table)
+        if not columns or not len(columns[0]):
             return None
         if (b"#" in data or b"%" in data) and pc.any(pc.match_substring_regex(columns[0], "^[#%]")).as_py():
             return None

@@ -41,7 +41,8 @@ def read_events(sample: Sample, blocks: Iterator[Block], request: Request, readi
     honour_declarations(sample, reading)
     latest: dict[tuple[str, str], tuple[float, bool]] = {}
     for line in lines_of(blocks):
-        if is_marked(line) or not (fields := line.text.split()):
+        fields = line.text.split()
+        if is_marked(line) or not fields:
             continue
         try:
             if len(fields) < 2 or not all(map(is_number, fields[2:4])):

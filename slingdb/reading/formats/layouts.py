@@ -67,7 +67,8 @@ def _read_matrix(
     """A row points at a column. Rows and columns without names are numbered from 0."""
     if not (top := list(itertools.islice(rows, _ROWS_TRIED))):
         return
-    start, width = int(_has_row_names(header, top)), len(top[0])
+    start = 1 if _has_row_names(header, top) else 0  # the first column of values
+    width = len(top[0])
     if header is not None and len(header) not in (width, width - start):
         raise BadValue(f"the header has {counted(len(header), 'name')} for rows of {width} fields")
     if header is not None and not all(header[start - width :]):
@@ -76,14 +77,17 @@ def _read_matrix(
     borrows_names = header is not None and not start and len(top) == min(width, _ROWS_TRIED)
     sources: list[str] = []
 
+    def row_name(i: int, row: Sequence[Any]) -> Any:
+        if start:
+            return row[0]
+        return targets[i] if borrows_names and i < width else i
+
     def edges() -> Iterator[Edge]:
         for i, row in enumerate(itertools.chain(top, rows)):
             try:
                 if len(row) != width:
                     raise BadValue(f"it has {counted(len(row), 'field')} where {width} are expected")
-                sources.append(
-                    checked_label(row[0] if start else targets[i] if borrows_names and i < width else i)
-                )
+                sources.append(checked_label(row_name(i, row)))
                 for target, cell in zip(targets, row[start:], strict=True):
                     if weight := _weight(cell, request):
                         yield sources[-1], target, weight, False
@@ -109,7 +113,8 @@ def _read_matrix(
 def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: Reading) -> Batches:
     wanted = 2 if request.weight is None else 3
     top = list(itertools.islice(rows, 4))
-    if (named := next(named_endpoints([str(row[0]) for row in top]), None)) and str(top[0][0]).isalpha():
+    named = next(named_endpoints([str(row[0]) for row in top]), None)
+    if named and str(top[0][0]).isalpha():
         top = [top[i][1:] for i in dict.fromkeys([*named, *range(len(top))])]
     if not wanted <= len(top) <= 3 or len(set(map(len, top))) > 1:
         problem = ", as given, takes equally long rows of sources, targets and any weights"
@@ -117,7 +122,10 @@ def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: R
     weights: Iterable[float] = itertools.repeat(1.0)
     if request.weight is not None:
         weights = (checked_weight(cell, request.takes_negatives) for cell in top[2])
-    reading.weight, reading.unused_weight = (2, None) if wanted == 3 else (None, 2 if len(top) > 2 else None)
+    if request.weight is not None:
+        reading.weight = 2
+    elif len(top) == 3:
+        reading.unused_weight = 2
     rows_read = zip(top[0], top[1], weights, strict=False)
     edges = ((*edge_ends(source, target, request), weight, False) for source, target, weight in rows_read)
     yield from edge_batches(edges, wanted == 3)

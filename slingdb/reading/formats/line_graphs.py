@@ -67,8 +67,9 @@ def read_ntriples(sample: Sample, blocks: Iterator[Block], request: Request, rea
     def parse(line: Line) -> Iterator[Edge]:
         nonlocal literals
         if triple := TRIPLE.fullmatch(line.text):
-            literals += triple[2] is None
-            if triple[2]:
+            if triple[2] is None:
+                literals += 1
+            else:
                 yield label(triple[1]), label(triple[2]), 1.0, False
         elif line.text.strip()[:1] not in ("", "#"):
             raise BadValue("expected a subject, a predicate, an object and a full stop")
@@ -93,7 +94,10 @@ def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading:
         reading.tell(*notices)
 
     def parse(line: Line) -> Iterator[str | Edge]:
-        if is_marked(line) or not (fields := list(map(checked_label, _fields(line, dialect, reading.name)))):
+        if is_marked(line):
+            return
+        fields = list(map(checked_label, _fields(line, dialect, reading.name)))
+        if not fields:
             return
         if len(fields) == 2:
             raise BadValue("expected a node alone, or a node, an interaction and its targets")
@@ -116,7 +120,8 @@ def read_lgl(sample: Sample, blocks: Iterator[Block], request: Request, reading:
         is_node = line.text.lstrip().startswith("#")
         fields = _fields(Line(line.number, line.text.lstrip().removeprefix("#")), dialect, reading.name)
         if is_node and len(fields) == 1:
-            yield (node := checked_label(fields[0]))
+            node = checked_label(fields[0])
+            yield node
         elif fields and node is not None and not is_node and len(fields) <= 2:
             if len(fields) == 2:
                 checked_weight(fields[1].removeprefix("-"))  # or else this is an edge list
@@ -161,16 +166,19 @@ def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, readin
     """A line of counts, then the neighbours of node 1, of node 2, and so on. A blank line is a node too."""
     refuse_bipartite(reading)
     top = next(itertools.filterfalse(is_marked, sample.lines), sample.lines[0])
-    if not (
-        counts := re.fullmatch(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*", top.text)
-    ):
+    counts = re.fullmatch(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*", top.text)
+    if not counts:
         raise line_error(reading.name, top, "expected the numbers of nodes and edges")
     nodes, edges = int(counts[1]), int(counts[2])
     reading.node_lines = nodes
-    has_size, has_node_weights, has_weights = map(int, (counts[3] or "").zfill(3))
-    skipped, node, arcs = has_size + has_node_weights * int(counts[4] or 1), 0, 0
+    # The digits of the code say how many fields there are of each kind.
+    size_fields, node_weight_fields, weight_fields = map(int, (counts[3] or "").zfill(3))
+    skipped = size_fields + node_weight_fields * int(counts[4] or 1)
+    node = 0
+    arcs = 0
     unmatched = 0  # each edge is listed twice, so the hashes of all must cancel
-    if not has_weights:
+    stride = 1 + weight_fields
+    if not weight_fields:
         refuse_weights(request, "an unweighted METIS file")
     attributes = Attributes(None if request.weight is None else "weight", reading)
 
@@ -178,20 +186,22 @@ def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, readin
         nonlocal node, arcs, unmatched
         if line.number <= top.number or is_marked(line):
             return
-        node, fields = node + 1, line.text.split()[skipped:]
-        if fields and (node > nodes or len(fields) % (1 + has_weights)):
+        node += 1
+        fields = line.text.split()[skipped:]
+        if fields and (node > nodes or len(fields) % stride):
             raise BadValue(
                 "a neighbour has no weight" if node <= nodes else f"only {nodes} nodes are declared"
             )
-        for i in range(0, len(fields), 1 + has_weights):
+        for i in range(0, len(fields), stride):
             if not re.fullmatch("[1-9][0-9]{0,17}", fields[i]) or int(fields[i]) > nodes:
                 raise BadValue(f"a neighbour is not a number from 1 to {nodes}")
             arcs += 1
-            weight = attributes.weight_of({"weight": fields[i + 1]} if has_weights else {})
-            if node <= int(fields[i]):  # the other end lists it too
-                yield str(node), fields[i], weight, True
+            weight = attributes.weight_of({"weight": fields[i + 1]} if weight_fields else {})
             other = int(fields[i])
-            unmatched ^= hash((min(node, other), max(node, other))) * (node != other)
+            if node <= other:  # the other end lists it too
+                yield str(node), fields[i], weight, True
+            if node != other:
+                unmatched ^= hash((min(node, other), max(node, other)))
 
     yield from numbered_nodes(1, nodes, reading.name)
     yield from _read_lines(blocks, parse, request, reading.name)

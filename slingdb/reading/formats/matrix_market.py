@@ -30,9 +30,8 @@ def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Li
     """The first line after the comments, or the last comment, where some collections put the size."""
     comments = list(itertools.takewhile(is_marked, sample.lines))
     candidates = [*sample.lines[len(comments) :][:1], *comments[-1:]]
-    sized = [
-        (line, list(map(int, match.groups()))) for line in candidates if (match := _SIZE.match(line.text))
-    ]
+    matches = [(line, _SIZE.match(line.text)) for line in candidates]
+    sized = [(line, list(map(int, match.groups()))) for line, match in matches if match]
     if not sized:
         raise line_error(name, candidates[0], "expected the size line, with rows, columns and entries")
     return sized[0] if has_standard_banner or sized[0][1] == sized[-1][1] else sized[-1]
@@ -54,11 +53,14 @@ def read_matrix_market(
         raise InputError(f"{reading.name} is a {banner[2]} {banner[3]} matrix: it has no usable weights")
     reading.undirected = banner[3].lower() != "general"
     reading.bipartite |= rows != columns
-    if width == 3:
-        reading.weight, reading.unused_weight = (None, "values") if weight is None else ("values", None)
+    if weight is not None:
+        reading.weight = "values"
+    elif width == 3:
+        reading.unused_weight = "values"
     check_declared_nodes(rows + columns if reading.bipartite else rows, reading.name)
     yield from numbered_nodes(1, rows, reading.name)
-    yield from numbered_nodes(1, columns * reading.bipartite, reading.name, right=True)
+    if reading.bipartite:
+        yield from numbered_nodes(1, columns, reading.name, right=True)
     table = Decision(Columns(0, 1, None if weight is None else 2), width, first_line=line.number + 1)
     value_columns = tuple(range(2, width)) if weight is None else ()
     found = zeros = 0

@@ -22,15 +22,14 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, TokenError, MemoryError, Overflow
 
 def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:
     """The shape, rows, columns and values of what `scipy.sparse.save_npz` wrote."""
-    kind, values, (height, width) = (
-        label_text(arrays["format"].item()),
-        arrays["data"],
-        map(int, arrays["shape"]),
-    )
+    kind = label_text(arrays["format"].item())
+    values = arrays["data"]
+    height, width = map(int, arrays["shape"])
     if kind == "coo":
         rows, columns = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
     elif kind in ("csr", "csc"):
-        offsets, inner = arrays["indptr"], arrays["indices"]
+        offsets = arrays["indptr"]
+        inner = arrays["indices"]
         if offsets[-1] != len(inner):
             raise ValueError("its offsets do not match its entries")
         outer = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))

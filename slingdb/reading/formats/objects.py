@@ -152,7 +152,8 @@ def read_items(items: Iterator[Any], request: Request, reading: Reading) -> Batc
 def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches:
     if not array.size:
         return iter(())
-    names, array = array.dtype.names, np.asarray(array)
+    names = array.dtype.names
+    array = np.asarray(array)
     if array.ndim != (1 if names else 2):
         raise InputError(
             f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}"
@@ -161,7 +162,8 @@ def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches
         rows, columns = array.nonzero()
         return read_entries(array.shape, rows, columns, array[rows, columns], request, reading)
     if request.layout == "edge_index" and len(array) in (2, 3) and not names:
-        array, request = array.T, request._replace(layout=None, columns=(0, 1))
+        array = array.T
+        request = request._replace(layout=None, columns=(0, 1))
     elif request.layout and not names:
         return read_layout(None, iter(array), request, reading)
     elif not (request.columns or names):
@@ -222,7 +224,8 @@ def read_entries(
         raise InputError(f"{reading.name} is a matrix, which has no columns or layout to choose")
     reading.bipartite |= shape[0] != shape[1]
     yield from numbered_nodes(0, shape[0], reading.name)
-    yield from numbered_nodes(0, shape[1] * reading.bipartite, reading.name, right=True)
+    if reading.bipartite:
+        yield from numbered_nodes(0, shape[1], reading.name, right=True)
     # In a dense table, a cell without a value is no edge either.
     kept = (values != 0) & (values == values) if request.layout else values != 0
     entries = [column[kept] for column in (rows, columns, values)]

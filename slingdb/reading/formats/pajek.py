@@ -28,8 +28,11 @@ class _Network:
     """Takes the rows of a file in order."""
 
     def __init__(self, attributes: Attributes, reading: Reading) -> None:
-        self._attributes, self._reading = attributes, reading
-        self._section, self._matrix_row, self._has_edges = "", 0, False
+        self._attributes = attributes
+        self._reading = reading
+        self._section = ""
+        self._matrix_row = 0
+        self._has_edges = False
         self.count: int | None = None
         self._first_mode = 0  # in a two-mode network, the number of vertices of the first kind
         self._skipped = 0  # the vertices that the current matrix has no columns for
@@ -55,7 +58,9 @@ class _Network:
         self._has_edges = True
 
     def _start_section(self, fields: list[str]) -> None:
-        self._section, self._matrix_row, self._skipped = fields[0].lower(), 0, 0
+        self._section = fields[0].lower()
+        self._matrix_row = 0
+        self._skipped = 0
         if self._section not in _SECTIONS or (self._section == "*vertices" and self.count is not None):
             raise BadValue("only one network, of vertices, arcs and edges, can be read")
         if self._section == "*vertices":
@@ -73,7 +78,8 @@ class _Network:
         if not self._matrix_row:
             self._skipped = 0 if len(fields) == self.count else self._first_mode
         self._matrix_row += 1
-        if len(fields) != (width := (self.count or 0) - self._skipped) or not all(map(is_number, fields)):
+        width = (self.count or 0) - self._skipped
+        if len(fields) != width or not all(map(is_number, fields)):
             raise BadValue(f"a row of the matrix needs {width} numbers")
         if self._matrix_row > self._skipped > 0:
             raise BadValue(f"the matrix has more than {self._skipped} rows")
@@ -109,7 +115,8 @@ def read_pajek(sample: Sample, blocks: Iterator[Block], request: Request, readin
     refuse_bipartite(reading)
     weight = request.weight
     attributes = Attributes(None if weight is None else "weight", reading)
-    network, lines = _Network(attributes, reading), LineCursor(lines_of(blocks))
+    network = _Network(attributes, reading)
+    lines = LineCursor(lines_of(blocks))
 
     def edges() -> Iterator[Edge]:
         for row in split_rows(lines, Dialect(), reading.name, tails=False):

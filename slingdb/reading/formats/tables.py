@@ -117,7 +117,8 @@ def read_chunks(chunks: Iterable[Chunk], decision: Decision, request: Request) -
     row = 0
     for chunk in chunks:
         parts: list[Any] = [None if i is None else chunk(i) for i in decision.columns]
-        if decision.list_end is None and (batch := _read_quickly(parts, request)):
+        batch = _read_quickly(parts, request) if decision.list_end is None else None
+        if batch:
             yield batch
         else:
             edges = _checked_edges(parts, decision.list_end, row, request)
@@ -154,7 +155,9 @@ def _ordered(schema: pa.Schema, request: Request) -> list[int]:
         name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
     ]
     named = [name for name in index if name[:2] != "__"]
-    front = index if request.layout == "matrix" else named if len(named) > 1 else []
+    front = named if len(named) > 1 else []
+    if request.layout == "matrix":
+        front = index
     return sorted(range(len(schema)), key=lambda i: schema.names[i] not in front)
 
 
@@ -192,9 +195,9 @@ def _with_index(frame: Any, request: Request) -> Any:
     only_numbers_rows = frame.index.nlevels == 1 and frame.index.is_unique and frame.shape[1] > 1
     names = [str(name) for name in frame.index.names if name is not None and name not in frame.columns]
     is_wanted = {*names} & {*(request.columns or ())} or has_endpoints([*names, *map(str, frame.columns)])
-    return (
-        frame.reset_index(allow_duplicates=True) if names and (is_wanted or not only_numbers_rows) else frame
-    )
+    if names and (is_wanted or not only_numbers_rows):
+        return frame.reset_index(allow_duplicates=True)
+    return frame
 
 
 def read_pandas(frame: Any, request: Request, reading: Reading) -> Batches:

@@ -95,7 +95,9 @@ def _sheet_of_edges(workbook: Any, reading: Reading) -> tuple[Any, list[dict[int
 
 
 def _as_csv(rows: Iterator[SheetRow], start: int, stop: int) -> Iterator[Block]:
-    last_row, line, spare_cells = 0, 1, _FREE_CELLS
+    last_row = 0
+    line = 1
+    spare_cells = _FREE_CELLS
     block_rows = min(BATCH_ROWS // 16, _BLOCK_CELLS // stop + 1)
     while some := list(itertools.islice(rows, block_rows)):
         text = io.StringIO()

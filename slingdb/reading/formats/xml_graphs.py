@@ -42,7 +42,8 @@ class _Document:
     """Takes Expat's events, and gathers nodes and edges. The two formats differ in little but names."""
 
     def __init__(self, attributes: Attributes, reading: Reading) -> None:
-        self._attributes, self._reading = attributes, reading
+        self._attributes = attributes
+        self._reading = reading
         self.nodes: list[str] = []
         self.edges: list[Edge] = []
         self.is_directed = False  # whether any edge or graph is
@@ -64,7 +65,8 @@ class _Document:
         return directed
 
     def _start_graph(self, given: dict[str, str]) -> None:
-        self._graphs += not self._directed
+        if not self._directed:  # it is not nested in another
+            self._graphs += 1
         if self._graphs > 1:
             self._reading.warn("The file holds several graphs. They were joined, and nodes of one id merged.")
         self._directed.append(self._is_directed(given.get("edgedefault", given.get("defaultedgetype"))))
@@ -91,7 +93,8 @@ class _Document:
             if self._foreign > _DEEPEST:
                 raise BadValue(_TOO_DEEP)
             return
-        tag, kept = name.rpartition(":")[2], None
+        tag = name.rpartition(":")[2]
+        kept = None
         if not self._open:
             if tag not in _NAMES:
                 raise InputError(
@@ -104,7 +107,9 @@ class _Document:
             self._open.append((tag, (given, {})))
             return
         elif tag in ("data", "default"):
-            self._foreign, self._text, kept = 1, "", given.get("key", "")
+            self._foreign = 1
+            self._text = ""
+            kept = given.get("key", "")
         elif tag == "node":
             self.nodes.append(checked_label(given.get("id")))
         elif tag == "attvalue":
@@ -128,8 +133,10 @@ class _Document:
 
     def _add_edge(self, given: dict[str, str], values: dict[str, list[str]]) -> None:
         own: dict[str, Any] = {"weight": given["weight"]} if "weight" in given else {}
-        if self._dynamic_weight and (value := values.get(self._dynamic_weight, given.get("weight"))):
-            own = {self._dynamic_weight: value, "weight": value}
+        if self._dynamic_weight:
+            value = values.get(self._dynamic_weight, given.get("weight"))
+            if value:
+                own = {self._dynamic_weight: value, "weight": value}
         # In a dynamic graph an attribute has a value for each period, and these add up as parallel edges do.
         weight = self._attributes.total_of(self._defaults | values | own)
         directed = self._is_directed(given.get("directed" if self._reading.format == "graphml" else "type"))
@@ -171,12 +178,14 @@ def _check_for_entities(data: bytes) -> bytes:
 
 def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
     refuse_bipartite(reading)
-    attributes, outside = Attributes(request.weight, reading), []
+    attributes = Attributes(request.weight, reading)
+    outside: list[tuple[Any, ...]] = []
     document = _Document(attributes, reading)
     # The text is decoded already, so the encoding that the declaration names no longer applies.
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = document.start, document.end
+    parser.StartElementHandler = document.start
+    parser.EndElementHandler = document.end
     parser.CharacterDataHandler = document.text
     parser.EntityDeclHandler = _refuse_entity
     parser.StartDoctypeDeclHandler = lambda *declared: outside.append(declared)
@@ -195,7 +204,8 @@ def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Bat
                 opener = _check_for_entities(opener + data)
         except (expat.ExpatError, BadValue) as fault:
             problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault.args[0]
-            kind, line = _NAMES.get(reading.format, "GraphML or GEXF"), parser.CurrentLineNumber
+            kind = _NAMES.get(reading.format, "GraphML or GEXF")
+            line = parser.CurrentLineNumber
             place = f"{reading.name} cannot be read as {kind}: line {line}: "
             raise InputError(Message(place, problem)) from None
 
@@ -204,7 +214,8 @@ def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Bat
         if document.nodes:
             yield node_batch(document.nodes)
         yield from edge_batches(document.edges, request.weight is not None)
-        document.nodes, document.edges = [], []
+        document.nodes = []
+        document.edges = []
     feed(b"", True)  # Expat may hold back the last elements until now
     yield node_batch(document.nodes)
     yield from edge_batches(document.edges, request.weight is not None)
