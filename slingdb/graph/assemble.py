@@ -13,7 +13,7 @@ from slingdb.graph import doubts
 from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.merged_sides import Ends, Tally, doubt_merged_sides, loops_by_chance
+from slingdb.graph.merged_sides import LoopCounts, SeenAs, doubt_merged_sides, loops_by_chance
 from slingdb.labels.numbering import Numbering, number_nodes
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import Labels, map_labels
@@ -72,8 +72,8 @@ def _direction(asked: bool | None, reading: Reading, spool: Spool) -> str:
     return "mixed" if spool.undirected_rows else "directed"
 
 
-def _ends(spool: Spool, numbering: Numbering) -> Ends:
-    ends = Ends(*np.zeros((2, numbering.node_count), bool))
+def _ends(spool: Spool, numbering: Numbering) -> SeenAs:
+    ends = SeenAs(*np.zeros((2, numbering.node_count), bool))
     ends.sources[numbering.of_source[spool.seen_as(AS_SOURCE)]] = True
     ends.targets[numbering.of_target[spool.seen_as(AS_TARGET)]] = True
     return ends
@@ -174,7 +174,7 @@ def _judge(
         doubts.doubt_side_order(reading)
     if _may_hide_sides(reading):
         is_said_directed = orientation.undirected is False
-        tally = Tally(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
+        tally = LoopCounts(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
         doubt_merged_sides(graph, _ends(spool, numbered.numbering), labels, tally, reading)
     if is_directed and orientation.undirected is None and reading.decision is not None:
         doubts.doubt_one_way(graph, reading)

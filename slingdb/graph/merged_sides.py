@@ -21,14 +21,14 @@ _FEWEST_EDGES = 30
 _FEWEST_LOOPS = 2
 
 
-class Ends(NamedTuple):
+class SeenAs(NamedTuple):
     """For each node, whether it was read as a source, and whether as a target."""
 
     sources: np.ndarray
     targets: np.ndarray
 
 
-class Tally(NamedTuple):
+class LoopCounts(NamedTuple):
     rows: int
     loops: int
     chance: float | None  # `loops_by_chance`, if edges were made to go both ways and the graph cannot tell
@@ -49,31 +49,31 @@ def loops_by_chance(spool: Spool) -> float:
     return float(out_degrees @ in_degrees) / max(spool.rows, 1)
 
 
-def _expected_loops(graph: Graph, tally: Tally) -> float:
-    if tally.chance is not None:
-        return tally.chance
+def _expected_loops(graph: Graph, counts: LoopCounts) -> float:
+    if counts.chance is not None:
+        return counts.chance
     return float(np.diff(graph.out_offsets) @ np.diff(graph.in_offsets).astype(float)) / len(
         graph.in_neighbors
     )
 
 
-def _has_loops_by_chance(graph: Graph, tally: Tally) -> bool:
+def _has_loops_by_chance(graph: Graph, counts: LoopCounts) -> bool:
     """Real graphs avoid self-loops or seek them. User 7 rates film 7 as often as any other."""
     edges = len(graph.in_neighbors)
-    if tally.loops < _FEWEST_LOOPS or not _FEWEST_EDGES <= edges <= 0.8 * graph.node_count**2:
+    if counts.loops < _FEWEST_LOOPS or not _FEWEST_EDGES <= edges <= 0.8 * graph.node_count**2:
         return False
-    expected = _expected_loops(graph, tally)
-    return abs(tally.loops - expected) <= 0.25 * expected + 3 * math.sqrt(expected)
+    expected = _expected_loops(graph, counts)
+    return abs(counts.loops - expected) <= 0.25 * expected + 3 * math.sqrt(expected)
 
 
-def _has_returns_by_chance(graph: Graph, tally: Tally) -> bool:
+def _has_returns_by_chance(graph: Graph, counts: LoopCounts) -> bool:
     """Likewise for edges whose reverse is there too."""
-    expected = _expected_loops(graph, tally) ** 2
+    expected = _expected_loops(graph, counts) ** 2
     leeway = 0.4 * expected + 4 * math.sqrt(expected)
-    if tally.chance is None:
+    if counts.chance is None:
         returned = count_returned_edges(graph, expected + leeway)
     else:
-        returned = 2 * tally.rows - len(graph.in_neighbors) - tally.loops
+        returned = 2 * counts.rows - len(graph.in_neighbors) - counts.loops
     return max(expected - leeway, expected / 3, 2) <= returned <= expected + leeway
 
 
@@ -86,32 +86,36 @@ def _extent(occurs: np.ndarray, labels: Labels) -> tuple[int, int, int]:
     )
 
 
-def _are_numbered_apart(ends: Ends, labels: Labels, fewest: int) -> bool:
+def _are_numbered_apart(ends: SeenAs, labels: Labels, fewest: int) -> bool:
     """Whether one column uses nearly every number from 0 or 1 to its last, and the other goes far beyond."""
     (last, first, count), (furthest, _, _) = sorted(_extent(occurs, labels) for occurs in ends)
     return 0 <= first <= 1 and count >= max(0.9 * last, fewest) and furthest >= 1.25 * last
 
 
-def _is_drawn_at_random(ends: Ends, repeats: int) -> bool:
+def _is_drawn_at_random(ends: SeenAs, repeats: int) -> bool:
     """A generator draws both ends from one range, and so repeats edges. Two numberings end differently."""
     return repeats > 0 and int(np.count_nonzero(ends.sources ^ ends.targets)) <= 0.1 * len(ends.sources)
 
 
-def _seem_merged(graph: Graph, ends: Ends, labels: Labels, tally: Tally, decision: Decision | None) -> bool:
+def _seem_merged(
+    graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, decision: Decision | None
+) -> bool:
     # Both numberings count from the start. Codes such as `Q7` name their kind.
-    if not tally.loops or not isinstance(labels[0], int) or not 0 <= labels[0] <= max(labels[-1] // 10, 1):
+    if not counts.loops or not isinstance(labels[0], int) or not 0 <= labels[0] <= max(labels[-1] // 10, 1):
         return False
-    has_few_loops = 2 * tally.loops < np.count_nonzero(ends.sources & ends.targets)
+    has_few_loops = 2 * counts.loops < np.count_nonzero(ends.sources & ends.targets)
     if decision is not None and has_few_loops and _are_numbered_apart(ends, labels, 10):
         return True
     is_named = decision is not None and headings.has_endpoints(decision.header or ())
-    repeats = tally.rows - len(graph.in_neighbors) if tally.chance is None else 0
-    if is_named or _is_drawn_at_random(ends, repeats) or not _has_loops_by_chance(graph, tally):
+    repeats = counts.rows - len(graph.in_neighbors) if counts.chance is None else 0
+    if is_named or _is_drawn_at_random(ends, repeats) or not _has_loops_by_chance(graph, counts):
         return False
-    return _are_numbered_apart(ends, labels, 4) or _has_returns_by_chance(graph, tally)
+    return _are_numbered_apart(ends, labels, 4) or _has_returns_by_chance(graph, counts)
 
 
-def doubt_merged_sides(graph: Graph, ends: Ends, labels: Labels, tally: Tally, reading: Reading) -> None:
+def doubt_merged_sides(
+    graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, reading: Reading
+) -> None:
     shared = ends.sources & ends.targets
     if not shared.any():
         return
@@ -122,7 +126,9 @@ def doubt_merged_sides(graph: Graph, ends: Ends, labels: Labels, tally: Tally, r
     if has_two_kinds(reading):
         fact = f"Some users and items share a label, such as {example}, and became one node. "
         reading.warn(Message(fact, _ADVICE))
-    elif not (is_confirmed or tally.is_said_directed) and _seem_merged(graph, ends, labels, tally, decision):
+    elif not (is_confirmed or counts.is_said_directed) and _seem_merged(
+        graph, ends, labels, counts, decision
+    ):
         fact = (
             "Sources and targets seem to be numbered separately, as users and items are, and equal numbers "
             f"such as {example} became one node. "

@@ -63,7 +63,7 @@ def _set_format(name: str, request: Request, reading: Reading) -> None:
         raise InputError(f"{reading.name} has the format {name}, which has no columns or layout to choose")
 
 
-def _read_lines(stream: Stream, request: Request, reading: Reading) -> Batches:
+def _read_text(stream: Stream, request: Request, reading: Reading) -> Batches:
     if request.format == "metis" or suffix_of(reading.name) in (".metis", ".graph"):
         reading.node_lines = SAMPLE_BYTES  # until its count of nodes is read
     sample, blocks = take_sample(text_blocks(stream, request.encoding, reading))
@@ -93,4 +93,4 @@ def read_file(source: Path | IO[Any], request: Request, reading: Reading) -> Bat
             blocks = text_blocks(stream, encoding, reading, may_cut=True)
             yield from _DOCUMENT_READERS[name](blocks, request, reading)
         else:
-            yield from _read_lines(stream, request, reading)
+            yield from _read_text(stream, request, reading)

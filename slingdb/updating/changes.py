@@ -20,7 +20,7 @@ from slingdb.reading.request import Precedent, Request
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
-from slingdb.updating.new_labels import Naming
+from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.splice import Changes
 
 
@@ -31,7 +31,7 @@ class Edit(NamedTuple):
     skip_missing: bool | None
 
 
-class Requested(NamedTuple):
+class SortedEdit(NamedTuple):
     inward: Changes
     outward: Changes
     tally: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
@@ -59,9 +59,9 @@ def _precedent(report: Report) -> Precedent:
 class ChangeReader:
     """Reads with the index's own direction, sides and weights."""
 
-    def __init__(self, edit: Edit, naming: Naming, report: Report, scratch: Path, memory: int) -> None:
+    def __init__(self, edit: Edit, finder: NodeFinder, report: Report, scratch: Path, memory: int) -> None:
         self._edit = edit
-        self._naming = naming
+        self._finder = finder
         self._report = report
         self._scratch = scratch
         self._memory = memory
@@ -79,7 +79,7 @@ class ChangeReader:
         return Request(
             columns=asked.columns,
             layout=None if asked.layout == "baskets" else asked.layout,  # only new baskets have no labels
-            sides=self._naming.sides,
+            sides=self._finder.sides,
             skip_missing=self._report.skip_missing if skip_missing is None else skip_missing,
             quoting=self._report.quoting,
             precedent=_precedent(self._report),
@@ -104,7 +104,7 @@ class ChangeReader:
             count_parallel=counts,
             min_weight=min_weight,
             may_lack_weights=weight is None and asked.min_weight is None and min_weight is not None,
-            first_basket=self._naming.next_basket() if layout == "baskets" else 0,
+            first_basket=self._finder.next_basket() if layout == "baskets" else 0,
         )
 
     def _doubt(self, spool: Spool, ends: list[np.ndarray], reading: Reading) -> None:
@@ -120,14 +120,14 @@ class ChangeReader:
         if edges is None:
             return
         lowest = np.minimum(ends[0][edges["source"]], ends[1][edges["target"]])
-        new_rows = np.flatnonzero(lowest >= self._naming.old_count)
+        new_rows = np.flatnonzero(lowest >= self._finder.old_count)
         first_row = reading.first_row
         starts_with_strangers = 0 in new_rows[:1] and 2 * len(new_rows) < len(edges)
         if first_row and not first_row.source.isdigit() and starts_with_strangers:
             reading.warn(first_row.notice)
         for row in new_rows[:20].tolist():
             source, target = (spool.labels[int(edges[end][row])].as_py() for end in ("source", "target"))
-            if self._naming.is_on_the_other_side(source, 0) and self._naming.is_on_the_other_side(target, 1):
+            if self._finder.is_on_the_other_side(source, 0) and self._finder.is_on_the_other_side(target, 1):
                 fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
                 cure = "the other side. If the columns are in the other order, give "
                 reading.warn(Message(fact, cure, Option("columns"), "."))
@@ -154,9 +154,9 @@ class ChangeReader:
         yield heads[goes_back], tails[goes_back], edges[goes_back]
 
     def _sort(self, spool: Spool, reading: Reading, sorters: list[EdgeSorter], *, may_add: bool) -> None:
-        if reading.bipartite and not self._naming.sides:
+        if reading.bipartite and not self._finder.sides:
             raise InputError(f"{reading.name} is bipartite, but the index is not")
-        ends = self._naming.nodes(spool, reading, may_add=may_add)
+        ends = self._finder.nodes(spool, reading, may_add=may_add)
         self._doubt(spool, ends, reading)
         inward, outward = sorters
         for edges in spool.stretches():
@@ -183,8 +183,8 @@ class ChangeReader:
                 self._sort(spool, reading, sorters, may_add=is_addition)
         return list(map(_sorted, sorters, paths))
 
-    def read(self, advance: Advance) -> Requested:
+    def read(self, advance: Advance) -> SortedEdit:
         added = self._read(self._edit.add, "add", advance)
         removed = self._read(self._edit.remove, "remove", advance)
         inward, outward = (Changes(gone, *new) for (gone, _), new in zip(removed, added, strict=True))
-        return Requested(inward, outward, self._tally, self._notices)
+        return SortedEdit(inward, outward, self._tally, self._notices)

@@ -12,8 +12,8 @@ from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
 from slingdb.storage.generation import Generation
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, excerpt
-from slingdb.updating.changes import ChangeReader, Edit, Requested
-from slingdb.updating.new_labels import Naming
+from slingdb.updating.changes import ChangeReader, Edit, SortedEdit
+from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.splice import Spliced, UnknownScale, splice
 
 
@@ -28,7 +28,7 @@ class Edited(NamedTuple):
     summary: dict[str, Any]
 
 
-def _splice_or_explain(old: Generation, requested: Requested, node_count: int, staging: Path) -> Spliced:
+def _splice_or_explain(old: Generation, requested: SortedEdit, node_count: int, staging: Path) -> Spliced:
     try:
         return splice(old, requested.inward, requested.outward, node_count, staging)
     except UnknownScale as error:
@@ -43,16 +43,16 @@ def _splice_or_explain(old: Generation, requested: Requested, node_count: int, s
 def edit_graph(
     old: Generation, edit: Edit, staging: Path, scratch: Path, memory: int, progress: Progress
 ) -> Edited:
-    naming = Naming(old)
+    finder = NodeFinder(old)
     report = Report.from_dict(old.manifest.input)
     with progress.stage("Reading", None, "edges") as advance:
-        requested = ChangeReader(edit, naming, report, scratch, memory).read(advance)
+        requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
     warnings = [text for text, is_warning in requested.notices.items() if is_warning]
     is_text = old.manifest.text_labels
     with progress.stage("Arranging", None, "edges") as advance:
-        graph, changed, tally = _splice_or_explain(old, requested, naming.node_count, staging)
-        if naming.new:
-            is_text = naming.write_labels(staging, warnings.append)
+        graph, changed, tally = _splice_or_explain(old, requested, finder.node_count, staging)
+        if finder.new:
+            is_text = finder.write_labels(staging, warnings.append)
         advance(len(graph.in_neighbors))
     for name in ("missing", "skipped_missing", "skipped_light"):
         tally[name] = tally.get(name, 0) + requested.tally[name]
@@ -71,5 +71,5 @@ def edit_graph(
         self_loops=report.self_loops + tally.pop("self_loops"),
         nodes_without_in_edges=graph.count_unreached(),
     )
-    unchanged = [] if naming.new else old.label_names
-    return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(naming.new)})
+    unchanged = [] if finder.new else old.label_names
+    return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)})

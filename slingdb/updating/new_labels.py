@@ -31,7 +31,7 @@ from slingdb.support.text import excerpt
 _UNKNOWN = -1
 
 
-class Naming:
+class NodeFinder:
     """New labels get the next node IDs, in order of appearance."""
 
     def __init__(self, old: Generation) -> None:

@@ -43,7 +43,7 @@ def _usual_weight(cells: Cells, others: dict[int, str], after: list[int]) -> int
     return next((i for i in amounts if cells.column(i).is_numeric), None)
 
 
-def _weight(request: Request, usual: int | None, after: list[int], cells: Cells) -> int | None:
+def _weight_column(request: Request, usual: int | None, after: list[int], cells: Cells) -> int | None:
     if request.weight is not True:
         return None if request.weight is None else _find(request.weight, cells, request.name)
     if usual is not None or request.may_lack_weights:
@@ -54,7 +54,7 @@ def _weight(request: Request, usual: int | None, after: list[int], cells: Cells)
     return after[0]
 
 
-def _direction(cells: Cells, others: dict[int, str]) -> int | None:
+def _direction_column(cells: Cells, others: dict[int, str]) -> int | None:
     for position, name in others.items():
         if name in headings.DIRECTION_NAMES:
             kinds = {kind.lower() for kind in cells.column(position).distinct}
@@ -102,7 +102,7 @@ def choose_columns(request: Request, cells: Cells) -> Decision:
     others = {i: cells.name(i) for i in range(cells.width) if i not in pair}
     after = [i for i in others if i > max(pair)]
     usual = _usual_weight(cells, others, after)
-    weight = _weight(request, usual, after, cells)
+    weight = _weight_column(request, usual, after, cells)
     if weight in pair:
         raise InputError(f"{name}: the weights cannot be in the column of the source or the target")
     notices = list(endpoints.notices)
@@ -120,7 +120,7 @@ def choose_columns(request: Request, cells: Cells) -> Decision:
         fact = f"Column {excerpt(cells.title(pair[list_ends[0]]))} holds lists, and each item gave an edge."
         notices.append(Notice(fact, is_warning=False))
     return Decision(
-        Columns(*pair, weight, _direction(cells, others)),
+        Columns(*pair, weight, _direction_column(cells, others)),
         cells.width,
         header=None if cells.header is None else tuple(cells.header),
         unused_weight=usual if weight is None else None,

@@ -9,7 +9,7 @@ from slingdb.reading.deciding import headings
 from slingdb.reading.deciding.decision import Notice, Suspicion
 from slingdb.reading.deciding.evidence import Cells
 from slingdb.reading.deciding.shapes import doubt_lists
-from slingdb.reading.deciding.trial import Fault, Pair, Reason, Trial
+from slingdb.reading.deciding.trial import ColumnTrial, Fault, Pair, Reason
 from slingdb.reading.request import Request
 from slingdb.support.text import excerpt
 
@@ -54,7 +54,7 @@ def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
     ]
 
 
-def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, trial: Trial) -> bool:
+def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, trial: ColumnTrial) -> bool:
     """Whether a guessed column that is not in the named pair evidently holds no nodes."""
     first, second = (trial.columns[i] for i in guess)
     name = str(trial.cells.title(guess[0]))
@@ -82,7 +82,7 @@ def _refuse_unclear(cells: Cells, guess: Pair, usable: list[int], name: str) -> 
         raise InputError(Message(problem, "Name them with ", Option("columns"), ", or keep only those two"))
 
 
-def _evident_rival(guess: Pair, fault: Fault, trial: Trial) -> Pair | None:
+def _evident_rival(guess: Pair, fault: Fault, trial: ColumnTrial) -> Pair | None:
     """The next columns, if they plainly share their labels where the guess holds no nodes."""
     header = trial.cells.header
     kept = [i for i in guess if i != fault.column and not trial.columns[i].has_dates]
@@ -105,7 +105,7 @@ def _evident_rival(guess: Pair, fault: Fault, trial: Trial) -> Pair | None:
     return rival if is_relation or not odd.could_be_labels else None
 
 
-def _settle(guess: Pair, fault: Fault, trial: Trial, request: Request) -> Endpoints:
+def _settle(guess: Pair, fault: Fault, trial: ColumnTrial, request: Request) -> Endpoints:
     may_depart = not (request.is_told and trial.cells.header is None)
     rival = _evident_rival(guess, fault, trial) if may_depart else None
     if rival:
@@ -130,7 +130,7 @@ def find_endpoints(cells: Cells, request: Request) -> Endpoints:
     if named := _by_known_names(cells, usable):
         return Endpoints(named)
     guess = usable[0], usable[1]
-    trial = Trial(cells, usable)
+    trial = ColumnTrial(cells, usable)
     has_weights = request.weight is not None and len(usable) == 3 and trial.columns[usable[2]].is_numeric
     if cells.header is None and has_weights:
         return Endpoints(guess)

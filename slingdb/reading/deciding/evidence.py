@@ -8,7 +8,7 @@ from typing import NamedTuple
 from slingdb.reading.deciding import headings
 from slingdb.reading.fields import is_number
 
-Rows = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 FEW = 20  # ratings, grades and kinds of edge have no more values than this
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = r"\d\d?:\d\d(?::\d\d[.,\d]*)?(?: ?(?:[ap]m|z|utc|[+-][\d:]+))?"
@@ -112,7 +112,7 @@ class Column:
 
 class Cells(NamedTuple):
     header: Sequence[str] | None
-    rows: Rows
+    rows: TextRows
     width: int
 
     def column(self, position: int) -> Column:

@@ -22,7 +22,7 @@ _COLUMN_NAME = re.compile(
 )
 
 
-class Top(NamedTuple):
+class TableTop(NamedTuple):
     titles: list[Row]
     header: Row | None
     edges: list[Row]
@@ -108,11 +108,11 @@ def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     return row
 
 
-def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
+def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> TableTop:
     if not request.header and _is_count(rows[0], rows[1:], is_whole):
-        return Top(rows[:1], None, rows[1:])
+        return TableTop(rows[:1], None, rows[1:])
     if request.header is False:
-        return Top([], None, rows)
+        return TableTop([], None, rows)
     width = Counter(len(row.fields) for row in reversed(rows)).most_common(1)[0][0]
     full_rows = 0
     for position, row in enumerate(rows[:_MOST_TITLE_ROWS]):
@@ -121,7 +121,7 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
         is_label = not request.header and _is_of_a_series(row.fields, below)
         is_the_builds = row.fields == list(request.precedent.header or ()) and not position
         if is_the_builds or (has_names(row.fields, request) and not is_label):
-            return Top(rows[:position], row, below)
+            return TableTop(rows[:position], row, below)
         if sum(map(bool, row.fields)) < 2 or len(row.fields) != width:
             if all(is_number(field) for field in row.fields[:2] if field):
                 break  # a broken edge, not a title
@@ -132,15 +132,15 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Top:
         ):
             if not request.header and below and has_names(below[0].fields, request):
                 continue  # the upper row of a header of two
-            return Top(rows[:position], row, below)
+            return TableTop(rows[:position], row, below)
         if is_number(row.fields[0]) and is_number(row.fields[1]):
             is_numeric = all(_numeric_columns(rows[position:], 2))
             start = position if is_numeric and not full_rows else 0
-            return Top(rows[:start], None, rows[start:])
+            return TableTop(rows[:start], None, rows[start:])
         full_rows += 1
         if full_rows > 1:  # one row of the right width can still be a title
             break
-    return Top([], rows[0], rows[1:]) if request.header else Top([], None, rows)
+    return TableTop([], rows[0], rows[1:]) if request.header else TableTop([], None, rows)
 
 
 def _could_be_names(fields: list[str], ends: list[str], below: list[Row], labels: set[str]) -> bool:
@@ -152,8 +152,8 @@ def _could_be_names(fields: list[str], ends: list[str], below: list[Row], labels
     return not _is_of_a_series(fields, below)
 
 
-def doubt_first_row(
-    top: Top, endpoints: Sequence[int], is_whole: bool
+def judge_first_row(
+    top: TableTop, endpoints: Sequence[int], is_whole: bool
 ) -> tuple[FirstRow | None, list[Notice]]:
     """Check the guess about the first row: does its text come again?"""
     first, *rest = [top.header, *top.edges] if top.header else top.edges

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.deciding.decision import Notice
-from slingdb.reading.deciding.evidence import Rows
+from slingdb.reading.deciding.evidence import TextRows
 from slingdb.reading.deciding.headings import has_endpoints, paired_names
 from slingdb.reading.fields import is_number
 from slingdb.reading.request import Request
@@ -18,7 +18,7 @@ _FLAGS = {"True": "1", "False": "0"}
 _PLACES = (slice(0, 1), slice(1, 2), slice(2, None))
 
 
-def _numbers(rows: Rows) -> list[list[float]]:
+def _numbers(rows: TextRows) -> list[list[float]]:
     """The first rows, with 0 for an empty cell. Empty unless they are a rectangle of numbers."""
     cells = [[_FLAGS.get(cell, cell) for cell in row[: 5 * _WIDEST]] for row in rows[:_ROWS_TRIED]]
     if len(set(map(len, cells))) > 1 or not all(not cell or is_number(cell) for row in cells for cell in row):
@@ -37,7 +37,7 @@ def _is_sparse(values: list[list[float]]) -> bool:
     return min(zeros) >= 0.3 and cells.count(0) > 0.5 * len(cells) and len(values) > 2 < len(values[0]) - 1
 
 
-def is_square_matrix(rows: Rows) -> bool:
+def is_square_matrix(rows: TextRows) -> bool:
     values = _numbers(rows)
     if not values or not 3 <= len(values) == len(values[0]):
         return False
@@ -45,7 +45,7 @@ def is_square_matrix(rows: Rows) -> bool:
     return is_symmetric or not any(row[i] for i, row in enumerate(values))
 
 
-def is_matrix(header: Sequence[str] | None, rows: Rows) -> bool:
+def is_matrix(header: Sequence[str] | None, rows: TextRows) -> bool:
     if header is not None and (has_endpoints(header) or paired_names(header, directed_only=True)):
         return False
     if header is not None and len(header) > 3 and [row[0] for row in rows[:3]] == list(header[1:4]):
@@ -62,7 +62,7 @@ def is_matrix(header: Sequence[str] | None, rows: Rows) -> bool:
     return _is_sparse(body) and len({row[0] for row in body}) > 1
 
 
-def is_edge_index(rows: Rows) -> bool:
+def is_edge_index(rows: TextRows) -> bool:
     """Two long rows: the sources, then the targets. pandas writes the positions above them."""
     if len(rows) == 3 and list(rows[0]) == list(map(str, range(len(rows[0])))):
         rows = rows[1:]
@@ -89,7 +89,7 @@ def shape_error(name: str, layout: str) -> InputError:
     return InputError(Message(problem, Option("layout", layout), otherwise, Option("columns")))
 
 
-def _has_one_vocabulary(lists: Rows, share: float) -> bool:
+def _has_one_vocabulary(lists: TextRows, share: float) -> bool:
     """Whether the labels of the first place, of the second, and of those further on also come elsewhere."""
     firsts, seconds, later = ([item for row in lists for item in row[place]] for place in _PLACES)
     for own, others in (
@@ -102,7 +102,7 @@ def _has_one_vocabulary(lists: Rows, share: float) -> bool:
     return True
 
 
-def doubt_lists(rows: Rows, request: Request) -> Notice | None:
+def doubt_lists(rows: TextRows, request: Request) -> Notice | None:
     """For rows that list any number of labels of one kind. Raises if they cannot be edges at all."""
     lists = [list(itertools.takewhile(bool, row)) for row in rows]
     if any(any(row[len(filled) :]) for row, filled in zip(rows, lists, strict=True)):
@@ -122,7 +122,7 @@ def doubt_lists(rows: Rows, request: Request) -> Notice | None:
     return Notice(Message(fact, advice, ". If not, name the two ends with ", Option("columns"), "."))
 
 
-def refuse_other_shapes(header: Sequence[str] | None, rows: Rows, name: str) -> None:
+def refuse_other_shapes(header: Sequence[str] | None, rows: TextRows, name: str) -> None:
     is_unnamed = header is None or all(cell.isdigit() for cell in header[1:])
     if is_unnamed and is_edge_index(rows):
         raise shape_error(name, "edge_index")

@@ -10,7 +10,7 @@ from slingdb.reading.deciding.columns import choose_columns
 from slingdb.reading.deciding.decision import Decision, MarkedRows, Notice
 from slingdb.reading.deciding.delimiters import find_delimiter
 from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.headers import Top, doubt_first_row, has_names, split_top
+from slingdb.reading.deciding.headers import TableTop, has_names, judge_first_row, split_top
 from slingdb.reading.deciding.headings import paired_names
 from slingdb.reading.deciding.lookalikes import refuse_lookalikes
 from slingdb.reading.deciding.shapes import doubt_lists
@@ -61,7 +61,7 @@ def _commented_header(sample: Sample, first: Row, delimiter: str, request: Reque
     return None
 
 
-def _marked_rows(top: Top, delimiter: str, lines: list[Line]) -> MarkedRows:
+def _marked_rows(top: TableTop, delimiter: str, lines: list[Line]) -> MarkedRows:
     if top.edges and all(is_number(row.fields[0]) for row in top.edges[:100]):
         return MarkedRows.COMMENTS
     seconds = (field for line in lines if "#" in line.text for field in try_split(line.text, delimiter)[1:2])
@@ -69,7 +69,7 @@ def _marked_rows(top: Top, delimiter: str, lines: list[Line]) -> MarkedRows:
     return MarkedRows.EDGES if top.header or has_hashtags or delimiter != WHITESPACE else MarkedRows.UNCLEAR
 
 
-def _first_line(sample: Sample, top: Top, decision: Decision) -> int:
+def _first_line(sample: Sample, top: TableTop, decision: Decision) -> int:
     if top.header is not None:
         return top.header.line.number + len(top.header.line.text.encode().splitlines())
     start = top.edges[0].line.number
@@ -79,11 +79,11 @@ def _first_line(sample: Sample, top: Top, decision: Decision) -> int:
     return min([start, *marked])
 
 
-def _top_of_part(rows: list[Row], first_part: Precedent, request: Request) -> Top:
+def _top_of_part(rows: list[Row], first_part: Precedent, request: Request) -> TableTop:
     """A later part has the header of the first, or none: a file may have been cut at any line."""
     for position, row in enumerate(rows[:10] if first_part.header else ()):
         if sorted(row.fields) == sorted(first_part.header or ()) or has_names(row.fields, request):
-            return Top(rows[:position], row, rows[position + 1 :])
+            return TableTop(rows[:position], row, rows[position + 1 :])
     top = split_top(rows, request._replace(columns=None))
     if top.header or request.header is False:
         return top
@@ -91,10 +91,10 @@ def _top_of_part(rows: list[Row], first_part: Precedent, request: Request) -> To
         raise line_error(
             request.name, rows[0].line, "this is a list of nodes", "Give only the files of edges"
         )
-    return Top([], None, rows)
+    return TableTop([], None, rows)
 
 
-def _notices_of_top(top: Top, is_whole: bool, request: Request) -> Iterator[Notice]:
+def _notices_of_top(top: TableTop, is_whole: bool, request: Request) -> Iterator[Notice]:
     """A skipped line is cause for doubt if it may have been an edge."""
     for title in top.titles:
         text = title.line.text.strip()
@@ -109,7 +109,7 @@ def _notices_of_top(top: Top, is_whole: bool, request: Request) -> Iterator[Noti
         yield Notice("Some parts lack the header of the first, and were read as if they had it.")
 
 
-def _doubt_quotes(top: Top, decision: Decision) -> Iterator[Notice]:
+def _doubt_quotes(top: TableTop, decision: Decision) -> Iterator[Notice]:
     labels = [row.fields[i] for row in top.edges for i in decision.columns[:2] if i < len(row.fields)]
     quoted = [label for label in labels if len(label) > 1 and label[0] == label[-1] == '"']
     if decision.dialect.quoting == "none" and 4 * len(quoted) > len(labels):
@@ -121,7 +121,7 @@ def _doubt_quotes(top: Top, decision: Decision) -> Iterator[Notice]:
         yield Notice(Message(fact, Option("quoting", "backslash"), "."))
 
 
-def _width(header: list[str] | None, top: Top, rows: list[Row], request: Request) -> int:
+def _width(header: list[str] | None, top: TableTop, rows: list[Row], request: Request) -> int:
     widths = [len(row.fields) for row in top.edges[:100]]
     width = len(header) if header else max(widths, key=widths.count)
     if width < 2:
@@ -135,7 +135,7 @@ def _width(header: list[str] | None, top: Top, rows: list[Row], request: Request
     return width
 
 
-def _header(sample: Sample, top: Top, dialect: Dialect, request: Request) -> list[str] | None:
+def _header(sample: Sample, top: TableTop, dialect: Dialect, request: Request) -> list[str] | None:
     if top.header:
         return top.header.fields
     if request.first_part and request.first_part.header:
@@ -167,7 +167,7 @@ def decide_text(request: Request, sample: Sample) -> Decision | None:
     first_row = None
     row_notices: list[Notice] = []
     if request.header is None and (header is None or top.header):
-        first_row, row_notices = doubt_first_row(top, decision.columns[:2], sample.is_whole)
+        first_row, row_notices = judge_first_row(top, decision.columns[:2], sample.is_whole)
     notices = [*_notices_of_top(top, sample.is_whole, request), *decision.notices]
     notices += itertools.chain(() if first_part else row_notices, _doubt_quotes(top, decision))
     has_unexplained = width > 2 and decision.unused_weight is None and request.weight is None

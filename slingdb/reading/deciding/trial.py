@@ -64,7 +64,7 @@ def _could_be_many_nodes(spare: Column) -> bool:
     return (spare.is_varied or repeats) and not (spare.has_sentences or spare.has_years)
 
 
-class Trial:
+class ColumnTrial:
     """`usable` has the columns whose names do not rule them out."""
 
     def __init__(self, cells: Cells, usable: list[int]) -> None:

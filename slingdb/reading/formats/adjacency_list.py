@@ -17,7 +17,7 @@ from slingdb.reading.request import Request
 from slingdb.reading.slow_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 
 
-def _labels(row: Row, name: str) -> list[str]:
+def _row_labels(row: Row, name: str) -> list[str]:
     head = row.fields[0]
     if head[:-1].isdigit():
         head = head.removesuffix(":")  # as in `1: 2 3`
@@ -39,7 +39,7 @@ def _delimiter(sample: Sample) -> str:
     return WHITESPACE
 
 
-def _check_shape(rows: list[list[str]], request: Request, reading: Reading) -> None:
+def _check_rows(rows: list[list[str]], request: Request, reading: Reading) -> None:
     """Each node has one row, and lists each neighbour once."""
     heads = {row[0] for row in rows}
     repeats = len(heads) < len(rows) or any(len({*row[1:]}) < len(row) - 1 for row in rows)
@@ -69,10 +69,10 @@ def read_adjacency_list(
     honour_declarations(sample, reading)
     reading.delimiter = request.delimiter or _delimiter(sample)
     top = (try_split(line.text, reading.delimiter) for line in sample.lines if not is_marked(line))
-    _check_shape(list(filter(None, top)), request, reading)
+    _check_rows(list(filter(None, top)), request, reading)
     dialect = Dialect(reading.delimiter, request.quoting)
     rows = split_rows(LineCursor(lines_of(blocks)), dialect, reading.name, tails=False)
-    lists = (_labels(row, reading.name) for row in itertools.islice(rows, bool(request.header), None))
+    lists = (_row_labels(row, reading.name) for row in itertools.islice(rows, bool(request.header), None))
     while batch := list(itertools.islice(lists, 1024)):
         yield node_batch([labels[0] for labels in batch])
         edges = ((labels[0], other, 1.0, False) for labels in batch for other in labels[1:])

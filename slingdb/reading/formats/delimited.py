@@ -42,7 +42,7 @@ from slingdb.support.text import counted
 _ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"
 
 
-class Entries(NamedTuple):
+class MatrixRules(NamedTuple):
     """What the rows of a Matrix Market file must be like."""
 
     limits: tuple[int, int]  # labels are numbers from 1 up to these
@@ -142,12 +142,12 @@ def _needs_a_closer_look(data: bytes, table: Decision) -> bool:
 
 
 class _TableParser:
-    def __init__(self, table: Decision, entries: Entries | None, reading: Reading) -> None:
+    def __init__(self, table: Decision, rules: MatrixRules | None, reading: Reading) -> None:
         self._table = table
-        self._entries = entries
+        self._rules = rules
         self._reading = reading
         self._request = reading.request
-        self._value_columns = entries.value_columns if entries else ()
+        self._value_columns = rules.value_columns if rules else ()
         self._needed = 1 + max(i for i in table.columns if i is not None)
         self._decimal_marks: set[str] = set()  # in the weights so far, whichever way they were read
         self._has_swallowed = False
@@ -165,7 +165,7 @@ class _TableParser:
         parts = [None if i is None else columns[i] for i in table.columns]
         if (batch := arrow_batch(parts, self._request)) is None:
             return None
-        if self._entries and not all(map(_is_within, batch[:2], self._entries.limits)):
+        if self._rules and not all(map(_is_within, batch[:2], self._rules.limits)):
             return None
         if self._value_columns:
             are_zero = np.all([_is_zero(columns[i]) for i in self._value_columns], axis=0)
@@ -228,7 +228,7 @@ class _TableParser:
             row = Row(row.line, [*row.fields, row.tail])  # the header gives the braces a column of their own
         self._check_width(row.fields)
         ends = row.fields[table.columns.source], row.fields[table.columns.target]
-        for label, limit in zip(ends, self._entries.limits, strict=True) if self._entries else ():
+        for label, limit in zip(ends, self._rules.limits, strict=True) if self._rules else ():
             if not re.fullmatch("[1-9][0-9]{0,17}", label) or int(label) > limit:
                 raise BadValue(f"an index is not a number from 1 to {limit}")
         if table.list_end is None and not self._request.skip_missing:
@@ -251,7 +251,7 @@ class _TableParser:
                 raise line_error(name, row.line, fault.args[0], self._advice(row)) from None
 
     def _advice(self, row: Row) -> str:
-        if len(row.fields) == self._table.width or self._entries:
+        if len(row.fields) == self._table.width or self._rules:
             return ""
         if row.spans_lines or '\\"' in row.line.text:
             return quote_advice(row.line, self._table.dialect)
@@ -279,11 +279,11 @@ def _parse_tail(tail: str) -> dict:
 
 
 def read_table(
-    blocks: Iterator[Block], table: Decision, reading: Reading, entries: Entries | None = None
+    blocks: Iterator[Block], table: Decision, reading: Reading, rules: MatrixRules | None = None
 ) -> Batches:
-    parser = _TableParser(table, entries, reading)
+    parser = _TableParser(table, rules, reading)
     has_weights = table.columns.weight is not None or table.tail_weight is not None
-    is_weighted = has_weights or bool(entries and entries.value_columns)
+    is_weighted = has_weights or bool(rules and rules.value_columns)
     blocks = from_line(blocks, table.first_line)
     for block in blocks:
         if (batch := parser.read_quickly(block.data)) is not None:

@@ -37,7 +37,7 @@ def _refusing_long_strings(blocks: Iterable[Block], name: str) -> Iterator[Block
         yield block
 
 
-def _whole_lines(blocks: Iterable[Block]) -> Iterator[Line]:
+def _joined_lines(blocks: Iterable[Block]) -> Iterator[Line]:
     for number, pieces in itertools.groupby(lines_of(blocks), lambda line: line.number):
         yield Line(number, "".join(piece.text for piece in pieces))
 
@@ -120,7 +120,7 @@ def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -
 
 
 def read_json(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
-    lines = _whole_lines(_refusing_long_strings(blocks, reading.name))
+    lines = _joined_lines(_refusing_long_strings(blocks, reading.name))
     top = list(itertools.islice((line for line in lines if line.text.strip()), 2))
     try:
         first = json.loads(top[0].text) if len(top) > 1 else None

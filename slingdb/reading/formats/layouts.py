@@ -53,7 +53,7 @@ def _has_row_names(header: Sequence[str] | None, rows: list[Sequence[Any]]) -> b
     return len(header) < len(rows[0]) or not header[0] or len(set(map(str, firsts))) == len(rows) > 2
 
 
-def _weight(cell: Any, request: Request) -> float:
+def _cell_weight(cell: Any, request: Request) -> float:
     if cell is None or (isinstance(cell, str) and not cell) or cell != cell:
         return 0.0
     if request.weight is not None:
@@ -89,7 +89,7 @@ def _read_matrix(
                     raise BadValue(f"it has {counted(len(row), 'field')} where {width} are expected")
                 sources.append(checked_label(row_name(i, row)))
                 for target, cell in zip(targets, row[start:], strict=True):
-                    if weight := _weight(cell, request):
+                    if weight := _cell_weight(cell, request):
                         yield sources[-1], target, weight, False
             except BadValue as fault:
                 raise BadValue(Message(f"row {i} of the matrix (counting from 0): ", fault.args[0])) from None

@@ -8,7 +8,7 @@ from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
-from slingdb.reading.deciding.headers import Top, doubt_first_row
+from slingdb.reading.deciding.headers import TableTop, judge_first_row
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, split_rows, try_split
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
@@ -90,7 +90,7 @@ def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading:
     if request.header and top:
         blocks = from_line(blocks, top[0].line.number + 1)
     elif request.header is None and top:
-        reading.first_row, notices = doubt_first_row(Top([], None, top), (0, 2), sample.is_whole)
+        reading.first_row, notices = judge_first_row(TableTop([], None, top), (0, 2), sample.is_whole)
         reading.tell(*notices)
 
     def parse(line: Line) -> Iterator[str | Edge]:

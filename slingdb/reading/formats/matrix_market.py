@@ -10,7 +10,7 @@ from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decision import Columns, Decision
 from slingdb.reading.fields import is_marked
-from slingdb.reading.formats.delimited import Entries, read_table
+from slingdb.reading.formats.delimited import MatrixRules, read_table
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
 from slingdb.reading.request import Request
@@ -64,7 +64,7 @@ def read_matrix_market(
     table = Decision(Columns(0, 1, None if weight is None else 2), width, first_line=line.number + 1)
     value_columns = tuple(range(2, width)) if weight is None else ()
     found = zeros = 0
-    for batch in read_table(blocks, table, reading, Entries((rows, columns), value_columns)):
+    for batch in read_table(blocks, table, reading, MatrixRules((rows, columns), value_columns)):
         assert isinstance(batch, EdgeBatch)
         found += len(batch.sources)
         if value_columns and batch.weights is not None:

@@ -23,8 +23,8 @@ from slingdb.reading.formats.tables import (
     cell_text,
     column_chunks,
     read_chunks,
-    read_source,
-    streamed_source,
+    read_typed_table,
+    streamed_table,
 )
 from slingdb.reading.request import Request
 from slingdb.reading.slow_batches import (
@@ -144,8 +144,8 @@ def read_items(items: Iterator[Any], request: Request, reading: Reading) -> Batc
         return read_iterable(itertools.chain(top, items), request, reading)
     reading.format = "table" if reading.format == "pairs" else reading.format
     width = len(names or top[0]) if is_record or isinstance(top[0], tuple) else 2
-    return read_source(
-        streamed_source(names, width, _row_chunks(rows, width, reading.name)), request, reading
+    return read_typed_table(
+        streamed_table(names, width, _row_chunks(rows, width, reading.name)), request, reading
     )
 
 
@@ -169,7 +169,7 @@ def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches
     elif not (request.columns or names):
         _check_shape(array, request, reading)
     fields = [array[name] for name in names] if names else list(array.T)
-    return read_source(streamed_source(names, len(fields), column_chunks(fields)), request, reading)
+    return read_typed_table(streamed_table(names, len(fields), column_chunks(fields)), request, reading)
 
 
 def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:

@@ -43,7 +43,7 @@ _CELLS_SAMPLED = 30_000
 Chunk = Callable[[int], Any]
 
 
-class Source(NamedTuple):
+class TypedTable(NamedTuple):
     names: Sequence[str] | None
     width: int
     first: Chunk | None  # the top of the table, unless it has no rows
@@ -126,27 +126,27 @@ def read_chunks(chunks: Iterable[Chunk], decision: Decision, request: Request) -
         row += len(parts[0])
 
 
-def read_source(source: Source, request: Request, reading: Reading) -> Batches:
-    if source.first is None:
+def read_typed_table(table: TypedTable, request: Request, reading: Reading) -> Batches:
+    if table.first is None:
         return
-    everything = range(source.width)
+    everything = range(table.width)
     if request.layout:
         chunks = (
-            zip(*(_values(chunk(i)) for i in everything), strict=True) for chunk in source.chunks(everything)
+            zip(*(_values(chunk(i)) for i in everything), strict=True) for chunk in table.chunks(everything)
         )
-        yield from read_layout(source.names, itertools.chain.from_iterable(chunks), request, reading)
+        yield from read_layout(table.names, itertools.chain.from_iterable(chunks), request, reading)
         return
-    height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(source.width, 1), 3))
-    rows = list(zip(*(_sample_text(source.first(i)[:height]) for i in everything), strict=True))
-    decision = decide(request, Cells(source.names, rows, source.width))
+    height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(table.width, 1), 3))
+    rows = list(zip(*(_sample_text(table.first(i)[:height]) for i in everything), strict=True))
+    decision = decide(request, Cells(table.names, rows, table.width))
     assert decision is not None
     reading.follow(decision)
-    yield from read_chunks(source.chunks([i for i in decision.columns if i is not None]), decision, request)
+    yield from read_chunks(table.chunks([i for i in decision.columns if i is not None]), decision, request)
 
 
-def streamed_source(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> Source:
+def streamed_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> TypedTable:
     top = list(itertools.islice(chunks, 1))
-    return Source(names, width, top[0] if top else None, lambda _: itertools.chain(top, chunks))
+    return TypedTable(names, width, top[0] if top else None, lambda _: itertools.chain(top, chunks))
 
 
 def _ordered(schema: pa.Schema, request: Request) -> list[int]:
@@ -167,9 +167,9 @@ def _arrow_chunks(batches: Iterable[pa.RecordBatch], places: dict[int, Any]) -> 
             yield {i: batch.column(place)[start:stop] for i, place in places.items()}.__getitem__
 
 
-def arrow_source(
+def arrow_table(
     schema: pa.Schema, batches: Callable[[list[str] | None], Iterable[pa.RecordBatch]], request: Request
-) -> Source:
+) -> TypedTable:
     """For a file that can be read again: `batches` gives the named columns, or with None all of them."""
     order = dict(enumerate(_ordered(schema, request)))
     names = [schema.names[place] for place in order.values()]
@@ -179,7 +179,7 @@ def arrow_source(
             return _arrow_chunks(batches(None), order)
         return _arrow_chunks(batches([names[i] for i in wanted]), {i: names[i] for i in wanted})
 
-    return Source(names, len(names), next(_arrow_chunks(batches(None), order), None), chunks)
+    return TypedTable(names, len(names), next(_arrow_chunks(batches(None), order), None), chunks)
 
 
 def read_arrow(table: Any, request: Request, reading: Reading) -> Batches:
@@ -187,7 +187,7 @@ def read_arrow(table: Any, request: Request, reading: Reading) -> Batches:
     order = dict(enumerate(_ordered(table.schema, request)))
     chunks = _arrow_chunks([table] if isinstance(table, pa.RecordBatch) else batches, order)
     names = [table.schema.names[place] for place in order.values()]
-    return read_source(streamed_source(names, len(names), chunks), request, reading)
+    return read_typed_table(streamed_table(names, len(names), chunks), request, reading)
 
 
 def _with_index(frame: Any, request: Request) -> Any:
@@ -219,8 +219,8 @@ def read_pandas(frame: Any, request: Request, reading: Reading) -> Batches:
     if request.layout != "baskets":
         frame = _with_index(frame, request)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))
-    return read_source(
-        streamed_source(list(map(str, frame.columns)), frame.shape[1], chunks), request, reading
+    return read_typed_table(
+        streamed_table(list(map(str, frame.columns)), frame.shape[1], chunks), request, reading
     )
 
 
