@@ -19,6 +19,7 @@ _ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bip
 # Below these, chance explains any count.
 _FEWEST_EDGES = 30
 _FEWEST_LOOPS = 2
+_SHARE_BY_CHANCE = 0.1  # in a graph of one kind of node, more of them than this are at both ends
 
 
 class SeenAs(NamedTuple):
@@ -97,9 +98,21 @@ def _is_drawn_at_random(ends: SeenAs, repeats: int) -> bool:
     return repeats > 0 and int(np.count_nonzero(ends.sources ^ ends.targets)) <= 0.1 * len(ends.sources)
 
 
+def _overlap_by_chance(ends: SeenAs, labels: Labels, decision: Decision | None) -> bool:
+    """Whether columns such as `order_id` and `product_id` share only the odd number."""
+    if decision is None or not isinstance(labels[0], int):
+        return False
+    if not headings.names_two_ids(*map(str, decision.end_titles)):
+        return False
+    fewest = min(map(np.count_nonzero, ends))
+    return bool(np.count_nonzero(ends.sources & ends.targets) <= _SHARE_BY_CHANCE * fewest)
+
+
 def _seem_merged(
     graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, decision: Decision | None
 ) -> bool:
+    if _overlap_by_chance(ends, labels, decision):
+        return True
     # Both numberings count from the start. Codes such as `Q7` name their kind.
     if not counts.loops or not isinstance(labels[0], int) or not 0 <= labels[0] <= max(labels[-1] // 10, 1):
         return False

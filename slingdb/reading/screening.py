@@ -1,5 +1,6 @@
 """What happens to the edges of every input alike: rows are left out as asked, and a few are noted."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.core.edges import MISSING_MARKERS, Batches, EdgeBatch, NodeBatch
-from slingdb.core.messages import Message
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.support.text import counted, excerpt
@@ -50,6 +51,19 @@ def describe_left_out(reading: Reading) -> Iterator[str]:
         yield f"Left out {rows} with a weight under {reading.request.min_weight:g}."
 
 
+def _doubt_lost_code(reading: Reading) -> None:
+    """Among codes of two letters, `NA` may be Namibia or North America."""
+    ends = zip(*reading.first_edges, strict=True)
+    has_codes = any(all(re.fullmatch("[A-Z]{2}", label) for label in end) for end in ends)
+    if has_codes and reading.missing["NA"]:
+        fact = "Rows with 'NA' were left out, though other labels are such codes. If it is a node, "
+        reading.warn(
+            Message(
+                fact, "remove the rows that lack a label, and leave out ", Option("skip_missing", True), "."
+            )
+        )
+
+
 def _explaining_stops(batches: Batches, reading: Reading) -> Batches:
     """A bad row may only show that the wrong columns were chosen, and then its own cure is none."""
     try:
@@ -80,5 +94,6 @@ def screen(batches: Batches, reading: Reading) -> Batches:
         reading.weight = "the count of parallel edges"
         if reading.request.min_weight is None:
             reading.unused_weight = None
+    _doubt_lost_code(reading)
     for note in describe_left_out(reading):
         reading.note(note)

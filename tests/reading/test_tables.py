@@ -25,6 +25,7 @@ BASKETS = [
     ["milk", "salt", "oats"],
     ["salt", "rice"],
 ]
+PADDED = [basket + [None] * (4 - len(basket)) for basket in BASKETS]
 IN_BASKETS = [(number, item) for number, basket in enumerate(BASKETS) for item in basket]
 PAIRS = [("kim", "pen"), ("kim", "ink"), ("lou", "pen"), ("lou", "cup"), ("max", "ink")]
 
@@ -132,7 +133,7 @@ TOLD = {
     "baskets": ("b.csv", table(BASKETS), "", "--layout baskets", two_sided(IN_BASKETS)),
     "padded baskets": (
         "b.csv",
-        pd.DataFrame(BASKETS).to_csv(index=False, header=["Item 1", "Item 2", "Item 3", "Item 4"]),
+        pd.DataFrame(PADDED).to_csv(index=False, header=["Item 1", "Item 2", "Item 3", "Item 4"]),
         "",
         "--layout baskets",
         two_sided(IN_BASKETS),
@@ -236,7 +237,7 @@ def test_numbers_in_brackets_are_labels(read):
     [
         BASKETS,
         list(map(set, BASKETS)),
-        pd.DataFrame(BASKETS),
+        pd.DataFrame(PADDED),
         pd.DataFrame({"items": BASKETS}),
         table(BASKETS, "", " "),
     ],
@@ -312,3 +313,72 @@ def test_names_above_a_column_of_lists_are_a_header(read):
     result = read("id,refs\np1,\"['p2', 'p3']\"\np2,['p3']\np4,[]\n")
     assert result.edges == {("p1", "p2"), ("p1", "p3"), ("p2", "p3")}
     assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    "top", ["item1,item2,item3,item4", "item1,item2,item3,item4,", "Item(s),Item 1,Item 2"]
+)
+def test_numbered_titles_are_no_basket(read, top):
+    result = read(table(BASKETS, top + "\n"), layout="baskets")
+    assert (result.edges, result.warnings) == (two_sided(IN_BASKETS), [])
+
+
+@pytest.mark.parametrize(
+    ("top", "baskets"),
+    [
+        ("products", BASKETS),
+        ("first,second,third,fourth", BASKETS),
+        ("item1,item2,...", BASKETS),
+        ("item1,item2,item3", [["item7", "item2"], ["item1", "item9", "item7"]]),
+        ("0,1,2", [[7, 2], [1, 9, 7]]),
+    ],
+)
+def test_a_first_basket_that_may_be_titles_is_doubted(read, top, baskets):
+    text = table(baskets, top + "\n")
+    [warning] = read(text, layout="baskets").warnings
+    assert "header=True" in warning
+    cured = read(text, layout="baskets", header=True)
+    edges = [(number, item) for number, basket in enumerate(baskets) for item in basket]
+    assert (cured.edges, cured.warnings) == (two_sided(edges), [])
+    assert read(text, layout="baskets", header=False).warnings == []
+
+
+def test_titles_among_lists_of_items_are_doubted(read):
+    [warning] = read([["item1", "item2"], *BASKETS], layout="baskets").warnings
+    assert "looks like titles" in warning
+
+
+def test_baskets_that_start_with_their_size_are_told_and_read(read):
+    rows = [[len(basket), *basket, *[""] * (4 - len(basket))] for basket in BASKETS]
+    text = table(rows, "Item(s),Item 1,Item 2,Item 3,Item 4\n")
+    assert "baskets" in read(text).warnings[0]
+    result = read(text, layout="baskets")
+    assert (result.edges, result.warnings) == (two_sided(IN_BASKETS), [])
+    with pytest.raises(slingdb.InputError, match=r"basket 20000 .* number of items"):
+        read(table([*rows * 4000, ["oats", "milk"]]), layout="baskets")
+
+
+def test_ids_of_two_things_that_share_the_odd_number_are_doubted(read):
+    rows = [(order, 5000 + (order + 7 * i) % 40) for order in range(100, 130) for i in range(3)] + [
+        (100, 101)
+    ]
+    [warning] = read(table(rows, "order_id,part_id\n")).warnings
+    assert "bipartite" in warning
+    assert read(table(rows, "order_id,part_id\n"), undirected=False).warnings == []
+    assert read(table(rows, "from_id,to_id\n")).warnings == []
+    assert read(table(LINKS, "member_id,friend_id\n")).warnings == []
+
+
+BORDERS = [("AO", "NA"), ("AO", "ZM"), ("ZM", "AO"), ("ZM", "NA"), ("NA", "AO"), ("NA", "ZM")]
+
+
+def test_ids_beside_their_names_are_not_taken_for_baskets(read):
+    [warning] = read(table([(u, f"Land {u}", v, f"Land {v}") for u, v in BORDERS])).warnings
+    assert "columns=(0, 2)" in warning
+    assert "baskets" not in warning
+
+
+def test_leaving_out_a_code_that_looks_missing_is_doubted(read):
+    [warning] = read(table([*BORDERS, ("AQ", "")]), skip_missing=True).warnings
+    assert "'NA'" in warning
+    assert read(table([*PAIRS, ("kim", "NA")]), skip_missing=True).warnings == []

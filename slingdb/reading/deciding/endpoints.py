@@ -138,7 +138,10 @@ def find_endpoints(cells: Cells, request: Request) -> Endpoints:
     for pair in _named_pairs(cells, list(itertools.combinations(usable[1:3], 2))):
         if {*pair} == {*guess} or _gives_way(guess, pair, fault, trial):
             return Endpoints(pair)
-    if lists := doubt_lists(cells.rows, request):
+    # Two IDs, each beside its name, also share labels with the columns further on.
+    has_names_beside = fault is not None and fault.reason is Reason.MIRROR
+    lists = None if has_names_beside else doubt_lists(cells.rows, request)
+    if lists:
         return Endpoints(guess, (lists,))
     _refuse_unclear(cells, guess, usable, request.name)
     named_pairs = _named_pairs(cells, list(itertools.combinations(usable, 2)))

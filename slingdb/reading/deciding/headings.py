@@ -139,5 +139,12 @@ def kind(name: str) -> str:
     return ""
 
 
+def names_two_ids(source: str, target: str) -> bool:
+    """Whether these are IDs of differently named things, and not the two ends of one relation."""
+    names = [source, target]
+    is_a_pair = noun(source) == noun(target) or has_endpoints(names) or paired_names(names)
+    return all(map(is_identifier, names)) and not is_a_pair
+
+
 def names_two_kinds(source: str, target: str) -> bool:
     return {kind(source), kind(target)} == {"agent", "thing"}

@@ -109,7 +109,10 @@ def doubt_lists(rows: TextRows, request: Request) -> Notice | None:
         return None
     lengths = set(map(len, lists))
     if len(lengths) > 2:
-        are_lists = len(set(map(len, rows))) > 3 or _has_one_vocabulary(lists, 0.2)
+        tails = [row[1:] for row in lists]  # a list may start with its ID or its size
+        are_lists = len(set(map(len, rows))) > 3 or any(
+            _has_one_vocabulary(one, 0.2) for one in (lists, tails)
+        )
     else:  # weights and times are numbers, which may equal labels by chance
         has_numbers = any(is_number(item) for row in lists[:100] for item in row[2:])
         are_lists = not has_numbers and _has_one_vocabulary(lists, 0.5)

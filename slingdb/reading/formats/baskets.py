@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -23,14 +24,33 @@ from slingdb.reading.slow_batches import (
 )
 from slingdb.support.text import excerpt
 
+_BASKETS_A_BATCH = BATCH_ROWS // 16
+
+
+def _counts_places(row: list[str]) -> bool:
+    """Whether a row ends in the numbers of its last two places, from 0 or from 1."""
+    names = [name for name in row if name]
+    matches = [re.search("[0-9]{1,6}$", name) for name in names[-2:]]
+    numbers = [int(match[0]) for match in matches if match]
+    return len(numbers) == 2 and numbers[0] + 1 == numbers[1] and len(names) - 2 <= numbers[1] <= len(names)
+
 
 def names_the_places(first: list[str], below: list[list[str]]) -> bool:
     """Whether a first row is a header such as `Item 1,Item 2`, or the `0,1,2` of pandas."""
-    items = {item for row in below for item in row}
-    numbers = [int(match[0]) for name in first[-2:] if (match := re.search("[0-9]{1,6}$", name))]
-    counts_up = len(numbers) == 2 and numbers[0] + 1 == numbers[1] in (len(first) - 1, len(first))
-    stems = {item.rstrip("0123456789") for item in items if item}
-    return counts_up and bool(items) and first[-1].rstrip("0123456789") not in stems
+    stems = {item.rstrip("0123456789") for row in below for item in row if item}
+    last = next(filter(None, reversed(first)), "")
+    return _counts_places(first) and bool(stems) and last.rstrip("0123456789") not in stems
+
+
+def could_be_titles(first: list[str], below: list[list[str]]) -> bool:
+    """Whether a first row is numbered like a header, or alone in sharing no item with other rows."""
+    if _counts_places(first):
+        return bool(below) and len(first) >= max(map(len, below))
+    baskets = [set(filter(None, row)) for row in (first, *below)]
+    uses = Counter(item for basket in baskets for item in basket)
+    stand_alone = [all(uses[item] == 1 for item in basket) for basket in baskets if basket]
+    is_text = any(first) and not any(map(is_number, first))
+    return is_text and len(below) > 2 and stand_alone[0] and sum(stand_alone[1:]) <= len(below) // 10
 
 
 def _items(row: Any) -> list[str]:
@@ -41,7 +61,19 @@ def _items(row: Any) -> list[str]:
     return [checked_label(item) for item in items if not is_missing(item) and str(item) != " "]
 
 
-def _doubt(baskets: list[list[str]], reading: Reading) -> None:
+def _starts_with_its_size(basket: list[str]) -> bool:
+    return not basket or basket[0] == str(len(basket) - 1)
+
+
+def _start_with_sizes(baskets: list[list[str]]) -> bool:
+    """Where items are numbers too, it takes several sizes to rule out chance."""
+    if not all(map(_starts_with_its_size, baskets)):
+        return False
+    has_text = not all(is_number(item) for basket in baskets for item in basket)
+    return has_text or len(set(map(len, baskets))) > 3
+
+
+def _doubt_first_items(baskets: list[list[str]], reading: Reading) -> None:
     firsts = Column([basket[0] for basket in baskets if basket])
     others = {item for basket in baskets for item in basket[1:]}
     is_unlike = firsts.is_numeric and others and not any(map(is_number, others))
@@ -54,20 +86,43 @@ def _doubt(baskets: list[list[str]], reading: Reading) -> None:
         )
 
 
+def _basket_error(position: int, problem: str, request: Request) -> InputError:
+    return InputError(Message(f"{request.name}, basket {position} (counting from 0): ", problem))
+
+
+def _checked_baskets(rows: Iterator[Any], request: Request) -> Iterator[list[str]]:
+    for position, row in enumerate(rows):
+        try:
+            yield _items(row)
+        except BadValue as fault:
+            raise _basket_error(position, fault.args[0], request) from None
+
+
+def _without_sizes(baskets: Iterator[list[str]], request: Request) -> Iterator[list[str]]:
+    for position, basket in enumerate(baskets):
+        if not _starts_with_its_size(basket):
+            raise _basket_error(position, "it does not start with its number of items, as others do", request)
+        yield basket[1:]
+
+
 def read_baskets(rows: Iterator[Any], request: Request, reading: Reading) -> Batches:
     refuse_weights(request, "a list of baskets")
     reading.bipartite = True
-    while some := list(itertools.islice(rows, BATCH_ROWS // 16)):
-        baskets = {}
-        for position, row in enumerate(some, reading.baskets):
-            try:
-                baskets[str(request.first_basket + position)] = _items(row)
-            except BadValue as fault:
-                place = f"{request.name}, basket {position} (counting from 0): "
-                raise InputError(Message(place, fault.args[0])) from None
-        if not reading.baskets:
-            _doubt(list(baskets.values()), reading)
+    baskets = _checked_baskets(rows, request)
+    top = list(itertools.islice(baskets, _BASKETS_A_BATCH))
+    baskets = itertools.chain(top, baskets)
+    if top and request.header is None and names_the_places(top[0], top[1:]):
+        reading.warn(f"The first basket, {excerpt(top[0])}, looks like titles. If it is, leave it out.")
+    if _start_with_sizes(top):
+        reading.note("The first column counts the items of each basket, and was left out.")
+        baskets = _without_sizes(baskets, request)
+    else:
+        _doubt_first_items(top, reading)
+    while some := list(itertools.islice(baskets, _BASKETS_A_BATCH)):
+        labels = [str(request.first_basket + reading.baskets + i) for i in range(len(some))]
         reading.baskets += len(some)
-        yield node_batch(list(baskets))
-        edges = ((basket, item, 1.0, False) for basket, items in baskets.items() for item in items)
+        yield node_batch(labels)
+        edges = (
+            (label, item, 1.0, False) for label, items in zip(labels, some, strict=True) for item in items
+        )
         yield from edge_batches(edges, False)

@@ -11,7 +11,7 @@ from slingdb.reading.account import Reading
 from slingdb.reading.deciding.headings import named_endpoints
 from slingdb.reading.deciding.text_table import sample_rows
 from slingdb.reading.fields import is_number, split_rows
-from slingdb.reading.formats.baskets import names_the_places, read_baskets
+from slingdb.reading.formats.baskets import could_be_titles, names_the_places, read_baskets
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
 from slingdb.reading.request import Request
@@ -167,6 +167,12 @@ def read_text_layout(sample: Sample, blocks: Iterator[Block], request: Request, 
         # Under a header, a last column without a name is only a delimiter at the end of each line.
         rows = (row if row[-1] else row[:-1] for row in rows)
     has_header = _has_header(first, below, request) if request.header is None else request.header
-    if has_header and request.layout == "baskets":
-        reading.note(f"The first row, {excerpt(top[0].line.text.strip())}, was taken for a header.")
-    return read_layout(next(rows) if has_header else None, rows, request, reading)
+    if request.layout == "baskets":
+        opening = f"The first row, {excerpt(top[0].line.text.strip())}, was "
+        if has_header:
+            reading.note(f"{opening}taken for a header.")
+        elif request.header is None and could_be_titles(first, below):
+            cure = Message(Option("header", True), ", else ", Option("header", False), ".")
+            reading.warn(Message(opening, "read as a basket. If it holds titles give ", cure))
+    header = next(rows) if has_header else None
+    return read_layout(header, rows, request._replace(header=has_header), reading)
