@@ -1,15 +1,16 @@
 """`Index`: labels in, labels out."""
 
+import contextlib
 import copy
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
 
 from slingdb.core.label_text import label_text
-from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError
+from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError, SlingError
 from slingdb.groups import Basket, NewNode
 from slingdb.labels.search import find_labels
 from slingdb.labels.stored import Labels
@@ -19,7 +20,7 @@ from slingdb.query.ranking.start import Start, basket_start, new_node_start, nod
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
 from slingdb.results import Explanation, Info, Label, Meeting, PairBatch, PairBatches, TopK
-from slingdb.storage.generation import Generation, open_generation
+from slingdb.storage.generation import Generation, reopen_generation
 from slingdb.storage.manifest import Manifest, pack_manifest
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 
 _Own = TypeVar("_Own")
+# Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
+_NODES_A_BULK_SOURCE = 32
 
 
 def _info(manifest: Manifest) -> Info:
@@ -507,11 +510,17 @@ class Index:
             lambda engine: engine.recommendations(sources, peers, selection), len(sources), shown
         )
 
+    def _reading(self, sources: int) -> contextlib.AbstractContextManager[None]:
+        """Read-ahead, for a job with so many sources that it needs much of the index."""
+        if sources * _NODES_A_BULK_SOURCE < len(self):
+            return contextlib.nullcontext()
+        return self._open_session().generation.records.reading_ahead()
+
     def _pair_batches(
         self, search: Callable[["Engine"], Iterator["Found"]], sources: int, progress: Progress
     ) -> PairBatches:
         def labelled() -> Generator[PairBatch, None, None]:
-            with progress.stage("Searching", sources, "nodes") as advance:
+            with self._reading(sources), progress.stage("Searching", sources, "nodes") as advance:
                 for found in search(self._open_session().engine()):
                     take = self._open_session().labels.take
                     advance(found.searched)
@@ -565,7 +574,8 @@ class Index:
         sparse = import_extra("scipy.sparse", "scipy", "neighbor_graph")
         session = self._open_session()
         selection = selection_of(session.labels, checks.whole_number("k", k, 1), locals())
-        with Progress(checks.flag("progress", progress)).stage("Searching", len(self), "nodes") as advance:
+        shown = Progress(checks.flag("progress", progress))
+        with self._reading(len(self)), shown.stage("Searching", len(self), "nodes") as advance:
             scores, places = session.engine().neighbor_graph(selection, advance)
         return sparse.csr_array((scores, places), (len(self), len(self)))
 
@@ -665,11 +675,44 @@ class Index:
         return f"<slingdb.Index {excerpt(str(self._path))}: {state}>"
 
 
+class _LostIndex(Index):
+    """An unpickled index whose generation cannot be opened. Every use of it raises the reason.
+
+    If unpickling itself raised, a `multiprocessing.Pool` would lose the task and wait for it for ever.
+    """
+
+    def __init__(self, path: Path, generation: str, reason: SlingError) -> None:
+        self._path = path
+        self._when_closed = None
+        self._session = None
+        self._generation = generation
+        self._reason = reason
+
+    def _open_session(self) -> NoReturn:
+        raise copy.copy(self._reason)
+
+    @property
+    def _info(self) -> Info:  # type: ignore[override]
+        self._open_session()
+
+    def __reduce__(self) -> tuple[Callable[[Path, str], Index], tuple[Path, str]]:
+        return _reopen, (self._path, self._generation)
+
+    def _repr_html_(self) -> str:
+        return html_table((), [("slingdb.Index", str(self._path)), ("error", str(self._reason))], 2)
+
+    def __repr__(self) -> str:
+        return f"<slingdb.Index {excerpt(str(self._path))}: cannot be opened>"
+
+
 def _reopen(path: Path, generation: str) -> Index:
-    index = Index(path, open_generation(path))
-    if index.info.generation != generation:
-        raise IndexNotFoundError(
-            f"the index at {path} was rebuilt after this Index was opened, so a copy would give other "
-            "answers. Open it again with slingdb.open"
-        )
-    return index
+    try:
+        found = reopen_generation(path, generation)
+        if found is None:
+            raise IndexNotFoundError(
+                f"the index at {path} was rebuilt or updated after this Index was opened, so a copy would "
+                "give other answers. Open it again with slingdb.open"
+            )
+    except SlingError as reason:
+        return _LostIndex(path, generation, reason)
+    return Index(path, found)

@@ -51,7 +51,7 @@ SIGNATURES = {
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
-    create_app: "path=None, *, token=None, deadline=300.0, queue=1024, access_log=False",
+    create_app: "path=None, *, token=None, deadline=300.0, queue=1024, access_log=False, check_wait=1.0",
 }
 FIELDS = {
     "TopK": "nodes scores",
@@ -108,7 +108,7 @@ COMMANDS = {
     "nodes": "index text --json --limit -k",
     "info": "index --json",
     "verify": "index --json",
-    "serve": "index --host --port --workers --deadline --queue --access-log --log-format",
+    "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait",
     "warm": "",
 }
 TOP = "node refine k among exclude exclude_neighbors min_score popularity min_degree basket new_node weights"

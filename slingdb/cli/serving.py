@@ -13,7 +13,7 @@ from slingdb.support.progress import notify
 def serve(arguments: Namespace) -> None:
     from slingdb.server.launch import launch
 
-    given = {name: getattr(arguments, name) for name in ("deadline", "queue", "access_log")}
+    given = {name: getattr(arguments, name) for name in ("deadline", "queue", "access_log", "check_wait")}
     settings = {name: value for name, value in given.items() if value is not None}
     launch(arguments.index, arguments.host, arguments.port, arguments.workers, arguments.log_format, settings)
 
@@ -45,5 +45,11 @@ def declare(subparsers: Any) -> None:
     add("--queue", type=int, metavar="N", help="queries that may wait for a thread (default: 1024)")
     add("--access-log", action="store_true", help="log every request")
     add("--log-format", choices=("text", "json"), default="text", help="default: text")
+    add(
+        "--check-wait",
+        type=float,
+        metavar="SECONDS",
+        help="how long /readyz waits for the check of every byte, which then goes on behind (default: 1)",
+    )
     add_command(subparsers, rollback, "publish again the generation that --keep retained")
     warming.declare(subparsers)

@@ -28,6 +28,7 @@ _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "deadline": checks.amount,
     "queue": functools.partial(checks.whole_number, least=0),
     "access_log": checks.flag,
+    "check_wait": checks.amount,
 }
 
 
@@ -82,6 +83,7 @@ def create_app(
     deadline: float = 300.0,
     queue: int = 1024,
     access_log: bool = False,
+    check_wait: float = 1.0,
 ) -> Starlette:
     """An ASGI application that answers from the index at `path`, and follows it when it changes.
 
@@ -91,6 +93,8 @@ def create_app(
         deadline: The seconds after which a query gets 504, waiting included. 0: never.
         queue: How many slow queries may wait for a thread, and how many quick ones. The next gets 503.
         access_log: Log every request to the logger "slingdb.access", at the level INFO.
+        check_wait: The seconds for which /readyz waits for the check of every byte, which then goes on
+            behind the traffic.
 
     Returns:
         A Starlette application. Run it with any ASGI server, as in `uvicorn.run(app)`, or mount it in yours.
@@ -113,8 +117,8 @@ def create_app(
     if path is None:
         raise InputError(f"give the path of the index to create_app, or set {INDEX_VARIABLE}")
     token = configured_token() if token is None else token
-    check_settings({"deadline": deadline, "queue": queue, "access_log": access_log})
-    routes = Routes(checks.path("path", path).absolute(), queue, deadline)
+    check_settings({"deadline": deadline, "queue": queue, "access_log": access_log, "check_wait": check_wait})
+    routes = Routes(checks.path("path", path).absolute(), queue, deadline, check_wait)
     background = _Background(routes.live.follow, routes.metrics.keep_tallying)
     document = json.dumps(openapi_document(needs_token=bool(token)))
 
@@ -149,5 +153,6 @@ def create_app(
         exception_handlers={HTTPException: _answer_error},  # Starlette would answer these in plain text
         lifespan=background.lifespan,
     )
+    app.state.live_index = routes.live
     app.router.redirect_slashes = False  # a redirect would copy the request's Host header into the answer
     return app

@@ -14,6 +14,8 @@ from slingdb.storage.soundness import SoundFiles
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BEFORE_RETRY = 2  # after a failure that may not be the files' fault
+_LOADING = "the index is loading"
+_CHECKING = "the index is being checked"
 _DAMAGED = "the index is damaged: see the server's log"
 _log = logging.getLogger("slingdb")
 
@@ -38,20 +40,41 @@ def _stamps(folder: Path) -> list[Stamp]:
     return stamps
 
 
+def _warm(index: slingdb.Index) -> None:
+    """Load the kernels, and check the arrays that rankings need: the graph's and the labels'."""
+    index.warm()
+    len(index.nodes)
+
+
 class LiveIndex:
     """A replaced index is not closed: it goes away when the last request that uses it is done."""
 
-    def __init__(self, path: Path, count_refusal: Callable[[], None]) -> None:
+    def __init__(self, path: Path, count_refusal: Callable[[], None], check_wait: float) -> None:
         self._path = path
         self._count_refusal = count_refusal
         self.index = slingdb.open(path)
-        # Why the server is not ready. It is shown without a token, so it holds no path or label.
-        self.obstacle: str | None = "the kernels are loading"
+        self.sound_files = SoundFiles()
         self._is_warm = False
-        self._sound_files = SoundFiles()
+        self._fault: str | None = _LOADING  # None once every byte has been checked
+        self._is_suspect = False  # a query has met damage since the last check began
+        # Only the whole check can vouch for records that have no checksums of their own.
+        can_tell = has_record_checksums(self.index.info.format_version)
+        self._waits_until = time.monotonic() + check_wait if can_tell else math.inf
         self._tried: list[Stamp] = []
         self._refusal: str | None = None
         self._retry_at = math.inf
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why the server is not ready. It is shown without a token, so it holds no path or label."""
+        fault = self._fault
+        if fault is _CHECKING and time.monotonic() >= self._waits_until:
+            return None
+        return fault
+
+    @property
+    def is_checked(self) -> bool:
+        return self._fault is None
 
     @property
     def pair_is_quick(self) -> bool:
@@ -61,34 +84,31 @@ class LiveIndex:
     @property
     def answering(self) -> slingdb.Index:
         """The index to query. One that cannot tell which of its records is damaged answers nothing."""
-        if self.obstacle is _DAMAGED and not has_record_checksums(self.index.info.format_version):
+        if self._fault is _DAMAGED and not has_record_checksums(self.index.info.format_version):
             raise slingdb.CorruptIndexError(_DAMAGED)
         return self.index
 
     def report_damage(self, index: slingdb.Index, error: Exception) -> None:
         """A query met damage that the last check did not. Only a new check of every byte can clear it."""
-        if index is self.index and self.obstacle is None:
-            self.obstacle = _DAMAGED
-            self._sound_files = SoundFiles()
+        if index is self.index and self._fault in (None, _CHECKING):
+            self._is_suspect = True
+            self._fault = _DAMAGED
             self._retry_at = time.monotonic() + _SECONDS_BEFORE_RETRY
             generation = self.index.info.generation
             _log.error("Damage in %s: %s", generation, error, extra=_event("damaged", generation))
 
     def follow(self, stopping: threading.Event) -> None:
-        # Waiting comes first, so that the first requests do not share the GIL with importing Numba.
-        if stopping.wait(_SECONDS_BETWEEN_LOOKS):
-            return
         if not self._is_warm:
             with contextlib.suppress(Exception):  # the first look meets it again, and reports it
-                self.index.warm()  # queries that have come already should not wait for the check
+                _warm(self.index)
                 self._is_warm = True
-                self.obstacle = "the index is being checked"
+                self._fault = _CHECKING
         while not stopping.is_set():
             self._look()
             stopping.wait(_SECONDS_BETWEEN_LOOKS)
 
     def _look(self) -> None:
-        is_untroubled = self.obstacle is None and self._refusal is None
+        is_untroubled = self.is_checked and self._refusal is None
         if is_untroubled and self._tried[:1] == [_stamp(self._path / MANIFEST_NAME)]:
             return
         # A refused generation is tried again when one of its files changes: a copy may be under way.
@@ -110,11 +130,18 @@ class LiveIndex:
 
     def _checked_index(self) -> slingdb.Index:
         manifest = read_manifest(self._path)
-        self._sound_files.check(self._path, manifest)
+        if self._is_suspect:
+            self._is_suspect = False
+            self.sound_files.forget()
+        self.sound_files.check(self._path, manifest)
+        if self._is_suspect and manifest.generation == self.index.info.generation:
+            raise slingdb.CorruptIndexError("a query met damage while the index was being checked")
+        if self._fault is _CHECKING and manifest.generation == self.index.info.generation:
+            return self.index
         index = slingdb.open(self._path)
         if index.info.generation != manifest.generation:
             raise slingdb.ResourceError("the index was replaced while it was being checked")
-        index.warm()
+        _warm(index)
         return index
 
     def _move(self, index: slingdb.Index, seconds: float) -> None:
@@ -122,7 +149,7 @@ class LiveIndex:
         generation = index.info.generation
         self.index = index
         self._is_warm = True
-        self.obstacle = None
+        self._fault = None
         self._refusal = None
         is_new = generation != before
         _log.info(
@@ -134,9 +161,9 @@ class LiveIndex:
         )
 
     def _refuse(self, error: Exception) -> None:
-        if self.obstacle is not None:
+        if not self.is_checked:
             is_damage = isinstance(error, slingdb.CorruptIndexError)
-            self.obstacle = _DAMAGED if is_damage else "the index could not be loaded: see the server's log"
+            self._fault = _DAMAGED if is_damage else "the index could not be loaded: see the server's log"
         reason = str(error) or type(error).__name__
         if self._refusal == reason:
             return

@@ -40,6 +40,10 @@ class Parameter(NamedTuple):
     required: bool = False
     is_list: bool = False  # in a query string, it is repeated
     most: int | None = None  # items of a list
+    # The rest only informs the OpenAPI document: `Index` checks them.
+    may_be_empty: bool = True
+    minimum: float | None = None
+    maximum: float | None = None
 
 
 def _parameter(name: str, parameters: dict[str, Parameter]) -> Parameter:
@@ -101,12 +105,17 @@ def parse_body(body: bytearray, parameters: dict[str, Parameter]) -> dict[str, A
     if not isinstance(document, dict):
         raise InputError(f"the body must be a JSON object, with keys among {', '.join(parameters)}")
     for name, value in document.items():
-        kind, _, _, is_list, most = _parameter(name, parameters)
+        parameter = _parameter(name, parameters)
         items = value if isinstance(value, list) else [value]
-        fits = isinstance(value, list) == is_list and set(map(type, items)) <= KINDS[kind].types
+        fits = (
+            isinstance(value, list) == parameter.is_list
+            and set(map(type, items)) <= KINDS[parameter.kind].types
+        )
         if value is not None and not fits:
-            wanted = f"a list of values of the type {kind}" if is_list else f"of the type {kind}"
+            wanted = f"of the type {parameter.kind}"
+            if parameter.is_list:
+                wanted = f"a list of values {wanted}"
             raise InputError(f"{name} must be {wanted}, not {excerpt(value)}")
-        if most is not None and len(items) > most:
-            raise HTTPException(413, f"{name} is over the limit of {most:,} items")
+        if parameter.most is not None and len(items) > parameter.most:
+            raise HTTPException(413, f"{name} is over the limit of {parameter.most:,} items")
     return _complete({name: value for name, value in document.items() if value is not None}, parameters)

@@ -18,25 +18,37 @@ from slingdb.rendering import documents
 from slingdb.server import batches, schema
 from slingdb.server.lanes import Lane
 from slingdb.server.live_index import LiveIndex
-from slingdb.server.metrics import CONTENT_TYPE, Metrics
+from slingdb.server.metrics import CONTENT_TYPE, Metrics, State
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
 from slingdb.support.threads import core_count, threads_that_fit
 
 _JSON = "application/json"
 _SMALL = 2048  # values in an answer, or pairs in a batch, that take no time to speak of
+_SMALL_GROUP = 128  # members of a basket or a new node, each of which costs a record
+_SMALL_FILTER = 16_384  # labels, each of which costs a search
+_SMALL_BODY = 1 << 17  # bytes
 # The most scratch that a query holds, in bytes a node.
 _QUICK_SCRATCH = 32
 _SLOW_SCRATCH = 160
 _NODE_FORMS = {"node", "basket", "new_node", "weights"}
 
 
-def _pop_query_node(given: dict[str, Any]) -> Any:
-    return query_node(**{name: given.pop(name) for name in _NODE_FORMS & given.keys()})
+def _ask(query: Callable[..., Any], index: Index, **given: Any) -> Any:
+    """For a lane's thread: even to check the weights of a big basket would hold up the event loop."""
+    node = query_node(**{name: given.pop(name) for name in _NODE_FORMS & given.keys()})
+    return query(index, node, **given)
 
 
-def _refuse_query_string(request: Request) -> None:
-    if request.scope["query_string"]:
-        raise InputError("a POST takes its parameters in the body, not in the query string")
+def _is_slow_ranking(given: dict[str, Any]) -> bool:
+    def items(*names: str) -> int:
+        return sum(len(given.get(name, ())) for name in names)
+
+    return (
+        given.get("refine", False)
+        or max(given.get("k", 0), given.get("peers", 0)) > _SMALL
+        or items("basket", "new_node") > _SMALL_GROUP
+        or items("among", "exclude", "weights") > _SMALL_FILTER
+    )
 
 
 def json_response(text: str, status: int = 200, headers: Any = None) -> Response:
@@ -53,12 +65,16 @@ def _columns_response(**columns: Any) -> Response:
 class Routes:
     """`pair` runs on the event loop. Slow queries have their own threads, so quick ones never wait."""
 
-    def __init__(self, path: Path, queue: int, deadline: float) -> None:
-        self.metrics = Metrics(lambda: (self.live.index.info.generation, self.live.obstacle is None))
-        self.live: LiveIndex = LiveIndex(path, self.metrics.note_refusal)
+    def __init__(self, path: Path, queue: int, deadline: float, check_wait: float) -> None:
+        self.metrics = Metrics(self._state)
+        self.live: LiveIndex = LiveIndex(path, self.metrics.note_refusal, check_wait)
         cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
         self._quick = Lane(2 * cores, queue, deadline)
         self._slow = Lane(cores, queue, deadline)
+        self._big_bodies = Lane(1, queue + cores, deadline)  # parsing holds the GIL, so more would not help
+
+    def _state(self) -> State:
+        return State(self.live.index.info.generation, self.live.obstacle is None, self.live.is_checked)
 
     async def _run(
         self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
@@ -79,25 +95,28 @@ class Routes:
         await send({"type": "http.response.body", "body": body})
 
     async def _parse_body(self, request: Request, parameters: dict[str, Parameter]) -> dict[str, Any]:
+        if request.scope["query_string"]:
+            raise InputError("a POST takes its parameters in the body, not in the query string")
         body = await read_body(request)
         if len(body) <= _SMALL:
             return parse_body(body, parameters)
-        return await self._run(request, False, parse_body, body, parameters)
+        lane = self._quick if len(body) <= _SMALL_BODY else self._big_bodies
+        return await lane.run(functools.partial(parse_body, body, parameters), request.receive)
 
     async def pairs(self, request: Request) -> Response:
         given = await self._parse_body(request, schema.PAIRS)
-        is_slow = len(given["us"]) > _SMALL
+        is_slow = max(len(given["us"]), len(given["vs"])) > _SMALL
         answer = await self._run(request, is_slow, batches.pairs, self.live.answering, **given)
         return _columns_response(**answer)
 
     async def matrix(self, request: Request) -> Response:
-        _refuse_query_string(request)
         given = await self._parse_body(request, schema.MATRIX)
         given.setdefault("vs", given["us"])
         size = len(given["us"]) * len(given["vs"])
         if size > MAX_LISTED:
             raise HTTPException(413, f"the matrix would have over {MAX_LISTED:,} scores. Split it")
-        answer = await self._run(request, size > _SMALL, batches.matrix, self.live.answering, **given)
+        is_slow = max(size, len(given["us"]), len(given["vs"])) > _SMALL
+        answer = await self._run(request, is_slow, batches.matrix, self.live.answering, **given)
         return _columns_response(**answer)
 
     async def _rank(
@@ -106,7 +125,6 @@ class Routes:
         if request.method != "POST":
             given = parse_query(request.scope, parameters)
         else:
-            _refuse_query_string(request)
             given = await self._parse_body(request, parameters | schema.BATCH)
         index = self.live.answering
         nodes = given.pop("nodes", None)
@@ -114,8 +132,7 @@ class Routes:
         if nodes is None:
             if allow_unknown:
                 raise InputError("allow_unknown applies only to a batch: give nodes")
-            is_slow = given.get("refine") or max(given.get("k", 0), given.get("peers", 0)) > _SMALL
-            best = await self._run(request, is_slow, query, index, _pop_query_node(given), **given)
+            best = await self._run(request, _is_slow_ranking(given), _ask, query, index, **given)
             return _columns_response(**best._asdict())
         if _NODE_FORMS & given.keys():
             raise InputError(f"nodes cannot be given with {', '.join(sorted(_NODE_FORMS & given.keys()))}")
@@ -134,7 +151,7 @@ class Routes:
     async def source(self, request: Request) -> Response:
         index = self.live.answering
         given = parse_query(request.scope, schema.SOURCE)
-        scores = await self._run(request, True, index.source, _pop_query_node(given), **given)
+        scores = await self._run(request, True, _ask, Index.source, index, **given)
         return _columns_response(nodes=index.nodes, scores=scores)
 
     async def explain(self, request: Request) -> Response:

@@ -16,27 +16,33 @@ def _options(method: Callable[..., object]) -> dict[str, Parameter]:
         description = f"{option.meaning[0].upper()}{option.meaning[1:]}."
         if option.kind == "labels":
             parameters[name] = Parameter("label", description, is_list=True)
+        elif option.kind in ("number", "integer"):
+            bounds = getattr(option.check, "keywords", {})  # so that they are the ones that it enforces
+            parameters[name] = Parameter(
+                option.kind, description, minimum=bounds.get("least", 0), maximum=bounds.get("most")
+            )
         else:
             parameters[name] = Parameter(option.kind, description)
     return parameters
 
 
 _NODE = Parameter("label", "A node's label.")
-_K = {"k": Parameter("integer", "How many nodes to list. The default is 10.")}
-_BASKET = {"basket": Parameter("label", "In place of node: the mean of these nodes.", is_list=True)}
+_K = {"k": Parameter("integer", "How many nodes to list. The default is 10.", minimum=0)}
+_GROUP = Parameter("label", "", is_list=True, may_be_empty=False)
+_BASKET = {"basket": _GROUP._replace(description="In place of node: the mean of these nodes.")}
 _NEW_NODE = {
-    "new_node": Parameter("label", "In place of node: a new node that these nodes point at.", is_list=True),
-    "weights": Parameter("number", "One for each node of a basket or a new node.", is_list=True),
+    "new_node": _GROUP._replace(description="In place of node: a new node that these nodes point at."),
+    "weights": Parameter("number", "One for each node of a basket or a new node.", is_list=True, minimum=0),
 }
 PAIR = dict.fromkeys("uv", _NODE._replace(required=True))
 _UNKNOWN = {"allow_unknown": Parameter("boolean", "Answer null for a node that is not in the index.")}
 _LABELS = Parameter("label", "Two lists of one length.", required=True, is_list=True, most=MAX_PAIRS)
 PAIRS = dict.fromkeys(("us", "vs"), _LABELS) | _UNKNOWN
 MATRIX = {
-    "us": _LABELS._replace(description="The rows."),
+    "us": _LABELS._replace(description=f"The rows. Rows times columns may be at most {MAX_LISTED:,}."),
     "vs": _LABELS._replace(description="The columns. The default is the rows.", required=False),
 } | _UNKNOWN
-EXPLAIN = PAIR | {"k": Parameter("integer", "How many meetings to list. The default is 10.")}
+EXPLAIN = PAIR | {"k": Parameter("integer", "How many meetings to list. The default is 10.", minimum=0)}
 SOURCE = {"node": _NODE} | _options(slingdb.Index.source) | _BASKET | _NEW_NODE
 TOP = (
     {"node": _NODE}
@@ -48,12 +54,21 @@ TOP = (
 )
 RECOMMEND = {"node": _NODE} | _K | _options(slingdb.Index.recommend) | _NEW_NODE
 BATCH = {
-    "nodes": Parameter("label", "In place of node: one answer for each.", is_list=True, most=MAX_QUERIES)
+    "nodes": Parameter(
+        "label",
+        f"In place of node: one answer for each. Their number times k may be at most {MAX_LISTED:,}.",
+        is_list=True,
+        most=MAX_QUERIES,
+    )
 } | _UNKNOWN
 
 _LABEL = {"type": ["string", "integer"]}
 _NUMBER = {"type": "number"}
 _STRING = {"type": "string"}
+_SCORES_END_AT_ONE = {
+    "if": {"properties": {"popularity": {"const": 0}}},
+    "then": {"properties": {"min_score": {"maximum": 1}}},
+}
 _ERRORS = {
     "400": "Bad input.",
     "401": "The server has a token, and the request does not.",
@@ -85,8 +100,14 @@ def _content(description: str, schema: Any) -> dict[str, Any]:
 
 def _schema(parameter: Parameter) -> dict[str, Any]:
     schema: dict[str, Any] = {"type": KINDS[parameter.kind].json_type}
+    if parameter.minimum is not None:
+        schema["minimum"] = parameter.minimum
+    if parameter.maximum is not None:
+        schema["maximum"] = parameter.maximum
     if parameter.is_list:
         schema = _array(schema)
+        if not parameter.may_be_empty:
+            schema["minItems"] = 1
         if parameter.most is not None:
             schema["maxItems"] = parameter.most
     return schema | {"description": parameter.description}
@@ -108,7 +129,12 @@ def _operation(summary: str, parameters: dict[str, Parameter], result: Any) -> d
 def _posted(summary: str, parameters: dict[str, Parameter], result: Any) -> dict[str, Any]:
     body = _object(**{name: _schema(parameter) for name, parameter in parameters.items()})
     body["required"] = [name for name, parameter in parameters.items() if parameter.required]
-    return _operation(summary, {}, result) | {"requestBody": _content(summary, body) | {"required": True}}
+    body["additionalProperties"] = False
+    if "min_score" in parameters:
+        body |= _SCORES_END_AT_ONE
+    described = _content(f"At most {MAX_BODY_BYTES:,} bytes. The query string must be empty.", body)
+    request_body = described | {"required": True, "x-max-bytes": MAX_BODY_BYTES}
+    return _operation(summary, {}, result) | {"requestBody": request_body}
 
 
 def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict[str, Any]:
@@ -151,7 +177,7 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
             },
             "/readyz": {
                 "get": _operation(
-                    "Whether the kernels are loaded and the index is sound.", {}, _object(status=_STRING)
+                    "Whether the index is loaded, and no damage has been found.", {}, _object(status=_STRING)
                 )
                 | {"security": []}
             },

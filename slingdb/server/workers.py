@@ -1,70 +1,155 @@
-"""The processes that `slingdb serve` runs: what they are told, what they share, and when they end."""
+"""A fixed number of worker processes. One is replaced only once it has ended, and every death is logged.
 
-import contextlib
-import json
+Uvicorn's own supervisor says nothing of deaths, and takes a busy worker for a dead one within seconds.
+Workers are forked from a parent that has no threads, so they start with everything imported.
+"""
+
 import logging
 import multiprocessing
+import multiprocessing.connection
 import os
-import shutil
+import select
 import signal
-import tempfile
+import sys
 import threading
-from collections.abc import Iterator
-from typing import Any
+import time
+from collections.abc import Callable
 
-from starlette.applications import Starlette
-
-from slingdb.server.app import create_app
-from slingdb.server.metrics import SHARED_FOLDER_VARIABLE
-
-# Uvicorn starts a worker from the name of a function alone, so the rest goes through the environment.
-_ORDERS_VARIABLE = "_SLINGDB_WORKER"
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+# Process managers send these to reload or to resize, and neither should end the server.
+_IGNORED_SIGNALS = (signal.SIGHUP, signal.SIGTTIN, signal.SIGTTOU, signal.SIGUSR1, signal.SIGUSR2)
+_SECONDS_A_BEAT = 1.0
+_MOST_MISSED_BEATS = 60
+_SECONDS_BETWEEN_STARTS = 1.0  # or a worker that cannot start would take a core, and flood the log
+_FORK = multiprocessing.get_context("fork")
 _log = logging.getLogger("slingdb")
 
 
-def _new_metrics_folder() -> str | None:
-    for parent in (None, "/dev/shm"):  # a read-only container often has only the second
-        with contextlib.suppress(OSError):
-            return tempfile.mkdtemp(prefix="slingdb-metrics-", dir=parent)
-    _log.warning("With no temporary folder to share, /metrics covers only the worker that answers it.")
-    return None
+def exit_on_stop_signals() -> None:
+    """Uvicorn lets requests finish, and then passes the signal on to this handler."""
+    for stop in STOP_SIGNALS:
+        signal.signal(stop, lambda *_: sys.exit(0))
 
 
-@contextlib.contextmanager
-def worker_factory(path: str, workers: int, settings: dict[str, Any]) -> Iterator[str]:
-    """The name under which Uvicorn finds the application."""
-    is_needed = workers > 1 and SHARED_FOLDER_VARIABLE not in os.environ
-    folder = _new_metrics_folder() if is_needed else None
-    if folder:
-        os.environ[SHARED_FOLDER_VARIABLE] = folder
-    os.environ[_ORDERS_VARIABLE] = json.dumps([path, settings, workers > 1, folder])
-    try:
-        yield f"{__name__}:{worker_app.__name__}"
-    finally:
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
+def _how_it_ended(exit_code: int) -> str:
+    if exit_code >= 0:
+        return f"exited with status {exit_code}"
+    return f"was ended by signal {-exit_code} ({signal.strsignal(-exit_code)})"
 
 
-def _end_with_parent(metrics_folder: str | None) -> None:
-    """An orphan would hold the port, and keep the next server from starting."""
-    if (parent := multiprocessing.parent_process()) is not None:
-        parent.join()
+class _Worker:
+    """The parent's view of one process."""
+
+    def __init__(self, main: Callable[[int], None]) -> None:
+        self.started = time.monotonic()
+        self._missed_beats = 0
+        self._beats, their_end = os.pipe()
+        os.set_blocking(self._beats, False)
+        self.process = _FORK.Process(target=main, args=(their_end,))
+        try:
+            self.process.start()
+        except OSError:
+            os.close(self._beats)
+            raise
+        finally:
+            os.close(their_end)
+
+    def kill_if_stuck(self) -> None:
+        """Counts calls and not seconds, so that pausing the whole server kills nobody."""
+        try:
+            os.read(self._beats, 4096)
+            self._missed_beats = 0
+        except BlockingIOError:
+            self._missed_beats += 1
+        if self._missed_beats == _MOST_MISSED_BEATS:
+            seconds = _MOST_MISSED_BEATS * _SECONDS_A_BEAT
+            _log.error("Killing worker %s, which has given no sign for %g s.", self.process.pid, seconds)
+            self.process.kill()
+
+    def bury(self) -> None:
+        self.process.join()
+        pid = self.process.pid
+        exit_code = self.process.exitcode or 0
+        fields = {"event": "died", "worker": pid, "exit_code": exit_code}
+        _log.error("Worker %s %s. Starting another.", pid, _how_it_ended(exit_code), extra={"fields": fields})
+        self.process.close()
+        os.close(self._beats)
+
+
+class Supervisor:
+    """Each worker runs `serve`. If the parent is killed they stop, and each runs `tidy` in its place."""
+
+    def __init__(self, count: int, serve: Callable[[], None], tidy: Callable[[], None]) -> None:
+        self._count = count
+        self._serve = serve
+        self._tidy = tidy
+        self._workers: list[_Worker] = []
+        self._next_start = 0.0
+        self._parent = os.getpid()
+        # Only the parent holds the second end, so the first reads as closed once the parent has gone.
+        self._lifeline, self._parents_end = os.pipe()
+
+    def _beat_until_orphaned(self, beats: int) -> None:
+        """An orphan would hold the port, and keep the next server from starting."""
+        while not select.select([self._lifeline], [], [], _SECONDS_A_BEAT)[0]:
+            os.write(beats, b".")
         _log.warning("Stopping, since the parent process has gone.")
-        if metrics_folder:
-            shutil.rmtree(metrics_folder, ignore_errors=True)
         os.kill(os.getpid(), signal.SIGTERM)
 
+    def _work(self, beats: int) -> None:
+        os.close(self._parents_end)
+        try:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+            threading.Thread(target=self._beat_until_orphaned, args=(beats,), daemon=True).start()
+            self._serve()
+        except Exception as error:
+            _log.error("The worker failed: %s", error, exc_info=error)
+            sys.exit(1)
+        finally:
+            if os.getppid() != self._parent:
+                self._tidy()
 
-def _log_thread_failure(failure: threading.ExceptHookArgs) -> None:
-    # That is how Uvicorn's own thread ends when the parent hangs up.
-    if not isinstance(failure.exc_value, EOFError | ConnectionError):
-        _log.error("A background thread failed.", exc_info=failure.exc_value)
+    def _start_missing(self) -> None:
+        while len(self._workers) < self._count and time.monotonic() >= self._next_start:
+            # A signal between the fork and the list would leave a worker that nobody stops.
+            signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            try:
+                self._workers.append(_Worker(self._work))
+            except OSError as error:
+                _log.error("Cannot start a worker: %s", error)
+                self._next_start = time.monotonic() + _SECONDS_BETWEEN_STARTS
+            finally:
+                signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
+    def _watch(self) -> None:
+        sentinels = [worker.process.sentinel for worker in self._workers]
+        ended = multiprocessing.connection.wait(sentinels, _SECONDS_A_BEAT)
+        for worker in list(self._workers):
+            if worker.process.sentinel in ended:
+                self._workers.remove(worker)
+                worker.bury()
+                self._next_start = max(self._next_start, worker.started + _SECONDS_BETWEEN_STARTS)
+            else:
+                worker.kill_if_stuck()
 
-def worker_app() -> Starlette:
-    path, settings, has_parent, metrics_folder = json.loads(os.environ[_ORDERS_VARIABLE])
-    threading.excepthook = _log_thread_failure
-    logging.captureWarnings(True)
-    if has_parent:
-        threading.Thread(target=_end_with_parent, args=(metrics_folder,), daemon=True).start()
-    return create_app(path, **settings)
+    def run(self) -> None:
+        """Until a signal's handler raises. Call `stop` afterwards."""
+        for ignored in _IGNORED_SIGNALS:
+            signal.signal(ignored, signal.SIG_IGN)
+        while True:
+            self._start_missing()
+            self._watch()
+
+    def stop(self, seconds: float) -> None:
+        """Ask the workers to end, and kill those that have not after `seconds`."""
+        for stop in STOP_SIGNALS:
+            signal.signal(stop, signal.SIG_IGN)
+        for worker in self._workers:
+            worker.process.terminate()
+        deadline = time.monotonic() + seconds
+        for worker in self._workers:
+            worker.process.join(max(deadline - time.monotonic(), 0))
+            if worker.process.is_alive():
+                _log.error("Killing worker %s, which did not stop.", worker.process.pid)
+                worker.process.kill()
+                worker.process.join()

@@ -1,6 +1,7 @@
 """Opening the published generation of an index."""
 
 import itertools
+import mmap
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
 from slingdb.labels.order import Order
 from slingdb.labels.stored import Labels, load_labels
+from slingdb.storage.kept import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
 from slingdb.storage.seals import check_mapped, check_seal
 from slingdb.storage.store import RecordStore, layer_name
@@ -38,6 +40,7 @@ class Generation:
         except FileNotFoundError as error:
             raise CorruptIndexError(f"{error.filename} is missing. Run `slingdb verify`") from None
         self._checked = set(manifest.files) if every_byte else set()
+        self._is_read_whole = every_byte
 
     def array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
         if name not in self._files:
@@ -60,7 +63,10 @@ class Generation:
     def records(self) -> RecordStore:
         layers = [self._files[name] for name in self.layer_names]
         layer_of = self.array(LAYERS_NAME, np.uint8)
-        return RecordStore(layers, layer_of, has_record_checksums(self.manifest.format_version))
+        records = RecordStore(layers, layer_of, has_record_checksums(self.manifest.format_version))
+        if self._is_read_whole:
+            records.advise(mmap.MADV_NORMAL)
+        return records
 
     @lazy
     def corrections(self) -> np.ndarray:
@@ -100,3 +106,15 @@ def open_generation(folder: Path, *, every_byte: bool = False) -> Generation:
                 # A build may have published, and deleted this generation, since the manifest was read.
                 if _stamp(folder, read_manifest(folder)) == before:
                     raise
+
+
+def reopen_generation(folder: Path, name: str) -> Generation | None:
+    """The generation of that name, if it is still published or was kept."""
+    published = open_generation(folder)
+    if published.manifest.generation == name:
+        return published
+    with explaining_os_errors("read", folder):
+        for place, kept in kept_generations(folder).items():
+            if kept == name:
+                return Generation(folder / name, read_manifest(place), every_byte=False)
+    return None

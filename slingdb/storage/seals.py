@@ -3,6 +3,7 @@
 Comparing the two tells in constant time whether a file is the one that the manifest means.
 """
 
+import contextlib
 import mmap
 import os
 import shutil
@@ -12,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 import xxhash
 
 from slingdb.errors import CorruptIndexError
+from slingdb.support.npy import advise
 
 _SEAL_BYTES = 16
 _ADVICE = "Copy the whole index again, or rebuild it"
@@ -23,6 +25,8 @@ class Seal(NamedTuple):
 
 
 def _checksum(file: BinaryIO, length: int) -> bytes:
+    with contextlib.suppress(AttributeError, OSError):
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_SEQUENTIAL)
     digest = xxhash.xxh3_128()
     while length > 0 and (block := file.read(min(length, 1 << 18))):
         digest.update(block)
@@ -73,14 +77,17 @@ def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:
         if os.pread(file.fileno(), _SEAL_BYTES, size - _SEAL_BYTES) != expected.checksum:
             raise CorruptIndexError(f"{path} is damaged, or was swapped for another file. {_ADVICE}")
         if every_byte and _checksum(file, size - _SEAL_BYTES) != expected.checksum:
-            raise _mismatch(path)
+            raise mismatch(path)
 
 
 def check_mapped(path: Path, content: mmap.mmap, expected: Seal) -> None:
     """Check every byte of a file that may since have been deleted."""
-    if xxhash.xxh3_128(memoryview(content)[:-_SEAL_BYTES]).digest() != expected.checksum:
-        raise _mismatch(path)
+    advise(content, mmap.MADV_SEQUENTIAL)
+    checksum = xxhash.xxh3_128(memoryview(content)[:-_SEAL_BYTES]).digest()
+    advise(content, mmap.MADV_NORMAL)
+    if checksum != expected.checksum:
+        raise mismatch(path)
 
 
-def _mismatch(path: Path) -> CorruptIndexError:
+def mismatch(path: Path) -> CorruptIndexError:
     return CorruptIndexError(f"{path} is damaged: its checksum does not match. {_ADVICE}")

@@ -1,19 +1,53 @@
-"""Checking every byte of generations, without reading again the files that they share."""
+"""Checking every byte of generations, without reading again what this process or another has read."""
 
+import contextlib
+import fcntl
+import json
+import os
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
+from slingdb.errors import CorruptIndexError
 from slingdb.storage.manifest import Manifest
-from slingdb.storage.seals import check_seal
+from slingdb.storage.seals import Seal, check_seal, mismatch
 from slingdb.support.disk import explaining_os_errors
 
 _FILES_REMEMBERED = 256
+
+# By a file's identity, with the most recently seen last: None if it is sound. If it is damaged, the time of
+# its last change, since a repair may keep all the rest.
+Verdicts = dict[str, int | None]
+
+
+def _check_file(path: Path, seal: Seal, verdicts: Verdicts) -> None:
+    status = path.stat()
+    identity = f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {seal.checksum.hex()}"
+    if verdicts.get(identity) == status.st_ctime_ns:
+        raise mismatch(path)
+    is_sound = identity in verdicts and verdicts.pop(identity) is None
+    if not is_sound:
+        try:
+            check_seal(path, seal, every_byte=True)
+        except CorruptIndexError:
+            if path.exists():  # or else it was deleted, which says nothing of its other names
+                verdicts[identity] = status.st_ctime_ns
+            raise
+    verdicts[identity] = None
+    while len(verdicts) > _FILES_REMEMBERED:
+        del verdicts[next(iter(verdicts))]
 
 
 class SoundFiles:
     """The files that have matched their seals. A hard link to one of them is the same file."""
 
     def __init__(self) -> None:
-        self._known: dict[tuple[object, ...], None] = {}  # the most recently seen comes last
+        self._known: Verdicts = {}
+
+    @contextlib.contextmanager
+    def _verdicts(self) -> Iterator[Verdicts]:
+        yield self._known
 
     def check(self, folder: Path, manifest: Manifest) -> None:
         """Raise `CorruptIndexError` unless the manifest's generation in the index `folder` is whole."""
@@ -22,11 +56,48 @@ class SoundFiles:
             for path, seal in seals.items():  # a copy that is still under way fails here, at no cost
                 check_seal(path, seal, every_byte=False)
             for path, seal in seals.items():
-                status = path.stat()
-                identity = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, seal
-                if identity not in self._known:
-                    check_seal(path, seal, every_byte=True)
-                self._known.pop(identity, None)  # so that it goes to the end
-                self._known[identity] = None
-                if len(self._known) > _FILES_REMEMBERED:
-                    del self._known[next(iter(self._known))]
+                with self._verdicts() as verdicts:
+                    _check_file(path, seal, verdicts)
+
+    def forget(self) -> None:
+        """Have the next check read everything."""
+        with self._verdicts() as verdicts:
+            verdicts.clear()
+
+
+def _nameless_file() -> IO[bytes]:
+    """In memory where that can be, since a container may have nowhere to write."""
+    with contextlib.suppress(AttributeError, OSError):
+        return os.fdopen(os.memfd_create("slingdb-checks"), "r+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)
+
+
+class SharedSoundFiles(SoundFiles):
+    """For processes that are forked from the one that made it: one reads a file, and the others wait.
+
+    The system frees the lock of a process that dies, and the next one then reads that file.
+    """
+
+    def __init__(self) -> None:
+        self._file = _nameless_file()
+
+    def _load(self) -> Verdicts:
+        self._file.seek(0)
+        try:
+            return json.loads(self._file.read())
+        except ValueError:  # empty, or its writer was killed
+            return {}
+
+    def _save(self, verdicts: Verdicts) -> None:
+        self._file.seek(0)
+        self._file.truncate()
+        self._file.write(json.dumps(verdicts).encode())
+
+    @contextlib.contextmanager
+    def _verdicts(self) -> Iterator[Verdicts]:
+        with contextlib.ExitStack() as afterwards:
+            fcntl.lockf(self._file, fcntl.LOCK_EX)
+            afterwards.callback(fcntl.lockf, self._file, fcntl.LOCK_UN)
+            verdicts = self._load()
+            afterwards.callback(self._save, verdicts)
+            yield verdicts

@@ -2,12 +2,13 @@
 
 import contextlib
 import mmap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from slingdb.storage.btree import read_tree, read_value
 from slingdb.storage.records import damaged_record, read_record
+from slingdb.support.npy import advise
 
 # The places in a table: two words, then `LAYER_WORDS` for each layer.
 HAS_CHECKSUMS, LAYER_OF, FIRST_LAYER = range(3)
@@ -38,12 +39,25 @@ class RecordStore:
         for data, tree in self._layers:
             words += [_address(data), *tree]
         self.table = np.array(words, np.int64)
-        self.advise(mmap.MADV_RANDOM)  # reading ahead hurts once the file outgrows memory
+        self._bulk_readers: set[object] = set()
+        self.advise(mmap.MADV_RANDOM)  # for single queries, reading ahead hurts once the file outgrows memory
 
     def advise(self, pattern: int) -> None:
         for data, _ in self._layers:
-            with contextlib.suppress(OSError):
-                data.madvise(pattern)
+            advise(data, pattern)
+
+    @contextlib.contextmanager
+    def reading_ahead(self) -> Iterator[None]:
+        """For a reader of many records. The system reads ahead until the last such reader is done."""
+        reader = object()
+        self._bulk_readers.add(reader)
+        self.advise(mmap.MADV_NORMAL)
+        try:
+            yield
+        finally:
+            self._bulk_readers.remove(reader)
+            if not self._bulk_readers:
+                self.advise(mmap.MADV_RANDOM)
 
     def read(self, node: int) -> tuple[np.ndarray, np.ndarray]:
         """A node's keys, and its values in quanta, without a kernel."""

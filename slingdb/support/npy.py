@@ -1,5 +1,6 @@
 """One-dimensional `.npy` files, written in pieces and mapped without parsing a Python literal."""
 
+import contextlib
 import mmap
 import re
 from pathlib import Path
@@ -44,6 +45,12 @@ def save_array(path: Path, array: np.ndarray) -> None:
 def map_file(path: Path) -> mmap.mmap:
     with path.open("rb", buffering=0) as file:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def advise(mapping: mmap.mmap, pattern: int) -> None:
+    """Tell the system how the file will be read. It is only a hint, so a refusal is no fault."""
+    with contextlib.suppress(OSError):
+        mapping.madvise(pattern)
 
 
 def array_in(mapping: mmap.mmap) -> np.ndarray:

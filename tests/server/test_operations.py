@@ -94,9 +94,9 @@ def test_damage_that_a_query_meets_ends_readiness_until_it_is_mended(path):
 
 
 def test_a_server_is_not_ready_while_it_compiles(path, tmp_path):
-    with serve(path, NUMBA_CACHE_DIR=str(tmp_path / "empty")) as server:
+    with serve(path, NUMBA_CACHE_DIR=str(tmp_path / "empty"), SLINGDB_KERNELS="jit") as server:
         server.log_line("Compiling the kernels")
-        assert server.ask("/readyz") == (503, {"error": "not ready: the kernels are loading"})
+        assert server.ask("/readyz") == (503, {"error": "not ready: the index is loading"})
         assert server.ask("/pair", u=1, v=2)[0] == 200
         server.process.kill()
 
@@ -204,11 +204,13 @@ def test_a_slow_query_meets_its_deadline_and_frees_its_thread(slow_path):
         wait_until(lambda: server.ask("/source", node=-1)[0] == 200, 20)
 
 
-@pytest.mark.parametrize(("flag", "value"), [("deadline", "nan"), ("deadline", -1), ("queue", -1)])
+@pytest.mark.parametrize(
+    ("flag", "value"), [("deadline", "nan"), ("deadline", -1), ("queue", -1), ("check-wait", -1)]
+)
 def test_a_bad_setting_gives_one_message(path, flag, value):
     result = run(*COMMAND, "serve", path, "--port", 0, "--workers", 2, f"--{flag}={value}")
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
-    assert f"{flag} must be" in result.stderr
+    assert f"{flag.replace('-', '_')} must be" in result.stderr
 
 
 def test_an_unforeseen_error_is_json_and_hides_its_details():

@@ -91,7 +91,7 @@ def test_a_pickle_never_answers_from_another_generation(index, tmp_path):
     pickled = pickle.dumps(index)
     slingdb.build(random_graph(1), tmp_path, overwrite=True)
     with pytest.raises(slingdb.IndexNotFoundError, match="was rebuilt"):
-        pickle.loads(pickled)
+        pickle.loads(pickled).pair(1, 2)
 
 
 def test_closing_one_handle_leaves_the_other_and_the_last_frees_the_files(index, tmp_path):
