@@ -31,6 +31,8 @@ class RecordStore:
 
     def __init__(self, layers: Sequence[mmap.mmap], layer_of: np.ndarray, has_checksums: bool) -> None:
         """`layer_of` tells which layer has each node's record, and is empty if there is only the base."""
+        for data in layers:
+            advise(data, mmap.MADV_RANDOM)  # reading ahead hurts single queries once the file outgrows memory
         self._layers = [(data, read_tree(data)) for data in layers]
         self.page_sizes = [tree.page_size for _, tree in self._layers]
         self.layer_of = layer_of
@@ -40,7 +42,6 @@ class RecordStore:
             words += [_address(data), *tree]
         self.table = np.array(words, np.int64)
         self._bulk_readers: set[object] = set()
-        self.advise(mmap.MADV_RANDOM)  # for single queries, reading ahead hurts once the file outgrows memory
 
     def advise(self, pattern: int) -> None:
         for data, _ in self._layers:

@@ -79,3 +79,20 @@ def serving(*command, **variables):
 
 def serve(path, *options, **variables):
     return serving(*COMMAND, "serve", path, "--port", 0, *options, **variables)
+
+
+def flip_a_byte(file):
+    with file.open("r+b") as opened:
+        middle = file.stat().st_size // 2
+        os.pwrite(opened.fileno(), bytes([os.pread(opened.fileno(), 1, middle)[0] ^ 1]), middle)
+
+
+@contextlib.contextmanager
+def on_one_core():
+    """A server started inside has one thread for slow queries."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)

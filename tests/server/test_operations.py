@@ -16,16 +16,10 @@ from slingdb.storage.soundness import SoundFiles
 from tests.graphs import ROOT, random_graph
 from tests.inspection import generation_of, page_size_of
 from tests.processes import COMMAND, run, wait_until
-from tests.server.servers import serve, serving
+from tests.server.servers import flip_a_byte, on_one_core, serve, serving
 
 TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z"
 ENDLESS = {"nodes": list(range(1000)), "refine": True}
-
-
-def flip_a_byte(file):
-    with file.open("r+b") as opened:
-        middle = file.stat().st_size // 2
-        os.pwrite(opened.fileno(), bytes([os.pread(opened.fileno(), 1, middle)[0] ^ 1]), middle)
 
 
 def move_in(source, path):
@@ -37,17 +31,6 @@ def move_in(source, path):
 def path(tmp_path):
     slingdb.build(random_graph(0), tmp_path / "index").warm()
     return tmp_path / "index"
-
-
-@contextlib.contextmanager
-def on_one_core():
-    """A server started inside has one thread for slow queries."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
 
 
 def test_a_damaged_generation_is_refused_once_and_taken_when_mended(path, tmp_path):
