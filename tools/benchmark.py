@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tools.bench import library
 from tools.bench.backend import backend
+from tools.bench.cold_start import cold_start
 from tools.bench.contender import contender
 from tools.bench.ranking import ranking
 from tools.bench.ratings import ratings, write_ratings
@@ -27,6 +28,7 @@ _SECTIONS: dict[Section, tuple[str, ...]] = {
     library.core: _MAIN,
     ranking: (*_MAIN, "twitter_combined", "web-NotreDame"),
     library.starting: _MAIN[:1],
+    cold_start: _MAIN[:1],
     library.reading: _MAIN,
     library.recommending: _MAIN,
     library.variants: _MAIN,
@@ -50,7 +52,7 @@ def _print_table(columns: dict[str, list[Figure]], targeted: tuple[str, ...]) ->
     print("|---|" + "--:|" * (len(columns) + 1))
     rows = {figure.what: figure for figures in columns.values() for figure in figures}
     for what, (_, _, most, least) in rows.items():
-        cells = [what, f"≤ {_number(most)}" if most else f"≥ {_number(least)}" if least else ""]
+        cells = [what, f"≤ {_number(most)}" if most is not None else f"≥ {_number(least)}" if least else ""]
         for name, figures in columns.items():
             figure = next((figure for figure in figures if figure.what == what), None)
             is_missed = figure is not None and figure.is_missed and name in targeted

@@ -90,7 +90,8 @@ def _call(name: str, parameters: list[str], ending: str = "") -> str:
 
 def _signature(name: str, value: Any) -> str | None:
     """None for a class without fields, which users do not make themselves."""
-    source = inspect.getsource(value.fget if isinstance(value, property) else value)
+    function: Any = value.fget if isinstance(value, property) else value
+    source = inspect.getsource(function)
     [definition] = ast.parse(textwrap.dedent(source)).body
     if isinstance(definition, ast.FunctionDef):
         if isinstance(value, property):

@@ -1,72 +1,92 @@
-"""How kernels are compiled. Importing this module loads Numba."""
+"""The decorators of kernels. A kernel comes from the extension if that has it, and else from Numba."""
 
+import functools
+import importlib
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
-import numba
-from numba.core import event
-
-from slingdb.compiling.kernel_cache import cache_on_disk
-from slingdb.errors import ResourceError
+from slingdb.compiling.digests import PACKAGE, kernel_key
+from slingdb.compiling.extension import compiled_ahead
 from slingdb.support.forks import delaying_forks
+from slingdb.support.lazy import lazy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate, so Numba's reference counting is off: it is slow in inner loops and to compile.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-if numba.config.DISABLE_JIT:
-    raise ResourceError(
-        "NUMBA_DISABLE_JIT is set, but slingdb's kernels work on raw memory and cannot run as plain Python. "
-        "Unset it"
-    )
+class Declared(NamedTuple):
+    function: Any
+    releases_gil: bool
+    callable: Callable[..., Any]
 
 
-class _CompilerWatch(event.Listener):
-    """A kernel is compiled or loaded at its first call, under a lock that a child would inherit."""
-
-    def on_start(self, _: Any) -> None:
-        delaying_forks.__enter__()
-
-    def on_end(self, _: Any) -> None:
-        delaying_forks.__exit__()
+_declared: list[Declared] = []
 
 
-event.register("numba:compiler_lock", _CompilerWatch())
+class OnFirstUse:
+    """A kernel that Numba compiles, or loads from its cache, when it is first called."""
+
+    def __init__(self, function: Any, releases_gil: bool) -> None:
+        self._function = function
+        self._releases_gil = releases_gil
+        functools.update_wrapper(self, function)
+
+    @lazy
+    def _compiled(self) -> Callable[..., Any]:
+        with delaying_forks:
+            from slingdb.compiling.with_numba import compile_checked
+
+        return compile_checked(self._function, releases_gil=self._releases_gil)
+
+    def load(self) -> Callable[..., Any]:
+        return self._compiled
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._compiled(*arguments)
 
 
-def kernel(function: Function, *, nogil: bool = True) -> Function:
-    """Compile, on first use, a function that Python calls."""
-    cache_on_disk(dispatcher := numba.njit(nogil=nogil, **_OPTIONS)(function))
-    return dispatcher
+class _Inlined:
+    """Stands for a function until a kernel that calls it is compiled."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    @lazy
+    def _dispatcher(self) -> Any:
+        from slingdb.compiling.with_numba import compile_inlined
+
+        return compile_inlined(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
+
+
+def kernel(function: Function, *, releases_gil: bool = True) -> Function:
+    """A function that Python calls, with positional arguments of exactly the annotated types."""
+    compiled = compiled_ahead(kernel_key(function)) or OnFirstUse(function, releases_gil)
+    _declared.append(Declared(function, releases_gil, compiled))
+    return cast(Function, compiled)
 
 
 def brief_kernel(function: Function) -> Function:
     """Like `kernel`, for a call so short that releasing the GIL would cost more than it gives."""
-    return kernel(function, nogil=False)
+    return kernel(function, releases_gil=False)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """A function that only kernels call."""
+    return cast(Function, _Inlined(function))
 
 
-class SameTypes:
-    """A kernel for a caller whose arguments always have the types of its first call.
+def load_declared_kernels() -> None:
+    """Compile, or load from the cache, each kernel of the imported modules that was not compiled ahead."""
+    for declared in _declared:
+        if isinstance(declared.callable, OnFirstUse):
+            declared.callable.load()
 
-    Numba takes some microseconds to find the types of named tuples, which is much of a small query. `call`
-    does that once. With bounds checks on, as in the tests, it does so every time and refuses any change.
-    """
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher, self._types = dispatcher, ()
-        self.call: Callable[..., Any] = self._resolve
-
-    def _resolve(self, *arguments: Any) -> Any:
-        types = tuple(map(numba.typeof, arguments))
-        if self._types and types != self._types:
-            raise TypeError(f"{self._dispatcher.__name__} was first given {self._types}, and now {types}")
-        self._types, compiled = types, self._dispatcher.compile(types)
-        if not numba.config.BOUNDSCHECK:
-            self.call = compiled
-        return compiled(*arguments)
+def every_kernel() -> list[Declared]:
+    for source in sorted(PACKAGE.rglob("*.py")):
+        if b"kernel\ndef " in source.read_bytes():
+            importlib.import_module(".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts))
+    return sorted(_declared, key=lambda one: kernel_key(one.function))

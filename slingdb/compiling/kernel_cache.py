@@ -24,7 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from slingdb.compiling.digests import PACKAGE, module_digest
+from slingdb.compiling.digests import PACKAGE, kernel_key, kernel_name
 
 _CHECKSUM_BYTES = 16
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
@@ -38,24 +38,24 @@ def cache_folders() -> list[Path]:
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, install)]
     users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return [PACKAGE / "__pycache__" / "kernels", *[users / install] * users.is_absolute()]
+    folders = [PACKAGE / "__pycache__" / "kernels"]
+    if users.is_absolute():
+        folders.append(users / install)
+    return folders
 
 
 def _is_writable(folder: Path) -> bool:
-    return os.access(
-        next(one for one in (folder, *folder.absolute().parents) if os.path.exists(one)), os.W_OK
-    )
+    nearest = next(one for one in (folder, *folder.absolute().parents) if os.path.exists(one))
+    return os.access(nearest, os.W_OK)
 
 
 @functools.cache
 def _announce_compiling() -> None:
     # Python shows warnings unasked. Someone at a terminal should learn why nothing is happening.
     level = logging.WARNING if os.isatty(2) else logging.INFO
-    future = (
-        "They are saved for next time; `slingdb warm` compiles all of them."
-        if any(map(_is_writable, cache_folders()))
-        else "They cannot be saved: point NUMBA_CACHE_DIR at a writable folder."
-    )
+    future = "They cannot be saved: point NUMBA_CACHE_DIR at a writable folder."
+    if any(map(_is_writable, cache_folders())):
+        future = "They are saved for next time; `slingdb warm` compiles all of them, and says why."
     logging.getLogger("slingdb").log(
         level, "Compiling the kernels that this needs, for some seconds. %s", future
     )
@@ -75,8 +75,8 @@ class _KernelCache(NullCache):
     """It never fails a query: a cache that cannot be used only costs a compilation."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._kernel = f"{function.__module__}.{function.__name__}"
-        self._version = f"{self._kernel}-{module_digest(Path(function.__code__.co_filename))}"
+        self._kernel = kernel_name(function)
+        self._version = kernel_key(function)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         variant = (signature, codegen.magic_tuple(), _VERSIONS, bool(numba.config.BOUNDSCHECK))

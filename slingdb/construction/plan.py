@@ -16,7 +16,6 @@ from slingdb.core.budget import Budget
 from slingdb.errors import InputError, ResourceError
 from slingdb.graph.arrays import Graph
 from slingdb.storage.records import layout_for, most_target_bits, value_bits
-from slingdb.support.npy import read_only
 from slingdb.support.ranges import fixed_ranges, ranges_within
 from slingdb.support.text import format_bytes
 from slingdb.walks.products import Transitions
@@ -57,7 +56,7 @@ def _left_out(graph: Graph, options: Options) -> np.ndarray:
     left_out = np.zeros(graph.node_count if options.compact else 0, np.uint8)
     for start, stop in fixed_ranges(len(left_out), 1 << 18):
         left_out[start:stop] = leaves_out_steps(graph, np.arange(start, stop), options.budget)
-    return read_only(left_out)
+    return left_out
 
 
 def _fits_a_word(node_count: int, budget: Budget) -> bool:

@@ -1,11 +1,12 @@
 """Algorithm 2: the hitting probabilities R_k of each target k, by pushing along out-edges."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import ArrayType, Ints, ReadBytes, UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
@@ -17,6 +18,7 @@ from slingdb.walks.narrow_step import Narrow, fits, keep_narrow_above, new_narro
 # The kernel returns after about this many visits to a node, so that a build can stop promptly.
 _VISITS_PER_CALL = 4_000_000
 _CURSOR = np.dtype([(name, np.int64) for name in ("target", "end", "step", "size", "emitted", "used")])
+_Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
 
 
 class _Rule(NamedTuple):
@@ -27,8 +29,8 @@ class _Rule(NamedTuple):
 
 
 class EntryBuffer(NamedTuple):
-    sources: np.ndarray
-    words: np.ndarray  # (step << target_bits | target) << value_bits | value in quanta
+    sources: UInt32s
+    words: Ints  # (step << target_bits | target) << value_bits | value in quanta
 
 
 @inlined
@@ -71,10 +73,10 @@ def _push_step(
 def _push(
     graph: Graph,
     rule: _Rule,
-    left_out: np.ndarray,
+    left_out: ReadBytes,
     frontier: Frontier,
     narrow: Narrow,
-    cursor: np.ndarray,
+    cursor: _Cursors,
     out: EntryBuffer,
 ) -> int:
     """Go on from the cursor until the targets, the buffer or the time run out. Returns the visits made."""

@@ -6,11 +6,12 @@ A file holds the offsets of its blocks, then the entries.
 
 import os
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy import uint64
 
+from slingdb.compiling.arrays import ArrayType, Ints, ReadUInt32s
+from slingdb.compiling.integers import uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel
 from slingdb.construction.job import Job, Receipts, output_file
@@ -22,6 +23,7 @@ from slingdb.support.ranges import fixed_ranges, offsets_of
 # Only the low bits of a source are kept: a sort task never spans more sources than they can tell apart.
 SOURCE_BITS = 16
 RUN_ENTRY = np.dtype([("word", np.int64), ("source", np.uint16)])
+RunEntries = Annotated[np.ndarray, ArrayType(RUN_ENTRY, True)]
 LEFT_OUT_NAME = "left_out.npy"
 
 
@@ -48,13 +50,13 @@ def band_file(run: str, band: int) -> str:
 
 
 @kernel
-def _count_blocks(sources: np.ndarray, block_bits: int, counts: np.ndarray) -> None:
+def _count_blocks(sources: ReadUInt32s, block_bits: int, counts: Ints) -> None:
     for source in sources:
         counts[uint64(source >> block_bits)] += 1
 
 
 @kernel
-def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: np.ndarray, out: np.ndarray) -> None:
+def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: Ints, out: RunEntries) -> None:
     for i in range(len(entries.words)):
         block = uint64(entries.sources[i] >> block_bits)
         slot = out[uint64(next_free[block])]

@@ -4,15 +4,16 @@ Runs arrive in order of target, so two stable counting sorts, by source and then
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Bytes, Ints, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.construction.job import Job, Receipts, output_file
-from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, bands, read_blocks
+from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, RunEntries, bands, read_blocks
 from slingdb.construction.segments import Segment
 from slingdb.storage.record_kernels import largest_size, write_record
 from slingdb.storage.records import value_bits
@@ -32,8 +33,8 @@ class _StepSort(NamedTuple):
     """Scratch for ordering one record."""
 
     shift: int  # from a word to its step
-    next_free: np.ndarray
-    words: np.ndarray
+    next_free: Ints
+    words: Ints
 
 
 def plan_sort(job: Job, block_counts: np.ndarray, runs: int) -> list[SortTask]:
@@ -49,13 +50,13 @@ def plan_sort(job: Job, block_counts: np.ndarray, runs: int) -> list[SortTask]:
 
 
 @kernel
-def _count_sources(entries: np.ndarray, first_source: int, counts: np.ndarray) -> None:
+def _count_sources(entries: RunEntries, first_source: int, counts: Ints) -> None:
     for i in range(len(entries)):
         counts[uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)] += 1
 
 
 @kernel
-def _group_sources(entries: np.ndarray, first_source: int, next_free: np.ndarray, words: np.ndarray) -> None:
+def _group_sources(entries: RunEntries, first_source: int, next_free: Ints, words: Ints) -> None:
     """Entries of sources beyond `next_free` are passed over."""
     for i in range(len(entries)):
         source = uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)
@@ -89,14 +90,14 @@ def _order_by_step(words: np.ndarray, scratch: _StepSort) -> None:
 @kernel
 def _encode(
     first_source: int,
-    words: np.ndarray,
-    offsets: np.ndarray,
+    words: ReadInts,
+    offsets: ReadInts,
     bits: int,
     scratch: _StepSort,
-    out: np.ndarray,
-    lengths: np.ndarray,
+    out: Bytes,
+    lengths: Ints,
 ) -> int:
-    used: Any = int64(0)
+    used = int64(0)
     for source in range(len(lengths)):
         _order_by_step(words[offsets[source] : offsets[source + 1]], scratch)
         ordered = scratch.words[: offsets[source + 1] - offsets[source]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from slingdb.compiling.arrays import Flags, ReadFloats, ReadInts
 from slingdb.compiling.jit import kernel
 from slingdb.corrections.neighborhood import NeighborhoodSystem
 from slingdb.corrections.self_scores import Finder, all_self_scores
@@ -15,9 +16,7 @@ _MOST_SWEEPS = 20
 
 
 @kernel
-def _mark_reached(
-    graph: Graph, nodes: np.ndarray, moves: np.ndarray, least: float, is_unknown: np.ndarray
-) -> None:
+def _mark_reached(graph: Graph, nodes: ReadInts, moves: ReadFloats, least: float, is_unknown: Flags) -> None:
     """Mark the out-neighbours whose rows a change of d by `moves` may shift by over `least`."""
     for i in range(len(nodes)):
         if moves[i] > least:

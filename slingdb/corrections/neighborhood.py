@@ -4,7 +4,6 @@ import numpy as np
 
 from slingdb.corrections.self_scores import Finder, LargeValues, SelfScoreReader
 from slingdb.storage.expansion import Expansion
-from slingdb.support.npy import read_only
 from slingdb.support.ranges import fixed_ranges, offsets_of
 from slingdb.support.threads import map_ahead
 from slingdb.walks.products import sum_rows
@@ -36,7 +35,7 @@ class NeighborhoodSystem:
         squares = np.concatenate([part.squares for part in parts])
         squares[self._nodes[places] != targets] = 0.0
         offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
-        return LargeValues(read_only(offsets), read_only(places.astype(np.uint32)), read_only(squares))
+        return LargeValues(offsets, places.astype(np.uint32), squares)
 
     def sweep(self, corrections: np.ndarray) -> np.ndarray:
         self._corrections[self._nodes] = corrections

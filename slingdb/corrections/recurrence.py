@@ -6,11 +6,12 @@ Updates compute records this way, and `verify` measures how far the stored ones 
 import math
 import threading
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import ArrayType, Floats, Ints, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
@@ -27,14 +28,15 @@ _ENTRIES_PER_CALL = 50_000_000
 _CURSOR = np.dtype(
     [(name, np.int64) for name in ("record", "address", "position", "key", "value")] + [("chance", float)]
 )
+_Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
 _NO_KEY = 2**63 - 1
 
 
 class RecordAddresses(NamedTuple):
     """Where kernels find records."""
 
-    table: np.ndarray
-    known: np.ndarray  # for each node, the address of its record, or 0 until it is looked up
+    table: Ints
+    known: Ints  # for each node, the address of its record, or 0 until it is looked up
 
 
 class Outcome(NamedTuple):
@@ -43,10 +45,10 @@ class Outcome(NamedTuple):
     Each of the two is the sum over steps l of `sqrt(c) ** l` times the largest difference.
     """
 
-    offsets: np.ndarray
-    words: np.ndarray  # `key << value_bits | value`, ascending
-    above: np.ndarray
-    below: np.ndarray
+    offsets: Ints
+    words: Ints  # `key << value_bits | value`, ascending
+    above: Floats
+    below: Floats
 
 
 @inlined
@@ -115,7 +117,7 @@ def _settle(frontier: Frontier, touched: int, root_c: float, share: int, least: 
         frontier.touched[uint64(candidates)] = target
         frontier.values[uint64(candidates)] = total
         candidates += total > too_small  # no branch to mispredict: the next sum overwrites a small one
-    kept: Any = int64(0)
+    kept = int64(0)
     for i in range(uint64(candidates)):
         value = frontier.values[i] * root_c / share
         if value > least:
@@ -163,11 +165,11 @@ def _sort(targets: np.ndarray) -> None:
 def _follow(
     graph: Graph,
     addresses: RecordAddresses,
-    nodes: np.ndarray,
+    nodes: ReadInts,
     shape: RecordShape,
     root_c: float,
     bits: int,
-    cursors: np.ndarray,
+    cursors: _Cursors,
     frontier: Frontier,
     out: Outcome,
 ) -> int:
@@ -181,11 +183,11 @@ def _follow(
         first = graph.in_offsets[node]
         degree = graph.in_offsets[node + 1] - first
         is_sound = _open(own, addresses, node, 1.0)
-        touched: Any = int64(0)
+        touched = int64(0)
         above = below = 0.0
         for i in range(degree):
             chance = graph.in_weights[first + i] if len(graph.in_weights) else 1.0
-            neighbor: Any = int64(graph.in_neighbors[first + i])
+            neighbor = int64(graph.in_neighbors[first + i])
             is_sound &= _open(cursors[i], addresses, neighbor, chance)
             touched = add_to(frontier, touched, graph.in_neighbors[first + i], chance * (1 / shape.quantum))
         if not is_sound:

@@ -1,11 +1,12 @@
 """The score of a node with itself, as its entries give it: one row of A d."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts, UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import load_byte
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.storage.expansion import Expansion
@@ -19,7 +20,6 @@ from slingdb.storage.record_kernels import (
     tag_of,
 )
 from slingdb.storage.records import COUNT_BYTES
-from slingdb.support.npy import read_only
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import map_ahead
@@ -35,9 +35,9 @@ Finder = Callable[[np.ndarray], np.ndarray]  # from nodes to their records
 class LargeValues(NamedTuple):
     """The squares of some nodes' large values, as compressed rows."""
 
-    offsets: np.ndarray
-    targets: np.ndarray
-    squares: np.ndarray
+    offsets: Ints
+    targets: UInt32s
+    squares: Floats
 
 
 @inlined
@@ -59,10 +59,10 @@ def _add_term(
 
 @kernel
 def _sum_entries(
-    entries: Entries, corrections: np.ndarray, bits: int, large: LargeValues, out: np.ndarray
+    entries: Entries, corrections: ReadFloats, bits: int, large: LargeValues, out: Floats
 ) -> None:
     mask = (1 << bits) - 1
-    kept: Any = int64(0)
+    kept = int64(0)
     for index in range(len(out)):
         total = 0.0
         for i in range(uint64(entries.offsets[index]), uint64(entries.offsets[index + 1])):
@@ -77,13 +77,13 @@ def _sum_entries(
 
 @kernel
 def _sum_records(
-    records: np.ndarray, corrections: np.ndarray, shape: RecordShape, large: LargeValues, out: np.ndarray
+    records: ReadInts, corrections: ReadFloats, shape: RecordShape, large: LargeValues, out: Floats
 ) -> None:
     """`_sum_entries` in quanta, straight from the encoded records, two entries at a time."""
     mask = (1 << shape.target_bits) - 1
     least = (_LARGE / shape.quantum) ** 2
     last = len(corrections) - 1
-    kept: Any = int64(0)
+    kept = int64(0)
     for index in range(len(records)):
         record = records[index]
         count = count_of(record)
@@ -128,7 +128,6 @@ class SelfScoreReader:
         shape = self._expansion.shape
         sums = np.empty(len(nodes))
         large = _room(0, 0)
-        corrections = read_only(corrections)
         if self._is_plain:
             if keep_large:
                 large = _room(len(nodes) + 1, entry_offsets(records).item(-1) + 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.compiling.arrays import ReadBytes, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.support.npy import map_array
 
 GIVEN_WEIGHTS_NAME = "in_given_weights.npy"  # only updates read them
@@ -20,13 +21,13 @@ class Graph(NamedTuple):
     stays in the cache, and settles most comparisons with a threshold without a look at the offsets.
     """
 
-    in_offsets: np.ndarray
-    in_neighbors: np.ndarray
-    in_weights: np.ndarray
-    out_offsets: np.ndarray
-    out_neighbors: np.ndarray
-    out_weights: np.ndarray
-    small_divisors: np.ndarray
+    in_offsets: ReadInts
+    in_neighbors: ReadUInt32s
+    in_weights: ReadFloats
+    out_offsets: ReadInts
+    out_neighbors: ReadUInt32s
+    out_weights: ReadFloats
+    small_divisors: ReadBytes
 
     @property
     def node_count(self) -> int:

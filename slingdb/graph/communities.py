@@ -4,8 +4,9 @@ A push then stays within a few pages of its scratch, and the next target needs t
 """
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Bytes, Int32s, UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
@@ -38,10 +39,10 @@ def _propagate(
     first: int,
     end: int,
     salt: int,
-    labels: np.ndarray,
-    sizes: np.ndarray,
-    votes: np.ndarray,
-    tally: np.ndarray,
+    labels: UInt32s,
+    sizes: Int32s,
+    votes: UInt32s,
+    tally: Bytes,
 ) -> None:
     """Each node in turn takes the commonest label among its neighbours. A hash of the label breaks ties."""
     for node in range(first, end):
@@ -50,7 +51,7 @@ def _propagate(
         end_edge = min(graph.in_offsets[ahead + 1], first_edge + _MOST_VOTES)
         for edge in range(first_edge, end_edge):
             prefetch(labels, graph.in_neighbors[uint64(edge)])
-        count = _collect(graph.in_offsets, graph.in_neighbors, node, labels, votes, int64(0))  # type: ignore[arg-type]
+        count = _collect(graph.in_offsets, graph.in_neighbors, node, labels, votes, int64(0))
         if count < 4:
             count = _collect(graph.out_offsets, graph.out_neighbors, node, labels, votes, count)
         best = uint64(labels[node])

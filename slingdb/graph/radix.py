@@ -3,15 +3,16 @@
 import math
 
 import numpy as np
-from numpy import uint64
 
+from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import kernel
 
 _MOST_DIGIT_BITS = 12
 
 
 @kernel
-def _pass(words: np.ndarray, shift: int, next_free: np.ndarray, out: np.ndarray) -> None:
+def _pass(words: ReadInts, shift: int, next_free: Ints, out: Ints) -> None:
     mask = len(next_free) - 1
     for word in words:
         next_free[uint64((word >> shift) & mask)] += 1

@@ -4,8 +4,9 @@ import contextlib
 from pathlib import Path
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Ints, ReadInts, ReadUInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
@@ -20,12 +21,12 @@ _EDGES_AT_ONCE = 1 << 18
 
 @kernel
 def _gather_rows(
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    nodes: np.ndarray,
-    new_ids: np.ndarray,
-    keys: np.ndarray,
-    edges: np.ndarray,
+    offsets: ReadInts,
+    neighbors: ReadUInt32s,
+    nodes: ReadUInt32s,
+    new_ids: ReadUInt32s,
+    keys: Ints,
+    edges: Ints,
 ) -> None:
     """For each edge of these rows, a key that sorts it into place; and if `edges` has room, where it was."""
     used = uint64(0)

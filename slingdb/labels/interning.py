@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Bytes, Int32s, Ints, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import address_of, load_word, prefetch, store_word
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.edges import MAX_NODES, string_buffers
@@ -17,10 +18,10 @@ _SLACK = 8  # labels are read and copied a word at a time, so their buffers run 
 
 
 class _Table(NamedTuple):
-    slots: np.ndarray  # open addressing: a label's number plus one, or 0
-    signatures: np.ndarray
-    offsets: np.ndarray
-    data: np.ndarray
+    slots: Int32s  # open addressing: a label's number plus one, or 0
+    signatures: Ints
+    offsets: Ints
+    data: Bytes
 
 
 @inlined
@@ -72,7 +73,7 @@ def _find_slot(table: _Table, signature: int, address: int, length: int) -> int:
 
 
 @kernel
-def _intern(table: _Table, count: int, data: np.ndarray, offsets: np.ndarray, numbers: np.ndarray) -> int:
+def _intern(table: _Table, count: int, data: Bytes, offsets: ReadInts, numbers: Ints) -> int:
     """Look up or add each label. Returns the new count of labels."""
     for i in range(len(numbers)):
         numbers[i] = _signature(address_of(data) + offsets[i], offsets[i + 1] - offsets[i])
@@ -84,7 +85,7 @@ def _intern(table: _Table, count: int, data: np.ndarray, offsets: np.ndarray, nu
         slot = _find_slot(table, signature, address, length)
         number = int64(table.slots[slot]) - 1
         if number < 0:
-            number = count  # type: ignore[assignment]
+            number = count
             count += 1
             table.slots[slot] = count
             table.signatures[number] = signature

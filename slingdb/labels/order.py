@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.compiling.arrays import ReadUInt32s
 from slingdb.support.npy import save_array
 
 
 class Order(NamedTuple):
     """Both arrays are empty if every node's ID is the rank of its label."""
 
-    nodes: np.ndarray  # by rank
-    ranks: np.ndarray  # by node
+    nodes: ReadUInt32s  # by rank
+    ranks: ReadUInt32s  # by node
 
     def nodes_at(self, ranks: np.ndarray) -> np.ndarray:
         return self.nodes[ranks].astype(np.int64) if len(self.nodes) else ranks

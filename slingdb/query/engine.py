@@ -1,7 +1,6 @@
 """Every query on one generation, through the compiled kernels."""
 
-import numpy as np
-
+from slingdb.compiling.jit import load_declared_kernels
 from slingdb.query.pairs.scorer import PairScorer
 from slingdb.query.ranking.ranker import Ranker
 from slingdb.query.workspace import Workspace
@@ -34,7 +33,7 @@ class Engine:
         self.recommendations = self._ranker.recommendations
 
     def warm(self) -> None:
-        """Run each kernel once, on the cheapest node there is to find quickly."""
-        node = int(np.diff(self._workspace.graph.in_offsets[:1025]).argmin())
-        self._scorer.warm(node)
-        self._ranker.warm(node)
+        """Do now what the first queries would: check the arrays, make scratch, and compile what needs it."""
+        self._workspace.hand_back(self._workspace.borrow_walker())
+        self._workspace.generation.order  # noqa: B018  (checked on first use)
+        load_declared_kernels()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from slingdb.compiling.extension import has_extension
 from slingdb.errors import CorruptIndexError
 from slingdb.labels.stored import Labels
 from slingdb.query.pairs.plain import plain_pair
@@ -15,7 +16,7 @@ from slingdb.support.lazy import lazy
 if TYPE_CHECKING:
     from slingdb.query.engine import Engine
 
-# By this many calls, the NumPy path has cost about what loading the kernels does.
+# Without the extension, pairs start in NumPy. By this many, that has cost about what loading Numba does.
 _PAIRS_BEFORE_LOADING = 20_000
 
 
@@ -26,7 +27,7 @@ class Session:
         self.generation = generation
         self._engine: Engine | None = None
         is_plain = not (generation.manifest.compact or generation.manifest.enhance)
-        self._plain_pairs_left = _PAIRS_BEFORE_LOADING if is_plain else 0
+        self._plain_pairs_left = _PAIRS_BEFORE_LOADING if is_plain and not has_extension() else 0
         self.fast_pair: Any = None
 
     def engine(self) -> "Engine":

@@ -1,10 +1,11 @@
 """From a node to the address of its record, checked, for kernels. `btree` explains the search."""
 
 import numpy as np
-from numpy import int64
 
+from slingdb.compiling.arrays import Floats, Ints, ReadInts
+from slingdb.compiling.integers import int64
 from slingdb.compiling.intrinsics import address_of, load_byte, load_word
-from slingdb.compiling.jit import SameTypes, brief_kernel, inlined, kernel
+from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.storage.btree import (
     BRANCH,
     ITEM_HEADER_BYTES,
@@ -45,22 +46,22 @@ def _key(item: int) -> int:
 def _last_item_up_to(page: int, page_size: int, count: int, node: int) -> int:
     low, high = int64(0), count
     if count > 16:  # keys are spread evenly, so a guess saves most of the cache misses
-        first = _key(_item(page, page_size, int64(1)))  # type: ignore[arg-type]
+        first = _key(_item(page, page_size, int64(1)))
         last = _key(_item(page, page_size, count - 1))
         guess = 1 + int64((node - first) * (count - 2) / max(last - first, 1))
         for probe in (guess - 3, guess + 4):
             if low < probe < high:
-                if _key(_item(page, page_size, probe)) <= node:  # type: ignore[arg-type]
+                if _key(_item(page, page_size, probe)) <= node:
                     low = probe
                 else:
-                    high = probe  # type: ignore[assignment]
+                    high = probe
     while high - low > 1:
         middle = (low + high) >> 1
         # Two selects, which stay branch-free: the comparison cannot be predicted.
-        is_at_or_above = _key(_item(page, page_size, middle)) <= node  # type: ignore[arg-type]
+        is_at_or_above = _key(_item(page, page_size, middle)) <= node
         low = middle if is_at_or_above else low
-        high = high if is_at_or_above else middle  # type: ignore[assignment]
-    return _item(page, page_size, int64(low))  # type: ignore[arg-type]
+        high = high if is_at_or_above else middle
+    return _item(page, page_size, int64(low))
 
 
 @inlined
@@ -93,14 +94,14 @@ def find_value(table: np.ndarray, node: int) -> tuple[int, int]:
         if kind == LEAF and _key(item) == node and start + length <= file + pages * page_size:
             return start, length
         break
-    return int64(DAMAGED), int64(0)  # type: ignore[return-value]
+    return int64(DAMAGED), int64(0)
 
 
 @inlined
 def checked_record(table: np.ndarray, node: int, value: tuple[int, int]) -> int:
     address, length = value
     if address == DAMAGED:
-        return int64(DAMAGED)  # type: ignore[return-value]
+        return int64(DAMAGED)
     if table[HAS_CHECKSUMS]:
         return address if has_its_checksum(address, length, node) else DAMAGED
     if not length:
@@ -114,7 +115,7 @@ def find_record(table: np.ndarray, node: int) -> int:
 
 
 @kernel
-def _locate(table: np.ndarray, nodes: np.ndarray, records: np.ndarray) -> bool:
+def _locate(table: ReadInts, nodes: ReadInts, records: Ints) -> bool:
     for i in range(len(nodes)):
         if not records[i]:
             value = find_value(table, nodes[i])
@@ -134,7 +135,7 @@ def locate(store: RecordStore, nodes: np.ndarray, known: np.ndarray | None = Non
 
 
 @brief_kernel
-def _read(table: np.ndarray, node: int, shape: RecordShape, keys: np.ndarray, values: np.ndarray) -> int:
+def _read(table: ReadInts, node: int, shape: RecordShape, keys: Ints, values: Floats) -> int:
     value = find_value(table, node)
     prefetch_record(value[0], value[1])
     record = checked_record(table, node, value)
@@ -145,16 +146,13 @@ def _read(table: np.ndarray, node: int, shape: RecordShape, keys: np.ndarray, va
     return count_of(record)
 
 
-_read_typed = SameTypes(_read)
-
-
 def read_one_record(
     store: RecordStore, node: int, shape: RecordShape, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The keys and values of one record. `locate` and `decode` in one call, since calls are what it costs."""
     keys = np.empty(longest, np.int64)
     values = np.empty(longest)
-    count = _read_typed.call(store.table, node, shape, keys, values)
+    count = _read(store.table, node, shape, keys, values)
     if count < 0:
         raise damaged_record()
     return keys[:count], values[:count]

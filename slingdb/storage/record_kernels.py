@@ -1,8 +1,9 @@
 """Compiled writing and reading of the encoding in `records`. A record is given by its address."""
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import address_of, load_byte, load_word, prefetch_address, store_word
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.storage.records import (
@@ -32,7 +33,7 @@ def largest_size(records: int, entries: int) -> int:
 @inlined
 def _width_code(field: int) -> int:
     # Adding the comparisons keeps the encoder's inner loop branch-free: widths cannot be predicted.
-    return int64(field > 0xFF) + (field > 0xFFFF) + (field > 0xFFFFFF)  # type: ignore[return-value]
+    return int64(field > 0xFF) + (field > 0xFFFF) + (field > 0xFFFFFF)
 
 
 @inlined
@@ -79,7 +80,7 @@ def write_record(node: int, words: np.ndarray, value_bits: int, out: np.ndarray,
 
 
 @kernel
-def _encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int, out: Packed) -> None:
+def _encode(nodes: ReadInts, offsets: ReadInts, words: Ints, bits: int, out: Packed) -> None:
     for i in range(len(nodes)):
         own_words = words[offsets[i] : offsets[i + 1]]
         out.offsets[i + 1] = write_record(nodes[i], own_words, bits, out.data, out.offsets[i])
@@ -154,7 +155,7 @@ def read_couple(address: int, tags: int) -> tuple[int, int, int, int, int]:
 
 
 @kernel
-def _count_entries(records: np.ndarray, offsets: np.ndarray) -> int:
+def _count_entries(records: ReadInts, offsets: Ints) -> int:
     for index in range(len(records)):
         offsets[index + 1] = offsets[index] + count_of(records[index])
     return offsets[len(records)]
@@ -195,7 +196,7 @@ def decode_record(record: int, shape: RecordShape, keys: np.ndarray, values: np.
 
 
 @kernel
-def _decode(records: np.ndarray, shape: RecordShape, out: Entries) -> bool:
+def _decode(records: ReadInts, shape: RecordShape, out: Entries) -> bool:
     is_sound = True
     for index in range(len(records)):
         start = out.offsets[index]
@@ -214,7 +215,7 @@ def decode(records: np.ndarray, shape: RecordShape) -> Entries:
 
 
 @kernel
-def _measure(records: np.ndarray, lengths: np.ndarray) -> None:
+def _measure(records: ReadInts, lengths: Ints) -> None:
     for index in range(len(records)):
         lengths[index] = _length_of(records[index])
 
@@ -226,7 +227,7 @@ def lengths_of(records: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _copy(records: np.ndarray, out: Packed) -> None:
+def _copy(records: ReadInts, out: Packed) -> None:
     for index in range(len(records)):
         start = address_of(out.data) + out.offsets[index]
         last = out.offsets[index + 1] - out.offsets[index] - CHECKSUM_BYTES

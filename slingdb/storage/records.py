@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.compiling.arrays import Bytes, Ints
 from slingdb.core.budget import Budget
 from slingdb.errors import CorruptIndexError
 from slingdb.walks.entries import RecordShape
@@ -32,8 +33,8 @@ FIELD_MASKS = MASKS[_CODES]
 class Packed(NamedTuple):
     """Records end to end: record i is `data[offsets[i] : offsets[i + 1]]`."""
 
-    data: np.ndarray
-    offsets: np.ndarray
+    data: Bytes
+    offsets: Ints
 
     @property
     def records(self) -> np.ndarray:

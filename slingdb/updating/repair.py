@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts
 from slingdb.compiling.jit import kernel
 from slingdb.core.budget import most_drift
 from slingdb.corrections.recurrence import Recurrence
@@ -47,7 +48,7 @@ class _Computed(NamedTuple):
 
 @kernel
 def _add_drift(
-    graph: Graph, nodes: np.ndarray, moves: np.ndarray, drift: np.ndarray, most: float, due: np.ndarray
+    graph: Graph, nodes: ReadInts, moves: ReadFloats, drift: Floats, most: float, due: Ints
 ) -> int:
     """Pass each move on to the node's out-neighbours. Lists those that it takes past `most`."""
     count = 0

@@ -4,29 +4,39 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import ArrayType, Bytes, Floats, Ints, ReadBytes, ReadFloats, ReadInts, UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
 from slingdb.storage.generation import Generation
-from slingdb.support.npy import ArrayWriter, map_array, read_only
+from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.walks.frontier import Adjacency
 
 _EDGES_AT_ONCE = 1 << 20
 _NO_KEY = 2**63 - 1
 _TALLY = np.dtype([(name, np.int64) for name in ("added", "existing", "removed", "missing", "self_loops")])
+_Tallies = Annotated[np.ndarray, ArrayType(_TALLY, True)]
 
 
 class Changes(NamedTuple):
     """Distinct edges in one direction, each as `row << 32 | neighbour`, ascending."""
 
-    removed: np.ndarray
-    added: np.ndarray
-    weights: np.ndarray  # of those added; empty without weights
+    removed: ReadInts
+    added: ReadInts
+    weights: ReadFloats  # of those added; empty without weights
+
+
+class _NewRows(NamedTuple):
+    """An `Adjacency` that kernels may write to."""
+
+    offsets: Ints
+    neighbors: UInt32s
+    weights: Floats
 
 
 class Spliced(NamedTuple):
@@ -53,7 +63,7 @@ def _merge_row(
     node: int,
     changes: Changes,
     at: tuple[int, int, int],
-    out: Adjacency,
+    out: _NewRows,
     tally: np.void,
     undirected: bool,
 ) -> tuple[int, int, int, bool]:
@@ -112,14 +122,14 @@ def _splice_range(
     old: Adjacency,
     first: int,
     changes: Changes,
-    out: Adjacency,
-    is_changed: np.ndarray,
-    tally: np.ndarray,
+    out: _NewRows,
+    is_changed: Bytes,
+    tally: _Tallies,
     undirected: bool,
 ) -> None:
-    removal: Any = int64(0)
-    addition: Any = int64(0)
-    used: Any = int64(0)
+    removal = int64(0)
+    addition = int64(0)
+    used = int64(0)
     end = first + len(out.offsets) - 1
     old_end = len(old.offsets) - 1
     node = first
@@ -147,7 +157,7 @@ def _splice_range(
 
 
 @kernel
-def _share_weights(rows: Adjacency, chances: np.ndarray) -> int:
+def _share_weights(rows: Adjacency, chances: Floats) -> int:
     """Returns the first row that has no finite shares, or -1."""
     for row in range(len(rows.offsets) - 1):
         weights = rows.weights[rows.offsets[row] : rows.offsets[row + 1]]
@@ -166,7 +176,7 @@ def _share_weights(rows: Adjacency, chances: np.ndarray) -> int:
 
 
 @kernel
-def _copy_chances(inward: Adjacency, is_changed: np.ndarray, first: int, outward: Adjacency) -> None:
+def _copy_chances(inward: Adjacency, is_changed: ReadBytes, first: int, outward: _NewRows) -> None:
     """Give each out-edge into a changed node the chance that it has as an in-edge."""
     for row in range(len(outward.offsets) - 1):
         for edge in range(outward.offsets[row], outward.offsets[row + 1]):
@@ -199,7 +209,7 @@ def _pieces(
         additions = slice(*changes.added.searchsorted(key_bounds))
         some = Changes(changes.removed[removals], changes.added[additions], changes.weights[additions])
         room = old.offsets[min(end, old_count)] - old.offsets[min(first, old_count)] + len(some.added)
-        out = Adjacency(
+        out = _NewRows(
             np.zeros(end - first + 1, np.int64),
             np.empty(room, np.uint32),
             np.empty(room if is_weighted else 0),
@@ -247,7 +257,7 @@ def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, 
     is_changed = np.zeros(node_count, np.uint8)
     tally = np.zeros(1, _TALLY)
     with _row_files(folder / "in") as write, ArrayWriter(folder / GIVEN_WEIGHTS_NAME, np.float64) as given:
-        old_rows = Adjacency(graph.in_offsets, graph.in_neighbors, read_only(old.given_weights))
+        old_rows = Adjacency(graph.in_offsets, graph.in_neighbors, old.given_weights)
         for first, rows in _pieces(old_rows, inward, is_changed, tally, undirected):
             given.append(rows.weights)
             write(rows._replace(weights=_chances(first, rows)))
@@ -257,7 +267,7 @@ def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, 
         old_rows = Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights)
         for first, rows in _pieces(old_rows, outward, np.zeros_like(is_changed), tally.copy(), undirected):
             if len(rows.weights):
-                _copy_chances(new_rows, is_changed, first, rows)
+                _copy_chances(new_rows, is_changed, first, _NewRows(*rows))
             write(rows)
     counts = dict(zip(_TALLY.names or (), tally.item(), strict=True))
     return Spliced(map_graph(folder), np.flatnonzero(is_changed), counts)

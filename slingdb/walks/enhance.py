@@ -2,8 +2,7 @@
 
 import math
 
-from numpy import int64, uint64
-
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.compiling.arrays import Floats, Ints
+
 
 class RecordShape(NamedTuple):
     """What a reader of records must know about their index."""
@@ -17,9 +19,9 @@ class RecordShape(NamedTuple):
 class Entries(NamedTuple):
     """Decoded entries of several nodes. Those of one node are in ascending order of step."""
 
-    offsets: np.ndarray
-    keys: np.ndarray
-    values: np.ndarray
+    offsets: Ints
+    keys: Ints
+    values: Floats
 
 
 def new_entries(node_count: int, capacity: int) -> Entries:

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s, UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined
 from slingdb.core.budget import FIRST_STEP_SHARE, QUANTA_PER_THETA
@@ -20,18 +21,18 @@ FRONTIER_BYTES = 24  # a node
 class Frontier(NamedTuple):
     """Scratch for one thread. `sums` is all zeros between steps, so a step costs what it touches."""
 
-    nodes: np.ndarray
-    values: np.ndarray
-    touched: np.ndarray
-    sums: np.ndarray
+    nodes: UInt32s
+    values: Floats
+    touched: UInt32s
+    sums: Floats
 
 
 class Adjacency(NamedTuple):
     """The edges in one direction."""
 
-    offsets: np.ndarray
-    neighbors: np.ndarray
-    weights: np.ndarray
+    offsets: ReadInts
+    neighbors: ReadUInt32s
+    weights: ReadFloats
 
 
 def new_frontier(node_count: int) -> Frontier:

@@ -6,8 +6,9 @@ Values are whole quanta, so their sums are exact in any order, and the entries a
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import (
     LANES,
     copy_lanes,
@@ -28,9 +29,9 @@ _ROWS_AHEAD = 16
 
 
 class Narrow(NamedTuple):
-    cells: np.ndarray  # empty with weights
-    receivers: np.ndarray  # a queue of edges, so that the loop over them has no row ends to mispredict
-    amounts: np.ndarray
+    cells: UInt32s  # empty with weights
+    receivers: UInt32s  # a queue of edges, so that the loop over them has no row ends to mispredict
+    amounts: UInt32s
 
 
 def new_narrow(graph: Graph) -> Narrow:

@@ -7,8 +7,9 @@ The largest are gathered by a whole pass over the edges, turned round.
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Ints
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
@@ -31,8 +32,8 @@ class Scratch(NamedTuple):
     """All that one query needs. Only the pages that it touches take memory."""
 
     frontier: Frontier
-    whole: np.ndarray  # the frontier's values by node, in fixed point
-    running: np.ndarray
+    whole: Ints  # the frontier's values by node, in fixed point
+    running: Ints
 
 
 def new_scratch(frontier: Frontier) -> Scratch:

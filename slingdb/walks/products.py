@@ -1,20 +1,21 @@
 """Whole passes over the edges."""
 
 import numpy as np
-from numpy import uint64
 
+from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
 
 
 @kernel
 def sum_rows(
-    offsets: np.ndarray,
-    neighbors: np.ndarray,
-    weights: np.ndarray,
+    offsets: ReadInts,
+    neighbors: ReadUInt32s,
+    weights: ReadFloats,
     squared: bool,
-    vector: np.ndarray,
-    out: np.ndarray,
+    vector: ReadFloats,
+    out: Floats,
 ) -> None:
     """A product with a matrix in compressed rows. Without `weights`, every value is 1."""
     for node in range(len(out)):

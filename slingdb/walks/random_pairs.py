@@ -1,8 +1,9 @@
 """Random pairs of backward walks, from a generator that depends on the seed and the node alone."""
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Floats, ReadFloats
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 
@@ -48,7 +49,7 @@ def pick_in_neighbor(graph: Graph, cumulative: np.ndarray, node: int, uniform: f
 
 
 @kernel
-def accumulate_weights(graph: Graph, first: int, end: int, out: np.ndarray) -> None:
+def accumulate_weights(graph: Graph, first: int, end: int, out: Floats) -> None:
     """Running sums of the in-weights within each row of a range of nodes."""
     for node in range(first, end):
         total = 0.0
@@ -59,7 +60,7 @@ def accumulate_weights(graph: Graph, first: int, end: int, out: np.ndarray) -> N
 
 @kernel
 def count_meetings(
-    graph: Graph, cumulative: np.ndarray, c: float, node: int, seed: int, stream: int, pairs: int
+    graph: Graph, cumulative: ReadFloats, c: float, node: int, seed: int, stream: int, pairs: int
 ) -> int:
     """Of `pairs` pairs of walks from random in-neighbours of `node`, how many start apart and then meet."""
     state = first_state(seed, node, stream)

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
@@ -26,7 +27,7 @@ def _eta(graph: Graph, node: int, limit: float) -> int:
 
 
 @kernel
-def _measure(graph: Graph, nodes: np.ndarray, limit: float, etas: np.ndarray) -> int:
+def _measure(graph: Graph, nodes: ReadInts, limit: float, etas: Ints) -> int:
     total = 0
     for i in range(len(nodes)):
         etas[i] = _eta(graph, nodes[i], limit)
@@ -66,8 +67,8 @@ def _append_two_steps(
 @kernel
 def _restore(
     graph: Graph,
-    nodes: np.ndarray,
-    etas: np.ndarray,
+    nodes: ReadInts,
+    etas: ReadInts,
     stored: Entries,
     root_c: float,
     bits: int,

@@ -22,7 +22,8 @@ class Figure(NamedTuple):
 
     @property
     def is_missed(self) -> bool:
-        return not (self.least or -np.inf) <= self.value <= (self.most or np.inf)
+        is_over = self.most is not None and self.value > self.most
+        return is_over or (self.least is not None and self.value < self.least)
 
 
 class Subject:

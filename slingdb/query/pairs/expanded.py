@@ -1,8 +1,7 @@
 """Algorithm 3 for compact or enhanced indexes, whose entries are not sorted within a step."""
 
-import numpy as np
-from numpy import uint64
-
+from slingdb.compiling.arrays import Floats, ReadFloats
+from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.walks.entries import Entries
 
@@ -19,9 +18,7 @@ def _end_of_step(entries: Entries, start: int, stop: int, step: int, bits: int) 
 
 
 @kernel
-def join_pairs(
-    entries: Entries, corrections: np.ndarray, bits: int, sums: np.ndarray, out: np.ndarray
-) -> None:
+def join_pairs(entries: Entries, corrections: ReadFloats, bits: int, sums: Floats, out: Floats) -> None:
     """Score nodes 0 and 1, 2 and 3, and so on, one step at a time through the zeroed array `sums`."""
     mask = (1 << bits) - 1
     for pair in range(len(out)):

@@ -4,8 +4,15 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
+from slingdb.compiling.arrays import (
+    FloatRows,
+    Floats,
+    Ints,
+    ReadInts,
+    UInt32s,
+)
+from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import kernel
 from slingdb.walks.entries import Entries
 
@@ -13,10 +20,10 @@ from slingdb.walks.entries import Entries
 class InvertedLists(NamedTuple):
     """For each distinct key, the columns that have it and their values times d."""
 
-    keys: np.ndarray
-    offsets: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
+    keys: Ints
+    offsets: Ints
+    columns: UInt32s
+    values: Floats
 
 
 def invert(batches: Iterable[Entries], corrections: np.ndarray, bits: int) -> InvertedLists:
@@ -34,7 +41,7 @@ def invert(batches: Iterable[Entries], corrections: np.ndarray, bits: int) -> In
 
 
 @kernel
-def _add_products(rows: Entries, places: np.ndarray, lists: InvertedLists, out: np.ndarray) -> None:
+def _add_products(rows: Entries, places: ReadInts, lists: InvertedLists, out: FloatRows) -> None:
     for row in range(len(out)):
         scores = out[row]
         for i in range(rows.offsets[row], rows.offsets[row + 1]):

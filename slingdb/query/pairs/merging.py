@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Floats, IntRows, ReadFloats, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.storage.lookup import DAMAGED, checked_record, find_value
@@ -127,7 +128,7 @@ def _score(
 
 @brief_kernel
 def merge_pair(
-    u: int, v: int, table: np.ndarray, corrections: np.ndarray, bits: int, scratch: np.ndarray
+    u: int, v: int, table: ReadInts, corrections: ReadFloats, bits: int, scratch: IntRows
 ) -> float:
     """A score in squared quanta, or `NO_SCORE`."""
     return _score(u, v, table, corrections, bits, scratch)
@@ -135,12 +136,12 @@ def merge_pair(
 
 @kernel
 def merge_pairs(
-    nodes: np.ndarray,
-    table: np.ndarray,
-    corrections: np.ndarray,
+    nodes: ReadInts,
+    table: ReadInts,
+    corrections: ReadFloats,
     bits: int,
-    scratch: np.ndarray,
-    out: np.ndarray,
+    scratch: IntRows,
+    out: Floats,
 ) -> None:
     """`merge_pair` for nodes 0 and 1, 2 and 3, and so on."""
     for i in range(len(out)):

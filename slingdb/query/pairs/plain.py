@@ -1,4 +1,4 @@
-"""Algorithm 3 in plain NumPy, so that a process can answer before Numba is loaded."""
+"""Algorithm 3 in plain NumPy, so that a process without the extension can answer before Numba is loaded."""
 
 import numpy as np
 

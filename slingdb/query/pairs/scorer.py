@@ -112,12 +112,3 @@ class PairScorer:
         verdict = zeros.can_meet(walker.graph, u, v, walker.frontier)
         self._workspace.hand_back(walker)
         return verdict
-
-    def warm(self, node: int) -> None:
-        nodes = np.array([node])
-        self.pair(node, node)
-        self.pairs(nodes, nodes)
-        self.matrix(nodes, nodes)
-        walker = self._workspace.borrow_walker()
-        zeros.load_search(walker.graph, walker.frontier)
-        self._workspace.hand_back(walker)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import xxhash
-from numpy import int64
 
+from slingdb.compiling.arrays import Int32s, UInt32s
+from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
-from slingdb.support.npy import read_only
 from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 
 _FIRST_STEPS = 8
@@ -44,7 +44,7 @@ def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
 
 
 @kernel
-def _measure_depths(graph: Graph, start: int, queue: np.ndarray, depths: np.ndarray) -> int:
+def _measure_depths(graph: Graph, start: int, queue: UInt32s, depths: Int32s) -> int:
     """Breadth first, from 1 at `start`. Any two walks to one node differ by a multiple of what it returns."""
     queue[0] = start
     depths[start] = 1
@@ -116,10 +116,3 @@ def can_meet(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict:
         return settled
     most_nodes = _MOST_PASSES * max(graph.node_count, 100_000)
     return _by_steps(graph, u, v, frontier, _MOST_STEPS, most_nodes)
-
-
-def load_search(graph: Graph, frontier: Frontier) -> None:
-    """Load the kernels without a pass over the edges."""
-    _step_back(graph, frontier, 0)
-    no_edges = read_only(np.zeros(2, np.int64))
-    _measure_depths(graph._replace(in_offsets=no_edges), 0, frontier.nodes, np.zeros(1, np.int32))

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy import int64, uint64
-
+from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.walks.frontier import Frontier, add_to, divisor, keep_above, settle_candidates
@@ -55,9 +54,9 @@ def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: fl
 @kernel
 def push_back(
     graph: Graph,
-    keys: np.ndarray,
-    values: np.ndarray,
-    corrections: np.ndarray,
+    keys: ReadInts,
+    values: ReadFloats,
+    corrections: ReadFloats,
     bits: int,
     root_c: float,
     dropping: Dropping,
@@ -107,8 +106,8 @@ def write_scores(
     touched: int,
     root_c: float,
     most: float,
-    ranks: np.ndarray,
-    out: np.ndarray,
+    ranks: ReadUInt32s,
+    out: Floats,
     is_second: bool,
 ) -> None:
     """Put the scores of `push_back` into `out`, in the order of labels. A second set only raises them."""

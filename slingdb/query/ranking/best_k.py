@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
 
+from slingdb.compiling.arrays import Bytes, Floats, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
@@ -28,10 +29,10 @@ class Rule(NamedTuple):
     k: int
     least: float
     most: float  # higher scores are lowered to this, before `popularity` weighs them
-    allowed: np.ndarray  # a flag for each node, or empty for all
+    allowed: Bytes  # a flag for each node, or empty for all
     min_degree: int
     popularity: float
-    powers: np.ndarray  # of the small in-degrees; empty if degrees play no part
+    powers: Floats  # of the small in-degrees; empty if degrees play no part
     order: Order
 
 
@@ -90,7 +91,7 @@ def keep_best(
     root_c: float,
     least: float,
     rule: Rule,
-    unwanted: np.ndarray,
+    unwanted: ReadInts,
 ) -> int:
     """Put the best `k` of the sums in the frontier, the best first, and return how many there are.
 

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy import int64, uint64
-
+from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.walks.frontier import Frontier, add_to, divisor
@@ -26,12 +25,12 @@ class Reach(NamedTuple):
 class Listing(NamedTuple):
     """Hitting probabilities in ascending order of step, with keys as in a record."""
 
-    keys: np.ndarray
-    values: np.ndarray
+    keys: Ints
+    values: Floats
 
 
 @brief_kernel
-def mass_at(keys: np.ndarray, values: np.ndarray, bits: int, step: int) -> float:
+def mass_at(keys: ReadInts, values: ReadFloats, bits: int, step: int) -> float:
     """The sum of a listing's values at one step."""
     total = 0.0
     for i in range(len(keys)):

@@ -1,8 +1,9 @@
 """The stored hitting probabilities of a basket or a new node: a weighted mean of records."""
 
 import numpy as np
-from numpy import int64
 
+from slingdb.compiling.arrays import ReadFloats
+from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.query.ranking.forward import Listing
 from slingdb.walks.entries import Entries
@@ -11,7 +12,7 @@ from slingdb.walks.frontier import Frontier, add_to
 
 @kernel
 def _add_entries(
-    so_far: Listing, entries: Entries, weights: np.ndarray, bits: int, frontier: Frontier, out: Listing
+    so_far: Listing, entries: Entries, weights: ReadFloats, bits: int, frontier: Frontier, out: Listing
 ) -> int:
     """`so_far` plus each node's entries times its weight. Uses up `entries.offsets`. Returns the count."""
     cursors = entries.offsets[:-1]

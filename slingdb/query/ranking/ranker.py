@@ -11,7 +11,7 @@ from slingdb.query.ranking.forward import Listing
 from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.recommend import best_votes
 from slingdb.query.ranking.search import Search
-from slingdb.query.ranking.selection import NO_NODES, Selection
+from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.similar_pairs import Found, each_pair_once, find_pairs
 from slingdb.query.ranking.start import Start, node_start
 from slingdb.query.workspace import Workspace
@@ -141,16 +141,3 @@ class Ranker:
             return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
 
         return find_pairs(rank, sources, rule.k, self._shape.node_count)
-
-    def warm(self, node: int) -> None:
-        start = node_start(node)
-        new_node = start._replace(step=1)
-        self._stored(new_node)
-        stored = self._stored(start)
-        walker = self._workspace.borrow_walker()
-        walker.share_lost(stored, 2)
-        touched = walker.scaled(new_node, 1.0)
-        walker.write_scores(touched, 1.0, self._generation.order.ranks, np.zeros(self._shape.node_count))
-        nobody = Ranked(np.empty(0, np.uint32), np.empty(0))
-        best_votes(walker, start, nobody, self._rule(Selection(1), 1.0), NO_NODES)
-        self._workspace.hand_back(walker)
