@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+KERNEL_TESTS := tests/query tests/updating tests/graph tests/support tests/test_error_bound.py \
+	tests/construction/test_entries.py tests/construction/test_corrections.py tests/storage/test_damage.py
 
-.PHONY: setup test lint demo benchmark clean
+.PHONY: setup kernels test lint demo benchmark clean
 
 setup: .venv/installed
 
@@ -16,8 +18,14 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+# Kernels whose sources were edited are compiled on first use, until this compiles them ahead again.
+kernels: setup
+	$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."
+
+# The second run takes the other way to the kernels, which also checks their bounds.
+test: lint kernels
 	$(BIN)/python -m pytest
+	SLINGDB_KERNELS=jit $(BIN)/python -m pytest $(KERNEL_TESTS)
 
 demo: setup
 	$(BIN)/python -m tools.demo out/imports.sling

@@ -614,9 +614,10 @@ class Index:
         return Explanation(score, meetings, float(parts[len(meetings) :].sum()), None)
 
     def warm(self) -> None:
-        """Load the compiled kernels now, instead of in the first query that needs them.
+        """Do now what the first ranking would: check the graph's arrays, and compile what needs it.
 
         Raises:
+            CorruptIndexError: One of those arrays is damaged.
             ClosedIndexError: The index is closed.
 
         >>> import slingdb

@@ -9,6 +9,7 @@ import time
 from tests.graphs import ROOT
 
 COMMAND = [sys.executable, "-m", "slingdb"]
+JIT = os.environ | {"SLINGDB_KERNELS": "jit"}
 FORK = multiprocessing.get_context("fork")
 
 

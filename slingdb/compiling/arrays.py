@@ -8,6 +8,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+LANES = 16  # the items of an array that one vector operation takes
+
 
 class ArrayType(NamedTuple):
     dtype: str | np.dtype

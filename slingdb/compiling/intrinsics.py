@@ -6,7 +6,6 @@ import numpy as np
 
 # 2 ** 64 over the golden ratio: the top bits of a product with it make a good hash.
 SCATTER = np.uint64(0x9E3779B97F4A7C15)
-LANES = 16
 
 
 class _Intrinsic:

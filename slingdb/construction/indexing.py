@@ -26,7 +26,7 @@ from slingdb.graph.renumbering import renumber
 from slingdb.reading.report import describe_estimate
 from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import Manifest
-from slingdb.storage.records import layout_for
+from slingdb.storage.records import shape_for
 from slingdb.storage.seals import Seal, checksum_of, seal
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance, Progress
@@ -121,7 +121,7 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         space.scratch,
         space.token,
         budget=options.budget,
-        shape=layout_for(graph.node_count, options.budget),
+        shape=shape_for(graph.node_count, options.budget),
         compact=options.compact,
         enhance=options.enhance,
         capacity=plan.capacity,

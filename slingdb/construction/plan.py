@@ -15,7 +15,7 @@ from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS
 from slingdb.core.budget import Budget
 from slingdb.errors import InputError, ResourceError
 from slingdb.graph.arrays import Graph
-from slingdb.storage.records import layout_for, most_target_bits, value_bits
+from slingdb.storage.records import most_target_bits, shape_for, value_bits
 from slingdb.support.ranges import fixed_ranges, ranges_within
 from slingdb.support.text import format_bytes
 from slingdb.walks.products import Transitions
@@ -60,7 +60,7 @@ def _left_out(graph: Graph, options: Options) -> np.ndarray:
 
 
 def _fits_a_word(node_count: int, budget: Budget) -> bool:
-    return layout_for(node_count, budget).target_bits <= most_target_bits(budget)
+    return shape_for(node_count, budget).target_bits <= most_target_bits(budget)
 
 
 def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray, care: int = 1) -> Sizes:
@@ -69,7 +69,7 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
     size = care * min(max(node_count // 512, 48), 1024)
     quantiles = (np.random.default_rng(0).permutation(size) + 0.5) / size
     targets = work.searchsorted(quantiles * work[-1]) - 1
-    pusher = Pusher(graph, budget, layout_for(node_count, budget), left_out, 1 << 16)
+    pusher = Pusher(graph, budget, shape_for(node_count, budget), left_out, 1 << 16)
     totals = []
     visits = 0
     found: dict[int, int] = {}

@@ -55,7 +55,7 @@ class Generation:
         return list(itertools.takewhile(self._files.__contains__, map(layer_name, itertools.count())))
 
     @property
-    def label_names(self) -> list[str]:
+    def label_files(self) -> list[str]:
         """The files of the labels and of their order."""
         return [name for name in self._files if name.startswith(("label", "order_"))]
 

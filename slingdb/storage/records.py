@@ -53,7 +53,7 @@ def most_target_bits(budget: Budget) -> int:
     return min(FIELD_BITS, 63 - value_bits(budget)) - budget.last_step.bit_length()
 
 
-def layout_for(node_count: int, budget: Budget) -> RecordShape:
+def shape_for(node_count: int, budget: Budget) -> RecordShape:
     """Where the word allows it, keys have room for the nodes that updates may add."""
     needed = max((node_count - 1).bit_length(), 1)
     roomy = (node_count + node_count // 8 + 500).bit_length()

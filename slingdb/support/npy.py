@@ -66,12 +66,5 @@ def map_array(path: Path) -> np.ndarray:
 
 
 def no_values(dtype: npt.DTypeLike) -> np.ndarray:
-    """Empty, and read-only like a mapped file, so that kernels are compiled once for both."""
+    """Empty, and read-only like a mapped file."""
     return np.frombuffer(b"", dtype)
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """A view that kernels take for a mapped file."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

@@ -71,5 +71,5 @@ def edit_graph(
         self_loops=report.self_loops + tally.pop("self_loops"),
         nodes_without_in_edges=graph.count_unreached(),
     )
-    unchanged = [] if finder.new else old.label_names
+    unchanged = [] if finder.new else old.label_files
     return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)})

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import UInt32s
+from slingdb.compiling.arrays import LANES, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import (
-    LANES,
     copy_lanes,
     fill_lanes,
     prefetch,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints
+from slingdb.compiling.arrays import LANES, Ints
 from slingdb.compiling.integers import int64, uint64
-from slingdb.compiling.intrinsics import LANES, fill_lanes, lanes_above, prefetch, trailing_zeros
+from slingdb.compiling.intrinsics import fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
 from slingdb.walks.frontier import Adjacency, Frontier, spread_along

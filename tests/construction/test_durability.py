@@ -1,3 +1,4 @@
+import glob
 import itertools
 import os
 import resource
@@ -120,7 +121,7 @@ def test_ctrl_c_stops_a_build_that_would_go_on(tmp_path, whole, stage):
     command = [*COMMAND, "build", arguments[0], tmp_path / "old", "--overwrite", *arguments[1:]]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: list((tmp_path / "old").glob(f".slingdb-work/*/{sign}")))
+            wait_until(lambda: glob.glob(f"{tmp_path}/old/.slingdb-work/*/{sign}"))
             process.send_signal(signal.SIGINT)
             assert process.wait(30) == 130
         finally:

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 import slingdb
-from tests.graphs import HARD, ROOT, random_graph
+from tests.graphs import HARD, random_graph
 from tests.oracle import exact_corrections, hitting_probabilities, power_method, ranking
-from tests.processes import run_python
+from tests.processes import JIT, run_python
 
 GRAPH = random_graph(11, 80, 160)
 KINDS = {"plain": {}, "compact": {"compact": True}, "enhanced": {"enhance": True}}
@@ -169,7 +169,7 @@ def test_an_unknown_node_is_an_error_in_every_query(index, label):
             query()
 
 
-def test_pair_needs_no_numba_and_agrees_with_the_kernel(tmp_path):
+def test_without_the_extension_pair_needs_no_numba_and_agrees_with_the_kernel(tmp_path):
     index = slingdb.build(GRAPH, tmp_path, eps=0.001)
     code = """
 import json, sys, slingdb
@@ -182,7 +182,7 @@ for _ in range(20_000):
     index.pair(1, 2)
 assert "numba" in sys.modules
 """
-    cold = np.array(json.loads(run_python(code, tmp_path, cwd=ROOT).splitlines()[-1]))
+    cold = np.array(json.loads(run_python(code, tmp_path, env=JIT).splitlines()[-1]))
     index.warm()
     np.testing.assert_allclose(
         cold, [[index.pair(u, v) for v in range(80)] for u in range(80)], atol=1e-12, rtol=0

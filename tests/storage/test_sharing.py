@@ -15,7 +15,7 @@ import pytest
 import slingdb
 from tests.graphs import ROOT, random_graph
 from tests.inspection import contents
-from tests.processes import FORK, in_fork, run, run_python
+from tests.processes import FORK, JIT, in_fork, run, run_python
 
 GRAPH = random_graph(0, 200, 600)
 
@@ -75,7 +75,8 @@ if not os.fork():
     os._exit(0)
 assert os.wait()[1] == 0
 """
-    expected, result = index.top_k(1).nodes, run(sys.executable, "-c", code, tmp_path, moment, cwd=ROOT)
+    expected = index.top_k(1).nodes
+    result = run(sys.executable, "-c", code, tmp_path, moment, cwd=ROOT, env=JIT)
     assert (result.returncode, result.stdout) == (0, f"{expected}\n"), result.stderr
     assert "Exception ignored" not in result.stderr
 

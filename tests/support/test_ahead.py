@@ -13,13 +13,12 @@ import pytest
 from slingdb.compiling.extension import FILE_NAME, FOLDER
 from slingdb.walks.products import sum_rows
 from tests.graphs import ROOT
-from tests.processes import COMMAND, run, run_python
+from tests.processes import COMMAND, JIT, run, run_python
 
 needs_extension = pytest.mark.skipif(
     not (FOLDER / FILE_NAME).exists(), reason="the kernels were not compiled ahead: that needs a C compiler"
 )
 AHEAD = os.environ | {"SLINGDB_KERNELS": ""}
-JIT = os.environ | {"SLINGDB_KERNELS": "jit"}
 EVERYTHING = """
 import hashlib, pathlib, sys, slingdb
 from tests.graphs import random_graph

@@ -58,9 +58,9 @@ def core(subject: Subject) -> Iterator[Figure]:
 def starting(subject: Subject) -> Iterator[Figure]:
     command = [sys.executable, "-m", "slingdb", "pair", subject.path, *subject.labels(2)]
     yield Figure("`slingdb pair`, bare imports", ratio(lambda: run_quietly(command), bare_import, 9), 2)
-    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(subject.folder / "cache")}
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(subject.folder / "cache"), "SLINGDB_KERNELS": "jit"}
     first_use = run_quietly([sys.executable, "-c", _FIRST_USE, subject.folder / "tiny"], env=empty_cache)
-    yield Figure("Compiling, s", float(first_use), 20)
+    yield Figure("Compiling on first use, where that is needed, s", float(first_use))
 
 
 def memory(subject: Subject) -> Iterator[Figure]:
