@@ -78,8 +78,8 @@ class LiveIndex:
 
     @property
     def pair_is_quick(self) -> bool:
-        """Whether `index.pair` is sure not to wait for kernels."""
-        return self._is_warm or not (self.index.info.compact or self.index.info.enhance)
+        """Whether `index.pair` is sure not to wait for kernels, or for the check of an array."""
+        return self._is_warm
 
     @property
     def answering(self) -> slingdb.Index:

@@ -264,6 +264,7 @@ def test_a_new_generation_is_served_with_no_failed_request(tmp_path, workers):
 def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
     old, new = (slingdb.build(random_graph(seed), tmp_path / str(seed)).info.generation for seed in (0, 1))
     with serve(tmp_path / "0") as server:
+        server.wait_until_ready()
         os.replace(generation_of(tmp_path / "1"), tmp_path / "aside")
         os.replace(tmp_path / "1" / "manifest.msgpack", tmp_path / "0" / "manifest.msgpack")
         wait_until(lambda: f"Staying on {old}" in server.process.stderr.readline())
