@@ -185,17 +185,20 @@ class Index:
         objects = list(checks.sequence("nodes", nodes, "nodes"))
         return dict(zip(labels.take(labels.nodes(objects, "nodes")), objects, strict=True))
 
-    def pair(self, u: object, v: object) -> float:
+    def pair(self, u: object, v: object, refine: bool = False) -> float:
         """The SimRank score of two nodes, within `info.eps`.
 
         Args:
             u, v: The labels of the two nodes, in either order.
+            refine: Make the score s certain to be within `eps * s + 1e-6`, at the cost of up to some dozens
+                of passes over the graph.
 
         Returns:
             A score from 0 to 1. That of a node with itself is 1.
 
         Raises:
             NodeNotFoundError: A label is not in the index.
+            InputError: `refine` is not True or False.
             ClosedIndexError: The index is closed.
             CorruptIndexError: The index is damaged.
 
@@ -209,6 +212,9 @@ class Index:
         first, second = find(u), find(v)
         if first < 0 or second < 0:
             raise session.labels.not_found(u if first < 0 else v)
+        # The default is tested first, since one more call would be much of a plain `pair`.
+        if refine is not False and checks.flag("refine", refine) and first != second:
+            return session.engine().refined_pair(first, second)
         if first == second:
             return 1.0
         score = session.fast_pair or session.cold_pair

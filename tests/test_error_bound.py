@@ -29,6 +29,8 @@ def assert_bound_holds(index, adjacency):
     for u in nodes[:8]:
         assert [index.pair(u, v) for v in nodes] == pytest.approx(by_pairs[u], abs=1e-12)
         assert (np.abs(index.source(u, refine=True) - exact[u]) <= eps * exact[u] + 1e-6).all()
+        refined = [index.pair(u, v, refine=True) for v in nodes[::3]]
+        assert (np.abs(refined - exact[u, ::3]) <= eps * exact[u, ::3] + 1e-6).all()
 
 
 def test_known_scores(build):

@@ -32,7 +32,7 @@ SIGNATURES = {
     slingdb.verify: "path, *, progress=False",
     slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None, "
     "quoting=None",
-    slingdb.Index.pair: "self, u, v",
+    slingdb.Index.pair: "self, u, v, refine=False",
     slingdb.Index.pairs: "self, us, vs",
     slingdb.Index.matrix: "self, us, vs",
     slingdb.Index.source: "self, u, refine=False",
@@ -91,7 +91,7 @@ COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
     f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run "
     + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
-    "pair": "index u v --json",
+    "pair": "index u v --json --refine",
     "pairs": f"index file --json {FILE_FLAGS}",
     "matrix": "index --json --us --us-file --vs --vs-file",
     "top": f"index node --json -k --among --among-file --exclude --exclude-file {RANKING} {NEW_NODE} "
@@ -114,7 +114,7 @@ COMMANDS = {
 TOP = "node refine k among exclude exclude_neighbors min_score popularity min_degree basket new_node weights"
 RECOMMEND = "node k peers among exclude new_node weights"
 ROUTES = {
-    "get /pair": "u v",
+    "get /pair": "u v refine",
     "post /pairs": "us vs allow_unknown",
     "post /matrix": "us vs allow_unknown",
     "get /top": TOP,

@@ -16,7 +16,9 @@ from slingdb.support.text import printable
 
 
 def pair(arguments: Namespace) -> None:
-    score = slingdb.open(arguments.index).pair(arguments.u, arguments.v)
+    index = slingdb.open(arguments.index)
+    options = given_ranking_options(arguments, options_of(index.pair))
+    score = index.pair(arguments.u, arguments.v, **options)
     print(documents.score_json(score) if arguments.json else score_text(score))
 
 
@@ -69,7 +71,8 @@ def explain(arguments: Namespace) -> None:
 
 def declare(subparsers: Any) -> None:
     node = "a node's label"
-    add_command(subparsers, pair, "print the score of two nodes", u=node, v="another")
+    parser = add_command(subparsers, pair, "print the score of two nodes", u=node, v="another")
+    add_ranking_options(parser, options_of(slingdb.Index.pair))
     parser = add_command(
         subparsers,
         pairs,

@@ -19,6 +19,7 @@ class Engine:
 
         self._scorer = PairScorer(self._workspace)
         self.pair = self._scorer.pair
+        self.refined_pair = self._scorer.refined_pair
         self.pairs = self._scorer.pairs
         self.matrix = self._scorer.matrix
         self.meetings = self._scorer.meetings

@@ -63,7 +63,7 @@ def _columns_response(**columns: Any) -> Response:
 
 
 class Routes:
-    """`pair` runs on the event loop. Slow queries have their own threads, so quick ones never wait."""
+    """A plain `pair` runs on the event loop. Slow queries have their own threads, so quick ones never wait."""
 
     def __init__(self, path: Path, queue: int, deadline: float, check_wait: float) -> None:
         self.metrics = Metrics(self._state)
@@ -84,11 +84,13 @@ class Routes:
 
     async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
         given = parse_query(scope, schema.PAIR)
+        is_slow = given.get("refine", False)
+        is_instant = self.live.pair_is_quick and not is_slow
         # The error for an unknown label searches for near ones, which is too slow for the event loop.
-        if self.live.pair_is_quick and given["u"] in self.live.index and given["v"] in self.live.index:
+        if is_instant and given["u"] in self.live.index and given["v"] in self.live.index:
             score = self.live.answering.pair(**given)
         else:
-            score = await self._run(Request(scope, receive), False, self.live.answering.pair, **given)
+            score = await self._run(Request(scope, receive), is_slow, self.live.answering.pair, **given)
         body = documents.score_json(score).encode()
         headers = [(b"content-length", b"%d" % len(body)), (b"content-type", b"application/json")]
         await send({"type": "http.response.start", "status": 200, "headers": headers})

@@ -34,7 +34,8 @@ _NEW_NODE = {
     "new_node": _GROUP._replace(description="In place of node: a new node that these nodes point at."),
     "weights": Parameter("number", "One for each node of a basket or a new node.", is_list=True, minimum=0),
 }
-PAIR = dict.fromkeys("uv", _NODE._replace(required=True))
+_TWO_NODES = dict.fromkeys("uv", _NODE._replace(required=True))
+PAIR = _TWO_NODES | _options(slingdb.Index.pair)
 _UNKNOWN = {"allow_unknown": Parameter("boolean", "Answer null for a node that is not in the index.")}
 _LABELS = Parameter("label", "Two lists of one length.", required=True, is_list=True, most=MAX_PAIRS)
 PAIRS = dict.fromkeys(("us", "vs"), _LABELS) | _UNKNOWN
@@ -42,7 +43,7 @@ MATRIX = {
     "us": _LABELS._replace(description=f"The rows. Rows times columns may be at most {MAX_LISTED:,}."),
     "vs": _LABELS._replace(description="The columns. The default is the rows.", required=False),
 } | _UNKNOWN
-EXPLAIN = PAIR | {"k": Parameter("integer", "How many meetings to list. The default is 10.", minimum=0)}
+EXPLAIN = _TWO_NODES | {"k": Parameter("integer", "How many meetings to list. The default is 10.", minimum=0)}
 SOURCE = {"node": _NODE} | _options(slingdb.Index.source) | _BASKET | _NEW_NODE
 TOP = (
     {"node": _NODE}

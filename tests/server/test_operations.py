@@ -173,6 +173,7 @@ def test_a_full_queue_refuses_and_abandoned_requests_give_way(slow_path):
             assert (response.status, response.headers["Retry-After"]) == (503, "1")
             assert "queue is full" in json.load(response)["error"]
         assert server.ask("/pair", u=1, v=2)[0] == server.ask("/top", node=1)[0] == 200
+        assert server.ask("/pair", u=1, v=2, refine=True)[0] == 503
         for connection in held:
             connection.close()
         wait_until(lambda: server.samples("slingdb_requests_total").get(("/top", "499")) == 4)

@@ -38,6 +38,8 @@ def test_each_route_answers_as_python_does(server, path):
     index = slingdb.open(path)
     assert server.host == "127.0.0.1"
     assert server.ask("/pair", u=ODD, v=1) == (200, {"score": pytest.approx(index.pair(ODD, 1), abs=1e-12)})
+    assert server.ask("/pair", u=ODD, v=1, refine=True) == (200, {"score": index.pair(ODD, 1, refine=True)})
+    assert server.ask("/explain", u=ODD, v=1, refine=True)[0] == 400
     many = {"us": [1, ODD] * 3000, "vs": ["2", 3] * 3000}
     assert server.ask("/pairs", many) == (200, {"scores": list(index.pairs(**many))})
     filters = {"among": [ODD, *range(6, 30)], "exclude": [7], "exclude_neighbors": True, "min_score": 0.01}

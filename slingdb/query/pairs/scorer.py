@@ -7,6 +7,7 @@ import numpy as np
 from slingdb.query.pairs import explain, matrix, zeros
 from slingdb.query.pairs.expanded import join_pairs
 from slingdb.query.pairs.merging import merge_pair, merge_pairs, new_pair_scratch
+from slingdb.query.pairs.refined import refined_score
 from slingdb.query.workspace import Workspace
 from slingdb.storage.lookup import locate
 from slingdb.storage.records import damaged_record
@@ -49,6 +50,15 @@ class PairScorer:
             self._score_pairs(np.array((u, v) if u < v else (v, u)), scores)
             score = scores.item()
         return score if score < self._c else self._c
+
+    def refined_pair(self, u: int, v: int) -> float:
+        """The score of two different nodes, from the graph and not from their records."""
+        walker = self._workspace.borrow_walker()
+        # The lower node goes first, so that sums run in the same order either way round.
+        lower, higher = sorted((u, v))
+        score = refined_score(walker.graph, self._corrections, walker.budget, walker.frontier, lower, higher)
+        self._workspace.hand_back(walker)
+        return min(score, self._c)
 
     def _score_pairs(self, nodes: np.ndarray, out: np.ndarray) -> None:
         if self._is_plain:
