@@ -63,7 +63,7 @@ def _columns_response(**columns: Any) -> Response:
 
 
 class Routes:
-    """A plain `pair` runs on the event loop. Slow queries have their own threads, so quick ones never wait."""
+    """A plain `pair` runs on the event loop. Slow queries have their own threads, and hold up no others."""
 
     def __init__(self, path: Path, queue: int, deadline: float, check_wait: float) -> None:
         self.metrics = Metrics(self._state)
