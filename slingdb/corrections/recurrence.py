@@ -265,7 +265,9 @@ class Recurrence(threading.local):
         """The records that the nodes should have, some at a time."""
         return self._run(nodes, as_stored=True)
 
-    def measure(self, nodes: np.ndarray) -> tuple[float, float]:
-        """The most that any of these records is under its recurrence, and over it."""
+    def measure(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each of these records is under its recurrence, and over it."""
         outcomes = [outcome for _, outcome in self._run(nodes, as_stored=False)]
-        return max(one.above.max() for one in outcomes), max(one.below.max() for one in outcomes)
+        under = np.concatenate([outcome.above for outcome in outcomes])
+        over = np.concatenate([outcome.below for outcome in outcomes])
+        return under, over
