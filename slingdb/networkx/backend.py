@@ -1,5 +1,7 @@
 """The functions that NetworkX dispatches to."""
 
+import tempfile
+import warnings
 from typing import Any
 
 import networkx
@@ -8,10 +10,17 @@ import numpy as np
 import slingdb
 from slingdb.core.budget import SMALLEST_EPS
 from slingdb.support import checks
+from slingdb.support.text import format_bytes
 from slingdb.support.threads import core_count, map_ahead
 
 _COARSEST_EPS = 0.1
 _MOST_TOLERANCES = 1000
+# A build that needs more disk than this is announced.
+_QUIET_BYTES = 10**9
+# NetworkX's time grows with the cube of the nodes. Below this many, it is done before a build would be.
+_FEWEST_NODES = 800
+# For all pairs ours grows with nodes times edges, so it wins only with this many pairs of nodes to an edge.
+_PAIRS_AN_EDGE = 250
 # NetworkX's own tests that are about its iteration, not about SimRank.
 NOT_APPLICABLE = {
     "test_simrank_max_iterations": "nothing iterates, so no limit can be exceeded",
@@ -22,6 +31,29 @@ NOT_APPLICABLE = {
 def eps_for(tolerance: float, node_count: int) -> float:
     """Refined scores err by about a hundredth of eps. A small graph can afford far better."""
     return min(max(tolerance * min(node_count, _MOST_TOLERANCES), 100 * SMALLEST_EPS), _COARSEST_EPS)
+
+
+def _announce(estimate: slingdb.Estimate, eps: float) -> None:
+    """The caller asked for scores, and may not know that they take an index."""
+    if estimate.bytes + estimate.temporary_bytes <= _QUIET_BYTES:
+        return
+    settings = "importance_factor" if eps == _COARSEST_EPS else "importance_factor or a higher tolerance"
+    warnings.warn(
+        f"slingdb is about to build an index of about {format_bytes(estimate.bytes)} in "
+        f"{tempfile.gettempdir()}, with {format_bytes(estimate.temporary_bytes)} of temporary files. "
+        f"A lower {settings} needs less. To choose the place and keep the index, use slingdb.build",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+
+
+def _build(edges: np.ndarray, node_count: int, c: float, eps: float, *, undirected: bool) -> slingdb.Index:
+    # Loops of weight 0 keep the nodes that have no edges.
+    loops = np.arange(node_count)[:, None] * [1, 1, 0]
+    table = np.concatenate([edges, loops])
+    options: dict[str, Any] = {"c": c, "eps": eps, "columns": (0, 1), "weight": 2, "undirected": undirected}
+    _announce(slingdb.estimate(table, **options), eps)
+    return slingdb.build(table, **options)
 
 
 class IndexedGraph:
@@ -52,11 +84,7 @@ class IndexedGraph:
         settings = (c, eps, len(places), self.is_directed())
         built = self._built
         if built is None or built[0] != settings or not np.array_equal(built[1], edges):
-            # Loops of weight 0 keep the nodes that have no edges.
-            loops = np.arange(len(places))[:, None] * [1, 1, 0]
-            table = np.concatenate([edges, loops])
-            undirected = not self.is_directed()
-            index = slingdb.build(table, c=c, eps=eps, columns=(0, 1), weight=2, undirected=undirected)
+            index = _build(edges, len(places), c, eps, undirected=not self.is_directed())
             built = (settings, edges, index)
             self._built = built
         return built[2]
@@ -75,6 +103,19 @@ def can_run(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> boo
     if 0 < decay < 1:
         return True
     return "importance_factor must be above 0 and below 1"
+
+
+def should_run(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> bool | str:
+    """NetworkX asks this only when it picks the backend by itself."""
+    graph = arguments[0] if arguments else named["G"]
+    source = arguments[1] if len(arguments) > 1 else named.get("source")
+    if len(graph) < _FEWEST_NODES:
+        return f"NetworkX is quicker on graphs of under {_FEWEST_NODES} nodes"
+    if source is None:
+        edges = graph.number_of_edges() * (1 if graph.is_directed() else 2)
+        if len(graph) ** 2 < _PAIRS_AN_EDGE * edges:
+            return "NetworkX is quicker for all pairs of a graph with this many edges"
+    return True
 
 
 def simrank_similarity(

@@ -63,6 +63,36 @@ def test_the_index_is_kept_until_anything_changes(tmp_path, monkeypatch):
     assert nx.simrank_similarity(pickle.loads(pickle.dumps(graph)), 0, 0, backend="slingdb") == 1
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_huge_build_is_announced_before_it_starts(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    graph = nx.random_regular_graph(3, 3000, seed=0)
+    with pytest.raises(RuntimeWarning, match=r"index of about [\d.]+ GB in .* higher tolerance") as raised:
+        nx.simrank_similarity(graph, 0, tolerance=1e-7, backend="slingdb")
+    assert str(tmp_path) in str(raised.value)
+    assert not os.listdir(tmp_path)
+    assert nx.simrank_similarity(graph, 0, importance_factor=0.5, backend="slingdb")[0] == 1
+
+
+def test_when_picked_automatically_it_leaves_small_graphs_to_networkx(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def is_indexed(graph, **arguments):
+        with nx.config.backend_priority(algos=["slingdb"]):
+            nx.simrank_similarity(graph, importance_factor=0.1, tolerance=0.01, **arguments)
+        built = bool(os.listdir(tmp_path))
+        graph.__networkx_cache__.clear()
+        gc.collect()
+        return built
+
+    assert not is_indexed(nx.karate_club_graph(), source=0)
+    assert is_indexed(nx.karate_club_graph(), source=0, backend="slingdb")
+    crowded = nx.random_regular_graph(20, 800, seed=0)
+    assert is_indexed(crowded, source=0)
+    assert not is_indexed(crowded)
+    assert is_indexed(nx.path_graph(800))
+
+
 def test_what_the_backend_cannot_do_is_refused():
     with pytest.raises(NotImplementedError):
         nx.simrank_similarity(nx.path_graph(3), importance_factor=1, backend="slingdb")
