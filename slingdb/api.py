@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, ParamSpec, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeAlias, TypeVar
 
 from slingdb.index import Index
 from slingdb.reading.graph_source import FilePath, GraphSource
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from slingdb.construction.options import Options
+    from slingdb.labels.name_tables import NameTable
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -27,6 +28,23 @@ class DaskClient(Protocol):
     def get_executor(self) -> object: ...
 
     def scheduler_info(self) -> object: ...
+
+
+class Frame(Protocol):
+    @property
+    def shape(self) -> Any: ...
+
+
+NameSource: TypeAlias = Mapping[Any, object] | FilePath | Frame
+
+
+def _name_table(names: NameSource | None) -> "NameTable | None":
+    if names is None:
+        return None
+    with delaying_forks:
+        from slingdb.labels.name_tables import read_names
+
+    return read_names(names)
 
 
 def _explaining_sides(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -81,6 +99,7 @@ def build(
     keep: int = 0,
     skip_missing: bool = False,
     min_weight: float | None = None,
+    names: NameSource | None = None,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -118,6 +137,8 @@ def build(
         keep: How many earlier generations to retain, for `rollback`.
         skip_missing: Leave out, and count, rows whose source or target is empty or a marker such as NULL.
         min_weight: Leave out, and count, rows whose weight is lower, even if `weight` is not given.
+        names: Titles to store and show beside the labels: a dict from IDs or labels to titles, or a frame or
+            a file with the IDs in its first column.
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -141,11 +162,12 @@ def build(
     with delaying_forks:
         from slingdb.construction.pipeline import build_index
 
+    table = _name_table(names)
     if folder is not None:
-        return Index(folder.absolute(), build_index(graph, folder, options, executor))
+        return Index(folder.absolute(), build_index(graph, table, folder, options, executor))
     folder, delete = temporary_folder(options.tmp_dir)
     try:
-        return Index(folder, build_index(graph, folder, options, executor), delete)
+        return Index(folder, build_index(graph, table, folder, options, executor), delete)
     except BaseException:
         delete()
         raise
@@ -178,6 +200,7 @@ def estimate(
     keep: int = 0,
     skip_missing: bool = False,
     min_weight: float | None = None,
+    names: NameSource | None = None,
 ) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
@@ -189,6 +212,7 @@ def estimate(
         columns, layout, skip_missing, min_weight: How rows are read, as for `build`.
         correction, delta, seed, compact, enhance: The variants from the paper, as for `build`.
         memory, threads, tmp_dir, progress: How the work is done, as for `build`.
+        names: Titles for the nodes, as for `build`. They add to the size.
         executor, overwrite, keep: Accepted so that one set of options serves both functions.
 
     Returns:
@@ -207,7 +231,7 @@ def estimate(
     with delaying_forks:
         from slingdb.construction.pipeline import estimate_index
 
-    nodes, edges, sizes, report = estimate_index(graph, options)
+    nodes, edges, sizes, report = estimate_index(graph, _name_table(names), options)
     return Estimate(nodes, edges, *sizes, report)
 
 
@@ -226,6 +250,7 @@ def update(
     keep: int = 0,
     skip_missing: bool | None = None,
     min_weight: float | None = None,
+    names: NameSource | None = None,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -248,6 +273,7 @@ def update(
         keep: How many earlier generations to retain, for `rollback`.
         skip_missing: Leave out rows whose source or target is missing. None: as in the build.
         min_weight: Leave out rows whose weight is lower. None: as in the build.
+        names: Titles to add or replace, as for `build`. Other nodes keep theirs. It may come without edges.
 
     Returns:
         The new `Index`, open.
@@ -276,7 +302,7 @@ def update(
         from slingdb.updating.pipeline import update_index
 
     edit = Edit(add, remove, options.request, None if inherits_skip_missing else options.skip_missing)
-    return Index(folder.absolute(), update_index(folder, edit, options))
+    return Index(folder.absolute(), update_index(folder, edit, _name_table(names), options))
 
 
 def rollback(path: FilePath) -> Index:

@@ -19,9 +19,9 @@ from slingdb.query.ranking.arguments import selection_of, sources_of
 from slingdb.query.ranking.start import Start, basket_start, new_node_start, node_start
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
-from slingdb.results import Explanation, Info, Label, Meeting, PairBatch, PairBatches, TopK
+from slingdb.results import Explanation, Info, Label, Meeting, PairBatch, PairBatches, TopK, labelling
+from slingdb.results.facts import info_of
 from slingdb.storage.generation import Generation, reopen_generation
-from slingdb.storage.manifest import Manifest, pack_manifest
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import Progress
@@ -37,33 +37,6 @@ if TYPE_CHECKING:
 _Own = TypeVar("_Own")
 # Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
 _NODES_A_BULK_SOURCE = 32
-
-
-def _info(manifest: Manifest) -> Info:
-    budget = manifest.budget
-    certainty = f"with probability 1 - {manifest.delta:.3g}" if manifest.delta else "certain"
-    return Info(
-        nodes=manifest.shape.node_count,
-        edges=manifest.edges,
-        entries=manifest.entries,
-        bytes=sum(seal.size for seal in manifest.files.values()) + len(pack_manifest(manifest)),
-        c=budget.c,
-        eps=budget.eps,
-        theta=budget.theta,
-        eps_d=budget.eps_d or None,
-        delta=manifest.delta,
-        guarantee=f"every score is within {budget.eps:g} of exact SimRank ({certainty})",
-        correction=manifest.correction,
-        seed=manifest.seed,
-        compact=manifest.compact,
-        enhance=manifest.enhance,
-        weighted=manifest.input["weight"] is not None,
-        labels="text" if manifest.text_labels else "integer",
-        input=copy.deepcopy(manifest.input),
-        generation=manifest.generation,
-        format_version=manifest.format_version,
-        last_update=copy.deepcopy(manifest.last_update),
-    )
 
 
 def _start(labels: Labels, u: object) -> Start:
@@ -97,7 +70,7 @@ class Index:
     ) -> None:
         self._path = path
         self._when_closed = None if when_closed is None else weakref.finalize(self, when_closed)
-        self._info = _info(generation.manifest)
+        self._info = info_of(generation.manifest)
         self._session: Session | None = Session(generation)
 
     def _open_session(self) -> Session:
@@ -137,14 +110,51 @@ class Index:
         """
         return self._open_session().labels
 
-    def find(self, text: object, limit: int = 10) -> list[Label]:
-        """Labels that match `text`, the best first: equal but for case, starting with it, or holding it.
+    @property
+    def sides(self) -> tuple[str, str] | None:
+        """The two sides of a bipartite graph, in the order of source and target.
 
-        If there are none, the labels that are spelt nearly like it.
+        Returns:
+            Their names, or None if the graph was not built as bipartite.
+
+        >>> import slingdb
+        >>> slingdb.build([(1, 10), (1, 20)], bipartite=("user", "item")).sides
+        ('user', 'item')
+        """
+        return self._info.sides
+
+    def names(self, labels: Iterable[object]) -> list[str | None]:
+        """The names that `build` or `update` stored for these nodes.
 
         Args:
-            text: A label, or a part of one.
+            labels: A list of labels.
+
+        Returns:
+            A list in the same order, with None for a node that has no name.
+
+        Raises:
+            NodeNotFoundError: A label is not in the index.
+            InputError: `labels` is not a list.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> slingdb.build([(1, 10), (1, 20)], names={10: "Tea"}).names([10, 20])
+        ['Tea', None]
+        """
+        stored = self._open_session().labels
+        return stored.names_of(stored.nodes(labels, "labels"))
+
+    def find(self, text: object, limit: int = 10, *, side: str | None = None) -> list[Label]:
+        """The labels of the nodes whose name or label matches `text` in any case, the best first.
+
+        A match is equal to it, starts with it, or holds it. If there is none, the labels that are spelt
+        nearly like it.
+
+        Args:
+            text: A label or a name, or a part of one.
             limit: The most labels to list.
+            side: Search only this side of a bipartite graph.
 
         Returns:
             A list of labels, which may be empty.
@@ -159,7 +169,8 @@ class Index:
         ['tea']
         """
         labels = self._open_session().labels
-        return find_labels(labels, label_text(text), checks.whole_number("limit", limit, 0))
+        limit = checks.whole_number("limit", limit, 0)
+        return find_labels(labels, label_text(text), limit, labels.ranks_on(side))
 
     def originals(self, nodes: Iterable[_Own]) -> dict[Label, _Own]:
         """A dict from labels back to your own objects, such as the nodes of the graph that was built.
@@ -366,7 +377,7 @@ class Index:
         start = _start(labels, u)
         selection = selection_of(labels, checks.whole_number("k", k, 0), arguments)
         nodes, scores = session.engine().best(start, selection)
-        return TopK(labels.take(nodes), scores)
+        return labelling.ranking(labels, nodes, scores)
 
     def recommend(
         self,
@@ -414,7 +425,7 @@ class Index:
         selection = selection_of(labels, checks.whole_number("k", k, 0), locals())
         peers = ranking_options.checked("peers", peers)
         nodes, scores = session.engine().recommend(start, peers, selection)
-        return TopK(labels.take(nodes), scores)
+        return labelling.ranking(labels, nodes, scores)
 
     def similar_pairs(
         self,
@@ -428,6 +439,7 @@ class Index:
         popularity: float = 0.0,
         min_degree: int = 0,
         refine: bool = False,
+        side: str | None = None,
     ) -> PairBatches:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
 
@@ -444,6 +456,7 @@ class Index:
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
             refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
+            side: Only the sources on this side of a bipartite graph.
 
         Returns:
             `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
@@ -467,10 +480,10 @@ class Index:
         if min_score is None:
             min_score = 0.0
         selection = selection_of(session.labels, k, locals())
-        sources = sources_of(session.labels, nodes)
+        sources = sources_of(session.labels, nodes, side)
         shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
-            lambda engine: engine.similar_pairs(sources, selection), len(sources), shown
+            lambda engine: engine.similar_pairs(sources, selection), sources, shown, crosses_sides=False
         )
 
     def recommendations(
@@ -482,6 +495,7 @@ class Index:
         among: Iterable[object] | None = None,
         exclude: Iterable[object] | None = None,
         progress: bool = False,
+        side: str | None = None,
     ) -> PairBatches:
         """`recommend` for many nodes, in batches as from `similar_pairs`.
 
@@ -492,6 +506,7 @@ class Index:
             among: Consider only these nodes.
             exclude: Leave out these nodes.
             progress: Show a progress bar on a terminal.
+            side: Recommend only for the nodes on this side of a bipartite graph.
 
         Returns:
             `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
@@ -510,10 +525,13 @@ class Index:
         labels = self._open_session().labels
         peers = ranking_options.checked("peers", peers)
         selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
-        sources = sources_of(labels, nodes)
+        sources = sources_of(labels, nodes, side)
         shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
-            lambda engine: engine.recommendations(sources, peers, selection), len(sources), shown
+            lambda engine: engine.recommendations(sources, peers, selection),
+            sources,
+            shown,
+            crosses_sides=True,
         )
 
     def _reading(self, sources: int) -> contextlib.AbstractContextManager[None]:
@@ -523,17 +541,27 @@ class Index:
         return self._open_session().generation.records.reading_ahead()
 
     def _pair_batches(
-        self, search: Callable[["Engine"], Iterator["Found"]], sources: int, progress: Progress
+        self,
+        search: Callable[["Engine"], Iterator["Found"]],
+        sources: np.ndarray,
+        progress: Progress,
+        *,
+        crosses_sides: bool,
     ) -> PairBatches:
+        generation = self._open_session().generation
+        empty = labelling.empty_batch(
+            generation.labels, generation.graph, sources, crosses_sides=crosses_sides
+        )
+
         def labelled() -> Generator[PairBatch, None, None]:
-            with self._reading(sources), progress.stage("Searching", sources, "nodes") as advance:
+            with self._reading(len(sources)), progress.stage("Searching", len(sources), "nodes") as advance:
                 for found in search(self._open_session().engine()):
-                    take = self._open_session().labels.take
+                    labels = self._open_session().labels
                     advance(found.searched)
                     if len(found.scores):
-                        yield PairBatch(take(found.sources), take(found.targets), found.scores)
+                        yield labelling.batch(labels, empty, found.sources, found.targets, found.scores)
 
-        return PairBatches(labelled(), text_labels=self._info.labels == "text")
+        return PairBatches(labelled(), empty, text_labels=self._info.labels == "text")
 
     def neighbor_graph(
         self,

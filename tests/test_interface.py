@@ -18,12 +18,12 @@ BUILD_OPTIONS = (
     "c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
-    "count_parallel=False, keep=0, skip_missing=False, min_weight=None"
+    "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None"
 )
 SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
-    "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None",
+    "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
@@ -40,14 +40,15 @@ SIGNATURES = {
     "refine=False, popularity=0.0, min_degree=0",
     slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None",
     slingdb.Index.recommendations: "self, k=10, nodes=None, *, peers=50, among=None, exclude=None, "
-    "progress=False",
+    "progress=False, side=None",
     slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
     "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False",
     slingdb.Index.in_degrees: "self, nodes",
-    slingdb.Index.find: "self, text, limit=10",
+    slingdb.Index.find: "self, text, limit=10, *, side=None",
+    slingdb.Index.names: "self, labels",
     slingdb.Index.originals: "self, nodes",
     slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False, among=None, "
-    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False",
+    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, side=None",
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
@@ -63,7 +64,7 @@ FIELDS = {
 }
 INFO = (
     "nodes edges entries bytes c eps theta eps_d delta guarantee correction seed compact enhance weighted "
-    "labels input generation format_version last_update"
+    "labels input generation format_version last_update sides names"
 )
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
@@ -89,30 +90,33 @@ RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree"
 NEW_NODE = "--new-node --new-node-file --weights"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
-    f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run "
+    f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run --names "
     + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json --refine",
     "pairs": f"index file --json {FILE_FLAGS}",
     "matrix": "index --json --us --us-file --vs --vs-file",
     "top": f"index node --json -k --among --among-file --exclude --exclude-file {RANKING} {NEW_NODE} "
-    "--basket --basket-file --names",
+    "--basket --basket-file --names --ids",
     "recommend": f"index node --json -k --among --among-file --exclude --exclude-file --peers "
-    f"{NEW_NODE} --names",
+    f"{NEW_NODE} --names --ids",
     "source": f"index node --json --refine {NEW_NODE} --basket --basket-file",
     "explain": "index u v --json -k",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
-    f"{RANKING} --recommend --peers --format",
+    f"{RANKING} --recommend --peers --format --side --ids",
     "update": f"index --json --add --remove --weight {ROW_FLAGS} --keep --progress --no-progress "
-    f"{FILE_FLAGS} --memory --threads --tmp-dir",
+    f"{FILE_FLAGS} --memory --threads --tmp-dir --names",
     "rollback": "index --json",
-    "nodes": "index text --json --limit -k",
+    "nodes": "index text --json --limit -k --side",
     "info": "index --json",
     "verify": "index --json",
     "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait",
     "warm": "",
 }
-TOP = "node refine k among exclude exclude_neighbors min_score popularity min_degree basket new_node weights"
-RECOMMEND = "node k peers among exclude new_node weights"
+TOP = (
+    "node refine k among exclude exclude_neighbors min_score popularity min_degree "
+    "basket new_node weights ids"
+)
+RECOMMEND = "node k peers among exclude new_node weights ids"
 ROUTES = {
     "get /pair": "u v refine",
     "post /pairs": "us vs allow_unknown",
@@ -123,6 +127,7 @@ ROUTES = {
     "post /recommend": f"{RECOMMEND} nodes allow_unknown",
     "get /source": "node refine basket new_node weights",
     "get /explain": "u v k",
+    "get /nodes": "text limit side",
     "get /info": "",
     "get /healthz": "",
     "get /readyz": "",
@@ -143,7 +148,7 @@ def test_names():
         *ERRORS,
     }
     methods = {function.__name__ for function in SIGNATURES if function.__qualname__.startswith("Index.")}
-    assert {name for name in vars(slingdb.Index) if name[0] != "_"} == methods | {"nodes", "info"}
+    assert {name for name in vars(slingdb.Index) if name[0] != "_"} == methods | {"nodes", "info", "sides"}
     assert (ROOT / "slingdb" / "py.typed").exists()
 
 
@@ -166,7 +171,7 @@ def test_every_keyword_of_a_build_is_declared():
     """One that is not would be ignored without a word."""
     for function in (slingdb.build, slingdb.estimate, slingdb.update):
         keywords = inspect.signature(function).parameters.keys()
-        assert keywords - DECLARED.keys() <= {"graph", "path", "add", "remove", "executor"}
+        assert keywords - DECLARED.keys() <= {"graph", "path", "add", "remove", "executor", "names"}
 
 
 @pytest.mark.parametrize("function", [slingdb.build, slingdb.estimate])
@@ -181,6 +186,8 @@ def test_results_and_errors(build):
     assert set(build([(0, 1)]).info.input) == set(INPUT.split())
     for name in ("TopK", "PairBatch", "PairBatches"):
         assert {"to_pandas", "to_polars"} <= set(vars(getattr(slingdb, name)))
+    for result in (slingdb.TopK, slingdb.PairBatch):
+        assert {"names", "ids"} <= set(vars(result))
     for name, base in ERRORS.items():
         assert {base, slingdb.SlingError} <= set(getattr(slingdb, name).__mro__)
 

@@ -10,6 +10,7 @@ from typing import Any
 import slingdb
 from slingdb.cli.declaring import add_command, add_optional
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
+from slingdb.cli.names import add_names_to_store
 from slingdb.cli.options import add_build_options
 from slingdb.construction.options import ACCURACY, EDGES, OUTPUT, RESOURCES, VARIANTS
 from slingdb.reading.report import Report, describe_estimate, describe_input
@@ -77,6 +78,7 @@ def declare(subparsers: Any) -> None:
     add_optional(parser, "index", "the folder to create; --dry-run needs none")
     parser.add_argument("--dry-run", action="store_true", help="only read the graph, and estimate the index")
     parser.add_argument("--config", metavar="FILE", help="take settings from a TOML file; flags override it")
+    add_names_to_store(parser)
     add_build_options(parser, slingdb.build, OUTPUT)
     add_build_options(parser, slingdb.build, ACCURACY)
     add = add_build_options(parser, slingdb.build, EDGES).add_argument

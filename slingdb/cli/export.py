@@ -4,82 +4,98 @@ import contextlib
 import functools
 import gzip
 import json
-import os
 import re
-import secrets
-import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from slingdb.cli.output import print_rows
+from slingdb.cli.whole_files import whole_file
 from slingdb.errors import InputError
-from slingdb.results import PairBatch
-from slingdb.support.disk import explaining_os_errors, sync_folder
+from slingdb.results import PairBatches
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
 
-_COLUMNS = ("source", "target", "score")
+Columns = dict[str, Any]  # by heading. Writers also get a set of empty ones, which tell the types.
+
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _ROWS_PER_GROUP = 1 << 17
 
 
-def _quoted(label: str, needs_quotes: re.Pattern[str]) -> str:
+def _is_text(empty_column: Any) -> bool:
+    return not isinstance(empty_column, np.ndarray) or empty_column.dtype.kind == "U"
+
+
+def _quoted(label: str | None, needs_quotes: re.Pattern[str]) -> str:
+    if label is None:
+        return ""
     return '"' + label.replace('"', '""') + '"' if needs_quotes.search(label) else label
 
 
-def _write_lines(file: BinaryIO, batches: Iterable[PairBatch], line: str, show: Callable[[Any], str]) -> None:
-    for sources, targets, scores in batches:
-        lines = map(line.format, map(show, sources), map(show, targets), scores.tolist())
-        file.write("".join(lines).encode())
+def _write_lines(
+    file: BinaryIO, empty: Columns, batches: Iterable[Columns], line: str, show: Callable[[Any], str]
+) -> None:
+    """`show` is for the columns of text."""
+    shows = [show if _is_text(column) else repr for column in empty.values()]
+    for columns in batches:
+        cells = map(map, shows, columns.values())
+        file.write("".join(map(line.format, *cells)).encode())
 
 
-def _write_tsv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
-    file.write("\t".join(_COLUMNS).encode() + b"\n")
+def _write_delimited(
+    file: BinaryIO, empty: Columns, batches: Iterable[Columns], delimiter: str, show: Callable[[Any], str]
+) -> None:
+    file.write(delimiter.join(empty).encode() + b"\n")
+    _write_lines(file, empty, batches, delimiter.join(["{}"] * len(empty)) + "\n", show)
+
+
+def _write_tsv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
     show = functools.partial(_quoted, needs_quotes=re.compile(r'[\t\r\n"]|^[\s#%]|\s$'))
-    _write_lines(file, batches, "{}\t{}\t{!r}\n", show if text_labels else str)
+    _write_delimited(file, empty, batches, "\t", show)
 
 
-def _write_csv(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
+def _write_csv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
     # Semicolons and tabs are quoted too: some spreadsheets split on them, and a formula could follow.
     needs_quotes = re.compile(r'[,;\t\r\n"]|^[\s#%]|\s$')
     defused = 0
 
-    def show(label: str) -> str:
+    def show(label: str | None) -> str:
         nonlocal defused
-        if _FORMULA.match(label) and not _NEGATIVE_NUMBER.fullmatch(label):
+        if label and _FORMULA.match(label) and not _NEGATIVE_NUMBER.fullmatch(label):
             label = "'" + label
             defused += 1
         return _quoted(label, needs_quotes)
 
-    file.write(",".join(_COLUMNS).encode() + b"\n")
-    _write_lines(file, batches, "{},{},{!r}\n", show if text_labels else str)
+    _write_delimited(file, empty, batches, ",", show)
     if defused:
+        noun = "cell" if "source_name" in empty else "label"
         notify(
-            f"Put an apostrophe before {counted(defused, 'label')} that a spreadsheet would run as a "
+            f"Put an apostrophe before {counted(defused, noun)} that a spreadsheet would run as a "
             "formula. For exact labels, export .tsv, .jsonl or .parquet."
         )
 
 
-def _write_json_lines(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
-    line = '{{"source": {}, "target": {}, "score": {!r}}}\n'
-    _write_lines(file, batches, line, json.dumps if text_labels else str)
+def _write_json_lines(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
+    fields = ", ".join(f'"{heading}": {{}}' for heading in empty)
+    _write_lines(file, empty, batches, "{{" + fields + "}}\n", json.dumps)
 
 
-def _write_parquet(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bool) -> None:
+def _write_parquet(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
     import pyarrow as pa
     import pyarrow.parquet
 
-    label = pa.string() if text_labels else pa.int64()
-    schema = pa.schema(zip(_COLUMNS, (label, label, pa.float64()), strict=True))
+    types = (pa.string() if _is_text(one) else pa.from_numpy_dtype(one.dtype) for one in empty.values())
+    schema = pa.schema(zip(empty, types, strict=True))
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         group = []
         rows = 0
-        for batch in batches:
-            group.append(pa.record_batch(list(batch), schema))
-            rows += len(batch.scores)
+        for columns in batches:
+            group.append(pa.record_batch(list(columns.values()), schema))
+            rows += len(columns["score"])
             if rows >= _ROWS_PER_GROUP:
                 writer.write_table(pa.Table.from_batches(group))
                 group = []
@@ -90,42 +106,7 @@ def _write_parquet(file: BinaryIO, batches: Iterable[PairBatch], text_labels: bo
 WRITERS = {"tsv": _write_tsv, "csv": _write_csv, "jsonl": _write_json_lines, "parquet": _write_parquet}
 
 
-@contextlib.contextmanager
-def _deleted_at_the_end(path: Path) -> Iterator[None]:
-    """Also when a signal ends the process, which would skip a `finally`."""
-
-    def delete_and_die(number: int, _: object) -> None:
-        path.unlink(missing_ok=True)
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-        os._exit(128 + number)  # the first process of a container survives that
-
-    fatal = [one for one in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(one) == signal.SIG_DFL]
-    for number in fatal:
-        signal.signal(number, delete_and_die)
-    try:
-        yield
-    finally:
-        path.unlink(missing_ok=True)
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
-
-
-@contextlib.contextmanager
-def _whole_file(path: Path) -> Iterator[BinaryIO]:
-    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
-        raise InputError(f"cannot write {path}: it must be a file, in a folder that exists")
-    partial = path.with_name(f".slingdb-{secrets.token_hex(4)}.partial")
-    with explaining_os_errors("write", path), _deleted_at_the_end(partial):
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-        sync_folder(path.parent)
-
-
-def write_pairs(path: Path, batches: Iterable[PairBatch], kind: str | None, *, text_labels: bool) -> int:
+def write_pairs(path: Path, batches: PairBatches, kind: str | None, *, ids: bool) -> int:
     """Write in the format `kind`, or else the one that the extension names. Returns the number of pairs."""
     is_piped = str(path) == "-"
     name = path.name.lower()
@@ -137,18 +118,21 @@ def write_pairs(path: Path, batches: Iterable[PairBatch], kind: str | None, *, t
         )
     count = 0
 
-    def counting() -> Iterator[PairBatch]:
+    def counting() -> Iterator[Columns]:
         nonlocal count
-        for batch in batches:
-            count += len(batch.scores)
-            yield batch
+        for columns in batches._each_as_columns(ids):
+            count += len(columns["score"])
+            yield columns | {"score": columns["score"].tolist()}
 
+    empty = batches._no_columns(ids)
     if is_piped and sys.stdout.isatty() and kind != "jsonl":  # a terminal would obey control characters
-        print_rows(_COLUMNS, (row for batch in counting() for row in zip(*batch, strict=True)))
+        print_rows(
+            list(empty), (row for columns in counting() for row in zip(*columns.values(), strict=True))
+        )
         return count
     with contextlib.ExitStack() as stack:
-        file: Any = sys.stdout.buffer if is_piped else stack.enter_context(_whole_file(path))
+        file: Any = sys.stdout.buffer if is_piped else stack.enter_context(whole_file(path))
         if name.endswith(".gz"):
             file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
-        WRITERS[kind](file, counting(), text_labels)
+        WRITERS[kind](file, empty, counting())
     return count

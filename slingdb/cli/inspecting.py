@@ -6,10 +6,10 @@ from typing import Any
 
 import slingdb
 from slingdb.cli.declaring import add_command, add_optional
+from slingdb.cli.names import with_names
 from slingdb.cli.output import print_json, print_rows
 from slingdb.reading.report import Report, describe_input
 from slingdb.rendering import documents
-from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes
 
@@ -19,7 +19,8 @@ def info(arguments: Namespace) -> None:
     if arguments.json:
         print(documents.info_json(facts))
         return
-    rows = [(name, value) for name, value in vars(facts).items() if name != "input" and value is not None]
+    hidden = ("input", "sides")  # the lines on the input tell the sides
+    rows = [(name, value) for name, value in vars(facts).items() if name not in hidden and value is not None]
     lines = describe_input(Report.from_dict(facts.input), facts.nodes, facts.edges)
     rows.extend(("input", line) for line in lines)
     print_rows(None, rows)
@@ -29,15 +30,21 @@ def nodes(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
     limit = arguments.limit
     if arguments.text is not None:
-        labels: Sequence[Any] = index.find(arguments.text, 10 if limit is None else limit)
+        labels: Sequence[Any] = index.find(
+            arguments.text, 10 if limit is None else limit, side=arguments.side
+        )
+    elif limit is None and arguments.side is None:
+        labels = index.nodes
     else:
-        labels = index.nodes if limit is None else index.nodes[: checks.whole_number("limit", limit, 0)]
+        labels = index.find("", len(index) if limit is None else limit, side=arguments.side)
+    columns = with_names(index, nodes=labels)
     if arguments.json:
-        print_json(documents.columns_json(nodes=labels))
+        print_json(documents.columns_json(**columns))
     elif len(labels) or limit == 0:
-        print_rows(None, zip(labels))
+        print_rows(None, zip(*columns.values(), strict=True))
     else:
-        notify(f"No label is like {excerpt(arguments.text)}.")
+        searched = "label or name" if index.info.names else "label"
+        notify(f"No {searched} is like {excerpt(arguments.text)}.")
 
 
 def verify(arguments: Namespace) -> None:
@@ -51,7 +58,8 @@ def verify(arguments: Namespace) -> None:
 
 def declare(subparsers: Any) -> None:
     add_command(subparsers, info, "describe an index and how its input was read")
-    parser = add_command(subparsers, nodes, "list the labels, or search them")
-    add_optional(parser, "text", "a part of a label, or a near spelling")
+    parser = add_command(subparsers, nodes, "list the labels and names, or search them")
+    add_optional(parser, "text", "a part of a label or a name, or a near spelling")
     parser.add_argument("--limit", "-k", type=int, metavar="N", help="default: 10 matches, or every label")
+    parser.add_argument("--side", help="only this side of a bipartite graph")
     add_command(subparsers, verify, "check every byte of an index, and prove its error bound again")

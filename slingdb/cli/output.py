@@ -3,7 +3,7 @@
 import itertools
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from slingdb.support.text import printable
 
@@ -14,9 +14,15 @@ def score_text(score: float) -> str:
     return f"{score:.6g}" if sys.stdout.isatty() else repr(score)
 
 
-def _cells(row: Sequence[object], float_format: str) -> list[str]:
+def _cell(value: object, float_format: str) -> str:
+    if isinstance(value, float):
+        return format(value, float_format)
     # A pipe may well end at a terminal, so control characters are spelled out there too.
-    return [format(cell, float_format) if isinstance(cell, float) else printable(str(cell)) for cell in row]
+    return "" if value is None else printable(str(value))
+
+
+def _cells(row: Sequence[object], float_format: str) -> list[str]:
+    return [_cell(value, float_format) for value in row]
 
 
 def _width(text: str) -> int:
@@ -39,6 +45,11 @@ def print_rows(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -
     for cells in itertools.chain(first, lines):
         padded = (cell + " " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True))
         print("  ".join(padded).rstrip())
+
+
+def print_columns(columns: Mapping[str, Iterable[object]]) -> None:
+    """The keys are plurals, as in JSON."""
+    print_rows([heading.removesuffix("s") for heading in columns], zip(*columns.values(), strict=True))
 
 
 def print_json(pieces: Iterable[str]) -> None:

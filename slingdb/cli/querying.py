@@ -6,8 +6,9 @@ from typing import Any
 import slingdb
 from slingdb.cli.declaring import add_command, add_labels
 from slingdb.cli.inputs import add_file_options, listed_labels, read_pairs
+from slingdb.cli.names import with_names
 from slingdb.cli.options import add_ranking_options, given_ranking_options
-from slingdb.cli.output import print_json, print_rows, score_text
+from slingdb.cli.output import print_columns, print_json, print_rows, score_text
 from slingdb.cli.rankings import add_query_node, given_node
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import documents
@@ -50,9 +51,9 @@ def source(arguments: Namespace) -> None:
     options = given_ranking_options(arguments, options_of(index.source))
     scores = index.source(given_node(arguments), **options)
     if arguments.json:
-        print_json(documents.columns_json(nodes=index.nodes, scores=scores))
+        print_json(documents.columns_json(**with_names(index, nodes=index.nodes, scores=scores)))
     else:
-        print_rows(("node", "score"), zip(index.nodes, map(float, scores), strict=True))
+        print_columns(with_names(index, nodes=index.nodes, scores=map(float, scores)))
 
 
 def explain(arguments: Namespace) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 import slingdb
 from slingdb.cli.declaring import add_command, add_labels, add_optional
 from slingdb.cli.inputs import listed_labels
-from slingdb.cli.names import names_of
+from slingdb.cli.names import names_from
 from slingdb.cli.options import add_ranking_options, flag_of, given_ranking_options
-from slingdb.cli.output import print_json, print_rows
+from slingdb.cli.output import print_columns, print_json
 from slingdb.groups import query_node
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import documents
@@ -26,6 +26,7 @@ _EXPORT = tuple(
     dict.fromkeys(options_of(slingdb.Index.similar_pairs) + options_of(slingdb.Index.recommendations))
 )
 _MANY_IN_EDGES = 10
+_IDS = "give IDs as the input had them: 260, not film:260"
 
 
 def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> None:
@@ -42,16 +43,15 @@ def given_node(arguments: Namespace) -> object:
 
 
 def _print_ranking(best: slingdb.TopK, index: slingdb.Index, arguments: Namespace) -> None:
-    columns: dict[str, Any] = best._asdict()
+    columns = documents.ranking_columns(best, names=bool(index.info.names), ids=arguments.ids)
     if arguments.names:
-        columns["names"] = names_of(best.nodes, index, checks.path("--names", arguments.names))
+        columns["names"] = names_from(checks.path("--names", arguments.names), best.nodes, index)
     if arguments.json:
         print_json(documents.columns_json(**columns))
     elif best.nodes:
+        columns["nodes"] = columns.pop("ids", best.nodes)
         columns["scores"] = best.scores.tolist()
-        header = [column.removesuffix("s") for column in columns]
-        rows = zip(*columns.values(), strict=True)
-        print_rows(header, (["" if cell is None else cell for cell in row] for row in rows))
+        print_columns(columns)
 
 
 def _say_why_nothing(index: slingdb.Index, u: object, is_filtered: bool) -> None:
@@ -113,10 +113,8 @@ def export(arguments: Namespace) -> None:
             raise slingdb.InputError(f"{flag_of(name)} {problem} --recommend")
     if arguments.k is not None:
         options["k"] = arguments.k
-    batches = search(nodes=listed_labels(arguments, "nodes"), progress=True, **options)
-    count = write_pairs(
-        checks.path("OUT", arguments.out), batches, arguments.format, text_labels=index.info.labels == "text"
-    )
+    batches = search(nodes=listed_labels(arguments, "nodes"), progress=True, side=arguments.side, **options)
+    count = write_pairs(checks.path("OUT", arguments.out), batches, arguments.format, ids=arguments.ids)
     place = "standard output" if arguments.out == "-" else arguments.out
     notify(f"Wrote {counted(count, 'pair')} to {place}.")
 
@@ -132,6 +130,7 @@ def declare(subparsers: Any) -> None:
         parser.add_argument(
             "--names", metavar="FILE", help="show titles from a table of an ID and a title a row"
         )
+        parser.add_argument("--ids", action="store_true", help=_IDS)
         add_ranking_options(parser, options)
     out = "a .tsv, .csv, .jsonl or .parquet file, with .gz if wanted; or - for standard output"
     parser = add_command(
@@ -144,4 +143,6 @@ def declare(subparsers: Any) -> None:
         "--format", choices=("tsv", "csv", "jsonl", "parquet"), help="default: by the extension, or tsv"
     )
     add_labels(parser, "nodes", "only for these nodes")
+    parser.add_argument("--side", help="only for the nodes on this side of a bipartite graph")
+    parser.add_argument("--ids", action="store_true", help=_IDS)
     add_ranking_options(parser, _EXPORT)

@@ -7,6 +7,7 @@ from typing import Any
 import slingdb
 from slingdb.cli.declaring import add_command
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
+from slingdb.cli.names import add_names_to_store
 from slingdb.cli.options import add_build_options
 from slingdb.construction.options import BUILD_OPTIONS, EDGES, OUTPUT, RESOURCES
 from slingdb.rendering import documents
@@ -41,9 +42,11 @@ def update(arguments: Namespace) -> None:
     add = _edge_file(arguments.add, arguments)
     remove = _edge_file(arguments.remove, arguments)
     options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
-    facts = slingdb.update(arguments.index, add, remove, **options).info
+    facts = slingdb.update(arguments.index, add, remove, names=arguments.names, **options).info
     if arguments.progress:
         done = _in_words(facts.last_update or {}, is_weighted=facts.weighted)
+        if arguments.names:
+            done += f", names for {counted(facts.names or 0, 'node')} in all"
         notify(
             f"Updated {arguments.index} in {time.perf_counter() - started:.1f} s: {done}; {facts.guarantee}."
         )
@@ -52,11 +55,12 @@ def update(arguments: Namespace) -> None:
 
 
 def declare(subparsers: Any) -> None:
-    parser = add_command(subparsers, update, "add and remove edges, keeping the error bound")
+    parser = add_command(subparsers, update, "add and remove edges, or add names, keeping the error bound")
     parser.epilog = "Changes are read with the build's choices. With none, this upgrades an older format."
     add = parser.add_argument
     add("--add", metavar="FILE", action="append", help="the edges to add, or - for standard input")
     add("--remove", metavar="FILE", action="append", help="the edges to remove, which is done first")
+    add_names_to_store(parser)
     add_build_options(parser, slingdb.update, OUTPUT)
     parser.set_defaults(progress=True)
     add = add_build_options(parser, slingdb.update, EDGES).add_argument

@@ -10,6 +10,9 @@ from slingdb.construction.plan import Sizes, careful_sizes
 from slingdb.construction.tasks import check_executor, check_workers
 from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
+from slingdb.labels.name_tables import NameTable
+from slingdb.labels.naming import save_names
+from slingdb.labels.stored import map_labels
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.report import describe_input, issue_warnings
 from slingdb.storage.generation import Generation, open_generation
@@ -38,7 +41,23 @@ def _read(graph: object, options: Options, space: Workspace, progress: Progress)
     return assembled
 
 
-def build_index(graph: object, folder: Path, options: Options, executor: Any) -> Generation:
+def _name(assembled: Assembled, names: NameTable | None, options: Options, space: Workspace) -> int:
+    """Stage the names, before the long work. Returns how many nodes have one."""
+    if names is None:
+        return 0
+    report = assembled.report.as_dict()
+    sides = report["sides"] if report["bipartite"] else ()
+    labels = map_labels(space.staging, text=assembled.text_labels, sides=sides)
+    warnings: list[str] = []
+    named = save_names(space.staging, labels, names, report, warnings.append)
+    Progress(options.progress).say(f"Names for {named:,} of the {len(labels):,} nodes.")
+    issue_warnings(warnings)
+    return named
+
+
+def build_index(
+    graph: object, names: NameTable | None, folder: Path, options: Options, executor: Any
+) -> Generation:
     check_executor(executor)
     with (
         explaining_os_errors("build", folder, ", raise eps or use --tmp-dir. Any earlier index is unharmed"),
@@ -47,17 +66,22 @@ def build_index(graph: object, folder: Path, options: Options, executor: Any) ->
     ):
         check_workers(executor, space)
         assembled = _read(graph, options, space, Progress(options.progress))
-        manifest = index_graph(assembled, options, executor, space)
+        named = _name(assembled, names, options, space)
+        manifest = index_graph(assembled, options, executor, space).with_names(named)
         publish(folder, space.staging, manifest, options.keep)
         return open_generation(folder)
 
 
-def estimate_index(source: object, options: Options) -> tuple[int, int, Sizes, dict[str, Any]]:
+def estimate_index(
+    source: object, names: NameTable | None, options: Options
+) -> tuple[int, int, Sizes, dict[str, Any]]:
     """The nodes, the edges, the sizes, and how the input was read."""
     folder, delete = temporary_folder(options.tmp_dir)
     try:
         with explaining_os_errors("write to", folder), open_workspace(folder, None) as space:
-            graph, _, report = _read(source, options, space, Progress(options.progress))
+            assembled = _read(source, options, space, Progress(options.progress))
+            _name(assembled, names, options, space)
+            graph, _, report = assembled
             sizes = careful_sizes(graph, options, space.staging, space.scratch)
             return graph.node_count, len(graph.in_neighbors), sizes, report.as_dict()
     finally:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from slingdb.core.label_text import label_text
+from slingdb.labels.names import Names
 from slingdb.support.text import excerpt
 
 _MOST_MATCHES = 20_000  # of one piece of text
@@ -22,6 +23,7 @@ class Searchable(Protocol):
     """What a search needs of the stored labels, which it sees in ascending order."""
 
     prefixes: list[str]
+    names: Names | None
 
     def __len__(self) -> int: ...
 
@@ -31,7 +33,7 @@ class Searchable(Protocol):
 
     def take(self, nodes: np.ndarray) -> list[Any]: ...
 
-    def holding(self, needle: bytes, most: int) -> np.ndarray: ...
+    def holding(self, needle: bytes, most: int, within: range) -> np.ndarray: ...
 
 
 def _respellings(text: str) -> list[str]:
@@ -57,26 +59,31 @@ def _looked_up(labels: Searchable, spellings: Iterable[str]) -> list[Any]:
     return labels.take(np.array([node for node in dict.fromkeys(nodes) if node >= 0], np.int64))
 
 
+def _inside(labels: Searchable, found: Iterable[Any], within: range) -> list[Any]:
+    first, last = labels[within.start], labels[within.stop - 1]
+    return [label for label in found if first <= label <= last]
+
+
 def _forms(labels: Searchable, label: str) -> list[str]:
     """A label as it is compared: in one case, with and without its side."""
     return [label.removeprefix(prefix).casefold() for prefix in labels.prefixes if label.startswith(prefix)]
 
 
-def _holding(labels: Searchable, text: str) -> np.ndarray:
+def _holding(labels: Searchable, text: str, within: range) -> np.ndarray:
     cases = (text, text.lower(), text.upper(), text.title())
     needles = {form.encode(errors="replace").lower() for form in cases}
-    return np.unique(np.concatenate([labels.holding(needle, _MOST_MATCHES) for needle in needles]))
+    return np.unique(np.concatenate([labels.holding(needle, _MOST_MATCHES, within) for needle in needles]))
 
 
-def _alike(labels: Searchable, text: str) -> list[str]:
+def _alike(labels: Searchable, text: str, within: range) -> list[str]:
     """A few slips leave one of a text's thirds whole, and the rarest third says most."""
     import difflib
 
-    if len(labels) <= _MOST_COMPARED:
-        candidates = labels[:]
+    if len(within) <= _MOST_COMPARED:
+        candidates = labels[within.start : within.stop]
     else:
         thirds = {text[len(text) * part // 3 : len(text) * (part + 1) // 3] for part in range(3)}
-        found = [_holding(labels, third) for third in thirds if third]
+        found = [_holding(labels, third, within) for third in thirds if third]
         ranks, places = np.unique(np.concatenate(found), return_inverse=True)
         votes = [np.full(len(one), 1 + 1 / (len(one) + 1)) for one in found]
         evidence = np.bincount(places, np.concatenate(votes))
@@ -94,15 +101,15 @@ def _alike(labels: Searchable, text: str) -> list[str]:
     return [label for score, label in scored if -score >= _LEAST_LIKENESS]
 
 
-def _misspelt(labels: Searchable, text: str) -> list[Any]:
+def _misspelt(labels: Searchable, text: str, within: range) -> list[Any]:
     """Numbers are left alone: the next one is no more likely to be meant than any other."""
     if not isinstance(labels[0], str) or text.isdigit() or not 2 < len(text) <= _LONGEST_MENDED:
         return []
     if len(labels) > _MOST_COMPARED:
-        one_slip_away = _looked_up(labels, _slips(text))
+        one_slip_away = _inside(labels, _looked_up(labels, _slips(text)), within)
         if one_slip_away:
             return one_slip_away
-    return _alike(labels, text)
+    return _alike(labels, text, within)
 
 
 def near_labels(labels: Searchable, label: object) -> list[Any]:
@@ -110,7 +117,7 @@ def near_labels(labels: Searchable, label: object) -> list[Any]:
     if not isinstance(label, str) and len(excerpt(label)) > 40:
         return []
     text = " ".join(label_text(label).split())
-    found = _looked_up(labels, _respellings(text)) or _misspelt(labels, text)
+    found = _looked_up(labels, _respellings(text)) or _misspelt(labels, text, range(len(labels)))
     return found[:3]
 
 
@@ -140,12 +147,12 @@ def _fit(forms: list[str], wanted: str) -> int | None:
     return None
 
 
-def _texts_holding(labels: Searchable, text: str, limit: int) -> list[str]:
-    candidates = set(labels[_holding(labels, text)])
+def _texts_holding(labels: Searchable, text: str, limit: int, within: range) -> list[str]:
+    candidates = set(labels[_holding(labels, text, within)])
     for spelling in _respellings(text):
         for prefix in labels.prefixes:
-            start = bisect.bisect_left(labels, prefix + spelling)
-            candidates.update(labels[start : start + limit])
+            start = bisect.bisect_left(labels, prefix + spelling, within.start, within.stop)
+            candidates.update(labels[start : min(start + limit, within.stop)])
     wanted = text.casefold()
     scored = []
     for label in candidates:
@@ -155,11 +162,17 @@ def _texts_holding(labels: Searchable, text: str, limit: int) -> list[str]:
     return [label for _, _, label in sorted(scored)]
 
 
-def find_labels(labels: Searchable, text: str, limit: int) -> list[Any]:
-    if not text.strip():
-        return labels[:limit]
-    search = _texts_holding if isinstance(labels[0], str) else _numbers_starting
-    found = [*_looked_up(labels, [text, *_respellings(text)]), *search(labels, text.strip(), limit)]
-    if not found:
-        found = _misspelt(labels, text.strip())
-    return list(dict.fromkeys(found))[:limit]
+def find_labels(labels: Searchable, text: str, limit: int, within: range) -> list[Any]:
+    """Among these ranks: the label itself, then those whose names hold the text, then those that hold it."""
+    if not text.strip() or not within:
+        return labels[within.start : min(within.start + limit, within.stop)]
+    found = _inside(labels, _looked_up(labels, [text, *_respellings(text)]), within)
+    text = text.strip()
+    if labels.names is not None and len(found) < limit:
+        found += labels[labels.names.search(text, limit, within).tolist()]
+    if len(set(found)) < limit:
+        if isinstance(labels[0], str):
+            found += _texts_holding(labels, text, limit, within)
+        else:
+            found += _numbers_starting(labels, text, limit)
+    return list(dict.fromkeys(found or _misspelt(labels, text, within)))[:limit]

@@ -15,9 +15,12 @@ import numpy as np
 
 from slingdb.core.label_text import DEFAULT_SIDES, label_text
 from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.labels.names import Names
 from slingdb.labels.order import Order
 from slingdb.labels.search import near_labels
+from slingdb.labels.sides import IntegerSides, ranks_on
 from slingdb.support import checks
+from slingdb.support.lazy import lazy
 from slingdb.support.npy import map_array, no_values, save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
 from slingdb.support.text import excerpt
@@ -35,6 +38,8 @@ class Labels(Sequence[Any]):
         self.order = order
         self._count = count
         self.prefixes = [""]  # for searches: those of the sides, too
+        self.side_names: Sequence[str] = ()
+        self.names: Names | None = None
         self._node_at = order.nodes.data if len(order.nodes) else range(count)
 
     def __len__(self) -> int:
@@ -48,7 +53,38 @@ class Labels(Sequence[Any]):
     def _at(self, ranks: np.ndarray) -> list[Any]:
         """The labels at these places in the order."""
 
-    def holding(self, needle: bytes, most: int) -> np.ndarray:
+    @lazy
+    def sides(self) -> dict[str, range]:
+        """The ranks of each side's labels. Empty unless the graph is bipartite."""
+        return {side: ranks_on(self, side) for side in self.side_names}
+
+    @lazy
+    def integer_sides(self) -> IntegerSides | None:
+        return None
+
+    def ranks_on(self, side: object) -> range:
+        """For the argument `side`, where None is every node."""
+        if side is None:
+            return range(len(self))
+        if not self.sides:
+            raise InputError("side needs an index with two sides, and this one was not built as bipartite")
+        return self.sides[checks.choice("side", side, self.sides)]
+
+    def named_sides(self) -> list[str]:
+        return [side for side, ranks in self.sides.items() if self.names and self.names.any_in(ranks)]
+
+    def names_of(self, nodes: np.ndarray) -> list[str | None]:
+        if self.names is None:
+            return [None] * len(nodes)
+        return self.names.at(self.order.ranks_of(nodes))
+
+    def names_by_label(self, nodes: np.ndarray) -> dict[Any, str | None] | None:
+        """None if the index has no names."""
+        if self.names is None:
+            return None
+        return dict(zip(self.take(nodes), self.names_of(nodes), strict=True))
+
+    def holding(self, needle: bytes, most: int, within: range) -> np.ndarray:
         """The ranks of up to `most` text labels that may hold `needle`, with ASCII letters in lower case."""
         return np.empty(0, np.int64)
 
@@ -74,9 +110,17 @@ class Labels(Sequence[Any]):
     def not_found(self, label: object) -> NodeNotFoundError:
         shown = label.item() if isinstance(label, np.generic) else label
         message = f"no node is labelled {excerpt(shown)}"
-        if near := near_labels(self, label):
-            return NodeNotFoundError(f"{message}. Did you mean {' or '.join(map(excerpt, near))}?")
+        if near := self._named_like(label) or list(map(excerpt, near_labels(self, label))):
+            return NodeNotFoundError(f"{message}. Did you mean {' or '.join(near)}?")
         return NodeNotFoundError(f"{message}; labels run from {excerpt(self[0])} to {excerpt(self[-1])}")
+
+    def _named_like(self, text: object) -> list[str]:
+        """For a name that was given in place of a label. A number is more likely to be an ID."""
+        if self.names is None or not isinstance(text, str) or text.isdigit():
+            return []
+        ranks = self.names.search(text, 3, range(len(self)))
+        found = zip(self._at(ranks), self.names.at(ranks), strict=True)
+        return [f"{excerpt(label)} ({excerpt(name)})" for label, name in found]
 
     def __getitem__(self, position: Any) -> Any:
         if isinstance(position, list | np.ndarray):  # positions or a mask, as from the result of `source`
@@ -199,14 +243,22 @@ class TextLabels(Labels):
         offsets = self._offsets
         return [str(data[offsets[rank] : offsets[rank + 1]], "utf-8", "replace") for rank in ranks.tolist()]
 
-    def holding(self, needle: bytes, most: int) -> np.ndarray:
+    @lazy
+    def integer_sides(self) -> IntegerSides | None:
+        if not self.sides:
+            return None
+        return IntegerSides(self.sides, np.asarray(self._bytes), np.asarray(self._offsets))
+
+    def holding(self, needle: bytes, most: int, within: range) -> np.ndarray:
         """A scan of the text, a piece at a time. Some matches run over the end of their label."""
         starts: list[int] = []
-        for first, end in fixed_ranges(len(self._bytes), _BYTES_SCANNED_AT_ONCE):
-            piece = bytes(self._bytes[first : end + len(needle)]).lower()
+        skipped = self._offsets[within.start]
+        text = self._bytes[skipped : self._offsets[within.stop]]
+        for first, end in fixed_ranges(len(text), _BYTES_SCANNED_AT_ONCE):
+            piece = bytes(text[first : end + len(needle)]).lower()
             at = piece.find(needle)
             while len(starts) < most and 0 <= at < end - first:
-                starts.append(first + at)
+                starts.append(skipped + first + at)
                 at = piece.find(needle, at + 1)
             if len(starts) == most:
                 break
@@ -233,10 +285,12 @@ def load_labels(
 ) -> Labels:
     labels = TextLabels(order, load) if text else IntegerLabels(order, load("labels.npy"))
     labels.prefixes += [f"{side}:" for side in sides or DEFAULT_SIDES]
+    labels.side_names = sides
     return labels
 
 
-def map_labels(folder: Path, *, text: bool) -> Labels:
-    """Those of a build, while nodes are still numbered in their order."""
-    by_rank = Order(nodes=no_values(np.uint32), ranks=no_values(np.uint32))
-    return load_labels(lambda name: map_array(folder / name), by_rank, text=text)
+def map_labels(folder: Path, *, text: bool, sides: Sequence[str] = ()) -> Labels:
+    """Those that a build or an update has staged."""
+    paths = (folder / f"order_{name}.npy" for name in Order._fields)
+    order = Order(*(map_array(path) if path.exists() else no_values(np.uint32) for path in paths))
+    return load_labels(lambda name: map_array(folder / name), order, text=text, sides=sides)

@@ -37,11 +37,30 @@ def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
     yield "]}"
 
 
-def rankings_json(rankings: Iterable[Fields | None], unknown: list[Any] | None = None) -> Iterator[str]:
+class Ranking(Fields, Protocol):
+    @property
+    def names(self) -> list[str | None]: ...
+
+    @property
+    def ids(self) -> list[Any]: ...
+
+
+def ranking_columns(best: Ranking, *, names: bool, ids: bool) -> dict[str, Any]:
+    columns = best._asdict()
+    if names:
+        columns["names"] = best.names
+    if ids:
+        columns["ids"] = best.ids
+    return columns
+
+
+def rankings_json(
+    rankings: Iterable[dict[str, Any] | None], unknown: list[Any] | None = None
+) -> Iterator[str]:
     yield '{"results": ['
-    for position, best in enumerate(rankings):
+    for position, columns in enumerate(rankings):
         separator = ", " if position else ""
-        ranking = "null" if best is None else "".join(columns_json(**best._asdict()))
+        ranking = "null" if columns is None else "".join(columns_json(**columns))
         yield separator + ranking
     yield "]}" if unknown is None else f'], "unknown": {json.dumps(unknown)}}}'
 

@@ -2,7 +2,7 @@
 
 import html
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from slingdb.support.text import printable
 
@@ -11,6 +11,8 @@ _MOST_CHARACTERS = 200
 
 
 def _text(value: object) -> str:
+    if value is None:
+        return ""
     shown = f"{value:.4g}" if isinstance(value, float) else printable(str(value))
     if len(shown) > _MOST_CHARACTERS:
         shown = shown[:_MOST_CHARACTERS] + "..."
@@ -34,3 +36,8 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], count: i
     if note:
         parts.append(f"<p>{html.escape(printable(note))}</p>")
     return "".join(parts)
+
+
+def html_columns(columns: Mapping[str, Sequence[object]]) -> str:
+    count = len(next(iter(columns.values())))
+    return html_table(list(columns), zip(*columns.values(), strict=True), count)

@@ -134,6 +134,7 @@ def create_app(
         Route("/matrix", routes.matrix, methods=["POST"]),
         Route("/source", routes.source),
         Route("/explain", routes.explain),
+        Route("/nodes", routes.nodes),
         Route("/info", routes.info),
         Route("/readyz", routes.readyz),
         Route("/metrics", routes.figures),

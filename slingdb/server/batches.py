@@ -8,7 +8,6 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.index import Index
-from slingdb.results import TopK
 from slingdb.support.cancelling import stop_if_cancelled
 
 
@@ -45,7 +44,7 @@ def matrix(index: Index, us: list[Any], vs: list[Any], allow_unknown: bool = Fal
 
 
 def rankings(
-    index: Index, rank: Callable[[Any], TopK], nodes: list[Any], allow_unknown: bool
+    index: Index, rank: Callable[[Any], dict[str, Any]], nodes: list[Any], allow_unknown: bool
 ) -> dict[str, Any]:
     known = _known(index, nodes)
     if not allow_unknown and not known.all():

@@ -39,6 +39,23 @@ def _ask(query: Callable[..., Any], index: Index, **given: Any) -> Any:
     return query(index, node, **given)
 
 
+def _ranking(query: Callable[..., Any], index: Index, ids: bool = False, **given: Any) -> dict[str, Any]:
+    best = _ask(query, index, **given)
+    return documents.ranking_columns(best, names=bool(index.info.names), ids=ids)
+
+
+def _every_score(index: Index, **given: Any) -> dict[str, Any]:
+    columns = {"nodes": index.nodes, "scores": _ask(Index.source, index, **given)}
+    if index.info.names:
+        columns["names"] = index.names(index.nodes)
+    return columns
+
+
+def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
+    nodes = index.find(text, **given)
+    return {"nodes": nodes, "names": index.names(nodes)}
+
+
 def _is_slow_ranking(given: dict[str, Any]) -> bool:
     def items(*names: str) -> int:
         return sum(len(given.get(name, ())) for name in names)
@@ -57,7 +74,7 @@ def json_response(text: str, status: int = 200, headers: Any = None) -> Response
 
 def _columns_response(**columns: Any) -> Response:
     pieces = documents.columns_json(**columns)
-    if columns["scores"].size <= _SMALL:
+    if max(getattr(column, "size", len(column)) for column in columns.values()) <= _SMALL:
         return json_response("".join(pieces))
     return StreamingResponse(pieces, media_type=_JSON)
 
@@ -134,13 +151,16 @@ class Routes:
         if nodes is None:
             if allow_unknown:
                 raise InputError("allow_unknown applies only to a batch: give nodes")
-            best = await self._run(request, _is_slow_ranking(given), _ask, query, index, **given)
-            return _columns_response(**best._asdict())
+            columns = await self._run(request, _is_slow_ranking(given), _ranking, query, index, **given)
+            return _columns_response(**columns)
         if _NODE_FORMS & given.keys():
             raise InputError(f"nodes cannot be given with {', '.join(sorted(_NODE_FORMS & given.keys()))}")
         if len(nodes) * min(given.get("k", 10), len(index)) > MAX_LISTED:
             raise HTTPException(413, f"the batch could list over {MAX_LISTED:,} nodes. Lower k, or split it")
-        rank = functools.partial(query, index, **given)
+
+        def rank(node: object) -> dict[str, Any]:
+            return _ranking(query, index, node=node, **given)
+
         answer = await self._run(request, True, batches.rankings, index, rank, nodes, allow_unknown)
         return StreamingResponse(documents.rankings_json(**answer), media_type=_JSON)
 
@@ -153,8 +173,17 @@ class Routes:
     async def source(self, request: Request) -> Response:
         index = self.live.answering
         given = parse_query(request.scope, schema.SOURCE)
-        scores = await self._run(request, True, _ask, Index.source, index, **given)
-        return _columns_response(nodes=index.nodes, scores=scores)
+        columns = await self._run(request, True, _every_score, index, **given)
+        return _columns_response(**columns)
+
+    async def nodes(self, request: Request) -> Response:
+        given = parse_query(request.scope, schema.NODES)
+        index = self.live.answering
+        listed = min(given.get("limit", 10), len(index))
+        if listed > MAX_LISTED:
+            raise HTTPException(413, f"the answer could list over {MAX_LISTED:,} nodes. Lower limit")
+        columns = await self._run(request, listed > _SMALL, _search, index, **given)
+        return _columns_response(**columns)
 
     async def explain(self, request: Request) -> Response:
         given = parse_query(request.scope, schema.EXPLAIN)

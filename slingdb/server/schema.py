@@ -34,6 +34,7 @@ _NEW_NODE = {
     "new_node": _GROUP._replace(description="In place of node: a new node that these nodes point at."),
     "weights": Parameter("number", "One for each node of a basket or a new node.", is_list=True, minimum=0),
 }
+_IDS = {"ids": Parameter("boolean", "Also answer with ids: the nodes as the input had them.")}
 _TWO_NODES = dict.fromkeys("uv", _NODE._replace(required=True))
 PAIR = _TWO_NODES | _options(slingdb.Index.pair)
 _UNKNOWN = {"allow_unknown": Parameter("boolean", "Answer null for a node that is not in the index.")}
@@ -52,8 +53,14 @@ TOP = (
     | _options(slingdb.Index.top_k)
     | _BASKET
     | _NEW_NODE
+    | _IDS
 )
-RECOMMEND = {"node": _NODE} | _K | _options(slingdb.Index.recommend) | _NEW_NODE
+RECOMMEND = {"node": _NODE} | _K | _options(slingdb.Index.recommend) | _NEW_NODE | _IDS
+NODES = {
+    "text": Parameter("text", "A part of a label or a name, in any case. The default lists the first nodes."),
+    "limit": Parameter("integer", "The most nodes to list. The default is 10.", minimum=0),
+    "side": Parameter("text", "Only this side of a bipartite graph."),
+}
 BATCH = {
     "nodes": Parameter(
         "label",
@@ -66,6 +73,7 @@ BATCH = {
 _LABEL = {"type": ["string", "integer"]}
 _NUMBER = {"type": "number"}
 _STRING = {"type": "string"}
+_NAME = {"type": ["string", "null"]}
 _SCORES_END_AT_ONE = {
     "if": {"properties": {"popularity": {"const": 0}}},
     "then": {"properties": {"min_score": {"maximum": 1}}},
@@ -90,9 +98,13 @@ def _array(items: Any) -> dict[str, Any]:
     return {"type": "array", "items": items}
 
 
+def _also(schema: dict[str, Any], **optional: Any) -> dict[str, Any]:
+    return schema | {"properties": schema["properties"] | optional}
+
+
 def _batch(**answers: Any) -> dict[str, Any]:
     """With allow_unknown, the answer also lists the labels that were not found."""
-    return _object(**answers, unknown=_array(_LABEL)) | {"required": list(answers)}
+    return _also(_object(**answers), unknown=_array(_LABEL))
 
 
 def _content(description: str, schema: Any) -> dict[str, Any]:
@@ -147,7 +159,14 @@ def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict
 
 
 def openapi_document(*, needs_token: bool) -> dict[str, Any]:
-    scored = _object(nodes=_array(_LABEL), scores=_array(_NUMBER))
+    names = _array(_NAME) | {"description": "If the index has names."}
+    scored = _also(_object(nodes=_array(_LABEL), scores=_array(_NUMBER)), names=names)
+    ranked = _also(scored, ids=_array(_LABEL))
+    found = _object(nodes=_array(_LABEL), names=_array(_NAME))
+    facts = _object(
+        sides=_array(_STRING) | {"type": ["array", "null"]},
+        names={"type": ["integer", "null"], "description": "How many nodes have a name."},
+    )
     scores = _array({"type": ["number", "null"]})
     figures = "Figures for Prometheus, summed over workers."
     as_text = {"200": {"description": figures, "content": {"text/plain": {"schema": _STRING}}}}
@@ -168,11 +187,12 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
                     "The score of each row with each column.", MATRIX, _batch(scores=_array(scores))
                 )
             },
-            "/top": _ranked("The nodes most like one node, best first.", TOP, scored),
-            "/recommend": _ranked("New in-neighbours for a node, best first.", RECOMMEND, scored),
+            "/top": _ranked("The nodes most like one node, best first.", TOP, ranked),
+            "/recommend": _ranked("New in-neighbours for a node, best first.", RECOMMEND, ranked),
             "/source": {"get": _operation("The score of one node with every node.", SOURCE, scored)},
             "/explain": {"get": _operation("Where a score comes from, or why it is 0.", EXPLAIN, explained)},
-            "/info": {"get": _operation("Facts about the index.", {}, {"type": "object"})},
+            "/nodes": {"get": _operation("The nodes whose label or name matches, best first.", NODES, found)},
+            "/info": {"get": _operation("Facts about the index.", {}, facts)},
             "/healthz": {
                 "get": _operation("Whether the server is up.", {}, _object(status=_STRING)) | {"security": []}
             },

@@ -1,7 +1,9 @@
 """Opening the published generation of an index."""
 
+import functools
 import itertools
 import mmap
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +11,12 @@ import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
+from slingdb.labels.names import NAME_FILES, Names
 from slingdb.labels.order import Order
 from slingdb.labels.stored import Labels, load_labels
 from slingdb.storage.kept import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
-from slingdb.storage.seals import check_mapped, check_seal
+from slingdb.storage.seals import Seal, check_mapped, check_seal
 from slingdb.storage.store import RecordStore, layer_name
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.lazy import lazy
@@ -22,6 +25,11 @@ from slingdb.support.npy import array_in, map_file, no_values
 CORRECTIONS_NAME = "d.npy"
 DRIFT_NAME = "drift.npy"
 LAYERS_NAME = "layers.npy"
+
+
+def _checked_array(path: Path, content: mmap.mmap, expected: Seal) -> np.ndarray:
+    check_mapped(path, content, expected)
+    return array_in(content)
 
 
 class Generation:
@@ -83,7 +91,15 @@ class Generation:
     @lazy
     def labels(self) -> Labels:
         sides = self.manifest.sides or ()
-        return load_labels(self.array, self.order, text=self.manifest.text_labels, sides=sides)
+        labels = load_labels(self.array, self.order, text=self.manifest.text_labels, sides=sides)
+        if self.manifest.names:
+            labels.names = Names({name: self._loader(name) for name in NAME_FILES})
+        return labels
+
+    def _loader(self, name: str) -> Callable[[], np.ndarray]:
+        """It does not refer to the generation, since a cycle would keep the files open after `close`."""
+        seal = self.manifest.files[name]
+        return functools.partial(_checked_array, self.folder / name, self._files[name], seal)
 
     @property
     def given_weights(self) -> np.ndarray:

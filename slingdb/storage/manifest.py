@@ -16,6 +16,8 @@ from slingdb.storage.seals import Seal
 from slingdb.walks.entries import RecordShape
 
 FORMAT_VERSION = 2
+# Version 2 with names. A release that knows nothing of them would drop them in an update, so it must refuse.
+NAMED_FORMAT_VERSION = 3
 MANIFEST_NAME = "manifest.msgpack"
 GENERATION_NAME = re.compile(r"generation-[0-9a-f]{16}")
 MAGIC = "slingdb"
@@ -44,6 +46,10 @@ class Manifest(NamedTuple):
     last_update: dict[str, Any] | None = None
     format_version: int = FORMAT_VERSION
     page_size: int = 0  # of data.mdb, set by `publish`. Only earlier releases go by it.
+    names: int = 0  # how many nodes have one
+
+    def with_names(self, count: int) -> "Manifest":
+        return self._replace(names=count, format_version=NAMED_FORMAT_VERSION) if count else self
 
     @property
     def sides(self) -> tuple[str, str] | None:
@@ -82,6 +88,8 @@ def pack_manifest(manifest: Manifest) -> bytes:
         document[key] = value
     if manifest.last_update is None:
         del document["last_update"]
+    if not manifest.names:
+        del document["names"]
     document["budget"] = manifest.budget._asdict()
     document[_SHAPE_KEY] = manifest.shape._asdict()
     document["files"] = dict(sorted(manifest.files.items()))
@@ -92,10 +100,10 @@ def pack_manifest(manifest: Manifest) -> bytes:
 def _unpack_manifest(data: bytes, path: Path) -> Manifest:
     document = msgpack.unpackb(data)
     version = document["format_version"]
-    if version > FORMAT_VERSION:
+    if version > NAMED_FORMAT_VERSION:
         raise CorruptIndexError(
-            f"{path} has format version {version}, but this slingdb reads up to version {FORMAT_VERSION}. "
-            "Upgrade slingdb to open this index"
+            f"{path} has format version {version}, but this slingdb reads up to version "
+            f"{NAMED_FORMAT_VERSION}. Upgrade slingdb to open this index"
         )
     for key, here in _PLATFORM.items():
         if document[key] != here:

@@ -8,6 +8,10 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
+from slingdb.labels.name_tables import NameTable
+from slingdb.labels.names import NAME_FILES
+from slingdb.labels.naming import save_names
+from slingdb.labels.stored import map_labels
 from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
 from slingdb.storage.generation import Generation
 from slingdb.support.progress import Progress
@@ -18,14 +22,15 @@ from slingdb.updating.splice import Spliced, UnknownScale, splice
 
 
 class Edited(NamedTuple):
-    """A staging folder that holds the new graph arrays, and the labels if they changed."""
+    """A staging folder that holds the new graph arrays, and the labels and names if they changed."""
 
     graph: Graph
     changed: np.ndarray  # the nodes whose in-edges changed
     text_labels: bool
-    unchanged_files: list[str]  # of labels and their order
+    unchanged_files: list[str]  # of labels, their order and names
     report: Report
     summary: dict[str, Any]
+    named: int  # how many nodes have a name
 
 
 def _splice_or_explain(old: Generation, requested: SortedEdit, node_count: int, staging: Path) -> Spliced:
@@ -41,7 +46,13 @@ def _splice_or_explain(old: Generation, requested: SortedEdit, node_count: int, 
 
 
 def edit_graph(
-    old: Generation, edit: Edit, staging: Path, scratch: Path, memory: int, progress: Progress
+    old: Generation,
+    edit: Edit,
+    names: NameTable | None,
+    staging: Path,
+    scratch: Path,
+    memory: int,
+    progress: Progress,
 ) -> Edited:
     finder = NodeFinder(old)
     report = Report.from_dict(old.manifest.input)
@@ -54,6 +65,15 @@ def edit_graph(
         if finder.new:
             is_text = finder.write_labels(staging, warnings.append)
         advance(len(graph.in_neighbors))
+    unchanged = [] if finder.new else old.label_files
+    named = old.manifest.names
+    if names is not None or (named and finder.new):
+        labels = old.labels
+        if finder.new:
+            labels = map_labels(staging, text=is_text, sides=old.manifest.sides or ())
+        named = save_names(staging, labels, names, old.manifest.input, warnings.append, old.labels)
+    elif named:
+        unchanged += NAME_FILES
     for name in ("missing", "skipped_missing", "skipped_light"):
         tally[name] = tally.get(name, 0) + requested.tally[name]
     if tally["missing"]:
@@ -71,5 +91,4 @@ def edit_graph(
         self_loops=report.self_loops + tally.pop("self_loops"),
         nodes_without_in_edges=graph.count_unreached(),
     )
-    unchanged = [] if finder.new else old.label_files
-    return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)})
+    return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)}, named)

@@ -7,8 +7,9 @@ from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
 from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled
+from slingdb.labels.name_tables import NameTable
 from slingdb.storage.generation import Generation, open_generation
-from slingdb.storage.manifest import Manifest, read_manifest
+from slingdb.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 from slingdb.storage.publishing import claim, publish
 from slingdb.storage.seals import copy_unsealed
 from slingdb.support.disk import explaining_os_errors
@@ -17,6 +18,7 @@ from slingdb.support.threads import threads_that_fit
 from slingdb.updating.changes import Edit
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.mending import TOO_BIG, mend, why_rebuild
+from slingdb.updating.renaming import rename
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 
@@ -46,22 +48,33 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
     )
 
 
-def update_index(folder: Path, edit: Edit, options: Options) -> Generation:
-    read_manifest(folder)  # before the lock, which would make a folder where there is no index
+def _change(
+    old: Generation, edit: Edit, names: NameTable | None, options: Options, space: Workspace
+) -> Manifest:
     progress = Progress(options.progress)
+    edited = edit_graph(old, edit, names, space.staging, space.reading, options.memory, progress)
+    reason = why_rebuild(old, edited)
+    manifest = None
+    if not reason:
+        threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
+        manifest = mend(old, edited, space.staging, space.reading, threads, progress)
+    if manifest is None:
+        manifest = _rebuild(old, edited, options, space, reason or TOO_BIG)
+    return manifest.with_names(edited.named)
+
+
+def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Options) -> Generation:
+    read_manifest(folder)  # before the lock, which would make a folder where there is no index
     with (
         explaining_os_errors("update", folder, " or use --tmp-dir. The index is unharmed"),
         claim(folder, overwrite=True),
         open_workspace(folder, options.tmp_dir) as space,
     ):
         old = open_generation(folder)
-        edited = edit_graph(old, edit, space.staging, space.reading, options.memory, progress)
-        reason = why_rebuild(old, edited)
-        manifest = None
-        if not reason:
-            threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
-            manifest = mend(old, edited, space.staging, space.reading, threads, progress)
-        if manifest is None:
-            manifest = _rebuild(old, edited, options, space, reason or TOO_BIG)
+        has_edges = edit.add is not None or edit.remove is not None
+        if names is None or has_edges or old.manifest.format_version < FORMAT_VERSION:
+            manifest = _change(old, edit, names, options, space)
+        else:
+            manifest = rename(old, names, space.staging)
         publish(folder, space.staging, manifest, options.keep)
         return open_generation(folder)

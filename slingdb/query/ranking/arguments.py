@@ -31,7 +31,10 @@ def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) ->
     return selection
 
 
-def sources_of(labels: Labels, nodes: Iterable[object] | None) -> np.ndarray:
+def sources_of(labels: Labels, nodes: Iterable[object] | None, side: object) -> np.ndarray:
     """Each once, in the order of labels."""
-    ranks = np.arange(len(labels)) if nodes is None else labels.order.ranks_of(labels.nodes(nodes, "nodes"))
-    return labels.order.nodes_at(np.unique(ranks))
+    within = labels.ranks_on(side)
+    if nodes is None:
+        return labels.order.nodes_at(np.arange(within.start, within.stop))
+    ranks = np.unique(labels.order.ranks_of(labels.nodes(nodes, "nodes")))
+    return labels.order.nodes_at(ranks[(within.start <= ranks) & (ranks < within.stop)])

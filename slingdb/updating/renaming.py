@@ -1,0 +1,34 @@
+"""An update that brings only names. Every other file passes to the new generation as it is."""
+
+from pathlib import Path
+
+from slingdb.labels.name_tables import NameTable
+from slingdb.labels.names import NAME_FILES
+from slingdb.labels.naming import save_names
+from slingdb.reading.report import issue_warnings
+from slingdb.storage.generation import Generation
+from slingdb.storage.manifest import Manifest
+from slingdb.storage.seals import reuse, seal
+
+_COUNTS = (
+    "added",
+    "removed",
+    "existing",
+    "missing",
+    "skipped_missing",
+    "skipped_light",
+    "new_nodes",
+    "records",
+)
+
+
+def rename(old: Generation, table: NameTable, staging: Path) -> Manifest:
+    warnings: list[str] = []
+    named = save_names(staging, old.labels, table, old.manifest.input, warnings.append, old.labels)
+    issue_warnings(warnings)
+    files = {path.name: seal(path) for path in staging.iterdir()}
+    for name in old.manifest.files.keys() - NAME_FILES:
+        reuse(old.folder / name, staging / name)
+        files[name] = old.manifest.files[name]
+    summary = {**dict.fromkeys(_COUNTS, 0), "rebuilt": None}
+    return old.manifest._replace(files=files, last_update=summary).with_names(named)
