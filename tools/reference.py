@@ -26,7 +26,8 @@ _PYTHON_INTRODUCTION = """\
 Every public name, with the text that `help()` shows. Each example runs by itself, in an empty folder.
 
 In the signatures, a `Label` is an `int` or a `str`, a `FilePath` is a `str` or a path object, and a
-`GraphSource` is any of the inputs that [`build`](#slingdbbuild) lists."""
+`GraphSource` is any of the inputs that [`build`](#slingdbbuild) lists. A `NameSource` is
+[a mapping, a frame or a file](queries.md#names)."""
 
 
 def _members(cls: type) -> Iterator[tuple[str, Any]]:
@@ -88,11 +89,20 @@ def _call(name: str, parameters: list[str], ending: str = "") -> str:
     return "\n".join([f"{name}(", *(f"    {parameter}," for parameter in parameters), f"){ending}"])
 
 
+def _definition(value: Any) -> Any:
+    if not inspect.isclass(value):
+        return ast.parse(textwrap.dedent(inspect.getsource(value))).body[0]
+    # A class may go by the name of its package, and stand in any file of that.
+    file = Path(inspect.getfile(value))
+    files = file.parent.glob("*.py") if file.name == "__init__.py" else [file]
+    statements = (statement for path in files for statement in ast.parse(path.read_text()).body)
+    return next(one for one in statements if isinstance(one, ast.ClassDef) and one.name == value.__name__)
+
+
 def _signature(name: str, value: Any) -> str | None:
     """None for a class without fields, which users do not make themselves."""
     function: Any = value.fget if isinstance(value, property) else value
-    source = inspect.getsource(function)
-    [definition] = ast.parse(textwrap.dedent(source)).body
+    definition = _definition(function)
     if isinstance(definition, ast.FunctionDef):
         if isinstance(value, property):
             return f"{name}: {_type(definition.returns)}"

@@ -220,10 +220,10 @@ def test_commands_store_and_show_names(command, tmp_path):
         "Names for 2 of"
         in command("build", "sales.csv", "shop", "--sides", "user,item", "--names", "items.csv").err
     )
-    shown = command("top", "shop", "item:1", "--names", "more.csv", "--ids").rows
+    shown = command("top", "shop", "item:1", "--names", "more.csv", "--ids", "-k", 2).rows
     assert [(row[0], row[2]) for row in shown] == [("10", "Tea"), ("30", "Figs")]
     assert "names for 3 nodes" in command("update", "shop", "--names", "more.csv").err
-    answer = json.loads(command("top", "shop", "item:1", "--json", "--ids").out)
+    answer = json.loads(command("top", "shop", "item:1", "--json", "--ids", "-k", 2).out)
     assert (answer["nodes"], answer["ids"], answer["names"]) == (
         ["item:10", "item:30"],
         [10, 30],
