@@ -15,6 +15,10 @@ from tools import reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = reference.public_names()
+NEVER_RAISE = {
+    *("Index.info", "Index.sides", "Index.close"),
+    *("TopK.names", "TopK.ids", "PairBatch.names", "PairBatch.ids"),
+}
 BLOCK = re.compile(r"^```(pycon|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PUBLIC_FILES = {
     "ca-GrQc.txt.gz": "graphs/ca-GrQc.txt.gz",
@@ -85,7 +89,7 @@ def test_docstring_gives_arguments_result_and_errors(name):
     assert described_in(text, "Args") == signature.parameters.keys() - {"self"}
     assert ("\nReturns:\n" in text) == (signature.return_annotation is not None)
     errors = described_in(text, "Raises")
-    assert errors or name in ("Index.info", "Index.close")
+    assert errors or name in NEVER_RAISE
     assert all(f"slingdb.{error}" in PUBLIC for error in errors)
 
 
