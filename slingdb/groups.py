@@ -1,10 +1,15 @@
 """Queries that are made of several nodes. `top_k` and `source` take them in place of a label."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from slingdb.errors import InputError
+import numpy as np
+
+from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.labels.stored import Labels
+from slingdb.query.ranking.options import OPTIONS
+from slingdb.query.ranking.start import Start, basket_start, new_node_start, node_start
 from slingdb.support import checks
 
 
@@ -101,3 +106,38 @@ def query_node(
     if weights is not None:
         raise InputError("weights belong to a basket or a new node, not to a single node")
     return node
+
+
+def _member_nodes(
+    labels: Labels, members: Any, weights: np.ndarray | None, kind: str, allow_unknown: object
+) -> tuple[np.ndarray, np.ndarray | None]:
+    if not allow_unknown:
+        return labels.nodes(members, kind), weights
+    nodes = labels.look_up(members, kind)
+    is_known = nodes >= 0
+    if not is_known.any():
+        raise NodeNotFoundError(f"no label of the {kind} is in the index: {labels.not_found(members[0])}")
+    if weights is None:
+        return nodes[is_known], None
+    if not weights[is_known].any():
+        raise InputError(f"the labels of the {kind} that are in the index all have the weight 0")
+    return nodes[is_known], weights[is_known]
+
+
+def start_of(labels: Labels, u: object, allow_unknown: object) -> Start:
+    """`u` is a label, a `Basket` or a `NewNode`."""
+    if allow_unknown is not False:
+        checks.flag("allow_unknown", allow_unknown)
+    if not isinstance(u, Basket | NewNode):
+        return node_start(labels.node(u))
+    weights = None if u.weights is None else np.array(u.weights)
+    if isinstance(u, Basket):
+        return basket_start(*_member_nodes(labels, u.nodes, weights, "basket", allow_unknown))
+    return new_node_start(*_member_nodes(labels, u.in_neighbors, weights, "new node", allow_unknown))
+
+
+def passed_over(known: Container[object], given: Mapping[str, Any]) -> list[Any]:
+    """The labels that `allow_unknown` passes over, in the lists that the command or the server was given."""
+    lists = ["nodes", "basket", "new_node", *(name for name in OPTIONS if OPTIONS[name].kind == "labels")]
+    labels = dict.fromkeys(label for name in lists for label in given.get(name) or ())
+    return [label for label in labels if label not in known]

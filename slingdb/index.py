@@ -11,12 +11,10 @@ import numpy as np
 
 from slingdb.core.label_text import label_text
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError, SlingError
-from slingdb.groups import Basket, NewNode
+from slingdb.groups import Basket, start_of
 from slingdb.labels.search import find_labels
-from slingdb.labels.stored import Labels
 from slingdb.query.ranking import options as ranking_options
 from slingdb.query.ranking.arguments import selection_of, sources_of
-from slingdb.query.ranking.start import Start, basket_start, new_node_start, node_start
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
 from slingdb.results import Explanation, Info, Label, Meeting, PairBatch, PairBatches, TopK, labelling
@@ -37,15 +35,6 @@ if TYPE_CHECKING:
 _Own = TypeVar("_Own")
 # Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
 _NODES_A_BULK_SOURCE = 32
-
-
-def _start(labels: Labels, u: object) -> Start:
-    if not isinstance(u, Basket | NewNode):
-        return node_start(labels.node(u))
-    weights = None if u.weights is None else np.array(u.weights)
-    if isinstance(u, Basket):
-        return basket_start(labels.nodes(u.nodes, "nodes"), weights)
-    return new_node_start(labels.nodes(u.in_neighbors, "in_neighbors"), weights)
 
 
 class Index:
@@ -304,13 +293,14 @@ class Index:
         session = self._open_session()
         return session.generation.graph.in_degrees(session.labels.nodes(nodes, "nodes"))
 
-    def source(self, u: object, refine: bool = False) -> np.ndarray:
+    def source(self, u: object, refine: bool = False, *, allow_unknown: bool = False) -> np.ndarray:
         """The score of `u` with every node.
 
         Args:
             u: A label, a `Basket` or a `NewNode`.
             refine: Make each score s certain to be within `eps * s + 1e-6`, at the cost of some dozens of
                 passes over the graph.
+            allow_unknown: Pass over the labels of a basket or a new node that are not in the index.
 
         Returns:
             A NumPy array, in the order of `nodes`.
@@ -327,7 +317,7 @@ class Index:
         {'ann': 0.0, 'bob': 0.0, 'jam': 0.3, 'tea': 1.0}
         """
         session = self._open_session()
-        start = _start(session.labels, u)
+        start = start_of(session.labels, u, allow_unknown)
         refine = checks.flag("refine", refine)
         return session.engine().source(start, refine=refine)
 
@@ -342,6 +332,8 @@ class Index:
         refine: bool = False,
         popularity: float = 0.0,
         min_degree: int = 0,
+        *,
+        allow_unknown: bool = False,
     ) -> TopK:
         """The `k` nodes most like `u`, best first: never `u` itself, a basket's member or a score of 0.
 
@@ -355,6 +347,8 @@ class Index:
             refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
+            allow_unknown: Pass over labels in `among`, `exclude`, a basket or a new node that are not in the
+                index.
 
         Returns:
             A `TopK`, which unpacks into a list of labels and an array of scores. It may hold fewer than `k`.
@@ -374,7 +368,7 @@ class Index:
         arguments = locals()
         session = self._open_session()
         labels = session.labels
-        start = _start(labels, u)
+        start = start_of(labels, u, allow_unknown)
         selection = selection_of(labels, checks.whole_number("k", k, 0), arguments)
         nodes, scores = session.engine().best(start, selection)
         return labelling.ranking(labels, nodes, scores)
@@ -387,6 +381,7 @@ class Index:
         peers: int = 50,
         among: Iterable[object] | None = None,
         exclude: Iterable[object] | None = None,
+        allow_unknown: bool = False,
     ) -> TopK:
         """The `k` best new in-neighbours for `u`, such as films for a user, best first.
 
@@ -399,6 +394,7 @@ class Index:
             peers: How many similar nodes vote.
             among: Consider only these nodes.
             exclude: Leave out these nodes.
+            allow_unknown: Pass over labels in `among`, `exclude` or a new node that are not in the index.
 
         Returns:
             A `TopK` of labels and their totals. It may hold fewer than `k`.
@@ -421,7 +417,7 @@ class Index:
                 "them as a NewNode. For nodes like these, use top_k"
             )
         labels = session.labels
-        start = _start(labels, u)
+        start = start_of(labels, u, allow_unknown)
         selection = selection_of(labels, checks.whole_number("k", k, 0), locals())
         peers = ranking_options.checked("peers", peers)
         nodes, scores = session.engine().recommend(start, peers, selection)
@@ -440,6 +436,7 @@ class Index:
         min_degree: int = 0,
         refine: bool = False,
         side: str | None = None,
+        allow_unknown: bool = False,
     ) -> PairBatches:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
 
@@ -457,6 +454,7 @@ class Index:
             min_degree: Leave out nodes with fewer in-edges.
             refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
             side: Only the sources on this side of a bipartite graph.
+            allow_unknown: Pass over labels in `nodes` or `among` that are not in the index.
 
         Returns:
             `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
@@ -480,7 +478,7 @@ class Index:
         if min_score is None:
             min_score = 0.0
         selection = selection_of(session.labels, k, locals())
-        sources = sources_of(session.labels, nodes, side)
+        sources = sources_of(session.labels, nodes, side, allow_unknown)
         shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
             lambda engine: engine.similar_pairs(sources, selection), sources, shown, crosses_sides=False
@@ -496,6 +494,7 @@ class Index:
         exclude: Iterable[object] | None = None,
         progress: bool = False,
         side: str | None = None,
+        allow_unknown: bool = False,
     ) -> PairBatches:
         """`recommend` for many nodes, in batches as from `similar_pairs`.
 
@@ -507,6 +506,7 @@ class Index:
             exclude: Leave out these nodes.
             progress: Show a progress bar on a terminal.
             side: Recommend only for the nodes on this side of a bipartite graph.
+            allow_unknown: Pass over labels in `nodes`, `among` or `exclude` that are not in the index.
 
         Returns:
             `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
@@ -525,7 +525,7 @@ class Index:
         labels = self._open_session().labels
         peers = ranking_options.checked("peers", peers)
         selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
-        sources = sources_of(labels, nodes, side)
+        sources = sources_of(labels, nodes, side, allow_unknown)
         shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
             lambda engine: engine.recommendations(sources, peers, selection),
@@ -575,6 +575,7 @@ class Index:
         popularity: float = 0.0,
         min_degree: int = 0,
         progress: bool = False,
+        allow_unknown: bool = False,
     ) -> "csr_array":
         """A SciPy CSR matrix in the order of `nodes`, whose rows hold each node's `top_k`.
 
@@ -588,6 +589,7 @@ class Index:
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
             progress: Show a progress bar on a terminal.
+            allow_unknown: Pass over labels in `among` or `exclude` that are not in the index.
 
         Returns:
             A square `scipy.sparse.csr_array`. A row has fewer than `k` scores where its list is short.

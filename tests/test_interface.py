@@ -35,20 +35,20 @@ SIGNATURES = {
     slingdb.Index.pair: "self, u, v, refine=False",
     slingdb.Index.pairs: "self, us, vs",
     slingdb.Index.matrix: "self, us, vs",
-    slingdb.Index.source: "self, u, refine=False",
+    slingdb.Index.source: "self, u, refine=False, *, allow_unknown=False",
     slingdb.Index.top_k: "self, u, k=10, among=None, exclude=None, exclude_neighbors=False, min_score=0.0, "
-    "refine=False, popularity=0.0, min_degree=0",
-    slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None",
+    "refine=False, popularity=0.0, min_degree=0, *, allow_unknown=False",
+    slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None, allow_unknown=False",
     slingdb.Index.recommendations: "self, k=10, nodes=None, *, peers=50, among=None, exclude=None, "
-    "progress=False, side=None",
+    "progress=False, side=None, allow_unknown=False",
     slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
-    "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False",
+    "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False",
     slingdb.Index.in_degrees: "self, nodes",
     slingdb.Index.find: "self, text, limit=10, *, side=None",
     slingdb.Index.names: "self, labels",
     slingdb.Index.originals: "self, nodes",
     slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False, among=None, "
-    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, side=None",
+    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, side=None, allow_unknown=False",
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
@@ -96,13 +96,13 @@ COMMANDS = {
     "pairs": f"index file --json {FILE_FLAGS}",
     "matrix": "index --json --us --us-file --vs --vs-file",
     "top": f"index node --json -k --among --among-file --exclude --exclude-file {RANKING} {NEW_NODE} "
-    "--basket --basket-file --names --ids",
+    "--basket --basket-file --names --ids --allow-unknown",
     "recommend": f"index node --json -k --among --among-file --exclude --exclude-file --peers "
-    f"{NEW_NODE} --names --ids",
-    "source": f"index node --json --refine {NEW_NODE} --basket --basket-file",
+    f"{NEW_NODE} --names --ids --allow-unknown",
+    "source": f"index node --json --refine {NEW_NODE} --basket --basket-file --allow-unknown",
     "explain": "index u v --json -k",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
-    f"{RANKING} --recommend --peers --format --side --ids",
+    f"{RANKING} --recommend --peers --format --side --ids --allow-unknown",
     "update": f"index --json --add --remove --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names",
     "rollback": "index --json",
@@ -114,18 +114,18 @@ COMMANDS = {
 }
 TOP = (
     "node refine k among exclude exclude_neighbors min_score popularity min_degree "
-    "basket new_node weights ids"
+    "allow_unknown basket new_node weights ids"
 )
-RECOMMEND = "node k peers among exclude new_node weights ids"
+RECOMMEND = "node k peers among exclude allow_unknown new_node weights ids"
 ROUTES = {
     "get /pair": "u v refine",
     "post /pairs": "us vs allow_unknown",
     "post /matrix": "us vs allow_unknown",
     "get /top": TOP,
-    "post /top": f"{TOP} nodes allow_unknown",
+    "post /top": f"{TOP} nodes",
     "get /recommend": RECOMMEND,
-    "post /recommend": f"{RECOMMEND} nodes allow_unknown",
-    "get /source": "node refine basket new_node weights",
+    "post /recommend": f"{RECOMMEND} nodes",
+    "get /source": "node refine allow_unknown basket new_node weights",
     "get /explain": "u v k",
     "get /nodes": "text limit side",
     "get /info": "",

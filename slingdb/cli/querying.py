@@ -49,9 +49,10 @@ def matrix(arguments: Namespace) -> None:
 def source(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
     options = given_ranking_options(arguments, options_of(index.source))
-    scores = index.source(given_node(arguments), **options)
+    u, unknown = given_node(index, arguments, options)
+    scores = index.source(u, **options)
     if arguments.json:
-        print_json(documents.columns_json(**with_names(index, nodes=index.nodes, scores=scores)))
+        print_json(documents.columns_json(**with_names(index, nodes=index.nodes, scores=scores), **unknown))
     else:
         print_columns(with_names(index, nodes=index.nodes, scores=map(float, scores)))
 

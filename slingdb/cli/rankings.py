@@ -13,7 +13,7 @@ from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_from
 from slingdb.cli.options import add_ranking_options, flag_of, given_ranking_options
 from slingdb.cli.output import print_columns, print_json
-from slingdb.groups import query_node
+from slingdb.groups import passed_over, query_node
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import documents
 from slingdb.support import checks
@@ -26,6 +26,7 @@ _EXPORT = tuple(
     dict.fromkeys(options_of(slingdb.Index.similar_pairs) + options_of(slingdb.Index.recommendations))
 )
 _MANY_IN_EDGES = 10
+_MOST_SHOWN = 20
 _IDS = "give IDs as the input had them: 260, not film:260"
 
 
@@ -37,17 +38,36 @@ def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> N
     parser.add_argument("--weights", nargs="+", type=float, metavar="X", help="one for each of those nodes")
 
 
-def given_node(arguments: Namespace) -> object:
-    basket = listed_labels(arguments, "basket") if "basket" in arguments else None
-    return query_node(arguments.node, basket, listed_labels(arguments, "new_node"), arguments.weights)
+def _report_unknown(index: slingdb.Index, given: dict[str, Any]) -> dict[str, Any]:
+    """Say which labels are passed over. Returns what that adds to an answer in JSON."""
+    if not given.get("allow_unknown"):
+        return {}
+    unknown = passed_over(index, given)
+    if unknown:
+        shown = ", ".join(map(excerpt, unknown[:_MOST_SHOWN]))
+        if len(unknown) > _MOST_SHOWN:
+            shown += f" and {len(unknown) - _MOST_SHOWN:,} more"
+        notify(f"Passed over {counted(len(unknown), 'label')} not in the index: {shown}.")
+    return {"unknown": unknown}
 
 
-def _print_ranking(best: slingdb.TopK, index: slingdb.Index, arguments: Namespace) -> None:
+def given_node(
+    index: slingdb.Index, arguments: Namespace, options: dict[str, Any]
+) -> tuple[object, dict[str, Any]]:
+    """The query's `u`, and what `--allow-unknown` adds to an answer in JSON."""
+    groups = {name: listed_labels(arguments, name) for name in ("basket", "new_node") if name in arguments}
+    u = query_node(arguments.node, weights=arguments.weights, **groups)
+    return u, _report_unknown(index, groups | options)
+
+
+def _print_ranking(
+    best: slingdb.TopK, index: slingdb.Index, arguments: Namespace, unknown: dict[str, Any]
+) -> None:
     columns = documents.ranking_columns(best, names=bool(index.info.names), ids=arguments.ids)
     if arguments.names:
         columns["names"] = names_from(checks.path("--names", arguments.names), best.nodes, index)
     if arguments.json:
-        print_json(documents.columns_json(**columns))
+        print_json(documents.columns_json(**columns, **unknown))
     elif best.nodes:
         columns["nodes"] = columns.pop("ids", best.nodes)
         columns["scores"] = best.scores.tolist()
@@ -67,18 +87,19 @@ def _say_why_nothing(index: slingdb.Index, u: object, is_filtered: bool) -> None
 
 def _in_degree(index: slingdb.Index, u: object) -> float:
     if isinstance(u, slingdb.NewNode):
-        return len(set(u.in_neighbors))
-    return float(index.in_degrees(u.nodes if isinstance(u, slingdb.Basket) else [u]).mean())
+        return len({label for label in u.in_neighbors if label in index})
+    members = u.nodes if isinstance(u, slingdb.Basket) else [u]
+    return float(index.in_degrees([label for label in members if label in index]).mean())
 
 
 def top(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
-    u = given_node(arguments)
     options = given_ranking_options(arguments, _TOP_K)
+    u, unknown = given_node(index, arguments, options)
     best = index.top_k(u, arguments.k, **options)
-    _print_ranking(best, index, arguments)
+    _print_ranking(best, index, arguments, unknown)
     if not best.nodes and not arguments.json:
-        _say_why_nothing(index, u, bool(index.top_k(u, 1).nodes))
+        _say_why_nothing(index, u, bool(index.top_k(u, 1, allow_unknown=True).nodes))
     elif sys.stdout.isatty() and not {"popularity", "min_degree"} & options.keys():
         obscure = np.count_nonzero(index.in_degrees(best.nodes) <= 2)
         if 2 * obscure > len(best.nodes) and _in_degree(index, u) >= _MANY_IN_EDGES:
@@ -90,15 +111,17 @@ def top(arguments: Namespace) -> None:
 
 def recommend(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
-    u = given_node(arguments)
-    best = index.recommend(u, arguments.k, **given_ranking_options(arguments, _RECOMMEND))
-    _print_ranking(best, index, arguments)
+    options = given_ranking_options(arguments, _RECOMMEND)
+    u, unknown = given_node(index, arguments, options)
+    best = index.recommend(u, arguments.k, **options)
+    _print_ranking(best, index, arguments, unknown)
     if best.nodes or arguments.json:
         return
-    if index.top_k(u, 1).nodes and not index.recommend(u, 1).nodes:
+    is_filtered = bool(index.recommend(u, 1, allow_unknown=True).nodes)
+    if not is_filtered and index.top_k(u, 1, allow_unknown=True).nodes:
         notify("Nothing to list. The similar nodes have no in-neighbours that this one lacks.")
     else:
-        _say_why_nothing(index, u, bool(index.recommend(u, 1).nodes))
+        _say_why_nothing(index, u, is_filtered)
 
 
 def export(arguments: Namespace) -> None:
@@ -113,7 +136,9 @@ def export(arguments: Namespace) -> None:
             raise slingdb.InputError(f"{flag_of(name)} {problem} --recommend")
     if arguments.k is not None:
         options["k"] = arguments.k
-    batches = search(nodes=listed_labels(arguments, "nodes"), progress=True, side=arguments.side, **options)
+    options["nodes"] = listed_labels(arguments, "nodes")
+    batches = search(progress=True, side=arguments.side, **options)
+    _report_unknown(index, options)
     count = write_pairs(checks.path("OUT", arguments.out), batches, arguments.format, ids=arguments.ids)
     place = "standard output" if arguments.out == "-" else arguments.out
     notify(f"Wrote {counted(count, 'pair')} to {place}.")

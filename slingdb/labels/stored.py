@@ -104,6 +104,10 @@ class Labels(Sequence[Any]):
             labels = labels[:]
         return self._nodes(checks.sequence(name, labels, "labels"))
 
+    def look_up(self, labels: Iterable[object], name: str) -> np.ndarray:
+        """As `nodes`, but with -1 for a label that is not there."""
+        return np.fromiter(map(self.find, checks.sequence(name, labels, "labels")), np.int64)
+
     def _nodes(self, labels: Iterable[object]) -> np.ndarray:
         return np.fromiter(map(self.node, labels), np.int64)
 

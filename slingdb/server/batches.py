@@ -45,7 +45,7 @@ def matrix(index: Index, us: list[Any], vs: list[Any], allow_unknown: bool = Fal
 
 def rankings(
     index: Index, rank: Callable[[Any], dict[str, Any]], nodes: list[Any], allow_unknown: bool
-) -> dict[str, Any]:
+) -> list[dict[str, Any] | None]:
     known = _known(index, nodes)
     if not allow_unknown and not known.all():
         rank(nodes[known.argmin()])  # raises, before any work is spent on the others
@@ -53,4 +53,4 @@ def rankings(
     for node, is_known in zip(nodes, known, strict=True):
         stop_if_cancelled()
         results.append(rank(node) if is_known else None)
-    return {"rankings": results, "unknown": _unknown(nodes, known) if allow_unknown else None}
+    return results

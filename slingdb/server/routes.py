@@ -12,7 +12,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from slingdb.errors import InputError
-from slingdb.groups import query_node
+from slingdb.groups import passed_over, query_node
 from slingdb.index import Index
 from slingdb.rendering import documents
 from slingdb.server import batches, schema
@@ -39,16 +39,32 @@ def _ask(query: Callable[..., Any], index: Index, **given: Any) -> Any:
     return query(index, node, **given)
 
 
+def _unknown(index: Index, given: dict[str, Any]) -> dict[str, Any]:
+    return {"unknown": passed_over(index, given)} if given.get("allow_unknown") else {}
+
+
 def _ranking(query: Callable[..., Any], index: Index, ids: bool = False, **given: Any) -> dict[str, Any]:
     best = _ask(query, index, **given)
     return documents.ranking_columns(best, names=bool(index.info.names), ids=ids)
+
+
+def _one_ranking(query: Callable[..., Any], index: Index, **given: Any) -> dict[str, Any]:
+    return _ranking(query, index, **given) | _unknown(index, given)
+
+
+def _rankings(query: Callable[..., Any], index: Index, nodes: list[Any], **given: Any) -> dict[str, Any]:
+    def rank(node: object) -> dict[str, Any]:
+        return _ranking(query, index, node=node, **given)
+
+    rankings = batches.rankings(index, rank, nodes, given.get("allow_unknown", False))
+    return {"rankings": rankings} | _unknown(index, given | {"nodes": nodes})
 
 
 def _every_score(index: Index, **given: Any) -> dict[str, Any]:
     columns = {"nodes": index.nodes, "scores": _ask(Index.source, index, **given)}
     if index.info.names:
         columns["names"] = index.names(index.nodes)
-    return columns
+    return columns | _unknown(index, given)
 
 
 def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
@@ -147,21 +163,14 @@ class Routes:
             given = await self._parse_body(request, parameters | schema.BATCH)
         index = self.live.answering
         nodes = given.pop("nodes", None)
-        allow_unknown = given.pop("allow_unknown", False)
         if nodes is None:
-            if allow_unknown:
-                raise InputError("allow_unknown applies only to a batch: give nodes")
-            columns = await self._run(request, _is_slow_ranking(given), _ranking, query, index, **given)
+            columns = await self._run(request, _is_slow_ranking(given), _one_ranking, query, index, **given)
             return _columns_response(**columns)
         if _NODE_FORMS & given.keys():
             raise InputError(f"nodes cannot be given with {', '.join(sorted(_NODE_FORMS & given.keys()))}")
         if len(nodes) * min(given.get("k", 10), len(index)) > MAX_LISTED:
             raise HTTPException(413, f"the batch could list over {MAX_LISTED:,} nodes. Lower k, or split it")
-
-        def rank(node: object) -> dict[str, Any]:
-            return _ranking(query, index, node=node, **given)
-
-        answer = await self._run(request, True, batches.rankings, index, rank, nodes, allow_unknown)
+        answer = await self._run(request, True, _rankings, query, index, nodes, **given)
         return StreamingResponse(documents.rankings_json(**answer), media_type=_JSON)
 
     async def top(self, request: Request) -> Response:

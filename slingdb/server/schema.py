@@ -48,7 +48,7 @@ EXPLAIN = _TWO_NODES | {"k": Parameter("integer", "How many meetings to list. Th
 SOURCE = {"node": _NODE} | _options(slingdb.Index.source) | _BASKET | _NEW_NODE
 TOP = (
     {"node": _NODE}
-    | _options(slingdb.Index.source)
+    | {"refine": SOURCE["refine"]}
     | _K
     | _options(slingdb.Index.top_k)
     | _BASKET
@@ -67,8 +67,11 @@ BATCH = {
         f"In place of node: one answer for each. Their number times k may be at most {MAX_LISTED:,}.",
         is_list=True,
         most=MAX_QUERIES,
-    )
-} | _UNKNOWN
+    ),
+    "allow_unknown": Parameter(
+        "boolean", "Pass over labels in lists that are not in the index. One in nodes is answered with null."
+    ),
+}
 
 _LABEL = {"type": ["string", "integer"]}
 _NUMBER = {"type": "number"}
@@ -160,7 +163,7 @@ def _ranked(summary: str, parameters: dict[str, Parameter], scored: Any) -> dict
 
 def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     names = _array(_NAME) | {"description": "If the index has names."}
-    scored = _also(_object(nodes=_array(_LABEL), scores=_array(_NUMBER)), names=names)
+    scored = _also(_object(nodes=_array(_LABEL), scores=_array(_NUMBER)), names=names, unknown=_array(_LABEL))
     ranked = _also(scored, ids=_array(_LABEL))
     found = _object(nodes=_array(_LABEL), names=_array(_NAME))
     facts = _object(

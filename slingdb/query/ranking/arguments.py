@@ -13,14 +13,22 @@ from slingdb.support import checks
 _FIELDS = [(name, default, OPTIONS[name].check) for name, default in Selection._field_defaults.items()]
 
 
+def _listed(labels: Labels, given: Iterable[object], name: str, allow_unknown: object) -> np.ndarray:
+    if not checks.flag("allow_unknown", allow_unknown):
+        return labels.nodes(given, name)
+    nodes = labels.look_up(given, name)
+    return nodes[nodes >= 0]
+
+
 def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) -> Selection:
     """`arguments` are those of a method of `Index`, by name. An option that it lacks keeps its default."""
+    allow_unknown = arguments.get("allow_unknown", False)
     values = []
     for name, default, check in _FIELDS:
         value = arguments.get(name, default)
         if check is None:
             is_given = value is not None and value is not default
-            value = np.unique(labels.nodes(value, name)) if is_given else default
+            value = np.unique(_listed(labels, value, name, allow_unknown)) if is_given else default
         elif type(value) is not type(default) or value != default:
             # Defaults skip the checks, which would show in the time of a small query.
             value = check(name, value)
@@ -31,10 +39,12 @@ def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) ->
     return selection
 
 
-def sources_of(labels: Labels, nodes: Iterable[object] | None, side: object) -> np.ndarray:
+def sources_of(
+    labels: Labels, nodes: Iterable[object] | None, side: object, allow_unknown: bool
+) -> np.ndarray:
     """Each once, in the order of labels."""
     within = labels.ranks_on(side)
     if nodes is None:
         return labels.order.nodes_at(np.arange(within.start, within.stop))
-    ranks = np.unique(labels.order.ranks_of(labels.nodes(nodes, "nodes")))
+    ranks = np.unique(labels.order.ranks_of(_listed(labels, nodes, "nodes", allow_unknown)))
     return labels.order.nodes_at(ranks[(within.start <= ranks) & (ranks < within.stop)])

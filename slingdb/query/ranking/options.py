@@ -44,6 +44,9 @@ OPTIONS = {
         "how many similar nodes vote (default: 50)",
         functools.partial(checks.whole_number, least=1),
     ),
+    "allow_unknown": RankingOption(
+        "boolean", "pass over labels in lists of nodes that are not in the index", checks.flag
+    ),
 }
 
 

@@ -1,0 +1,49 @@
+"""Names, sides, IDs, unknown labels and explanations over HTTP."""
+
+import pytest
+
+import slingdb
+from tests.server.servers import serve
+
+SALES = [(1, 10), (1, 20), (2, 20), (2, 30), (3, 30), (3, 10)]
+TITLES = {10: "Green <b>Tea</b>", 20: "Jam"}
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("shop")
+    slingdb.build(SALES, path, bipartite=("user", "item"), names=TITLES).warm()
+    return path
+
+
+@pytest.fixture(scope="module")
+def server(path):
+    with serve(path) as server:
+        yield server
+
+
+def test_nodes_are_searched(server):
+    assert server.ask("/nodes", text="TEA") == (200, {"nodes": ["item:10"], "names": [TITLES[10]]})
+    assert server.ask("/nodes", side="user", limit=1) == (200, {"nodes": ["user:1"], "names": [None]})
+    assert server.ask("/nodes", text="zebra") == (200, {"nodes": [], "names": []})
+    assert server.ask("/nodes", side="film")[0] == server.ask("/nodes", limit=-1)[0] == 400
+    _, info = server.ask("/info")
+    assert (info["sides"], info["names"]) == (["user", "item"], 2)
+
+
+def test_lists_of_nodes_come_with_names(server):
+    _, top = server.ask("/top", node="item:10", exclude="item:30", ids="true")
+    assert (top["nodes"], top["names"], top["ids"]) == (["item:20"], ["Jam"], [20])
+    _, many = server.ask("/recommend", {"nodes": ["user:2", "user:1"]})
+    assert [one["names"] for one in many["results"]] == [[TITLES[10]], [None]]
+    assert server.ask("/source", node="item:10")[1]["names"] == [*TITLES.values(), *[None] * 4]
+
+
+def test_unknown_labels_are_listed(server):
+    _, strict = server.ask("/top", basket="item:10")
+    lenient = {"basket": ["item:10", "a"], "exclude": ["b", "a"], "allow_unknown": True}
+    assert server.ask("/top", lenient) == (200, strict | {"unknown": ["a", "b"]})
+    batch = {"nodes": ["item:10", "a"], "exclude": ["b"], "allow_unknown": True}
+    assert server.ask("/top", batch) == (200, {"results": [strict, None], "unknown": ["a", "b"]})
+    assert server.ask("/source", node="item:10", allow_unknown="true")[1]["unknown"] == []
+    assert server.ask("/top", basket="a", allow_unknown="true")[0] == 404
