@@ -17,7 +17,7 @@ from slingdb.query.ranking import options as ranking_options
 from slingdb.query.ranking.arguments import selection_of, sources_of
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
-from slingdb.results import Explanation, Info, Label, Meeting, PairBatch, PairBatches, TopK, labelling
+from slingdb.results import Explanation, Info, Label, PairBatch, PairBatches, TopK, labelling
 from slingdb.results.facts import info_of
 from slingdb.storage.generation import Generation, reopen_generation
 from slingdb.support import checks
@@ -626,7 +626,7 @@ class Index:
             k: How many meetings to list, from the one that adds most. None: all of them.
 
         Returns:
-            An `Explanation`.
+            An `Explanation`. Read its `summary`, or draw it with `to_svg`.
 
         Raises:
             NodeNotFoundError: A label is not in the index.
@@ -643,11 +643,7 @@ class Index:
         labels = session.labels
         first, second = labels.node(u), labels.node(v)
         k = None if k is None else checks.whole_number("k", k, 0)
-        score, nodes, steps, parts = session.engine().meetings(first, second)
-        if not score:
-            return Explanation(0.0, [], 0.0, session.reason_for_zero(first, second))
-        meetings = list(map(Meeting, labels.take(nodes[:k]), steps[:k].tolist(), parts[:k].tolist()))
-        return Explanation(score, meetings, float(parts[len(meetings) :].sum()), None)
+        return labelling.explanation(session, first, second, k)
 
     def warm(self) -> None:
         """Do now what the first ranking would: check the graph's arrays, and compile what needs it.

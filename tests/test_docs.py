@@ -18,6 +18,7 @@ PUBLIC = reference.public_names()
 NEVER_RAISE = {
     *("Index.info", "Index.sides", "Index.close"),
     *("TopK.names", "TopK.ids", "PairBatch.names", "PairBatch.ids"),
+    *(f"Explanation.{name}" for name in ("by_step", "shared", "names", "summary", "to_svg")),
 }
 BLOCK = re.compile(r"^```(pycon|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PUBLIC_FILES = {

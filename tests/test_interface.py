@@ -100,7 +100,7 @@ COMMANDS = {
     "recommend": f"index node --json -k --among --among-file --exclude --exclude-file --peers "
     f"{NEW_NODE} --names --ids --allow-unknown",
     "source": f"index node --json --refine {NEW_NODE} --basket --basket-file --allow-unknown",
-    "explain": "index u v --json -k",
+    "explain": "index u v --json -k --svg",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
     f"{RANKING} --recommend --peers --format --side --ids --allow-unknown",
     "update": f"index --json --add --remove --weight {ROW_FLAGS} --keep --progress --no-progress "
@@ -126,7 +126,7 @@ ROUTES = {
     "get /recommend": RECOMMEND,
     "post /recommend": f"{RECOMMEND} nodes",
     "get /source": "node refine allow_unknown basket new_node weights",
-    "get /explain": "u v k",
+    "get /explain": "u v k svg",
     "get /nodes": "text limit side",
     "get /info": "",
     "get /healthz": "",
@@ -188,6 +188,7 @@ def test_results_and_errors(build):
         assert {"to_pandas", "to_polars"} <= set(vars(getattr(slingdb, name)))
     for result in (slingdb.TopK, slingdb.PairBatch):
         assert {"names", "ids"} <= set(vars(result))
+    assert {"by_step", "shared", "names", "summary", "to_svg"} <= set(vars(slingdb.Explanation))
     for name, base in ERRORS.items():
         assert {base, slingdb.SlingError} <= set(getattr(slingdb, name).__mro__)
 

@@ -1,5 +1,6 @@
 """The commands that print scores."""
 
+import sys
 from argparse import Namespace
 from typing import Any
 
@@ -10,8 +11,10 @@ from slingdb.cli.names import with_names
 from slingdb.cli.options import add_ranking_options, given_ranking_options
 from slingdb.cli.output import print_columns, print_json, print_rows, score_text
 from slingdb.cli.rankings import add_query_node, given_node
+from slingdb.cli.whole_files import whole_file
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import documents
+from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import printable
 
@@ -58,17 +61,24 @@ def source(arguments: Namespace) -> None:
 
 
 def explain(arguments: Namespace) -> None:
-    explanation = slingdb.open(arguments.index).explain(arguments.u, arguments.v, arguments.k)
+    index = slingdb.open(arguments.index)
+    explanation = index.explain(arguments.u, arguments.v, arguments.k)
+    if arguments.svg is not None:
+        with whole_file(checks.path("--svg", arguments.svg)) as file:
+            file.write(explanation.to_svg().encode() + b"\n")
     if arguments.json:
-        print(documents.explanation_json(explanation))
+        end_names = index.names([arguments.u, arguments.v]) if index.info.names else None
+        print(documents.explanation_json(explanation, end_names))
     elif explanation.reason:
         print(printable(f"The score is 0. {explanation.reason}"))
     else:
-        print_rows(slingdb.Meeting._fields, explanation.meetings)
-        summary = f"The score is {explanation.score:.6g}"
+        notify(explanation.summary)
+        print_columns(explanation._columns())
+        sys.stdout.flush()  # so that the table comes before its last line, wherever both go
+        total = f"The score is {explanation.score:.6g}"
         if explanation.remainder:
-            summary += f", of which {explanation.remainder:.6g} comes from meetings not listed"
-        notify(f"{summary}.")
+            total += f", of which {explanation.remainder:.6g} comes from meetings not listed"
+        notify(f"{total}.")
 
 
 def declare(subparsers: Any) -> None:
@@ -92,3 +102,4 @@ def declare(subparsers: Any) -> None:
         subparsers, explain, "show where a score comes from, or why it is 0", u=node, v="another"
     )
     parser.add_argument("-k", type=int, default=10, help="how many meetings to list (default: 10)")
+    parser.add_argument("--svg", metavar="FILE", help="also save a picture of the main meetings")

@@ -1,1 +1,1 @@
-"""Plain values to JSON, tables and HTML."""
+"""Plain values to JSON, tables, frames, HTML and SVG."""

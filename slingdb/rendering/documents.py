@@ -69,9 +69,17 @@ def score_json(score: float) -> str:
     return f'{{"score": {score!r}}}'
 
 
-def explanation_json(explanation: Fields) -> str:
+def explanation_json(explanation: Any, end_names: list[str | None] | None, *, svg: bool = False) -> str:
+    """`end_names` are those of the two nodes, or None if the index has no names."""
     fields = explanation._asdict()
     fields["meetings"] = [meeting._asdict() for meeting in fields["meetings"]]
+    fields |= {"by_step": explanation.by_step, "shared": explanation.shared, "summary": explanation.summary}
+    if end_names is not None:
+        fields["u_name"], fields["v_name"] = end_names
+        for meeting, name in zip(fields["meetings"], explanation.names, strict=True):
+            meeting["name"] = name
+    if svg:
+        fields["svg"] = explanation.to_svg()
     return json.dumps(fields)
 
 

@@ -10,21 +10,25 @@ _MOST_ROWS = 20
 _MOST_CHARACTERS = 200
 
 
+def _untypeset(markup: str, tag: str) -> str:
+    """Notebooks typeset what stands between dollar signs, unless the signs are in elements of their own."""
+    return markup.replace("$", f"<{tag}>$</{tag}>")
+
+
 def _text(value: object) -> str:
     if value is None:
         return ""
     shown = f"{value:.4g}" if isinstance(value, float) else printable(str(value))
     if len(shown) > _MOST_CHARACTERS:
         shown = shown[:_MOST_CHARACTERS] + "..."
-    # Notebooks typeset what stands between dollar signs, unless the signs are in elements of their own.
-    return html.escape(shown).replace("$", "<span>$</span>")
+    return _untypeset(html.escape(shown), "span")
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
     return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], count: int, note: str = "") -> str:
+def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], count: int) -> str:
     """Of `count` rows, the first few."""
     parts = ["<table>"]
     if header:
@@ -33,11 +37,17 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], count: i
     parts.append("</table>")
     if count > _MOST_ROWS:
         parts.append(f"<p>The first {_MOST_ROWS} of {count:,} rows.</p>")
-    if note:
-        parts.append(f"<p>{html.escape(printable(note))}</p>")
     return "".join(parts)
 
 
 def html_columns(columns: Mapping[str, Sequence[object]]) -> str:
     count = len(next(iter(columns.values())))
     return html_table(list(columns), zip(*columns.values(), strict=True), count)
+
+
+def html_paragraph(text: str) -> str:
+    return f"<p>{_untypeset(html.escape(printable(text)), 'span')}</p>"
+
+
+def html_picture(svg: str) -> str:
+    return _untypeset(svg, "tspan")

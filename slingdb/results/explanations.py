@@ -1,9 +1,11 @@
 """A score, taken apart."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from slingdb.rendering.html_tables import html_table
-from slingdb.results.labelled import Label
+from slingdb.errors import InputError
+from slingdb.rendering import pictures, stories
+from slingdb.rendering.html_tables import html_columns, html_paragraph, html_picture
+from slingdb.results.labelled import Label, Labelled
 
 
 class Meeting(NamedTuple):
@@ -26,7 +28,19 @@ class Meeting(NamedTuple):
     contribution: float
 
 
-class Explanation(NamedTuple):
+class _Terms(NamedTuple):
+    score: float
+    meetings: list[Meeting]
+    remainder: float
+    reason: str | None
+
+
+class _Told(Labelled):
+    # The fields of a `Story` that are not among the terms, as plain values, since they go into pickles.
+    _facts: dict[str, Any] | None = None
+
+
+class Explanation(_Told, _Terms):
     """A score, taken apart: the contributions of `meetings`, plus `remainder`, add up to it.
 
     Attributes:
@@ -47,6 +61,90 @@ class Explanation(NamedTuple):
     remainder: float
     reason: str | None
 
+    def _story(self) -> stories.Story:
+        if self._facts is None:
+            raise InputError("this Explanation has only its four fields. Get a whole one from Index.explain")
+        steps = [stories.Step(*step) for step in self._facts["steps"]]
+        facts: dict[str, Any] = self._facts | {"steps": steps}
+        return stories.Story(names=self._names or {}, score=self.score, reason=self.reason, **facts)
+
+    @property
+    def by_step(self) -> dict[int, float]:
+        """What all the meetings of each step add, listed or not.
+
+        Returns:
+            A dict from step to total, in ascending order of step. The totals add up to the score.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], names={"ann": "Ann Lee"})
+        >>> round(index.explain("tea", "jam").by_step[1], 2)
+        0.3
+        """
+        return {step.number: step.total for step in self._story().steps}
+
+    @property
+    def shared(self) -> int:
+        """How many in-neighbours the two nodes share.
+
+        Returns:
+            An exact count, from the graph.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], names={"ann": "Ann Lee"})
+        >>> index.explain("tea", "jam").shared
+        1
+        """
+        return self._story().shared
+
+    @property
+    def names(self) -> list[str | None]:
+        """The name of each meeting's node.
+
+        Returns:
+            A list in the order of `meetings`, with None for a node that has no name.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], names={"ann": "Ann Lee"})
+        >>> index.explain("tea", "jam").names
+        ['Ann Lee']
+        """
+        return self._names_of([meeting.node for meeting in self.meetings])
+
+    @property
+    def summary(self) -> str:
+        """The explanation in a few sentences, for a person to read. The wording may change.
+
+        Returns:
+            One line of plain text.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], names={"ann": "Ann Lee"})
+        >>> index.explain("tea", "jam").summary[:32]
+        'tea and jam share 1 in-neighbour'
+        """
+        return stories.summary(self._story())
+
+    def to_svg(self) -> str:
+        """A picture of the two nodes, with the main meetings of the first steps between them.
+
+        Returns:
+            The text of an SVG file, which may also stand in a web page as it is.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], names={"ann": "Ann Lee"})
+        >>> "Ann Lee" in index.explain("tea", "jam").to_svg()
+        True
+        """
+        return pictures.picture(self._story())
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {field: [getattr(meeting, field) for meeting in self.meetings] for field in Meeting._fields}
+        if self._names is not None:
+            columns["name"] = self.names
+        return columns
+
     def _repr_html_(self) -> str:
-        note = f"The score is {self.score:.4g}. {self.reason or ''}".strip()
-        return html_table(Meeting._fields if self.meetings else (), self.meetings, len(self.meetings), note)
+        table = html_columns(self._columns()) if self.meetings else ""
+        if self._facts is None:
+            return html_paragraph(f"The score is {self.score:.4g}. {self.reason or ''}") + table
+        return html_paragraph(self.summary) + html_picture(self.to_svg()) + table

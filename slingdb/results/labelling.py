@@ -4,7 +4,12 @@ import numpy as np
 
 from slingdb.graph.arrays import Graph
 from slingdb.labels.stored import Labels
+from slingdb.query.session import Session
+from slingdb.results.explanations import Explanation, Meeting
 from slingdb.results.rankings import PairBatch, TopK
+from slingdb.support.forks import delaying_forks
+
+_MAIN_MEETINGS = 4  # of each step, for the summary and the picture
 
 
 def ranking(labels: Labels, nodes: np.ndarray, scores: np.ndarray) -> TopK:
@@ -36,3 +41,32 @@ def batch(
     if labels.names is not None:
         pairs._names = labels.names_by_label(np.union1d(sources, targets))
     return pairs
+
+
+def explanation(session: Session, u: int, v: int, k: int | None) -> Explanation:
+    with delaying_forks:
+        from slingdb.query.pairs import explain
+
+    labels = session.labels
+    graph = session.generation.graph
+    score, nodes, steps, parts = session.engine().meetings(u, v)
+    meetings = list(map(Meeting, labels.take(nodes[:k]), steps[:k].tolist(), parts[:k].tolist()))
+    if score:
+        result = Explanation(score, meetings, float(parts[len(meetings) :].sum()), None)
+    else:
+        result = Explanation(0.0, [], 0.0, session.reason_for_zero(u, v))
+    ends = np.array((u, v))
+    mentioned = [ends, nodes[:k]]
+    by_step = []
+    for step, places in explain.places_by_step(steps).items():
+        main = places[:_MAIN_MEETINGS]
+        mentioned.append(nodes[main])
+        largest = list(zip(labels.take(nodes[main]), parts[main].tolist(), strict=True))
+        by_step.append((step, float(parts[places].sum()), len(places), largest))
+    facts = {
+        "ends": tuple(labels.take(ends)),
+        "in_degrees": (graph.in_degree(u), graph.in_degree(v)),
+        "shared": explain.count_shared(graph, u, v),
+        "steps": by_step,
+    }
+    return result._knowing(_facts=facts, _names=labels.names_by_label(np.concatenate(mentioned)))

@@ -67,6 +67,12 @@ def _every_score(index: Index, **given: Any) -> dict[str, Any]:
     return columns | _unknown(index, given)
 
 
+def _explanation(index: Index, u: object, v: object, svg: bool = False, **given: Any) -> str:
+    explanation = index.explain(u, v, **given)
+    end_names = index.names([u, v]) if index.info.names else None
+    return documents.explanation_json(explanation, end_names, svg=svg)
+
+
 def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
     nodes = index.find(text, **given)
     return {"nodes": nodes, "names": index.names(nodes)}
@@ -196,8 +202,7 @@ class Routes:
 
     async def explain(self, request: Request) -> Response:
         given = parse_query(request.scope, schema.EXPLAIN)
-        explanation = await self._run(request, False, self.live.answering.explain, **given)
-        return json_response(documents.explanation_json(explanation))
+        return json_response(await self._run(request, False, _explanation, self.live.answering, **given))
 
     async def info(self, request: Request) -> Response:
         return json_response(documents.info_json(self.live.index.info))

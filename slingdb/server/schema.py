@@ -44,7 +44,10 @@ MATRIX = {
     "us": _LABELS._replace(description=f"The rows. Rows times columns may be at most {MAX_LISTED:,}."),
     "vs": _LABELS._replace(description="The columns. The default is the rows.", required=False),
 } | _UNKNOWN
-EXPLAIN = _TWO_NODES | {"k": Parameter("integer", "How many meetings to list. The default is 10.", minimum=0)}
+EXPLAIN = _TWO_NODES | {
+    "k": Parameter("integer", "How many meetings to list. The default is 10.", minimum=0),
+    "svg": Parameter("boolean", "Also answer with svg: a picture of the main meetings."),
+}
 SOURCE = {"node": _NODE} | _options(slingdb.Index.source) | _BASKET | _NEW_NODE
 TOP = (
     {"node": _NODE}
@@ -173,10 +176,17 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     scores = _array({"type": ["number", "null"]})
     figures = "Figures for Prometheus, summed over workers."
     as_text = {"200": {"description": figures, "content": {"text/plain": {"schema": _STRING}}}}
-    meetings = _array(_object(node=_LABEL, step={"type": "integer"}, contribution=_NUMBER))
-    explained = _object(
-        score=_NUMBER, meetings=meetings, remainder=_NUMBER, reason={"type": ["string", "null"]}
+    meeting = _also(_object(node=_LABEL, step={"type": "integer"}, contribution=_NUMBER), name=_NAME)
+    terms = _object(
+        score=_NUMBER,
+        meetings=_array(meeting),
+        remainder=_NUMBER,
+        reason={"type": ["string", "null"]},
+        by_step={"type": "object", "additionalProperties": _NUMBER},
+        shared={"type": "integer"},
+        summary=_STRING | {"description": "Plain text, for a person to read."},
     )
+    explained = _also(terms, u_name=_NAME, v_name=_NAME, svg=_STRING)
     return {
         "openapi": "3.1.0",
         "info": {"title": "slingdb", "version": slingdb.__version__},

@@ -79,11 +79,13 @@ def test_tables_show_labels_as_text(tmp_path):
         index,
         index.top_k("c"),
         index.explain("c", "b\x1b"),
+        index.explain("c", "<b>$a$"),
         index.explain("<i>", "c"),
         next(index.similar_pairs(1)),
     ]
     page = "".join(result._repr_html_() for result in shown)
-    assert set(re.findall(r"</?(\w+)", page)) == {"table", "tr", "th", "td", "p", "span"}
+    drawn = {"svg", "title", "g", "rect", "path", "text", "tspan"}
+    assert set(re.findall(r"</?(\w+)", page)) == {"table", "tr", "th", "td", "p", "span", *drawn}
     assert "&lt;b&gt;" in page
     assert "\x1b" not in page
     assert slingdb.build([(0, leaf) for leaf in range(99)]).top_k(1, 99)._repr_html_().count("<tr>") == 21

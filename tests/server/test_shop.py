@@ -47,3 +47,13 @@ def test_unknown_labels_are_listed(server):
     assert server.ask("/top", batch) == (200, {"results": [strict, None], "unknown": ["a", "b"]})
     assert server.ask("/source", node="item:10", allow_unknown="true")[1]["unknown"] == []
     assert server.ask("/top", basket="a", allow_unknown="true")[0] == 404
+
+
+def test_an_explanation_has_its_sentences_and_its_picture(server, path):
+    expected = slingdb.open(path).explain("user:1", "user:3")
+    _, answer = server.ask("/explain", u="user:1", v="user:3", svg="true")
+    assert (answer["summary"], answer["svg"], answer["shared"]) == (expected.summary, expected.to_svg(), 1)
+    assert answer["by_step"] == {str(step): total for step, total in expected.by_step.items()}
+    assert answer["meetings"][0]["name"] == TITLES[10]
+    _, answer = server.ask("/explain", u="item:20", v="item:30")
+    assert (answer["u_name"], answer["v_name"], "svg" in answer) == ("Jam", None, False)
