@@ -223,4 +223,5 @@ def test_routes(build, tmp_path):
     assert described == ROUTES
     build([(0, 1)])
     served = {route.path for route in create_app(tmp_path / "index-0").routes}
-    assert served == {route.split()[1] for route in ROUTES} | {"/openapi.json"}
+    page_files = {path for path in served if path.startswith("/explorer/")}
+    assert served - page_files == {route.split()[1] for route in ROUTES} | {"/openapi.json", "/"}

@@ -30,7 +30,8 @@ def rollback(arguments: Namespace) -> None:
 def declare(subparsers: Any) -> None:
     parser = add_command(subparsers, serve, "answer queries over HTTP", json=False)
     parser.epilog = (
-        "If SLINGDB_TOKEN is set, every route but /healthz and /readyz needs it as a bearer token."
+        "Open its address in a browser to explore the index. If SLINGDB_TOKEN is set, every route but "
+        "/healthz, /readyz and the explorer's files needs it as a bearer token."
     )
     add = parser.add_argument
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")

@@ -18,6 +18,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from slingdb.errors import InputError
 from slingdb.server.gate import Gate, error_response
+from slingdb.server.page import page_routes
 from slingdb.server.routes import Routes, json_response
 from slingdb.server.schema import openapi_document
 from slingdb.support import checks
@@ -89,7 +90,8 @@ def create_app(
 
     Args:
         path: None: the variable SLINGDB_INDEX.
-        token: Every route but /healthz and /readyz needs it as a bearer token. None: SLINGDB_TOKEN.
+        token: Every route but /healthz, /readyz and the explorer's files needs it as a bearer token.
+            None: SLINGDB_TOKEN.
         deadline: The seconds after which a query gets 504, waiting included. 0: never.
         queue: How many slow queries may wait for a thread, and how many quick ones. The next gets 503.
         access_log: Log every request to the logger "slingdb.access", at the level INFO.
@@ -125,6 +127,7 @@ def create_app(
     async def openapi(request: Request) -> Response:
         return json_response(document)
 
+    page = page_routes()
     table = [
         Route("/pair", _Bare(routes.pair), methods=["GET"]),
         Route("/healthz", routes.healthz),
@@ -139,11 +142,13 @@ def create_app(
         Route("/readyz", routes.readyz),
         Route("/metrics", routes.figures),
         Route("/openapi.json", openapi),
+        *page,
     ]
     gate = Middleware(
         Gate,
         routes=routes,
         paths={route.path for route in table},
+        open_paths={"/healthz", "/readyz", *(route.path for route in page)},
         token=os.fsencode(token),
         access_log=access_log,
         start=background.start,

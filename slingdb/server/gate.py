@@ -16,7 +16,6 @@ from slingdb.errors import CorruptIndexError, InputError, NodeNotFoundError, Sli
 from slingdb.server.logs import log_request
 from slingdb.server.routes import Routes, json_response
 
-_OPEN_ROUTES = ("/healthz", "/readyz")
 _CLIENT_GONE = 499  # as nginx counts it: nobody receives this answer
 _STATUSES = ((NodeNotFoundError, 404), (InputError, 400), (SlingError, 503))
 _log = logging.getLogger("slingdb")
@@ -46,6 +45,7 @@ class Gate:
         app: ASGIApp,
         routes: Routes,
         paths: Collection[str],
+        open_paths: Collection[str],
         token: bytes,
         access_log: bool,
         start: Callable[[], None],
@@ -53,6 +53,7 @@ class Gate:
         self._app = app
         self._routes = routes
         self._paths = paths
+        self._open_paths = open_paths
         self._token = token
         self._access_log = access_log
         self._start = start
@@ -86,7 +87,7 @@ class Gate:
             return send(message)
 
         try:
-            if self._token and route not in _OPEN_ROUTES:
+            if self._token and route not in self._open_paths:
                 self._check_token(scope)
             # Finding the route costs more than a pair does.
             app = self._routes.pair if route == "/pair" and scope["method"] == "GET" else self._app

@@ -61,6 +61,9 @@ def _announce(path: str, listener: socket.socket, log_format: str) -> None:
         )
     url_host = f"[{address}]" if ":" in address else address
     say(f"Serving {path} at http://{url_host}:{port}")
+    if log_format != "json":
+        own_host = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(address, url_host)  # browsers refuse those two
+        say(f"Explore it in a browser: http://{own_host}:{port}/")
 
 
 def _log_thread_failure(failure: threading.ExceptHookArgs) -> None:
