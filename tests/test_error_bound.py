@@ -111,6 +111,9 @@ def test_the_tapered_push_fits_the_budget(sampled):
         under = budget.theta * (root / 4 + sum(root**step for step in range(2, 20_000))) + over
         pushed = sum(budget.theta * root * (budget.taper * root) ** step for step in range(200_000))
         assert budget.taper >= 1
+        if not sampled:
+            slack = budget.push_slack(has_drift=True)
+            assert budget.push_loss <= slack < eps - (under + 2 * c * over) / (1 - c) - c * budget.tau
         assert (under + 2 * c * over + budget.eps_d) / (1 - c) + pushed + c * budget.tau < eps
 
 
@@ -121,7 +124,7 @@ def test_bound_holds_where_steps_are_large_enough_to_taper(build, c, eps):
     index, exact = build(graph, c=c, eps=eps), power_method(graph, c)
     gains = []
     for u in range(0, 500, 10):
-        scores, top = index.source(u), index.top_k(u, 5)
+        scores, top = index.source(u), index.top_k(u, 100)  # so long a list drops at theta
         assert np.abs(scores - exact[u]).max() <= eps
         gains.extend(top.scores - scores[top.nodes])
     assert min(gains) >= -1e-12

@@ -17,6 +17,7 @@ from tools.bench.revisions import compare
 from tools.bench.serving import serving
 from tools.bench.sharing import sharing
 from tools.bench.subject import Figure, Subject
+from tools.bench.tables import print_table
 from tools.bench.updating import ageing, updating
 from tools.graphs import ALL, DEFAULT_FOLDER, GraphFile, find_graph
 
@@ -41,23 +42,6 @@ _SECTIONS: dict[Section, tuple[str, ...]] = {
     sharing: ("web-NotreDame",),
     serving: _MAIN[:1],
 }
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def _print_table(columns: dict[str, list[Figure]], targeted: tuple[str, ...]) -> None:
-    print("\n| | Target |", *(f"{name} |" for name in columns))
-    print("|---|" + "--:|" * (len(columns) + 1))
-    rows = {figure.what: figure for figures in columns.values() for figure in figures}
-    for what, (_, _, most, least) in rows.items():
-        cells = [what, f"≤ {_number(most)}" if most is not None else f"≥ {_number(least)}" if least else ""]
-        for name, figures in columns.items():
-            figure = next((figure for figure in figures if figure.what == what), None)
-            is_missed = figure is not None and figure.is_missed and name in targeted
-            cells.append("" if figure is None else _number(figure.value) + " MISSED" * is_missed)
-        print("|", " | ".join(cells), "|", flush=True)
 
 
 def _measure(
@@ -90,11 +74,11 @@ def main() -> None:
     if arguments.against:
         with contender(None) as ours, contender(arguments.against) as theirs:
             section = functools.partial(compare, ours=ours, theirs=theirs)
-            _print_table(_measure(section, chosen or _MAIN, arguments.folder, arguments.shuffled), ())
+            print_table(_measure(section, chosen or _MAIN, arguments.folder, arguments.shuffled), ())
         return
     for each, targeted in _SECTIONS.items():
         if not arguments.only or each.__name__ in arguments.only:
-            _print_table(_measure(each, chosen or targeted, arguments.folder, arguments.shuffled), targeted)
+            print_table(_measure(each, chosen or targeted, arguments.folder, arguments.shuffled), targeted)
 
 
 if __name__ == "__main__":

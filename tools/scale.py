@@ -74,7 +74,7 @@ def _time_queries(path: Path) -> None:
     _evict(path)  # before it is mapped: mapped pages cannot be evicted
     index = slingdb.open(path)
     index.warm()
-    queries = {"pair": (index.pair, 20_000), "top_k": (lambda u, v: index.top_k(u), 500)}
+    queries = {"pair": (lambda u, v: index.pair(u, v), 20_000), "top_k": (lambda u, v: index.top_k(u), 500)}
     for name, (query, count) in queries.items():
         pairs = np.random.default_rng(count).integers(len(index), size=(count, 2)).tolist()
         for state, part in (("evicted", pairs[:200]), ("evicted, later", pairs[200:]), ("warm", pairs)):

@@ -1,4 +1,4 @@
-"""The error budget: how `c` and `eps` become thresholds. The proof is in docs/accuracy.md."""
+"""The error budget: how `c` and `eps` become thresholds. The proof is in docs/proof.md."""
 
 import functools
 import math
@@ -54,6 +54,13 @@ class Budget(NamedTuple):
     def taper(self) -> float:
         """By this factor that push's threshold can grow from step to step, starting from `theta`."""
         return max(1 / math.sqrt(self.c) - self.theta / self.tapered_loss, 1.0)
+
+    def push_slack(self, *, has_drift: bool) -> float:
+        """All that is left of `eps` for a push from one node's record."""
+        drift = most_drift(self) if has_drift else 0.0
+        under = (self.fresh_under + drift) / (1 - self.c)
+        low = self.tau + 2 * drift / (1 - self.c)
+        return self.eps - self.eps_h * ROUNDING_RESERVE - under - self.c * low
 
     def worst_error(self, under: float, over: float, residual: float) -> float:
         """The bound on every query, from how far any record falls short of its recurrence or exceeds it."""

@@ -37,13 +37,23 @@ class Workspace:
         manifest = self.generation.manifest
         return Expansion(self.graph, manifest.budget, manifest.shape, manifest.compact, manifest.enhance)
 
+    @lazy
+    def _largest_in_degree(self) -> int:
+        return max(int(np.diff(self.graph.in_offsets).max()), 1)
+
+    def heaviest(self, popularity: float) -> float:
+        """The most that `popularity` multiplies a score by."""
+        return self._largest_in_degree**popularity if popularity else 1.0
+
     def borrow_walker(self) -> Walker:
         try:
             return self._walkers.pop()
         except IndexError:
             manifest = self.generation.manifest
             corrections = self.generation.corrections
-            return Walker(self.graph, corrections, manifest.budget, manifest.shape.target_bits)
+            return Walker(
+                self.graph, corrections, manifest.budget, manifest.shape.target_bits, manifest.longest_record
+            )
 
     def hand_back(self, walker: Walker) -> None:
         self._walkers.append(walker)

@@ -34,6 +34,13 @@ class Contender:
         """Seconds to build the index that later calls query."""
         return self._ask("build", graph, path, options)
 
+    def open(self, path: Path) -> None:
+        self._ask("open", path)
+
+    def top_ten(self, nodes: Sequence[Any] | None, **options: Any) -> float:
+        """Seconds for `similar_pairs`."""
+        return self._ask("top_ten", nodes, options)
+
     def index_bytes(self) -> int:
         return self._ask("index_bytes")
 
@@ -73,6 +80,7 @@ class _Worker:
         if not slingdb.__file__.startswith(root):
             raise SystemExit(f"Imported {slingdb.__file__} instead of the package in {root}")
         self._build = slingdb.build
+        self._open = slingdb.open
         with tempfile.TemporaryDirectory() as folder:  # compiling is not what is timed
             self._index = slingdb.build([(0, 1), (0, 2), (1, 0), (2, 0)], folder)
             self._index.warm()
@@ -84,6 +92,15 @@ class _Worker:
         took = time.perf_counter() - started
         self._index.warm()
         return took
+
+    def open(self, path: Path) -> None:
+        self._index = self._open(path)
+        self._index.warm()
+
+    def top_ten(self, nodes: Sequence[Any] | None, options: dict[str, Any]) -> float:
+        started = time.perf_counter()
+        deque(self._index.similar_pairs(10, nodes=nodes, **options), 0)
+        return time.perf_counter() - started
 
     def index_bytes(self) -> int:
         return self._index.info.bytes

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.compiling.integers import int64, uint64
+from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import Frontier, add_to, divisor, keep_above, settle_candidates
+from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, add_to, divisor, settle_candidates
 from slingdb.walks.passes import (
     EDGES_PER_CALL,
     EVERY_NODE,
@@ -24,11 +25,12 @@ _FEW_EDGES = 1000
 
 
 class Dropping(NamedTuple):
-    """At step l, values up to `base * growth ** l` go no further."""
+    """At step l, values up to `base * growth ** l`, or up to `least`, go no further."""
 
     base: float
     growth: float = 1.0
     if_cheap: float = math.inf  # the most after a step over few edges, where dropping more would save nothing
+    least: float = 0.0
 
 
 @inlined
@@ -51,6 +53,83 @@ def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: fl
     return settle_whole(outward(graph), scratch, size, edges, unit)
 
 
+@inlined
+def _keep_listed_above(
+    graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float
+) -> tuple[int, float]:
+    """`keep_above`, and the largest value that it dropped, or a little more."""
+    candidates = uint64(0)
+    least_sum = threshold / root_c
+    largest = 0.0
+    for i in range(uint64(touched)):
+        if len(frontier.sums) > NODES_IN_CACHE:
+            prefetch(graph.small_divisors, frontier.touched[min(i + uint64(24), uint64(touched - 1))])
+        node = frontier.touched[i]
+        total = frontier.sums[node]
+        frontier.sums[node] = 0.0
+        frontier.nodes[candidates], frontier.values[candidates] = node, total
+        share = total / graph.small_divisors[node]
+        # No branch, as in `keep_above`.
+        is_candidate = share >= least_sum
+        candidates += uint64(is_candidate)
+        largest = max(largest, share * (1 - is_candidate))
+    size = settle_candidates(graph, frontier, int64(candidates), root_c, threshold)
+    return size, (largest * root_c if size == int64(candidates) else threshold)
+
+
+@inlined
+def push_steps(
+    graph: Graph,
+    keys: ReadInts,
+    values: ReadFloats,
+    corrections: ReadFloats,
+    bits: int,
+    root_c: float,
+    dropping: Dropping,
+    scratch: Scratch,
+    at: tuple[int, int, int],
+) -> tuple[int, int, int, float, int]:
+    """Go on from `at`: the step, the entries that remain, and the size of the frontier.
+
+    Returns those three, the most that the dropped values can have taken from any score, and the edges read.
+    Once the step is below 0, the third is the number of touched nodes. Each one's score is then its sum times
+    `root_c` over its divisor, and whoever reads the sums must clear them.
+    """
+    step, remaining, size = at
+    frontier = scratch.frontier
+    work = 0
+    lost = 0.0
+    unit = len(graph.in_offsets) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
+    while step >= 0 and work < EDGES_PER_CALL:
+        touched, edges = send(outward(graph), inward(graph), scratch, size, unit)
+        listed = max(touched, int64(0))
+        while remaining and keys[remaining - 1] >> bits == step:
+            remaining -= 1
+            target = keys[remaining] & ((1 << bits) - 1)
+            # Scaled up by what `keep_above` will scale the sums down by.
+            amount = values[remaining] * corrections[target] * divisor(graph, target) / root_c
+            if amount > 0:
+                listed = add_to(frontier, listed, target, amount)
+        threshold = max(dropping.base * dropping.growth**step, dropping.least)
+        if edges <= _FEW_EDGES:
+            threshold = min(threshold, dropping.if_cheap)
+        dropped = threshold
+        if not step:
+            dropped = 0.0
+            size = touched if touched == EVERY_NODE else listed
+        elif touched == EVERY_NODE and was_pass(graph, edges):
+            size = _keep_any_above(graph, scratch, root_c, threshold, unit)
+        elif touched == EVERY_NODE:
+            candidates = scan_above(graph, frontier, threshold / root_c)
+            size = settle_candidates(graph, frontier, candidates, root_c, threshold)
+        else:
+            size, dropped = _keep_listed_above(graph, frontier, listed, root_c, threshold)
+        lost += dropped * root_c**step
+        step -= 1
+        work += edges
+    return step, remaining, size, lost, work
+
+
 @kernel
 def push_back(
     graph: Graph,
@@ -63,40 +142,7 @@ def push_back(
     scratch: Scratch,
     at: tuple[int, int, int],
 ) -> tuple[int, int, int]:
-    """Go on from `at`: the step, the entries that remain, and the size of the frontier.
-
-    Once the step is below 0, the last number is that of the touched nodes. Each one's score is then its sum
-    times `root_c` over its divisor, and whoever reads the sums must clear them.
-    """
-    step, remaining, size = at
-    frontier = scratch.frontier
-    work = 0
-    unit = len(graph.in_offsets) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
-    while step >= 0 and work < EDGES_PER_CALL:
-        touched, edges = send(outward(graph), inward(graph), scratch, size, unit)
-        listed = max(touched, int64(0))
-        while remaining and keys[remaining - 1] >> bits == step:
-            remaining -= 1
-            target = keys[remaining] & ((1 << bits) - 1)
-            # Scaled up by what `keep_above` will scale the sums down by.
-            amount = values[remaining] * corrections[target] * divisor(graph, target) / root_c
-            if amount > 0:
-                listed = add_to(frontier, listed, target, amount)
-        threshold = dropping.base * dropping.growth**step
-        if edges <= _FEW_EDGES:
-            threshold = min(threshold, dropping.if_cheap)
-        if not step:
-            size = touched if touched == EVERY_NODE else listed
-        elif touched == EVERY_NODE and was_pass(graph, edges):
-            size = _keep_any_above(graph, scratch, root_c, threshold, unit)
-        elif touched == EVERY_NODE:
-            candidates = scan_above(graph, frontier, threshold / root_c)
-            size = settle_candidates(graph, frontier, candidates, root_c, threshold)
-        else:
-            size = keep_above(graph, frontier, listed, root_c, threshold)
-        step -= 1
-        work += edges
-    return step, remaining, size
+    return push_steps(graph, keys, values, corrections, bits, root_c, dropping, scratch, at)[:3]
 
 
 @kernel

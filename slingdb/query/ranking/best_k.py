@@ -9,6 +9,7 @@ from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
+from slingdb.query.ranking.heap import offer, sort_best_first
 from slingdb.query.ranking.selection import Selection
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
@@ -37,33 +38,7 @@ class Rule(NamedTuple):
 
 
 @inlined
-def _is_worse(score: float, node: int, other_score: float, other_node: int) -> bool:
-    return score < other_score or (score == other_score and node > other_node)
-
-
-@inlined
-def _sift_down(nodes: np.ndarray, scores: np.ndarray, size: int, place: int) -> None:
-    """Mend a heap that keeps its worst on top, from `place` downwards."""
-    node, score = nodes[place], scores[place]
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        if child + 1 < size and _is_worse(scores[child + 1], nodes[child + 1], scores[child], nodes[child]):
-            child += 1
-        if not _is_worse(scores[child], nodes[child], score, node):
-            break
-        nodes[place], scores[place] = nodes[child], scores[child]
-        place = child
-    nodes[place], scores[place] = node, score
-
-
-@inlined
-def _make_heap(nodes: np.ndarray, scores: np.ndarray, size: int) -> None:
-    for place in range(size // 2 - 1, -1, -1):
-        _sift_down(nodes, scores, size, place)
-
-
-@inlined
-def _is_in(ascending: np.ndarray, node: int) -> bool:
+def is_in(ascending: np.ndarray, node: int) -> bool:
     low, high = 0, len(ascending)
     while low < high:
         middle = (low + high) >> 1
@@ -75,12 +50,29 @@ def _is_in(ascending: np.ndarray, node: int) -> bool:
 
 
 @inlined
-def _weighted(score: float, node: int, rule: Rule, in_offsets: np.ndarray) -> float:
-    """The score to rank by, or -1 for a node with too few in-edges."""
-    degree = in_offsets[uint64(node) + uint64(1)] - in_offsets[uint64(node)]
+def weight_of(graph: Graph, node: int, rule: Rule) -> float:
+    """What a node's score is multiplied by, or -1 if it has too few in-edges."""
+    if not len(rule.powers):
+        return 1.0
+    degree = graph.in_offsets[uint64(node) + uint64(1)] - graph.in_offsets[uint64(node)]
     if degree < rule.min_degree:
         return -1.0
-    return score * (rule.powers[degree] if degree < len(rule.powers) else degree**rule.popularity)
+    return rule.powers[degree] if degree < len(rule.powers) else degree**rule.popularity
+
+
+@inlined
+def rank_of(order: Order, node: int) -> int:
+    """Heaps hold ranks, so that ties go by the order of labels."""
+    return int64(order.ranks[uint64(node)]) if len(order.ranks) else int64(node)
+
+
+@inlined
+def finish_list(nodes: np.ndarray, scores: np.ndarray, size: int, order: Order) -> None:
+    """Turn a heap of ranks into a list of nodes."""
+    sort_best_first(nodes, scores, size)
+    if len(order.nodes):
+        for i in range(size):
+            nodes[i] = order.nodes[nodes[i]]
 
 
 @kernel
@@ -101,7 +93,7 @@ def keep_best(
     nodes, scores = frontier.nodes, frontier.values
     sums = frontier.sums
     k = rule.k
-    size = 0
+    size = int64(0)
     # Most nodes are passed over on their sum and their small divisor alone.
     caution = 0.999 / root_c if root_c and not rule.popularity else 0.0
     count = scan_above(graph, frontier, least * caution) if touched == EVERY_NODE else touched
@@ -116,32 +108,15 @@ def keep_best(
             continue
         if root_c:
             score = min(score * root_c / divisor(graph, node), rule.most)
-        if len(rule.powers):
-            score = _weighted(score, node, rule, graph.in_offsets)
+        score *= weight_of(graph, node, rule)
         if not k or score < least:
             continue
-        if (len(rule.allowed) and not rule.allowed[node]) or _is_in(unwanted, node):
+        if (len(rule.allowed) and not rule.allowed[node]) or is_in(unwanted, node):
             continue
-        if len(rule.order.ranks):  # the heap holds ranks
-            node = rule.order.ranks[node]
-        if size < k:
-            nodes[size], scores[size] = node, score
-            size += 1
-            if size == k:
-                _make_heap(nodes, scores, k)
-        elif _is_worse(scores[0], nodes[0], score, node):
-            nodes[0], scores[0] = node, score
-            _sift_down(nodes, scores, k, int64(0))
+        size = offer(nodes, scores, size, k, rank_of(rule.order, node), score)
+        if size == k:
             least = scores[0]
-    if size < k:
-        _make_heap(nodes, scores, size)
-    for last in range(size - 1, 0, -1):
-        nodes[0], nodes[last] = nodes[last], nodes[0]
-        scores[0], scores[last] = scores[last], scores[0]
-        _sift_down(nodes, scores, last, int64(0))
-    if len(rule.order.nodes):
-        for i in range(size):
-            nodes[i] = rule.order.nodes[nodes[i]]
+    finish_list(nodes, scores, size, rule.order)
     return size
 
 

@@ -29,13 +29,19 @@ class Listing(NamedTuple):
     values: Floats
 
 
-@brief_kernel
+@inlined
 def mass_at(keys: ReadInts, values: ReadFloats, bits: int, step: int) -> float:
     """The sum of a listing's values at one step."""
     total = 0.0
     for i in range(len(keys)):
         total += values[i] * (keys[i] >> bits == step)  # keeps the loop free of branches
     return total
+
+
+@brief_kernel
+def share_lost(keys: ReadInts, values: ReadFloats, bits: int, c: float) -> float:
+    """Of all that a walk can have at its second step, how much a listing lacks."""
+    return 1 - mass_at(keys, values, bits, 2) / c
 
 
 @inlined

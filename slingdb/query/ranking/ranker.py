@@ -9,6 +9,7 @@ import numpy as np
 from slingdb.query.ranking.best_k import Ranked, Rule, make_rule
 from slingdb.query.ranking.forward import Listing
 from slingdb.query.ranking.mixing import add_records
+from slingdb.query.ranking.node_lists import NodeLists
 from slingdb.query.ranking.recommend import best_votes
 from slingdb.query.ranking.search import Search
 from slingdb.query.ranking.selection import Selection
@@ -31,6 +32,7 @@ class Ranker:
         self._shape = manifest.shape
         self._longest_record = manifest.longest_record
         self._may_taper = manifest.records_follow_recurrence
+        self._node_lists = NodeLists(workspace)
 
     def _rule(self, selection: Selection, most: float) -> Rule:
         return make_rule(selection, self._generation.order, self._shape.node_count, most)
@@ -67,7 +69,7 @@ class Ranker:
         if stored is None:
             touched = walker.bounded(start, self._budget.refined_loss(0.0))
         else:
-            touched = walker.stored(stored, tapered=self._may_taper and start.is_one_node)
+            touched = walker.stored(start, stored, tapered=self._may_taper and start.is_one_node)
         walker.write_scores(touched, most, order.ranks, scores)
         if not (refine or start.is_one_node):  # a mean of many scores is small, and theta drops most of it
             touched = walker.scaled(start, 2 * walker.guessed_scale(start))
@@ -84,15 +86,28 @@ class Ranker:
 
     def _best(self, start: Start, stored: Listing, selection: Selection, rule: Rule) -> Ranked:
         walker = self._workspace.borrow_walker()
-        ranked = Search(walker, start, selection, rule).best(stored)
+        heaviest = self._workspace.heaviest(rule.popularity)
+        ranked = Search(walker, start, selection, rule, heaviest).best(stored)
         self._workspace.hand_back(walker)
         return ranked
 
     def best(self, start: Start, selection: Selection) -> Ranked:
         rule = self._rule(selection, self._c)
-        return self._best(start, self._stored(start), selection, rule)
+        ranked = None
+        if start.is_one_node and self._node_lists.suits(selection, rule):
+            ranked = self._node_lists.of_one(start.nodes, selection, rule)
+        return ranked or self._best(start, self._stored(start), selection, rule)
 
     def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
+        if not self._node_lists.suits(selection, rule):
+            return self._pushed_finely(sources, selection, rule)
+        lists = self._node_lists.of_each(sources, selection, rule)
+        return [
+            ranked or self._pushed_finely(sources[i : i + 1], selection, rule)[0]
+            for i, ranked in enumerate(lists)
+        ]
+
+    def _pushed_finely(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
         results = []
         for rows, (offsets, keys, values) in self._workspace.entry_batches(sources):
             bounds = map(slice, offsets.tolist(), offsets[1:].tolist())

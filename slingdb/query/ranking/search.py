@@ -11,11 +11,37 @@ from slingdb.query.ranking.walker import Walker
 
 # The records rank a node well if a step from it gives each in-neighbour many thetas, and if its scores are
 # some thetas high: more, the more of the second step its record has lost.
-_THETAS_AN_IN_EDGE = 60
+_THETAS_AN_IN_EDGE = 20
 _THETAS_A_SCORE = 2
-_THETAS_IF_LOST = 30
+_THETAS_IF_LOST = 25
 # A walk is repeated if the scores turn out smaller than this share of the scale that it was made for.
 _SCALE_MISSED = 0.4
+# With `popularity`, a node that is not listed may be far heavier than any that is, and all that a walk takes
+# from its score counts so much more. One node's scale suits a node this many times lighter than the heaviest.
+_LIGHTEST = 4
+# A group's scores are means. The popular nodes get theirs in very many small parts, and the top is crowded.
+_GROUP_FINENESS = 0.005
+# A node with few in-edges has its record to fall back on, so its walk may drop more on the way back.
+_ROUGHNESS = 2
+
+
+def scale_of(lowest_listed: float, least_for_any_node: float) -> float:
+    """The smallest score that matters to a full list. Both are scores before `popularity`."""
+    return min(lowest_listed, _LIGHTEST * least_for_any_node)
+
+
+def _has_few_in_edges(in_degree: int, theta: float) -> bool:
+    return in_degree * theta * _THETAS_AN_IN_EDGE <= 1
+
+
+def records_suffice(in_degree: int, theta: float, scale: float, share_lost: float) -> bool:
+    """Whether a node's record ranks it well, if the lowest score that matters is `scale`."""
+    if not in_degree:
+        return True
+    if not _has_few_in_edges(in_degree, theta) or scale < _THETAS_A_SCORE * theta:
+        return False
+    doubt = (scale / theta - _THETAS_A_SCORE) / _THETAS_IF_LOST
+    return doubt >= min(share_lost, 1)
 
 
 def _unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndarray:
@@ -35,11 +61,14 @@ def _unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndar
 class Search:
     """One start's ranking, made finer until it is fine enough."""
 
-    def __init__(self, walker: Walker, start: Start, selection: Selection, rule: Rule) -> None:
+    def __init__(
+        self, walker: Walker, start: Start, selection: Selection, rule: Rule, heaviest: float
+    ) -> None:
         self._walker = walker
         self._start = start
         self._selection = selection
         self._rule = rule
+        self._heaviest = heaviest
         self._graph = walker.graph
         self._unwanted = _unwanted_nodes(walker.graph, start, selection)
 
@@ -61,27 +90,22 @@ class Search:
         least = self._rule.least
         if len(ranked.scores) and self._is_full(ranked):
             least = ranked.scores.item(-1)
-        if self._rule.popularity:
-            least /= self._walker.largest_in_degree**self._rule.popularity
-        return least
+        return least / self._heaviest
 
     def _scale(self, ranked: Ranked) -> float:
         """The smallest plain score that matters, or 0 if the list is short and nothing says how low to go."""
         if not self._rule.popularity or not len(ranked.nodes) or not self._is_full(ranked):
             return self._least_for_any_node(ranked)
-        return float((ranked.scores / self._graph.in_degrees(ranked.nodes) ** self._rule.popularity).min())
+        listed = float((ranked.scores / self._graph.in_degrees(ranked.nodes) ** self._rule.popularity).min())
+        return scale_of(listed, self._least_for_any_node(ranked))
 
-    def _records_suffice(self, stored: Listing, scale: float) -> bool:
-        if self._rule.popularity or not self._start.is_one_node:
+    def _records_suffice(self, share_lost: float, scale: float) -> bool:
+        if not self._start.is_one_node:
             return False
-        in_degree = self._graph.in_degree(self._start.nodes.item())
-        theta = self._walker.budget.theta
-        if self._selection.k is None or not in_degree:
+        if self._selection.k is None and not self._rule.popularity:
             return True
-        if in_degree * theta * _THETAS_AN_IN_EDGE > 1 or scale < _THETAS_A_SCORE * theta:
-            return False
-        doubt = (scale / theta - _THETAS_A_SCORE) / _THETAS_IF_LOST
-        return doubt >= 1 or doubt >= self._walker.share_lost(stored, 2)
+        in_degree = self._graph.in_degree(self._start.nodes.item())
+        return records_suffice(in_degree, self._walker.budget.theta, scale, share_lost)
 
     def _refined(self, expected: float) -> Ranked:
         """The walk drops what scores of the expected size can spare, and is repeated if they are smaller."""
@@ -94,13 +118,22 @@ class Search:
                 return ranked
             expected = found
 
+    def _walk(self, scale: float) -> int:
+        start = self._start
+        if self._rule.popularity and not start.is_one_node:
+            return self._walker.scaled(start, _GROUP_FINENESS * scale)
+        if self._rule.popularity or not start.is_one_node:
+            return self._walker.scaled(start, scale)
+        is_rough = _has_few_in_edges(self._graph.in_degree(start.nodes.item()), self._walker.budget.theta)
+        return self._walker.scaled(start, scale, roughness=_ROUGHNESS if is_rough else 1)
+
     def _scaled(self, ranked: Ranked, scale: float) -> Ranked:
         walker = self._walker
         budget = walker.budget
         scale = max(scale, min(walker.guessed_scale(self._start), budget.theta))
         while scale > budget.refined_loss(0.0):
             least = ranked.scores.item(-1) if len(ranked.nodes) == self._rule.k else 0.0
-            touched = walker.scaled(self._start, scale)
+            touched = self._walk(scale)
             ranked = merge(ranked, self._rank(touched, least), self._rule)
             found = self._scale(ranked)
             if found >= _SCALE_MISSED * scale:
@@ -113,15 +146,19 @@ class Search:
         return merge(ranked, self._rank(touched), self._rule)
 
     def best(self, stored: Listing) -> Ranked:
-        ranked = self._rank(self._walker.stored(stored))
+        ranked = self._rank(self._walker.stored(self._start, stored))
         if not self._rule.k:
             return ranked
+        return self.improved(ranked, self._walker.share_lost(stored))
+
+    def improved(self, ranked: Ranked, share_lost: float) -> Ranked:
+        """`ranked` is from the records, which lack this share of the start's second step."""
         scale = self._scale(ranked)
-        if not self._records_suffice(stored, scale):
+        if not self._records_suffice(share_lost, scale):
             finer = self._scaled(ranked, scale)
             # A short list that gained no node is as good as a full one of such scores.
             is_whole = not self._is_full(ranked) and len(finer.nodes) == len(ranked.nodes) > 0
-            if not (is_whole and self._records_suffice(stored, ranked.scores.item(-1))):
+            if not (is_whole and self._records_suffice(share_lost, ranked.scores.item(-1))):
                 ranked = finer
         if self._selection.refine:
             return self._refined(self._least_for_any_node(ranked))

@@ -12,7 +12,7 @@ from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead, threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
-_MOST_SOURCES = 256
+_MOST_SOURCES = 1024  # twins in one batch share their work
 _MOST_PAIRS = 1 << 20  # in one batch, unless a single source has more
 
 

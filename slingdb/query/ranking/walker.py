@@ -8,18 +8,20 @@ from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.backward import Dropping, push_back, write_scores
 from slingdb.query.ranking.best_k import Ranked, Rule, keep_best
-from slingdb.query.ranking.forward import Listing, Reach, mass_at, walk_forward
+from slingdb.query.ranking.coarse import Room
+from slingdb.query.ranking.forward import Listing, Reach, share_lost, walk_forward
+from slingdb.query.ranking.held_record import new_held_record
+from slingdb.query.ranking.rescoring import new_scored
 from slingdb.query.ranking.start import Start
 from slingdb.support.cancelling import stop_if_cancelled
-from slingdb.support.lazy import lazy
 from slingdb.walks.frontier import new_frontier
 from slingdb.walks.passes import new_scratch
 
 # The thresholds of a scaled walk, as shares of the scores that are to be ranked.
 _FORWARD = 1e-4
-_BACKWARD = 1e-2
+_BACKWARD = 2e-2
 # What a walk drops evens out if it soon spreads over many nodes, so it may then drop more.
-_MANY_PLACES = 100
+_MANY_PLACES = 50
 _MOST_COARSENESS = 3
 # A hitting probability is listed if it is this share of what the way back would drop.
 _LISTED = 0.25
@@ -31,21 +33,21 @@ class Walker:
     Each leaves its scores in the frontier, as `push_back` does, and returns the number of touched nodes.
     """
 
-    def __init__(self, graph: Graph, corrections: np.ndarray, budget: Budget, bits: int) -> None:
+    def __init__(
+        self, graph: Graph, corrections: np.ndarray, budget: Budget, bits: int, longest_record: int
+    ) -> None:
         self.graph = graph
         self.budget = budget
         self.root_c = math.sqrt(budget.c)
         self.frontier = new_frontier(graph.node_count)
         self.scratch = new_scratch(self.frontier)
+        self.room = Room(self.scratch, new_held_record(longest_record), new_scored())
         self._corrections = corrections
         self._bits = bits
         self._listing = Listing(np.empty(0, np.int64), np.empty(0))
         self._even = Dropping(budget.theta)
+        self._for_new_node = Dropping(budget.c * budget.theta)  # its bound is c times the others'
         self._tapered = Dropping(budget.theta / budget.taper, budget.taper, budget.theta)
-
-    @lazy
-    def largest_in_degree(self) -> int:
-        return max(int(np.diff(self.graph.in_offsets).max()), 1)
 
     def guessed_scale(self, start: Start) -> float:
         """A node whose one in-neighbour is where the walk first goes scores about twice this."""
@@ -107,17 +109,18 @@ class Walker:
         size = keep_best(self.graph, self.frontier, touched, root_c, least, rule, unwanted)
         return Ranked(self.frontier.nodes[:size].copy(), self.frontier.values[:size].copy())
 
-    def share_lost(self, listing: Listing, step: int) -> float:
-        """Of all that a walk can have at `step`, how much the listing lacks."""
-        return 1 - mass_at(listing.keys, listing.values, self._bits, step) / self.root_c**step
+    def share_lost(self, listing: Listing) -> float:
+        return share_lost(listing.keys, listing.values, self._bits, self.budget.c)
 
-    def stored(self, listing: Listing, *, tapered: bool = False) -> int:
+    def stored(self, start: Start, listing: Listing, *, tapered: bool = False) -> int:
         """Within `eps`, from stored hitting probabilities. Tapering drops more from the late steps."""
+        if start.is_new_node:
+            return self._push_back(listing, self._for_new_node)
         return self._push_back(listing, self._tapered if tapered else self._even)
 
-    def scaled(self, start: Start, scale: float) -> int:
+    def scaled(self, start: Start, scale: float, *, roughness: float = 1.0) -> int:
         """Good for scores of about `scale` and more, though with no certain bound of its own."""
-        dropped = _BACKWARD * scale
+        dropped = roughness * _BACKWARD * scale
         first_places = int(self.graph.in_degrees(start.nodes).sum())
         coarseness = min(max(math.sqrt(first_places / _MANY_PLACES), 1), _MOST_COARSENESS)
         listing = self._walk(start, Reach(_LISTED * dropped, _FORWARD * coarseness * scale, dropped))

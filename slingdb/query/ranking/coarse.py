@@ -1,0 +1,158 @@
+"""A node's best k from the records: push coarsely, then score the few candidates as pairs.
+
+The node itself competes like any other, with the score of a twin. So twins get the same list.
+docs/proof.md shows that no node that is left out beats the last one listed by more than `eps`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from slingdb.compiling.arrays import FloatRows, ReadInts, UInt32s
+from slingdb.compiling.integers import int64
+from slingdb.compiling.jit import inlined, kernel
+from slingdb.graph.arrays import Graph
+from slingdb.query.ranking.backward import Dropping, push_steps
+from slingdb.query.ranking.best_k import finish_list, weight_of
+from slingdb.query.ranking.candidates import Best, Doubt, Wanted, least_of, pick_candidates
+from slingdb.query.ranking.forward import mass_at
+from slingdb.query.ranking.held_record import UNREADABLE, HeldRecord, Records, hold_record, twin_score
+from slingdb.query.ranking.rescoring import TOO_MANY, Scored, score_candidates
+from slingdb.walks.passes import Scratch
+
+# In place of the size of a list: the push is so long that it must be made in pieces.
+TOO_LONG = -3
+
+# These set the speed and how near the list is to the true one. The bound holds for any values.
+_DROPPED = 0.05  # the threshold of a push, as a share of the k-th score
+_DROPPED_OF_SLACK = 0.16  # a push at this share of the slack seldom loses more than all of it
+_FINEST = 0.3  # below this share of theta, the push drops at theta alone, and its scores are final
+_MISSED = 0.3  # a push is repeated if the k-th score is under this share of the one expected
+_LIKELY = 0.2  # of the most that a score can have lost
+_NEAR_C = 0.003  # no score is above c, so a list that ends this near to it is as good as any
+_LIGHTEST = 2.0  # with `popularity`, thresholds suit nodes this many times lighter than the heaviest
+_SPARE_PAIRS = 16
+_EDGES_A_PAIR = 400  # one more pair for each so many edges of a push still costs less than a finer push
+
+
+class Limits(NamedTuple):
+    root_c: float
+    theta: float
+    slack: float  # what a push may take from a score without breaking the bound
+
+
+class Room(NamedTuple):
+    """Scratch for one thread."""
+
+    scratch: Scratch
+    held: HeldRecord
+    scored: Scored
+
+
+class Lists(NamedTuple):
+    """A row for each source."""
+
+    nodes: UInt32s  # the rows are end to end
+    scores: FloatRows
+    facts: FloatRows  # the size, the lowest score before `popularity`, and the second step's share lost
+
+
+def new_lists(count: int, k: int) -> Lists:
+    return Lists(np.empty(count * k, np.uint32), np.empty((count, k)), np.empty((count, 3)))
+
+
+@inlined
+def _threshold(expected: float, limits: Limits) -> float:
+    """For an expected k-th score. Where it costs little, it keeps the loss within the slack."""
+    safe = _DROPPED_OF_SLACK * limits.slack
+    return safe if _DROPPED * expected < 2 * safe else _DROPPED * expected
+
+
+@inlined
+def _rank(
+    graph: Graph,
+    records: Records,
+    limits: Limits,
+    wanted: Wanted,
+    room: Room,
+    source: int,
+    count: int,
+    best: Best,
+) -> int:
+    """Push more and more finely, until the candidates are few. Returns the size of the heap in `best`."""
+    rule = wanted.rule
+    root_c = limits.root_c
+    frontier = room.scratch.frontier
+    keys = room.held.keys[1 : count + 1]
+    values = room.held.values[1 : count + 1]
+    bits = records.shape.target_bits
+    start = (keys[count - 1] >> bits if count else -1), count, int64(0)
+    ceiling = rule.most - min(limits.slack, _NEAR_C * rule.most)
+    lightening = min(_LIGHTEST / wanted.heaviest, 1.0)
+    guess = twin_score(room.held, count, records) * max(weight_of(graph, source, rule), 1.0)
+    threshold = _threshold(max(guess, rule.least) * lightening, limits)
+    while True:
+        is_finest = threshold <= _FINEST * limits.theta
+        dropping = Dropping(0.0 if is_finest else threshold, root_c**-0.5, math.inf, limits.theta)
+        step, _, touched, lost, edges = push_steps(
+            graph, keys, values, records.corrections, bits, root_c, dropping, room.scratch, start
+        )
+        if step >= 0:
+            return TOO_LONG
+        doubt = Doubt(lost - limits.slack, _LIKELY * lost, ceiling)
+        size, picked = pick_candidates(graph, frontier, touched, root_c, source, wanted, doubt, best)
+        if is_finest or not lost:
+            return size
+        least = least_of(best, size, rule)
+        suited = _threshold(least * lightening, limits)
+        if suited < _MISSED * threshold:
+            threshold = max(suited, threshold / 8)
+            continue
+        if doubt.certain * wanted.heaviest <= least:  # else a node that the push missed might belong
+            spare_pairs = _SPARE_PAIRS + edges // _EDGES_A_PAIR
+            size = score_candidates(
+                graph,
+                records,
+                room.held,
+                count,
+                frontier,
+                (size, picked),
+                rule,
+                doubt,
+                spare_pairs,
+                room.scored,
+                best,
+            )
+            if size != TOO_MANY:
+                return size
+        threshold *= max(0.9 * limits.slack / lost, 0.25)
+
+
+@kernel
+def rank_nodes(
+    graph: Graph, records: Records, limits: Limits, wanted: Wanted, room: Room, sources: ReadInts, out: Lists
+) -> int:
+    """Returns how many sources it ranked. That is fewer than all if it met a damaged record."""
+    rule = wanted.rule
+    held = room.held
+    for row in range(len(sources)):
+        best = Best(out.nodes[row * rule.k : (row + 1) * rule.k], out.scores[row])
+        count = hold_record(records, sources[row], held)
+        if count == UNREADABLE:
+            return row
+        size = _rank(graph, records, limits, wanted, room, sources[row], count, best)
+        if size == UNREADABLE:
+            return row
+        out.facts[row, 0] = size
+        if size == TOO_LONG:
+            continue
+        finish_list(best.nodes, best.scores, size, rule.order)
+        lowest = math.inf
+        for place in range(size):
+            lowest = min(lowest, best.scores[place] / weight_of(graph, best.nodes[place], rule))
+        out.facts[row, 1] = lowest
+        entries = slice(1, count + 1)
+        second_step = mass_at(held.keys[entries], held.values[entries], records.shape.target_bits, 2)
+        out.facts[row, 2] = 1 - second_step / limits.root_c**2
+    return len(sources)
