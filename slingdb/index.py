@@ -5,7 +5,7 @@ import copy
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, Literal, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from slingdb.core.label_text import label_text
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError, SlingError
 from slingdb.groups import Basket, start_of
 from slingdb.labels.search import find_labels
-from slingdb.query.ranking import options as ranking_options
-from slingdb.query.ranking.arguments import selection_of, sources_of
+from slingdb.query.ranking.arguments import selection_of, sources_of, voting_of
+from slingdb.query.ranking.options import PEERS
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
 from slingdb.results import Explanation, Info, Label, PairBatch, PairBatches, TopK, labelling
@@ -333,6 +333,7 @@ class Index:
         popularity: float = 0.0,
         min_degree: int = 0,
         *,
+        rarity: float = 0.0,
         allow_unknown: bool = False,
     ) -> TopK:
         """The `k` nodes most like `u`, best first: never `u` itself, a basket's member or a score of 0.
@@ -347,6 +348,7 @@ class Index:
             refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
+            rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             allow_unknown: Pass over labels in `among`, `exclude`, a basket or a new node that are not in the
                 index.
 
@@ -378,9 +380,11 @@ class Index:
         u: object,
         k: int = 10,
         *,
-        peers: int = 50,
+        peers: int = PEERS,
         among: Iterable[object] | None = None,
         exclude: Iterable[object] | None = None,
+        method: Literal["vote", "ridge"] = "vote",
+        rarity: float = 0.0,
         allow_unknown: bool = False,
     ) -> TopK:
         """The `k` best new in-neighbours for `u`, such as films for a user, best first.
@@ -391,9 +395,11 @@ class Index:
         Args:
             u: A label or a `NewNode`.
             k: The most nodes to list.
-            peers: How many similar nodes vote.
+            peers: How many similar nodes vote. By default 50, or 200 for `"ridge"`.
             among: Consider only these nodes.
             exclude: Leave out these nodes.
+            method: `"vote"`, or `"ridge"`, which fits the peers' weights together and is usually better.
+            rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             allow_unknown: Pass over labels in `among`, `exclude` or a new node that are not in the index.
 
         Returns:
@@ -419,8 +425,8 @@ class Index:
         labels = session.labels
         start = start_of(labels, u, allow_unknown)
         selection = selection_of(labels, checks.whole_number("k", k, 0), locals())
-        peers = ranking_options.checked("peers", peers)
-        nodes, scores = session.engine().recommend(start, peers, selection)
+        voting = voting_of(peers, method)
+        nodes, scores = session.engine().recommend(start, voting, selection)
         return labelling.ranking(labels, nodes, scores)
 
     def similar_pairs(
@@ -435,6 +441,7 @@ class Index:
         popularity: float = 0.0,
         min_degree: int = 0,
         refine: bool = False,
+        rarity: float = 0.0,
         side: str | None = None,
         allow_unknown: bool = False,
     ) -> PairBatches:
@@ -444,8 +451,8 @@ class Index:
 
         Args:
             k: The best `k` for each source, as `top_k` gives them.
-            min_score: Only scores of at least this. Without `k` or `popularity`, each unordered pair comes
-                once.
+            min_score: Only scores of at least this. Without `k`, `popularity` or `rarity`, each unordered
+                pair comes once.
             nodes: The sources, if not every node.
             progress: Show a progress bar on a terminal.
             among: Consider only these nodes.
@@ -453,6 +460,7 @@ class Index:
             popularity: Rank by, and return, the score times the node's in-degree to this power.
             min_degree: Leave out nodes with fewer in-edges.
             refine: Make each plain score s certain to be within `eps * s + 1e-6`. This is slower.
+            rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             side: Only the sources on this side of a bipartite graph.
             allow_unknown: Pass over labels in `nodes` or `among` that are not in the index.
 
@@ -489,10 +497,12 @@ class Index:
         k: int = 10,
         nodes: Iterable[object] | None = None,
         *,
-        peers: int = 50,
+        peers: int = PEERS,
         among: Iterable[object] | None = None,
         exclude: Iterable[object] | None = None,
         progress: bool = False,
+        method: Literal["vote", "ridge"] = "vote",
+        rarity: float = 0.0,
         side: str | None = None,
         allow_unknown: bool = False,
     ) -> PairBatches:
@@ -501,10 +511,12 @@ class Index:
         Args:
             k: The most nodes to list for each.
             nodes: The nodes to recommend for. None: every node.
-            peers: How many similar nodes vote.
+            peers: How many similar nodes vote. By default 50, or 200 for `"ridge"`.
             among: Consider only these nodes.
             exclude: Leave out these nodes.
             progress: Show a progress bar on a terminal.
+            method: `"vote"`, or `"ridge"`, which fits the peers' weights together and is usually better.
+            rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             side: Recommend only for the nodes on this side of a bipartite graph.
             allow_unknown: Pass over labels in `nodes`, `among` or `exclude` that are not in the index.
 
@@ -523,12 +535,12 @@ class Index:
         [(['bob'], ['tea'])]
         """
         labels = self._open_session().labels
-        peers = ranking_options.checked("peers", peers)
+        voting = voting_of(peers, method)
         selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
         sources = sources_of(labels, nodes, side, allow_unknown)
         shown = Progress(checks.flag("progress", progress))
         return self._pair_batches(
-            lambda engine: engine.recommendations(sources, peers, selection),
+            lambda engine: engine.recommendations(sources, voting, selection),
             sources,
             shown,
             crosses_sides=True,

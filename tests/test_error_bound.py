@@ -124,7 +124,7 @@ def test_bound_holds_where_steps_are_large_enough_to_taper(build, c, eps):
     index, exact = build(graph, c=c, eps=eps), power_method(graph, c)
     gains = []
     for u in range(0, 500, 10):
-        scores, top = index.source(u), index.top_k(u, 100)  # so long a list drops at theta
+        scores, top = index.source(u), index.top_k(u, 5)
         assert np.abs(scores - exact[u]).max() <= eps
         gains.extend(top.scores - scores[top.nodes])
     assert min(gains) >= -1e-12

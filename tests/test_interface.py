@@ -37,10 +37,11 @@ SIGNATURES = {
     slingdb.Index.matrix: "self, us, vs",
     slingdb.Index.source: "self, u, refine=False, *, allow_unknown=False",
     slingdb.Index.top_k: "self, u, k=10, among=None, exclude=None, exclude_neighbors=False, min_score=0.0, "
-    "refine=False, popularity=0.0, min_degree=0, *, allow_unknown=False",
-    slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None, allow_unknown=False",
+    "refine=False, popularity=0.0, min_degree=0, *, rarity=0.0, allow_unknown=False",
+    slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None, "
+    "method='vote', rarity=0.0, allow_unknown=False",
     slingdb.Index.recommendations: "self, k=10, nodes=None, *, peers=50, among=None, exclude=None, "
-    "progress=False, side=None, allow_unknown=False",
+    "progress=False, method='vote', rarity=0.0, side=None, allow_unknown=False",
     slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
     "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False",
     slingdb.Index.in_degrees: "self, nodes",
@@ -48,7 +49,8 @@ SIGNATURES = {
     slingdb.Index.names: "self, labels",
     slingdb.Index.originals: "self, nodes",
     slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False, among=None, "
-    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, side=None, allow_unknown=False",
+    "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, rarity=0.0, side=None, "
+    "allow_unknown=False",
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
@@ -86,7 +88,7 @@ ERRORS = {
 FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding --quoting"
 ROW_FLAGS = "--layout --skip-missing --no-skip-missing --min-weight"
 SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance count-parallel"
-RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree"
+RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree --rarity"
 NEW_NODE = "--new-node --new-node-file --weights"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
@@ -98,11 +100,11 @@ COMMANDS = {
     "top": f"index node --json -k --among --among-file --exclude --exclude-file {RANKING} {NEW_NODE} "
     "--basket --basket-file --names --ids --allow-unknown",
     "recommend": f"index node --json -k --among --among-file --exclude --exclude-file --peers "
-    f"{NEW_NODE} --names --ids --allow-unknown",
+    f"{NEW_NODE} --method --rarity --names --ids --allow-unknown",
     "source": f"index node --json --refine {NEW_NODE} --basket --basket-file --allow-unknown",
     "explain": "index u v --json -k --svg",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
-    f"{RANKING} --recommend --peers --format --side --ids --allow-unknown",
+    f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown",
     "update": f"index --json --add --remove --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names",
     "rollback": "index --json",
@@ -114,9 +116,9 @@ COMMANDS = {
 }
 TOP = (
     "node refine k among exclude exclude_neighbors min_score popularity min_degree "
-    "allow_unknown basket new_node weights ids"
+    "rarity allow_unknown basket new_node weights ids"
 )
-RECOMMEND = "node k peers among exclude allow_unknown new_node weights ids"
+RECOMMEND = "node k peers among exclude method rarity allow_unknown new_node weights ids"
 ROUTES = {
     "get /pair": "u v refine",
     "post /pairs": "us vs allow_unknown",

@@ -84,6 +84,7 @@ def _is_slow_ranking(given: dict[str, Any]) -> bool:
 
     return (
         given.get("refine", False)
+        or given.get("rarity", 0) > 0  # it reads the record of every in-neighbour
         or max(given.get("k", 0), given.get("peers", 0)) > _SMALL
         or items("basket", "new_node") > _SMALL_GROUP
         or items("among", "exclude", "weights") > _SMALL_FILTER

@@ -10,6 +10,12 @@ from tests.graphs import HARD, ROOT, both_ways, from_edges, needs_shared, random
 from tests.oracle import power_method
 
 
+@pytest.fixture(autouse=True)
+def _coarse_on_small_graphs(monkeypatch):
+    """The oracle needs graphs that would otherwise be too small to bother."""
+    monkeypatch.setattr("slingdb.query.ranking.node_lists._LEAST_EDGES", 0)
+
+
 def crowded_graph(seed):
     """A few hubs over many small nodes, so that twins and near ties abound."""
     rng = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ import statistics
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -92,6 +92,13 @@ def recommending(subject: Subject) -> Iterator[Figure]:
     index, us, vs = subject.index, subject.labels(1000), subject.labels(1000, 1)
     refined = _per_call(lambda u: index.top_k(u, refine=True), subject.product, us[:10])
     yield Figure("`top_k` with `refine`, products", refined, 80)
+
+    def recommending_by(method: Literal["vote", "ridge"]) -> None:
+        for u in us[:200]:
+            index.recommend(u, method=method)
+
+    ridge = ratio(lambda: recommending_by("ridge"), lambda: seconds(lambda: recommending_by("vote")))
+    yield Figure("A ridge recommendation, over a plain one", ridge, 5)
     every = np.repeat(us, len(vs)), np.tile(vs, len(us))
     gain = ratio(lambda: index.pairs(*every), lambda: seconds(lambda: index.matrix(us, vs)), 1)
     yield Figure("A million pairs by `pairs`, over `matrix`", gain, least=5)

@@ -29,6 +29,9 @@ def suggest_coauthors(file: Path, scratch: Path) -> Iterator[tuple[str, float]]:
             "`top_k` with `popularity=0.5`": lambda u: (
                 index.top_k(u, exclude_neighbors=True, popularity=0.5).nodes
             ),
+            "With `popularity=0.75` and `rarity=0.5`": lambda u: (
+                index.top_k(u, exclude_neighbors=True, popularity=0.75, rarity=0.5).nodes
+            ),
             "`recommend`": lambda u: index.recommend(u).nodes,
             "Common neighbours": lambda u: by_paths(u, lambda between: 1),
             "Resource allocation": lambda u: by_paths(u, lambda between: 1 / known.degree(between)),

@@ -58,11 +58,14 @@ def recommend_films(folder: Path, scratch: Path) -> Iterator[tuple[str, float]]:
             "`top_k` of a `Basket` of the user's films": (index.top_k(basket) for basket in baskets),
             "The same with `popularity=0.5`": (index.top_k(basket, popularity=0.5) for basket in baskets),
             "`recommend`": (index.recommend(f"left:{user}") for user in range(len(baskets))),
+            'The same with `method="ridge"`': (
+                index.recommend(f"left:{user}", method="ridge") for user in range(len(baskets))
+            ),
+            "And with `rarity=0.5`": (
+                index.recommend(f"left:{user}", method="ridge", rarity=0.5) for user in range(len(baskets))
+            ),
         }.items():
-            yield (
-                name,
-                ndcg([[int(label.removeprefix("right:")) for label in top.nodes] for top in tops], held_out),
-            )
+            yield name, ndcg([top.ids for top in tops], held_out)
     for name, scores in _baselines(rated := known.toarray()):
         best = np.argsort(np.where(rated, np.inf, -scores), kind="stable")[:, :10]
         yield name, ndcg(best.tolist(), held_out)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from slingdb.labels.stored import Labels
-from slingdb.query.ranking.options import OPTIONS
-from slingdb.query.ranking.selection import Selection
+from slingdb.query.ranking.options import OPTIONS, PEERS, RIDGE_PEERS, checked
+from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.support import checks
 
 _FIELDS = [(name, default, OPTIONS[name].check) for name, default in Selection._field_defaults.items()]
@@ -37,6 +37,12 @@ def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) ->
     if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1
         checks.score("min_score", selection.min_score)
     return selection
+
+
+def voting_of(peers: object, method: object) -> Voting:
+    if checked("method", method) == "ridge":
+        return Voting(RIDGE_PEERS if peers is PEERS else checked("peers", peers), "ridge")
+    return Voting(checked("peers", peers), "vote")
 
 
 def sources_of(

@@ -21,6 +21,8 @@ from slingdb.support.ranges import fixed_ranges
 # A longer list, or one among fewer nodes, ends at so low a score that a coarse push saves nothing.
 _LONGEST_LIST = 64
 _LEAST_SHARE_OF_NODES = 0.1
+# Nor does it on a graph so small that all of a fine push costs about as much as the pairs.
+_LEAST_EDGES = 5000
 # One call takes as many sources as could read this many edges, so that Ctrl-C is seen.
 _EDGES_PER_CALL = 500_000_000
 
@@ -33,6 +35,7 @@ class NodeLists:
         manifest = generation.manifest
         budget = manifest.budget
         self._workspace = workspace
+        self._suits_index = workspace.is_plain and manifest.edges >= _LEAST_EDGES
         self._records = Records(generation.records.table, generation.corrections, manifest.shape)
         self._sources_per_call = max(_EDGES_PER_CALL // max(manifest.edges, 1), 1)
         if not manifest.records_follow_recurrence or budget.eps_d:
@@ -42,7 +45,7 @@ class NodeLists:
         self._limits = Limits(math.sqrt(budget.c), budget.theta, slack)
 
     def suits(self, selection: Selection, rule: Rule) -> bool:
-        if not self._workspace.is_plain or not 0 < rule.k <= _LONGEST_LIST:
+        if not self._suits_index or not 0 < rule.k <= _LONGEST_LIST:
             return False
         if selection.among is None:
             return True

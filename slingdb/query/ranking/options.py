@@ -13,6 +13,16 @@ from slingdb.support import checks
 
 # Up to this power, no in-degree overflows a float.
 _MOST_POPULARITY = 32
+_MOST_RARITY = 16  # and none of its powers underflows, even times the smallest weight
+METHODS = ("vote", "ridge")
+RIDGE_PEERS = 200
+
+
+class _Default(int):
+    """A default that can be told from the same number, given."""
+
+
+PEERS = _Default(50)
 
 
 class RankingOption(NamedTuple):
@@ -41,8 +51,18 @@ OPTIONS = {
     ),
     "peers": RankingOption(
         "integer",
-        "how many similar nodes vote (default: 50)",
+        "how many similar nodes vote (default: 50, or 200 with the ridge method)",
         functools.partial(checks.whole_number, least=1),
+    ),
+    "method": RankingOption(
+        "text",
+        "vote (the default): peers vote with their scores; ridge: their weights are fitted together",
+        functools.partial(checks.choice, allowed=METHODS),
+    ),
+    "rarity": RankingOption(
+        "number",
+        "count the query's in-neighbours for less, by their out-degree to this power, such as 0.5",
+        functools.partial(checks.amount, most=_MOST_RARITY),
     ),
     "allow_unknown": RankingOption(
         "boolean", "pass over labels in lists of nodes that are not in the index", checks.flag

@@ -10,9 +10,10 @@ from slingdb.query.ranking.best_k import Ranked, Rule, make_rule
 from slingdb.query.ranking.forward import Listing
 from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.node_lists import NodeLists
+from slingdb.query.ranking.rarity import rare_start
 from slingdb.query.ranking.recommend import best_votes
-from slingdb.query.ranking.search import Search
-from slingdb.query.ranking.selection import Selection
+from slingdb.query.ranking.search import Search, unwanted_nodes
+from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.query.ranking.similar_pairs import Found, each_pair_once, find_pairs
 from slingdb.query.ranking.start import Start, node_start
 from slingdb.query.workspace import Workspace
@@ -91,14 +92,27 @@ class Ranker:
         self._workspace.hand_back(walker)
         return ranked
 
+    def _best_by_rarity(self, start: Start, selection: Selection, rule: Rule) -> Ranked:
+        graph = self._workspace.graph
+        rare = rare_start(graph, start, selection.rarity)
+        if rare is None:
+            return Ranked(np.empty(0, np.uint32), np.empty(0))
+        unwanted = unwanted_nodes(graph, start, selection)
+        selection = selection._replace(exclude=unwanted, exclude_neighbors=False)
+        return self._best(rare, self._stored(rare), selection, rule)
+
     def best(self, start: Start, selection: Selection) -> Ranked:
         rule = self._rule(selection, self._c)
+        if selection.rarity:
+            return self._best_by_rarity(start, selection, rule)
         ranked = None
         if start.is_one_node and self._node_lists.suits(selection, rule):
             ranked = self._node_lists.of_one(start.nodes, selection, rule)
         return ranked or self._best(start, self._stored(start), selection, rule)
 
     def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
+        if selection.rarity:
+            return [self._best_by_rarity(node_start(source), selection, rule) for source in sources.tolist()]
         if not self._node_lists.suits(selection, rule):
             return self._pushed_finely(sources, selection, rule)
         lists = self._node_lists.of_each(sources, selection, rule)
@@ -120,8 +134,8 @@ class Ranker:
         rule = self._rule(selection, self._c)
         rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
         batches = find_pairs(rank, sources, rule.k, self._shape.node_count)
-        # With `popularity`, the two directions of a pair have scores of their own.
-        is_symmetric = selection.k is None and not selection.popularity
+        # With `popularity` or `rarity`, the two directions of a pair have scores of their own.
+        is_symmetric = selection.k is None and not selection.popularity and not selection.rarity
         if is_symmetric:
             return each_pair_once(batches, sources, selection, self._workspace.graph)
         return batches
@@ -139,20 +153,20 @@ class Ranker:
         sources, targets, scores = map(np.concatenate, zip(*batches, strict=True))
         return scores, (order.ranks_of(sources).astype(np.int32), order.ranks_of(targets).astype(np.int32))
 
-    def _recommend(self, start: Start, peers: int, selection: Selection, rule: Rule) -> Ranked:
-        voters = self.best(start, Selection(peers))
+    def _recommend(self, start: Start, voting: Voting, selection: Selection, rule: Rule) -> Ranked:
+        voters = self.best(start, Selection(voting.peers, rarity=selection.rarity))
         walker = self._workspace.borrow_walker()
-        ranked = best_votes(walker, start, voters, rule, selection.exclude)
+        ranked = best_votes(walker, start, voters, voting.method, rule, selection.exclude)
         self._workspace.hand_back(walker)
         return ranked
 
-    def recommend(self, start: Start, peers: int, selection: Selection) -> Ranked:
-        return self._recommend(start, peers, selection, self._rule(selection, math.inf))
+    def recommend(self, start: Start, voting: Voting, selection: Selection) -> Ranked:
+        return self._recommend(start, voting, selection, self._rule(selection, math.inf))
 
-    def recommendations(self, sources: np.ndarray, peers: int, selection: Selection) -> Iterator[Found]:
+    def recommendations(self, sources: np.ndarray, voting: Voting, selection: Selection) -> Iterator[Found]:
         rule = self._rule(selection, math.inf)
 
         def rank(batch: np.ndarray) -> list[Ranked]:
-            return [self._recommend(node_start(source), peers, selection, rule) for source in batch.tolist()]
+            return [self._recommend(node_start(source), voting, selection, rule) for source in batch.tolist()]
 
         return find_pairs(rank, sources, rule.k, self._shape.node_count)

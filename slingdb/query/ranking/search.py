@@ -44,7 +44,7 @@ def records_suffice(in_degree: int, theta: float, scale: float, share_lost: floa
     return doubt >= min(share_lost, 1)
 
 
-def _unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndarray:
+def unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndarray:
     """The nodes that the list must leave out, in ascending order."""
     parts = [] if start.is_new_node else [start.nodes]
     if len(selection.exclude):
@@ -70,7 +70,7 @@ class Search:
         self._rule = rule
         self._heaviest = heaviest
         self._graph = walker.graph
-        self._unwanted = _unwanted_nodes(walker.graph, start, selection)
+        self._unwanted = unwanted_nodes(walker.graph, start, selection)
 
     def _rank(self, touched: int, least: float = 0.0) -> Ranked:
         least = max(least, self._rule.least)
@@ -120,7 +120,7 @@ class Search:
 
     def _walk(self, scale: float) -> int:
         start = self._start
-        if self._rule.popularity and not start.is_one_node:
+        if self._rule.popularity and start.is_group:
             return self._walker.scaled(start, _GROUP_FINENESS * scale)
         if self._rule.popularity or not start.is_one_node:
             return self._walker.scaled(start, scale)

@@ -18,3 +18,11 @@ class Selection(NamedTuple):
     refine: bool = False
     popularity: float = 0.0
     min_degree: int = 0
+    rarity: float = 0.0
+
+
+class Voting(NamedTuple):
+    """How a recommendation is made."""
+
+    peers: int
+    method: str

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 _WHOLE = np.ones(1)
-_SMALLEST_WEIGHT = 1e-100  # as for edges: no product of weights may underflow
+SMALLEST_WEIGHT = 1e-100  # as for edges: no product of weights may underflow
 
 
 class Start(NamedTuple):
     nodes: np.ndarray  # ascending
-    weights: np.ndarray  # they add up to 1
+    weights: np.ndarray  # they add up to at most 1
     step: int  # at which the walk is at `nodes`
+    is_group: bool = False  # whether it stands for anything but one node of the graph
 
     @property
     def is_one_node(self) -> bool:
@@ -29,7 +30,12 @@ def node_start(node: int) -> Start:
 def _mixed(nodes: np.ndarray, weights: np.ndarray, step: int) -> Start:
     distinct, places = np.unique(nodes, return_inverse=True)
     totals = np.bincount(places, weights / weights.max())
-    return Start(distinct, np.maximum(totals / totals.sum(), _SMALLEST_WEIGHT), step)
+    return Start(
+        distinct,
+        np.maximum(totals / totals.sum(), SMALLEST_WEIGHT),
+        step,
+        is_group=bool(step) or len(distinct) > 1,
+    )
 
 
 def basket_start(nodes: np.ndarray, weights: np.ndarray | None) -> Start:
