@@ -43,7 +43,9 @@ def test_a_damaged_generation_is_refused_once_and_taken_when_mended(path, tmp_pa
         assert re.match(f"{TIME} ERROR .*{old}: .*{new}/data.mdb is damaged", server.log_line("Staying on"))
         assert (server.ask("/info")[1]["generation"], server.ask("/readyz")[0]) == (old, 200)
         flip_a_byte(path / new / "data.mdb")
-        assert re.match(f"{TIME} INFO .*Now serving {new} in place of {old}", server.log_line(" INFO "))
+        assert re.match(
+            f"{TIME} INFO .*Now serving {new} in place of {old}", server.process.stderr.readline()
+        )
         assert server.samples("slingdb_generation") == {(new,): 1}
         assert server.samples("slingdb_refusals_total") == {(): 1}
 
