@@ -19,5 +19,8 @@ def chromium() -> Iterator[Browser]:
     path = chromium_path()
     if path is None:
         raise SystemExit("Chromium is not on the PATH. Debian's package is `chromium`.")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=_FLAGS) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=path, args=_FLAGS) as browser,
+    ):
         yield browser

@@ -1,6 +1,9 @@
 """Which modules of Python's standard library do a job like that of gzip? Ask, change the graph, ask again."""
 
 import argparse
+import os
+import shlex
+import sys
 from pathlib import Path
 
 import slingdb
@@ -10,6 +13,12 @@ from tools.stdlib_imports import import_edges
 
 def _show(index: slingdb.Index, module: str) -> None:
     print(f"  Most like {module}:", ", ".join(index.top_k(module, 5, popularity=0.25).nodes))
+
+
+def _command(*words: str) -> str:
+    """With the program's path, since `make demo` activates no environment."""
+    program = Path(sys.executable).with_name("slingdb")
+    return shlex.join([os.path.relpath(program) if program.exists() else "slingdb", *words])
 
 
 def main() -> None:
@@ -27,7 +36,8 @@ def main() -> None:
     index.warm()
     pair, top = seconds(lambda: index.pair("gzip", "bz2"), 999), seconds(lambda: index.top_k("gzip"), 99)
     print(f"Here a pair takes {pair * 1e6:.1f} microseconds, and a top ten {top * 1e6:.0f}.")
-    print(f"Ask for yourself: slingdb top {path} json --popularity 0.25")
+    print(f"Ask for yourself: {_command('top', str(path), 'json', '--popularity', '0.25')}")
+    print(f"Or explore it in a browser: run {_command('serve', str(path))} and open http://127.0.0.1:8000/")
 
 
 if __name__ == "__main__":

@@ -155,6 +155,8 @@ def test_a_wheel_without_a_c_compiler_is_pure_and_says_why(tmp_path):
     [wheel] = tmp_path.glob("*-py3-none-any.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path)
     assert not list(tmp_path.rglob("*.so"))
+    explorer = "slingdb/server/explorer"
+    assert sorted(os.listdir(tmp_path / explorer)) == sorted(os.listdir(ROOT / explorer))
     code = "from slingdb.compiling.extension import why_not_ahead; print(why_not_ahead())"
     assert "there is no C compiler" in run_python(code, cwd=tmp_path, env=AHEAD | {"PYTHONPATH": ""})
 

@@ -11,14 +11,14 @@ function toggle(label) {
 
 function mark(made, basket) {
   const isIn = basket.includes(made.dataset.label);
+  made.setAttribute("aria-label", `In the basket: ${title(made.dataset.label)}`);
   made.setAttribute("aria-pressed", isIn);
   made.title = isIn ? "Take out of the basket" : "Put in the basket";
   made.textContent = isIn ? "✓" : "+";
 }
 
 export function basketButton(label) {
-  const attributes = { class: "round collect", "data-label": label, "aria-label": `In the basket: ${title(label)}` };
-  const made = button(attributes, () => toggle(label));
+  const made = button({ class: "round collect", "data-label": label }, () => toggle(label));
   mark(made, current().basket);
   return made;
 }

@@ -12,7 +12,7 @@ const status = byId("status");
 const listing = new Latest();
 const explaining = new Latest();
 let listed = {}; // the request of the list, and the subject whose rows may stay while it loads
-let opened = null; // the label, panel and picture's address of the open row
+let opened = null; // the label, button, panel and picture's address of the open row
 
 function link(label, attributes, ...children) {
   return element("a", { href: address(visit(label)), "data-visit": label, ...attributes }, ...children);
@@ -46,7 +46,10 @@ function closeRow() {
 function picture(svg) {
   opened.picture = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
   const image = element("img", { src: opened.picture, alt: "The two nodes, and where their walks meet" });
-  return element("div", { class: "picture", tabindex: 0, role: "group", "aria-label": "Picture" }, image);
+  const frame = element("div", { class: "picture", tabindex: 0, role: "group", "aria-label": "Picture" }, image);
+  // A phone has room only for the meetings, which are in the middle.
+  image.addEventListener("load", () => frame.scrollTo((frame.scrollWidth - frame.clientWidth) / 2, 0));
+  return frame;
 }
 
 function explain(state, panel) {
@@ -91,6 +94,7 @@ function remarks(state, answer) {
 async function fillRanking(state, signal) {
   const answer = await ask(rankingRequest(state), signal);
   noteNames(answer);
+  if (rows.contains(document.activeElement)) byId("subject").focus(); // or the focus would go with its row
   closeRow();
   rows.replaceChildren(...answer.nodes.map((label, place) => row(label, answer.scores[place], answer.scores[0])));
   status.textContent = remarks(state, answer).join(" ");

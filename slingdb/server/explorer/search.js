@@ -96,7 +96,7 @@ function onKey(event) {
 export function fitSearchTo(info) {
   box.placeholder = info.names ? "Search by name or label" : "Search by label";
   const options = (info.sides ?? []).map((name) => element("option", { value: name }, name));
-  side.replaceChildren(element("option", { value: "" }, "Both sides"), ...options);
+  side.replaceChildren(element("option", { value: "" }, "All"), ...options);
   side.hidden = !info.sides;
 }
 
