@@ -84,7 +84,10 @@ def explanation_json(explanation: Any, end_names: list[str | None] | None, *, sv
 
 
 def info_json(info: "DataclassInstance") -> str:
-    return json.dumps(dataclasses.asdict(info))
+    fields = dataclasses.asdict(info)
+    if fields["names"] is None:
+        del fields["names"]  # nothing about names shows for an index without them
+    return json.dumps(fields)
 
 
 def verification_json(verification: Fields) -> str:

@@ -169,9 +169,9 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     scored = _also(_object(nodes=_array(_LABEL), scores=_array(_NUMBER)), names=names, unknown=_array(_LABEL))
     ranked = _also(scored, ids=_array(_LABEL))
     found = _object(nodes=_array(_LABEL), names=_array(_NAME))
-    facts = _object(
-        sides=_array(_STRING) | {"type": ["array", "null"]},
-        names={"type": ["integer", "null"], "description": "How many nodes have a name."},
+    facts = _also(
+        _object(sides=_array(_STRING) | {"type": ["array", "null"]}),
+        names={"type": "integer", "description": "How many nodes have a name, if any has."},
     )
     scores = _array({"type": ["number", "null"]})
     figures = "Figures for Prometheus, summed over workers."

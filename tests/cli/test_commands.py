@@ -51,7 +51,9 @@ def test_json_has_the_names_of_python(command, index):
     assert document("source", "index", 1, "--refine")["scores"] == list(index.source(1, refine=True))
     assert document("explain", "index", 1, 2)["meetings"][0] == index.explain(1, 2).meetings[0]._asdict()
     assert document("matrix", "index", "--us", 1, 2) == {"scores": index.matrix([1, 2], [1, 2]).tolist()}
-    assert document("info", "index") == vars(index.info)
+    facts = dict(vars(index.info))
+    assert facts.pop("names") is None
+    assert document("info", "index") == facts
     assert document("verify", "index") == slingdb.verify("index")._asdict()
 
 

@@ -54,7 +54,9 @@ def test_each_route_answers_as_python_does(server, path):
         {"nodes": list(index.nodes), "scores": list(index.source(1))},
     )
     assert server.ask("/explain", u=1, v=2, k=1)[1]["meetings"] == [index.explain(1, 2).meetings[0]._asdict()]
-    assert server.ask("/info") == (200, vars(index.info))
+    facts = dict(vars(index.info))
+    assert facts.pop("names") is None
+    assert server.ask("/info") == (200, facts)
     assert server.ask("/healthz") == (200, {"status": "ok"})
 
 
