@@ -1,10 +1,15 @@
 """Every query on one generation, through the compiled kernels."""
 
+import contextlib
+
 from slingdb.compiling.jit import load_declared_kernels
+from slingdb.errors import CorruptIndexError
 from slingdb.query.pairs.scorer import PairScorer
 from slingdb.query.ranking.ranker import Ranker
 from slingdb.query.workspace import Workspace
 from slingdb.storage.generation import Generation
+from slingdb.support.forks import delaying_forks
+from slingdb.support.waiting import WouldWait, without_waiting
 
 
 class Engine:
@@ -32,6 +37,11 @@ class Engine:
         self.neighbor_graph = self._ranker.neighbor_graph
         self.recommend = self._ranker.recommend
         self.recommendations = self._ranker.recommendations
+
+    def load_pair(self) -> None:
+        """Run its kernel once. Whether this one record can be read says nothing of the others."""
+        with delaying_forks, contextlib.suppress(CorruptIndexError, WouldWait):
+            without_waiting(self.pair, 0, 0)
 
     def warm(self) -> None:
         """Do now what the first queries would: check the arrays, make scratch, and compile what needs it."""

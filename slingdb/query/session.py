@@ -1,12 +1,10 @@
 """The queries on one open generation, with the kernels loaded only once something needs them."""
 
-import contextlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from slingdb.compiling.extension import has_extension
-from slingdb.errors import CorruptIndexError
 from slingdb.labels.stored import Labels
 from slingdb.query.pairs.plain import plain_pair
 from slingdb.storage.generation import Generation
@@ -35,10 +33,9 @@ class Session:
             with delaying_forks:
                 from slingdb.query.engine import Engine
 
-                engine = Engine(self.generation)
-                # Loads the kernel before `pair` on other threads comes to depend on it.
-                with contextlib.suppress(CorruptIndexError):  # other records may still be sound
-                    engine.pair(0, 0)
+            engine = Engine(self.generation)
+            # Loads the kernel before `pair` on other threads comes to depend on it.
+            engine.load_pair()
             self._engine = engine
             self.fast_pair = engine.pair
         return self._engine

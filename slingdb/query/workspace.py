@@ -59,8 +59,9 @@ class Workspace:
         self._walkers.append(walker)
 
     def entries(self, nodes: np.ndarray) -> Entries:
+        records = locate(self.generation.records, nodes)
         walker = self.borrow_walker()
-        entries = self.expansion.entries(nodes, locate(self.generation.records, nodes), walker.frontier)
+        entries = self.expansion.entries(nodes, records, walker.frontier)
         self.hand_back(walker)
         return entries
 

@@ -6,6 +6,7 @@ never change, which leaves only the descent of the tree to do, and here no addre
 
 import mmap
 import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
 PAGE_HEADER_BYTES = 16
@@ -17,6 +18,7 @@ MOST_DEPTH = 16
 _META = struct.Struct("<16xI20xI84xQ8xQ")  # magic, page size, root, transaction
 _MAGIC = 0xBEEFC0DE
 _PAGE_SIZES = [1 << bits for bits in range(9, 16)]  # LMDB stops at 32 KiB
+META_BYTES = 2 * _PAGE_SIZES[-1]  # all that `read_tree` may look at
 _PAGE = struct.Struct("<10xHH")  # kind, end of the pointers
 _POINTER = struct.Struct("<H")
 _ITEM = struct.Struct("<IH2x4s")  # number, flags, key
@@ -76,12 +78,29 @@ def _item(data: mmap.mmap, tree: Tree, page: int, position: int) -> tuple[int, i
     return at + ITEM_HEADER_BYTES + KEY_BYTES, number, flags, key
 
 
-def read_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
-    """A copy of the key's value, or None if the tree does not lead to one."""
+def children(data: mmap.mmap, tree: Tree, page: int) -> list[int]:
+    """The pages below a branch. A leaf has none."""
+    kind, end = _PAGE.unpack_from(data, page * tree.page_size)
+    if kind != BRANCH or end > tree.page_size:
+        return []
+    items = (_item(data, tree, page, position) for position in range((end - PAGE_HEADER_BYTES) // 2))
+    below = (number | flags << 32 for _, number, flags, _ in items)
+    return [child for child in below if child < tree.pages]
+
+
+def find_span(
+    data: mmap.mmap, tree: Tree, key: bytes, is_missing: Callable[[int], bool] | None = None
+) -> tuple[int, int] | None:
+    """Where the key's value starts and stops, or None if the tree does not lead to one.
+
+    The search ends early at a page that `is_missing`, and gives that page's place.
+    """
     page = tree.root
     for _ in range(MOST_DEPTH):
         if not 2 <= page < tree.pages:
             return None
+        if is_missing is not None and is_missing(page):
+            return page * tree.page_size, (page + 1) * tree.page_size
         kind, end = _PAGE.unpack_from(data, page * tree.page_size)
         if not PAGE_HEADER_BYTES < end <= tree.page_size or kind not in (BRANCH, LEAF):
             return None
@@ -99,6 +118,12 @@ def read_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
                 [first_page] = _PAGE_NUMBER.unpack_from(data, start)
                 start = first_page * tree.page_size + PAGE_HEADER_BYTES
             is_sound = found == key and start + number <= tree.pages * tree.page_size
-            return data[start : start + number] if is_sound else None
+            return (start, start + number) if is_sound else None
         page = number | flags << 32
     return None
+
+
+def read_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
+    """A copy of the key's value, or None if the tree does not lead to one."""
+    span = find_span(data, tree, key)
+    return None if span is None else data[slice(*span)]

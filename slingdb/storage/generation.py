@@ -51,7 +51,7 @@ class Generation:
         self._is_read_whole = every_byte
 
     def array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
-        if name not in self._files:
+        if name not in self.manifest.files:
             return no_values(if_absent)
         if name not in self._checked:
             check_mapped(self.folder / name, self._files[name], self.manifest.files[name])
@@ -60,12 +60,12 @@ class Generation:
 
     @property
     def layer_names(self) -> list[str]:
-        return list(itertools.takewhile(self._files.__contains__, map(layer_name, itertools.count())))
+        return list(itertools.takewhile(self.manifest.files.__contains__, map(layer_name, itertools.count())))
 
     @property
     def label_files(self) -> list[str]:
         """The files of the labels and of their order."""
-        return [name for name in self._files if name.startswith(("label", "order_"))]
+        return [name for name in self.manifest.files if name.startswith(("label", "order_"))]
 
     @lazy
     def records(self) -> RecordStore:
@@ -104,7 +104,9 @@ class Generation:
     @property
     def given_weights(self) -> np.ndarray:
         """The weight of each in-edge. A negative one gives only its share of its row, as format 1 kept it."""
-        return self.array(GIVEN_WEIGHTS_NAME) if GIVEN_WEIGHTS_NAME in self._files else -self.graph.in_weights
+        if GIVEN_WEIGHTS_NAME in self.manifest.files:
+            return self.array(GIVEN_WEIGHTS_NAME)
+        return -self.graph.in_weights
 
 
 def _stamp(folder: Path, manifest: Manifest) -> tuple[str, int]:

@@ -130,7 +130,9 @@ def locate(store: RecordStore, nodes: np.ndarray, known: np.ndarray | None = Non
     """The address of each node's record. `known` has, for every node, an address to take instead, or 0."""
     records = np.zeros(len(nodes), np.int64) if known is None else known[nodes]
     if not _locate(store.table, nodes, records):
-        raise damaged_record()
+        store.fetch(nodes[records == DAMAGED])
+        if not _locate(store.table, nodes, records):
+            raise damaged_record()
     return records
 
 
@@ -153,6 +155,9 @@ def read_one_record(
     keys = np.empty(longest, np.int64)
     values = np.empty(longest)
     count = _read(store.table, node, shape, keys, values)
+    if count < 0:
+        store.fetch(np.array([node]))
+        count = _read(store.table, node, shape, keys, values)
     if count < 0:
         raise damaged_record()
     return keys[:count], values[:count]

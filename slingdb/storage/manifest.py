@@ -21,6 +21,7 @@ NAMED_FORMAT_VERSION = 3
 MANIFEST_NAME = "manifest.msgpack"
 GENERATION_NAME = re.compile(r"generation-[0-9a-f]{16}")
 MAGIC = "slingdb"
+CATALOG_MAGIC = b"slingdb catalog\n"  # starts the file of the same name that `slingdb.publish` writes
 _SHAPE_KEY = "layout"  # the format fixes this key for `Manifest.shape`
 _PLATFORM = {"byte_order": sys.byteorder, "word_bits": 8 * struct.calcsize("P")}
 
@@ -97,7 +98,7 @@ def pack_manifest(manifest: Manifest) -> bytes:
     return msgpack.packb({**document, "checksum": _checksum(document)})
 
 
-def _unpack_manifest(data: bytes, path: Path) -> Manifest:
+def unpack_manifest(data: bytes, path: Path | str) -> Manifest:
     document = msgpack.unpackb(data)
     version = document["format_version"]
     if version > NAMED_FORMAT_VERSION:
@@ -128,8 +129,12 @@ def read_manifest(folder: Path) -> Manifest:
         data = path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise _no_manifest(folder) from None
+    if data.startswith(CATALOG_MAGIC):
+        raise IndexNotFoundError(
+            f"{folder} was written by `slingdb publish`. It can only be read, as {folder.absolute().as_uri()}"
+        )
     try:
-        return _unpack_manifest(data, path)
+        return unpack_manifest(data, path)
     except (ValueError, TypeError, KeyError, msgpack.UnpackException):
         raise CorruptIndexError(f"{path} is damaged. Copy the whole index again, or rebuild it") from None
 

@@ -60,6 +60,12 @@ class RecordStore:
             if not self._bulk_readers:
                 self.advise(mmap.MADV_RANDOM)
 
+    def fetch(self, nodes: np.ndarray) -> None:
+        """A reader that finds records unreadable calls this and tries once more. Only then is it damage.
+
+        Here there is nothing to do. In the copy of a remote file, a record may just not have come yet.
+        """
+
     def read(self, node: int) -> tuple[np.ndarray, np.ndarray]:
         """A node's keys, and its values in quanta, without a kernel."""
         layer = self.layer_of[node] if len(self.layer_of) else 0

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.support.text import excerpt
+from slingdb.support.urls import Url, is_url
 
 _FLAGS = (bool, np.bool_)
 _FLOATS = (float, np.floating)
+_FLATTENED_URL = re.compile(r"(s3a?|gs|gcs|az|abfss?|https?|file):/")  # what `Path` makes of one
 
 
 def _refusal(name: str, wanted: str, value: object) -> InputError:
@@ -82,8 +85,16 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
     return value
 
 
-def path(name: str, value: object) -> Path:
+def path(name: str, value: object, instead_of_url: str = "Use a local one") -> Path:
     text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     if not isinstance(text, str) or not text or "\0" in text:
         raise _refusal(name, "the path of a file or folder", value)
+    if is_url(text):
+        raise InputError(f"{name} cannot be a URL, as {Url(text)!r} is. {instead_of_url}")
+    flattened = _FLATTENED_URL.match(text)
+    if flattened and not os.path.exists(text):
+        raise InputError(
+            f"{name} looks like a URL that has lost a slash. Start it with {flattened[1]}://, and give it "
+            "as a string and not as a Path"
+        )
     return Path(os.path.expanduser(text))

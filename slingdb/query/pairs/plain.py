@@ -2,14 +2,19 @@
 
 import numpy as np
 
+from slingdb.errors import CorruptIndexError
 from slingdb.storage.records import damaged_record
 from slingdb.storage.store import RecordStore
 from slingdb.walks.entries import RecordShape
 
 
 def plain_pair(records: RecordStore, u: int, v: int, corrections: np.ndarray, shape: RecordShape) -> float:
-    keys, values = records.read(u)
-    other_keys, other_values = records.read(v)
+    try:
+        both = records.read(u), records.read(v)
+    except CorruptIndexError:
+        records.fetch(np.array((u, v)))
+        both = records.read(u), records.read(v)
+    (keys, values), (other_keys, other_values) = both
     if not len(keys) or not len(other_keys):
         return 0.0
     places = other_keys.searchsorted(keys)

@@ -43,8 +43,8 @@ class PairScorer:
         if self._is_plain:
             score = merge_pair(u, v, self._records.table, self._corrections, self._bits, self._scratch.array)
             score *= self._unit
-            if score < 0:
-                raise damaged_record()
+            if score < 0:  # a record is unreadable, which `pairs` deals with
+                return self.pairs(np.array([u]), np.array([v])).item()
         else:
             scores = np.empty(1)
             self._score_pairs(np.array((u, v) if u < v else (v, u)), scores)
@@ -65,12 +65,14 @@ class PairScorer:
             merge_pairs(nodes, self._records.table, self._corrections, self._bits, self._scratch.array, out)
             out *= self._unit
         else:
+            records = locate(self._records, nodes)
             walker = self._workspace.borrow_walker()
-            entries = self._workspace.expansion.entries(nodes, locate(self._records, nodes), walker.frontier)
+            entries = self._workspace.expansion.entries(nodes, records, walker.frontier)
             join_pairs(entries, self._corrections, self._bits, walker.frontier.sums, out)
             self._workspace.hand_back(walker)
 
-    def pairs(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
+    def _raw_scores(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
+        """Negative where a record is unreadable."""
         # The lower node goes first, so that a sum runs in the same order either way round.
         nodes = np.column_stack((np.minimum(us, vs), np.maximum(us, vs))).ravel()
         scores = np.empty(len(us))
@@ -85,8 +87,16 @@ class PairScorer:
         finished = map_ahead(score, batches, core_count()) if is_long else map(score, batches)
         for _ in finished:
             stop_if_cancelled()
-        if (scores < 0).any():
-            raise damaged_record()
+        return scores
+
+    def pairs(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
+        scores = self._raw_scores(us, vs)
+        failed = scores < 0
+        if failed.any():
+            self._records.fetch(np.concatenate((us[failed], vs[failed])))
+            scores[failed] = self._raw_scores(us[failed], vs[failed])
+            if (scores < 0).any():
+                raise damaged_record()
         np.minimum(scores, self._c, out=scores)
         scores[us == vs] = 1.0
         return scores

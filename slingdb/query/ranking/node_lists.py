@@ -1,6 +1,7 @@
 """The lists of single nodes, by way of `coarse`, with a walk on the graph for those that need one."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -62,8 +63,35 @@ class NodeLists:
         done = rank_nodes(walker.graph, self._records, self._limits, wanted, walker.room, sources, lists)
         self._workspace.hand_back(walker)
         if done < len(sources):
-            raise damaged_record()
+            self._fetch_and_rank(sources, range(done, len(sources)), wanted, lists)
         return lists
+
+    def _try_row(self, sources: np.ndarray, row: int, wanted: Wanted, lists: Lists) -> set[int]:
+        """Rank one source. If that fails, returns it and the candidates that were unreadable."""
+        walker = self._workspace.borrow_walker()
+        scored = walker.room.scored
+        scored.scores.fill(0.0)
+        out = Lists(lists.nodes[row * wanted.rule.k :], lists.scores[row:], lists.facts[row:])
+        source = sources[row : row + 1]
+        done = rank_nodes(walker.graph, self._records, self._limits, wanted, walker.room, source, out)
+        unreadable = set() if done else {source.item(), *scored.nodes[scored.scores < 0].tolist()}
+        self._workspace.hand_back(walker)
+        return unreadable
+
+    def _fetch_and_rank(self, sources: np.ndarray, rows: Iterable[int], wanted: Wanted, lists: Lists) -> None:
+        """Each round fetches at once what all the unfinished sources lack."""
+        fetched: set[int] = set()
+        while True:
+            stop_if_cancelled()
+            outcomes = {row: self._try_row(sources, row, wanted, lists) for row in rows}
+            rows = [row for row, unreadable in outcomes.items() if unreadable]
+            if not rows:
+                return
+            lacking = set().union(*outcomes.values()) - fetched
+            if not lacking:
+                raise damaged_record()
+            self._workspace.generation.records.fetch(np.array(list(lacking)))
+            fetched |= lacking
 
     def _finish(
         self, source: int, lists: Lists, row: int, selection: Selection, rule: Rule, heaviest: float
