@@ -1,4 +1,4 @@
-"""Stream a seeded directed graph with power-law degrees and communities to a text file.
+"""Stream a seeded directed graph with power-law degrees and communities to a text or Parquet file.
 
 Nodes are cut into communities whose sizes follow a power law. Each node has a power-law weight, and draws
 edges in proportion to it: most to its own community, the rest to anywhere, both by weight. Most edges are
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 
 _DEGREE_EXPONENT = 2.3
 _INSIDE = 0.8  # the share of edges that stay in their community
@@ -65,7 +66,19 @@ def generate(nodes: int, edges: int, seed: int) -> Iterator[np.ndarray]:
         yield labels[np.column_stack(np.divmod(keys, nodes))]
 
 
+def _write_parquet(path: Path, batches: Iterator[np.ndarray]) -> None:
+    schema = pa.schema([("source", pa.int32()), ("target", pa.int32())])
+    with pyarrow.parquet.ParquetWriter(path, schema, use_dictionary=False) as writer:
+        for batch in batches:
+            writer.write_table(pa.table(list(batch.T.astype(np.int32)), schema=schema))
+
+
 def write_graph(path: Path, nodes: int, edges: int, seed: int = 0, prefix: str = "") -> None:
+    if path.suffix == ".parquet":
+        if prefix:
+            raise ValueError("a Parquet file is written with integer labels, so it takes no prefix")
+        _write_parquet(path, generate(nodes, edges, seed))
+        return
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with path.open("wb") as file:
         for batch in generate(nodes, edges, seed):
