@@ -298,8 +298,8 @@ def update(
         skip_missing = False
     options = _options(locals())
     with delaying_forks:
-        from slingdb.updating.changes import Edit
         from slingdb.updating.pipeline import update_index
+        from slingdb.updating.requests import Edit
 
     edit = Edit(add, remove, options.request, None if inherits_skip_missing else options.skip_missing)
     return Index(folder.absolute(), update_index(folder, edit, _name_table(names), options))

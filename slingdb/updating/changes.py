@@ -14,21 +14,13 @@ from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.labels.spool import Spool
 from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import read_graph
-from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.report import Report
-from slingdb.reading.request import Precedent, Request
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
 from slingdb.updating.new_labels import NodeFinder
+from slingdb.updating.requests import Edit, addition_request, refuse_unused_weight, removal_request
 from slingdb.updating.splice import Changes
-
-
-class Edit(NamedTuple):
-    add: Any
-    remove: Any
-    request: Request  # what the user said. The build's choices stand in for the rest
-    skip_missing: bool | None
 
 
 class SortedEdit(NamedTuple):
@@ -48,18 +40,11 @@ def _sorted(sorter: EdgeSorter, path: Path) -> tuple[np.ndarray, np.ndarray]:
     return map_array(path), map_array(weights_path)
 
 
-def _precedent(report: Report) -> Precedent:
-    only_chose_rows = report.min_weight is not None and (report.weight is None or report.count_parallel)
-    weight = report.unused_weight if only_chose_rows else report.weight
-    return Precedent(
-        report.columns, weight, report.header, report.positions, report.width, report.sides, report.format
-    )
-
-
 class ChangeReader:
     """Reads with the index's own direction, sides and weights."""
 
     def __init__(self, edit: Edit, finder: NodeFinder, report: Report, scratch: Path, memory: int) -> None:
+        refuse_unused_weight(edit, report)
         self._edit = edit
         self._finder = finder
         self._report = report
@@ -67,45 +52,6 @@ class ChangeReader:
         self._memory = memory
         self._tally: Counter[str] = Counter()
         self._notices: dict[str, bool] = {}
-        has_least = edit.request.min_weight is not None or report.min_weight is not None
-        if edit.request.weight is not None and report.weight is None and not has_least:
-            weight = Option("weight", edit.request.weight)
-            cure = " does not apply. To use weights, build it again"
-            raise InputError(Message("the index has no weights, so ", weight, cure))
-
-    def _removal(self) -> Request:
-        asked = self._edit.request
-        skip_missing = self._edit.skip_missing
-        return Request(
-            columns=asked.columns,
-            layout=None if asked.layout == "baskets" else asked.layout,  # only new baskets have no labels
-            sides=self._finder.sides,
-            skip_missing=self._report.skip_missing if skip_missing is None else skip_missing,
-            quoting=self._report.quoting,
-            precedent=_precedent(self._report),
-        )
-
-    def _addition(self) -> Request:
-        asked = self._edit.request
-        report = self._report
-        graph = self._edit.add
-        has_columns = asked.columns or (isinstance(graph, EdgeFile) and graph.columns)
-        layout = asked.layout or (report.layout if report.layout == "baskets" and not has_columns else None)
-        min_weight = report.min_weight if asked.min_weight is None else asked.min_weight
-        counts = report.count_parallel and (asked.weight is None or min_weight is not None)
-        weight = asked.weight
-        if weight is None and report.weight is not None and not counts:
-            weight = True
-        if weight is True and min_weight is not None and min_weight < 0:
-            raise InputError("the index has weights, so min_weight must be at least 0")
-        return self._removal()._replace(
-            layout=layout,
-            weight=weight,
-            count_parallel=counts,
-            min_weight=min_weight,
-            may_lack_weights=weight is None and asked.min_weight is None and min_weight is not None,
-            first_basket=self._finder.next_basket() if layout == "baskets" else 0,
-        )
 
     def _doubt(self, spool: Spool, ends: list[np.ndarray], reading: Reading) -> None:
         doubt_columns(spool, reading)
@@ -178,7 +124,8 @@ class ChangeReader:
         sorters = [EdgeSorter(path, self._memory // 2, is_weighted) for path in paths]
         with sorters[0], sorters[1]:
             if graph is not None:
-                reading, batches = read_graph(graph, self._addition() if is_addition else self._removal())
+                make_request = addition_request if is_addition else removal_request
+                reading, batches = read_graph(graph, make_request(self._edit, self._finder, self._report))
                 spool = Spool(self._scratch / name, batches, advance, weighted=is_weighted)
                 self._sort(spool, reading, sorters, may_add=is_addition)
         return list(map(_sorted, sorters, paths))

@@ -82,7 +82,7 @@ class NodeFinder:
         return label
 
     @functools.cached_property
-    def _has_only_integers(self) -> bool:
+    def has_only_integers(self) -> bool:
         if self.sides is None:
             return not self._is_text
         return bool(matches(self._old_text(), f"[^:]*:(?:{PLAIN_INTEGER})").all())
@@ -91,7 +91,7 @@ class NodeFinder:
         """A build reads `1.0` as `1` only if every label is a whole number. So must an update."""
         if reading.format not in TEXT_FORMATS or not whole_decimals(spool.labels).any():
             return spool.labels
-        return undo_decimals(spool.labels, spool, reading) if self._has_only_integers else spool.labels
+        return undo_decimals(spool.labels, spool, reading) if self.has_only_integers else spool.labels
 
     def _find_decimal(self, label: str, end: int, reading: Reading) -> int:
         """For a new label such as `1.0`, which stays text, where the index may have `1`."""
@@ -100,7 +100,7 @@ class NodeFinder:
             return _UNKNOWN
         if DECIMALS_NOTE in self._old.manifest.input["notes"]:  # then that is how this label was stored
             return self._labels.find(twin)
-        if self._has_only_integers:
+        if self.has_only_integers:
             reading.warn(
                 f"Not all IDs are whole numbers, so those such as {excerpt(label)} were kept as text."
             )

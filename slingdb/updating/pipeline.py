@@ -9,16 +9,18 @@ from slingdb.construction.workspace import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled
 from slingdb.labels.name_tables import NameTable
 from slingdb.storage.generation import Generation, open_generation
+from slingdb.storage.kept import kept_generations
 from slingdb.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 from slingdb.storage.publishing import claim, publish
 from slingdb.storage.seals import copy_unsealed
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
+from slingdb.support.text import counted, printable
 from slingdb.support.threads import threads_that_fit
-from slingdb.updating.changes import Edit
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.mending import TOO_BIG, mend, why_rebuild
 from slingdb.updating.renaming import rename
+from slingdb.updating.requests import Edit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 
@@ -63,6 +65,15 @@ def _change(
     return manifest.with_names(edited.named)
 
 
+def _tell_of_deleted(folder: Path, count: int) -> None:
+    # Not a Python warning: a filter could turn that into an error, though the update is published.
+    logging.getLogger("slingdb").warning(
+        "Deleted %s that %s kept for rollback. To go on keeping some, give --keep N (keep=N) every time.",
+        counted(count, "earlier generation"),
+        printable(str(folder)),
+    )
+
+
 def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Options) -> Generation:
     read_manifest(folder)  # before the lock, which would make a folder where there is no index
     with (
@@ -76,5 +87,8 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
             manifest = _change(old, edit, names, options, space)
         else:
             manifest = rename(old, names, space.staging)
+        kept = kept_generations(folder)
         publish(folder, space.staging, manifest, options.keep)
+        if kept and not options.keep:
+            _tell_of_deleted(folder, len(kept))
         return open_generation(folder)

@@ -1,0 +1,66 @@
+"""How the changes are to be read: as the user said, and else as the build was."""
+
+from typing import Any, NamedTuple
+
+from slingdb.core.messages import Message, Option
+from slingdb.errors import InputError
+from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.report import Report
+from slingdb.reading.request import Precedent, Request
+from slingdb.updating.new_labels import NodeFinder
+
+
+class Edit(NamedTuple):
+    add: Any
+    remove: Any
+    request: Request  # what the user said. The build's choices stand in for the rest
+    skip_missing: bool | None
+
+
+def _precedent(report: Report) -> Precedent:
+    only_chose_rows = report.min_weight is not None and (report.weight is None or report.count_parallel)
+    weight = report.unused_weight if only_chose_rows else report.weight
+    return Precedent(
+        report.columns, weight, report.header, report.positions, report.width, report.sides, report.format
+    )
+
+
+def refuse_unused_weight(edit: Edit, report: Report) -> None:
+    has_least = edit.request.min_weight is not None or report.min_weight is not None
+    if edit.request.weight is not None and report.weight is None and not has_least:
+        weight = Option("weight", edit.request.weight)
+        cure = " does not apply. To use weights, build it again"
+        raise InputError(Message("the index has no weights, so ", weight, cure))
+
+
+def removal_request(edit: Edit, finder: NodeFinder, report: Report) -> Request:
+    asked = edit.request
+    return Request(
+        columns=asked.columns,
+        layout=None if asked.layout == "baskets" else asked.layout,  # only new baskets have no labels
+        sides=finder.sides,
+        skip_missing=report.skip_missing if edit.skip_missing is None else edit.skip_missing,
+        quoting=report.quoting,
+        precedent=_precedent(report),
+    )
+
+
+def addition_request(edit: Edit, finder: NodeFinder, report: Report) -> Request:
+    asked = edit.request
+    has_columns = asked.columns or (isinstance(edit.add, EdgeFile) and edit.add.columns)
+    layout = asked.layout or (report.layout if report.layout == "baskets" and not has_columns else None)
+    min_weight = report.min_weight if asked.min_weight is None else asked.min_weight
+    counts = report.count_parallel and (asked.weight is None or min_weight is not None)
+    weight = asked.weight
+    if weight is None and report.weight is not None and not counts:
+        weight = True
+    if weight is True and min_weight is not None and min_weight < 0:
+        raise InputError("the index has weights, so min_weight must be at least 0")
+    return removal_request(edit, finder, report)._replace(
+        layout=layout,
+        weight=weight,
+        count_parallel=counts,
+        min_weight=min_weight,
+        may_lack_weights=weight is None and asked.min_weight is None and min_weight is not None,
+        first_basket=finder.next_basket() if layout == "baskets" else 0,
+    )
