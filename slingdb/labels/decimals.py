@@ -13,7 +13,7 @@ from slingdb.reading.account import Reading
 from slingdb.reading.report import DECIMALS_NOTE
 from slingdb.support.text import excerpt
 
-_FLOAT = r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}([eE][+-]?[0-9]{1,2})?"
+FLOAT = r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}([eE][+-]?[0-9]{1,2})?"
 _SHORTHAND = r"-?[1-9][eE]\+[0-9]{2}"  # R writes 100000 as 1e+05, among plain integers
 _EXACT_IN_A_FLOAT = 2**53
 TEXT_FORMATS = ("edgelist", "adjlist")  # in any other, a number has a type, and text is meant as text
@@ -34,7 +34,7 @@ def as_integers(labels: pa.Array) -> np.ndarray | None:
 
 def whole_decimals(labels: pa.Array) -> np.ndarray:
     """Which labels are whole numbers, but not written as integers."""
-    are_whole = matches(labels, f"{_FLOAT}|{_SHORTHAND}")
+    are_whole = matches(labels, f"{FLOAT}|{_SHORTHAND}")
     values = map(Decimal, labels.filter(are_whole).to_pylist())
     are_whole[np.flatnonzero(are_whole)] = [value == int(value) for value in values]
     return are_whole
@@ -69,7 +69,7 @@ def _mixes(spool: Spool, are_floats: np.ndarray, are_plain: np.ndarray) -> bool:
 
 def undo_decimals(labels: pa.Array, spool: Spool | None, reading: Reading) -> pa.Array:
     """The labels of `spool` as integers, if all are whole numbers. Without one, they are a single column."""
-    if not matches(labels[:100], f"{PLAIN_INTEGER}|{_FLOAT}|{_SHORTHAND}").all():  # the usual case of text
+    if not matches(labels[:100], f"{PLAIN_INTEGER}|{FLOAT}|{_SHORTHAND}").all():  # the usual case of text
         return labels
     are_plain = matches(labels, PLAIN_INTEGER)
     if are_plain.all():
@@ -77,7 +77,7 @@ def undo_decimals(labels: pa.Array, spool: Spool | None, reading: Reading) -> pa
     are_decimals = whole_decimals(labels)
     if not (are_plain | are_decimals).all():
         return labels
-    are_floats = matches(labels, _FLOAT)
+    are_floats = matches(labels, FLOAT)
     if are_floats.any() and are_plain.any() and (spool is None or _mixes(spool, are_floats, are_plain)):
         example = excerpt(labels[int(are_floats.argmax())].as_py())
         reading.warn(f"A column mixes integers with IDs such as {example}: labels were kept as text.")

@@ -1,8 +1,8 @@
 """The entry point of reading: whatever the user passed as a graph, to batches of labelled edges."""
 
 import os
-from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Set
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,12 @@ from slingdb.reading.screening import screen
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
+
+
+class Parsed(NamedTuple):
+    """A graph that was parsed already, as the rows of a feed are."""
+
+    read: Callable[[Request], tuple[Reading, Batches]]
 
 
 def _is_from(graph: object, package: str, class_name: str) -> bool:
@@ -76,7 +82,7 @@ def _is_file(graph: Any) -> bool:
     )
 
 
-def _with_file_options(file: EdgeFile, request: Request) -> Request:
+def with_file_options(file: EdgeFile, request: Request) -> Request:
     if file.columns and request.columns and tuple(file.columns) != tuple(request.columns):
         raise InputError("columns is given twice, to build and to EdgeFile. Leave out one")
     return request._replace(
@@ -102,7 +108,7 @@ def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
     return f"{paths[0]} with the other parts" if len(paths) > 1 else str(paths[0]), parts
 
 
-def _for_parsers(request: Request) -> Request:
+def for_parsers(request: Request) -> Request:
     """They must find the weights for `min_weight`, even if the edges are to have none."""
     _refuse_both(request)
     if request.min_weight is not None and request.weight is None:
@@ -116,14 +122,16 @@ def read_graph(graph: Any, request: Request, *, ahead: bool = False) -> tuple[Re
     The options must have been checked. Labels come as they are written, without the name of their side.
     With `ahead`, a file is parsed on another thread while the caller works.
     """
+    if isinstance(graph, Parsed):
+        return graph.read(request)
     if not isinstance(graph, EdgeFile) and not _is_file(graph):
         reading = Reading(request, "table")
-        return reading, screen(_read_object(graph, _for_parsers(request), reading), reading)
+        return reading, screen(_read_object(graph, for_parsers(request), reading), reading)
     file = graph if isinstance(graph, EdgeFile) else EdgeFile(graph)
     name, parts = _files_of(file)
-    reading = Reading(_with_file_options(file, request)._replace(name=name))
+    reading = Reading(with_file_options(file, request)._replace(name=name))
     if len(parts) > 1:
-        batches = read_parts(parts, _for_parsers(reading.request), reading)
+        batches = read_parts(parts, for_parsers(reading.request), reading)
     else:
-        batches = read_file(parts[0], _for_parsers(reading.request), reading)
+        batches = read_file(parts[0], for_parsers(reading.request), reading)
     return reading, screen(read_ahead(batches) if ahead else batches, reading)

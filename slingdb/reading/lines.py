@@ -25,7 +25,7 @@ _LONG_FILLER_BYTES = 4096
 # Blank lines, empty rows and comments. A line like `#python,#java` or `#python ann` may be an edge.
 _FILLER = re.compile(rb"(?<![^\r\n])(?:[\s,;|]++|\"\"|[#%]++(?:[ \t][^\r\n]*+|[^\s,;|:#]*+(?![^\r\n])))++")
 _BLANKS = re.compile(rb"(?<![^\r\n])\s++")
-_NAME_ENCODING = Message(
+NAME_ENCODING = Message(
     "Name the file's encoding with ", Option("encoding"), ", such as cp1252, cp1251, shift_jis or utf-16"
 )
 SAMPLE_BYTES = 5 * BLOCK_BYTES
@@ -128,7 +128,7 @@ def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[b
         except UnicodeError as error:
             number += chunk[: getattr(error, "start", 0)].count(b"\n")
             problem = f"{name}, line {number}: the text is not {encoding}. "
-            raise InputError(Message(problem, _NAME_ENCODING)) from None
+            raise InputError(Message(problem, NAME_ENCODING)) from None
         number += data.count(b"\n")
 
 
@@ -140,7 +140,7 @@ def _whole_lines(chunks: Iterator[bytes], name: str, may_cut: bool) -> Iterator[
         if (zero := data.find(0)) >= 0:
             line = _line_at(Block(number, data), zero)
             problem = f"{name} is a binary file, not text: line {line.number} has a zero byte. "
-            raise InputError(Message(problem, "Or is it UTF-16 or UTF-32? ", _NAME_ENCODING))
+            raise InputError(Message(problem, "Or is it UTF-16 or UTF-32? ", NAME_ENCODING))
         # A carriage return at the very end may be half of a line end.
         end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
         if may_cut and not end:
@@ -182,12 +182,12 @@ def _refusing_filler(blocks: Iterator[Block], reading: Reading) -> Iterator[Bloc
         yield block
 
 
-def _from_code_page(block: Block, reading: Reading, may_guess: bool, position: int) -> bytes:
+def from_code_page(block: Block, reading: Reading, may_guess: bool, position: int) -> bytes:
     text = block.data.decode("cp1252", errors="replace")
     if not may_guess or "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_SEQUENCE.search(block.data):
         if re.search(rb"[\x01-\x08]", block.data):
             raise InputError(f"{reading.name} is a binary file, not text")
-        raise line_error(reading.name, _line_at(block, position), "the text is not UTF-8", _NAME_ENCODING)
+        raise line_error(reading.name, _line_at(block, position), "the text is not UTF-8", NAME_ENCODING)
     reading.encoding = "cp1252"
     notice = "The file is not UTF-8 and was read as cp1252. To confirm, give "
     reading.warn(Message(notice, Option("encoding", "cp1252"), "."))
@@ -201,10 +201,10 @@ def _as_utf8(blocks: Iterator[Block], reading: Reading, may_guess: bool) -> Iter
             try:
                 data.decode()
             except UnicodeDecodeError as error:
-                data = _from_code_page(block, reading, may_guess, error.start)
+                data = from_code_page(block, reading, may_guess, error.start)
             else:
                 if reading.encoding == "cp1252" and may_guess:  # the earlier guess was wrong
-                    _from_code_page(block, reading, False, _first_non_ascii(data))
+                    from_code_page(block, reading, False, _first_non_ascii(data))
                 may_guess = False
             # Files that were joined keep their marks.
             data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
@@ -235,7 +235,7 @@ def read_text(path: Path) -> str:
         try:
             return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()
         except InputError as error:  # these files take no --encoding
-            raise InputError(error.args[0].replace(_NAME_ENCODING, "Save the file as UTF-8")) from None
+            raise InputError(error.args[0].replace(NAME_ENCODING, "Save the file as UTF-8")) from None
 
 
 def take_sample(blocks: Iterator[Block]) -> tuple[Sample, Iterator[Block]]:

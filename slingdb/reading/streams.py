@@ -140,7 +140,7 @@ def _unwrap(stream: Stream, name: str, stack: contextlib.ExitStack) -> tuple[str
     return None
 
 
-def _refuse_binary(head: bytes, name: str) -> None:
+def refuse_binary(head: bytes, name: str) -> None:
     for magic, kind in _BINARY_FILES.items():
         if head.startswith(magic):
             raise InputError(f"{name} is {kind}")
@@ -183,5 +183,5 @@ def open_stream(source: Path | IO[Any], reading: Reading) -> Iterator[Stream]:
                 break
             compression, stream = layer
             reading.compression = reading.compression or (None if stream.container else compression)
-        _refuse_binary(stream.head, reading.name)
+        refuse_binary(stream.head, reading.name)
         yield stream

@@ -98,7 +98,7 @@ def test_damaged_files_are_read_alike_by_both_parsers_or_refused(tmp_path, monke
         )
         usual = outcome(weight, **options)
         with monkeypatch.context() as patch:
-            patch.setattr(delimited._TableParser, "read_quickly", lambda *_: None)
+            patch.setattr(delimited.TableParser, "read_quickly", lambda *_: None)
             assert outcome(weight, **options) == usual, data
 
 

@@ -16,7 +16,7 @@ from slingdb.support.text import excerpt
 _MOST_TITLE_ROWS = 10
 _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)
 
-_COLUMN_NAME = re.compile(
+COLUMN_NAME = re.compile(
     r"(?i:[a-z_ ]+[_ ]id|(?:column|col|field)[_ ]?[0-9]|[uv]s?|parent|child|user|item|artist|head|tail)"
     r"|[A-Za-z]+[a-z]I[Dd]|V[12]|\w+:(?:token|float|int|long|string)(?:_seq)?"
 )
@@ -95,7 +95,7 @@ def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
     if not below or labels.intersection(names):
         return False
     is_from_pandas = names == ["0", "1"] and not any(map(is_number, labels))
-    is_named = all(map(_COLUMN_NAME.fullmatch, names)) or row.fields[:3:2] == ["head", "tail"]
+    is_named = all(map(COLUMN_NAME.fullmatch, names)) or row.fields[:3:2] == ["head", "tail"]
     return is_from_pandas or (is_named and not _is_of_a_series(row.fields, below))
 
 

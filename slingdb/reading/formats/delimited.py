@@ -141,7 +141,7 @@ def _needs_a_closer_look(data: bytes, table: Decision) -> bool:
     return b"#" in data and re.search(rb"[ \t]#\s", data) is not None
 
 
-class _TableParser:
+class TableParser:
     def __init__(self, table: Decision, rules: MatrixRules | None, reading: Reading) -> None:
         self._table = table
         self._rules = rules
@@ -235,7 +235,7 @@ class _TableParser:
             return [edge_ends(*ends, self._request) + self._rest(row)]
         return row_edges(ends, table.list_end, lambda: self._rest(row), self._request)
 
-    def read_slowly(self, lines: LineCursor) -> Iterator[NodeLabel | Edge]:
+    def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]:
         table = self._table
         name = self._reading.name
         header = list(table.header or ()) if table.has_header_row else None
@@ -246,9 +246,13 @@ class _TableParser:
             if row.spans_lines:
                 self._doubt_swallowed_rows(row)
             try:
-                yield from self._edges(row)
+                yield row.line, self._edges(row)
             except BadValue as fault:
                 raise line_error(name, row.line, fault.args[0], self._advice(row)) from None
+
+    def read_slowly(self, lines: LineCursor) -> Iterator[NodeLabel | Edge]:
+        for _, found in self.read_rows(lines):
+            yield from found
 
     def _advice(self, row: Row) -> str:
         if len(row.fields) == self._table.width or self._rules:
@@ -281,7 +285,7 @@ def _parse_tail(tail: str) -> dict:
 def read_table(
     blocks: Iterator[Block], table: Decision, reading: Reading, rules: MatrixRules | None = None
 ) -> Batches:
-    parser = _TableParser(table, rules, reading)
+    parser = TableParser(table, rules, reading)
     has_weights = table.columns.weight is not None or table.tail_weight is not None
     is_weighted = has_weights or bool(rules and rules.value_columns)
     blocks = from_line(blocks, table.first_line)
