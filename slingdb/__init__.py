@@ -4,7 +4,7 @@ The names listed here, and `slingdb.server.create_app`, are the public interface
 private and may change.
 """
 
-from slingdb.api import build, estimate, open, rollback, update, verify
+from slingdb.api import build, estimate, open, publish, rollback, update, verify
 from slingdb.errors import (
     AccuracyError,
     ClosedIndexError,
@@ -52,6 +52,7 @@ __all__ = [
     "build",
     "estimate",
     "open",
+    "publish",
     "rollback",
     "update",
     "verify",

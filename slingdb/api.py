@@ -3,25 +3,31 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeAlias, TypeVar
 
 from slingdb.index import Index
+from slingdb.reading.edge_file import has_url
 from slingdb.reading.graph_source import FilePath, GraphSource
-from slingdb.results import Estimate, Verification
+from slingdb.results import Estimate, Info, Verification
+from slingdb.results.facts import info_of
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
 from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
+from slingdb.support.urls import Url, is_url
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from slingdb.construction.options import Options
     from slingdb.labels.name_tables import NameTable
+    from slingdb.remote.opening import RemoteIndex
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_THEN_PUBLISH = "and then upload that with `slingdb publish INDEX URL` (slingdb.publish)"
 
 
 class DaskClient(Protocol):
@@ -38,13 +44,42 @@ class Frame(Protocol):
 NameSource: TypeAlias = Mapping[Any, object] | FilePath | Frame
 
 
-def _name_table(names: NameSource | None) -> "NameTable | None":
+def _name_table(names: NameSource | None, storage_options: object, options: "Options") -> "NameTable | None":
     if names is None:
         return None
     with delaying_forks:
         from slingdb.labels.name_tables import read_names
 
-    return read_names(names)
+    if not is_url(names):
+        return read_names(names)
+    with delaying_forks:
+        from slingdb.remote.inputs import local_copy
+
+    with local_copy(str(names), storage_options, options.tmp_dir) as copy:
+        return read_names(copy)._replace(source=Url(names).shown)
+
+
+def _reachable(graph: Any, storage_options: object, options: "Options") -> Any:
+    """The input, with the files behind any URLs in it."""
+    if not has_url(graph):
+        return graph
+    with delaying_forks:
+        from slingdb.remote.inputs import with_urls_resolved
+
+    return with_urls_resolved(graph, storage_options, options.tmp_dir)
+
+
+def place_of(path: object, storage_options: object, cache_dir: object) -> "Path | RemoteIndex":
+    """Where an index is to be read from."""
+    if not is_url(path):
+        return checks.path("path", path)
+    with delaying_forks:
+        from slingdb.remote.location import Location
+        from slingdb.remote.opening import RemoteIndex
+
+    cache_root = None if cache_dir is None else checks.path("cache_dir", cache_dir).absolute()
+    remote = RemoteIndex(Location(path, storage_options), cache_root)
+    return remote.own_folder or remote
 
 
 def _explaining_sides(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -100,6 +135,7 @@ def build(
     skip_missing: bool = False,
     min_weight: float | None = None,
     names: NameSource | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -108,8 +144,8 @@ def build(
     "SLING: A Near-Optimal Index Structure for SimRank", SIGMOD 2016.
 
     Args:
-        graph: A file's path, a folder, glob or list of parts, an open file, an `EdgeFile`, an iterable of
-            pairs, an (m, 2) array, a SciPy sparse matrix, a NetworkX graph, or a pandas, Polars or Arrow
+        graph: A file's path or URL, a folder, glob or list of parts, an open file, an `EdgeFile`, an iterable
+            of pairs, an (m, 2) array, a SciPy sparse matrix, a NetworkX graph, or a pandas, Polars or Arrow
             table.
         path: None for a temporary index, which is deleted when it is closed or no longer used.
         c: The decay factor, between 0 and 1.
@@ -139,6 +175,7 @@ def build(
         min_weight: Leave out, and count, rows whose weight is lower, even if `weight` is not given.
         names: Titles to store and show beside the labels: a dict from IDs or labels to titles, or a frame or
             a file with the IDs in its first column.
+        storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -157,12 +194,13 @@ def build(
     >>> round(index.pair("a", "b"), 3)
     0.6
     """
-    folder = None if path is None else checks.path("path", path)
+    folder = None if path is None else checks.path("path", path, f"Build in a local folder, {_THEN_PUBLISH}")
     options = _options(locals())
     with delaying_forks:
         from slingdb.construction.pipeline import build_index
 
-    table = _name_table(names)
+    graph = _reachable(graph, storage_options, options)
+    table = _name_table(names, storage_options, options)
     if folder is not None:
         return Index(folder.absolute(), build_index(graph, table, folder, options, executor))
     folder, delete = temporary_folder(options.tmp_dir)
@@ -201,6 +239,7 @@ def estimate(
     skip_missing: bool = False,
     min_weight: float | None = None,
     names: NameSource | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
@@ -213,6 +252,7 @@ def estimate(
         correction, delta, seed, compact, enhance: The variants from the paper, as for `build`.
         memory, threads, tmp_dir, progress: How the work is done, as for `build`.
         names: Titles for the nodes, as for `build`. They add to the size.
+        storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
         executor, overwrite, keep: Accepted so that one set of options serves both functions.
 
     Returns:
@@ -231,7 +271,9 @@ def estimate(
     with delaying_forks:
         from slingdb.construction.pipeline import estimate_index
 
-    nodes, edges, sizes, report = estimate_index(graph, _name_table(names), options)
+    graph = _reachable(graph, storage_options, options)
+    table = _name_table(names, storage_options, options)
+    nodes, edges, sizes, report = estimate_index(graph, table, options)
     return Estimate(nodes, edges, *sizes, report)
 
 
@@ -251,6 +293,7 @@ def update(
     skip_missing: bool | None = None,
     min_weight: float | None = None,
     names: NameSource | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -274,6 +317,7 @@ def update(
         skip_missing: Leave out rows whose source or target is missing. None: as in the build.
         min_weight: Leave out rows whose weight is lower. None: as in the build.
         names: Titles to add or replace, as for `build`. Other nodes keep theirs. It may come without edges.
+        storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
 
     Returns:
         The new `Index`, open.
@@ -292,7 +336,7 @@ def update(
     >>> index.top_k("jam").nodes, index.info.last_update["new_nodes"]
     (['figs'], 1)
     """
-    folder = checks.path("path", path)
+    folder = checks.path("path", path, f"Update the local folder, {_THEN_PUBLISH}")
     inherits_skip_missing = skip_missing is None
     if inherits_skip_missing:
         skip_missing = False
@@ -301,8 +345,11 @@ def update(
         from slingdb.updating.pipeline import update_index
         from slingdb.updating.requests import Edit
 
+    add = _reachable(add, storage_options, options)
+    remove = _reachable(remove, storage_options, options)
+    table = _name_table(names, storage_options, options)
     edit = Edit(add, remove, options.request, None if inherits_skip_missing else options.skip_missing)
-    return Index(folder.absolute(), update_index(folder, edit, _name_table(names), options))
+    return Index(folder.absolute(), update_index(folder, edit, table, options))
 
 
 def rollback(path: FilePath) -> Index:
@@ -332,7 +379,7 @@ def rollback(path: FilePath) -> Index:
     with delaying_forks:
         from slingdb.storage.publishing import claim, republish_kept, require_kept
 
-    folder = checks.path("path", path)
+    folder = checks.path("path", path, f"Roll back the local folder, {_THEN_PUBLISH}")
     with explaining_os_errors("roll back", folder):
         require_kept(folder)  # before the claim, which would create a missing folder
         with claim(folder, overwrite=True):
@@ -340,11 +387,69 @@ def rollback(path: FilePath) -> Index:
             return Index(folder.absolute(), open_generation(folder))
 
 
-def open(path: FilePath) -> Index:
-    """Open an index for reading. This maps its files, so it takes the same time at any size.
+def publish(
+    path: FilePath,
+    url: str,
+    *,
+    storage_options: Mapping[str, Any] | None = None,
+    keep: int = 1,
+    progress: bool = False,
+) -> Info:
+    """Check an index and upload it, so that `open` can query it at `url` without copying it.
+
+    Only what is not there yet goes up. Readers see the old index until the new one is whole, and a publish
+    that was interrupted resumes when it is repeated.
 
     Args:
         path: The folder of the index.
+        url: Such as "s3://bucket/graph" or "file:///srv/www/graph".
+        storage_options: What fsspec needs to reach the store, such as `key`, `secret` and `endpoint_url`.
+        keep: How many earlier generations stay there, for readers that still use them.
+        progress: Report on standard error.
+
+    Returns:
+        The `Info` of what was published.
+
+    Raises:
+        IndexNotFoundError: There is no index at `path`.
+        CorruptIndexError: The index is damaged. Nothing is uploaded.
+        ResourceError: The store fails or refuses, or someone else published there meanwhile.
+        MissingExtraError: The store needs a library that is not installed.
+
+    >>> import pathlib
+    >>> import slingdb
+    >>> slingdb.build([("hub", "a"), ("hub", "b")], "star.sling", overwrite=True).close()
+    >>> url = pathlib.Path("store").absolute().as_uri()
+    >>> slingdb.publish("star.sling", url).nodes
+    3
+    >>> round(slingdb.open(url, cache_dir="cache").pair("a", "b"), 3)
+    0.6
+    """
+    with delaying_forks:
+        from slingdb.remote.location import Location
+        from slingdb.remote.publishing import publish_generation
+        from slingdb.remote.stores.kinds import store_at
+
+    folder = checks.path("path", path, "Give the local folder first, and then the URL")
+    keep = checks.whole_number("keep", keep, 0)
+    shown = Progress(checks.flag("progress", progress))
+    store = store_at(Location(url, storage_options))
+    store.require_writable()
+    shown.say(f"Checking {folder}.")
+    generation = open_generation(folder, every_byte=True)
+    publish_generation(generation, store, keep, shown)
+    return info_of(generation.manifest)
+
+
+def open(
+    path: FilePath, *, storage_options: Mapping[str, Any] | None = None, cache_dir: FilePath | None = None
+) -> Index:
+    """Open an index for reading. This takes the same time at any size.
+
+    Args:
+        path: The folder of the index, or a URL that `publish` wrote. Queries then fetch what they need.
+        storage_options: What fsspec needs to reach a URL, such as `key`, `secret` and `endpoint_url`.
+        cache_dir: Where what was fetched is kept. None: SLINGDB_CACHE_DIR, or else ~/.cache/slingdb.
 
     Returns:
         The open `Index`. Close it with `close`, or use it in a `with` block.
@@ -352,6 +457,7 @@ def open(path: FilePath) -> Index:
     Raises:
         IndexNotFoundError: There is no index at `path`.
         CorruptIndexError: The index is damaged, or its format is too new.
+        ResourceError: The store fails or refuses. A query that has to fetch can raise these too.
 
     >>> import slingdb
     >>> likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam")]
@@ -360,16 +466,25 @@ def open(path: FilePath) -> Index:
     >>> list(index.nodes)
     ['ann', 'bob', 'jam', 'tea']
     """
-    folder = checks.path("path", path)
-    return Index(folder.absolute(), open_generation(folder))
+    place = place_of(path, storage_options, cache_dir)
+    if isinstance(place, Path):
+        return Index(place.absolute(), open_generation(place))
+    return Index(place, place.open())
 
 
-def verify(path: FilePath, *, progress: bool = False) -> Verification:
+def verify(
+    path: FilePath,
+    *,
+    progress: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    cache_dir: FilePath | None = None,
+) -> Verification:
     """Check every byte of an index against its checksums, then prove its error bound from the records.
 
     Args:
-        path: The folder of the index.
+        path: The folder of the index, or its URL. Every byte is then fetched, even if it is cached.
         progress: Show a progress bar on a terminal.
+        storage_options, cache_dir: For a URL, as for `open`.
 
     Returns:
         A `Verification`: what was checked, and the bound that holds.
@@ -384,11 +499,16 @@ def verify(path: FilePath, *, progress: bool = False) -> Verification:
     >>> slingdb.verify("likes.sling").guarantee
     'every score is within 0.01 of exact SimRank (certain)'
     """
-    folder = checks.path("path", path)
-    generation = open_generation(folder, every_byte=True)
+    place = place_of(path, storage_options, cache_dir)
+    shown = Progress(checks.flag("progress", progress))
+    if isinstance(place, Path):
+        generation = open_generation(place, every_byte=True)
+    else:
+        generation = place.open()
+        generation.check_store(shown)
     with delaying_forks:
         from slingdb.corrections.audit import audit
 
-    residual = audit(generation, Progress(checks.flag("progress", progress)))
-    info = Index(folder, generation).info
+    residual = audit(generation, shown)
+    info = info_of(generation.manifest)
     return Verification(len(generation.manifest.files) + 1, info.bytes, residual, info.guarantee)

@@ -5,7 +5,7 @@ import copy
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, Literal, NoReturn, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 
     from slingdb.query.engine import Engine
     from slingdb.query.ranking.similar_pairs import Found
+    from slingdb.remote.opening import RemoteIndex
 
+Place: TypeAlias = "Path | RemoteIndex"
 
 _Own = TypeVar("_Own")
 # Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
@@ -55,7 +57,7 @@ class Index:
     """
 
     def __init__(
-        self, path: Path, generation: Generation, when_closed: Callable[[], object] | None = None
+        self, path: Place, generation: Generation, when_closed: Callable[[], object] | None = None
     ) -> None:
         self._path = path
         self._when_closed = None if when_closed is None else weakref.finalize(self, when_closed)
@@ -696,7 +698,7 @@ class Index:
     def __contains__(self, label: object) -> bool:
         return label in self._open_session().labels
 
-    def __reduce__(self) -> tuple[Callable[[Path, str], "Index"], tuple[Path, str]]:
+    def __reduce__(self) -> tuple[Callable[[Place, str], "Index"], tuple[Place, str]]:
         self._open_session()
         return _reopen, (self._path, self._info.generation)
 
@@ -726,7 +728,7 @@ class _LostIndex(Index):
     If unpickling itself raised, a `multiprocessing.Pool` would lose the task and wait for it for ever.
     """
 
-    def __init__(self, path: Path, generation: str, reason: SlingError) -> None:
+    def __init__(self, path: Place, generation: str, reason: SlingError) -> None:
         self._path = path
         self._when_closed = None
         self._session = None
@@ -740,7 +742,7 @@ class _LostIndex(Index):
     def _info(self) -> Info:  # type: ignore[override]
         self._open_session()
 
-    def __reduce__(self) -> tuple[Callable[[Path, str], Index], tuple[Path, str]]:
+    def __reduce__(self) -> tuple[Callable[[Place, str], Index], tuple[Place, str]]:
         return _reopen, (self._path, self._generation)
 
     def _repr_html_(self) -> str:
@@ -750,9 +752,9 @@ class _LostIndex(Index):
         return f"<slingdb.Index {excerpt(str(self._path))}: cannot be opened>"
 
 
-def _reopen(path: Path, generation: str) -> Index:
+def _reopen(path: Place, generation: str) -> Index:
     try:
-        found = reopen_generation(path, generation)
+        found = reopen_generation(path, generation) if isinstance(path, Path) else path.reopen(generation)
         if found is None:
             raise IndexNotFoundError(
                 f"the index at {path} was rebuilt or updated after this Index was opened, so a copy would "

@@ -18,18 +18,20 @@ BUILD_OPTIONS = (
     "c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
-    "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None"
+    "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None, storage_options=None"
 )
 SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
-    "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None",
+    "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None, "
+    "storage_options=None",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
     slingdb.NewNode: "in_neighbors, weights=None",
-    slingdb.open: "path",
-    slingdb.verify: "path, *, progress=False",
+    slingdb.open: "path, *, storage_options=None, cache_dir=None",
+    slingdb.publish: "path, url, *, storage_options=None, keep=1, progress=False",
+    slingdb.verify: "path, *, progress=False, storage_options=None, cache_dir=None",
     slingdb.EdgeFile: "path, format=None, columns=None, delimiter=None, header=None, encoding=None, "
     "quoting=None",
     slingdb.Index.pair: "self, u, v, refine=False",
@@ -54,7 +56,8 @@ SIGNATURES = {
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
-    create_app: "path=None, *, token=None, deadline=300.0, queue=1024, access_log=False, check_wait=1.0",
+    create_app: "path=None, *, token=None, deadline=300.0, queue=1024, access_log=False, check_wait=1.0, "
+    "poll=5.0, storage_options=None, cache_dir=None",
 }
 FIELDS = {
     "TopK": "nodes scores",
@@ -111,7 +114,8 @@ COMMANDS = {
     "nodes": "index text --json --limit -k --side",
     "info": "index --json",
     "verify": "index --json",
-    "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait",
+    "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait --poll",
+    "publish": "index url --json --keep --progress --no-progress",
     "warm": "",
 }
 TOP = (
@@ -141,6 +145,7 @@ def test_names():
     assert set(slingdb.__all__) == {
         *("build", "update", "rollback", "estimate", "Basket", "NewNode", "PairBatches"),
         "open",
+        "publish",
         "verify",
         "EdgeFile",
         "Index",
@@ -173,7 +178,8 @@ def test_every_keyword_of_a_build_is_declared():
     """One that is not would be ignored without a word."""
     for function in (slingdb.build, slingdb.estimate, slingdb.update):
         keywords = inspect.signature(function).parameters.keys()
-        assert keywords - DECLARED.keys() <= {"graph", "path", "add", "remove", "executor", "names"}
+        inputs = {"graph", "add", "remove", "names", "storage_options"}
+        assert keywords - DECLARED.keys() <= {*inputs, "path", "executor"}
 
 
 @pytest.mark.parametrize("function", [slingdb.build, slingdb.estimate])

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 import slingdb
-from slingdb.cli import building, inspecting, querying, rankings, serving, updating
+from slingdb.cli import building, inspecting, publishing, querying, rankings, serving, updating
 from slingdb.support.text import excerpt, printable
+from slingdb.support.urls import without_secrets
 
 _EPILOG = """\
 example:
@@ -44,13 +45,15 @@ class _Parser(argparse.ArgumentParser):
     def _check_value(self, action: argparse.Action, value: Any) -> None:
         if action.choices is not None and value not in action.choices:
             self.error(
-                f"invalid choice: {excerpt(value)}, not one of "
+                f"invalid choice: {excerpt(without_secrets(value))}, not one of "
                 f"{', '.join(action.choices)}{_suggestion(value, action.choices)}"
             )
 
     def error(self, message: str) -> NoReturn:
         stop = "" if message.endswith("?") else "."
-        self.exit(2, f"slingdb: error: {printable(message)}{stop} See `{self.prog} --help`\n")
+        self.exit(
+            2, f"slingdb: error: {printable(without_secrets(message))}{stop} See `{self.prog} --help`\n"
+        )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -63,6 +66,6 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"slingdb {slingdb.__version__}")
     parser.set_defaults(run=None)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
-    for group in (building, updating, querying, rankings, inspecting, serving):
+    for group in (building, updating, querying, rankings, inspecting, publishing, serving):
         group.declare(subparsers)
     return parser

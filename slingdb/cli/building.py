@@ -72,8 +72,8 @@ def declare(subparsers: Any) -> None:
         subparsers,
         build,
         "build an index from a graph file",
-        edges="the graph file, a folder or quoted pattern of parts, or - for standard input",
-        index=False,
+        edges="the graph file, a folder or quoted pattern of parts, the URL of one, or - for standard input",
+        index=None,
     )
     add_optional(parser, "index", "the folder to create; --dry-run needs none")
     parser.add_argument("--dry-run", action="store_true", help="only read the graph, and estimate the index")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 SWITCH: Any = argparse.BooleanOptionalAction
+LOCAL_INDEX = "the index folder"
 
 
 def add_command(
@@ -13,7 +14,7 @@ def add_command(
     summary: str,
     *,
     json: bool = True,
-    index: bool = True,
+    index: str | None = "the index folder, or its URL",
     **positionals: str,
 ) -> argparse.ArgumentParser:
     parser = subparsers.add_parser(
@@ -21,7 +22,7 @@ def add_command(
     )
     parser.set_defaults(run=run)
     if index:
-        parser.add_argument("index", metavar="INDEX", help="the index folder")
+        parser.add_argument("index", metavar="INDEX", help=index)
     for name, meaning in positionals.items():
         parser.add_argument(name, metavar=name.upper(), help=meaning)
     if json:

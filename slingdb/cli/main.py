@@ -40,7 +40,7 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _exit_interrupted(command: str) -> NoReturn:
-    advice = " Run the same command again to resume." if command == "build" else ""
+    advice = " Run the same command again to resume." if command in ("build", "publish") else ""
     notify(f"slingdb: interrupted.{advice}")
     # A normal exit would wait for threads that are compiling or reading a pipe.
     os._exit(128 + signal.SIGINT)

@@ -125,6 +125,7 @@ def recommend(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
+    out = checks.path("OUT", arguments.out, "Export to a local file and upload it, or pipe it with - as OUT")
     from slingdb.cli.export import write_pairs
 
     index = slingdb.open(arguments.index)
@@ -139,7 +140,7 @@ def export(arguments: Namespace) -> None:
     options["nodes"] = listed_labels(arguments, "nodes")
     batches = search(progress=True, side=arguments.side, **options)
     _report_unknown(index, options)
-    count = write_pairs(checks.path("OUT", arguments.out), batches, arguments.format, ids=arguments.ids)
+    count = write_pairs(out, batches, arguments.format, ids=arguments.ids)
     place = "standard output" if arguments.out == "-" else arguments.out
     notify(f"Wrote {counted(count, 'pair')} to {place}.")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from slingdb.api import rollback as roll_back
 from slingdb.cli import warming
-from slingdb.cli.declaring import add_command
+from slingdb.cli.declaring import LOCAL_INDEX, add_command
 from slingdb.rendering import documents
 from slingdb.support.progress import notify
 
@@ -13,7 +13,9 @@ from slingdb.support.progress import notify
 def serve(arguments: Namespace) -> None:
     from slingdb.server.launch import launch
 
-    given = {name: getattr(arguments, name) for name in ("deadline", "queue", "access_log", "check_wait")}
+    given = {
+        name: getattr(arguments, name) for name in ("deadline", "queue", "access_log", "check_wait", "poll")
+    }
     settings = {name: value for name, value in given.items() if value is not None}
     launch(arguments.index, arguments.host, arguments.port, arguments.workers, arguments.log_format, settings)
 
@@ -52,5 +54,11 @@ def declare(subparsers: Any) -> None:
         metavar="SECONDS",
         help="how long /readyz waits for the check of every byte, which then goes on behind (default: 1)",
     )
-    add_command(subparsers, rollback, "publish again the generation that --keep retained")
+    add(
+        "--poll",
+        type=float,
+        metavar="SECONDS",
+        help="how often to look for a new generation at a URL (default: 5)",
+    )
+    add_command(subparsers, rollback, "publish again the generation that --keep retained", index=LOCAL_INDEX)
     warming.declare(subparsers)

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import add_command
+from slingdb.cli.declaring import LOCAL_INDEX, add_command
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
 from slingdb.cli.names import add_names_to_store
 from slingdb.cli.options import add_build_options
@@ -55,7 +55,9 @@ def update(arguments: Namespace) -> None:
 
 
 def declare(subparsers: Any) -> None:
-    parser = add_command(subparsers, update, "add and remove edges, or add names, keeping the error bound")
+    parser = add_command(
+        subparsers, update, "add and remove edges, or add names, keeping the error bound", index=LOCAL_INDEX
+    )
     parser.epilog = "Changes are read with the build's choices. With none, this upgrades an older format."
     add = parser.add_argument
     add("--add", metavar="FILE", action="append", help="the edges to add, or - for standard input")

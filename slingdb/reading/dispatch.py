@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Set
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.account import Reading
 from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.far_files import FarFile
 from slingdb.reading.files import read_file
 from slingdb.reading.formats.baskets import read_baskets
 from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
@@ -101,8 +103,10 @@ def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
     if hasattr(source, "read"):
         name = getattr(source, "name", None)
         return name if isinstance(name, str) and name else "the open file", [source]
-    paths = [checks.path("path", one) for one in (source if isinstance(source, tuple) else [source])]
-    parts = [part for path in paths for part in find_parts(path)]
+    paths = source if isinstance(source, tuple) else [checks.path("path", source)]
+    parts: list[Path | FarFile] = []
+    for path in paths:
+        parts += [path] if isinstance(path, FarFile) else find_parts(checks.path("path", path))
     if len(parts) == 1:
         return "standard input" if str(parts[0]) == "-" else str(parts[0]), parts
     return f"{paths[0]} with the other parts" if len(paths) > 1 else str(paths[0]), parts

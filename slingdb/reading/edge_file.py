@@ -4,11 +4,14 @@ import codecs
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
+from slingdb.reading.far_files import FarFile
 from slingdb.support import checks
 from slingdb.support.text import excerpt
+from slingdb.support.urls import Url, is_url
 
 FORMATS = (
     *("edgelist", "adjlist", "mtx", "parquet", "graphml", "gml", "gexf", "pajek", "json", "ntriples"),
@@ -32,7 +35,8 @@ class EdgeFile:
     """A graph file, with options that override what slingdb would work out from its content.
 
     Args:
-        path: The file, "-" for standard input, an open file, or a folder, glob or list of parts.
+        path: The file, "-" for standard input, an open file, or a folder, glob or list of parts. A URL
+            may stand for any path.
         format: One of edgelist, adjlist, mtx, parquet, graphml, gml, gexf, pajek, json, ntriples, sif,
             metis, tgf, lgl, konect, npy, npz and xlsx.
         columns: The source and target columns, by name or by position from 0.
@@ -63,7 +67,9 @@ class EdgeFile:
 
     def __post_init__(self) -> None:
         if isinstance(self.path, list | tuple) and self.path:
-            object.__setattr__(self, "path", tuple(checks.path("a part", part) for part in self.path))
+            object.__setattr__(self, "path", tuple(map(_checked_part, self.path)))
+        elif is_url(self.path):
+            object.__setattr__(self, "path", Url(self.path))
         elif not hasattr(self.path, "read"):
             checks.path("path", self.path)
         if self.format is not None:
@@ -79,6 +85,20 @@ class EdgeFile:
             object.__setattr__(self, "encoding", _checked_encoding(self.encoding))
         if self.quoting is not None:
             checks.choice("quoting", self.quoting, QUOTINGS)
+
+
+def _checked_part(part: object) -> Path | Url | FarFile:
+    if isinstance(part, FarFile):
+        return part
+    return Url(part) if is_url(part) else checks.path("a part", part)
+
+
+def has_url(graph: object) -> bool:
+    """Whether an input of any kind names a file by its URL."""
+    source = graph.path if isinstance(graph, EdgeFile) else graph
+    if isinstance(source, list | tuple):
+        return all(isinstance(one, str | os.PathLike) for one in source) and any(map(is_url, source))
+    return is_url(source)
 
 
 def checked_columns(columns: object) -> tuple[str | int, ...]:

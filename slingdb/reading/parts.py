@@ -3,7 +3,7 @@
 import glob
 import re
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from slingdb.core.edges import Batches, EdgeBatch
 from slingdb.core.messages import Message, Option
@@ -12,25 +12,28 @@ from slingdb.reading.account import Reading
 from slingdb.reading.deciding.decision import Notice
 from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.detection import suffix_of
+from slingdb.reading.far_files import FarFile
 from slingdb.reading.files import TABLES, read_file
 from slingdb.reading.request import Request
 from slingdb.support.text import counted, excerpt
 
+_DELTA_LOG = "_delta_log"
 _MARKER = re.compile(
     r"[._].*|.*(?:\.(?:crc|md5|sha\d*)|\$folder\$)|(?:md5|sha\d*)sums?|readme(?:\..*)?", re.I
 )
 
 
-def _in_folder(folder: Path) -> list[Path]:
-    if (folder / "_delta_log").is_dir():
+def is_marker(name: str) -> bool:
+    return _MARKER.fullmatch(name) is not None
+
+
+def parts_among(folder: object, within: Sequence[PurePath]) -> list[PurePath]:
+    """`within` are the folder's files, relative to it."""
+    if any(path.parts[0] == _DELTA_LOG for path in within):
         raise InputError(
             f"{folder} is a Delta table, whose files may hold deleted rows. Export it as Parquet"
         )
-    parts = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and not any(map(_MARKER.fullmatch, path.relative_to(folder).parts))
-    ]
+    parts = [path for path in sorted(within) if not any(map(is_marker, path.parts))]
     kinds = {re.sub(r"\d+", "", suffix_of(part.name)).rstrip("."): part for part in parts}
     if len(kinds) != 1:
         holds = "files of several kinds, such as " + ", ".join(
@@ -43,6 +46,11 @@ def _in_folder(folder: Path) -> list[Path]:
     return parts
 
 
+def _in_folder(folder: Path) -> list[Path]:
+    found = (path for path in folder.rglob("*") if path.is_file() or path.name == _DELTA_LOG)
+    return [folder / part for part in parts_among(folder, [path.relative_to(folder) for path in found])]
+
+
 def find_parts(path: Path) -> list[Path]:
     """The files of a folder or a pattern. A file whose name looks like a pattern is just that file."""
     if path.is_dir():
@@ -51,7 +59,7 @@ def find_parts(path: Path) -> list[Path]:
         return [path]
     found = [Path(name) for name in sorted(glob.glob(str(path), recursive=True))]
     is_deep = "**" in str(path)  # then the files within a folder are matched themselves
-    matches = [one for one in found if not _MARKER.fullmatch(one.name) and not (is_deep and one.is_dir())]
+    matches = [one for one in found if not is_marker(one.name) and not (is_deep and one.is_dir())]
     return [part for match in matches for part in find_parts(match)] or [path]
 
 
@@ -73,15 +81,16 @@ def _doubt_repeated_top(first: Reading, batch: EdgeBatch, reading: Reading) -> N
         reading.warn(first.first_row.notice)
 
 
-def _doubt_partitions(parts: Sequence[Path], first: Reading, reading: Reading) -> None:
-    keys = {part.parent.name.partition("=")[0] for part in parts if "=" in part.parent.name}
+def _doubt_partitions(parts: Sequence[Path | FarFile], first: Reading, reading: Reading) -> None:
+    paths = (part.pure_path if isinstance(part, FarFile) else part for part in parts)
+    keys = {path.parent.name.partition("=")[0] for path in paths if "=" in path.parent.name}
     header = first.decision and first.decision.header
     if keys and first.request.columns is None and not has_endpoints(header or ()):
         fact = f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
         reading.warn(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
 
 
-def read_parts(parts: Sequence[Path], request: Request, reading: Reading) -> Batches:
+def read_parts(parts: Sequence[Path | FarFile], request: Request, reading: Reading) -> Batches:
     first = None
     for number, path in enumerate(parts):
         first_basket = reading.request.first_basket + reading.baskets

@@ -5,7 +5,7 @@ import functools
 import json
 import os
 import threading
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from typing import Any
 
 from starlette.applications import Starlette
@@ -16,6 +16,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from slingdb.api import place_of
 from slingdb.errors import InputError
 from slingdb.server.gate import Gate, error_response
 from slingdb.server.page import page_routes
@@ -25,11 +26,19 @@ from slingdb.support import checks
 
 INDEX_VARIABLE = "SLINGDB_INDEX"
 TOKEN_VARIABLE = "SLINGDB_TOKEN"
+
+
+def _seconds_above_zero(name: str, value: object) -> None:
+    if not checks.amount(name, value, threading.TIMEOUT_MAX):
+        raise InputError(f"{name} must be above 0")
+
+
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "deadline": checks.amount,
     "queue": functools.partial(checks.whole_number, least=0),
     "access_log": checks.flag,
     "check_wait": checks.amount,
+    "poll": _seconds_above_zero,
 }
 
 
@@ -85,11 +94,14 @@ def create_app(
     queue: int = 1024,
     access_log: bool = False,
     check_wait: float = 1.0,
+    poll: float = 5.0,
+    storage_options: Mapping[str, Any] | None = None,
+    cache_dir: str | os.PathLike[str] | None = None,
 ) -> Starlette:
     """An ASGI application that answers from the index at `path`, and follows it when it changes.
 
     Args:
-        path: None: the variable SLINGDB_INDEX.
+        path: The folder of the index, or its URL. None: the variable SLINGDB_INDEX.
         token: Every route but /healthz, /readyz and the explorer's files needs it as a bearer token.
             None: SLINGDB_TOKEN.
         deadline: The seconds after which a query gets 504, waiting included. 0: never.
@@ -97,6 +109,8 @@ def create_app(
         access_log: Log every request to the logger "slingdb.access", at the level INFO.
         check_wait: The seconds for which /readyz waits for the check of every byte, which then goes on
             behind the traffic.
+        poll: For a URL, the seconds between two requests for the latest generation.
+        storage_options, cache_dir: For a URL, as for `slingdb.open`.
 
     Returns:
         A Starlette application. Run it with any ASGI server, as in `uvicorn.run(app)`, or mount it in yours.
@@ -119,8 +133,16 @@ def create_app(
     if path is None:
         raise InputError(f"give the path of the index to create_app, or set {INDEX_VARIABLE}")
     token = configured_token() if token is None else token
-    check_settings({"deadline": deadline, "queue": queue, "access_log": access_log, "check_wait": check_wait})
-    routes = Routes(checks.path("path", path).absolute(), queue, deadline, check_wait)
+    check_settings(
+        {
+            "deadline": deadline,
+            "queue": queue,
+            "access_log": access_log,
+            "check_wait": check_wait,
+            "poll": poll,
+        }
+    )
+    routes = Routes(place_of(path, storage_options, cache_dir), queue, deadline, check_wait, poll)
     background = _Background(routes.live.follow, routes.metrics.keep_tallying)
     document = json.dumps(openapi_document(needs_token=bool(token)))
 

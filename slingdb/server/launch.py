@@ -10,9 +10,11 @@ import shutil
 import socket
 import tempfile
 import threading
+from pathlib import Path
 from typing import Any
 
 import slingdb
+from slingdb.api import place_of
 from slingdb.errors import InputError, ResourceError
 from slingdb.server.app import TOKEN_VARIABLE, check_settings, configured_token, create_app
 from slingdb.server.logs import log_config
@@ -22,6 +24,7 @@ from slingdb.storage.soundness import SharedSoundFiles, SoundFiles
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
+from slingdb.support.urls import Url
 
 _SECONDS_TO_FINISH = 60
 _SECONDS_TO_EXIT = 10  # after that
@@ -60,7 +63,7 @@ def _announce(path: str, listener: socket.socket, log_format: str) -> None:
             f"Set {TOKEN_VARIABLE} to require a token."
         )
     url_host = f"[{address}]" if ":" in address else address
-    say(f"Serving {path} at http://{url_host}:{port}")
+    say(f"Serving {Url(path).shown} at http://{url_host}:{port}")
     if log_format != "json":
         own_host = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(address, url_host)  # browsers refuse those two
         say(f"Explore it in a browser: http://{own_host}:{port}/")
@@ -127,13 +130,23 @@ def _serve_from_workers(path: str, settings: dict[str, Any], listener: socket.so
         tidy()
 
 
+def _try_opening(path: str) -> None:
+    place = place_of(path, None, None)
+    if isinstance(place, Path):
+        slingdb.open(place).close()
+        return
+    from slingdb.server.remote_index import first_catalog
+
+    place.open(first_catalog(place))
+
+
 def launch(path: str, host: str, port: int, workers: int, log_format: str, settings: dict[str, Any]) -> None:
     """`settings` are arguments of `create_app`."""
     import_extra("uvicorn", "server", "Serving")
     checks.whole_number("workers", workers, 1)
     # A bad setting or index fails here, once, instead of in each worker.
     check_settings(settings)
-    slingdb.open(path).close()
+    _try_opening(path)
     with _listen(host, port, workers) as listener:
         logging.config.dictConfig(log_config(log_format))
         logging.captureWarnings(True)

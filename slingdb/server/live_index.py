@@ -14,7 +14,8 @@ from slingdb.storage.soundness import SoundFiles
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BEFORE_RETRY = 2  # after a failure that may not be the files' fault
-_LOADING = "the index is loading"
+LOADING = "the index is loading"
+NOT_LOADED = "the index could not be loaded: see the server's log"
 _CHECKING = "the index is being checked"
 _DAMAGED = "the index is damaged: see the server's log"
 _log = logging.getLogger("slingdb")
@@ -49,13 +50,15 @@ def _warm(index: slingdb.Index) -> None:
 class LiveIndex:
     """A replaced index is not closed: it goes away when the last request that uses it is done."""
 
+    may_fetch = False
+
     def __init__(self, path: Path, count_refusal: Callable[[], None], check_wait: float) -> None:
         self._path = path
         self._count_refusal = count_refusal
         self.index = slingdb.open(path)
         self.sound_files = SoundFiles()
         self._is_warm = False
-        self._fault: str | None = _LOADING  # None once every byte has been checked
+        self._fault: str | None = LOADING  # None once every byte has been checked
         self._is_suspect = False  # a query has met damage since the last check began
         # Only the whole check can vouch for records that have no checksums of their own.
         can_tell = has_record_checksums(self.index.info.format_version)
@@ -88,6 +91,9 @@ class LiveIndex:
             raise slingdb.CorruptIndexError(_DAMAGED)
         return self.index
 
+    def fetch_counts(self) -> dict[str, int]:
+        return {}
+
     def report_damage(self, index: slingdb.Index, error: Exception) -> None:
         """A query met damage that the last check did not. Only a new check of every byte can clear it."""
         if index is self.index and self._fault in (None, _CHECKING):
@@ -95,7 +101,7 @@ class LiveIndex:
             self._fault = _DAMAGED
             self._retry_at = time.monotonic() + _SECONDS_BEFORE_RETRY
             generation = self.index.info.generation
-            _log.error("Damage in %s: %s", generation, error, extra=_event("damaged", generation))
+            _log.error("Damage in %s: %s", generation, error, extra=event("damaged", generation))
 
     def follow(self, stopping: threading.Event) -> None:
         if not self._is_warm:
@@ -157,13 +163,13 @@ class LiveIndex:
             generation,
             f" in place of {before}" if is_new else "",
             seconds,
-            extra=_event("moved" if is_new else "ready", generation, previous=before, seconds=seconds),
+            extra=event("moved" if is_new else "ready", generation, previous=before, seconds=seconds),
         )
 
     def _refuse(self, error: Exception) -> None:
         if not self.is_checked:
             is_damage = isinstance(error, slingdb.CorruptIndexError)
-            self._fault = _DAMAGED if is_damage else "the index could not be loaded: see the server's log"
+            self._fault = _DAMAGED if is_damage else NOT_LOADED
         reason = str(error) or type(error).__name__
         if self._refusal == reason:
             return
@@ -176,9 +182,9 @@ class LiveIndex:
             "" if self.obstacle is None else ", and not ready",
             reason,
             exc_info=None if isinstance(error, slingdb.SlingError) else error,
-            extra=_event("refused", generation),
+            extra=event("refused", generation),
         )
 
 
-def _event(name: str, generation: str, **more: object) -> dict[str, object]:
+def event(name: str, generation: str, **more: object) -> dict[str, object]:
     return {"fields": {"event": name, "generation": generation, **more}}

@@ -42,6 +42,9 @@ _COUNTERS = {
     "requests": ("Requests answered.", ["route", "status"]),
     "errors": ("Requests with a status from 400 up.", ["route", "status"]),
     "refusals": ("Times that a worker refused a generation.", []),
+    "fetches": ("Requests to the store that holds the index.", []),
+    "fetched_bytes": ("Bytes that they brought.", []),
+    "fetch_failures": ("Those that failed, whether or not another try succeeded.", []),
 }
 _GAUGES = {
     "generation": ("Workers that serve this generation.", ["generation"]),
@@ -55,6 +58,7 @@ class State(NamedTuple):
     generation: str
     is_ready: bool
     is_checked: bool
+    fetch_counts: dict[str, int]
 
 
 class _Exposition:
@@ -129,6 +133,7 @@ class Metrics:
             state = self._state()
             tally = dict(self._counts)
             tally["refusals",] = self._refusals
+            tally.update({(name,): count for name, count in state.fetch_counts.items()})
             tally["generation", state.generation] = 1
             tally["ready",] = int(state.is_ready)
             tally["checked",] = int(state.is_checked)

@@ -1,10 +1,11 @@
 """Requests in, calls of the public interface out."""
 
 import asyncio
+import contextlib
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -21,6 +22,11 @@ from slingdb.server.live_index import LiveIndex
 from slingdb.server.metrics import CONTENT_TYPE, Metrics, State
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
 from slingdb.support.threads import core_count, threads_that_fit
+from slingdb.support.waiting import WouldWait, without_waiting
+
+if TYPE_CHECKING:
+    from slingdb.remote.opening import RemoteIndex
+    from slingdb.server.remote_index import LiveRemoteIndex
 
 _JSON = "application/json"
 _SMALL = 2048  # values in an answer, or pairs in a batch, that take no time to speak of
@@ -30,6 +36,7 @@ _SMALL_BODY = 1 << 17  # bytes
 # The most scratch that a query holds, in bytes a node.
 _QUICK_SCRATCH = 32
 _SLOW_SCRATCH = 160
+_FETCHING_THREADS = 32  # they mostly wait
 _NODE_FORMS = {"node", "basket", "new_node", "weights"}
 
 
@@ -102,25 +109,57 @@ def _columns_response(**columns: Any) -> Response:
     return StreamingResponse(pieces, media_type=_JSON)
 
 
-class Routes:
-    """A plain `pair` runs on the event loop. Slow queries have their own threads, and hold up no others."""
+def _live_index(
+    place: "Path | RemoteIndex", count_refusal: Callable[[], None], check_wait: float, poll: float
+) -> "LiveIndex | LiveRemoteIndex":
+    if isinstance(place, Path):
+        return LiveIndex(place.absolute(), count_refusal, check_wait)
+    from slingdb.server.remote_index import LiveRemoteIndex
 
-    def __init__(self, path: Path, queue: int, deadline: float, check_wait: float) -> None:
+    return LiveRemoteIndex(place, count_refusal, poll)
+
+
+class Routes:
+    """A plain `pair` runs on the event loop. Slow queries have their own threads, and hold up no others.
+
+    So do quick queries that turn out to need a fetch: they start again there.
+    """
+
+    def __init__(
+        self, place: "Path | RemoteIndex", queue: int, deadline: float, check_wait: float, poll: float
+    ) -> None:
         self.metrics = Metrics(self._state)
-        self.live: LiveIndex = LiveIndex(path, self.metrics.note_refusal, check_wait)
+        self.live: LiveIndex | LiveRemoteIndex = _live_index(
+            place, self.metrics.note_refusal, check_wait, poll
+        )
         cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
         self._quick = Lane(2 * cores, queue, deadline)
         self._slow = Lane(cores, queue, deadline)
+        fetchers = threads_that_fit(_FETCHING_THREADS, len(self.live.index) * 2 * _QUICK_SCRATCH)
+        self._fetching = Lane(fetchers, queue, deadline)
         self._big_bodies = Lane(1, queue + cores, deadline)  # parsing holds the GIL, so more would not help
 
     def _state(self) -> State:
-        return State(self.live.index.info.generation, self.live.obstacle is None, self.live.is_checked)
+        live = self.live
+        return State(live.index.info.generation, live.obstacle is None, live.is_checked, live.fetch_counts())
 
     async def _run(
         self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
     ) -> Any:
-        lane = self._slow if is_slow else self._quick
-        return await lane.run(functools.partial(query, *given, **named), request.receive)
+        work = functools.partial(query, *given, **named)
+        if is_slow:
+            return await self._slow.run(work, request.receive)
+        with contextlib.suppress(WouldWait):
+            return await self._quick.run(functools.partial(without_waiting, work), request.receive)
+        return await self._fetching.run(work, request.receive)
+
+    async def _fetching_pair(self, given: dict[str, Any], receive: Receive) -> float:
+        work = functools.partial(self.live.answering.pair, **given)
+        try:
+            return without_waiting(work)
+        except WouldWait:
+            pass
+        return await self._fetching.run(work, receive)
 
     async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
         given = parse_query(scope, schema.PAIR)
@@ -128,7 +167,10 @@ class Routes:
         is_instant = self.live.pair_is_quick and not is_slow
         # The error for an unknown label searches for near ones, which is too slow for the event loop.
         if is_instant and given["u"] in self.live.index and given["v"] in self.live.index:
-            score = self.live.answering.pair(**given)
+            if self.live.may_fetch:
+                score = await self._fetching_pair(given, receive)
+            else:
+                score = self.live.answering.pair(**given)
         else:
             score = await self._run(Request(scope, receive), is_slow, self.live.answering.pair, **given)
         body = documents.score_json(score).encode()

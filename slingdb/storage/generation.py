@@ -58,6 +58,10 @@ class Generation:
             self._checked.add(name)
         return array_in(self._files[name])
 
+    def mapping(self, name: str) -> mmap.mmap:
+        """A file's bytes, which are unchecked unless the generation was opened with `every_byte`."""
+        return self._files[name]
+
     @property
     def layer_names(self) -> list[str]:
         return list(itertools.takewhile(self.manifest.files.__contains__, map(layer_name, itertools.count())))

@@ -21,7 +21,7 @@ class Server:
         while not started:
             line = process.stderr.readline()
             assert line, "the server did not start"
-            started = re.search(r"http://([\d.]+):(\d+)", line)
+            started = re.search(r"(?:at|on) http://([\d.]+):(\d+)", line)
         self.host, self.port = started[1], int(started[2])
         wait_until(self.is_listening)
 

@@ -1,0 +1,18 @@
+"""Input files that are not on this machine. How to fetch one is for a higher layer to say."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from pathlib import PurePosixPath
+from typing import IO
+
+
+class FarFile(ABC):
+    """Its `str` is a URL without secrets."""
+
+    @property
+    def pure_path(self) -> PurePosixPath:
+        return PurePosixPath(str(self))
+
+    @abstractmethod
+    def fetched(self) -> contextlib.AbstractContextManager[IO[bytes]]:
+        """A temporary copy, open at its start."""

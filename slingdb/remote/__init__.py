@@ -1,0 +1,1 @@
+"""An index in object storage: publishing one, and reading it through a local cache."""

@@ -1,0 +1,152 @@
+"""The local folder of one URL: files by their checksums, and a note of each generation that is in use.
+
+Whoever has a generation open holds a shared lock on its note. A sweep deletes the notes that nobody holds,
+apart from that of the latest generation, and then the files that no note lists.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import time
+import weakref
+from pathlib import Path
+
+from slingdb.errors import ResourceError
+from slingdb.remote.catalog import Edition
+from slingdb.remote.location import Location
+from slingdb.remote.locks import locked
+from slingdb.storage.manifest import GENERATION_NAME
+from slingdb.storage.seals import Seal
+from slingdb.support.disk import explaining_os_errors
+from slingdb.support.text import format_bytes
+
+CACHE_VARIABLE = "SLINGDB_CACHE_DIR"
+_SECONDS_KEPT_UNUSED = 7 * 24 * 3600
+_MOST_RESERVE = 1 << 30
+_FOLDER_NAME = re.compile(r"index-[0-9a-f]{32}")
+_FILE_NAME = re.compile(r"([0-9a-f]{32})(?:\.\w+)?")
+_LATEST_NAME = "latest"  # the name of that generation on one line, and then its catalog
+
+
+def default_root() -> Path:
+    if given := os.environ.get(CACHE_VARIABLE):
+        return Path(os.path.expanduser(given)).absolute()
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")).absolute() / "slingdb"
+
+
+def open_private(path: Path) -> int:
+    return os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+
+
+def _write(path: Path, data: bytes) -> None:
+    """Under the folder's lock, as all reading of such a file is."""
+    with open(open_private(path), "wb") as file:
+        file.write(data)
+        file.truncate()
+
+
+def _read_latest(folder: Path) -> tuple[str, bytes]:
+    try:
+        generation, _, catalog = (folder / _LATEST_NAME).read_bytes().partition(b"\n")
+    except FileNotFoundError:
+        return "", b""
+    return generation.decode(errors="replace"), catalog
+
+
+def _is_held(note: Path) -> bool:
+    try:
+        with locked(note, wait=False):
+            return False
+    except BlockingIOError:
+        return True
+
+
+def _sweep(folder: Path) -> None:
+    """Under the folder's lock."""
+    latest, _ = _read_latest(folder)
+    needed: set[str] = set()
+    for note in folder.iterdir():
+        if not GENERATION_NAME.fullmatch(note.name):
+            continue
+        is_fresh = time.time() - note.stat().st_mtime < _SECONDS_KEPT_UNUSED
+        if (note.name == latest and is_fresh) or _is_held(note):
+            needed.update(note.read_text(errors="replace").split())
+        else:
+            note.unlink()
+    for file in folder.iterdir():
+        match = _FILE_NAME.fullmatch(file.name)
+        if match and match[1] not in needed:
+            file.unlink(missing_ok=True)
+    if not needed:
+        (folder / _LATEST_NAME).unlink(missing_ok=True)
+
+
+def _sweep_if_free(folder: Path) -> None:
+    with contextlib.suppress(OSError), locked(folder, wait=False):
+        _sweep(folder)
+
+
+def _let_go(descriptor: int, folder: Path) -> None:
+    os.utime(descriptor)
+    os.close(descriptor)  # and no unlocking, which would also end the hold of a forked child
+    _sweep_if_free(folder)
+
+
+class Cache:
+    def __init__(self, root: Path, location: Location) -> None:
+        self.root = root
+        # A folder for each URL, so that one store cannot put anything into the index of another.
+        digest = hashlib.sha256(f"{os.getuid()} {location.identity}".encode(errors="replace")).hexdigest()
+        self.folder = root / f"index-{digest[:32]}"
+
+    def explaining(self) -> contextlib.AbstractContextManager[None]:
+        return explaining_os_errors(f"use the cache (cache_dir, or {CACHE_VARIABLE}) in", self.root)
+
+    def create(self) -> None:
+        self.root.mkdir(0o700, parents=True, exist_ok=True)
+        self.folder.mkdir(0o700, exist_ok=True)
+        status = self.folder.lstat()
+        if status.st_uid != os.getuid() or self.folder.is_symlink():
+            raise ResourceError(f"the cache {self.folder} is not this user's own. Choose another cache_dir")
+        if status.st_mode & 0o077:
+            self.folder.chmod(0o700)
+
+    def path(self, seal: Seal, suffix: str = "") -> Path:
+        return self.folder / f"{seal.checksum.hex()}{suffix}"
+
+    def hold(self, edition: Edition, holder: object, latest_catalog: bytes | None) -> None:
+        """Keep an edition's files for as long as `holder` lives. With its catalog, it becomes the latest."""
+        generation = edition.manifest.generation
+        note = self.folder / generation
+        with self.explaining():
+            self.create()
+            with locked(self.folder):
+                _write(note, "\n".join(seal.checksum.hex() for seal in edition.seals).encode())
+                descriptor = open_private(note)
+                weakref.finalize(holder, _let_go, descriptor, self.folder)
+                fcntl.flock(descriptor, fcntl.LOCK_SH)
+                if latest_catalog is not None:
+                    _write(self.folder / _LATEST_NAME, generation.encode() + b"\n" + latest_catalog)
+            for folder in self.root.iterdir():
+                if _FOLDER_NAME.fullmatch(folder.name) and folder.lstat().st_uid == os.getuid():
+                    _sweep_if_free(folder)
+
+    def latest_catalog(self) -> bytes:
+        """Empty if there is none."""
+        with self.explaining():
+            self.create()
+            with locked(self.folder):
+                return _read_latest(self.folder)[1]
+
+    def require_room(self, size: int) -> None:
+        """A tenth of the disk, or 1 GiB if that is less, always stays free."""
+        total, _, free = shutil.disk_usage(self.folder)
+        room = max(free - min(total // 10, _MOST_RESERVE), 0)
+        if size > room:
+            raise ResourceError(
+                f"fetching {format_bytes(size)} would fill the disk of the cache {self.root}, which has room "
+                f"for {format_bytes(room)}. Free some space, or choose another cache_dir ({CACHE_VARIABLE})"
+            )

@@ -1,0 +1,174 @@
+"""What a store holds: the manifests of its generations, and the objects that their files are cut into.
+
+The catalog is the one object that changes. Each publish gives it the next serial number, and names new
+objects by that number. So the name of an object that was dropped is never needed again, and deleting it
+cannot harm a publish that is under way.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgpack
+import xxhash
+
+from slingdb.errors import CorruptIndexError, IndexNotFoundError
+from slingdb.remote.faults import Absent
+from slingdb.remote.stores.base import Store
+from slingdb.storage.generation import CORRECTIONS_NAME
+from slingdb.storage.manifest import (
+    CATALOG_MAGIC,
+    MAGIC,
+    MANIFEST_NAME,
+    Manifest,
+    has_record_checksums,
+    pack_manifest,
+    unpack_manifest,
+)
+from slingdb.storage.seals import Seal
+from slingdb.storage.store import layer_name
+
+PART_BYTES = 1 << 23  # of an object, so that a publish can resume in any store
+BLOCK_BYTES = 1 << 14  # the least that is fetched of a file of records. Each block has a checksum.
+SUM_BYTES = 8
+SEAL_BYTES = 16
+OBJECTS_FOLDER = "objects"
+OBJECT_NAME = r"([0-9]+)-[0-9a-f]{32}-[0-9]+"
+MOST_CATALOG_BYTES = 1 << 24
+_VERSION = 1
+_FILE_NAME = re.compile(r"[\w-]+\.\w+", re.ASCII)
+_LARGEST_FILE = 1 << 44
+
+
+class Edition(NamedTuple):
+    """A generation as it is published."""
+
+    manifest: Manifest
+    sums: dict[str, Seal]  # by the name of a file of records: the file of its blocks' checksums
+
+    @property
+    def seals(self) -> list[Seal]:
+        return [*self.manifest.files.values(), *self.sums.values()]
+
+
+class Catalog(NamedTuple):
+    serial: int
+    editions: list[Edition]  # the published one, and then those that are kept, the latest first
+    serials: dict[bytes, int]  # by a file's checksum: the publish that uploaded it
+
+    def edition_of(self, generation: str) -> Edition | None:
+        return next((one for one in self.editions if one.manifest.generation == generation), None)
+
+    def object_name(self, seal: Seal, part: int) -> str:
+        return object_name(self.serials[seal.checksum], seal.checksum, part)
+
+
+def object_name(serial: int, checksum: bytes, part: int) -> str:
+    return f"{OBJECTS_FOLDER}/{serial}-{checksum.hex()}-{part}"
+
+
+def parts_of(size: int) -> Iterator[tuple[int, int]]:
+    return ((start, min(start + PART_BYTES, size)) for start in range(0, size, PART_BYTES))
+
+
+def block_count(size: int) -> int:
+    return -(-size // BLOCK_BYTES)
+
+
+def block_sums(data: bytes) -> bytes:
+    """Of bytes that start at a block."""
+    view = memoryview(data)
+    blocks = (view[start : start + BLOCK_BYTES] for start in range(0, len(view), BLOCK_BYTES))
+    return b"".join(map(xxhash.xxh3_64_digest, blocks))
+
+
+def is_fetched_in_blocks(name: str, manifest: Manifest) -> bool:
+    """Only a record's own checksum tells a reader that part of it has not come yet."""
+    return name.endswith(".mdb") and has_record_checksums(manifest.format_version)
+
+
+def pack_catalog(catalog: Catalog) -> bytes:
+    body = msgpack.packb(
+        {
+            "version": _VERSION,
+            "serial": catalog.serial,
+            "editions": [[pack_manifest(one.manifest), one.sums] for one in catalog.editions],
+            "serials": sorted(catalog.serials.items()),
+        }
+    )
+    return CATALOG_MAGIC + body + xxhash.xxh3_128_digest(body)
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise ValueError("the catalog contradicts itself")
+
+
+def _is_count(value: object, most: int) -> bool:
+    return type(value) is int and 0 <= value <= most
+
+
+def _check_edition(edition: Edition, catalog: Catalog) -> None:
+    """Anyone may have written it. Its names never become paths, but they do appear in messages."""
+    manifest = edition.manifest
+    for size, checksum in edition.seals:
+        _require(type(checksum) is bytes and len(checksum) == SEAL_BYTES)
+        _require(_is_count(size, _LARGEST_FILE) and size > SEAL_BYTES)
+        _require(_is_count(catalog.serials[checksum], catalog.serial))
+    for name, seal in manifest.files.items():
+        _require(_FILE_NAME.fullmatch(name))
+        if is_fetched_in_blocks(name, manifest):
+            _require(edition.sums[name].size == SUM_BYTES * block_count(seal.size) + SEAL_BYTES)
+    _require(all(name in manifest.files and is_fetched_in_blocks(name, manifest) for name in edition.sums))
+    _require(layer_name(0) in manifest.files)
+    # Scratch in memory is sized by these two.
+    _require(_is_count(manifest.shape.node_count, manifest.files[CORRECTIONS_NAME].size // 8))
+    _require(_is_count(manifest.longest_record, sum(seal.size for seal in manifest.files.values())))
+
+
+def _unpack(data: bytes, place: str) -> Catalog:
+    body = data[len(CATALOG_MAGIC) : -SEAL_BYTES]
+    _require(data.startswith(CATALOG_MAGIC) and data.endswith(xxhash.xxh3_128_digest(body)))
+    document = msgpack.unpackb(body)
+    if document["version"] > _VERSION:
+        raise CorruptIndexError(f"{place} was published by a later slingdb. Upgrade slingdb to use it")
+    editions = [
+        Edition(unpack_manifest(manifest, place), {name: Seal(*seal) for name, seal in sums.items()})
+        for manifest, sums in document["editions"]
+    ]
+    catalog = Catalog(document["serial"], editions, dict(document["serials"]))
+    _require(editions and _is_count(catalog.serial, 2**62))
+    for edition in editions:
+        _check_edition(edition, catalog)
+    return catalog
+
+
+def unpack_catalog(data: bytes, place: str) -> Catalog:
+    try:
+        return _unpack(data, place)
+    except (ValueError, TypeError, KeyError, AttributeError, msgpack.UnpackException):
+        raise CorruptIndexError(
+            f"{place}/{MANIFEST_NAME} is damaged, or is not an index's. If it stays so, delete it and "
+            "publish the index again"
+        ) from None
+
+
+def is_plain_manifest(data: bytes) -> bool:
+    """Whether it is that of an index's own folder."""
+    return not data.startswith(CATALOG_MAGIC) and b"format\xa7" + MAGIC.encode() in data[:32]
+
+
+def read_catalog(store: Store) -> Catalog:
+    try:
+        data = store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
+    except Absent:
+        raise IndexNotFoundError(
+            f"there is no index at {store.location}: it has no {MANIFEST_NAME}. Put one there with "
+            "`slingdb publish INDEX URL`"
+        ) from None
+    if is_plain_manifest(data):
+        raise IndexNotFoundError(
+            f"{store.location} is a copy of an index's folder, which can only be opened on a local disk. "
+            "To read an index from a store, put it there with `slingdb publish INDEX URL`"
+        )
+    return unpack_catalog(data, str(store.location))

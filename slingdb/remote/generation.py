@@ -1,0 +1,117 @@
+"""A generation in a store, whose arrays are fetched when a query first needs them."""
+
+import functools
+import mmap
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import numpy.typing as npt
+
+from slingdb.errors import CorruptIndexError
+from slingdb.graph.arrays import Graph
+from slingdb.labels.names import NAME_FILES
+from slingdb.remote.cache import Cache
+from slingdb.remote.catalog import Catalog, Edition, pack_catalog
+from slingdb.remote.records import FetchedRecords
+from slingdb.remote.source import Source
+from slingdb.remote.sparse_file import SparseFile
+from slingdb.remote.stores.base import Store
+from slingdb.remote.whole_files import WholeFiles
+from slingdb.storage.generation import CORRECTIONS_NAME, LAYERS_NAME, Generation
+from slingdb.storage.seals import Seal, check_mapped
+from slingdb.storage.store import RecordStore
+from slingdb.support.lazy import lazy
+from slingdb.support.npy import array_in, no_values
+from slingdb.support.progress import Progress
+from slingdb.support.threads import map_ahead
+from slingdb.support.waiting import before_waiting
+
+_FILES_AT_ONCE = 8
+_GRAPH_FILES = [f"{name}.npy" for name in Graph._fields]
+
+
+def _load(files: WholeFiles, seals: dict[str, Seal]) -> None:
+    # By seal, since an undirected graph has the same file under two names.
+    wanted = {seal: name for name, seal in seals.items() if seal not in files.mapped}
+    if wanted:
+        before_waiting()
+        for _ in map_ahead(lambda seal: files.load(wanted[seal], seal), wanted, _FILES_AT_ONCE):
+            pass
+
+
+def _array(files: WholeFiles, name: str, seal: Seal) -> np.ndarray:
+    _load(files, {name: seal})
+    try:
+        return array_in(files.mapped[seal])
+    except ValueError:
+        raise CorruptIndexError(f"{name} is not an array. Publish the index again") from None
+
+
+class RemoteGeneration(Generation):
+    def __init__(self, store: Store, cache: Cache, catalog: Catalog, edition: Edition, *, is_latest: bool):
+        self.folder = cache.folder
+        self.manifest = edition.manifest
+        self._sums = edition.sums
+        self._cache = cache
+        self._source = Source(store, catalog, self.manifest.generation)
+        self._whole = WholeFiles(self._source, cache)
+        # Whatever can still fetch refers to the source, the names of a closed index's labels too.
+        cache.hold(edition, self._source, pack_catalog(catalog) if is_latest else None)
+
+    def _seals(self, names: Iterable[str]) -> dict[str, Seal]:
+        return {name: self.manifest.files[name] for name in names if name in self.manifest.files}
+
+    @lazy
+    def _sum_files(self) -> dict[str, Seal]:
+        return {f"the list of checksums of {name}": seal for name, seal in self._sums.items()}
+
+    @lazy
+    def _groups(self) -> list[dict[str, Seal]]:
+        """Files that are needed together: by any query, and by a ranking."""
+        for_pairs = self._seals([CORRECTIONS_NAME, LAYERS_NAME, *self.label_files])
+        return [for_pairs | self._sum_files, self._seals(_GRAPH_FILES)]
+
+    def array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
+        if name not in self.manifest.files:
+            return no_values(if_absent)
+        for group in self._groups:
+            if name in group:
+                _load(self._whole, group)
+        return self._loader(name)()
+
+    def _loader(self, name: str) -> Callable[[], np.ndarray]:
+        return functools.partial(_array, self._whole, name, self.manifest.files[name])
+
+    def mapping(self, name: str) -> mmap.mmap:
+        _load(self._whole, self._seals([name]))
+        return self._whole.mapped[self.manifest.files[name]]
+
+    def _sparse_file(self, name: str) -> SparseFile:
+        sums = self._whole.mapped[self._sums[name]]
+        return SparseFile(name, self.manifest.files[name], sums, self._source, self._cache)
+
+    @lazy
+    def records(self) -> RecordStore:
+        _load(self._whole, self._groups[0])
+        layer_of = self.array(LAYERS_NAME, np.uint8)
+        if not self._sums:  # format 1
+            return RecordStore(list(map(self.mapping, self.layer_names)), layer_of, has_checksums=False)
+        return FetchedRecords(list(map(self._sparse_file, self.layer_names)), layer_of)
+
+    def fetch_arrays(self) -> None:
+        """All that queries need, apart from records."""
+        _load(self._whole, self._groups[0] | self._groups[1] | self._seals(NAME_FILES))
+
+    def check_store(self, progress: Progress) -> None:
+        """Fetch every byte anew: what the cache has says nothing of what the store has now."""
+        seals = self._sum_files | self.manifest.files
+        with progress.stage("Fetching", len(seals), "files") as advance:
+            for name, seal in seals.items():
+                if name in self._sums:
+                    file = self._sparse_file(name)
+                    file.fetch_all(anew=True)
+                    check_mapped(Path(name), file.content, seal)
+                elif seal not in self._whole.mapped:
+                    self._whole.load(name, seal, anew=True)
+                advance(1)

@@ -1,0 +1,66 @@
+"""Opening the index at a URL."""
+
+import contextlib
+from pathlib import Path
+
+from slingdb.errors import CorruptIndexError
+from slingdb.remote.cache import Cache, default_root
+from slingdb.remote.catalog import Catalog, read_catalog, unpack_catalog
+from slingdb.remote.generation import RemoteGeneration
+from slingdb.remote.location import Location
+from slingdb.remote.stores.kinds import store_at
+from slingdb.storage.manifest import CATALOG_MAGIC, MANIFEST_NAME
+
+
+class RemoteIndex:
+    """Where an index is, and where it is cached. It pickles, and shows no secret."""
+
+    def __init__(self, location: Location, cache_root: Path | None) -> None:
+        self._location = location
+        self._cache_root = cache_root  # None: the default of whichever machine this is
+
+    def __str__(self) -> str:
+        return str(self._location)
+
+    @property
+    def own_folder(self) -> Path | None:
+        """The path, if a `file://` URL names an index's own folder, which needs no cache."""
+        folder = self._location.local_path
+        if folder is None:
+            return None
+        with contextlib.suppress(OSError), (folder / MANIFEST_NAME).open("rb") as file:
+            if file.read(len(CATALOG_MAGIC)) == CATALOG_MAGIC:
+                return None
+        return folder
+
+    def _cache(self) -> Cache:
+        return Cache(self._cache_root or default_root(), self._location)
+
+    def catalog(self) -> Catalog:
+        return read_catalog(store_at(self._location))
+
+    def cached_catalog(self) -> Catalog | None:
+        """The last that was opened on this machine."""
+        try:
+            return unpack_catalog(self._cache().latest_catalog(), str(self))
+        except CorruptIndexError:
+            return None
+
+    def open(self, catalog: Catalog | None = None) -> RemoteGeneration:
+        """The published generation."""
+        catalog = catalog or self.catalog()
+        store = store_at(self._location)
+        return RemoteGeneration(store, self._cache(), catalog, catalog.editions[0], is_latest=True)
+
+    def reopen(self, generation: str) -> RemoteGeneration | None:
+        """The generation of that name, if it is still there. One that the cache knows costs no request."""
+        catalog = self.cached_catalog()
+        is_cached = catalog is not None and catalog.edition_of(generation) is not None
+        if catalog is None or not is_cached:
+            catalog = self.catalog()
+        edition = catalog.edition_of(generation)
+        if edition is None:
+            return None
+        is_latest = not is_cached and edition is catalog.editions[0]
+        store = store_at(self._location)
+        return RemoteGeneration(store, self._cache(), catalog, edition, is_latest=is_latest)

@@ -1,0 +1,61 @@
+"""The bytes of published files, from whichever objects hold them."""
+
+from collections.abc import Iterable, Iterator
+
+from slingdb.errors import CorruptIndexError, IndexNotFoundError
+from slingdb.remote.catalog import PART_BYTES, Catalog, read_catalog
+from slingdb.remote.faults import Absent
+from slingdb.remote.stores.base import Store
+from slingdb.storage.seals import Seal
+from slingdb.support.cancelling import stop_if_cancelled
+from slingdb.support.threads import map_ahead
+
+RANGES_AT_ONCE = 32
+PARTS_AT_ONCE = 6
+
+
+class Source:
+    """Safe from many threads."""
+
+    def __init__(self, store: Store, catalog: Catalog, generation: str) -> None:
+        self.store = store
+        self._catalog = catalog
+        self._generation = generation
+
+    def _read_in(self, catalog: Catalog, seal: Seal, start: int, stop: int) -> bytes:
+        part, offset = divmod(start, PART_BYTES)
+        return self.store.read(catalog.object_name(seal, part), offset, offset + stop - start)
+
+    def _read(self, seal: Seal, start: int, stop: int) -> bytes:
+        try:
+            return self._read_in(self._catalog, seal, start, stop)
+        except Absent:
+            catalog = read_catalog(self.store)
+        if catalog.edition_of(self._generation) is None:
+            raise IndexNotFoundError(
+                f"{self._generation} was deleted from {self.store.location} after later ones were published. "
+                "Open the index again, and to give readers more time, publish with a higher --keep (keep=)"
+            )
+        self._catalog = catalog  # it may have been dropped and then uploaded again
+        try:
+            return self._read_in(catalog, seal, start, stop)
+        except Absent:
+            name = catalog.object_name(seal, start // PART_BYTES)
+        raise CorruptIndexError(f"{self.store.location}/{name} is missing. Publish the index again")
+
+    def read(self, seal: Seal, spans: Iterable[tuple[int, int]], at_once: int) -> Iterator[tuple[int, bytes]]:
+        """The start and the bytes of each span, in order. Each span lies within one part."""
+
+        def read_span(span: tuple[int, int]) -> tuple[int, bytes]:
+            return span[0], self._read(seal, *span)
+
+        for piece in map_ahead(read_span, spans, at_once):
+            yield piece
+            stop_if_cancelled()
+
+    def wrong_bytes(self, name: str, seal: Seal) -> CorruptIndexError:
+        objects = self._catalog.object_name(seal, 0).removesuffix("0")
+        return CorruptIndexError(
+            f"{name} came from {self.store.location} with bytes that do not match its checksum. If that "
+            f"happens again, delete {objects}* there, and publish the index again"
+        )

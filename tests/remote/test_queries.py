@@ -1,0 +1,163 @@
+"""An index at a URL answers as the local one does, and fetches little."""
+
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import slingdb
+from tests import oracle
+from tests.graphs import ROOT, SHARED, needs_shared, random_edges, random_graph
+from tests.processes import JIT, in_fork, run_python
+from tools.robustness.trials import content_of, plain
+
+QUERIES = {
+    "pair": lambda index, at: index.pair(at[5], at[-1]),
+    "refined pair": lambda index, at: index.pair(at[5], at[9], refine=True),
+    "pairs": lambda index, at: index.pairs(at[:1000:25], at[-1000::25]),
+    "matrix": lambda index, at: index.matrix(at[:900:100], at[-5:]),
+    "source": lambda index, at: index.source(at[77]),
+    "top": lambda index, at: [index.top_k(node) for node in at[::150]],
+    "basket": lambda index, at: index.top_k(slingdb.Basket(at[:900:100])),
+    "new node": lambda index, at: index.top_k(slingdb.NewNode(at[50:53]), rarity=0.5),
+    "recommend": lambda index, at: index.recommend(at[300]),
+    "explain": lambda index, at: index.explain(at[3], at[4]),
+    "some lists": lambda index, at: list(index.similar_pairs(5, nodes=at[::100])),
+    "names": lambda index, at: (index.find("newcomer"), index.names(at[-2:])),
+}
+
+
+@pytest.mark.parametrize("query", QUERIES)
+def test_a_first_query_answers_as_the_local_index(place, updated, query):
+    place.publish(updated)
+    local = slingdb.open(updated)
+    labels = list(local.nodes)
+    assert plain(QUERIES[query](place.open(), labels)) == plain(QUERIES[query](local, labels))
+
+
+@pytest.mark.parametrize("options", [{"compact": True}, {"enhance": True}, {"bipartite": True}])
+def test_variants(web, tmp_path, options):
+    local = slingdb.build(random_edges(1, 1500, 3000), tmp_path / "index", **options)
+    web.publish(tmp_path / "index")
+    remote = web.open()
+    labels = list(local.nodes)
+    for query in QUERIES.values():
+        assert plain(query(remote, labels)) == plain(query(local, labels))
+
+
+@pytest.mark.parametrize("scheme", ["file", "memory"])
+def test_other_stores_keep_the_error_bound(tmp_path, scheme):
+    graph = random_graph(3)
+    slingdb.build(graph, tmp_path / "index")
+    url = f"{scheme}://{tmp_path}/a store"
+    slingdb.publish(tmp_path / "index", url)
+    scores = slingdb.open(url).matrix(range(40), range(40))
+    assert abs(scores - oracle.power_method(graph, 0.6)).max() <= 0.01
+
+
+RELEASED = sorted(path.parent for path in (ROOT / "tests" / "storage").glob("version_*/*/manifest.msgpack"))
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_every_format(web, path):
+    web.publish(path)
+    assert content_of(web.open()) == content_of(slingdb.open(path))
+    assert web.open().info == slingdb.open(path).info
+    assert web.verify() == slingdb.verify(path)
+
+
+def test_a_file_url_may_name_an_index_itself(small, cache):
+    assert len(slingdb.open(small(5).as_uri())) == 5
+    assert not cache.exists()
+
+
+def test_first_pair_without_kernels(web, big):
+    web.publish(big)
+    code = "import slingdb, sys; print(slingdb.open(sys.argv[1]).pair(3, 4), 'numba' in sys.modules)"
+    score, has_numba = run_python(code, web.url, env=JIT | {"SLINGDB_CACHE_DIR": big.parent / "jit"}).split()
+    assert float(score) == pytest.approx(slingdb.open(big).pair(3, 4))
+    assert has_numba == "False"
+
+
+def test_a_batch_takes_no_more_round_trips_than_a_pair(web, big):
+    web.publish(big)
+    index = web.open()
+    index.pair(0, 1)
+    labels = list(index.nodes)
+    web.proxy.reset()
+    web.proxy.delay = 0.3
+    index.pairs(labels[500:4000:500], labels[4500:7900:500])
+    assert len(web.proxy.requests) >= 14
+    assert web.proxy.round_trips <= 3
+
+
+def test_whole_index_jobs_fetch_in_bulk(place, big, command):
+    place.publish(big)
+    place.proxy.reset()
+    assert command("export", place.url, "-", "--top", 3).rows == command("export", big, "-", "--top", 3).rows
+    assert len(place.proxy.requests) < 25
+
+
+@needs_shared
+def test_shares_of_a_real_graph(s3, tmp_path):
+    local = slingdb.build(SHARED / "graphs" / "email-Enron.txt.gz", tmp_path / "enron")
+    s3.publish(tmp_path / "enron")
+    s3.proxy.reset()
+    index = s3.open()
+    index.pair(100, 20_000)
+    assert s3.proxy.downloaded < 0.05 * local.info.bytes
+    index.top_k(30_000)
+    assert s3.proxy.downloaded < 0.2 * local.info.bytes
+
+
+def test_commands(s3, updated, command):
+    assert "Published generation-" in command("publish", updated, s3.url).err
+    for name, *arguments in (["pair", 3, 4], ["top", 9000], ["info"], ["nodes", "five"], ["verify"]):
+        assert command(name, s3.url, *arguments).rows == command(name, updated, *arguments).rows
+
+
+def test_threads_forks_and_pickles(place, big):
+    place.publish(big)
+    local = slingdb.open(big)
+    remote = place.open()
+    labels = list(local.nodes)
+
+    def check(first, index=remote):
+        for node in labels[first::1500]:
+            assert plain(index.top_k(node)) == plain(local.top_k(node))
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(check, [0, 0, 0, 100, 200, 300]))
+    assert in_fork(check, 400) == 0
+    check(500)
+    check(600, pickle.loads(pickle.dumps(remote)))
+
+
+def test_a_pickle_keeps_to_its_generation(place, small, cache, monkeypatch):
+    place.publish(small(5))
+    pickled = pickle.dumps(place.open())
+    place.publish(small(6))
+    monkeypatch.setenv("SLINGDB_CACHE_DIR", str(cache / "another machine"))
+    assert pickle.loads(pickled).top_k(1).nodes == [2, 3, 4]
+    place.publish(small(7))
+    lost = pickle.loads(pickled)
+    with pytest.raises(slingdb.IndexNotFoundError, match="rebuilt or updated"):
+        lost.pair(1, 2)
+
+
+def test_local_use_imports_none_of_this(tmp_path):
+    code = """
+import sys, slingdb, slingdb.cli.main, slingdb.server
+slingdb.build([(0, 1), (0, 2)], sys.argv[1])
+slingdb.update(sys.argv[1], [(0, 3)]).top_k(1)
+slingdb.server.create_app(sys.argv[1])
+print([name for name in sys.modules if name.startswith(("slingdb.remote", "fsspec", "s3fs", "aiohttp"))])
+"""
+    assert run_python(code, tmp_path / "index") == "[]\n"
+
+
+def test_a_missing_extra_is_named(s3, monkeypatch):
+    monkeypatch.setitem(sys.modules, "s3fs", None)
+    with pytest.raises(slingdb.MissingExtraError, match=r"slingdb\[s3\]"):
+        s3.open()

@@ -1,0 +1,1 @@
+"""Real stores on loopback, and a proxy to put before them, for tests, trials and benchmarks."""
