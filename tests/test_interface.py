@@ -108,7 +108,7 @@ COMMANDS = {
     "explain": "index u v --json -k --svg",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
     f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown",
-    "update": f"index --json --add --remove --weight {ROW_FLAGS} --keep --progress --no-progress "
+    "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",

@@ -9,15 +9,18 @@ from slingdb.cli.declaring import LOCAL_INDEX, add_command
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
 from slingdb.cli.names import add_names_to_store
 from slingdb.cli.options import add_build_options
+from slingdb.cli.streaming import stream
 from slingdb.construction.options import BUILD_OPTIONS, EDGES, OUTPUT, RESOURCES
 from slingdb.rendering import documents
+from slingdb.results import Info
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
 
 
-def _in_words(done: dict[str, Any], *, is_weighted: bool) -> str:
+def _in_words(facts: Info) -> str:
+    done = facts.last_update or {}
     parts = [f"added {counted(done['added'], 'edge')}", f"removed {done['removed']:,}"]
-    if done["existing"] and is_weighted:
+    if done["existing"] and facts.weighted:
         parts.append(f"added to the weights of {done['existing']:,}")
     elif done["existing"]:
         parts.append(f"{done['existing']:,} already there")
@@ -42,9 +45,12 @@ def update(arguments: Namespace) -> None:
     add = _edge_file(arguments.add, arguments)
     remove = _edge_file(arguments.remove, arguments)
     options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
+    if arguments.every is not None:
+        stream(arguments, add, options, _in_words)
+        return
     facts = slingdb.update(arguments.index, add, remove, names=arguments.names, **options).info
     if arguments.progress:
-        done = _in_words(facts.last_update or {}, is_weighted=facts.weighted)
+        done = _in_words(facts)
         if arguments.names:
             done += f", names for {counted(facts.names or 0, 'node')} in all"
         notify(
@@ -62,6 +68,12 @@ def declare(subparsers: Any) -> None:
     add = parser.add_argument
     add("--add", metavar="FILE", action="append", help="the edges to add, or - for standard input")
     add("--remove", metavar="FILE", action="append", help="the edges to remove, which is done first")
+    add(
+        "--every",
+        type=float,
+        metavar="SECONDS",
+        help="with --add -, read for as long as the pipe is open, and publish at most this often",
+    )
     add_names_to_store(parser)
     add_build_options(parser, slingdb.update, OUTPUT)
     parser.set_defaults(progress=True)

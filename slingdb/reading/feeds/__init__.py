@@ -1,0 +1,1 @@
+"""An edge list that arrives bit by bit, read as the whole of it would be."""

@@ -1,0 +1,149 @@
+"""Publish the rows of a feed in batches, for as long as it is open."""
+
+import os
+import select
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from slingdb.core.edges import Batches
+from slingdb.core.messages import Message, Option
+from slingdb.errors import InputError, ResourceError
+from slingdb.labels.feed_decimals import DecimalWatch
+from slingdb.reading.account import Reading
+from slingdb.reading.dispatch import Parsed
+from slingdb.reading.feeds.feed import NAME, Feed
+from slingdb.reading.feeds.opening import Acquaintance
+from slingdb.reading.fields import is_number
+from slingdb.reading.report import Report
+from slingdb.reading.request import Request
+from slingdb.storage.generation import open_generation
+from slingdb.support.text import counted
+from slingdb.updating.new_labels import NodeFinder
+from slingdb.updating.requests import Edit, addition_request, refuse_unused_weight
+
+_READ_BYTES = 1 << 16
+_PIPE_BYTES = 1 << 20  # the most that a pipe holds
+_SECONDS_BETWEEN_LOOKS = 0.05  # for a request to stop
+_SECONDS_FOR_A_SIGNAL = 0.5
+_SECONDS_TO_CATCH_UP = 1.0  # with a backlog, since one big batch costs far less than many small ones
+
+
+class Follower:
+    """One feed into one index. The index is locked only while a batch is published."""
+
+    def __init__(self, folder: Path, edit: Edit, memory: int) -> None:
+        self._folder = folder
+        self._most_bytes = memory // 4
+        old = open_generation(folder)
+        report = Report.from_dict(old.manifest.input)
+        refuse_unused_weight(edit, report)
+        self._request = addition_request(edit, NodeFinder(old), report)
+        if self._request.layout:
+            problem = (
+                "each row would be a basket, but only edges can be streamed. For rows of a basket and an "
+            )
+            raise InputError(Message(problem, "item, give ", Option("columns")))
+        first_labels = [label for edge in report.first_edges for label in edge]
+        has_numbers = not old.manifest.text_labels or any(map(is_number, first_labels))
+        self.feed = Feed(
+            edit.add, self._request, Acquaintance(self._has_label, has_numbers, report.delimiter)
+        )
+        self._decimals = DecimalWatch(lambda: NodeFinder(open_generation(folder)).has_only_integers)
+
+    def _has_label(self, label: str) -> bool:
+        # Opened each time, since a generation that is held keeps its disk space after it is deleted.
+        current = open_generation(self._folder)
+        prefixes = ["", *(f"{side}:" for side in current.manifest.sides or ())]
+        return any(prefix + label in current.labels for prefix in prefixes)
+
+    def _first_rows(self, count: int) -> Parsed:
+        def read(request: Request) -> tuple[Reading, Batches]:
+            if request != self._request:
+                raise ResourceError(f"{self._folder} was replaced by an index that reads its edges otherwise")
+            reading, batches = self.feed.read(count)
+            return reading, self._decimals.watch(batches)
+
+        return Parsed(read)
+
+    def _publish_waiting(self, publish: Callable[[Parsed], None], published: Callable[[int], None]) -> None:
+        """Some rows are bad only to the index, such as one with its sides swapped. Halving finds them."""
+        suspects = 0  # so many of the first rows were refused together
+        while self.feed.rows:
+            count = (suspects + 1) // 2 or len(self.feed.rows)
+            try:
+                publish(self._first_rows(count))
+            except InputError as error:
+                if count > 1:
+                    suspects = count
+                    continue
+                problem = error.with_flags.removeprefix(f"{NAME}: ")
+                raise InputError(f"{NAME}, line {self.feed.rows[0].first_line}: {problem}") from None
+            self.feed.mark_published(count)
+            self._decimals.mark_published()
+            suspects = max(suspects - count, 0)
+            published(count)
+
+    def _take_last(self, pipe: int, should_stop: Callable[[], bool]) -> None:
+        if self.feed.is_within_a_line and not should_stop():
+            # A signal to a whole pipeline may end the writer, in the middle of a line, before it reaches us.
+            time.sleep(_SECONDS_FOR_A_SIGNAL)
+        if not should_stop():
+            self.feed.take(b"", is_last=True, is_whole=True)
+            return
+        has_more = select.select([pipe], [], [], 0)[0]
+        self.feed.take(os.read(pipe, _PIPE_BYTES) if has_more else b"", is_last=True)
+
+    def follow(
+        self,
+        pipe: int,
+        every: float,
+        *,
+        publish: Callable[[Parsed], None],
+        published: Callable[[int], None],
+        doubted: Callable[[str], None],
+        should_stop: Callable[[], bool],
+    ) -> None:
+        """Until the end of the input, a bad row, or a request to stop. Then what waits is published.
+
+        `publish` updates the index with some rows, and `published` is then told how many they were.
+        """
+        feed = self.feed
+        due = time.monotonic() + every
+        while not feed.fault and not should_stop():
+            # A full feed is not read, and so its writer has to wait.
+            pipes = [pipe] if feed.waiting_bytes < self._most_bytes else []
+            wait = max(due - time.monotonic(), 0) if feed.rows else _SECONDS_BETWEEN_LOOKS
+            is_readable = select.select(pipes, [], [], min(wait, _SECONDS_BETWEEN_LOOKS))[0]
+            delay = 0.0
+            if is_readable:
+                data = os.read(pipe, _READ_BYTES)
+                if not data:
+                    break
+                feed.take(data)
+                if len(data) == _READ_BYTES:
+                    delay = _SECONDS_TO_CATCH_UP
+            elif feed.doubt and time.monotonic() >= due:
+                doubted(feed.doubt)
+            if feed.rows and time.monotonic() >= due + delay:
+                self._publish_waiting(publish, published)
+                due = time.monotonic() + every
+        if not feed.fault:
+            self._take_last(pipe, should_stop)
+        self._publish_waiting(publish, published)
+        if feed.fault:
+            raise feed.fault
+        if feed.doubt:
+            doubted(feed.doubt)
+
+    def how_far(self) -> str:
+        """What went in, and how to go on from there."""
+        feed = self.feed
+        if not feed.published_rows:
+            return "0 rows went in. To resume, send the feed from line 1"
+        rows = counted(feed.published_rows, "row")
+        top = f"its first {counted(feed.top_lines, 'line')}, and then " if feed.top_lines else ""
+        return (
+            f"{rows} went in, from the first {counted(feed.published_lines, 'line')}. "
+            f"To resume, send {top}the feed from line {feed.published_lines + 1}"
+        )
