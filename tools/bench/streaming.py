@@ -111,7 +111,9 @@ def measure(index: Path, count: int, every: float) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("index", type=Path)
-    parser.add_argument("--edges", type=int, default=20, help="how many are sent, one at a time (default: 20)")
+    parser.add_argument(
+        "--edges", type=int, default=20, help="how many are sent, one at a time (default: 20)"
+    )
     parser.add_argument("--every", type=float, default=0, help="the stream's --every (default: 0)")
     arguments = parser.parse_args()
     print(json.dumps(measure(arguments.index, arguments.edges, arguments.every)))
