@@ -19,14 +19,16 @@ def test_ndcg_counts_users_with_a_held_out_film():
 @needs_shared
 def test_films_are_recommended_as_well_as_by_exact_simrank(tmp_path):
     rows = recommend_films(SHARED / "tasks" / "movielens", tmp_path)
-    _, basket, recommend, most_rated = (next(rows)[1] for _ in range(4))
+    _, basket, recommend, ridge, rare_ridge, most_rated = (next(rows)[1] for _ in range(6))
     assert (basket >= 0.26, recommend >= 0.31, round(most_rated, 3)) == (True, True, 0.186)
+    assert min(ridge, rare_ridge) >= 0.34
 
 
 @needs_shared
 def test_popularity_finds_coauthors(tmp_path):
     hits = dict(suggest_coauthors(find_graph("ca-GrQc").path, tmp_path))
     assert hits["`top_k` with `popularity=0.5`"] >= 0.79
+    assert hits["With `popularity=0.75` and `rarity=0.5`"] >= 0.82 > hits["Resource allocation"]
 
 
 def test_label_propagation_reaches_its_closed_form():
