@@ -122,7 +122,7 @@ def stream(
         defaults = {name: one.default for name, one in inspect.signature(slingdb.build).parameters.items()}
         checked = check_options(defaults | options)
         edit = Edit(file, None, checked.request, options.get("skip_missing"))
-        follower = Follower(checks.path("path", arguments.index), edit, checked.memory)
+        follower = Follower(checks.path("path", arguments.index), edit, checked)
         feed = follower.feed
         publisher = _Publisher(arguments, options, describe)
         try:

@@ -1,11 +1,14 @@
 """Publish the rows of a feed in batches, for as long as it is open."""
 
+import bisect
 import os
 import select
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
+from slingdb.construction.options import Options
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError, ResourceError
@@ -19,6 +22,7 @@ from slingdb.reading.report import Report
 from slingdb.reading.request import Request
 from slingdb.storage.generation import open_generation
 from slingdb.support.text import counted
+from slingdb.updating.changes import ChangeReader
 from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.requests import Edit, addition_request, refuse_unused_weight
 
@@ -32,9 +36,11 @@ _SECONDS_TO_CATCH_UP = 1.0  # with a backlog, since one big batch costs far less
 class Follower:
     """One feed into one index. The index is locked only while a batch is published."""
 
-    def __init__(self, folder: Path, edit: Edit, memory: int) -> None:
+    def __init__(self, folder: Path, edit: Edit, options: Options) -> None:
         self._folder = folder
-        self._most_bytes = memory // 4
+        self._edit = edit
+        self._options = options
+        self._most_bytes = options.memory // 4
         old = open_generation(folder)
         report = Report.from_dict(old.manifest.input)
         refuse_unused_weight(edit, report)
@@ -66,22 +72,45 @@ class Follower:
 
         return Parsed(read)
 
-    def _publish_waiting(self, publish: Callable[[Parsed], None], published: Callable[[int], None]) -> None:
-        """Some rows are bad only to the index, such as one with its sides swapped. Halving finds them."""
-        suspects = 0  # so many of the first rows were refused together
-        while self.feed.rows:
-            count = (suspects + 1) // 2 or len(self.feed.rows)
+    def _are_refused(self, count: int) -> bool:
+        """Whether the index refuses the labels of the first rows. Nothing is published."""
+        old = open_generation(self._folder)
+        report = Report.from_dict(old.manifest.input)
+        edit = self._edit._replace(add=self._first_rows(count))
+        with tempfile.TemporaryDirectory(dir=self._options.tmp_dir) as scratch:
+            reader = ChangeReader(edit, NodeFinder(old), report, Path(scratch), self._options.memory)
+            try:
+                reader.read(lambda _: None)
+            except InputError:
+                return True
+        return False
+
+    def _fewer(self, count: int) -> int:
+        """How many rows to try next, after `count` were refused together."""
+        readable = bisect.bisect_left(range(1, count + 1), True, key=self._are_refused)
+        if readable == count:  # a later stage refused them
+            return count // 2
+        return max(readable, 1)
+
+    def _publish_some(self, publish: Callable[[Parsed], None]) -> int:
+        """All rows, or those before one that is bad only to the index, such as one with its sides swapped."""
+        count = len(self.feed.rows)
+        while True:
             try:
                 publish(self._first_rows(count))
             except InputError as error:
-                if count > 1:
-                    suspects = count
-                    continue
-                problem = error.with_flags.removeprefix(f"{NAME}: ")
-                raise InputError(f"{NAME}, line {self.feed.rows[0].first_line}: {problem}") from None
+                if count == 1:
+                    problem = error.with_flags.removeprefix(f"{NAME}: ")
+                    raise InputError(f"{NAME}, line {self.feed.rows[0].first_line}: {problem}") from None
+                count = self._fewer(count)
+            else:
+                return count
+
+    def _publish_waiting(self, publish: Callable[[Parsed], None], published: Callable[[int], None]) -> None:
+        while self.feed.rows:
+            count = self._publish_some(publish)
             self.feed.mark_published(count)
             self._decimals.mark_published()
-            suspects = max(suspects - count, 0)
             published(count)
 
     def _take_last(self, pipe: int, should_stop: Callable[[], bool]) -> None:

@@ -202,6 +202,7 @@ def test_a_bad_row_stops_it_after_the_rows_before(name, cut, index_of, piped):
     assert f"{rows} row" in error
     assert f"from the first {lines} line" in error
     assert error.endswith(f"the feed from line {lines + 1}")
+    assert len(progress_of(outcome.out)) == (1 if cut is at_once else rows)
     assert len(graph_of(path)[1]) == before + rows * (2 if options else 1)
 
 
