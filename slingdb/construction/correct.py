@@ -8,9 +8,11 @@ from slingdb.construction.sample import CUMULATIVE_NAME, sample_task
 from slingdb.construction.segments import Segment
 from slingdb.construction.system import SegmentSystem
 from slingdb.construction.tasks import TaskRunner
+from slingdb.corrections.intervals import intervals_around
 from slingdb.corrections.sampling import Sampling
 from slingdb.corrections.solve import check_corrections, solve_system
 from slingdb.graph.arrays import Graph
+from slingdb.storage.generation import CORRECTIONS_NAME, INTERVALS_NAME
 from slingdb.support.npy import ArrayWriter
 from slingdb.support.progress import Advance, Progress
 from slingdb.support.ranges import fixed_ranges, ranges_within
@@ -23,13 +25,17 @@ def _after_one_step(graph: Graph, c: float) -> np.ndarray:
     return 1 - c * Transitions(graph).coincide(np.ones(graph.node_count))
 
 
-def _by_solving(job: Job, segments: list[Segment], runner: TaskRunner, advance: Advance) -> np.ndarray:
+def _by_solving(
+    job: Job, segments: list[Segment], runner: TaskRunner, advance: Advance
+) -> dict[str, np.ndarray]:
     budget = job.budget
     system = SegmentSystem(job, segments, runner)
     corrections = _after_one_step(job.expansion().graph, budget.c)
     self_scores = solve_system(system, corrections, budget, budget.tau, advance)
     check_corrections(corrections, self_scores, budget)
-    return corrections
+    if job.compact or job.enhance:  # an update builds these again, and so needs no intervals
+        return {CORRECTIONS_NAME: corrections}
+    return {CORRECTIONS_NAME: corrections, INTERVALS_NAME: intervals_around(self_scores, budget)}
 
 
 def _write_cumulative_weights(job: Job, graph: Graph) -> None:
@@ -59,7 +65,8 @@ def _by_sampling(job: Job, sampling: Sampling, runner: TaskRunner, advance: Adva
 
 def find_corrections(
     job: Job, options: Options, segments: list[Segment], runner: TaskRunner, progress: Progress
-) -> np.ndarray:
+) -> dict[str, np.ndarray]:
+    """The corrections, and what updates need to know of their residuals, by the names of their files."""
     if not options.sampled:
         with progress.stage("Solving", None, "sweeps") as advance:
             return _by_solving(job, segments, runner, advance)
@@ -70,4 +77,4 @@ def find_corrections(
         seed=options.seed,
     )
     with progress.stage("Sampling", node_count, "nodes") as advance:
-        return _by_sampling(job, sampling, runner, advance)
+        return {CORRECTIONS_NAME: _by_sampling(job, sampling, runner, advance)}

@@ -24,7 +24,6 @@ from slingdb.graph.assemble import Assembled
 from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
 from slingdb.reading.report import describe_estimate
-from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.records import shape_for
 from slingdb.storage.seals import Seal, checksum_of, seal
@@ -83,7 +82,7 @@ def _write_records(
     # LMDB has one writer, so loading runs beside the corrections instead of before them.
     stream = SegmentStream(job, segments)
     loading = runner.start_here(load_segments, job, stream)
-    corrections = find_corrections(job, options, segments, runner, progress)
+    arrays = find_corrections(job, options, segments, runner, progress)
     with progress.stage("Loading", job.shape.node_count, "nodes") as advance:
         shown = 0
         while wait([loading], timeout=0.1).not_done:
@@ -92,8 +91,10 @@ def _write_records(
             shown = loaded
         advance(job.shape.node_count - shown)
         files = loading.result()
-    save_array(job.staging / CORRECTIONS_NAME, corrections)
-    return segments, files | {CORRECTIONS_NAME: seal(job.staging / CORRECTIONS_NAME)}
+    for name, array in arrays.items():
+        save_array(job.staging / name, array)
+        files[name] = seal(job.staging / name)
+    return segments, files
 
 
 def index_graph(assembled: Assembled, options: Options, executor: Any, space: Workspace) -> Manifest:

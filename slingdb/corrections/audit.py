@@ -1,18 +1,19 @@
 """Prove the error bound again from a published index."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
 from slingdb.core.budget import Budget, most_drift
-from slingdb.corrections.recurrence import Recurrence
+from slingdb.corrections.excess import MOST_EXCESS, excess_unit
+from slingdb.corrections.intervals import UNITS_A_TAU, interval_unit
+from slingdb.corrections.recurrence import Deviations, Recurrence
 from slingdb.corrections.self_scores import all_self_scores
 from slingdb.corrections.solve import check_corrections
 from slingdb.corrections.step_totals import check_step_totals
 from slingdb.errors import AccuracyError, CorruptIndexError
 from slingdb.storage.expansion import Expansion
-from slingdb.storage.generation import DRIFT_NAME, Generation
+from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.support.progress import Progress
 from slingdb.support.ranges import ranges_within
@@ -23,26 +24,21 @@ _EDGES_AT_ONCE = 1 << 16
 # What floating-point sums may add to a measured drift. The budget keeps more than this in reserve.
 _ROUNDING_A_THETA = 1e-4
 _ROUNDING = 1e-15
+# The same for a residual, whose terms an update adds up in another order.
+_ROUNDING_A_TAU = 1e-6
+_ROUNDING_OF_SCORES = 1e-13
 
 
-class _Deviations(NamedTuple):
-    """For each node, how far its record is from what those of its in-neighbours imply."""
-
-    under: np.ndarray
-    over: np.ndarray
-
-
-def _measure_records(generation: Generation, progress: Progress) -> _Deviations:
+def _measure_records(generation: Generation, progress: Progress) -> Deviations:
     graph = generation.graph
     manifest = generation.manifest
     known = np.zeros(graph.node_count, np.int64)
     recurrence = Recurrence(graph, generation.records, known, manifest.budget, manifest.shape)
-    under = np.empty(graph.node_count)
-    over = np.empty(graph.node_count)
+    deviations = np.empty((len(Deviations._fields), graph.node_count))
 
     def measure(bounds: tuple[int, int]) -> int:
         nodes = np.arange(*bounds)
-        under[nodes], over[nodes] = recurrence.measure(nodes)
+        deviations[:, nodes] = recurrence.measure(nodes)
         return len(nodes)
 
     with progress.stage("Checking", graph.node_count, "nodes") as advance:
@@ -50,10 +46,10 @@ def _measure_records(generation: Generation, progress: Progress) -> _Deviations:
         threads = threads_that_fit(core_count(), FRONTIER_BYTES * graph.node_count)
         for count in map_ahead(measure, ranges, threads):
             advance(count)
-    return _Deviations(under, over)
+    return Deviations(*deviations)
 
 
-def _check_bound(deviations: _Deviations, residual: float, budget: Budget) -> None:
+def _check_bound(deviations: Deviations, residual: float, budget: Budget) -> None:
     allowed = budget.eps
     if budget.eps_d:  # sampled corrections have their own share of eps, which no residual can confirm
         residual = 0.0
@@ -65,7 +61,7 @@ def _check_bound(deviations: _Deviations, residual: float, budget: Budget) -> No
         )
 
 
-def _check_drift(deviations: _Deviations, stored: np.ndarray, budget: Budget) -> None:
+def _check_drift(deviations: Deviations, stored: np.ndarray, budget: Budget) -> None:
     """Updates trust the stored drift: they leave a record alone for as long as that is small."""
     node_count = len(deviations.under)
     drift = stored if len(stored) else np.zeros(node_count)  # a build stores none
@@ -80,6 +76,53 @@ def _check_drift(deviations: _Deviations, stored: np.ndarray, budget: Budget) ->
         raise AccuracyError(
             f"an update could break the error bound: a record has drifted by {real[node]:.3g}, "
             f"but its stored drift is {drift[node]:.3g}"
+        )
+
+
+def _check_excess(deviations: Deviations, generation: Generation) -> None:
+    """Updates trust the stored excess when they tell from the graph which records have a target."""
+    budget = generation.manifest.budget
+    files = generation.manifest.files
+    node_count = len(deviations.excess)
+    rounding = _ROUNDING_A_THETA * budget.theta + _ROUNDING
+    if not deviations.first_excess.max() <= rounding:
+        raise AccuracyError("an update could break the error bound: a first step is above its edge's chance")
+    if EXCESS_NAME in files:
+        stored = generation.array(EXCESS_NAME)
+        if stored.shape != (node_count,) or stored.dtype != np.uint16:
+            raise AccuracyError(f"{EXCESS_NAME} does not hold the excess of {node_count:,} nodes")
+        if stored.max() > MOST_EXCESS:
+            raise AccuracyError("an update could break the error bound: an excess is over half of theta")
+        excess = stored * excess_unit(budget)
+    elif DRIFT_NAME in files:  # the next update measures the nodes that have drifted
+        excess = np.where(generation.array(DRIFT_NAME) > 0, np.inf, 0.0)
+    else:
+        excess = np.zeros(node_count)
+    node = np.argmax(deviations.excess - excess)
+    if not deviations.excess[node] <= excess[node] + rounding:
+        raise AccuracyError(
+            f"an update could break the error bound: a record's excess is {deviations.excess[node]:.3g}, "
+            f"but its stored excess is {excess[node]:.3g}"
+        )
+
+
+def _check_intervals(self_scores: np.ndarray, stored: np.ndarray, budget: Budget) -> None:
+    """Updates trust the stored intervals: they read no record whose interval stays in the range."""
+    if stored.shape != (2 * len(self_scores),) or stored.dtype != np.int16:
+        raise AccuracyError(f"{INTERVALS_NAME} does not hold the intervals of {len(self_scores):,} nodes")
+    if not -UNITS_A_TAU <= stored.min() <= stored.max() <= UNITS_A_TAU:
+        raise AccuracyError(
+            f"an update could break the error bound: an interval reaches past {budget.tau:.3g}"
+        )
+    low = stored[0::2] * interval_unit(budget)
+    high = stored[1::2] * interval_unit(budget)
+    residuals = self_scores - 1
+    outside = np.maximum(low - residuals, residuals - high)
+    node = np.argmax(outside)
+    if not outside[node] <= _ROUNDING_A_TAU * budget.tau + _ROUNDING_OF_SCORES:
+        raise AccuracyError(
+            f"an update could break the error bound: a residual is {residuals[node]:.6g}, "
+            f"but its stored interval is {low[node]:.6g} to {high[node]:.6g}"
         )
 
 
@@ -101,6 +144,9 @@ def audit(generation: Generation, progress: Progress) -> float:
             deviations = _measure_records(generation, progress)
             _check_bound(deviations, residual, manifest.budget)
             _check_drift(deviations, generation.array(DRIFT_NAME), manifest.budget)
+            _check_excess(deviations, generation)
+        if INTERVALS_NAME in manifest.files:
+            _check_intervals(self_scores, generation.array(INTERVALS_NAME), manifest.budget)
     except AccuracyError as error:
         raise CorruptIndexError(f"{error}. Build the index again") from None
     return residual

@@ -33,8 +33,8 @@ def adjust_corrections(
     is_new: np.ndarray,
     threads: int,
     advance: Advance,
-) -> None:
-    """Improve `corrections` in place until every row passes the check of a build.
+) -> np.ndarray:
+    """Improve `corrections` in place until every row passes the check of a build. Returns A times them.
 
     A sweep over all records costs far more than the rest, so the rows near the change are solved with
     room to spare. One sweep then usually settles it.
@@ -56,3 +56,4 @@ def adjust_corrections(
             break
         is_unknown |= residuals > budget.tau / 2
     check_corrections(corrections, self_scores, budget)
+    return self_scores

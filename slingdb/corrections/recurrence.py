@@ -12,6 +12,7 @@ import numpy as np
 
 from slingdb.compiling.arrays import ArrayType, Floats, Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
+from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
@@ -42,13 +43,24 @@ class RecordAddresses(NamedTuple):
 class Outcome(NamedTuple):
     """For each node: its new entries, and by how much they are above and below its record.
 
-    Each of the two is the sum over steps l of `sqrt(c) ** l` times the largest difference.
+    `above` and `below` are each the sum over steps l of `sqrt(c) ** l` times the largest difference.
     """
 
     offsets: Ints
     words: Ints  # `key << value_bits | value`, ascending
     above: Floats
     below: Floats
+    fall: Floats  # the most that any one entry is below
+    first_fall: Floats  # the same for step 1 alone
+
+
+class Deviations(NamedTuple):
+    """For each node, how far its record is from what those of its in-neighbours imply."""
+
+    under: np.ndarray
+    over: np.ndarray
+    excess: np.ndarray
+    first_excess: np.ndarray  # that of step 1 alone
 
 
 @inlined
@@ -90,8 +102,12 @@ def _add_step(cursor: np.void, end: int, mask: int, frontier: Frontier, touched:
     value = cursor["value"]
     chance = cursor["chance"]
     count = count_of(record)
-    while key < end:
-        touched = add_to(frontier, touched, key & mask, value * chance)
+    size = uint64(0)
+    while key < end:  # listed first, so that the sums of a big graph are on their way to the cache
+        prefetch(frontier.sums, key & mask)
+        frontier.nodes[size] = key & mask
+        frontier.values[size] = value * chance
+        size += uint64(1)
         if position == count:
             key = _NO_KEY
             break
@@ -102,6 +118,8 @@ def _add_step(cursor: np.void, end: int, mask: int, frontier: Frontier, touched:
     cursor["position"] = position
     cursor["key"] = key
     cursor["value"] = value
+    for i in range(size):
+        touched = add_to(frontier, touched, frontier.nodes[i], frontier.values[i])
     return touched
 
 
@@ -184,7 +202,7 @@ def _follow(
         degree = graph.in_offsets[node + 1] - first
         is_sound = _open(own, addresses, node, 1.0)
         touched = int64(0)
-        above = below = 0.0
+        above = below = fall = 0.0
         for i in range(degree):
             chance = graph.in_weights[first + i] if len(graph.in_weights) else 1.0
             neighbor = int64(graph.in_neighbors[first + i])
@@ -207,6 +225,9 @@ def _follow(
             higher, lower = _compare(own, end, mask, frontier, kept)
             above += root_c**step * higher
             below += root_c**step * lower
+            fall = max(fall, lower)
+            if step == 1:
+                out.first_fall[index] = lower * shape.quantum
             touched = int64(0)
             live = 0
             for i in range(degree):
@@ -220,6 +241,7 @@ def _follow(
         out.offsets[index + 1] = used
         out.above[index] = above * shape.quantum
         out.below[index] = below * shape.quantum
+        out.fall[index] = fall * shape.quantum
         if work > _ENTRIES_PER_CALL:
             return index + 1
     return len(nodes)
@@ -248,14 +270,13 @@ class Recurrence(threading.local):
         while len(nodes):
             offsets = np.zeros(len(nodes) + 1, np.int64)
             words = np.empty(self._room if as_stored else 0, np.int64)
-            above = np.empty(len(nodes))
-            below = np.empty(len(nodes))
-            out = Outcome(offsets, words, above, below)
+            differences = np.empty((len(Deviations._fields), len(nodes)))
+            out = Outcome(offsets, words, *differences)
             done = _follow(self._graph, self._addresses, nodes, *settings, out)
             if done < 0:
                 raise damaged_record()
             if done:
-                finished = Outcome(offsets[: done + 1], words[: offsets[done]], above[:done], below[:done])
+                finished = Outcome(offsets[: done + 1], words[: offsets[done]], *differences[:, :done])
                 yield nodes[:done], finished
             else:
                 self._room *= 4
@@ -265,9 +286,9 @@ class Recurrence(threading.local):
         """The records that the nodes should have, some at a time."""
         return self._run(nodes, as_stored=True)
 
-    def measure(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each of these records is under its recurrence, and over it."""
-        outcomes = [outcome for _, outcome in self._run(nodes, as_stored=False)]
-        under = np.concatenate([outcome.above for outcome in outcomes])
-        over = np.concatenate([outcome.below for outcome in outcomes])
-        return under, over
+    def measure(self, nodes: np.ndarray) -> Deviations:
+        parts = [
+            (outcome.above, outcome.below, outcome.fall, outcome.first_fall)
+            for _, outcome in self._run(nodes, as_stored=False)
+        ]
+        return Deviations(*np.concatenate(parts, axis=1))

@@ -24,6 +24,8 @@ from slingdb.support.npy import array_in, map_file, no_values
 
 CORRECTIONS_NAME = "d.npy"
 DRIFT_NAME = "drift.npy"
+EXCESS_NAME = "excess.npy"
+INTERVALS_NAME = "intervals.npy"
 LAYERS_NAME = "layers.npy"
 
 

@@ -1,6 +1,7 @@
 """Where an update's records go: into a new overlay, together with the overlays that it has outgrown."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _NODES_AT_ONCE = 1 << 13
 _FEW_PAGES = 16
 
 
+class Layers(NamedTuple):
+    kept: list[str]  # the files that stay as they are
+    written: np.ndarray  # the nodes in the new file
+
+
 def _layers_to_keep(old: Generation, layer_of: np.ndarray, is_new: np.ndarray, size: int) -> int:
     """Each overlay is at least twice the size of the next, so a record is rewritten only a few times."""
     sizes = [old.manifest.files[name].size for name in old.layer_names]
@@ -28,16 +34,15 @@ def _layers_to_keep(old: Generation, layer_of: np.ndarray, is_new: np.ndarray, s
         kept -= 1
         size += sizes[kept]
     share_of_bytes = (sum(sizes[1:kept]) + size) / sizes[0]
-    share_of_nodes = np.mean(is_new | (layer_of > 0))
+    share_of_nodes = np.count_nonzero(is_new | (layer_of > 0)) / len(is_new)
     return 0 if max(share_of_bytes, share_of_nodes) > _MOST_OVERLAID else kept
 
 
-def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder: Path) -> list[str]:
-    """Write the records that `is_new` marks, from their addresses in `known`. Returns the files that stay."""
+def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder: Path) -> Layers:
+    """Write the records that `is_new` marks, from their addresses in `known`."""
     if not is_new.any():
-        if LAYERS_NAME in old.manifest.files:
-            return [*old.layer_names, LAYERS_NAME]
-        return old.layer_names
+        table = [LAYERS_NAME] if LAYERS_NAME in old.manifest.files else []
+        return Layers(old.layer_names + table, np.empty(0, np.int64))
     layer_of = np.zeros(len(is_new), np.uint8)
     layer_of[: len(old.records.layer_of)] = old.records.layer_of
     size = int(lengths_of(known[is_new]).sum())
@@ -52,4 +57,4 @@ def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder:
     if kept:
         layer_of[nodes] = kept
         save_array(folder / LAYERS_NAME, layer_of)
-    return old.layer_names[:kept]
+    return Layers(old.layer_names[:kept], nodes)

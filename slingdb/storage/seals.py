@@ -59,9 +59,13 @@ def reuse(sealed: Path, path: Path) -> None:
             os.fsync(file.fileno())
 
 
+def unseal(path: Path) -> None:
+    os.truncate(path, path.stat().st_size - _SEAL_BYTES)
+
+
 def copy_unsealed(sealed: Path, path: Path) -> None:
     shutil.copyfile(sealed, path)
-    os.truncate(path, path.stat().st_size - _SEAL_BYTES)
+    unseal(path)
 
 
 def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:

@@ -22,20 +22,22 @@ from slingdb.updating.splice import Spliced, UnknownScale, splice
 
 
 class Edited(NamedTuple):
-    """A staging folder that holds the new graph arrays, and the labels and names if they changed."""
+    """A staging folder that holds the graph arrays, the labels and the names that changed."""
 
     graph: Graph
     changed: np.ndarray  # the nodes whose in-edges changed
     text_labels: bool
-    unchanged_files: list[str]  # of labels, their order and names
+    unchanged_files: list[str]  # of the graph, the labels, their order and the names
     report: Report
     summary: dict[str, Any]
     named: int  # how many nodes have a name
 
 
-def _splice_or_explain(old: Generation, requested: SortedEdit, node_count: int, staging: Path) -> Spliced:
+def _splice_or_explain(
+    old: Generation, requested: SortedEdit, node_count: int, staging: Path, threads: int
+) -> Spliced:
     try:
-        return splice(old, requested.inward, requested.outward, node_count, staging)
+        return splice(old, requested.inward, requested.outward, node_count, staging, threads)
     except UnknownScale as error:
         [label] = old.labels.take(np.array([error.node]))
         raise InputError(
@@ -52,6 +54,7 @@ def edit_graph(
     staging: Path,
     scratch: Path,
     memory: int,
+    threads: int,
     progress: Progress,
 ) -> Edited:
     finder = NodeFinder(old)
@@ -61,11 +64,14 @@ def edit_graph(
     warnings = [text for text, is_warning in requested.notices.items() if is_warning]
     is_text = old.manifest.text_labels
     with progress.stage("Arranging", None, "edges") as advance:
-        graph, changed, tally = _splice_or_explain(old, requested, finder.node_count, staging)
+        graph, changed, tally, unchanged = _splice_or_explain(
+            old, requested, finder.node_count, staging, threads
+        )
         if finder.new:
             is_text = finder.write_labels(staging, warnings.append)
         advance(len(graph.in_neighbors))
-    unchanged = [] if finder.new else old.label_files
+    if not finder.new:
+        unchanged += old.label_files
     named = old.manifest.names
     if names is not None or (named and finder.new):
         labels = old.labels

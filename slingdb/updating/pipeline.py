@@ -45,16 +45,17 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
         enhance=stored.enhance,
     )
     manifest = index_graph(Assembled(edited.graph, edited.text_labels, edited.report), options, None, space)
-    return manifest._replace(
-        last_update=edited.summary | {"records": edited.graph.node_count, "rebuilt": reason}
-    )
+    counts = dict.fromkeys(("records", "records_read"), edited.graph.node_count)
+    return manifest._replace(last_update=edited.summary | counts | {"rebuilt": reason})
 
 
 def _change(
     old: Generation, edit: Edit, names: NameTable | None, options: Options, space: Workspace
 ) -> Manifest:
     progress = Progress(options.progress)
-    edited = edit_graph(old, edit, names, space.staging, space.reading, options.memory, progress)
+    edited = edit_graph(
+        old, edit, names, space.staging, space.reading, options.memory, options.threads, progress
+    )
     reason = why_rebuild(old, edited)
     manifest = None
     if not reason:

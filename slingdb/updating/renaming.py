@@ -19,6 +19,7 @@ _COUNTS = (
     "skipped_light",
     "new_nodes",
     "records",
+    "records_read",
 )
 
 

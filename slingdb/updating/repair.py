@@ -1,18 +1,21 @@
 """Compute records again until none has drifted too far from its in-neighbours'."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts
+from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.core.budget import most_drift
+from slingdb.corrections.excess import LARGEST_STORED, MOST_EXCESS, Excesses, excess_unit
 from slingdb.corrections.recurrence import Recurrence
 from slingdb.graph.arrays import Graph
-from slingdb.storage.generation import DRIFT_NAME, Generation
+from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import encode
 from slingdb.storage.records import Packed, value_bits
@@ -21,18 +24,22 @@ from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import offsets_of, ranges_within
 from slingdb.support.threads import map_ahead
+from slingdb.updating.costs import RepairLimit, repair_work
 from slingdb.walks.frontier import divisor
 
-_EDGES_A_TASK = 1 << 9, 1 << 13
-# Drifts down to this share of the largest go first: their moves would undo the work on smaller ones.
+_WORK_A_TASK = 1 << 9, 1 << 13
+# Nodes down to this share of the largest drift or excess go first: their moves would undo other work.
 _URGENT = 0.2
 _HELD_IN_MEMORY = 1024  # records of one round
+
+_Result = TypeVar("_Result")
 
 
 class Repaired(NamedTuple):
     known: np.ndarray  # as in `RecordAddresses`, with the new records in place of the old
     is_new: np.ndarray  # which nodes have a new record
     drift: np.ndarray
+    excess: np.ndarray
     computed: int
     rounds: list[np.ndarray]  # the new records lie in these, so they must outlive `known`
     store: RecordStore
@@ -43,14 +50,31 @@ class Repaired(NamedTuple):
 
 class _Computed(NamedTuple):
     packed: Packed
-    moves: np.ndarray
+    moves: np.ndarray  # of each record, as its out-neighbours' drift counts it
+    falls: np.ndarray  # the largest of one entry
+
+
+class _Wear(NamedTuple):
+    """How far each record may be from what its in-neighbours' imply."""
+
+    drift: Floats
+    excess: Excesses
+    most_drift: float
+
+
+def extended(array: np.ndarray, length: int, value: int) -> np.ndarray:
+    """A copy that can be written to, with `value` for new nodes."""
+    return np.concatenate((array, np.full(length - len(array), value, array.dtype)))
 
 
 @kernel
-def _add_drift(
-    graph: Graph, nodes: ReadInts, moves: ReadFloats, drift: Floats, most: float, due: Ints
+def _pass_on(
+    graph: Graph, nodes: ReadInts, moves: ReadFloats, falls: ReadFloats, wear: _Wear, due: Ints
 ) -> int:
-    """Pass each move on to the node's out-neighbours. Lists those that it takes past `most`."""
+    """Add each move to the drift of the node's out-neighbours, and each fall to their excess.
+
+    Lists those that this takes past either limit.
+    """
     count = 0
     for i in range(len(nodes)):
         if not moves[i]:
@@ -58,9 +82,11 @@ def _add_drift(
         for edge in range(graph.out_offsets[nodes[i]], graph.out_offsets[nodes[i] + 1]):
             node = graph.out_neighbors[edge]
             chance = graph.out_weights[edge] if len(graph.out_weights) else 1 / divisor(graph, node)
-            before = drift[node]
-            drift[node] += chance * moves[i]
-            if before <= most < drift[node]:
+            was_due = wear.drift[node] > wear.most_drift or wear.excess[node] > MOST_EXCESS
+            wear.drift[node] += chance * moves[i]
+            wear.excess[node] = int64(min(wear.excess[node] + np.ceil(chance * falls[i]), LARGEST_STORED))
+            is_due = wear.drift[node] > wear.most_drift or wear.excess[node] > MOST_EXCESS
+            if is_due and not was_due:
                 due[count] = node
                 count += 1
     return count
@@ -77,33 +103,36 @@ class Repair:
         node_count = graph.node_count
         self._known = np.zeros(node_count, np.int64)
         self._is_new = np.zeros(node_count, bool)
-        self._drift = np.zeros(node_count)
-        stored = old.array(DRIFT_NAME)
-        self._drift[: len(stored)] = stored
+        drift = extended(old.array(DRIFT_NAME), node_count, 0)
+        excess = extended(old.array(EXCESS_NAME, np.uint16), node_count, 0)
+        self._wear = _Wear(drift, excess, most_drift(self._budget))
+        self._lacks_excess = DRIFT_NAME in old.manifest.files and EXCESS_NAME not in old.manifest.files
         self._store = old.records
         self._rounds: list[np.ndarray] = []
         shape = old.manifest.shape._replace(node_count=node_count)
         self._recurrence = Recurrence(graph, old.records, self._known, self._budget, shape)
         added = np.arange(old.manifest.shape.node_count, node_count)
         empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
-        self._install(added, [_Computed(empty, np.ones(len(added)))])
+        self._install(added, [_Computed(empty, np.ones(len(added)), np.zeros(len(added)))])
 
     def _compute(self, nodes: np.ndarray) -> list[_Computed]:
         results = []
-        for done, (offsets, words, above, below) in self._recurrence.compute(nodes):
-            packed = encode(done, offsets, words, value_bits(self._budget))
-            results.append(_Computed(packed, np.maximum(above, below)))
+        for done, outcome in self._recurrence.compute(nodes):
+            packed = encode(done, outcome.offsets, outcome.words, value_bits(self._budget))
+            results.append(_Computed(packed, np.maximum(outcome.above, outcome.below), outcome.fall))
         return results
 
-    def _install(self, nodes: np.ndarray, results: Iterable[_Computed]) -> np.ndarray:
-        """Use the new records of `nodes` once all are there. Returns how far each moved."""
+    def _install(self, nodes: np.ndarray, results: Iterable[_Computed]) -> tuple[np.ndarray, np.ndarray]:
+        """Use the new records of `nodes` once all are there. Returns their moves and their falls."""
         lengths = []
         moves = []
+        falls = []
 
         def pieces() -> Iterator[np.ndarray]:
-            for packed, some_moves in results:
+            for packed, some_moves, some_falls in results:
                 lengths.append(np.diff(packed.offsets))
                 moves.append(some_moves)
+                falls.append(some_falls)
                 yield packed.data
 
         if len(nodes) <= _HELD_IN_MEMORY:  # rounds can be many, and each mapping holds a file open
@@ -117,34 +146,60 @@ class Repair:
         self._known[nodes] = Packed(self._rounds[-1], offsets_of(np.concatenate(lengths))).records
         moved = np.concatenate(moves)
         self._is_new[nodes] |= moved > 0
-        return moved
+        return moved, np.concatenate(falls)
 
-    def run(self, due: np.ndarray, most_edges: float, advance: Advance) -> Repaired | None:
-        """Start from the nodes whose in-edges changed. None if it would read over `most_edges` in-edges."""
+    def _in_tasks(self, function: Callable[[np.ndarray], _Result], nodes: np.ndarray) -> Iterable[_Result]:
+        work = offsets_of(repair_work(self._graph, nodes))
+        share = np.clip(work[-1] / (4 * self._threads), *_WORK_A_TASK)
+        tasks = [nodes[start:stop] for start, stop in ranges_within(work, share)]
+        return map(function, tasks) if len(tasks) == 1 else map_ahead(function, tasks, self._threads)
+
+    def _measure_excess(self, nodes: np.ndarray) -> np.ndarray:
+        """Returns those of `nodes` that have too much."""
+        real = np.concatenate([part.excess for part in self._in_tasks(self._recurrence.measure, nodes)])
+        units = np.ceil(real / excess_unit(self._budget))
+        self._wear.excess[nodes] = np.minimum(units, LARGEST_STORED)
+        return nodes[units > MOST_EXCESS]
+
+    def _compute_round(self, nodes: np.ndarray, listed: np.ndarray) -> np.ndarray:
+        """Returns the nodes that have become due, which lie in `listed`."""
+        results = itertools.chain.from_iterable(self._in_tasks(self._compute, nodes))
+        moves, falls = self._install(nodes, results)
+        self._wear.drift[nodes] = 0.0
+        self._wear.excess[nodes] = 0
+        moves *= self._budget.c
+        falls *= math.sqrt(self._budget.c) / excess_unit(self._budget)
+        return listed[: _pass_on(self._graph, nodes, moves, falls, self._wear, listed)]
+
+    def _are_urgent(self, nodes: np.ndarray) -> np.ndarray:
+        drift, excess, most = self._wear
+        need = np.maximum(drift[nodes], excess[nodes] * (most / MOST_EXCESS))
+        return need >= need.max(initial=0) * _URGENT
+
+    def _work(self, nodes: np.ndarray) -> int:
+        return int(repair_work(self._graph, nodes).sum())
+
+    def run(self, due: np.ndarray, limit: RepairLimit, advance: Advance) -> Repaired | None:
+        """Start from the nodes whose in-edges changed. None if a rebuild would be quicker."""
+        spent = 0
+        if self._lacks_excess and self._wear.drift.any():  # a node without drift has no excess either
+            drifted = np.flatnonzero(self._wear.drift)
+            if limit.is_passed(0, self._work(drifted) + self._work(due)):
+                return None
+            spent = self._work(drifted)
+            due = np.union1d(due, self._measure_excess(drifted))
         listed = np.empty(self._graph.node_count, np.int64)
         waiting = due[:0]
         computed = 0
         while len(due):
-            work = offsets_of(self._graph.in_degrees(due) + 1)
-            most_edges -= work[-1]
-            if most_edges < 0:
+            if limit.is_passed(spent, self._work(due) + self._work(waiting)):
                 return None
-            share = np.clip(work[-1] / (4 * self._threads), *_EDGES_A_TASK)
-            tasks = [due[start:stop] for start, stop in ranges_within(work, share)]
-            results: Iterable[list[_Computed]]
-            if len(tasks) == 1:
-                results = [self._compute(tasks[0])]
-            else:
-                results = map_ahead(self._compute, tasks, self._threads)
-            moves = self._install(due, itertools.chain.from_iterable(results))
+            waiting = np.append(waiting, self._compute_round(due, listed))
             advance(len(due))
             computed += len(due)
-            self._drift[due] = 0.0
-            count = _add_drift(
-                self._graph, due, self._budget.c * moves, self._drift, most_drift(self._budget), listed
-            )
-            waiting = np.append(waiting, listed[:count])
-            is_urgent = self._drift[waiting] >= self._drift[waiting].max(initial=0) * _URGENT
+            spent += self._work(due)
+            is_urgent = self._are_urgent(waiting)
             due = np.sort(waiting[is_urgent])
             waiting = waiting[~is_urgent]
-        return Repaired(self._known, self._is_new, self._drift, computed, self._rounds, self._store)
+        drift, excess, _ = self._wear
+        return Repaired(self._known, self._is_new, drift, excess, computed, self._rounds, self._store)

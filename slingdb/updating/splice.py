@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -12,12 +13,15 @@ from slingdb.compiling.arrays import ArrayType, Bytes, Floats, Ints, ReadBytes, 
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy
-from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
 from slingdb.storage.generation import Generation
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.walks.frontier import Adjacency
 
 _EDGES_AT_ONCE = 1 << 20
+_DIVISORS_NAME = "small_divisors.npy"
+_ROW_FILES = {f"{way}_{part}.npy" for way in ("in", "out") for part in ("offsets", "neighbors")}
+_WEIGHT_FILES = {"in_weights.npy", "out_weights.npy", GIVEN_WEIGHTS_NAME}
 _NO_KEY = 2**63 - 1
 _TALLY = np.dtype([(name, np.int64) for name in ("added", "existing", "removed", "missing", "self_loops")])
 _Tallies = Annotated[np.ndarray, ArrayType(_TALLY, True)]
@@ -43,6 +47,7 @@ class Spliced(NamedTuple):
     graph: Graph
     changed: np.ndarray  # the nodes whose in-edges changed
     tally: dict[str, int]
+    unchanged_files: list[str]  # which were not written
 
 
 class UnknownScale(Exception):
@@ -55,6 +60,20 @@ class UnknownScale(Exception):
 @inlined
 def _key_at(keys: np.ndarray, position: int) -> int:
     return keys[position] if position < len(keys) else _NO_KEY
+
+
+@inlined
+def _place_in_row(rows: Adjacency, row: int, neighbor: int) -> int:
+    """The first edge of the row whose neighbour is not lower, or else the row's end."""
+    low = rows.offsets[row]
+    high = rows.offsets[row + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if rows.neighbors[middle] < neighbor:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @inlined
@@ -157,6 +176,18 @@ def _splice_range(
 
 
 @kernel
+def _count_present(rows: Adjacency, keys: ReadInts) -> int:
+    count = 0
+    for key in keys:
+        row = key >> 32
+        if row < len(rows.offsets) - 1:
+            place = _place_in_row(rows, row, key & 0xFFFFFFFF)
+            if place < rows.offsets[row + 1] and rows.neighbors[place] == key & 0xFFFFFFFF:
+                count += 1
+    return count
+
+
+@kernel
 def _share_weights(rows: Adjacency, chances: Floats) -> int:
     """Returns the first row that has no finite shares, or -1."""
     for row in range(len(rows.offsets) - 1):
@@ -176,21 +207,15 @@ def _share_weights(rows: Adjacency, chances: Floats) -> int:
 
 
 @kernel
-def _copy_chances(inward: Adjacency, is_changed: ReadBytes, first: int, outward: _NewRows) -> None:
+def _copy_chances(
+    inward: Adjacency, is_changed: ReadBytes, first: int, outward: Adjacency, chances: Floats
+) -> None:
     """Give each out-edge into a changed node the chance that it has as an in-edge."""
     for row in range(len(outward.offsets) - 1):
         for edge in range(outward.offsets[row], outward.offsets[row + 1]):
             head = outward.neighbors[edge]
             if is_changed[head]:
-                low = inward.offsets[head]
-                high = inward.offsets[head + uint64(1)] - 1
-                while low < high:
-                    middle = (low + high) >> 1
-                    if inward.neighbors[middle] < first + row:
-                        low = middle + 1
-                    else:
-                        high = middle
-                outward.weights[edge] = inward.weights[low]
+                chances[edge] = inward.weights[_place_in_row(inward, int64(head), first + row)]
 
 
 def _pieces(
@@ -208,6 +233,11 @@ def _pieces(
         removals = slice(*changes.removed.searchsorted(key_bounds))
         additions = slice(*changes.added.searchsorted(key_bounds))
         some = Changes(changes.removed[removals], changes.added[additions], changes.weights[additions])
+        if end <= old_count and not len(some.removed) and not len(some.added):
+            edges = slice(old.offsets[first], old.offsets[end])
+            offsets = old.offsets[first : end + 1] - edges.start
+            yield first, Adjacency(offsets, old.neighbors[edges], old.weights[edges])
+            continue
         room = old.offsets[min(end, old_count)] - old.offsets[min(first, old_count)] + len(some.added)
         out = _NewRows(
             np.zeros(end - first + 1, np.int64),
@@ -218,24 +248,43 @@ def _pieces(
         yield first, Adjacency(out.offsets, out.neighbors[: out.offsets[-1]], out.weights[: out.offsets[-1]])
 
 
-@contextlib.contextmanager
-def _row_files(prefix: Path) -> Iterator[Callable[[Adjacency], None]]:
-    with (
-        ArrayWriter(Path(f"{prefix}_offsets.npy"), np.int64) as offsets,
-        ArrayWriter(Path(f"{prefix}_neighbors.npy"), np.uint32) as neighbors,
-        ArrayWriter(Path(f"{prefix}_weights.npy"), np.float64) as weights,
-    ):
-        offsets.append(np.zeros(1))
-        written = 0
+class _GraphFiles:
+    """The new graph's arrays. Those that did not change are not written, and are read from the old graph."""
 
-        def write(rows: Adjacency) -> None:
-            nonlocal written
-            offsets.append(rows.offsets[1:] + written)
-            neighbors.append(rows.neighbors)
-            weights.append(rows.weights)
-            written += len(rows.neighbors)
+    def __init__(self, old: Generation, folder: Path, unchanged: set[str]) -> None:
+        self._old = old
+        self._folder = folder
+        self._unchanged = unchanged
 
-        yield write
+    def read(self, name: str) -> np.ndarray:
+        return self._old.array(name) if name in self._unchanged else map_array(self._folder / name)
+
+    @contextlib.contextmanager
+    def appending(self, name: str, dtype: type) -> Iterator[Callable[[np.ndarray], None]]:
+        if name in self._unchanged:
+            yield lambda piece: None
+        else:
+            with ArrayWriter(self._folder / name, dtype) as file:
+                yield file.append
+
+    @contextlib.contextmanager
+    def appending_rows(self, way: str) -> Iterator[Callable[[Adjacency], None]]:
+        with (
+            self.appending(f"{way}_offsets.npy", np.int64) as append_offsets,
+            self.appending(f"{way}_neighbors.npy", np.uint32) as append_neighbors,
+            self.appending(f"{way}_weights.npy", np.float64) as append_weights,
+        ):
+            append_offsets(np.zeros(1))
+            written = 0
+
+            def append(rows: Adjacency) -> None:
+                nonlocal written
+                append_offsets(rows.offsets[1:] + written)
+                append_neighbors(rows.neighbors)
+                append_weights(rows.weights)
+                written += len(rows.neighbors)
+
+            yield append
 
 
 def _chances(first: int, rows: Adjacency) -> np.ndarray:
@@ -250,24 +299,76 @@ def _chances(first: int, rows: Adjacency) -> np.ndarray:
     return chances
 
 
-def splice(old: Generation, inward: Changes, outward: Changes, node_count: int, folder: Path) -> Spliced:
-    """Write the graph arrays of `node_count` nodes into `folder`."""
-    graph = old.graph
+def _old_rows(old: Generation, way: str) -> Adjacency:
+    return Adjacency(*(old.array(f"{way}_{part}.npy") for part in Adjacency._fields))
+
+
+def _unchanged_files(old: Generation, inward: Changes, node_count: int) -> set[str]:
+    rows = _old_rows(old, "in")
+    is_weighted = len(rows.weights) > 0 or len(inward.weights) > 0
+    removes = _count_present(rows, inward.removed)
+    adds = len(inward.added) - _count_present(rows, inward.added)
+    has_same_nodes = node_count == old.manifest.shape.node_count
+    unchanged = set()
+    if has_same_nodes and not adds and not removes:
+        unchanged |= _ROW_FILES | {_DIVISORS_NAME}
+    if has_same_nodes and len(rows.weights):  # they are all 1
+        unchanged.add(_DIVISORS_NAME)
+    if not is_weighted or not (removes or len(inward.added)):
+        unchanged |= _WEIGHT_FILES
+    return unchanged & old.manifest.files.keys()
+
+
+def _write_inward(
+    old: Generation, changes: Changes, files: _GraphFiles, is_changed: np.ndarray
+) -> dict[str, int]:
+    """Marks the nodes whose in-edges change, and returns the tally."""
     undirected = old.manifest.input["direction"] == "undirected"
-    is_changed = np.zeros(node_count, np.uint8)
     tally = np.zeros(1, _TALLY)
-    with _row_files(folder / "in") as write, ArrayWriter(folder / GIVEN_WEIGHTS_NAME, np.float64) as given:
-        old_rows = Adjacency(graph.in_offsets, graph.in_neighbors, old.given_weights)
-        for first, rows in _pieces(old_rows, inward, is_changed, tally, undirected):
-            given.append(rows.weights)
-            write(rows._replace(weights=_chances(first, rows)))
-    new_rows = Adjacency(*(map_array(folder / f"in_{name}.npy") for name in Adjacency._fields))
-    save_small_divisors(folder, new_rows.offsets, weighted=len(new_rows.weights) > 0)
-    with _row_files(folder / "out") as write:
-        old_rows = Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights)
-        for first, rows in _pieces(old_rows, outward, np.zeros_like(is_changed), tally.copy(), undirected):
-            if len(rows.weights):
-                _copy_chances(new_rows, is_changed, first, _NewRows(*rows))
-            write(rows)
-    counts = dict(zip(_TALLY.names or (), tally.item(), strict=True))
-    return Spliced(map_graph(folder), np.flatnonzero(is_changed), counts)
+    old_rows = _old_rows(old, "in")._replace(weights=old.given_weights)
+    with (
+        files.appending_rows("in") as append,
+        files.appending(GIVEN_WEIGHTS_NAME, np.float64) as append_given,
+    ):
+        for first, rows in _pieces(old_rows, changes, is_changed, tally, undirected):
+            append_given(rows.weights)
+            append(rows._replace(weights=_chances(first, rows)))
+    return dict(zip(_TALLY.names or (), tally.item(), strict=True))
+
+
+def _write_outward(old: Generation, changes: Changes, files: _GraphFiles, is_changed: np.ndarray) -> None:
+    """With weights, the in-edges must have been written."""
+    unused = np.zeros(len(is_changed), np.uint8), np.zeros(1, _TALLY)
+    inward = None
+    with files.appending_rows("out") as append:
+        for first, rows in _pieces(_old_rows(old, "out"), changes, *unused, undirected=False):
+            if not len(rows.weights):
+                append(rows)
+                continue
+            inward = inward or Adjacency(*(files.read(f"in_{part}.npy") for part in Adjacency._fields))
+            chances = rows.weights.copy()
+            _copy_chances(inward, is_changed, first, rows, chances)
+            append(rows._replace(weights=chances))
+
+
+def splice(
+    old: Generation, inward: Changes, outward: Changes, node_count: int, folder: Path, threads: int
+) -> Spliced:
+    """Write those graph arrays that change into `folder`, for `node_count` nodes."""
+    unchanged = _unchanged_files(old, inward, node_count)
+    files = _GraphFiles(old, folder, unchanged)
+    is_changed = np.zeros(node_count, np.uint8)
+    is_weighted = len(old.given_weights) > 0 or len(inward.weights) > 0
+    with ThreadPoolExecutor(1) as pool:
+        writing = None
+        if threads > 1 and not is_weighted:
+            writing = pool.submit(_write_outward, old, outward, files, is_changed)
+        tally = _write_inward(old, inward, files, is_changed)
+        if _DIVISORS_NAME not in unchanged:
+            save_small_divisors(folder, files.read("in_offsets.npy"), weighted=is_weighted)
+        if writing is None:
+            _write_outward(old, outward, files, is_changed)
+        else:
+            writing.result()
+    graph = Graph(*(files.read(f"{name}.npy") for name in Graph._fields))
+    return Spliced(graph, np.flatnonzero(is_changed), tally, sorted(unchanged))

@@ -8,32 +8,13 @@ import pytest
 import slingdb
 from slingdb.core.budget import most_drift
 from slingdb.storage.manifest import read_manifest
-from slingdb.storage.publishing import publish
-from slingdb.storage.seals import seal
-from slingdb.support.npy import save_array
 from tests.graphs import HARD, ROOT, random_graph
 from tests.inspection import decode_record, generation_of, records_of
+from tests.storage.forging import republish
 
 pytestmark = pytest.mark.filterwarnings("ignore::slingdb.InputWarning")
 
 PATH = [(0, 1), (1, 2), (2, 3)]
-
-
-def republish(path, **files):
-    """Replace `data` with bytes, or an array by its name, under new checksums."""
-    manifest = read_manifest(path)
-    staging = shutil.copytree(generation_of(path), path.parent / "staging")
-    seals = dict(manifest.files)
-    for name, content in files.items():
-        file = staging / ("data.mdb" if name == "data" else f"{name}.npy")
-        file.unlink(missing_ok=True)
-        if name == "data":
-            file.write_bytes(content)
-        else:
-            save_array(file, content)
-        seals[file.name] = seal(file)
-    publish(path, staging, manifest._replace(files=seals))
-    shutil.rmtree(staging, ignore_errors=True)
 
 
 def move_last_value(path, node, quanta):

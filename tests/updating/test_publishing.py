@@ -88,14 +88,51 @@ def test_a_second_writer_is_refused(tmp_path, whole):
     assert contents(tmp_path / "old") == whole["new"]
 
 
-@pytest.mark.parametrize("name", ["data.mdb", "d.npy", "out_neighbors.npy", "labels.npy"])
+@pytest.mark.parametrize("name", ["data.mdb", "d.npy", "intervals.npy", "out_neighbors.npy", "labels.npy"])
 def test_damage_is_never_carried_into_a_new_generation(tmp_path, whole, name):
     file = generation_of(tmp_path / "old") / name
     data = bytearray(file.read_bytes())
-    data[data.index(records_of(tmp_path / "old")[77]) + 9 if name == "data.mdb" else 500] ^= 1
+    data[data.index(records_of(tmp_path / "old")[700]) + 9 if name == "data.mdb" else 500] ^= 1
     file.write_bytes(data)
     with pytest.raises(slingdb.CorruptIndexError):
         slingdb.update(tmp_path / "old", ADD)
+
+
+def test_damage_to_a_record_that_an_update_does_not_read_is_still_found_after_it(tmp_path, whole):
+    file = generation_of(tmp_path / "old") / "data.mdb"
+    data = bytearray(file.read_bytes())
+    data[data.index(records_of(tmp_path / "old")[77]) + 9] ^= 1
+    file.write_bytes(data)
+    with pytest.raises(slingdb.CorruptIndexError):
+        slingdb.update(tmp_path / "old", ADD).pair(77, 76)
+    assert slingdb.open(tmp_path / "old").info.last_update["added"] == 2
+    with pytest.raises(slingdb.CorruptIndexError, match=r"data\.mdb is damaged"):
+        slingdb.verify(tmp_path / "old")
+
+
+def inodes(path):
+    return {file.name: file.stat().st_ino for file in generation_of(path).iterdir()}
+
+
+def written_by_update(path, add=None, remove=None):
+    before = inodes(path)
+    slingdb.update(path, add, remove, keep=1).close()
+    slingdb.verify(path)
+    return {name.removesuffix(".npy") for name, inode in inodes(path).items() if before.get(name) != inode}
+
+
+def test_only_the_files_that_change_are_written(tmp_path):
+    rows = {"in_offsets", "in_neighbors", "out_offsets", "out_neighbors"}
+    weights = {"in_weights", "out_weights", "in_given_weights"}
+    slingdb.build(EDGES, tmp_path / "plain").close()
+    written = written_by_update(tmp_path / "plain", [(700, 2900)])
+    assert rows <= written
+    assert not written & (weights | {"labels", "data.mdb"})
+    assert not written_by_update(tmp_path / "plain", [(700, 2900)], [(5, 6)])
+    slingdb.build([(*edge, 1) for edge in [*EDGES, (700, 2900)]], tmp_path / "heavy", weight=True).close()
+    written = written_by_update(tmp_path / "heavy", [(700, 2900, 3)])
+    assert weights <= written
+    assert not written & (rows | {"small_divisors"})
 
 
 def test_verify_finds_records_that_do_not_fit_the_graph(tmp_path, whole):

@@ -1,0 +1,169 @@
+"""Mend d after some records changed, and read only the records whose residuals may have left the range."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from slingdb.compiling.arrays import ArrayType, Floats, UInt32s
+from slingdb.compiling.integers import int64, uint64
+from slingdb.compiling.jit import inlined, kernel
+from slingdb.core.budget import Budget
+from slingdb.corrections.excess import Excesses, bound_next_step
+from slingdb.corrections.intervals import UNITS_A_TAU, Intervals, interval_unit
+from slingdb.corrections.recurrence import RecordAddresses
+from slingdb.graph.arrays import Graph
+from slingdb.storage.lookup import DAMAGED, find_record
+from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
+from slingdb.storage.records import damaged_record
+from slingdb.support.progress import Advance
+from slingdb.walks.entries import RecordShape
+from slingdb.walks.frontier import Frontier, new_frontier
+
+_QUEUED = 2**15 - 1  # in place of the upper end, for as long as a node waits to be read
+# Work is counted in entries read and nodes visited. Finding a record costs about as much as this many.
+_WORK_A_RECORD = 50
+_WORK_A_CALL = 10_000_000  # so that Ctrl-C is seen
+_CURSOR = np.dtype([(name, np.int64) for name in ("taken", "put", "work")])
+_Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
+
+
+class Solution(NamedTuple):
+    corrections: Floats
+    intervals: Intervals
+
+
+class _Queue(NamedTuple):
+    ring: UInt32s  # with a place for every node, since none waits twice
+    cursor: _Cursors
+
+
+class _Rule(NamedTuple):
+    root_c: float
+    unit: float  # of the intervals
+
+
+@inlined
+def _put(queue: _Queue, intervals: np.ndarray, node: int) -> None:
+    at = queue.cursor[0]
+    queue.ring[at["put"] % len(queue.ring)] = node
+    at["put"] += 1
+    intervals[2 * node + 1] = _QUEUED
+
+
+@inlined
+def _set_interval(queue: _Queue, intervals: np.ndarray, node: int, low: float, high: float) -> None:
+    """Round the ends outwards. A node whose interval reaches an end of the range is queued instead."""
+    if low > 1 - UNITS_A_TAU and high < UNITS_A_TAU - 1:
+        intervals[2 * node] = int64(np.floor(low))
+        intervals[2 * node + 1] = int64(np.ceil(high))
+    else:
+        _put(queue, intervals, node)
+
+
+@inlined
+def _read_row(record: int, node: int, corrections: np.ndarray, shape: RecordShape) -> tuple[float, float]:
+    """A node's residual, and the factor of its own correction in it."""
+    mask = (1 << shape.target_bits) - 1
+    count = count_of(record)
+    address = first_entry(record, count)
+    key = 0
+    total = own = 0.0
+    for position in range(count):
+        gap, value, address = read_entry(address, tag_of(record, position))
+        key += gap
+        target = min(key & mask, len(corrections) - 1)
+        square = float(value) ** 2
+        total += square * corrections[uint64(target)]
+        if target == node:
+            own += square
+    return total * shape.quantum**2 + corrections[node] - 1, own * shape.quantum**2 + 1
+
+
+@inlined
+def _widen(queue: _Queue, intervals: np.ndarray, frontier: Frontier, size: int, move: float) -> None:
+    """Each node of the frontier may have an entry up to its value, whose square `move` multiplies."""
+    for i in range(size):
+        node = int64(frontier.nodes[i])
+        if intervals[2 * node + 1] != _QUEUED:
+            shift = move * frontier.values[i] ** 2
+            low = intervals[2 * node] + np.floor(min(shift, 0.0))
+            high = intervals[2 * node + 1] + np.ceil(max(shift, 0.0))
+            _set_interval(queue, intervals, node, low, high)
+
+
+@kernel
+def _settle(
+    graph: Graph,
+    addresses: RecordAddresses,
+    excess: Excesses,
+    shape: RecordShape,
+    rule: _Rule,
+    solution: Solution,
+    queue: _Queue,
+    frontier: Frontier,
+    most_work: int,
+) -> bool:
+    """Go on until the queue is empty or the work is spent. Returns False for a damaged record."""
+    at = queue.cursor[0]
+    corrections = solution.corrections
+    while at["taken"] < at["put"] and at["work"] < most_work:
+        node = int64(queue.ring[at["taken"] % len(queue.ring)])
+        at["taken"] += 1
+        record = addresses.known[node] or find_record(addresses.table, node)
+        if record == DAMAGED:
+            return False
+        addresses.known[node] = record
+        at["work"] += count_of(record) + _WORK_A_RECORD
+        residual, own = _read_row(record, node, corrections, shape)
+        if abs(residual) > rule.unit * UNITS_A_TAU / 2:
+            before = corrections[node]
+            corrections[node] = min(max(before - residual / own, 0.0), 1.0)
+            move = corrections[node] - before
+            residual += move * own
+            frontier.nodes[0] = node
+            frontier.values[0] = 1 / shape.quantum
+            size = int64(1)
+            step = int64(0)
+            while size:
+                step += 1
+                most = rule.root_c**step / shape.quantum
+                size, visited = bound_next_step(graph, excess, rule.root_c, step, most, frontier, size)
+                _widen(queue, solution.intervals, frontier, size, move * shape.quantum**2 / rule.unit)
+                at["work"] += visited
+        # Only now: while the node counted as queued, its own push passed it over.
+        _set_interval(queue, solution.intervals, node, residual / rule.unit, residual / rule.unit)
+    return True
+
+
+def settle_corrections(
+    graph: Graph,
+    addresses: RecordAddresses,
+    excess: np.ndarray,
+    shape: RecordShape,
+    budget: Budget,
+    solution: Solution,
+    nodes: np.ndarray,
+    most_work: float,
+    advance: Advance,
+) -> bool:
+    """Mend `solution` in place, given the `nodes` that have new records.
+
+    Returns False if that takes over `most_work`. The solution is then of no use.
+    """
+    queue = _Queue(np.empty(graph.node_count, np.uint32), np.zeros(1, _CURSOR))
+    at = queue.cursor[0]
+    queue.ring[: len(nodes)] = nodes
+    at["put"] = len(nodes)
+    solution.intervals[2 * nodes + 1] = _QUEUED
+    rule = _Rule(math.sqrt(budget.c), interval_unit(budget))
+    frontier = new_frontier(graph.node_count)
+    while at["taken"] < at["put"]:
+        if at["work"] >= most_work:
+            return False
+        taken = int(at["taken"])
+        pause = math.ceil(min(at["work"] + _WORK_A_CALL, most_work))
+        if not _settle(graph, addresses, excess, shape, rule, solution, queue, frontier, pause):
+            raise damaged_record()
+        advance(int(at["taken"]) - taken)
+    return True
