@@ -7,9 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import slingdb
+from slingdb.remote import records
+from slingdb.storage.btree import children, read_tree
 from tests import oracle
 from tests.graphs import ROOT, SHARED, needs_shared, random_edges, random_graph
 from tests.processes import JIT, in_fork, run_python
+from tests.storage.machines import with_page_size
 from tools.robustness.trials import content_of, plain
 
 QUERIES = {
@@ -65,6 +68,36 @@ def test_every_format(web, path):
     assert content_of(web.open()) == content_of(slingdb.open(path))
     assert web.open().info == slingdb.open(path).info
     assert web.verify() == slingdb.verify(path)
+
+
+@pytest.mark.parametrize("page_size", [16384, 65536])
+def test_other_page_sizes(web, tmp_path, page_size):
+    code = "import sys, slingdb, tests.graphs as g; slingdb.build(g.random_edges(1, 1500, 3000), sys.argv[1])"
+    run_python(code, tmp_path / "index", env=with_page_size(tmp_path, page_size))
+    web.publish(tmp_path / "index")
+    local = slingdb.open(tmp_path / "index")
+    labels = list(local.nodes)
+    assert plain(QUERIES["top"](web.open(), labels)) == plain(QUERIES["top"](local, labels))
+
+
+@pytest.mark.parametrize("is_deep", [False, True])
+def test_the_top_of_a_deep_tree_comes_with_the_first_pair(web, big, cache, monkeypatch, is_deep):
+    def branches(file):
+        data = file.read_bytes()
+        return {
+            start for start in range(0, len(data), tree.page_size) if data[start + 10 : start + 12] == b"\1\0"
+        }
+
+    if is_deep:
+        monkeypatch.setattr(records, "_MANY_PAGES", 0)
+    web.publish(big)
+    index = web.open()
+    index.pair(0, 1)
+    sound = next(big.glob("*/data.mdb"))
+    tree = read_tree(sound.read_bytes())
+    below_root = {page * tree.page_size for page in children(sound.read_bytes(), tree, tree.root)}
+    assert len(below_root) > 2
+    assert (below_root <= branches(next(cache.glob("*/*.blocks")))) == is_deep
 
 
 def test_a_file_url_may_name_an_index_itself(small, cache):
