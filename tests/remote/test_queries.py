@@ -92,7 +92,7 @@ def test_the_top_of_a_deep_tree_comes_with_the_first_pair(web, big, cache, monke
         monkeypatch.setattr(records, "_MANY_PAGES", 0)
     web.publish(big)
     index = web.open()
-    index.pair(0, 1)
+    index.pair(0, index.nodes[4000])
     sound = next(big.glob("*/data.mdb"))
     tree = read_tree(sound.read_bytes())
     below_root = {page * tree.page_size for page in children(sound.read_bytes(), tree, tree.root)}
