@@ -103,7 +103,7 @@ def _time_updates(inward: scipy.sparse.csr_array, path: Path, rebuild: float, si
         done = slingdb.open(path).info.last_update or {}
         print(
             f"update of {size:,} edges: {took:.1f} s, {took / rebuild:.3f} of a build, {done['records']:,} "
-            f"records, private memory {memory / 1e6:.0f} MB",
+            f"records computed and {done['records_read']:,} read, private memory {memory / 1e6:.0f} MB",
             flush=True,
         )
 
@@ -169,7 +169,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=5_000_000)
     parser.add_argument("--edges", type=int, default=70_000_000)
-    parser.add_argument("--updates", type=int, nargs="*", default=[1000], metavar="EDGES")
+    parser.add_argument("--updates", type=int, nargs="*", default=[1, 1000], metavar="EDGES")
     parser.add_argument("--against", metavar="REVISION", help="also build with a git revision")
     parser.add_argument("--shapes", action="store_true")
     parser.add_argument(

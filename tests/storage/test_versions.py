@@ -19,6 +19,7 @@ FOLDER = Path(__file__).parent
     [
         *(f"version_1/{name}" for name in ("plain", "weighted_text", "compact_enhanced")),
         *(f"version_2/{name}" for name in ("plain", "ordered_sides", "compact_enhanced", "updated")),
+        "version_2/with_intervals",
     ],
 )
 def test_an_index_of_every_version_opens_whole_and_takes_updates(name, tmp_path):

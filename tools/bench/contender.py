@@ -37,6 +37,10 @@ class Contender:
     def open(self, path: Path) -> None:
         self._ask("open", path)
 
+    def update(self, path: Path, add: Any, remove: Any, **options: Any) -> float:
+        """Seconds to change the index at `path`."""
+        return self._ask("update", path, add, remove, options)
+
     def top_ten(self, nodes: Sequence[Any] | None, **options: Any) -> float:
         """Seconds for `similar_pairs`."""
         return self._ask("top_ten", nodes, options)
@@ -81,6 +85,7 @@ class _Worker:
             raise SystemExit(f"Imported {slingdb.__file__} instead of the package in {root}")
         self._build = slingdb.build
         self._open = slingdb.open
+        self._update = slingdb.update
         with tempfile.TemporaryDirectory() as folder:  # compiling is not what is timed
             self._index = slingdb.build([(0, 1), (0, 2), (1, 0), (2, 0)], folder)
             self._index.warm()
@@ -96,6 +101,11 @@ class _Worker:
     def open(self, path: Path) -> None:
         self._index = self._open(path)
         self._index.warm()
+
+    def update(self, path: Path, add: Any, remove: Any, options: dict[str, Any]) -> float:
+        started = time.perf_counter()
+        self._update(path, add, remove, **options).close()
+        return time.perf_counter() - started
 
     def top_ten(self, nodes: Sequence[Any] | None, options: dict[str, Any]) -> float:
         started = time.perf_counter()
