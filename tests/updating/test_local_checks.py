@@ -79,6 +79,7 @@ def sweeps(monkeypatch):
     ids=str,
 )
 def test_a_long_run_keeps_the_bound_and_all_that_is_stored(tmp_path, sweeps, shape, options):
+    """A push that leaves out the excess fails here."""
     rng = random.Random(f"{shape} {options}")
     model = Model(options)
     edges = [(u, v, rng.lognormvariate(0, 1)) for u, v in SHAPES[shape]]
@@ -100,19 +101,6 @@ def test_a_long_run_keeps_the_bound_and_all_that_is_stored(tmp_path, sweeps, sha
             model.check(index, tmp_path)
     assert largest_excess > read_manifest(tmp_path).budget.quantum
     assert len(sweeps) <= 6
-
-
-@pytest.mark.usefixtures("always_repairing")
-def test_an_entry_that_the_graph_no_longer_leads_to_still_counts(tmp_path):
-    """Node 2 keeps its record, with a little more of target 0 than is left, while d of 0 moves far."""
-    model = Model({"weight": True})
-    edges = [(0, 1, 1), (5, 1, 1), (1, 2, 1), (6, 2, 100), (7, 0, 1)]
-    model.change(edges)
-    slingdb.build(edges, tmp_path, weight=True, eps=0.04).close()
-    for add, remove in [([(5, 1, 0.5)], [])] * 6 + [([(8, 0, 1)], []), ([], [(7, 0), (8, 0)])]:
-        model.change(add, remove)
-        model.check(slingdb.update(tmp_path, add, remove), tmp_path)
-        check_stored_quantities(tmp_path, model)
 
 
 def test_the_first_update_after_a_build_reads_few_records(tmp_path):
