@@ -1,11 +1,23 @@
 """The command that says where the kernels come from, and compiles those that need it."""
 
+import logging
 import time
 from argparse import Namespace
 from typing import Any
 
 import slingdb
 from slingdb.support.progress import notify
+
+
+def _load(kernels: list[Any]) -> None:
+    logger = logging.getLogger("slingdb")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # the notice of compiling would advise running this very command
+    try:
+        for kernel in kernels:
+            kernel.load()
+    finally:
+        logger.setLevel(level)
 
 
 def warm(arguments: Namespace) -> None:
@@ -24,8 +36,8 @@ def warm(arguments: Namespace) -> None:
     which = "The" if len(waiting) == len(kernels) else f"{len(waiting)} of the {len(kernels)}"
     notify(f"{which} kernels are compiled on first use, since {why_not_ahead()}.")
     failed_before = len(failed_saves)
-    for kernel in waiting:
-        kernel.load()
+    notify("Compiling all that are not saved yet. This can take a minute or more.")
+    _load(waiting)
     if len(failed_saves) > failed_before:
         raise slingdb.ResourceError(
             f"cannot save the kernels ({failed_saves[-1]}). Point NUMBA_CACHE_DIR at a writable folder"
