@@ -64,7 +64,7 @@ def sharing(story: Story) -> str:
 
 
 def _step_in_words(story: Story, step: Step) -> str:
-    told = dict(zip(story.ends, ("the first itself", "the second itself"), strict=True))
+    told = dict(zip(story.ends, ("the first of the pair", "the second of the pair"), strict=True))
     places = [told.get(label) or _quoted(story, label) for label, _ in step.main[:_MEETINGS_TOLD]]
     where = _listed(places)
     if step.meetings > len(places):

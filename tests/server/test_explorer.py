@@ -38,7 +38,7 @@ from starlette.routing import Mount
 from slingdb.server import create_app
 app = Starlette(routes=[Mount("/shop/alike", create_app(sys.argv[1]))])
 listener = socket.create_server(("127.0.0.1", 0))
-print("http://127.0.0.1:%d" % listener.getsockname()[1], file=sys.stderr, flush=True)
+print("Serving at http://127.0.0.1:%d" % listener.getsockname()[1], file=sys.stderr, flush=True)
 uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
 """
 

@@ -14,6 +14,8 @@ from slingdb.query.ranking.walker import Walker
 _THETAS_AN_IN_EDGE = 20
 _THETAS_A_SCORE = 2
 _THETAS_IF_LOST = 25
+# Where the scores are under this many thetas, each in-neighbour must get three times as many.
+_LOW_SCORE = 8
 # A walk is repeated if the scores turn out smaller than this share of the scale that it was made for.
 _SCALE_MISSED = 0.4
 # With `popularity`, a node that is not listed may be far heavier than any that is, and all that a walk takes
@@ -38,6 +40,8 @@ def records_suffice(in_degree: int, theta: float, scale: float, share_lost: floa
     """Whether a node's record ranks it well, if the lowest score that matters is `scale`."""
     if not in_degree:
         return True
+    if scale < _LOW_SCORE * theta:
+        in_degree *= 3
     if not _has_few_in_edges(in_degree, theta) or scale < _THETAS_A_SCORE * theta:
         return False
     doubt = (scale / theta - _THETAS_A_SCORE) / _THETAS_IF_LOST
