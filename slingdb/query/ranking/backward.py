@@ -8,7 +8,7 @@ from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, add_to, divisor, settle_candidates
+from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, add_to, divisor, keep_above, settle_candidates
 from slingdb.walks.passes import (
     EDGES_PER_CALL,
     EVERY_NODE,
@@ -88,6 +88,7 @@ def push_steps(
     dropping: Dropping,
     scratch: Scratch,
     at: tuple[int, int, int],
+    measures_loss: bool,
 ) -> tuple[int, int, int, float, int]:
     """Go on from `at`: the step, the entries that remain, and the size of the frontier.
 
@@ -122,8 +123,10 @@ def push_steps(
         elif touched == EVERY_NODE:
             candidates = scan_above(graph, frontier, threshold / root_c)
             size = settle_candidates(graph, frontier, candidates, root_c, threshold)
-        else:
+        elif measures_loss:  # a tighter bound, for a division a node
             size, dropped = _keep_listed_above(graph, frontier, listed, root_c, threshold)
+        else:
+            size = keep_above(graph, frontier, listed, root_c, threshold)
         lost += dropped * root_c**step
         step -= 1
         work += edges
@@ -142,7 +145,7 @@ def push_back(
     scratch: Scratch,
     at: tuple[int, int, int],
 ) -> tuple[int, int, int]:
-    return push_steps(graph, keys, values, corrections, bits, root_c, dropping, scratch, at)[:3]
+    return push_steps(graph, keys, values, corrections, bits, root_c, dropping, scratch, at, False)[:3]
 
 
 @kernel

@@ -96,7 +96,7 @@ def _rank(
         is_finest = threshold <= _FINEST * limits.theta
         dropping = Dropping(0.0 if is_finest else threshold, root_c**-0.5, math.inf, limits.theta)
         step, _, touched, lost, edges = push_steps(
-            graph, keys, values, records.corrections, bits, root_c, dropping, room.scratch, start
+            graph, keys, values, records.corrections, bits, root_c, dropping, room.scratch, start, True
         )
         if step >= 0:
             return TOO_LONG
