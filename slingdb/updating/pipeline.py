@@ -1,6 +1,7 @@
 """An update from start to finish, or the rebuild that takes its place."""
 
 import logging
+import threading
 from pathlib import Path
 
 from slingdb.construction.indexing import index_graph
@@ -92,4 +93,9 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
         publish(folder, space.staging, manifest, options.keep)
         if kept and not options.keep:
             _tell_of_deleted(folder, len(kept))
-        return open_generation(folder)
+        new = open_generation(folder)
+        # Unmapping the deleted files makes the system free their pages, which nobody need wait for.
+        last_reference = [old]
+        del old
+        threading.Thread(target=last_reference.clear).start()
+        return new
