@@ -16,5 +16,6 @@ def print_table(columns: dict[str, list[Figure]], targeted: tuple[str, ...]) -> 
         for name, figures in columns.items():
             figure = next((figure for figure in figures if figure.what == what), None)
             is_missed = figure is not None and figure.is_missed and name in targeted
-            cells.append("" if figure is None else _number(figure.value) + " MISSED" * is_missed)
+            cell = "" if figure is None else _number(figure.value)
+            cells.append(f"{cell} MISSED" if is_missed else cell)
         print("|", " | ".join(cells), "|", flush=True)
