@@ -122,6 +122,10 @@ def _use_our_settings() -> None:
     for name in [name for name in os.environ if name.startswith("NUMBA_")]:
         del os.environ[name]
     os.environ.update(NUMBA_CPU_NAME=_PROCESSOR, NUMBA_CPU_FEATURES="")
+    from llvmlite import binding
+
+    # For no processor in particular, LLVM hardly unrolls loops, and a build's pushes take a seventh longer.
+    binding.set_option("slingdb", "-partial-unrolling-threshold=512")
 
 
 def compile_extension(destination: Path) -> None:
