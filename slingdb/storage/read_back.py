@@ -48,6 +48,8 @@ def read_back(staging: Path, manifest: Manifest) -> RecordStore:
         raise _unreadable("the new generation") from error
     for layer, name in enumerate(generation.layer_names):
         nodes = _some_nodes(records, layer, manifest.shape.node_count)
+        if (staging / name).stat().st_nlink > 1:  # an earlier generation's file, read back when it was new
+            nodes = nodes[:1]
         try:
             for node in nodes.tolist():
                 records.read(node)  # as a first `pair` does: a kernel would have to be compiled
