@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,6 +24,14 @@ def core_count() -> int:
 def threads_that_fit(wanted: int, bytes_each: int) -> int:
     """Fewer than `wanted`, if their scratch arrays would take over half of the memory."""
     return max(min(wanted, memory_limit() // 2 // max(bytes_each, 1)), 1)
+
+
+def run_behind(chore: Callable[[], object]) -> None:
+    """On a thread that nobody waits for, or at once where no thread can be started."""
+    try:
+        threading.Thread(target=chore).start()
+    except RuntimeError:
+        chore()
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:

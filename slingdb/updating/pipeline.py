@@ -1,7 +1,6 @@
 """An update from start to finish, or the rebuild that takes its place."""
 
 import logging
-import threading
 from pathlib import Path
 
 from slingdb.construction.indexing import index_graph
@@ -17,7 +16,7 @@ from slingdb.storage.seals import copy_unsealed
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.text import counted, printable
-from slingdb.support.threads import threads_that_fit
+from slingdb.support.threads import run_behind, threads_that_fit
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.mending import TOO_BIG, mend, why_rebuild
 from slingdb.updating.renaming import rename
@@ -97,5 +96,5 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
         # Unmapping the deleted files makes the system free their pages, which nobody need wait for.
         last_reference = [old]
         del old
-        threading.Thread(target=last_reference.clear).start()
+        run_behind(last_reference.clear)
         return new
