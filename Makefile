@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+EXTENSION := slingdb/compiling/_kernels.abi3.so
 KERNEL_TESTS := tests/query tests/updating tests/graph tests/support tests/test_error_bound.py \
 	tests/construction/test_entries.py tests/construction/test_corrections.py tests/storage/test_damage.py
 
@@ -20,12 +22,14 @@ lint: setup
 
 # Kernels whose sources were edited are compiled on first use, until this compiles them ahead again.
 kernels: setup
-	$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."
+	@if [ ! -f $(EXTENSION) ] || [ -n "$$(find slingdb -name '*.py' -newer $(EXTENSION) -o -name '*.c' -newer $(EXTENSION))" ]; then \
+		$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."; \
+	fi
 
 # The second run takes the other way to the kernels, which also checks their bounds.
 test: lint kernels
-	$(BIN)/python -m pytest
-	SLINGDB_KERNELS=jit $(BIN)/python -m pytest $(KERNEL_TESTS)
+	$(PYTEST)
+	SLINGDB_KERNELS=jit $(PYTEST) $(KERNEL_TESTS)
 
 demo: setup
 	$(BIN)/python -m tools.demo out/imports.sling
