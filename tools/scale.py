@@ -1,6 +1,7 @@
 """Build a generated graph the size of LiveJournal, and a tenth of it, then check and time the answers.
 
 For the size of Indochina, give --nodes 7400000 --edges 194000000.
+With --file, build that file of `tools.generate_graph` instead, which may have a billion edges.
 With --shapes, build hard shapes and a million text labels under a small budget instead.
 """
 
@@ -18,6 +19,7 @@ import pyarrow.csv
 import scipy.sparse
 
 import slingdb
+from slingdb.storage.generation import open_generation
 from tools.baselines.plain_walks import estimate_pair
 from tools.bench.contender import contender
 from tools.bench.measured_build import measured_build, measured_update
@@ -44,19 +46,19 @@ def _build(name: str, edges: Path, index: Path, **options: Any) -> tuple[float, 
     return took, info.entries
 
 
-def _check_answers(inward: scipy.sparse.csr_array, path: Path) -> None:
+def _check_answers(inward: scipy.sparse.csr_array, path: Path, min_score: float) -> None:
     index, rng = slingdb.open(path), np.random.default_rng(0)
     scores: list[float] = []
     errors, widths = [], []
     while len(scores) < 30:
-        best = index.top_k(u := int(rng.integers(len(index))), 1, min_score=0.05)
+        best = index.top_k(u := int(rng.integers(len(index))), 1, min_score=min_score)
         for v in best.nodes:
             estimate, width = estimate_pair(inward, u, v, index.info.c, 100_000, seed=u)
             errors.append(max(abs(index.pair(u, v) - estimate), abs(best.scores[0] - estimate)))
             widths.append(width)
             scores.append(estimate)
     print(
-        f"30 pairs scoring {min(scores):.2f} to {max(scores):.2f}: pair and top_k differ from plain walks by "
+        f"30 pairs scoring {min(scores):.3f} to {max(scores):.3f}: pair and top_k differ from plain walks by "
         f"at most {max(errors):.4f}; the 99.9% intervals are up to {max(widths):.4f} either way, and hold "
         f"{np.less_equal(errors, widths).sum()} of the 30"
     )
@@ -141,13 +143,25 @@ def run_scale(
     inward = scipy.sparse.csr_array((np.ones(len(sources), bool), (targets, sources)), (nodes, nodes))
     product = product_timer(inward)()
     print(f"one product: {product * 1e3:.0f} ms, so the build took {took / product:,.0f} products")
-    _check_answers(inward, folder / "index")
+    _check_answers(inward, folder / "index", min_score=0.05)
     _time_rankings(inward, folder / "index", product)
     _time_updates(inward, folder / "index", took, updates)
     if against:
         shutil.rmtree(folder / "index")
         del inward, sources, targets
         _compare(against, file, folder / "index", took)
+
+
+def run_file(file: Path, path: Path, updates: Sequence[int]) -> None:
+    """The walks that check the answers take the stored graph, since a second copy may not fit in memory."""
+    took, _ = _build(file.name, file, path, memory="1GB")
+    _time_queries(path)
+    graph = open_generation(path).graph
+    offsets = graph.in_offsets.astype(np.int32)  # SciPy would otherwise widen the neighbours to match
+    rows = np.ones(len(graph.in_neighbors), bool), graph.in_neighbors.view(np.int32), offsets
+    inward = scipy.sparse.csr_array(rows, (graph.node_count, graph.node_count))
+    _check_answers(inward, path, min_score=0)  # in a dense graph, every score is small
+    _time_updates(inward, path, took, updates)
 
 
 def run_shapes(folder: Path) -> None:
@@ -171,6 +185,7 @@ def main() -> None:
     parser.add_argument("--edges", type=int, default=70_000_000)
     parser.add_argument("--updates", type=int, nargs="*", default=[1, 1000], metavar="EDGES")
     parser.add_argument("--against", metavar="REVISION", help="also build with a git revision")
+    parser.add_argument("--file", type=Path)
     parser.add_argument("--shapes", action="store_true")
     parser.add_argument(
         "--keep-graphs", type=Path, metavar="FOLDER", help="keep and reuse the generated files there"
@@ -179,6 +194,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         if arguments.shapes:
             run_shapes(Path(name))
+        elif arguments.file:
+            run_file(arguments.file, Path(name, "index"), arguments.updates)
         else:
             run_scale(
                 Path(name),
