@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.errors import InputError
-from slingdb.labels.spool import Spool
+from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import PLAIN_INTEGER
 from slingdb.reading.account import Reading
 from slingdb.reading.report import DECIMALS_NOTE
@@ -83,6 +83,37 @@ def undo_decimals(labels: pa.Array, spool: Spool | None, reading: Reading) -> pa
         reading.warn(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
         return labels
     return without_decimals(labels, are_decimals, reading)
+
+
+def as_integer_text(decimal: str) -> str:
+    return str(int(Decimal(decimal)))
+
+
+def doubt_twin(decimal: str, reading: Reading) -> None:
+    reading.warn(
+        f"Not all IDs are whole numbers, so those such as {excerpt(decimal)} were kept as text, and are "
+        f"other nodes than {excerpt(as_integer_text(decimal))}. If they are the same, save them as integers."
+    )
+
+
+def doubt_twins(labels: pa.Array, are_plain: np.ndarray, spool: Spool, reading: Reading) -> None:
+    """Where labels stay text, a column of whole numbers may hold one ID as both `1` and `1.0`."""
+    if not are_plain.any():
+        return
+    are_decimals = whole_decimals(labels)
+    are_whole = are_plain | are_decimals
+    if are_whole.all():  # `undo_decimals` has warned
+        return
+    for role in (AS_SOURCE, AS_TARGET):
+        in_column = spool.seen_as(role)
+        if not are_whole[in_column].all():
+            continue
+        decimals = labels.filter(in_column & are_decimals).to_pylist()
+        twins = pa.array(map(as_integer_text, decimals), labels.type)
+        first = pc.index(pc.is_in(twins, labels.filter(in_column & are_plain)), True).as_py()
+        if first >= 0:
+            doubt_twin(decimals[first], reading)
+            return
 
 
 def integers_in(column: pa.Array, reading: Reading) -> np.ndarray | None:

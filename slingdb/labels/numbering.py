@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from slingdb.core.edges import MISSING_MARKERS, string_buffers
 from slingdb.core.messages import Message, Option
-from slingdb.labels.decimals import TEXT_FORMATS, as_integers, matches, undo_decimals
+from slingdb.labels.decimals import TEXT_FORMATS, as_integers, doubt_twins, matches, undo_decimals
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import PLAIN_INTEGER, save_integer_labels, save_text_labels
 from slingdb.reading.account import Reading
@@ -91,6 +91,8 @@ def number_nodes(spool: Spool, reading: Reading, folder: Path) -> Numbering:
         if reading.format in TEXT_FORMATS:
             labels = undo_decimals(labels, spool, reading)
             integers = as_integers(labels)
+            if integers is None:
+                doubt_twins(labels, plain, spool, reading)
         if integers is None and plain.mean() > 0.5 and not plain.all():
             example = excerpt(labels[int(plain.argmin())].as_py())
             is_stray = np.count_nonzero(~plain) <= 3 and reading.delimiter is not None

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +12,11 @@ from slingdb.core.edges import MAX_NODES
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.labels.decimals import (
+    FLOAT,
     TEXT_FORMATS,
+    as_integer_text,
     as_integers,
+    doubt_twin,
     matches,
     undo_decimals,
     whole_decimals,
@@ -41,6 +43,7 @@ class NodeFinder:
         self.old_count = len(old.labels)
         self.sides = old.manifest.sides
         self.new: dict[str, int] = {}
+        self._ends_with_twins: set[int] = set()
 
     @property
     def node_count(self) -> int:
@@ -93,17 +96,24 @@ class NodeFinder:
             return spool.labels
         return undo_decimals(spool.labels, spool, reading) if self.has_only_integers else spool.labels
 
+    def _has_decimals(self, end: int) -> bool:
+        labels = self._old_text()
+        if self.sides is None:
+            return bool(matches(labels, FLOAT).any())
+        on_side = labels.filter(pc.starts_with(labels, f"{self.sides[end]}:"))
+        return bool(matches(on_side, f"[^:]*:{FLOAT}").any())
+
     def _find_decimal(self, label: str, end: int, reading: Reading) -> int:
         """For a new label such as `1.0`, which stays text, where the index may have `1`."""
-        twin = self._with_side(str(int(Decimal(label))), end, reading.name)
+        twin = self._with_side(as_integer_text(label), end, reading.name)
         if twin not in self._labels:
             return _UNKNOWN
         if DECIMALS_NOTE in self._old.manifest.input["notes"]:  # then that is how this label was stored
             return self._labels.find(twin)
-        if self.has_only_integers:
-            reading.warn(
-                f"Not all IDs are whole numbers, so those such as {excerpt(label)} were kept as text."
-            )
+        if end not in self._ends_with_twins:
+            self._ends_with_twins.add(end)
+            if not self._has_decimals(end):  # among codes such as 401.9, both 250 and 250.0 are usual
+                doubt_twin(label, reading)
         return _UNKNOWN
 
     def nodes(self, spool: Spool, reading: Reading, *, may_add: bool) -> list[np.ndarray]:

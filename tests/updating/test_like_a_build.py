@@ -39,6 +39,7 @@ def edges_after(path, *changes, **options):
         (["1,2\n3,2\n", "1,4\n", "5,6\n"], {"columns": (1, 0)}),
         (["7,1,2\n7,3,2\n", "7,1,4\n", "7,5,6\n"], {"columns": (2, 1)}),
         (["ann,250.0\nann,401.9\n", "bob,251.0\nbob,250.0\n"], SIDES),
+        (["ann,250\nann,401.9\n", "bob,250.0\n"], SIDES),
         (["ann,250.0\n", "bob,251.0\n"], SIDES),
         (["1,100000\n1,7\n", "1,7\n2,1e+05\n"], SIDES),
         (["1,100000\n1,7\n", "1,7\n2,1e+05\n"], {}),
@@ -91,6 +92,20 @@ def test_decimals_that_the_build_made_integers_keep_their_nodes(path, files):
     slingdb.build(first, path, **SIDES).close()
     slingdb.update(path, second).close()
     assert slingdb.update(path, third).nodes == ["film:4.5", "film:8", "user:4.5", "user:7"]
+
+
+@pytest.mark.parametrize("options", [SIDES, {"undirected": True}])
+def test_an_id_that_comes_again_as_a_decimal_is_doubted_once(path, tmp_path, files, options):
+    first, second = files("ann,10\nbob,10\nbob,20\n", "eve,10.0\neve,20.0\n")
+    slingdb.build(first, path, **options).close()
+    for step in (
+        lambda: slingdb.update(path, second),
+        lambda: slingdb.build([first, second], tmp_path / "whole", **options),
+    ):
+        with pytest.warns(slingdb.InputWarning) as caught:
+            assert len(step()) == 7
+        assert sum("'10.0' were kept as text" in str(one.message) for one in caught) == 1
+        assert not any("'20.0'" in str(one.message) for one in caught)
 
 
 def test_rows_that_an_update_leaves_out_are_counted_and_options_override(path):
