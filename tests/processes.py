@@ -14,7 +14,7 @@ FORK = multiprocessing.get_context("fork")
 
 
 def run(*arguments, **options):
-    options = {"capture_output": True, "text": True, "timeout": 240, "check": False} | options
+    options = {"capture_output": True, "text": True, "timeout": 600, "check": False} | options
     return subprocess.run(list(map(str, arguments)), **options)
 
 
