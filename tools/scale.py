@@ -31,8 +31,8 @@ _EPS = 0.0125
 _DISK_PER_NODE, _DISK_PER_EDGE = 3500, 60
 
 
-def _build(name: str, edges: Path, index: Path, **options: Any) -> tuple[float, int]:
-    took, stages, memory, disk = measured_build(edges, index, eps=_EPS, threads=2, **options)
+def _build(name: str, edges: Path, index: Path, eps: float = _EPS, **options: Any) -> tuple[float, int]:
+    took, stages, memory, disk = measured_build(edges, index, eps=eps, threads=2, **options)
     info = slingdb.open(index).info
     print(
         f"{name}: {info.nodes:,} nodes, {info.edges:,} edges, {info.entries:,} entries "
@@ -62,7 +62,7 @@ def _check_answers(inward: scipy.sparse.csr_array, path: Path, min_score: float)
         f"at most {max(errors):.4f}; the 99.9% intervals are up to {max(widths):.4f} either way, and hold "
         f"{np.less_equal(errors, widths).sum()} of the 30"
     )
-    if np.greater(errors, np.add(widths, _EPS)).any():
+    if np.greater(errors, np.add(widths, index.info.eps)).any():
         raise SystemExit("The error bound is broken.")
 
 
@@ -152,9 +152,9 @@ def run_scale(
         _compare(against, file, folder / "index", took)
 
 
-def run_file(file: Path, path: Path, updates: Sequence[int]) -> None:
+def run_file(file: Path, path: Path, eps: float, updates: Sequence[int]) -> None:
     """The walks that check the answers take the stored graph, since a second copy may not fit in memory."""
-    took, _ = _build(file.name, file, path, memory="1GB")
+    took, _ = _build(file.name, file, path, eps, memory="1GB")
     _time_queries(path)
     graph = open_generation(path).graph
     offsets = graph.in_offsets.astype(np.int32)  # SciPy would otherwise widen the neighbours to match
@@ -186,6 +186,7 @@ def main() -> None:
     parser.add_argument("--updates", type=int, nargs="*", default=[1, 1000], metavar="EDGES")
     parser.add_argument("--against", metavar="REVISION", help="also build with a git revision")
     parser.add_argument("--file", type=Path)
+    parser.add_argument("--eps", type=float, default=_EPS, help="for --file")
     parser.add_argument("--shapes", action="store_true")
     parser.add_argument(
         "--keep-graphs", type=Path, metavar="FOLDER", help="keep and reuse the generated files there"
@@ -195,7 +196,7 @@ def main() -> None:
         if arguments.shapes:
             run_shapes(Path(name))
         elif arguments.file:
-            run_file(arguments.file, Path(name, "index"), arguments.updates)
+            run_file(arguments.file, Path(name, "index"), arguments.eps, arguments.updates)
         else:
             run_scale(
                 Path(name),
