@@ -94,9 +94,11 @@ def serving(subject: Subject) -> Iterator[Figure]:
         requests = failures = 0
         with ThreadPoolExecutor() as pool:
             rebuild = pool.submit(subject.build, eps=0.05, threads=1)
-            while (
-                requests < 100_000 or not rebuild.done() or _get(url + "/info") != vars(rebuild.result().info)
-            ):
+
+            def has_moved() -> bool:
+                return rebuild.done() and _get(url + "/info")["eps"] == rebuild.result().info.eps
+
+            while requests < 100_000 or not has_moved():
                 made, failed = _load(url, script, 5)
                 requests, failures = requests + made, failures + failed
         yield Figure("Requests across a republish", requests, least=100_000)
