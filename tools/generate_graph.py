@@ -61,7 +61,8 @@ def generate(nodes: int, edges: int, seed: int) -> Iterator[np.ndarray]:
             picks = rng.uniform(totals[first], totals[end], (wanted - len(keys)) * 2 // 3 + 1)
             drawn = _distinct(draw(totals.searchsorted(np.sort(picks), "right") - 1))
             fresh = drawn[keys.take(keys.searchsorted(drawn), mode="clip") != drawn]
-            keys = np.sort(np.append(keys, rng.permutation(fresh)[: wanted - len(keys)]))
+            added = np.sort(rng.permutation(fresh)[: wanted - len(keys)])
+            keys = np.sort(np.append(keys, added), kind="stable")  # which merges two sorted runs in one pass
         written += len(keys)
         yield labels[np.column_stack(np.divmod(keys, nodes))]
 
