@@ -216,7 +216,7 @@ def test_a_misreading_that_later_lines_reveal_is_an_error(index_of, piped):
 @pytest.mark.parametrize(
     ("feed", "problem"),
     [
-        (gzip.compress(b"3 4\n"), "compressed"),
+        (gzip.compress(b"3 4\n", mtime=0), "compressed"),
         (b'{"source": 3, "target": 4}\n', "format json"),
         (b"<graphml>\n</graphml>\n", "format graphml"),
         (b"%%MatrixMarket matrix coordinate pattern general\n4 4 1\n3 4\n", "format mtx"),
