@@ -55,13 +55,19 @@ class NodeFinder:
         offsets, data = (pa.py_buffer(self._old.array(f"label_{name}.npy")) for name in ("offsets", "bytes"))
         return pa.LargeStringArray.from_buffers(self.old_count, offsets, data)
 
+    def _old_ids(self, end: int) -> pa.Array:
+        """The labels that this end of an edge can have, without their side."""
+        labels = self._old_text()
+        if self.sides is None:
+            return labels
+        prefix = f"{self.sides[end]}:"
+        return pc.utf8_slice_codeunits(labels.filter(pc.starts_with(labels, prefix)), len(prefix))
+
     def next_basket(self) -> int:
         """Baskets are numbered on from the last, as if their rows had come after those of the build."""
         if self.sides is None:
             return 0
-        prefix = f"{self.sides[0]}:"
-        labels = self._old_text()
-        ids = pc.utf8_slice_codeunits(labels.filter(pc.starts_with(labels, prefix)), len(prefix))
+        ids = self._old_ids(0)
         last = pc.max(ids.filter(matches(ids, "[0-9]{1,18}")).cast(pa.int64())).as_py()
         return 0 if last is None else last + 1
 
@@ -96,13 +102,6 @@ class NodeFinder:
             return spool.labels
         return undo_decimals(spool.labels, spool, reading) if self.has_only_integers else spool.labels
 
-    def _has_decimals(self, end: int) -> bool:
-        labels = self._old_text()
-        if self.sides is None:
-            return bool(matches(labels, FLOAT).any())
-        on_side = labels.filter(pc.starts_with(labels, f"{self.sides[end]}:"))
-        return bool(matches(on_side, f"[^:]*:{FLOAT}").any())
-
     def _find_decimal(self, label: str, end: int, reading: Reading) -> int:
         """For a new label such as `1.0`, which stays text, where the index may have `1`."""
         twin = self._with_side(as_integer_text(label), end, reading.name)
@@ -112,7 +111,8 @@ class NodeFinder:
             return self._labels.find(twin)
         if end not in self._ends_with_twins:
             self._ends_with_twins.add(end)
-            if not self._has_decimals(end):  # among codes such as 401.9, both 250 and 250.0 are usual
+            # Among codes such as 401.9, both 250 and 250.0 are usual.
+            if not matches(self._old_ids(end), FLOAT).any():
                 doubt_twin(label, reading)
         return _UNKNOWN
 
