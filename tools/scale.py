@@ -23,7 +23,7 @@ from slingdb.storage.generation import open_generation
 from tools.baselines.plain_walks import estimate_pair
 from tools.bench.contender import contender
 from tools.bench.measured_build import measured_build, measured_update
-from tools.bench.updating import random_changes
+from tools.bench.updating import random_changes, stored_inward
 from tools.bench.yardsticks import product_timer, seconds
 from tools.generate_graph import write_graph
 
@@ -156,10 +156,7 @@ def run_file(file: Path, path: Path, eps: float, updates: Sequence[int]) -> None
     """The walks that check the answers take the stored graph, since a second copy may not fit in memory."""
     took, _ = _build(file.name, file, path, eps, memory="1GB")
     _time_queries(path)
-    graph = open_generation(path).graph
-    offsets = graph.in_offsets.astype(np.int32)  # SciPy would otherwise widen the neighbours to match
-    rows = np.ones(len(graph.in_neighbors), bool), graph.in_neighbors.view(np.int32), offsets
-    inward = scipy.sparse.csr_array(rows, (graph.node_count, graph.node_count))
+    inward = stored_inward(open_generation(path).graph)
     _check_answers(inward, path, min_score=0)  # in a dense graph, every score is small
     _time_updates(inward, path, took, updates)
 

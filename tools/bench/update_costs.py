@@ -15,12 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 import slingdb
 from slingdb.storage.generation import open_generation
 from tools.bench.contender import ROOT, contender
-from tools.bench.updating import random_changes
+from tools.bench.updating import random_changes, stored_inward
 from tools.bench.yardsticks import seconds, timed
 
 _THREADS = 2
@@ -39,10 +38,8 @@ class Changes:
 
     def __init__(self, path: Path) -> None:
         generation = open_generation(path)
-        graph = generation.graph
         self._labels = generation.labels
-        rows = np.ones(len(graph.in_neighbors), bool), graph.in_neighbors, graph.in_offsets
-        self._inward = scipy.sparse.csr_array(rows, (graph.node_count, graph.node_count))
+        self._inward = stored_inward(generation.graph)
         self._rng = np.random.default_rng(0)
 
     def _named(self, parts: list[np.ndarray]) -> list[np.ndarray]:

@@ -12,11 +12,21 @@ import numpy as np
 import scipy.sparse
 
 import slingdb
+from slingdb.graph.arrays import Graph
 from tools.baselines.power import power_method
 from tools.bench.subject import Figure, Subject
 from tools.bench.yardsticks import seconds, timed
 
 SIZES = (1, 10, 100, 1000, 10_000, 100_000)
+
+
+def stored_inward(graph: Graph) -> scipy.sparse.csr_array:
+    """An index's own graph, between positions. A row lists in-neighbours."""
+    offsets = graph.in_offsets
+    if offsets[-1] < 2**31:  # SciPy would otherwise copy the neighbours, to make them as wide
+        offsets = offsets.astype(np.int32)
+    rows = np.ones(len(graph.in_neighbors), bool), graph.in_neighbors.view(np.int32), offsets
+    return scipy.sparse.csr_array(rows, (graph.node_count, graph.node_count))
 
 
 def random_changes(inward: scipy.sparse.csr_array, count: int, rng: np.random.Generator) -> list[np.ndarray]:
