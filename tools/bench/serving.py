@@ -96,7 +96,8 @@ def serving(subject: Subject) -> Iterator[Figure]:
             rebuild = pool.submit(subject.build, eps=0.05, threads=1)
 
             def has_moved() -> bool:
-                return rebuild.done() and _get(url + "/info")["eps"] == rebuild.result().info.eps
+                served = {"names": None} | _get(url + "/info")  # which leaves out names where there are none
+                return rebuild.done() and served == vars(rebuild.result().info)
 
             while requests < 100_000 or not has_moved():
                 made, failed = _load(url, script, 5)
