@@ -24,6 +24,7 @@ class Contender:
         assert process.stdin is not None
         assert process.stdout is not None
         self._requests, self._answers = process.stdin, process.stdout
+        pickle.load(self._answers)  # it may be compiling, which would slow whatever is timed beside it
 
     def _ask(self, *request: Any) -> Any:
         pickle.dump(request, self._requests)
@@ -124,13 +125,18 @@ class _Worker:
         return [self.total(method, [[node]], options) for node in nodes]
 
 
+def _answer(value: Any) -> None:
+    pickle.dump(value, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
+
+
 def _serve(root: str) -> None:
     worker = _Worker(root)
+    _answer("ready")
     with contextlib.suppress(EOFError):
         while True:
             name, *arguments = pickle.load(sys.stdin.buffer)
-            pickle.dump(getattr(worker, name)(*arguments), sys.stdout.buffer)
-            sys.stdout.buffer.flush()
+            _answer(getattr(worker, name)(*arguments))
 
 
 if __name__ == "__main__":
