@@ -46,14 +46,17 @@ def _build(name: str, edges: Path, index: Path, eps: float = _EPS, **options: An
     return took, info.entries
 
 
-def _check_answers(inward: scipy.sparse.csr_array, path: Path, min_score: float) -> None:
+def _check_answers(inward: scipy.sparse.csr_array, labels: np.ndarray, path: Path, min_score: float) -> None:
+    """`labels` has the label of each row and column of `inward`. They are 0 to n - 1, in any order."""
     index, rng = slingdb.open(path), np.random.default_rng(0)
+    positions = np.argsort(labels)
     scores: list[float] = []
     errors, widths = [], []
     while len(scores) < 30:
         best = index.top_k(u := int(rng.integers(len(index))), 1, min_score=min_score)
         for v in best.nodes:
-            estimate, width = estimate_pair(inward, u, v, index.info.c, 100_000, seed=u)
+            first, second = positions[[u, v]].tolist()
+            estimate, width = estimate_pair(inward, first, second, index.info.c, 100_000, seed=u)
             errors.append(max(abs(index.pair(u, v) - estimate), abs(best.scores[0] - estimate)))
             widths.append(width)
             scores.append(estimate)
@@ -97,10 +100,12 @@ def _time_rankings(inward: scipy.sparse.csr_array, path: Path, product: float) -
         print(f"top_k, {name}: {took:.2f} s, {took / product:.1f} products", flush=True)
 
 
-def _time_updates(inward: scipy.sparse.csr_array, path: Path, rebuild: float, sizes: Sequence[int]) -> None:
+def _time_updates(
+    inward: scipy.sparse.csr_array, labels: np.ndarray, path: Path, rebuild: float, sizes: Sequence[int]
+) -> None:
     rng, changes = np.random.default_rng(0), path.with_name("changes.npz")
     for size in sizes:
-        np.savez(changes, *random_changes(inward, size, rng))
+        np.savez(changes, *(labels[part] for part in random_changes(inward, size, rng)))
         took, _, memory, _ = measured_update(changes, path)
         done = slingdb.open(path).info.last_update or {}
         print(
@@ -143,22 +148,29 @@ def run_scale(
     inward = scipy.sparse.csr_array((np.ones(len(sources), bool), (targets, sources)), (nodes, nodes))
     product = product_timer(inward)()
     print(f"one product: {product * 1e3:.0f} ms, so the build took {took / product:,.0f} products")
-    _check_answers(inward, folder / "index", min_score=0.05)
+    labels = np.arange(nodes)
+    _check_answers(inward, labels, folder / "index", min_score=0.05)
     _time_rankings(inward, folder / "index", product)
-    _time_updates(inward, folder / "index", took, updates)
+    _time_updates(inward, labels, folder / "index", took, updates)
     if against:
         shutil.rmtree(folder / "index")
         del inward, sources, targets
         _compare(against, file, folder / "index", took)
 
 
-def run_file(file: Path, path: Path, eps: float, updates: Sequence[int]) -> None:
+def check_and_update(path: Path, rebuild: float, updates: Sequence[int]) -> None:
     """The walks that check the answers take the stored graph, since a second copy may not fit in memory."""
+    generation = open_generation(path)
+    inward = stored_inward(generation.graph)
+    labels = np.array(generation.labels.take(np.arange(generation.graph.node_count)))
+    _check_answers(inward, labels, path, min_score=0)  # in a dense graph, every score is small
+    _time_updates(inward, labels, path, rebuild, updates)
+
+
+def run_file(file: Path, path: Path, eps: float, updates: Sequence[int]) -> None:
     took, _ = _build(file.name, file, path, eps, memory="1GB")
     _time_queries(path)
-    inward = stored_inward(open_generation(path).graph)
-    _check_answers(inward, path, min_score=0)  # in a dense graph, every score is small
-    _time_updates(inward, path, took, updates)
+    check_and_update(path, took, updates)
 
 
 def run_shapes(folder: Path) -> None:

@@ -3,11 +3,14 @@ import tomllib
 import numpy as np
 import pytest
 
+import slingdb
+from slingdb.storage.generation import open_generation
 from tests.graphs import ROOT, random_edges
 from tools.experiments import run_experiments
 from tools.generate_graph import generate
 from tools.graphs import find_graph
 from tools.paper.scoring import accuracy
+from tools.scale import check_and_update
 from tools.stdlib_imports import import_edges
 
 
@@ -20,6 +23,15 @@ def test_the_generator_is_seeded_skewed_and_no_easy_case(build):
     info = build(edges, eps=0.0125).info
     assert (info.nodes, info.edges) == (10_000, pytest.approx(140_000, rel=0.01))
     assert info.entries >= 150 * info.nodes
+
+
+def test_a_renumbered_index_is_checked_and_updated_by_label(tmp_path, monkeypatch):
+    monkeypatch.setattr("slingdb.construction.indexing._NODES_IN_ANY_ORDER", 0)
+    path = tmp_path / "index"
+    slingdb.build(np.concatenate(list(generate(2000, 10_000, 0))), path).close()
+    assert open_generation(path).labels.take(np.arange(10)) != list(range(10))
+    check_and_update(path, rebuild=1, updates=[6])  # exits if an answer is far from the walks'
+    assert slingdb.open(path).info.last_update["removed"] == 3
 
 
 def test_the_demo_finds_the_other_compression_modules(build):
