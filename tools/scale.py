@@ -6,11 +6,12 @@ With --shapes, build hard shapes and a million text labels under a small budget 
 """
 
 import argparse
+import functools
 import os
 import resource
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from slingdb.storage.generation import open_generation
 from tools.baselines.plain_walks import estimate_pair
 from tools.bench.contender import contender
 from tools.bench.measured_build import measured_build, measured_update
+from tools.bench.update_costs import Changes
 from tools.bench.updating import random_changes, stored_inward
 from tools.bench.yardsticks import product_timer, seconds
 from tools.generate_graph import write_graph
@@ -46,17 +48,17 @@ def _build(name: str, edges: Path, index: Path, eps: float = _EPS, **options: An
     return took, info.entries
 
 
-def _check_answers(inward: scipy.sparse.csr_array, labels: np.ndarray, path: Path, min_score: float) -> None:
-    """`labels` has the label of each row and column of `inward`. They are 0 to n - 1, in any order."""
+def _check_answers(
+    inward: scipy.sparse.csr_array, row_of: Callable[[int], int], path: Path, min_score: float
+) -> None:
+    """`row_of` finds a label's row in `inward`."""
     index, rng = slingdb.open(path), np.random.default_rng(0)
-    positions = np.argsort(labels)
     scores: list[float] = []
     errors, widths = [], []
     while len(scores) < 30:
         best = index.top_k(u := int(rng.integers(len(index))), 1, min_score=min_score)
         for v in best.nodes:
-            first, second = positions[[u, v]].tolist()
-            estimate, width = estimate_pair(inward, first, second, index.info.c, 100_000, seed=u)
+            estimate, width = estimate_pair(inward, row_of(u), row_of(v), index.info.c, 100_000, seed=u)
             errors.append(max(abs(index.pair(u, v) - estimate), abs(best.scores[0] - estimate)))
             widths.append(width)
             scores.append(estimate)
@@ -101,11 +103,11 @@ def _time_rankings(inward: scipy.sparse.csr_array, path: Path, product: float) -
 
 
 def _time_updates(
-    inward: scipy.sparse.csr_array, labels: np.ndarray, path: Path, rebuild: float, sizes: Sequence[int]
+    draw_changes: Callable[[int], list[np.ndarray]], path: Path, rebuild: float, sizes: Sequence[int]
 ) -> None:
-    rng, changes = np.random.default_rng(0), path.with_name("changes.npz")
+    changes = path.with_name("changes.npz")
     for size in sizes:
-        np.savez(changes, *(labels[part] for part in random_changes(inward, size, rng)))
+        np.savez(changes, *draw_changes(size))
         took, _, memory, _ = measured_update(changes, path)
         done = slingdb.open(path).info.last_update or {}
         print(
@@ -148,23 +150,22 @@ def run_scale(
     inward = scipy.sparse.csr_array((np.ones(len(sources), bool), (targets, sources)), (nodes, nodes))
     product = product_timer(inward)()
     print(f"one product: {product * 1e3:.0f} ms, so the build took {took / product:,.0f} products")
-    labels = np.arange(nodes)
-    _check_answers(inward, labels, folder / "index", min_score=0.05)
+    _check_answers(inward, lambda label: label, folder / "index", min_score=0.05)
     _time_rankings(inward, folder / "index", product)
-    _time_updates(inward, labels, folder / "index", took, updates)
+    draw_changes = functools.partial(random_changes, inward, rng=np.random.default_rng(0))
+    _time_updates(draw_changes, folder / "index", took, updates)
     if against:
         shutil.rmtree(folder / "index")
-        del inward, sources, targets
+        del inward, draw_changes, sources, targets
         _compare(against, file, folder / "index", took)
 
 
 def check_and_update(path: Path, rebuild: float, updates: Sequence[int]) -> None:
     """The walks that check the answers take the stored graph, since a second copy may not fit in memory."""
     generation = open_generation(path)
-    inward = stored_inward(generation.graph)
-    labels = np.array(generation.labels.take(np.arange(generation.graph.node_count)))
-    _check_answers(inward, labels, path, min_score=0)  # in a dense graph, every score is small
-    _time_updates(inward, labels, path, rebuild, updates)
+    # In a dense graph, every score is small.
+    _check_answers(stored_inward(generation.graph), generation.labels.node, path, min_score=0)
+    _time_updates(Changes(path).many, path, rebuild, updates)
 
 
 def run_file(file: Path, path: Path, eps: float, updates: Sequence[int]) -> None:
