@@ -10,7 +10,7 @@ from slingdb.index import Index
 from slingdb.reading.edge_file import has_url
 from slingdb.reading.graph_source import FilePath, GraphSource
 from slingdb.results import Estimate, Info, Verification
-from slingdb.results.facts import info_of
+from slingdb.results.index_info import info_of
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
 from slingdb.support.disk import explaining_os_errors, temporary_folder
@@ -343,7 +343,7 @@ def update(
     options = _options(locals())
     with delaying_forks:
         from slingdb.updating.pipeline import update_index
-        from slingdb.updating.requests import Edit
+        from slingdb.updating.read_options import Edit
 
     add = _reachable(add, storage_options, options)
     remove = _reachable(remove, storage_options, options)
@@ -507,7 +507,7 @@ def verify(
         generation = place.open()
         generation.check_store(shown)
     with delaying_forks:
-        from slingdb.corrections.audit import audit
+        from slingdb.corrections.verification import audit
 
     residual = audit(generation, shown)
     info = info_of(generation.manifest)

@@ -17,8 +17,8 @@ from slingdb.query.ranking.arguments import selection_of, sources_of, voting_of
 from slingdb.query.ranking.options import PEERS
 from slingdb.query.session import Session
 from slingdb.rendering.html_tables import html_table
-from slingdb.results import Explanation, Info, Label, PairBatch, PairBatches, TopK, labelling
-from slingdb.results.facts import info_of
+from slingdb.results import Explanation, Info, Label, PairBatch, PairBatches, TopK, from_nodes
+from slingdb.results.index_info import info_of
 from slingdb.storage.generation import Generation, reopen_generation
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
@@ -375,7 +375,7 @@ class Index:
         start = start_of(labels, u, allow_unknown)
         selection = selection_of(labels, checks.whole_number("k", k, 0), arguments)
         nodes, scores = session.engine().best(start, selection)
-        return labelling.ranking(labels, nodes, scores)
+        return from_nodes.ranking(labels, nodes, scores)
 
     def recommend(
         self,
@@ -429,7 +429,7 @@ class Index:
         selection = selection_of(labels, checks.whole_number("k", k, 0), locals())
         voting = voting_of(peers, method)
         nodes, scores = session.engine().recommend(start, voting, selection)
-        return labelling.ranking(labels, nodes, scores)
+        return from_nodes.ranking(labels, nodes, scores)
 
     def similar_pairs(
         self,
@@ -563,7 +563,7 @@ class Index:
         crosses_sides: bool,
     ) -> PairBatches:
         generation = self._open_session().generation
-        empty = labelling.empty_batch(
+        empty = from_nodes.empty_batch(
             generation.labels, generation.graph, sources, crosses_sides=crosses_sides
         )
 
@@ -573,7 +573,7 @@ class Index:
                     labels = self._open_session().labels
                     advance(found.searched)
                     if len(found.scores):
-                        yield labelling.batch(labels, empty, found.sources, found.targets, found.scores)
+                        yield from_nodes.batch(labels, empty, found.sources, found.targets, found.scores)
 
         return PairBatches(labelled(), empty, text_labels=self._info.labels == "text")
 
@@ -657,7 +657,7 @@ class Index:
         labels = session.labels
         first, second = labels.node(u), labels.node(v)
         k = None if k is None else checks.whole_number("k", k, 0)
-        return labelling.explanation(session, first, second, k)
+        return from_nodes.explanation(session, first, second, k)
 
     def warm(self) -> None:
         """Do now what the first ranking would: check the graph's arrays, and compile what needs it.

@@ -8,7 +8,7 @@ import typing
 import pytest
 
 import slingdb
-from slingdb.cli.arguments import make_parser
+from slingdb.cli.parser import make_parser
 from slingdb.construction.options import BUILD_OPTIONS as DECLARED
 from slingdb.server import create_app
 from slingdb.server.schema import openapi_document

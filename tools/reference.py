@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import slingdb
-from slingdb.cli.arguments import make_parser
+from slingdb.cli.parser import make_parser
 from slingdb.query.ranking.options import PEERS
 from slingdb.server import create_app
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import add_command, add_optional
+from slingdb.cli.common_flags import add_command, add_optional
+from slingdb.cli.generated_flags import add_build_options
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
 from slingdb.cli.names import add_names_to_store
-from slingdb.cli.options import add_build_options
 from slingdb.construction.options import ACCURACY, EDGES, OUTPUT, RESOURCES, VARIANTS
 from slingdb.reading.report import Report, describe_estimate, describe_input
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes, printable
@@ -64,7 +64,7 @@ def build(arguments: Namespace) -> None:
             f"Built {arguments.index} in {time.perf_counter() - started:.1f} s: {size}; {facts.guarantee}."
         )
     if arguments.json:
-        print(documents.info_json(facts))
+        print(json_documents.info_json(facts))
 
 
 def declare(subparsers: Any) -> None:

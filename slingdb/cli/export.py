@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from slingdb.cli.atomic_files import whole_file
 from slingdb.cli.output import print_rows
-from slingdb.cli.whole_files import whole_file
 from slingdb.errors import InputError
 from slingdb.results import PairBatches
 from slingdb.support.progress import notify

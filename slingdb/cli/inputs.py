@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import SWITCH
+from slingdb.cli.common_flags import SWITCH
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import FORMATS
 from slingdb.support import checks

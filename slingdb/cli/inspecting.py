@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import add_command, add_optional
+from slingdb.cli.common_flags import add_command, add_optional
 from slingdb.cli.names import with_names
 from slingdb.cli.output import print_json, print_rows
 from slingdb.reading.report import Report, describe_input
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt, format_bytes
 
@@ -17,7 +17,7 @@ from slingdb.support.text import excerpt, format_bytes
 def info(arguments: Namespace) -> None:
     facts = slingdb.open(arguments.index).info
     if arguments.json:
-        print(documents.info_json(facts))
+        print(json_documents.info_json(facts))
         return
     hidden = ("input", "sides")  # the lines on the input tell the sides
     rows = [(name, value) for name, value in vars(facts).items() if name not in hidden and value is not None]
@@ -39,7 +39,7 @@ def nodes(arguments: Namespace) -> None:
         labels = index.find("", len(index) if limit is None else limit, side=arguments.side)
     columns = with_names(index, nodes=labels)
     if arguments.json:
-        print_json(documents.columns_json(**columns))
+        print_json(json_documents.columns_json(**columns))
     elif len(labels) or limit == 0:
         print_rows(None, zip(*columns.values(), strict=True))
     else:
@@ -50,7 +50,7 @@ def nodes(arguments: Namespace) -> None:
 def verify(arguments: Namespace) -> None:
     result = slingdb.verify(arguments.index, progress=True)
     if arguments.json:
-        print(documents.verification_json(result))
+        print(json_documents.verification_json(result))
     else:
         checked = f"{result.files} files ({format_bytes(result.bytes)}) match their checksums"
         print(f"OK: {checked}, the largest residual is {result.residual:.2g}, and {result.guarantee}.")

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from slingdb.cli.arguments import make_parser
+from slingdb.cli.parser import make_parser
 from slingdb.errors import InputWarning, SlingError
 from slingdb.support.progress import notify
 

@@ -5,8 +5,8 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import LOCAL_INDEX, SWITCH, add_command
-from slingdb.rendering import documents
+from slingdb.cli.common_flags import LOCAL_INDEX, SWITCH, add_command
+from slingdb.rendering import json_documents
 from slingdb.support.progress import notify
 from slingdb.support.urls import Url
 
@@ -18,7 +18,7 @@ def publish(arguments: Namespace) -> None:
         seconds = time.perf_counter() - started
         notify(f"Published {facts.generation} at {Url(arguments.url).shown} in {seconds:.1f} s.")
     if arguments.json:
-        print(documents.info_json(facts))
+        print(json_documents.info_json(facts))
 
 
 def declare(subparsers: Any) -> None:

@@ -5,15 +5,15 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import add_command, add_labels
+from slingdb.cli.atomic_files import whole_file
+from slingdb.cli.common_flags import add_command, add_labels
+from slingdb.cli.generated_flags import add_ranking_options, given_ranking_options
 from slingdb.cli.inputs import add_file_options, listed_labels, read_pairs
 from slingdb.cli.names import with_names
-from slingdb.cli.options import add_ranking_options, given_ranking_options
 from slingdb.cli.output import print_columns, print_json, print_rows, score_text
 from slingdb.cli.rankings import add_query_node, given_node
-from slingdb.cli.whole_files import whole_file
 from slingdb.query.ranking.options import options_of
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import printable
@@ -23,7 +23,7 @@ def pair(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
     options = given_ranking_options(arguments, options_of(index.pair))
     score = index.pair(arguments.u, arguments.v, **options)
-    print(documents.score_json(score) if arguments.json else score_text(score))
+    print(json_documents.score_json(score) if arguments.json else score_text(score))
 
 
 def pairs(arguments: Namespace) -> None:
@@ -31,7 +31,7 @@ def pairs(arguments: Namespace) -> None:
     batches = read_pairs(arguments, integers=index.info.labels == "integer")
     scored = ((us, vs, index.pairs(us, vs).tolist()) for us, vs in batches)
     if arguments.json:
-        print_json(documents.columns_json(scores=[score for *_, scores in scored for score in scores]))
+        print_json(json_documents.columns_json(scores=[score for *_, scores in scored for score in scores]))
     else:
         print_rows(("u", "v", "score"), (row for columns in scored for row in zip(*columns, strict=True)))
 
@@ -44,7 +44,7 @@ def matrix(arguments: Namespace) -> None:
         vs = us
     scores = slingdb.open(arguments.index).matrix(us, vs)
     if arguments.json:
-        print_json(documents.columns_json(scores=scores))
+        print_json(json_documents.columns_json(scores=scores))
     else:
         print_rows(("node", *vs), ((u, *row.tolist()) for u, row in zip(us, scores, strict=True)))
 
@@ -55,7 +55,9 @@ def source(arguments: Namespace) -> None:
     u, unknown = given_node(index, arguments, options)
     scores = index.source(u, **options)
     if arguments.json:
-        print_json(documents.columns_json(**with_names(index, nodes=index.nodes, scores=scores), **unknown))
+        print_json(
+            json_documents.columns_json(**with_names(index, nodes=index.nodes, scores=scores), **unknown)
+        )
     else:
         print_columns(with_names(index, nodes=index.nodes, scores=map(float, scores)))
 
@@ -68,7 +70,7 @@ def explain(arguments: Namespace) -> None:
             file.write(explanation.to_svg().encode() + b"\n")
     if arguments.json:
         end_names = index.names([arguments.u, arguments.v]) if index.info.names else None
-        print(documents.explanation_json(explanation, end_names))
+        print(json_documents.explanation_json(explanation, end_names))
     elif explanation.reason:
         print(printable(f"The score is 0. {explanation.reason}"))
     else:

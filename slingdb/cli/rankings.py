@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 import slingdb
-from slingdb.cli.declaring import add_command, add_labels, add_optional
+from slingdb.cli.common_flags import add_command, add_labels, add_optional
+from slingdb.cli.generated_flags import add_ranking_options, flag_of, given_ranking_options
 from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_from
-from slingdb.cli.options import add_ranking_options, flag_of, given_ranking_options
 from slingdb.cli.output import print_columns, print_json
 from slingdb.groups import passed_over, query_node
 from slingdb.query.ranking.options import options_of
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
@@ -63,11 +63,11 @@ def given_node(
 def _print_ranking(
     best: slingdb.TopK, index: slingdb.Index, arguments: Namespace, unknown: dict[str, Any]
 ) -> None:
-    columns = documents.ranking_columns(best, names=bool(index.info.names), ids=arguments.ids)
+    columns = json_documents.ranking_columns(best, names=bool(index.info.names), ids=arguments.ids)
     if arguments.names:
         columns["names"] = names_from(checks.path("--names", arguments.names), best.nodes, index)
     if arguments.json:
-        print_json(documents.columns_json(**columns, **unknown))
+        print_json(json_documents.columns_json(**columns, **unknown))
     elif best.nodes:
         columns["nodes"] = columns.pop("ids", best.nodes)
         columns["scores"] = best.scores.tolist()

@@ -5,8 +5,8 @@ from typing import Any
 
 from slingdb.api import rollback as roll_back
 from slingdb.cli import warming
-from slingdb.cli.declaring import LOCAL_INDEX, add_command
-from slingdb.rendering import documents
+from slingdb.cli.common_flags import LOCAL_INDEX, add_command
+from slingdb.rendering import json_documents
 from slingdb.support.progress import notify
 
 
@@ -26,7 +26,7 @@ def rollback(arguments: Namespace) -> None:
         f"Rolled {arguments.index} back to {facts.generation}: {facts.nodes:,} nodes, {facts.edges:,} edges."
     )
     if arguments.json:
-        print(documents.info_json(facts))
+        print(json_documents.info_json(facts))
 
 
 def declare(subparsers: Any) -> None:

@@ -16,7 +16,7 @@ from typing import Any
 import slingdb
 from slingdb.construction.options import check_options
 from slingdb.errors import InputError, InputWarning
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.results import Info
 from slingdb.support import checks
 from slingdb.support.progress import notify
@@ -91,7 +91,7 @@ class _Publisher:
                 f"{counted(rows, 'row')} so far, to line {lines}."
             )
         if self._arguments.json:
-            document = json.loads(documents.info_json(self._facts))
+            document = json.loads(json_documents.info_json(self._facts))
             document["stream"] = {"batch": count, "rows": rows, "lines": lines, "seconds": self._seconds}
             print(json.dumps(document), flush=True)
 
@@ -115,8 +115,8 @@ def stream(
 ) -> None:
     _refuse_flags(arguments)
     with _noting_signals() as was_signalled, _only_warnings_logged():
-        from slingdb.updating.following import Follower
-        from slingdb.updating.requests import Edit
+        from slingdb.updating.read_options import Edit
+        from slingdb.updating.stream import Follower
 
         options = options | {"columns": arguments.columns}
         defaults = {name: one.default for name, one in inspect.signature(slingdb.build).parameters.items()}

@@ -5,13 +5,13 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.cli.declaring import LOCAL_INDEX, add_command
+from slingdb.cli.common_flags import LOCAL_INDEX, add_command
+from slingdb.cli.generated_flags import add_build_options
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
 from slingdb.cli.names import add_names_to_store
-from slingdb.cli.options import add_build_options
 from slingdb.cli.streaming import stream
 from slingdb.construction.options import BUILD_OPTIONS, EDGES, OUTPUT, RESOURCES
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.results import Info
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
@@ -57,7 +57,7 @@ def update(arguments: Namespace) -> None:
             f"Updated {arguments.index} in {time.perf_counter() - started:.1f} s: {done}; {facts.guarantee}."
         )
     if arguments.json:
-        print(documents.info_json(facts))
+        print(json_documents.info_json(facts))
 
 
 def declare(subparsers: Any) -> None:

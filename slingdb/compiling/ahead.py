@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType
+from slingdb.compiling.array_types import ArrayType
 from slingdb.compiling.digests import kernel_key
 from slingdb.compiling.extension import FILE_NAME, FOLDER
 from slingdb.compiling.jit import Declared, every_kernel

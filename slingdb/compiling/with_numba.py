@@ -10,7 +10,7 @@ from numba.core import event
 from numba.core.registry import cpu_target
 
 from slingdb.compiling import instructions
-from slingdb.compiling.arrays import ArrayType
+from slingdb.compiling.array_types import ArrayType
 from slingdb.compiling.kernel_cache import cache_on_disk
 from slingdb.compiling.signatures import Kind, TupleType, checker, signature_of
 from slingdb.errors import ResourceError

@@ -9,7 +9,7 @@ import numpy as np
 import xxhash
 
 from slingdb.compiling.digests import package_digest
-from slingdb.construction.correct import find_corrections
+from slingdb.construction.correction_stage import find_corrections
 from slingdb.construction.job import Job
 from slingdb.construction.journal import Journal
 from slingdb.construction.load import load_segments
@@ -19,14 +19,14 @@ from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, pus
 from slingdb.construction.segments import Segment, SegmentStream
 from slingdb.construction.sort import plan_sort, sort_task
 from slingdb.construction.tasks import TaskRunner
-from slingdb.construction.workspace import Workspace
+from slingdb.construction.work_folder import Workspace
 from slingdb.graph.assemble import Assembled
 from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
 from slingdb.reading.report import describe_estimate
+from slingdb.storage.checksums import Seal, checksum_of, seal
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.records import shape_for
-from slingdb.storage.seals import Seal, checksum_of, seal
 from slingdb.support.npy import save_array
 from slingdb.support.progress import Advance, Progress
 from slingdb.support.text import counted

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import xxhash
 
-from slingdb.construction.workspace import check_token
+from slingdb.construction.work_folder import check_token
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import map_graph
 from slingdb.storage.expansion import Expansion

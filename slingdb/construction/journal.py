@@ -10,7 +10,7 @@ import msgpack
 
 from slingdb.construction.job import Receipts
 from slingdb.errors import ResourceError
-from slingdb.storage.seals import checksum_of
+from slingdb.storage.checksums import checksum_of
 
 _JOURNAL_NAME = "journal"
 

@@ -2,8 +2,8 @@
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import SegmentStream
+from slingdb.storage.checksums import Seal, seal
 from slingdb.storage.database import DATABASE_NAME, write_database
-from slingdb.storage.seals import Seal, seal
 
 
 def load_segments(job: Job, stream: SegmentStream) -> dict[str, Seal]:

@@ -8,7 +8,7 @@ from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Sizes, careful_sizes
 from slingdb.construction.tasks import check_executor, check_workers
-from slingdb.construction.workspace import Workspace, open_workspace
+from slingdb.construction.work_folder import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.labels.name_tables import NameTable
 from slingdb.labels.naming import save_names

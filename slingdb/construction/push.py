@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType, Ints, ReadBytes, UInt32s
+from slingdb.compiling.array_types import ArrayType, Ints, ReadBytes, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget

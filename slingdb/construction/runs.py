@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType, Ints, ReadUInt32s
+from slingdb.compiling.array_types import ArrayType, Ints, ReadUInt32s
 from slingdb.compiling.integers import uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel

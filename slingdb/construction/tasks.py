@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from slingdb.compiling.digests import package_digest
 from slingdb.construction.job import Job, Receipts
 from slingdb.construction.journal import Journal
-from slingdb.construction.workspace import Workspace, check_token
+from slingdb.construction.work_folder import Workspace, check_token
 from slingdb.errors import InputError, ResourceError, SlingError
 from slingdb.support.text import excerpt
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType
+from slingdb.compiling.array_types import ArrayType
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import inlined
 from slingdb.core.budget import QUANTA_PER_THETA, Budget

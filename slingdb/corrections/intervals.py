@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType
+from slingdb.compiling.array_types import ArrayType
 from slingdb.core.budget import Budget
 
 UNITS_A_TAU = 32_000

@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType, Floats, Ints, ReadInts
+from slingdb.compiling.array_types import ArrayType, Floats, Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
@@ -18,8 +18,8 @@ from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
+from slingdb.storage.record_store import RecordStore
 from slingdb.storage.records import damaged_record, value_bits
-from slingdb.storage.store import RecordStore
 from slingdb.support.lazy import lazy
 from slingdb.walks.entries import RecordShape
 from slingdb.walks.frontier import Frontier, add_to, divisor, least_quanta, new_frontier

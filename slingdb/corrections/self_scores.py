@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts, UInt32s
+from slingdb.compiling.array_types import Floats, Ints, ReadFloats, ReadInts, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import load_byte
 from slingdb.compiling.jit import inlined, kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import ReadBytes, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.array_types import ReadBytes, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.support.npy import map_array
 
 GIVEN_WEIGHTS_NAME = "in_given_weights.npy"  # only updates read them

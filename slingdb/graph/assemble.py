@@ -9,7 +9,7 @@ import pyarrow as pa
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.graph import doubts
+from slingdb.graph import input_checks
 from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
@@ -128,7 +128,7 @@ def _number_labels(spool: Spool, reading: Reading, orientation: Orientation, fol
         facts = f"{reading.name} is empty: it holds no edges and no nodes", *describe_left_out(reading)
         raise InputError(". ".join(fact.removesuffix(".") for fact in facts))
     numbering = number_nodes(spool, reading, folder)
-    doubts.doubt_columns(spool, reading)
+    input_checks.doubt_columns(spool, reading)
     chance = None
     if _may_hide_sides(reading) and orientation.undirected:
         chance = loops_by_chance(spool)
@@ -169,15 +169,15 @@ def _judge(
     if is_directed and len(graph.in_neighbors) > loops and not count_returned_edges(graph, 0):
         fact = "No edge has its reverse. If edges go both ways, build with "
         reading.note(Message(fact, Option("undirected", True), "."))
-    doubts.doubt_first_row(graph, labels, spool.rows, reading)
+    input_checks.doubt_first_row(graph, labels, spool.rows, reading)
     if reading.bipartite:
-        doubts.doubt_side_order(reading)
+        input_checks.doubt_side_order(reading)
     if _may_hide_sides(reading):
         is_said_directed = orientation.undirected is False
         tally = LoopCounts(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
         doubt_merged_sides(graph, _ends(spool, numbered.numbering), labels, tally, reading)
     if is_directed and orientation.undirected is None and reading.decision is not None:
-        doubts.doubt_one_way(graph, reading)
+        input_checks.doubt_one_way(graph, reading)
 
 
 def assemble(

@@ -5,7 +5,7 @@ A push then stays within a few pages of its scratch, and the next target needs t
 
 import numpy as np
 
-from slingdb.compiling.arrays import Bytes, Int32s, UInt32s
+from slingdb.compiling.array_types import Bytes, Int32s, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, prefetch
 from slingdb.compiling.jit import inlined, kernel

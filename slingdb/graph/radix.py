@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.array_types import Ints, ReadInts
 from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import kernel
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints, ReadInts, ReadUInt32s
+from slingdb.compiling.array_types import Ints, ReadInts, ReadUInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.compiling.arrays import Bytes, Int32s, Ints, ReadInts
+from slingdb.compiling.array_types import Bytes, Int32s, Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import address_of, load_word, prefetch, store_word
 from slingdb.compiling.jit import inlined, kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import ReadUInt32s
+from slingdb.compiling.array_types import ReadUInt32s
 from slingdb.support.npy import save_array
 
 

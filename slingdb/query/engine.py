@@ -9,7 +9,7 @@ from slingdb.query.ranking.ranker import Ranker
 from slingdb.query.workspace import Workspace
 from slingdb.storage.generation import Generation
 from slingdb.support.forks import delaying_forks
-from slingdb.support.waiting import WouldWait, without_waiting
+from slingdb.support.nonblocking import WouldWait, without_waiting
 
 
 class Engine:

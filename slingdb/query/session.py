@@ -6,7 +6,7 @@ import numpy as np
 
 from slingdb.compiling.extension import has_extension
 from slingdb.labels.stored import Labels
-from slingdb.query.pairs.plain import plain_pair
+from slingdb.query.pairs.numpy_merging import plain_pair
 from slingdb.storage.generation import Generation
 from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
@@ -55,7 +55,7 @@ class Session:
 
     def reason_for_zero(self, u: int, v: int) -> str:
         with delaying_forks:
-            from slingdb.query.pairs import reasons
+            from slingdb.query.pairs import zero_reasons
 
         graph = self.generation.graph
         manifest = self.generation.manifest
@@ -63,5 +63,5 @@ class Session:
         unreached = self.labels.take(pair[graph.in_degrees(pair) == 0])
         if unreached:
             is_undirected = manifest.input["direction"] == "undirected"
-            return reasons.without_in_edges(unreached, is_undirected=is_undirected)
-        return reasons.in_words(self.engine().can_meet(u, v), manifest.budget.c, manifest.budget.eps)
+            return zero_reasons.without_in_edges(unreached, is_undirected=is_undirected)
+        return zero_reasons.in_words(self.engine().can_meet(u, v), manifest.budget.c, manifest.budget.eps)

@@ -18,8 +18,8 @@ from slingdb.errors import ResourceError
 from slingdb.remote.catalog import Edition
 from slingdb.remote.location import Location
 from slingdb.remote.locks import locked
+from slingdb.storage.checksums import Seal
 from slingdb.storage.manifest import GENERATION_NAME
-from slingdb.storage.seals import Seal
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.text import format_bytes
 

@@ -13,8 +13,9 @@ import msgpack
 import xxhash
 
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
-from slingdb.remote.faults import Absent
+from slingdb.remote.failures import Absent
 from slingdb.remote.stores.base import Store
+from slingdb.storage.checksums import Seal
 from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import (
     CATALOG_MAGIC,
@@ -25,8 +26,7 @@ from slingdb.storage.manifest import (
     pack_manifest,
     unpack_manifest,
 )
-from slingdb.storage.seals import Seal
-from slingdb.storage.store import layer_name
+from slingdb.storage.record_store import layer_name
 
 PART_BYTES = 1 << 23  # of an object, so that a publish can resume in any store
 BLOCK_BYTES = 1 << 14  # the least that is fetched of a file of records. Each block has a checksum.

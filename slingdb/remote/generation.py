@@ -13,19 +13,19 @@ from slingdb.graph.arrays import Graph
 from slingdb.labels.names import NAME_FILES
 from slingdb.remote.cache import Cache
 from slingdb.remote.catalog import Catalog, Edition, pack_catalog
+from slingdb.remote.file_fetching import WholeFiles
+from slingdb.remote.object_reader import Source
 from slingdb.remote.records import FetchedRecords
-from slingdb.remote.source import Source
 from slingdb.remote.sparse_file import SparseFile
 from slingdb.remote.stores.base import Store
-from slingdb.remote.whole_files import WholeFiles
+from slingdb.storage.checksums import Seal, check_mapped
 from slingdb.storage.generation import CORRECTIONS_NAME, LAYERS_NAME, Generation
-from slingdb.storage.seals import Seal, check_mapped
-from slingdb.storage.store import RecordStore
+from slingdb.storage.record_store import RecordStore
 from slingdb.support.lazy import lazy
+from slingdb.support.nonblocking import before_waiting
 from slingdb.support.npy import array_in, no_values
 from slingdb.support.progress import Progress
 from slingdb.support.threads import map_ahead
-from slingdb.support.waiting import before_waiting
 
 _FILES_AT_ONCE = 8
 _GRAPH_FILES = [f"{name}.npy" for name in Graph._fields]

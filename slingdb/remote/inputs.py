@@ -13,7 +13,7 @@ from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.far_files import FarFile
 from slingdb.reading.parts import is_marker, parts_among
-from slingdb.remote.faults import Absent
+from slingdb.remote.failures import Absent
 from slingdb.remote.location import Location
 from slingdb.remote.stores.kinds import store_at
 from slingdb.support.disk import explaining_os_errors

@@ -23,12 +23,12 @@ from slingdb.remote.catalog import (
     parts_of,
     unpack_catalog,
 )
-from slingdb.remote.faults import Absent, ConditionFailed
+from slingdb.remote.failures import Absent, ConditionFailed
 from slingdb.remote.stores.base import Store
 from slingdb.remote.stores.folder import PARTIAL_SUFFIX
+from slingdb.storage.checksums import Seal
 from slingdb.storage.generation import Generation
 from slingdb.storage.manifest import MANIFEST_NAME
-from slingdb.storage.seals import Seal
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, format_bytes
 from slingdb.support.threads import map_ahead

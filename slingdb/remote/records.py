@@ -8,8 +8,8 @@ import numpy as np
 
 from slingdb.remote.sparse_file import SparseFile, blocks_of
 from slingdb.storage.btree import META_BYTES, MOST_DEPTH, Tree, children, find_span
-from slingdb.storage.store import RecordStore
-from slingdb.support.waiting import before_waiting
+from slingdb.storage.record_store import RecordStore
+from slingdb.support.nonblocking import before_waiting
 
 # Long records lie in the pages after their leaf, so fetching a little more often saves a round trip.
 _BYTES_AHEAD = 1 << 13

@@ -14,9 +14,9 @@ import xxhash
 from slingdb.remote.cache import Cache, open_private
 from slingdb.remote.catalog import BLOCK_BYTES, PART_BYTES, SUM_BYTES, block_count, block_sums
 from slingdb.remote.locks import locked
-from slingdb.remote.source import PARTS_AT_ONCE, RANGES_AT_ONCE, Source
-from slingdb.storage.seals import Seal
-from slingdb.support.waiting import before_waiting
+from slingdb.remote.object_reader import PARTS_AT_ONCE, RANGES_AT_ONCE, Source
+from slingdb.storage.checksums import Seal
+from slingdb.support.nonblocking import before_waiting
 
 _BLOCKS_A_PART = PART_BYTES // BLOCK_BYTES
 _BRIDGED_BLOCKS = 2  # a gap of up to this many costs less than another request

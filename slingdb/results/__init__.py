@@ -1,7 +1,7 @@
 """What queries return. Labels come in lists, and scores in NumPy arrays."""
 
 from slingdb.results.explanations import Explanation, Meeting
-from slingdb.results.facts import Estimate, Info, Verification
+from slingdb.results.index_info import Estimate, Info, Verification
 from slingdb.results.labelled import Label
 from slingdb.results.rankings import PairBatch, PairBatches, TopK
 

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from slingdb.errors import InputError
-from slingdb.rendering import pictures, stories
+from slingdb.rendering import explanation_svg, explanation_text
 from slingdb.rendering.html_tables import html_columns, html_paragraph, html_picture
 from slingdb.results.labelled import Label, Labelled
 
@@ -61,12 +61,12 @@ class Explanation(_Told, _Terms):
     remainder: float
     reason: str | None
 
-    def _story(self) -> stories.Story:
+    def _story(self) -> explanation_text.Story:
         if self._facts is None:
             raise InputError("this Explanation has only its four fields. Get a whole one from Index.explain")
-        steps = [stories.Step(*step) for step in self._facts["steps"]]
+        steps = [explanation_text.Step(*step) for step in self._facts["steps"]]
         facts: dict[str, Any] = self._facts | {"steps": steps}
-        return stories.Story(names=self._names or {}, score=self.score, reason=self.reason, **facts)
+        return explanation_text.Story(names=self._names or {}, score=self.score, reason=self.reason, **facts)
 
     @property
     def by_step(self) -> dict[int, float]:
@@ -122,7 +122,7 @@ class Explanation(_Told, _Terms):
         >>> index.explain("tea", "jam").summary[:32]
         'tea and jam share 1 in-neighbour'
         """
-        return stories.summary(self._story())
+        return explanation_text.summary(self._story())
 
     def to_svg(self) -> str:
         """A picture of the two nodes, with the main meetings of the first steps between them.
@@ -135,7 +135,7 @@ class Explanation(_Told, _Terms):
         >>> "Ann Lee" in index.explain("tea", "jam").to_svg()
         True
         """
-        return pictures.picture(self._story())
+        return explanation_svg.picture(self._story())
 
     def _columns(self) -> dict[str, Any]:
         columns = {field: [getattr(meeting, field) for meeting in self.meetings] for field in Meeting._fields}

@@ -18,8 +18,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from slingdb.api import place_of
 from slingdb.errors import InputError
-from slingdb.server.gate import Gate, error_response
-from slingdb.server.page import page_routes
+from slingdb.server.explorer_files import page_routes
+from slingdb.server.middleware import Gate, error_response
 from slingdb.server.routes import Routes, json_response
 from slingdb.server.schema import openapi_document
 from slingdb.support import checks

@@ -20,7 +20,7 @@ from slingdb.server.app import TOKEN_VARIABLE, check_settings, configured_token,
 from slingdb.server.logs import log_config
 from slingdb.server.metrics import SHARED_FOLDER_VARIABLE
 from slingdb.server.workers import Supervisor, exit_on_stop_signals
-from slingdb.storage.soundness import SharedSoundFiles, SoundFiles
+from slingdb.storage.checked_files import SharedSoundFiles, SoundFiles
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify

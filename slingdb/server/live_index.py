@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import slingdb
+from slingdb.storage.checked_files import SoundFiles
 from slingdb.storage.manifest import MANIFEST_NAME, has_record_checksums, read_manifest
-from slingdb.storage.soundness import SoundFiles
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BEFORE_RETRY = 2  # after a failure that may not be the files' fault

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from slingdb.server.tallies import SharedTallies, Tally
+from slingdb.server.shared_metrics import SharedTallies, Tally
 from slingdb.support.extras import import_extra
 
 # With this set, each worker keeps its figures in a file there, and any of them can add them up.

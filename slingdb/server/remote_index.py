@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import slingdb
 from slingdb.remote.catalog import Catalog
-from slingdb.remote.faults import Unavailable
+from slingdb.remote.failures import Unavailable
 from slingdb.remote.generation import RemoteGeneration
 from slingdb.remote.opening import RemoteIndex
 from slingdb.remote.traffic import traffic

@@ -15,14 +15,14 @@ from starlette.types import Receive, Scope, Send
 from slingdb.errors import InputError
 from slingdb.groups import passed_over, query_node
 from slingdb.index import Index
-from slingdb.rendering import documents
+from slingdb.rendering import json_documents
 from slingdb.server import batches, schema
-from slingdb.server.lanes import Lane
 from slingdb.server.live_index import LiveIndex
 from slingdb.server.metrics import CONTENT_TYPE, Metrics, State
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
+from slingdb.server.thread_pools import Lane
+from slingdb.support.nonblocking import WouldWait, without_waiting
 from slingdb.support.threads import core_count, threads_that_fit
-from slingdb.support.waiting import WouldWait, without_waiting
 
 if TYPE_CHECKING:
     from slingdb.remote.opening import RemoteIndex
@@ -52,7 +52,7 @@ def _unknown(index: Index, given: dict[str, Any]) -> dict[str, Any]:
 
 def _ranking(query: Callable[..., Any], index: Index, ids: bool = False, **given: Any) -> dict[str, Any]:
     best = _ask(query, index, **given)
-    return documents.ranking_columns(best, names=bool(index.info.names), ids=ids)
+    return json_documents.ranking_columns(best, names=bool(index.info.names), ids=ids)
 
 
 def _one_ranking(query: Callable[..., Any], index: Index, **given: Any) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def _every_score(index: Index, **given: Any) -> dict[str, Any]:
 def _explanation(index: Index, u: object, v: object, svg: bool = False, **given: Any) -> str:
     explanation = index.explain(u, v, **given)
     end_names = index.names([u, v]) if index.info.names else None
-    return documents.explanation_json(explanation, end_names, svg=svg)
+    return json_documents.explanation_json(explanation, end_names, svg=svg)
 
 
 def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def json_response(text: str, status: int = 200, headers: Any = None) -> Response
 
 
 def _columns_response(**columns: Any) -> Response:
-    pieces = documents.columns_json(**columns)
+    pieces = json_documents.columns_json(**columns)
     if max(getattr(column, "size", len(column)) for column in columns.values()) <= _SMALL:
         return json_response("".join(pieces))
     return StreamingResponse(pieces, media_type=_JSON)
@@ -173,7 +173,7 @@ class Routes:
                 score = self.live.answering.pair(**given)
         else:
             score = await self._run(Request(scope, receive), is_slow, self.live.answering.pair, **given)
-        body = documents.score_json(score).encode()
+        body = json_documents.score_json(score).encode()
         headers = [(b"content-length", b"%d" % len(body)), (b"content-type", b"application/json")]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         await send({"type": "http.response.body", "body": body})
@@ -220,7 +220,7 @@ class Routes:
         if len(nodes) * min(given.get("k", 10), len(index)) > MAX_LISTED:
             raise HTTPException(413, f"the batch could list over {MAX_LISTED:,} nodes. Lower k, or split it")
         answer = await self._run(request, True, _rankings, query, index, nodes, **given)
-        return StreamingResponse(documents.rankings_json(**answer), media_type=_JSON)
+        return StreamingResponse(json_documents.rankings_json(**answer), media_type=_JSON)
 
     async def top(self, request: Request) -> Response:
         return await self._rank(request, Index.top_k, schema.TOP)
@@ -248,7 +248,7 @@ class Routes:
         return json_response(await self._run(request, False, _explanation, self.live.answering, **given))
 
     async def info(self, request: Request) -> Response:
-        return json_response(documents.info_json(self.live.index.info))
+        return json_response(json_documents.info_json(self.live.index.info))
 
     async def healthz(self, request: Request) -> Response:
         return json_response('{"status": "ok"}')

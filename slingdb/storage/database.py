@@ -11,8 +11,8 @@ import lmdb
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
+from slingdb.storage.record_store import layer_name
 from slingdb.storage.records import Packed
-from slingdb.storage.store import layer_name
 
 DATABASE_NAME = layer_name(0)
 # LMDB holds a transaction's pages in memory. Fixed sizes keep the file the same under every budget.

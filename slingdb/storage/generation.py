@@ -14,10 +14,10 @@ from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
 from slingdb.labels.names import NAME_FILES, Names
 from slingdb.labels.order import Order
 from slingdb.labels.stored import Labels, load_labels
-from slingdb.storage.kept import kept_generations
+from slingdb.storage.checksums import Seal, check_mapped, check_seal
+from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
-from slingdb.storage.seals import Seal, check_mapped, check_seal
-from slingdb.storage.store import RecordStore, layer_name
+from slingdb.storage.record_store import RecordStore, layer_name
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import array_in, map_file, no_values

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, Ints, ReadInts
+from slingdb.compiling.array_types import Floats, Ints, ReadInts
 from slingdb.compiling.integers import int64
 from slingdb.compiling.intrinsics import address_of, load_byte, load_word
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
@@ -22,8 +22,8 @@ from slingdb.storage.record_kernels import (
     is_well_formed,
     prefetch_record,
 )
+from slingdb.storage.record_store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
 from slingdb.storage.records import damaged_record
-from slingdb.storage.store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
 from slingdb.walks.entries import RecordShape
 
 DAMAGED = 0  # in place of an address

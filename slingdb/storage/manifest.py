@@ -12,7 +12,7 @@ import xxhash
 from slingdb.core.budget import Budget
 from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
-from slingdb.storage.seals import Seal
+from slingdb.storage.checksums import Seal
 from slingdb.walks.entries import RecordShape
 
 FORMAT_VERSION = 2

@@ -9,7 +9,7 @@ from slingdb.storage.database import write_database
 from slingdb.storage.generation import LAYERS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import lengths_of, pack
-from slingdb.storage.store import layer_name
+from slingdb.storage.record_store import layer_name
 from slingdb.support.npy import save_array
 from slingdb.support.ranges import fixed_ranges
 

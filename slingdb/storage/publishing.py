@@ -8,7 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from slingdb.errors import CorruptIndexError, IndexExistsError, IndexNotFoundError, ResourceError
-from slingdb.storage.kept import KEPT_NAME, keep_only, keep_published, kept_generations, remove_leftovers
+from slingdb.storage.checked_files import SoundFiles
+from slingdb.storage.kept_generations import (
+    KEPT_NAME,
+    keep_only,
+    keep_published,
+    kept_generations,
+    remove_leftovers,
+)
 from slingdb.storage.manifest import (
     GENERATION_NAME,
     MAGIC,
@@ -18,7 +25,6 @@ from slingdb.storage.manifest import (
     read_manifest,
 )
 from slingdb.storage.read_back import read_back
-from slingdb.storage.soundness import SoundFiles
 from slingdb.support.disk import NOT_OFFERED, sync_folder, write_synced
 
 WORK_NAME = ".slingdb-work"

@@ -10,7 +10,7 @@ import numpy as np
 from slingdb.errors import CorruptIndexError
 from slingdb.storage.generation import Generation
 from slingdb.storage.manifest import Manifest
-from slingdb.storage.store import RecordStore
+from slingdb.storage.record_store import RecordStore
 
 _RECORDS_A_FILE = 32
 

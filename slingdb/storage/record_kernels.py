@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.array_types import Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import address_of, load_byte, load_word, prefetch_address, store_word
 from slingdb.compiling.jit import inlined, kernel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Bytes, Ints
+from slingdb.compiling.array_types import Bytes, Ints
 from slingdb.core.budget import Budget
 from slingdb.errors import CorruptIndexError
 from slingdb.walks.entries import RecordShape

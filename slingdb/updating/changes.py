@@ -9,8 +9,8 @@ import numpy as np
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.graph.doubts import doubt_columns
 from slingdb.graph.edge_sort import EdgeSorter
+from slingdb.graph.input_checks import doubt_columns
 from slingdb.labels.spool import Spool
 from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import read_graph
@@ -19,7 +19,7 @@ from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
 from slingdb.updating.new_labels import NodeFinder
-from slingdb.updating.requests import Edit, addition_request, refuse_unused_weight, removal_request
+from slingdb.updating.read_options import Edit, addition_request, refuse_unused_weight, removal_request
 from slingdb.updating.splice import Changes
 
 

@@ -5,22 +5,22 @@ from pathlib import Path
 
 from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
-from slingdb.construction.workspace import Workspace, open_workspace
+from slingdb.construction.work_folder import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled
 from slingdb.labels.name_tables import NameTable
+from slingdb.storage.checksums import copy_unsealed
 from slingdb.storage.generation import Generation, open_generation
-from slingdb.storage.kept import kept_generations
+from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 from slingdb.storage.publishing import claim, publish
-from slingdb.storage.seals import copy_unsealed
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.text import counted, printable
 from slingdb.support.threads import run_behind, threads_that_fit
 from slingdb.updating.editing import Edited, edit_graph
-from slingdb.updating.mending import TOO_BIG, mend, why_rebuild
-from slingdb.updating.renaming import rename
-from slingdb.updating.requests import Edit
+from slingdb.updating.incremental import TOO_BIG, mend, why_rebuild
+from slingdb.updating.names_only import rename
+from slingdb.updating.read_options import Edit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts
+from slingdb.compiling.array_types import Floats, Ints, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.core.budget import most_drift
@@ -18,8 +18,8 @@ from slingdb.graph.arrays import Graph
 from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import encode
+from slingdb.storage.record_store import RecordStore
 from slingdb.storage.records import Packed, value_bits
-from slingdb.storage.store import RecordStore
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import offsets_of, ranges_within

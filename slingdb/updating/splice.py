@@ -9,7 +9,16 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import ArrayType, Bytes, Floats, Ints, ReadBytes, ReadFloats, ReadInts, UInt32s
+from slingdb.compiling.array_types import (
+    ArrayType,
+    Bytes,
+    Floats,
+    Ints,
+    ReadBytes,
+    ReadFloats,
+    ReadInts,
+    UInt32s,
+)
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy

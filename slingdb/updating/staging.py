@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from slingdb.storage.checksums import Seal, reuse, seal, unseal
 from slingdb.storage.generation import Generation
-from slingdb.storage.seals import Seal, reuse, seal, unseal
 from slingdb.support.npy import save_array
 
 _THREADS = 4  # they mostly wait for the disk

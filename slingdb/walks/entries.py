@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, Ints
+from slingdb.compiling.array_types import Floats, Ints
 
 
 class RecordShape(NamedTuple):

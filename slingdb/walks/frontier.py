@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s, UInt32s
+from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts, ReadUInt32s, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined

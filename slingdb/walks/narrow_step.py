@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import LANES, UInt32s
+from slingdb.compiling.array_types import LANES, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import (
     copy_lanes,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import LANES, Ints
+from slingdb.compiling.array_types import LANES, Ints
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined

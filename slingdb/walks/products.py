@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, ReadFloats
+from slingdb.compiling.array_types import Floats, ReadFloats
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.array_types import Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel

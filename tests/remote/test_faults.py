@@ -6,7 +6,7 @@ import pytest
 import slingdb
 from slingdb.remote.catalog import BLOCK_BYTES, pack_catalog, unpack_catalog
 from slingdb.remote.location import Location
-from slingdb.storage.seals import Seal
+from slingdb.storage.checksums import Seal
 from tools.robustness.trials import plain
 from tools.stores import servers
 

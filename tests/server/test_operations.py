@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 import slingdb
-from slingdb.server.gate import error_response
+from slingdb.server.middleware import error_response
+from slingdb.storage.checked_files import SoundFiles
 from slingdb.storage.manifest import read_manifest
-from slingdb.storage.soundness import SoundFiles
 from tests.graphs import ROOT, random_graph
 from tests.inspection import generation_of, page_size_of
 from tests.processes import COMMAND, run, wait_until

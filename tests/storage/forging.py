@@ -2,9 +2,9 @@
 
 import shutil
 
+from slingdb.storage.checksums import seal
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
-from slingdb.storage.seals import seal
 from slingdb.support.npy import save_array
 from tests.inspection import generation_of
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import slingdb
+from slingdb.storage.checksums import seal
 from slingdb.storage.generation import open_generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
 from slingdb.storage.record_kernels import pack
-from slingdb.storage.seals import seal
 from tests.graphs import ROOT, random_edges
 from tests.inspection import generation_of, page_size_of, records_of, rewrite_manifest
 

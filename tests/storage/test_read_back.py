@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import slingdb
+from slingdb.storage.checksums import seal
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
-from slingdb.storage.seals import seal
 from tests.graphs import ROOT
 from tests.inspection import contents, generation_of, records_of
 from tests.processes import COMMAND, run

@@ -8,7 +8,7 @@ import pytest
 
 import slingdb
 from slingdb.storage.manifest import read_manifest
-from slingdb.updating import mending
+from slingdb.updating import incremental
 from tests.graphs import ROOT, random_edges
 from tests.inspection import contents, generation_of, ranks_of, stored_probabilities
 from tests.storage.forging import republish
@@ -61,13 +61,13 @@ def check_stored_quantities(path, model):
 def sweeps(monkeypatch):
     """Gains an item whenever an update reads all records."""
     calls = []
-    sweep = mending.adjust_corrections
+    sweep = incremental.adjust_corrections
 
     def counted(*arguments):
         calls.append(None)
         return sweep(*arguments)
 
-    monkeypatch.setattr(mending, "adjust_corrections", counted)
+    monkeypatch.setattr(incremental, "adjust_corrections", counted)
     return calls
 
 
@@ -114,7 +114,7 @@ def test_a_sweep_takes_over_where_the_local_check_is_too_dear(tmp_path, monkeypa
     edges = [(u, v, 1) for u, v in SHAPES["hubs"]]
     model.change(edges)
     slingdb.build(edges, tmp_path, eps=0.05).close()
-    monkeypatch.setattr(mending, "most_settling_work", lambda manifest: 200)
+    monkeypatch.setattr(incremental, "most_settling_work", lambda manifest: 200)
     model.change([(30, 0, 1)])
     model.check(slingdb.update(tmp_path, [(30, 0)]), tmp_path)
     check_stored_quantities(tmp_path, model)
@@ -166,13 +166,13 @@ def test_verify_finds_a_stored_quantity_that_is_wrong(worn, name, spoil, message
 
 def test_a_repair_that_will_be_too_long_is_given_up_early(tmp_path, monkeypatch):
     computed = []
-    compute = mending.Repair._compute
+    compute = incremental.Repair._compute
 
     def counted(self, nodes):
         computed.extend(nodes)
         return compute(self, nodes)
 
-    monkeypatch.setattr(mending.Repair, "_compute", counted)
+    monkeypatch.setattr(incremental.Repair, "_compute", counted)
     edges = [(u, u // 20 * 20 + v % 20) for u, v in random_edges(0, 2000, 3000).tolist()] + ring(0, 2000)
     add = [(u, u + 7) for u in range(0, 2000, 40)]
     slingdb.build(edges, tmp_path / "old", undirected=True).close()

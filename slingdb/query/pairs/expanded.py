@@ -1,6 +1,6 @@
 """Algorithm 3 for compact or enhanced indexes, whose entries are not sorted within a step."""
 
-from slingdb.compiling.arrays import Floats, ReadFloats
+from slingdb.compiling.array_types import Floats, ReadFloats
 from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.walks.entries import Entries

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import (
+from slingdb.compiling.array_types import (
     FloatRows,
     Floats,
     Ints,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, IntRows, ReadFloats, ReadInts
+from slingdb.compiling.array_types import Floats, IntRows, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, address_of, load_byte, load_word, prefetch, store_byte
 from slingdb.compiling.jit import brief_kernel, inlined, kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints, ReadFloats
+from slingdb.compiling.array_types import Ints, ReadFloats
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget

@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from slingdb.query.pairs import explain, matrix, zeros
+from slingdb.query.pairs import explain, matrix, reachability
 from slingdb.query.pairs.expanded import join_pairs
 from slingdb.query.pairs.merging import merge_pair, merge_pairs, new_pair_scratch
 from slingdb.query.pairs.refined import refined_score
@@ -127,8 +127,8 @@ class PairScorer:
             parts *= score / parts.sum()
         return score, nodes, steps, parts
 
-    def can_meet(self, u: int, v: int) -> zeros.Verdict:
+    def can_meet(self, u: int, v: int) -> reachability.Verdict:
         walker = self._workspace.borrow_walker()
-        verdict = zeros.can_meet(walker.graph, u, v, walker.frontier)
+        verdict = reachability.can_meet(walker.graph, u, v, walker.frontier)
         self._workspace.hand_back(walker)
         return verdict

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel

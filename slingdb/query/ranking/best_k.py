@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Bytes, Floats, ReadInts
+from slingdb.compiling.array_types import Bytes, Floats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph

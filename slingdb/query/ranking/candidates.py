@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from slingdb.compiling.arrays import Floats, ReadInts, UInt32s
+from slingdb.compiling.array_types import Floats, ReadInts, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import FloatRows, ReadInts, UInt32s
+from slingdb.compiling.array_types import FloatRows, ReadInts, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
@@ -17,7 +17,7 @@ from slingdb.query.ranking.backward import Dropping, push_steps
 from slingdb.query.ranking.best_k import finish_list, weight_of
 from slingdb.query.ranking.candidates import Best, Doubt, Wanted, least_of, pick_candidates
 from slingdb.query.ranking.forward import mass_at
-from slingdb.query.ranking.held_record import UNREADABLE, HeldRecord, Records, hold_record, twin_score
+from slingdb.query.ranking.hashed_record import UNREADABLE, HeldRecord, Records, hold_record, twin_score
 from slingdb.query.ranking.rescoring import TOO_MANY, Scored, score_candidates
 from slingdb.walks.passes import Scratch
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from slingdb.compiling.arrays import Floats, Ints, ReadFloats, ReadInts
+from slingdb.compiling.array_types import Floats, Ints, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.graph.arrays import Graph

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import ReadFloats
+from slingdb.compiling.array_types import ReadFloats
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.query.ranking.forward import Listing

@@ -8,10 +8,10 @@ import numpy as np
 from slingdb.query.ranking.best_k import Ranked, Rule
 from slingdb.query.ranking.candidates import Wanted
 from slingdb.query.ranking.coarse import TOO_LONG, Limits, Lists, new_lists, rank_nodes
-from slingdb.query.ranking.held_record import Records
-from slingdb.query.ranking.search import Search, records_suffice, scale_of
+from slingdb.query.ranking.hashed_record import Records
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import node_start
+from slingdb.query.ranking.threshold_search import Search, records_suffice, scale_of
 from slingdb.query.ranking.twins import first_twins
 from slingdb.query.workspace import Workspace
 from slingdb.storage.generation import DRIFT_NAME

@@ -12,10 +12,10 @@ from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.node_lists import NodeLists
 from slingdb.query.ranking.rarity import rare_start
 from slingdb.query.ranking.recommend import best_votes
-from slingdb.query.ranking.search import Search, unwanted_nodes
 from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.query.ranking.similar_pairs import Found, each_pair_once, find_pairs
 from slingdb.query.ranking.start import Start, node_start
+from slingdb.query.ranking.threshold_search import Search, unwanted_nodes
 from slingdb.query.workspace import Workspace
 from slingdb.storage.lookup import read_one_record
 from slingdb.support.progress import Advance

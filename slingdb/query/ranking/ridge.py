@@ -6,7 +6,7 @@ with the start. The weights solve `(G + 10 * diag(G)) w = g`.
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.compiling.integers import uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph

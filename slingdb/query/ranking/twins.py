@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import Ints, ReadInts
+from slingdb.compiling.array_types import Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, load_word
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, checked_record, find_value
+from slingdb.storage.record_store import RecordStore
 from slingdb.storage.records import CHECKSUM_BYTES
-from slingdb.storage.store import RecordStore
 
 
 @inlined

@@ -10,7 +10,7 @@ from slingdb.query.ranking.backward import Dropping, push_back, write_scores
 from slingdb.query.ranking.best_k import Ranked, Rule, keep_best
 from slingdb.query.ranking.coarse import Room
 from slingdb.query.ranking.forward import Listing, Reach, share_lost, walk_forward
-from slingdb.query.ranking.held_record import new_held_record
+from slingdb.query.ranking.hashed_record import new_held_record
 from slingdb.query.ranking.rescoring import new_scored
 from slingdb.query.ranking.start import Start
 from slingdb.support.cancelling import stop_if_cancelled

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import IO, Any, TypeVar
 
 from slingdb.errors import InputError, MissingExtraError, ResourceError
-from slingdb.remote.faults import Absent, ConditionFailed, with_retries
+from slingdb.remote.failures import Absent, ConditionFailed, with_retries
 from slingdb.remote.location import Location
 from slingdb.remote.traffic import traffic
 from slingdb.support.extras import import_extra

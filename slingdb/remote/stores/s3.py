@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 from slingdb.errors import InputError
-from slingdb.remote.faults import Absent, ConditionFailed, status_of
+from slingdb.remote.failures import Absent, ConditionFailed, status_of
 from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store
 from slingdb.support.extras import import_extra
 

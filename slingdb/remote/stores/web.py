@@ -6,7 +6,7 @@ from typing import IO, Any
 from urllib.parse import quote, urlsplit
 
 from slingdb.errors import InputError
-from slingdb.remote.faults import Refusal
+from slingdb.remote.failures import Refusal
 from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store
 from slingdb.support.extras import import_extra
 

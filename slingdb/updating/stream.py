@@ -24,7 +24,7 @@ from slingdb.storage.generation import open_generation
 from slingdb.support.text import counted
 from slingdb.updating.changes import ChangeReader
 from slingdb.updating.new_labels import NodeFinder
-from slingdb.updating.requests import Edit, addition_request, refuse_unused_weight
+from slingdb.updating.read_options import Edit, addition_request, refuse_unused_weight
 
 _READ_BYTES = 1 << 16
 _PIPE_BYTES = 1 << 20  # the most that a pipe holds

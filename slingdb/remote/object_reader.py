@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
 from slingdb.remote.catalog import PART_BYTES, Catalog, read_catalog
-from slingdb.remote.faults import Absent
+from slingdb.remote.failures import Absent
 from slingdb.remote.stores.base import Store
-from slingdb.storage.seals import Seal
+from slingdb.storage.checksums import Seal
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.threads import map_ahead
 

@@ -9,8 +9,8 @@ from slingdb.errors import CorruptIndexError
 from slingdb.remote.cache import Cache, open_private
 from slingdb.remote.catalog import SEAL_BYTES, parts_of
 from slingdb.remote.locks import locked
-from slingdb.remote.source import PARTS_AT_ONCE, Source
-from slingdb.storage.seals import Seal, check_mapped
+from slingdb.remote.object_reader import PARTS_AT_ONCE, Source
+from slingdb.storage.checksums import Seal, check_mapped
 from slingdb.support.npy import map_file
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.compiling.arrays import Flags, ReadFloats, ReadInts
+from slingdb.compiling.array_types import Flags, ReadFloats, ReadInts
 from slingdb.compiling.jit import kernel
 from slingdb.corrections.neighborhood import NeighborhoodSystem
 from slingdb.corrections.self_scores import Finder, all_self_scores

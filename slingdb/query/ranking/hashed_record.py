@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.arrays import Floats, Int32s, Ints, ReadFloats, ReadInts
+from slingdb.compiling.array_types import Floats, Int32s, Ints, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, load_byte
 from slingdb.compiling.jit import inlined

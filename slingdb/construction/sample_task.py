@@ -3,7 +3,7 @@
 import numpy as np
 
 from slingdb.construction.job import Job, Receipts, output_file
-from slingdb.construction.sampler import WalkSampler
+from slingdb.construction.walk_sampler import WalkSampler
 from slingdb.corrections.sampling import Sampling, estimate_adaptively, estimate_plainly
 from slingdb.support.npy import map_array
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from slingdb.query.pairs.zeros import Finding, Verdict
+from slingdb.query.pairs.reachability import Finding, Verdict
 from slingdb.support.text import counted, excerpt
 
 _TRUE_ZEROS = {

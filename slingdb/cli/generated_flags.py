@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from slingdb.cli.declaring import SWITCH, add_labels
+from slingdb.cli.common_flags import SWITCH, add_labels
 from slingdb.cli.inputs import listed_labels
 from slingdb.construction.options import BUILD_OPTIONS
 from slingdb.query.ranking.options import OPTIONS as RANKING_OPTIONS

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.corrections.intervals import intervals_around
-from slingdb.corrections.local import adjust_corrections
+from slingdb.corrections.local_solve import adjust_corrections
 from slingdb.corrections.recurrence import RecordAddresses
-from slingdb.corrections.settling import Solution, settle_corrections
+from slingdb.corrections.residual_push import Solution, settle_corrections
 from slingdb.graph.arrays import Graph
 from slingdb.storage.expansion import Expansion
 from slingdb.storage.generation import CORRECTIONS_NAME, DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, Generation

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from slingdb.compiling.arrays import Int32s, UInt32s
+from slingdb.compiling.array_types import Int32s, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph

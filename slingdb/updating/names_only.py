@@ -6,9 +6,9 @@ from slingdb.labels.name_tables import NameTable
 from slingdb.labels.names import NAME_FILES
 from slingdb.labels.naming import save_names
 from slingdb.reading.report import issue_warnings
+from slingdb.storage.checksums import reuse, seal
 from slingdb.storage.generation import Generation
 from slingdb.storage.manifest import Manifest
-from slingdb.storage.seals import reuse, seal
 
 _COUNTS = (
     "added",

@@ -3,8 +3,8 @@
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
+from slingdb.storage.record_store import RecordStore
 from slingdb.storage.records import damaged_record
-from slingdb.storage.store import RecordStore
 from slingdb.walks.entries import RecordShape
 
 

@@ -7,7 +7,7 @@ import html
 import unicodedata
 from typing import Any
 
-from slingdb.rendering.stories import Step, Story, sharing, summary
+from slingdb.rendering.explanation_text import Step, Story, sharing, summary
 from slingdb.support.text import counted, printable
 
 _STEPS_DRAWN = 3

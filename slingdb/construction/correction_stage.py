@@ -4,9 +4,9 @@ import numpy as np
 
 from slingdb.construction.job import Job
 from slingdb.construction.options import Options
-from slingdb.construction.sample import CUMULATIVE_NAME, sample_task
+from slingdb.construction.sample_task import CUMULATIVE_NAME, sample_task
+from slingdb.construction.segment_system import SegmentSystem
 from slingdb.construction.segments import Segment
-from slingdb.construction.system import SegmentSystem
 from slingdb.construction.tasks import TaskRunner
 from slingdb.corrections.intervals import intervals_around
 from slingdb.corrections.sampling import Sampling

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO
 
 from slingdb.errors import CorruptIndexError
+from slingdb.storage.checksums import Seal, check_seal, mismatch
 from slingdb.storage.manifest import Manifest
-from slingdb.storage.seals import Seal, check_seal, mismatch
 from slingdb.support.disk import explaining_os_errors
 
 _FILES_REMEMBERED = 256
