@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 EXTENSION := slingdb/compiling/_kernels.abi3.so
-KERNEL_TESTS := tests/query tests/updating tests/graph tests/support tests/test_error_bound.py \
-	tests/construction/test_entries.py tests/construction/test_corrections.py tests/storage/test_damage.py
+KERNEL_TESTS := tests/query tests/updating tests/graph tests/labels/test_labels.py tests/support tests/compiling tests/test_error_bound.py \
+	tests/construction/test_entries.py tests/corrections/test_solving.py tests/storage/test_damage.py
 
 .PHONY: setup kernels test lint demo benchmark clean
 

@@ -8,7 +8,7 @@ import pytest
 import slingdb
 from tests.graphs import ROOT
 
-PICKLES = pickle.loads((ROOT / "tests" / "integration" / "release_0.1.0.pickle").read_bytes())
+PICKLES = pickle.loads((ROOT / "tests" / "results" / "release_0.1.0.pickle").read_bytes())
 VALUES = {
     "Meeting": slingdb.Meeting("ann", 1, 0.3),
     "Explanation": slingdb.Explanation(0.3, [slingdb.Meeting("ann", 1, 0.3)], 0.0, None),
