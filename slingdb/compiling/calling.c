@@ -91,6 +91,11 @@ static int put(PyObject *value, const char **type, Word **out) {
     }
 }
 
+/* From 3.12 on, the headers' Py_RETURN_NONE takes no reference, even under this limited API. Python 3.11 needs one. */
+static PyObject *none(void) {
+    return Py_BuildValue("");
+}
+
 static PyObject *take_scalar(char type, Word word) {
     switch (type) {
     case 'i':
@@ -100,7 +105,7 @@ static PyObject *take_scalar(char type, Word word) {
     case 'b':
         return PyBool_FromLong(word.flag);
     default:
-        Py_RETURN_NONE;
+        return none();
     }
 }
 
@@ -176,7 +181,7 @@ static PyObject *find(PyObject *module, PyObject *key) {
             Py_XDECREF(position);
             return function;
         }
-    Py_RETURN_NONE;
+    return none();
 }
 
 static PyMethodDef FUNCTIONS[] = {
