@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-EXTENSION := slingdb/compiling/_kernels.abi3.so
 KERNEL_TESTS := tests/query tests/updating tests/graph tests/labels/test_labels.py tests/support tests/compiling tests/test_error_bound.py \
 	tests/construction/test_entries.py tests/corrections/test_solving.py tests/storage/test_damage.py
 
@@ -22,9 +21,7 @@ lint: setup
 
 # Kernels whose sources were edited are compiled on first use, until this compiles them ahead again.
 kernels: setup
-	@if [ ! -f $(EXTENSION) ] || [ -n "$$(find slingdb -name '*.py' -newer $(EXTENSION) -o -name '*.c' -newer $(EXTENSION))" ]; then \
-		$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."; \
-	fi
+	@$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."
 
 # The second run takes the other way to the kernels, which also checks their bounds.
 test: lint kernels
@@ -38,4 +35,4 @@ benchmark: setup
 	$(BIN)/python -m tools.benchmark $(GRAPHS)
 
 clean:
-	rm -rf .venv out dist
+	rm -rf .venv out dist build

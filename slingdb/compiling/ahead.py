@@ -2,8 +2,12 @@
 
 Numba turns each kernel into LLVM code, a few more lines of that let calling.c reach it, and the C compiler
 links them. The result needs neither Numba nor LLVM. If this fails, kernels are compiled on first use.
+Object files are kept in `build/kernels`, so that the next run compiles only the kernels that changed.
 """
 
+import contextlib
+import functools
+import importlib.metadata
 import multiprocessing
 import os
 import platform
@@ -18,9 +22,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xxhash
 
 from slingdb.compiling.array_types import ArrayType
-from slingdb.compiling.digests import kernel_key
+from slingdb.compiling.digests import PACKAGE, kernel_key
 from slingdb.compiling.extension import FILE_NAME, FOLDER
 from slingdb.compiling.jit import Declared, every_kernel
 from slingdb.compiling.signatures import Kind, TupleType, signature_of
@@ -29,6 +34,7 @@ from slingdb.support.threads import core_count
 
 _PROCESSOR = "x86-64-v3" if platform.machine() == "x86_64" else "generic"  # calling.c checks for it
 _MOST_PROCESSES = 4
+_SAVED_OBJECTS = PACKAGE.parent / "build" / "kernels"
 _CODES: dict[Kind, str] = {int: "i", float: "f", bool: "b", None: "n"}
 
 
@@ -46,6 +52,18 @@ def _words(kind: Kind) -> int:
     if isinstance(kind, TupleType):
         return sum(map(_words, kind.members))
     return 5 + 2 * kind.ndim if isinstance(kind, ArrayType) else 1
+
+
+@functools.cache
+def _toolchain() -> str:
+    """All that shapes a kernel's machine code, besides its own sources."""
+    versions = [importlib.metadata.version(name) for name in ("numba", "llvmlite", "numpy")]
+    return repr([sys.implementation.cache_tag, platform.machine(), versions, Path(__file__).read_bytes()])
+
+
+def _symbol(kernel: Declared) -> str:
+    """The name of a kernel's entry point, and of its object file."""
+    return f"kernel_{xxhash.xxh3_128_hexdigest((kernel_key(kernel.function) + _toolchain()).encode())}"
 
 
 def _entry(name: str, kernel: Any) -> str:
@@ -73,18 +91,19 @@ def _object_code(position: int) -> bytes:
 
     from slingdb.compiling.with_numba import compile_to_llvm
 
-    function = every_kernel()[position].function
+    declared = every_kernel()[position]
+    function = declared.function
     code, symbol = compile_to_llvm(function)
     module = binding.parse_assembly(code)
     kernel = module.get_function(symbol)
     if len(list(kernel.arguments)) != 2 + _words(signature_of(function)[0]):
         raise ResourceError("this version of Numba passes arguments in another way")
-    entry = binding.parse_assembly(_entry(f"kernel_{position}", kernel))
+    entry = binding.parse_assembly(_entry(_symbol(declared), kernel))
     entry.triple = module.triple
     entry.data_layout = module.data_layout
     module.link_in(entry)
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != f"kernel_{position}":
+        if not value.is_declaration and value.name != _symbol(declared):
             value.linkage = "internal"
     target = binding.Target.from_triple(module.triple)
     return target.create_target_machine(_PROCESSOR, opt=3, reloc="pic", codemodel="small").emit_object(module)
@@ -94,15 +113,15 @@ def _header(kernels: list[Declared]) -> str:
     lines = []
     rows = []
     most_words = most_results = 1
-    for position, kernel in enumerate(kernels):
+    for kernel in kernels:
         arguments, result = signature_of(kernel.function)
         if "bb" in _code(result):
             raise TypeError("Numba packs two flags of a result into one word, which calling.c cannot read")
         most_words = max(most_words, _words(arguments))
         most_results = max(most_results, _words(result))
-        lines.append(f"int32_t kernel_{position}(Word *, Word *);")
+        lines.append(f"int32_t {_symbol(kernel)}(Word *, Word *);")
         texts = f'"{kernel_key(kernel.function)}", "{_code(arguments)[1:-1]}", "{_code(result)}"'
-        rows.append(f"{{{texts}, {kernel.releases_gil:d}, kernel_{position}}},")
+        rows.append(f"{{{texts}, {kernel.releases_gil:d}, {_symbol(kernel)}}},")
     lines += [f"#define MOST_WORDS {most_words}", f"#define MOST_RESULTS {most_results}"]
     return "\n".join([*lines, "static const Kernel KERNELS[] = {", *rows, "{0}};\n"])
 
@@ -128,6 +147,32 @@ def _use_our_settings() -> None:
     binding.set_option("slingdb", "-partial-unrolling-threshold=512")
 
 
+def _replace(source: Path, destination: Path) -> None:
+    """Copy in one rename: another process may be reading the old file, or have it mapped."""
+    partial = destination.with_suffix(f".{os.getpid()}.partial")
+    shutil.copy(source, partial)
+    partial.replace(destination)
+
+
+def _write_objects(kernels: list[Declared], folder: Path) -> None:
+    """Put each kernel's object file in the folder, compiling those that no earlier run saved."""
+    missing = {}
+    for position, kernel in enumerate(kernels):
+        name = f"{_symbol(kernel)}.o"
+        try:
+            shutil.copy(_SAVED_OBJECTS / name, folder)
+        except OSError:
+            missing[position] = name
+    print(f"Compiling {len(missing)} of {len(kernels)} kernels.", flush=True)
+    spawning = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(core_count(), _MOST_PROCESSES), spawning, _use_our_settings) as pool:
+        for name, code in zip(missing.values(), pool.map(_object_code, missing), strict=True):
+            (folder / name).write_bytes(code)
+            with contextlib.suppress(OSError):  # the sources may lie in a read-only folder
+                _SAVED_OBJECTS.mkdir(parents=True, exist_ok=True)
+                _replace(folder / name, _SAVED_OBJECTS / name)
+
+
 def compile_extension(destination: Path) -> None:
     if sys.platform != "linux" or sys.maxsize < 2**32:
         raise ResourceError("that is done only on 64-bit Linux")
@@ -138,19 +183,14 @@ def compile_extension(destination: Path) -> None:
         includes = [f"-I{path}" for path in (folder, sysconfig.get_path("include"), np.get_include())]
         # This comes first, so that a missing compiler shows before the long work.
         _run_c_compiler("-c", "-O2", "-fPIC", *includes, str(FOLDER / "calling.c"), folder=folder)
-        spawning = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(min(core_count(), _MOST_PROCESSES), spawning, _use_our_settings) as pool:
-            for position, code in enumerate(pool.map(_object_code, range(len(kernels)))):
-                (folder / f"kernel_{position}.o").write_bytes(code)
+        _write_objects(kernels, folder)
         objects = sorted(path.name for path in folder.glob("*.o"))
         _run_c_compiler("-shared", "-s", *objects, "-lm", "-o", FILE_NAME, folder=folder)
-        trial = subprocess.run([sys.executable, "-c", "import _kernels"], cwd=folder, capture_output=True)
+        loading = "import sys; sys.path.insert(0, sys.argv[1]); import _kernels"
+        trial = subprocess.run([sys.executable, "-c", loading, folder], capture_output=True)
         if trial.returncode:
             raise ResourceError(f"the result cannot be loaded: {trial.stderr.decode().splitlines()[-1:]}")
-        # A process that has the old file mapped must not see it change.
-        partial = destination / f"{FILE_NAME}.partial"
-        shutil.copy(folder / FILE_NAME, partial)
-        partial.replace(destination / FILE_NAME)
+        _replace(folder / FILE_NAME, destination / FILE_NAME)
 
 
 if __name__ == "__main__":

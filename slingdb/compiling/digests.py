@@ -12,7 +12,7 @@ import xxhash
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from (slingdb[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 # These shape every kernel, though none imports them.
-_COMPILERS = ("with_numba.py", "signatures.py", "instructions.py", "ahead.py", "calling.c")
+_COMPILERS = ("with_numba.py", "signatures.py", "instructions.py")
 
 
 # Every cold start comes through here, so paths are plain strings, and each file is read once.

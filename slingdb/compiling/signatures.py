@@ -36,9 +36,7 @@ def _kind_of(annotation: Any) -> Kind:
     if hasattr(annotation, "_fields"):
         fields = typing.get_type_hints(annotation, include_extras=True)
         return TupleType(tuple(map(_kind_of, fields.values())), annotation)
-    raise TypeError(
-        f"a kernel cannot take {annotation}. For an array, use a type from compiling/array_types.py"
-    )
+    raise TypeError(f"a kernel cannot take {annotation}. For an array, use a type from array_types.py")
 
 
 def signature_of(function: Callable[..., Any]) -> tuple[TupleType, Kind]:
