@@ -185,7 +185,7 @@ def compile_extension(destination: Path) -> None:
         _run_c_compiler("-c", "-O2", "-fPIC", *includes, str(FOLDER / "calling.c"), folder=folder)
         _write_objects(kernels, folder)
         objects = sorted(path.name for path in folder.glob("*.o"))
-        _run_c_compiler("-shared", "-s", *objects, "-lm", "-o", FILE_NAME, folder=folder)
+        _run_c_compiler("-shared", "-s", *objects, "-Wl,--wrap=pow", "-lm", "-o", FILE_NAME, folder=folder)
         loading = "import sys; sys.path.insert(0, sys.argv[1]); import _kernels"
         trial = subprocess.run([sys.executable, "-c", loading, folder], capture_output=True)
         if trial.returncode:

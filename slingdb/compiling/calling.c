@@ -32,6 +32,18 @@ typedef struct {
 /* Written by ahead.py: KERNELS, which ends with a row of zeros, MOST_WORDS and MOST_RESULTS. */
 #include "kernels.h"
 
+/* The linker sends the kernels' calls of pow here. Its newest version would need glibc 2.29 wherever they run. */
+#if defined(__GLIBC__) && defined(__x86_64__)
+__asm__(".symver __real_pow, pow@GLIBC_2.2.5");
+#elif defined(__GLIBC__) && defined(__aarch64__)
+__asm__(".symver __real_pow, pow@GLIBC_2.17");
+#endif
+double __real_pow(double base, double exponent);
+
+__attribute__((visibility("hidden"))) double __wrap_pow(double base, double exponent) {
+    return __real_pow(base, exponent);
+}
+
 enum { NUMBA_OK = 0, NUMBA_NONE = -2 };
 
 /* As Numba takes an array: its two owners, the count, the item size, the data, the shape and the strides. */
