@@ -1,4 +1,4 @@
-"""Prove the error bound again from a published index."""
+"""Check a published index against itself, and prove its error bound again."""
 
 import functools
 
@@ -6,27 +6,63 @@ import numpy as np
 
 from slingdb.core.budget import Budget, most_drift
 from slingdb.corrections.excess import MOST_EXCESS, excess_unit
+from slingdb.corrections.graph_checks import check_graph, require, require_array, require_count
 from slingdb.corrections.intervals import UNITS_A_TAU, interval_unit
+from slingdb.corrections.label_checks import check_labels
 from slingdb.corrections.recurrence import Deviations, Recurrence
 from slingdb.corrections.self_scores import all_self_scores
 from slingdb.corrections.solve import check_corrections
 from slingdb.corrections.step_totals import check_step_totals
 from slingdb.errors import AccuracyError, CorruptIndexError
 from slingdb.storage.expansion import Expansion
-from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, Generation
+from slingdb.storage.generation import (
+    CORRECTIONS_NAME,
+    DRIFT_NAME,
+    EXCESS_NAME,
+    INTERVALS_NAME,
+    LAYERS_NAME,
+    Generation,
+)
 from slingdb.storage.lookup import locate
+from slingdb.storage.record_kernels import entry_offsets
 from slingdb.support.progress import Progress
-from slingdb.support.ranges import ranges_within
+from slingdb.support.ranges import fixed_ranges, ranges_within
 from slingdb.support.threads import core_count, map_ahead, threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 _EDGES_AT_ONCE = 1 << 16
+_NODES_AT_ONCE = 1 << 14
 # What floating-point sums may add to a measured drift. The budget keeps more than this in reserve.
 _ROUNDING_A_THETA = 1e-4
 _ROUNDING = 1e-15
 # The same for a residual, whose terms an update adds up in another order.
 _ROUNDING_A_TAU = 1e-6
 _ROUNDING_OF_SCORES = 1e-13
+
+
+def _check_layout(generation: Generation) -> None:
+    """Check all that kernels rely on when they look for a record and weigh its entries."""
+    manifest = generation.manifest
+    budget, shape = manifest.budget, manifest.shape
+    fits = (shape.last_step, shape.quantum) == (budget.last_step, budget.quantum)
+    require(fits and 0 < shape.node_count <= 1 << shape.target_bits, "the manifest's layout is impossible")
+    require_array(CORRECTIONS_NAME, generation.corrections, np.float64, shape.node_count)
+    layer_count = len(generation.layer_names)
+    layers = generation.array(LAYERS_NAME, np.uint8)
+    require_array(LAYERS_NAME, layers, np.uint8, shape.node_count if layer_count > 1 else 0)
+    require(layers.max(initial=0) < layer_count, f"{LAYERS_NAME} names a file that is not there")
+
+
+def _check_record_counts(generation: Generation) -> None:
+    """Queries size their buffers by the longest record. An update never lowers that count."""
+    manifest = generation.manifest
+    entries = longest = 0
+    for start, stop in fixed_ranges(manifest.shape.node_count, _NODES_AT_ONCE):
+        counts = np.diff(entry_offsets(locate(generation.records, np.arange(start, stop))))
+        entries += int(counts.sum()) + len(counts)  # step 0 is implied
+        longest = max(longest, int(counts.max()))
+    require_count("entries", manifest.entries, entries)
+    require(longest <= manifest.longest_record, "a record is longer than the manifest's longest_record")
 
 
 def _measure_records(generation: Generation, progress: Progress) -> Deviations:
@@ -126,8 +162,7 @@ def _check_intervals(self_scores: np.ndarray, stored: np.ndarray, budget: Budget
         )
 
 
-def audit(generation: Generation, progress: Progress) -> float:
-    """Check the corrections and the records against the conditions of the proof. Returns the residual."""
+def _prove_bound(generation: Generation, progress: Progress) -> float:
     manifest = generation.manifest
     corrections = generation.corrections
     expansion = Expansion(
@@ -136,17 +171,27 @@ def audit(generation: Generation, progress: Progress) -> float:
     find = functools.partial(locate, generation.records)
     with progress.stage("Proving", len(corrections), "nodes") as advance:
         self_scores = all_self_scores(expansion, find, corrections, core_count(), advance)
+    residual = check_corrections(corrections, self_scores, manifest.budget)
+    with progress.stage("Adding", len(corrections), "nodes") as advance:
+        check_step_totals(expansion, find, advance)
+    if manifest.records_follow_recurrence:
+        deviations = _measure_records(generation, progress)
+        _check_bound(deviations, residual, manifest.budget)
+        _check_drift(deviations, generation.array(DRIFT_NAME), manifest.budget)
+        _check_excess(deviations, generation)
+    if INTERVALS_NAME in manifest.files:
+        _check_intervals(self_scores, generation.array(INTERVALS_NAME), manifest.budget)
+    return residual
+
+
+def audit(generation: Generation, progress: Progress) -> float:
+    """Check each array against those that it follows from, then prove the bound. Returns the residual."""
     try:
-        residual = check_corrections(corrections, self_scores, manifest.budget)
-        with progress.stage("Adding", len(corrections), "nodes") as advance:
-            check_step_totals(expansion, find, advance)
-        if manifest.records_follow_recurrence:
-            deviations = _measure_records(generation, progress)
-            _check_bound(deviations, residual, manifest.budget)
-            _check_drift(deviations, generation.array(DRIFT_NAME), manifest.budget)
-            _check_excess(deviations, generation)
-        if INTERVALS_NAME in manifest.files:
-            _check_intervals(self_scores, generation.array(INTERVALS_NAME), manifest.budget)
+        _check_layout(generation)
+        with progress.stage("Comparing", generation.manifest.shape.node_count, "nodes") as advance:
+            check_graph(generation, advance)
+            check_labels(generation)
+            _check_record_counts(generation)
+        return _prove_bound(generation, progress)
     except AccuracyError as error:
         raise CorruptIndexError(f"{error}. Build the index again") from None
-    return residual
