@@ -65,7 +65,7 @@ def shortened(values):
         ("weighted", "small_divisors", setting(1, 2), "small_divisors.npy disagrees"),
         ("plain", "d", shortened, "d.npy does not hold 6"),
         ("updated", "layers", setting(0, 9), "layers.npy names a file"),
-        ("updated", "layers", lambda values: np.append(values, values[-1]), "layers.npy does not hold"),
+        ("updated", "layers", lambda values: np.append(values, values.min()), "layers.npy does not hold"),
         ("updated", "layers", setting(1, 0), "for entries|error bound"),
         ("plain", "labels", setting(1, 0), "do not ascend"),
         ("plain", "labels", shortened, "labels.npy does not hold 6"),
