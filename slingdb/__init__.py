@@ -4,6 +4,11 @@ The names listed here, and `slingdb.server.create_app`, are the public interface
 private and may change.
 """
 
+import sys
+
+if sys.platform == "win32":
+    raise ImportError("Windows is not supported, since slingdb needs POSIX locks and mappings. Use WSL 2")
+
 from slingdb.api import build, estimate, open, publish, rollback, update, verify
 from slingdb.errors import (
     AccuracyError,
