@@ -1,6 +1,8 @@
 """Hatch's hook that compiles the kernels into a wheel, or beside the sources of an editable install."""
 
+import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -31,6 +33,13 @@ class CompileKernels(BuildHookInterface):
         (folder / _EXCUSE).write_text(cause)
         return folder / _EXCUSE
 
+    def _share_with_checkout(self, extension: Path) -> None:
+        """A Python that is started in the checkout imports its sources, and not the installed package."""
+        partial = Path(self.root, _PLACE, f"{_EXTENSION}.{os.getpid()}.partial")
+        with contextlib.suppress(OSError):  # the checkout may be read-only
+            shutil.copy(extension, partial)
+            partial.replace(partial.with_name(_EXTENSION))
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="slingdb-wheel-")
         if version == "editable":
@@ -39,6 +48,7 @@ class CompileKernels(BuildHookInterface):
         result = self._compile(Path(self._scratch.name))
         build_data["force_include"][str(result)] = f"{_PLACE}/{result.name}"
         if result.name == _EXTENSION:
+            self._share_with_checkout(result)
             system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
             build_data.update(pure_python=False, tag=f"cp311-abi3-{system}")
 

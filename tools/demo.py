@@ -3,11 +3,12 @@
 import argparse
 import os
 import shlex
+import statistics
 import sys
+import timeit
 from pathlib import Path
 
 import slingdb
-from tools.bench.yardsticks import seconds
 from tools.stdlib_imports import import_edges
 
 
@@ -15,10 +16,10 @@ def _show(index: slingdb.Index, module: str) -> None:
     print(f"  Most like {module}:", ", ".join(index.top_k(module, 5, popularity=0.25).nodes))
 
 
-def _command(*words: str) -> str:
+def _command(name: str, *words: str) -> str:
     """With the program's path, since `make demo` activates no environment."""
-    program = Path(sys.executable).with_name("slingdb")
-    return shlex.join([os.path.relpath(program) if program.exists() else "slingdb", *words])
+    program = Path(sys.executable).with_name(name)
+    return shlex.join([os.path.relpath(program) if program.exists() else name, *words])
 
 
 def main() -> None:
@@ -34,10 +35,13 @@ def main() -> None:
     index = slingdb.update(path, add=[("squeeze", module) for module in imports])
     _show(index, "squeeze")
     index.warm()
-    pair, top = seconds(lambda: index.pair("gzip", "bz2"), 999), seconds(lambda: index.top_k("gzip"), 99)
+    pair = statistics.median(timeit.repeat(lambda: index.pair("gzip", "bz2"), number=1, repeat=999))
+    top = statistics.median(timeit.repeat(lambda: index.top_k("gzip"), number=1, repeat=99))
     print(f"Here a pair takes {pair * 1e6:.1f} microseconds, and a top ten {top * 1e6:.0f}.")
-    print(f"Ask for yourself: {_command('top', str(path), 'json', '--popularity', '0.25')}")
-    print(f"Or explore it in a browser: run {_command('serve', str(path))} and open http://127.0.0.1:8000/")
+    print(f"Ask for yourself: {_command('slingdb', 'top', str(path), 'json', '--popularity', '0.25')}")
+    print("Or explore it in a browser, at http://127.0.0.1:8000/:")
+    print(f"  {_command('pip', 'install', '--editable', '.[server]')}")
+    print(f"  {_command('slingdb', 'serve', str(path))}")
 
 
 if __name__ == "__main__":
