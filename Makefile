@@ -1,17 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-KERNEL_TESTS := tests/query tests/updating tests/graph tests/labels/test_labels.py tests/support tests/compiling tests/test_error_bound.py \
-	tests/construction/test_entries.py tests/corrections/test_solving.py tests/storage/test_damage.py
+KERNEL_TESTS := tests/query tests/updating tests/graph tests/labels/test_labels.py tests/support tests/compiling \
+	tests/test_error_bound.py tests/construction/test_entries.py tests/corrections/test_solving.py tests/storage/test_damage.py
 
-.PHONY: setup kernels test lint demo benchmark clean
+.PHONY: setup kernels lint test test-slow test-arm dist demo benchmark clean
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# The library alone, unless it is installed already.
+$(BIN)/slingdb: | $(BIN)/python
+	@echo "Installing slingdb and compiling its kernels. This takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing slingdb with the tools for development. This takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
 
 setup: .venv/installed
 
-.venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+kernels: | $(BIN)/slingdb
+	@$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."
 
 lint: setup
 	$(BIN)/ruff check .
@@ -19,19 +30,24 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Kernels whose sources were edited are compiled on first use, until this compiles them ahead again.
-kernels: setup
-	@$(BIN)/python -m slingdb.compiling.ahead || echo "The kernels will be compiled on first use."
+test: lint kernels
+	$(PYTEST) -m "not slow"
 
 # The second run takes the other way to the kernels, which also checks their bounds.
-test: lint kernels
-	$(PYTEST)
+test-slow: setup kernels
+	$(PYTEST) -m slow
 	SLINGDB_KERNELS=jit $(PYTEST) $(KERNEL_TESTS)
 
-demo: setup
+test-arm: setup kernels
+	tools/arm/emulate.sh
+
+dist: setup
+	PATH="$(CURDIR)/$(BIN):$$PATH" tools/make_dist.sh dist
+
+demo: kernels
 	$(BIN)/python -m tools.demo out/imports.sling
 
-benchmark: setup
+benchmark: setup kernels
 	$(BIN)/python -m tools.benchmark $(GRAPHS)
 
 clean:

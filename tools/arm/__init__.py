@@ -1,0 +1,1 @@
+"""slingdb on 64-bit ARM, under emulation."""
