@@ -14,6 +14,7 @@ from slingdb.results.index_info import info_of
 from slingdb.storage.generation import open_generation
 from slingdb.support import checks
 from slingdb.support.disk import explaining_os_errors, temporary_folder
+from slingdb.support.extras import needing_full_install
 from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
 from slingdb.support.urls import Url, is_url
@@ -196,7 +197,7 @@ def build(
     """
     folder = None if path is None else checks.path("path", path, f"Build in a local folder, {_THEN_PUBLISH}")
     options = _options(locals())
-    with delaying_forks:
+    with delaying_forks, needing_full_install("Building an index"):
         from slingdb.construction.pipeline import build_index
 
     graph = _reachable(graph, storage_options, options)
@@ -268,7 +269,7 @@ def estimate(
     (3, 4)
     """
     options = _options(locals())
-    with delaying_forks:
+    with delaying_forks, needing_full_install("Estimating an index"):
         from slingdb.construction.pipeline import estimate_index
 
     graph = _reachable(graph, storage_options, options)
@@ -341,7 +342,7 @@ def update(
     if inherits_skip_missing:
         skip_missing = False
     options = _options(locals())
-    with delaying_forks:
+    with delaying_forks, needing_full_install("Updating an index"):
         from slingdb.updating.pipeline import update_index
         from slingdb.updating.read_options import Edit
 

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from slingdb.cli.parser import make_parser
 from slingdb.errors import InputWarning, SlingError
+from slingdb.support.extras import needing_full_install
 from slingdb.support.progress import notify
 
 _SECONDS_TO_CLEAN_UP = 1.5
@@ -74,7 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _prompt_interrupts(arguments.command), _plain_warnings():
-            arguments.run(arguments)
+            with needing_full_install("this command"):
+                arguments.run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as in `slingdb source ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

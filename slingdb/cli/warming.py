@@ -25,16 +25,16 @@ def warm(arguments: Namespace) -> None:
     from slingdb.compiling.jit import OnFirstUse, every_kernel
 
     started = time.perf_counter()
-    kernels = [kernel.callable for kernel in every_kernel()]
+    kernels = [kernel.callable for kernel in every_kernel(if_installed=True)]
     waiting = [kernel for kernel in kernels if isinstance(kernel, OnFirstUse)]
     if not waiting:
         notify("The kernels were compiled ahead of time, when slingdb was installed. There is nothing to do.")
         return
+    which = "The" if len(waiting) == len(kernels) else f"{len(waiting)} of the {len(kernels)}"
+    notify(f"{which} kernels are compiled on first use, since {why_not_ahead()}.")
     from slingdb.compiling import with_numba  # noqa: F401  (refuses a Numba that is switched off)
     from slingdb.compiling.kernel_cache import failed_saves
 
-    which = "The" if len(waiting) == len(kernels) else f"{len(waiting)} of the {len(kernels)}"
-    notify(f"{which} kernels are compiled on first use, since {why_not_ahead()}.")
     failed_before = len(failed_saves)
     notify("Compiling all that are not saved yet. This can take a minute or more.")
     _load(waiting)

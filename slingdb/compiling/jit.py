@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 from slingdb.compiling.digests import PACKAGE, kernel_key
-from slingdb.compiling.extension import compiled_ahead
+from slingdb.compiling.extension import compiled_ahead, why_not_ahead
+from slingdb.support.extras import needing_full_install
 from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
 
@@ -32,7 +33,8 @@ class OnFirstUse:
 
     @lazy
     def _compiled(self) -> Callable[..., Any]:
-        with delaying_forks:
+        purpose = f"The kernels must be compiled, since {why_not_ahead()}. That"
+        with delaying_forks, needing_full_install(purpose):
             from slingdb.compiling.with_numba import compile_checked
 
         return compile_checked(self._function, releases_gil=self._releases_gil)
@@ -85,8 +87,14 @@ def load_declared_kernels() -> None:
             declared.callable.load()
 
 
-def every_kernel() -> list[Declared]:
+def every_kernel(*, if_installed: bool = False) -> list[Declared]:
+    """Import all modules with kernels. `if_installed` passes over those that need a missing package."""
     for source in sorted(PACKAGE.rglob("*.py")):
         if b"kernel\ndef " in source.read_bytes():
-            importlib.import_module(".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts))
+            module = ".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts)
+            try:
+                importlib.import_module(module)
+            except ModuleNotFoundError:
+                if not if_installed:
+                    raise
     return sorted(_declared, key=lambda one: kernel_key(one.function))

@@ -1,6 +1,7 @@
 """Notices and progress bars on standard error."""
 
 import contextlib
+import importlib.util
 import logging
 import sys
 import time
@@ -28,7 +29,7 @@ class Progress:
     @contextlib.contextmanager
     def stage(self, name: str, total: int | None, unit: str) -> Iterator[Advance]:
         started = time.perf_counter()
-        if self._enabled and sys.stderr.isatty():
+        if self._enabled and sys.stderr.isatty() and importlib.util.find_spec("tqdm"):
             from tqdm import tqdm
 
             scaled = unit in ("edges", "entries")  # the rest are few enough to count whole
