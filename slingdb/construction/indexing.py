@@ -24,7 +24,7 @@ from slingdb.graph.assemble import Assembled
 from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
 from slingdb.reading.report import describe_estimate
-from slingdb.storage.checksums import Seal, checksum_of, seal
+from slingdb.storage.checksums import FileId, append_checksum, checksum_of
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.records import shape_for
 from slingdb.support.npy import save_array
@@ -74,7 +74,7 @@ def _sort(
 
 def _write_records(
     job: Job, options: Options, plan: Plan, runner: TaskRunner, progress: Progress
-) -> tuple[list[Segment], dict[str, Seal]]:
+) -> tuple[list[Segment], dict[str, FileId]]:
     with progress.stage("Pushing", len(plan.target_ranges), "tasks") as advance:
         runs, counts = _push(job, plan, runner, advance)
     with progress.stage("Sorting", int(counts.sum()), "entries") as advance:
@@ -93,7 +93,7 @@ def _write_records(
         files = loading.result()
     for name, array in arrays.items():
         save_array(job.staging / name, array)
-        files[name] = seal(job.staging / name)
+        files[name] = append_checksum(job.staging / name)
     return segments, files
 
 

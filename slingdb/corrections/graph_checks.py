@@ -64,8 +64,8 @@ def _check_rows(
     """
     loops = int64(0)
     for node in range(first, end):
-        start, stop = graph.in_offsets[node], graph.in_offsets[node + 1]
-        out_start, out_stop = graph.out_offsets[node], graph.out_offsets[node + 1]
+        start, stop = graph.in_starts[node], graph.in_ends[node]
+        out_start, out_stop = graph.out_starts[node], graph.out_ends[node]
         previous = int64(-1)
         for edge in range(start, stop):
             source = int64(graph.in_neighbors[edge])
@@ -73,9 +73,9 @@ def _check_rows(
                 return _BAD_ROW, loops
             previous = source
             loops += source == node
-            reverse = graph.out_offsets[source] + int64(matched[source])
+            reverse = graph.out_starts[source] + int64(matched[source])
             matched[source] += 1
-            if reverse >= graph.out_offsets[source + 1] or graph.out_neighbors[reverse] != node:
+            if reverse >= graph.out_ends[source] or graph.out_neighbors[reverse] != node:
                 return _BAD_OUT_ROW, loops
             if len(given) and graph.out_weights[reverse] != graph.in_weights[edge]:
                 return _BAD_OUT_WEIGHT, loops
@@ -94,7 +94,7 @@ def _check_shapes(generation: Generation, graph: Graph, given: np.ndarray) -> No
     manifest = generation.manifest
     node_count = manifest.shape.node_count
     weight_count = 0 if manifest.input["weight"] is None else manifest.edges
-    for way, (offsets, neighbors, weights) in (("in", graph[:3]), ("out", graph[3:6])):
+    for way, (_, _, neighbors, weights, offsets, _) in (("in", graph[:6]), ("out", graph[6:12])):
         require_array(f"{way}_offsets.npy", offsets, np.int64, node_count + 1)
         require_array(f"{way}_neighbors.npy", neighbors, np.uint32, manifest.edges)
         require_array(f"{way}_weights.npy", weights, np.float64, weight_count)

@@ -20,7 +20,7 @@ def _mark_reached(graph: Graph, nodes: ReadInts, moves: ReadFloats, least: float
     """Mark the out-neighbours whose rows a change of d by `moves` may shift by over `least`."""
     for i in range(len(nodes)):
         if moves[i] > least:
-            for edge in range(graph.out_offsets[nodes[i]], graph.out_offsets[nodes[i] + 1]):
+            for edge in range(graph.out_starts[nodes[i]], graph.out_ends[nodes[i]]):
                 node = graph.out_neighbors[edge]
                 chance = graph.out_weights[edge] if len(graph.out_weights) else 1 / divisor(graph, node)
                 is_unknown[node] |= chance * moves[i] > least

@@ -198,8 +198,8 @@ def _follow(
     work = 0
     for index in range(len(nodes)):
         node = nodes[index]
-        first = graph.in_offsets[node]
-        degree = graph.in_offsets[node + 1] - first
+        first = graph.in_starts[node]
+        degree = graph.in_ends[node] - first
         is_sound = _open(own, addresses, node, 1.0)
         touched = int64(0)
         above = below = fall = 0.0

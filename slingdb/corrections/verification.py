@@ -19,14 +19,14 @@ from slingdb.storage.generation import (
     CORRECTIONS_NAME,
     DRIFT_NAME,
     EXCESS_NAME,
+    FILE_NUMBERS_NAME,
     INTERVALS_NAME,
-    LAYERS_NAME,
     Generation,
 )
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import entry_offsets
 from slingdb.support.progress import Progress
-from slingdb.support.ranges import fixed_ranges, ranges_within
+from slingdb.support.ranges import fixed_ranges, offsets_of, ranges_within
 from slingdb.support.threads import core_count, map_ahead, threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
@@ -47,10 +47,10 @@ def _check_layout(generation: Generation) -> None:
     fits = (shape.last_step, shape.quantum) == (budget.last_step, budget.quantum)
     require(fits and 0 < shape.node_count <= 1 << shape.target_bits, "the manifest's layout is impossible")
     require_array(CORRECTIONS_NAME, generation.corrections, np.float64, shape.node_count)
-    layer_count = len(generation.layer_names)
-    layers = generation.array(LAYERS_NAME, np.uint8)
-    require_array(LAYERS_NAME, layers, np.uint8, shape.node_count if layer_count > 1 else 0)
-    require(layers.max(initial=0) < layer_count, f"{LAYERS_NAME} names a file that is not there")
+    layer_count = len(generation.record_files)
+    layers = generation.array(FILE_NUMBERS_NAME, np.uint8)
+    require_array(FILE_NUMBERS_NAME, layers, np.uint8, shape.node_count if layer_count > 1 else 0)
+    require(layers.max(initial=0) < layer_count, f"{FILE_NUMBERS_NAME} names a file that is not there")
 
 
 def _check_record_counts(generation: Generation) -> None:
@@ -78,7 +78,7 @@ def _measure_records(generation: Generation, progress: Progress) -> Deviations:
         return len(nodes)
 
     with progress.stage("Checking", graph.node_count, "nodes") as advance:
-        ranges = ranges_within(graph.in_offsets, _EDGES_AT_ONCE, _EDGES_AT_ONCE)
+        ranges = ranges_within(offsets_of(graph.in_ends - graph.in_starts), _EDGES_AT_ONCE, _EDGES_AT_ONCE)
         threads = threads_that_fit(core_count(), FRONTIER_BYTES * graph.node_count)
         for count in map_ahead(measure, ranges, threads):
             advance(count)

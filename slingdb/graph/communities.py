@@ -47,13 +47,13 @@ def _propagate(
     """Each node in turn takes the commonest label among its neighbours. A hash of the label breaks ties."""
     for node in range(first, end):
         ahead = min(node + 3, end - 1)
-        first_edge = graph.in_offsets[ahead]
-        end_edge = min(graph.in_offsets[ahead + 1], first_edge + _MOST_VOTES)
+        first_edge = graph.in_starts[ahead]
+        end_edge = min(graph.in_ends[ahead], first_edge + _MOST_VOTES)
         for edge in range(first_edge, end_edge):
             prefetch(labels, graph.in_neighbors[uint64(edge)])
-        count = _collect(graph.in_offsets, graph.in_neighbors, node, labels, votes, int64(0))
+        count = _collect(graph.in_stored_offsets, graph.in_neighbors, node, labels, votes, int64(0))
         if count < 4:
-            count = _collect(graph.out_offsets, graph.out_neighbors, node, labels, votes, count)
+            count = _collect(graph.out_stored_offsets, graph.out_neighbors, node, labels, votes, count)
         best = uint64(labels[node])
         for i in range(uint64(count)):
             # Labels that share a slot add up, which is rare enough not to matter.

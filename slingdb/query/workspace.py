@@ -39,7 +39,7 @@ class Workspace:
 
     @lazy
     def _largest_in_degree(self) -> int:
-        return max(int(np.diff(self.graph.in_offsets).max()), 1)
+        return max(int((self.graph.in_ends - self.graph.in_starts).max()), 1)
 
     def heaviest(self, popularity: float) -> float:
         """The most that `popularity` multiplies a score by."""

@@ -18,7 +18,7 @@ from slingdb.errors import ResourceError
 from slingdb.remote.catalog import Edition
 from slingdb.remote.location import Location
 from slingdb.remote.locks import locked
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from slingdb.storage.manifest import GENERATION_NAME
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.text import format_bytes
@@ -114,7 +114,7 @@ class Cache:
         if status.st_mode & 0o077:
             self.folder.chmod(0o700)
 
-    def path(self, seal: Seal, suffix: str = "") -> Path:
+    def path(self, seal: FileId, suffix: str = "") -> Path:
         return self.folder / f"{seal.checksum.hex()}{suffix}"
 
     def hold(self, edition: Edition, holder: object, latest_catalog: bytes | None) -> None:

@@ -15,7 +15,7 @@ import xxhash
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
 from slingdb.remote.failures import Absent
 from slingdb.remote.stores.base import Store
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from slingdb.storage.generation import CORRECTIONS_NAME
 from slingdb.storage.manifest import (
     CATALOG_MAGIC,
@@ -26,7 +26,7 @@ from slingdb.storage.manifest import (
     pack_manifest,
     unpack_manifest,
 )
-from slingdb.storage.record_store import layer_name
+from slingdb.storage.record_store import record_file_name
 
 PART_BYTES = 1 << 23  # of an object, so that a publish can resume in any store
 BLOCK_BYTES = 1 << 14  # the least that is fetched of a file of records. Each block has a checksum.
@@ -44,10 +44,10 @@ class Edition(NamedTuple):
     """A generation as it is published."""
 
     manifest: Manifest
-    sums: dict[str, Seal]  # by the name of a file of records: the file of its blocks' checksums
+    sums: dict[str, FileId]  # by the name of a file of records: the file of its blocks' checksums
 
     @property
-    def seals(self) -> list[Seal]:
+    def seals(self) -> list[FileId]:
         return [*self.manifest.files.values(), *self.sums.values()]
 
 
@@ -59,7 +59,7 @@ class Catalog(NamedTuple):
     def edition_of(self, generation: str) -> Edition | None:
         return next((one for one in self.editions if one.manifest.generation == generation), None)
 
-    def object_name(self, seal: Seal, part: int) -> str:
+    def object_name(self, seal: FileId, part: int) -> str:
         return object_name(self.serials[seal.checksum], seal.checksum, part)
 
 
@@ -120,7 +120,7 @@ def _check_edition(edition: Edition, catalog: Catalog) -> None:
         if is_fetched_in_blocks(name, manifest):
             _require(edition.sums[name].size == SUM_BYTES * block_count(seal.size) + SEAL_BYTES)
     _require(all(name in manifest.files and is_fetched_in_blocks(name, manifest) for name in edition.sums))
-    _require(layer_name(0) in manifest.files)
+    _require(record_file_name(0) in manifest.files)
     # Scratch in memory is sized by these two.
     _require(_is_count(manifest.shape.node_count, manifest.files[CORRECTIONS_NAME].size // 8))
     _require(_is_count(manifest.longest_record, sum(seal.size for seal in manifest.files.values())))
@@ -133,7 +133,7 @@ def _unpack(data: bytes, place: str) -> Catalog:
     if document["version"] > _VERSION:
         raise CorruptIndexError(f"{place} was published by a later slingdb. Upgrade slingdb to use it")
     editions = [
-        Edition(unpack_manifest(manifest, place), {name: Seal(*seal) for name, seal in sums.items()})
+        Edition(unpack_manifest(manifest, place), {name: FileId(*seal) for name, seal in sums.items()})
         for manifest, sums in document["editions"]
     ]
     catalog = Catalog(document["serial"], editions, dict(document["serials"]))

@@ -10,7 +10,7 @@ from slingdb.remote.cache import Cache, open_private
 from slingdb.remote.catalog import SEAL_BYTES, parts_of
 from slingdb.remote.locks import locked
 from slingdb.remote.object_reader import PARTS_AT_ONCE, Source
-from slingdb.storage.checksums import Seal, check_mapped
+from slingdb.storage.checksums import FileId, check_mapped
 from slingdb.support.npy import map_file
 
 
@@ -20,9 +20,9 @@ class WholeFiles:
     def __init__(self, source: Source, cache: Cache) -> None:
         self._source = source
         self._cache = cache
-        self.mapped: dict[Seal, mmap.mmap] = {}
+        self.mapped: dict[FileId, mmap.mmap] = {}
 
-    def _from_cache(self, seal: Seal) -> mmap.mmap | None:
+    def _from_cache(self, seal: FileId) -> mmap.mmap | None:
         """Checked again, since a power cut or a bad disk may have come between."""
         path = self._cache.path(seal)
         try:
@@ -34,7 +34,7 @@ class WholeFiles:
             return None
         return content
 
-    def _download(self, name: str, seal: Seal, file: IO[bytes]) -> None:
+    def _download(self, name: str, seal: FileId, file: IO[bytes]) -> None:
         digest = xxhash.xxh3_128()
         ending = b""
         for start, data in self._source.read(seal, parts_of(seal.size), PARTS_AT_ONCE):
@@ -46,7 +46,7 @@ class WholeFiles:
         if not digest.digest() == ending == seal.checksum:
             raise self._source.wrong_bytes(name, seal)
 
-    def _from_store(self, name: str, seal: Seal) -> mmap.mmap:
+    def _from_store(self, name: str, seal: FileId) -> mmap.mmap:
         self._cache.require_room(seal.size)
         partial = self._cache.path(seal, ".partial")
         try:
@@ -57,7 +57,7 @@ class WholeFiles:
         finally:
             partial.unlink(missing_ok=True)
 
-    def load(self, name: str, seal: Seal, *, anew: bool = False) -> None:
+    def load(self, name: str, seal: FileId, *, anew: bool = False) -> None:
         """Put a file in `mapped`. `anew` takes it from the store, whatever the cache has."""
         with self._cache.explaining():
             content = None if anew else self._from_cache(seal)

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
-from slingdb.graph.arrays import Graph
+from slingdb.graph.arrays import GRAPH_FILES
 from slingdb.labels.names import NAME_FILES
 from slingdb.remote.cache import Cache
 from slingdb.remote.catalog import Catalog, Edition, pack_catalog
@@ -18,8 +18,8 @@ from slingdb.remote.object_reader import Source
 from slingdb.remote.records import FetchedRecords
 from slingdb.remote.sparse_file import SparseFile
 from slingdb.remote.stores.base import Store
-from slingdb.storage.checksums import Seal, check_mapped
-from slingdb.storage.generation import CORRECTIONS_NAME, LAYERS_NAME, Generation
+from slingdb.storage.checksums import FileId, check_mapped
+from slingdb.storage.generation import CORRECTIONS_NAME, FILE_NUMBERS_NAME, Generation
 from slingdb.storage.record_store import RecordStore
 from slingdb.support.lazy import lazy
 from slingdb.support.nonblocking import before_waiting
@@ -28,10 +28,9 @@ from slingdb.support.progress import Progress
 from slingdb.support.threads import map_ahead
 
 _FILES_AT_ONCE = 8
-_GRAPH_FILES = [f"{name}.npy" for name in Graph._fields]
 
 
-def _load(files: WholeFiles, seals: dict[str, Seal]) -> None:
+def _load(files: WholeFiles, seals: dict[str, FileId]) -> None:
     # By seal, since an undirected graph has the same file under two names.
     wanted = {seal: name for name, seal in seals.items() if seal not in files.mapped}
     if wanted:
@@ -40,7 +39,7 @@ def _load(files: WholeFiles, seals: dict[str, Seal]) -> None:
             pass
 
 
-def _array(files: WholeFiles, name: str, seal: Seal) -> np.ndarray:
+def _array(files: WholeFiles, name: str, seal: FileId) -> np.ndarray:
     _load(files, {name: seal})
     try:
         return array_in(files.mapped[seal])
@@ -59,18 +58,18 @@ class RemoteGeneration(Generation):
         # Whatever can still fetch refers to the source, the names of a closed index's labels too.
         cache.hold(edition, self._source, pack_catalog(catalog) if is_latest else None)
 
-    def _seals(self, names: Iterable[str]) -> dict[str, Seal]:
+    def _seals(self, names: Iterable[str]) -> dict[str, FileId]:
         return {name: self.manifest.files[name] for name in names if name in self.manifest.files}
 
     @lazy
-    def _sum_files(self) -> dict[str, Seal]:
+    def _sum_files(self) -> dict[str, FileId]:
         return {f"the list of checksums of {name}": seal for name, seal in self._sums.items()}
 
     @lazy
-    def _groups(self) -> list[dict[str, Seal]]:
+    def _groups(self) -> list[dict[str, FileId]]:
         """Files that are needed together: by any query, and by a ranking."""
-        for_pairs = self._seals([CORRECTIONS_NAME, LAYERS_NAME, *self.label_files])
-        return [for_pairs | self._sum_files, self._seals(_GRAPH_FILES)]
+        for_pairs = self._seals([CORRECTIONS_NAME, FILE_NUMBERS_NAME, *self.label_files])
+        return [for_pairs | self._sum_files, self._seals(GRAPH_FILES)]
 
     def array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
         if name not in self.manifest.files:
@@ -94,10 +93,10 @@ class RemoteGeneration(Generation):
     @lazy
     def records(self) -> RecordStore:
         _load(self._whole, self._groups[0])
-        layer_of = self.array(LAYERS_NAME, np.uint8)
+        file_of = self.array(FILE_NUMBERS_NAME, np.uint8)
         if not self._sums:  # format 1
-            return RecordStore(list(map(self.mapping, self.layer_names)), layer_of, has_checksums=False)
-        return FetchedRecords(list(map(self._sparse_file, self.layer_names)), layer_of)
+            return RecordStore(list(map(self.mapping, self.record_files)), file_of, has_checksums=False)
+        return FetchedRecords(list(map(self._sparse_file, self.record_files)), file_of)
 
     def fetch_arrays(self) -> None:
         """All that queries need, apart from records."""

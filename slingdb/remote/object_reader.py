@@ -6,7 +6,7 @@ from slingdb.errors import CorruptIndexError, IndexNotFoundError
 from slingdb.remote.catalog import PART_BYTES, Catalog, read_catalog
 from slingdb.remote.failures import Absent
 from slingdb.remote.stores.base import Store
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.threads import map_ahead
 
@@ -22,11 +22,11 @@ class Source:
         self._catalog = catalog
         self._generation = generation
 
-    def _read_in(self, catalog: Catalog, seal: Seal, start: int, stop: int) -> bytes:
+    def _read_in(self, catalog: Catalog, seal: FileId, start: int, stop: int) -> bytes:
         part, offset = divmod(start, PART_BYTES)
         return self.store.read(catalog.object_name(seal, part), offset, offset + stop - start)
 
-    def _read(self, seal: Seal, start: int, stop: int) -> bytes:
+    def _read(self, seal: FileId, start: int, stop: int) -> bytes:
         try:
             return self._read_in(self._catalog, seal, start, stop)
         except Absent:
@@ -43,7 +43,9 @@ class Source:
             name = catalog.object_name(seal, start // PART_BYTES)
         raise CorruptIndexError(f"{self.store.location}/{name} is missing. Publish the index again")
 
-    def read(self, seal: Seal, spans: Iterable[tuple[int, int]], at_once: int) -> Iterator[tuple[int, bytes]]:
+    def read(
+        self, seal: FileId, spans: Iterable[tuple[int, int]], at_once: int
+    ) -> Iterator[tuple[int, bytes]]:
         """The start and the bytes of each span, in order. Each span lies within one part."""
 
         def read_span(span: tuple[int, int]) -> tuple[int, bytes]:
@@ -53,7 +55,7 @@ class Source:
             yield piece
             stop_if_cancelled()
 
-    def wrong_bytes(self, name: str, seal: Seal) -> CorruptIndexError:
+    def wrong_bytes(self, name: str, seal: FileId) -> CorruptIndexError:
         objects = self._catalog.object_name(seal, 0).removesuffix("0")
         return CorruptIndexError(
             f"{name} came from {self.store.location} with bytes that do not match its checksum. If that "

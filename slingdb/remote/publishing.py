@@ -26,7 +26,7 @@ from slingdb.remote.catalog import (
 from slingdb.remote.failures import Absent, ConditionFailed
 from slingdb.remote.stores.base import Store
 from slingdb.remote.stores.folder import PARTIAL_SUFFIX
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from slingdb.storage.generation import Generation
 from slingdb.storage.manifest import MANIFEST_NAME
 from slingdb.support.progress import Progress
@@ -37,12 +37,12 @@ _UPLOADS_AT_ONCE = 8
 _OURS = re.compile(rf"{OBJECTS_FOLDER}/{OBJECT_NAME}(?:{PARTIAL_SUFFIX})?")
 _log = logging.getLogger("slingdb")
 
-Contents = dict[Seal, mmap.mmap | bytes]
+Contents = dict[FileId, mmap.mmap | bytes]
 
 
 class _Part(NamedTuple):
     name: str
-    seal: Seal
+    seal: FileId
     start: int
     stop: int
 
@@ -69,7 +69,7 @@ def _edition(generation: Generation) -> tuple[Edition, Contents]:
         if is_fetched_in_blocks(name, manifest):
             listed = b"".join(block_sums(content[start:stop]) for start, stop in parts_of(seal.size))
             checksum = xxhash.xxh3_128_digest(listed)
-            sums[name] = Seal(len(listed) + len(checksum), checksum)
+            sums[name] = FileId(len(listed) + len(checksum), checksum)
             contents[sums[name]] = listed + checksum
     return Edition(manifest, sums), contents
 

@@ -66,16 +66,16 @@ def _fetch_start(file: SparseFile) -> None:
 
 
 class FetchedRecords(RecordStore):
-    def __init__(self, files: Sequence[SparseFile], layer_of: np.ndarray) -> None:
+    def __init__(self, files: Sequence[SparseFile], file_of: np.ndarray) -> None:
         for file in files:
             _fetch_start(file)
-        super().__init__([file.content for file in files], layer_of, has_checksums=True)
+        super().__init__([file.content for file in files], file_of, has_checksums=True)
         self._files = files
 
     def fetch(self, nodes: np.ndarray) -> None:
         nodes = np.unique(nodes)
-        layers = self.layer_of[nodes] if len(self.layer_of) else np.zeros(len(nodes))
-        for layer, (file, (_, tree)) in enumerate(zip(self._files, self._layers, strict=True)):
+        layers = self.file_of[nodes] if len(self.file_of) else np.zeros(len(nodes))
+        for layer, (file, (_, tree)) in enumerate(zip(self._files, self._trees, strict=True)):
             _fetch_records(file, tree, nodes[layers == layer].tolist())
 
     @contextlib.contextmanager

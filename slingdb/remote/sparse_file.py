@@ -15,7 +15,7 @@ from slingdb.remote.cache import Cache, open_private
 from slingdb.remote.catalog import BLOCK_BYTES, PART_BYTES, SUM_BYTES, block_count, block_sums
 from slingdb.remote.locks import locked
 from slingdb.remote.object_reader import PARTS_AT_ONCE, RANGES_AT_ONCE, Source
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from slingdb.support.nonblocking import before_waiting
 
 _BLOCKS_A_PART = PART_BYTES // BLOCK_BYTES
@@ -44,7 +44,7 @@ def _runs(blocks: Iterable[int], bridged: int) -> Iterator[range]:
 class SparseFile:
     """Safe from many threads."""
 
-    def __init__(self, name: str, seal: Seal, sums: mmap.mmap, source: Source, cache: Cache) -> None:
+    def __init__(self, name: str, seal: FileId, sums: mmap.mmap, source: Source, cache: Cache) -> None:
         self._name = name
         self._seal = seal
         self._sums = sums

@@ -20,7 +20,7 @@ from slingdb.server.app import TOKEN_VARIABLE, check_settings, configured_token,
 from slingdb.server.logs import log_config
 from slingdb.server.metrics import SHARED_FOLDER_VARIABLE
 from slingdb.server.workers import Supervisor, exit_on_stop_signals
-from slingdb.storage.checked_files import SharedSoundFiles, SoundFiles
+from slingdb.storage.checked_files import CheckedFiles, SharedCheckedFiles
 from slingdb.support import checks
 from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
@@ -81,7 +81,7 @@ def _protocol() -> Any:
     return HttpOnly
 
 
-def _serve(path: str, settings: dict[str, Any], listener: socket.socket, sound_files: SoundFiles) -> None:
+def _serve(path: str, settings: dict[str, Any], listener: socket.socket, sound_files: CheckedFiles) -> None:
     import uvicorn
 
     app = create_app(path, **settings)
@@ -120,7 +120,7 @@ def _serve_from_workers(path: str, settings: dict[str, Any], listener: socket.so
         if metrics_folder:
             shutil.rmtree(metrics_folder, ignore_errors=True)
 
-    serve = functools.partial(_serve, path, settings, listener, SharedSoundFiles())
+    serve = functools.partial(_serve, path, settings, listener, SharedCheckedFiles())
     supervisor = Supervisor(workers, serve, tidy)
     try:
         supervisor.run()
@@ -154,6 +154,6 @@ def launch(path: str, host: str, port: int, workers: int, log_format: str, setti
         exit_on_stop_signals()
         _announce(path, listener, log_format)
         if workers == 1:
-            _serve(path, settings, listener, SoundFiles())
+            _serve(path, settings, listener, CheckedFiles())
         else:
             _serve_from_workers(path, settings, listener, workers)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import slingdb
-from slingdb.storage.checked_files import SoundFiles
+from slingdb.storage.checked_files import CheckedFiles
 from slingdb.storage.manifest import MANIFEST_NAME, has_record_checksums, read_manifest
 
 _SECONDS_BETWEEN_LOOKS = 0.2
@@ -56,7 +56,7 @@ class LiveIndex:
         self._path = path
         self._count_refusal = count_refusal
         self.index = slingdb.open(path)
-        self.sound_files = SoundFiles()
+        self.sound_files = CheckedFiles()
         self._is_warm = False
         self._fault: str | None = LOADING  # None once every byte has been checked
         self._is_suspect = False  # a query has met damage since the last check began

@@ -117,8 +117,8 @@ def find_span(
             if flags & ON_OWN_PAGES:
                 [first_page] = _PAGE_NUMBER.unpack_from(data, start)
                 start = first_page * tree.page_size + PAGE_HEADER_BYTES
-            is_sound = found == key and start + number <= tree.pages * tree.page_size
-            return (start, start + number) if is_sound else None
+            is_intact = found == key and start + number <= tree.pages * tree.page_size
+            return (start, start + number) if is_intact else None
         page = number | flags << 32
     return None
 

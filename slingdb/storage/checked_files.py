@@ -10,26 +10,26 @@ from pathlib import Path
 from typing import IO
 
 from slingdb.errors import CorruptIndexError
-from slingdb.storage.checksums import Seal, check_seal, mismatch
+from slingdb.storage.checksums import FileId, check_file, mismatch
 from slingdb.storage.manifest import Manifest
 from slingdb.support.disk import explaining_os_errors
 
 _FILES_REMEMBERED = 256
 
-# By a file's identity, with the most recently seen last: None if it is sound. If it is damaged, the time of
+# By a file's identity, with the most recently seen last: None if it is intact. If it is damaged, the time of
 # its last change, since a repair may keep all the rest.
 Verdicts = dict[str, int | None]
 
 
-def _check_file(path: Path, seal: Seal, verdicts: Verdicts) -> None:
+def _check_once(path: Path, file_id: FileId, verdicts: Verdicts) -> None:
     status = path.stat()
-    identity = f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {seal.checksum.hex()}"
+    identity = f"{status.st_dev} {status.st_ino} {status.st_mtime_ns} {file_id.size} {file_id.checksum.hex()}"
     if verdicts.get(identity) == status.st_ctime_ns:
         raise mismatch(path)
-    is_sound = identity in verdicts and verdicts.pop(identity) is None
-    if not is_sound:
+    is_intact = identity in verdicts and verdicts.pop(identity) is None
+    if not is_intact:
         try:
-            check_seal(path, seal, every_byte=True)
+            check_file(path, file_id, every_byte=True)
         except CorruptIndexError:
             if path.exists():  # or else it was deleted, which says nothing of its other names
                 verdicts[identity] = status.st_ctime_ns
@@ -39,8 +39,8 @@ def _check_file(path: Path, seal: Seal, verdicts: Verdicts) -> None:
         del verdicts[next(iter(verdicts))]
 
 
-class SoundFiles:
-    """The files that have matched their seals. A hard link to one of them is the same file."""
+class CheckedFiles:
+    """The files that have matched their checksums. A hard link to one of them is the same file."""
 
     def __init__(self) -> None:
         self._known: Verdicts = {}
@@ -51,13 +51,13 @@ class SoundFiles:
 
     def check(self, folder: Path, manifest: Manifest) -> None:
         """Raise `CorruptIndexError` unless the manifest's generation in the index `folder` is whole."""
-        seals = {folder / manifest.generation / name: seal for name, seal in manifest.files.items()}
+        file_ids = {folder / manifest.generation / name: file_id for name, file_id in manifest.files.items()}
         with explaining_os_errors("read", folder):
-            for path, seal in seals.items():  # a copy that is still under way fails here, at no cost
-                check_seal(path, seal, every_byte=False)
-            for path, seal in seals.items():
+            for path, file_id in file_ids.items():  # a copy that is still under way fails here, at no cost
+                check_file(path, file_id, every_byte=False)
+            for path, file_id in file_ids.items():
                 with self._verdicts() as verdicts:
-                    _check_file(path, seal, verdicts)
+                    _check_once(path, file_id, verdicts)
 
     def forget(self) -> None:
         """Have the next check read everything."""
@@ -72,7 +72,7 @@ def _nameless_file() -> IO[bytes]:
     return tempfile.TemporaryFile(buffering=0)
 
 
-class SharedSoundFiles(SoundFiles):
+class SharedCheckedFiles(CheckedFiles):
     """For processes that are forked from the one that made it: one reads a file, and the others wait.
 
     The system frees the lock of a process that dies, and the next one then reads that file.

@@ -15,11 +15,11 @@ import xxhash
 from slingdb.errors import CorruptIndexError
 from slingdb.support.npy import advise
 
-_SEAL_BYTES = 16
+_CHECKSUM_BYTES = 16
 _ADVICE = "Copy the whole index again, or rebuild it"
 
 
-class Seal(NamedTuple):
+class FileId(NamedTuple):
     size: int  # of the whole file
     checksum: bytes  # XXH3-128 of all but its last 16 bytes
 
@@ -39,36 +39,36 @@ def checksum_of(path: Path) -> bytes:
         return _checksum(file, os.fstat(file.fileno()).st_size)
 
 
-def seal(path: Path) -> Seal:
+def append_checksum(path: Path) -> FileId:
     """Append the file's checksum to it, and sync it to disk."""
     checksum = checksum_of(path)
     with path.open("ab") as file:
         file.write(checksum)
         file.flush()
         os.fsync(file.fileno())
-        return Seal(file.tell(), checksum)
+        return FileId(file.tell(), checksum)
 
 
-def reuse(sealed: Path, path: Path) -> None:
+def reuse(source: Path, path: Path) -> None:
     """Make a file part of another generation too: by a hard link, or by a copy where those are refused."""
     try:
-        os.link(sealed, path)
+        os.link(source, path)
     except OSError:
-        shutil.copyfile(sealed, path)
+        shutil.copyfile(source, path)
         with path.open("rb+") as file:
             os.fsync(file.fileno())
 
 
-def unseal(path: Path) -> None:
-    os.truncate(path, path.stat().st_size - _SEAL_BYTES)
+def remove_checksum(path: Path) -> None:
+    os.truncate(path, path.stat().st_size - _CHECKSUM_BYTES)
 
 
-def copy_unsealed(sealed: Path, path: Path) -> None:
-    shutil.copyfile(sealed, path)
-    unseal(path)
+def copy_without_checksum(source: Path, path: Path) -> None:
+    shutil.copyfile(source, path)
+    remove_checksum(path)
 
 
-def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:
+def check_file(path: Path, expected: FileId, *, every_byte: bool) -> None:
     try:
         file = path.open("rb")
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
@@ -78,16 +78,16 @@ def check_seal(path: Path, expected: Seal, *, every_byte: bool) -> None:
         if size != expected.size:
             fault = "truncated" if size < expected.size else "too long"
             raise CorruptIndexError(f"{path} is {fault}: {size:,} bytes, not {expected.size:,}. {_ADVICE}")
-        if os.pread(file.fileno(), _SEAL_BYTES, size - _SEAL_BYTES) != expected.checksum:
+        if os.pread(file.fileno(), _CHECKSUM_BYTES, size - _CHECKSUM_BYTES) != expected.checksum:
             raise CorruptIndexError(f"{path} is damaged, or was swapped for another file. {_ADVICE}")
-        if every_byte and _checksum(file, size - _SEAL_BYTES) != expected.checksum:
+        if every_byte and _checksum(file, size - _CHECKSUM_BYTES) != expected.checksum:
             raise mismatch(path)
 
 
-def check_mapped(path: Path, content: mmap.mmap, expected: Seal) -> None:
+def check_mapped(path: Path, content: mmap.mmap, expected: FileId) -> None:
     """Check every byte of a file that may since have been deleted."""
     advise(content, mmap.MADV_SEQUENTIAL)
-    checksum = xxhash.xxh3_128(memoryview(content)[:-_SEAL_BYTES]).digest()
+    checksum = xxhash.xxh3_128(memoryview(content)[:-_CHECKSUM_BYTES]).digest()
     advise(content, mmap.MADV_NORMAL)
     if checksum != expected.checksum:
         raise mismatch(path)

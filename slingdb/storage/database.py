@@ -11,10 +11,10 @@ import lmdb
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
-from slingdb.storage.record_store import layer_name
+from slingdb.storage.record_store import record_file_name
 from slingdb.storage.records import Packed
 
-DATABASE_NAME = layer_name(0)
+DATABASE_NAME = record_file_name(0)
 # LMDB holds a transaction's pages in memory. Fixed sizes keep the file the same under every budget.
 _COMMIT_BYTES = 1 << 21
 _BYTES_PER_KEY = 16

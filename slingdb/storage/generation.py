@@ -10,14 +10,14 @@ import numpy as np
 import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
-from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, stored_graph
 from slingdb.labels.names import NAME_FILES, Names
 from slingdb.labels.order import Order
 from slingdb.labels.stored import Labels, load_labels
-from slingdb.storage.checksums import Seal, check_mapped, check_seal
+from slingdb.storage.checksums import FileId, check_file, check_mapped
 from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
-from slingdb.storage.record_store import RecordStore, layer_name
+from slingdb.storage.record_store import RecordStore, record_file_name
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import array_in, map_file, no_values
@@ -26,10 +26,10 @@ CORRECTIONS_NAME = "d.npy"
 DRIFT_NAME = "drift.npy"
 EXCESS_NAME = "excess.npy"
 INTERVALS_NAME = "intervals.npy"
-LAYERS_NAME = "layers.npy"
+FILE_NUMBERS_NAME = "layers.npy"
 
 
-def _checked_array(path: Path, content: mmap.mmap, expected: Seal) -> np.ndarray:
+def _checked_array(path: Path, content: mmap.mmap, expected: FileId) -> np.ndarray:
     check_mapped(path, content, expected)
     return array_in(content)
 
@@ -44,7 +44,7 @@ class Generation:
         self.folder = folder
         self.manifest = manifest
         for name, expected in manifest.files.items():
-            check_seal(folder / name, expected, every_byte=every_byte)
+            check_file(folder / name, expected, every_byte=every_byte)
         try:
             self._files = {name: map_file(folder / name) for name in manifest.files}
         except FileNotFoundError as error:
@@ -65,8 +65,10 @@ class Generation:
         return self._files[name]
 
     @property
-    def layer_names(self) -> list[str]:
-        return list(itertools.takewhile(self.manifest.files.__contains__, map(layer_name, itertools.count())))
+    def record_files(self) -> list[str]:
+        return list(
+            itertools.takewhile(self.manifest.files.__contains__, map(record_file_name, itertools.count()))
+        )
 
     @property
     def label_files(self) -> list[str]:
@@ -75,9 +77,9 @@ class Generation:
 
     @lazy
     def records(self) -> RecordStore:
-        layers = [self._files[name] for name in self.layer_names]
-        layer_of = self.array(LAYERS_NAME, np.uint8)
-        records = RecordStore(layers, layer_of, has_record_checksums(self.manifest.format_version))
+        files = [self._files[name] for name in self.record_files]
+        file_of = self.array(FILE_NUMBERS_NAME, np.uint8)
+        records = RecordStore(files, file_of, has_record_checksums(self.manifest.format_version))
         if self._is_read_whole:
             records.advise(mmap.MADV_NORMAL)
         return records
@@ -88,7 +90,7 @@ class Generation:
 
     @lazy
     def graph(self) -> Graph:
-        return Graph(*(self.array(f"{name}.npy") for name in Graph._fields))
+        return stored_graph(self.array)
 
     @lazy
     def order(self) -> Order:
@@ -104,8 +106,8 @@ class Generation:
 
     def _loader(self, name: str) -> Callable[[], np.ndarray]:
         """It does not refer to the generation, since a cycle would keep the files open after `close`."""
-        seal = self.manifest.files[name]
-        return functools.partial(_checked_array, self.folder / name, self._files[name], seal)
+        file_id = self.manifest.files[name]
+        return functools.partial(_checked_array, self.folder / name, self._files[name], file_id)
 
     @property
     def given_weights(self) -> np.ndarray:

@@ -22,7 +22,7 @@ from slingdb.storage.record_kernels import (
     is_well_formed,
     prefetch_record,
 )
-from slingdb.storage.record_store import FIRST_LAYER, HAS_CHECKSUMS, LAYER_OF, LAYER_WORDS, RecordStore
+from slingdb.storage.record_store import FILE_OF, FILE_WORDS, FIRST_FILE, HAS_CHECKSUMS, RecordStore
 from slingdb.storage.records import damaged_record
 from slingdb.walks.entries import RecordShape
 
@@ -67,9 +67,9 @@ def _last_item_up_to(page: int, page_size: int, count: int, node: int) -> int:
 @inlined
 def find_value(table: np.ndarray, node: int) -> tuple[int, int]:
     """The address and length of a node's value, unchecked but inside its file; or `DAMAGED`."""
-    at = FIRST_LAYER
-    if table[LAYER_OF]:
-        at += LAYER_WORDS * load_byte(table[LAYER_OF] + node)
+    at = FIRST_FILE
+    if table[FILE_OF]:
+        at += FILE_WORDS * load_byte(table[FILE_OF] + node)
     file = table[at]
     page_size = table[at + 1]
     pages = table[at + 2]

@@ -12,7 +12,7 @@ import xxhash
 from slingdb.core.budget import Budget
 from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from slingdb.walks.entries import RecordShape
 
 FORMAT_VERSION = 2
@@ -43,7 +43,7 @@ class Manifest(NamedTuple):
     entries: int
     longest_record: int  # in entries
     input: dict[str, Any]
-    files: dict[str, Seal]
+    files: dict[str, FileId]
     last_update: dict[str, Any] | None = None
     format_version: int = FORMAT_VERSION
     page_size: int = 0  # of data.mdb, set by `publish`. Only earlier releases go by it.
@@ -119,7 +119,7 @@ def unpack_manifest(data: bytes, path: Path | str) -> Manifest:
         raise ValueError("its checksum does not match")
     document["budget"] = Budget(**document["budget"])
     document["shape"] = RecordShape(**document.pop(_SHAPE_KEY))
-    document["files"] = {name: Seal(*fields) for name, fields in document["files"].items()}
+    document["files"] = {name: FileId(*fields) for name, fields in document["files"].items()}
     return Manifest(**{name: document[name] for name in Manifest._fields if name in document})
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.storage.database import write_database
-from slingdb.storage.generation import LAYERS_NAME, Generation
+from slingdb.storage.generation import FILE_NUMBERS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import lengths_of, pack
-from slingdb.storage.record_store import layer_name
+from slingdb.storage.record_store import record_file_name
 from slingdb.support.npy import save_array
 from slingdb.support.ranges import fixed_ranges
 
@@ -25,36 +25,36 @@ class Layers(NamedTuple):
     written: np.ndarray  # the nodes in the new file
 
 
-def _layers_to_keep(old: Generation, layer_of: np.ndarray, is_new: np.ndarray, size: int) -> int:
+def _layers_to_keep(old: Generation, file_of: np.ndarray, is_new: np.ndarray, size: int) -> int:
     """Each overlay is at least twice the size of the next, so a record is rewritten only a few times."""
-    sizes = [old.manifest.files[name].size for name in old.layer_names]
+    sizes = [old.manifest.files[name].size for name in old.record_files]
     page_sizes = old.records.page_sizes
     kept = len(sizes)
     while kept > 1 and sizes[kept - 1] <= 2 * size + _FEW_PAGES * page_sizes[kept - 1]:
         kept -= 1
         size += sizes[kept]
     share_of_bytes = (sum(sizes[1:kept]) + size) / sizes[0]
-    share_of_nodes = np.count_nonzero(is_new | (layer_of > 0)) / len(is_new)
+    share_of_nodes = np.count_nonzero(is_new | (file_of > 0)) / len(is_new)
     return 0 if max(share_of_bytes, share_of_nodes) > _MOST_OVERLAID else kept
 
 
 def write_layers(old: Generation, known: np.ndarray, is_new: np.ndarray, folder: Path) -> Layers:
     """Write the records that `is_new` marks, from their addresses in `known`."""
     if not is_new.any():
-        table = [LAYERS_NAME] if LAYERS_NAME in old.manifest.files else []
-        return Layers(old.layer_names + table, np.empty(0, np.int64))
-    layer_of = np.zeros(len(is_new), np.uint8)
-    layer_of[: len(old.records.layer_of)] = old.records.layer_of
+        table = [FILE_NUMBERS_NAME] if FILE_NUMBERS_NAME in old.manifest.files else []
+        return Layers(old.record_files + table, np.empty(0, np.int64))
+    file_of = np.zeros(len(is_new), np.uint8)
+    file_of[: len(old.records.file_of)] = old.records.file_of
     size = int(lengths_of(known[is_new]).sum())
-    kept = _layers_to_keep(old, layer_of, is_new, size)
-    nodes = np.flatnonzero(is_new | (layer_of >= kept))
-    size += sum(old.manifest.files[name].size for name in old.layer_names[kept:])
+    kept = _layers_to_keep(old, file_of, is_new, size)
+    nodes = np.flatnonzero(is_new | (file_of >= kept))
+    size += sum(old.manifest.files[name].size for name in old.record_files[kept:])
     batches = (
         pack(locate(old.records, nodes[start:stop], known))
         for start, stop in fixed_ranges(len(nodes), _NODES_AT_ONCE)
     )
-    write_database(folder / layer_name(kept), batches, size, nodes)
+    write_database(folder / record_file_name(kept), batches, size, nodes)
     if kept:
-        layer_of[nodes] = kept
-        save_array(folder / LAYERS_NAME, layer_of)
-    return Layers(old.layer_names[:kept], nodes)
+        file_of[nodes] = kept
+        save_array(folder / FILE_NUMBERS_NAME, file_of)
+    return Layers(old.record_files[:kept], nodes)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from slingdb.errors import CorruptIndexError, IndexExistsError, IndexNotFoundError, ResourceError
-from slingdb.storage.checked_files import SoundFiles
+from slingdb.storage.checked_files import CheckedFiles
 from slingdb.storage.kept_generations import (
     KEPT_NAME,
     keep_only,
@@ -128,14 +128,14 @@ def _sync_path_to(folder: Path) -> None:
 
 
 def publish(folder: Path, staging: Path, manifest: Manifest, keep: int = 0) -> None:
-    """Make the sealed files in `staging` the index, and retain the `keep` generations before it.
+    """Make the finished files in `staging` the index, and retain the `keep` generations before it.
 
     Nothing is moved until their records have been read back. Until the last rename, the old index stands.
     """
     page_sizes = read_back(staging, manifest).page_sizes
     manifest = manifest._replace(page_size=page_sizes[0])
     write_synced(staging / MANIFEST_NAME, pack_manifest(manifest))
-    # If this generation is there already, each file is replaced by its twin, which mends any damage.
+    # If this generation is there already, each file is replaced by an equal one, which repairs any damage.
     generation = folder / manifest.generation
     generation.mkdir(exist_ok=True)
     for name in manifest.files:
@@ -166,7 +166,7 @@ def republish_kept(folder: Path) -> None:
     """Make the latest kept generation the index. One rename both publishes it and ends its keeping."""
     place = require_kept(folder)
     try:
-        SoundFiles().check(folder, read_manifest(place))
+        CheckedFiles().check(folder, read_manifest(place))
     except CorruptIndexError as error:
         raise CorruptIndexError(
             f"the earlier generation cannot be published, so nothing was changed: {error}. "

@@ -1,6 +1,6 @@
-"""Reading records of a staged generation, as a query does, before it replaces a sound one.
+"""Reading records of a staged generation, as a query does, before it replaces an intact one.
 
-A seal shows only that a file has not changed since it was written, and not that it can be read.
+A checksum shows only that a file has not changed since it was written, and not that it can be read.
 """
 
 from pathlib import Path
@@ -20,15 +20,15 @@ def _spread(count: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, _RECORDS_A_FILE), dtype=np.int64)
 
 
-def _some_nodes(records: RecordStore, layer: int, node_count: int) -> np.ndarray:
-    """A spread of the nodes whose records are in a layer."""
-    if layer:
-        nodes = np.flatnonzero(records.layer_of == layer)
+def _some_nodes(records: RecordStore, number: int, node_count: int) -> np.ndarray:
+    """A spread of the nodes whose records are in one file."""
+    if number:
+        nodes = np.flatnonzero(records.file_of == number)
         return nodes[_spread(len(nodes))]
     # The base has nearly all nodes, which are too many to list.
     nodes = _spread(node_count)
-    if len(records.layer_of):
-        return nodes[records.layer_of[nodes] == 0]
+    if len(records.file_of):
+        return nodes[records.file_of[nodes] == 0]
     return nodes
 
 
@@ -40,14 +40,14 @@ def _unreadable(what: str) -> CorruptIndexError:
 
 
 def read_back(staging: Path, manifest: Manifest) -> RecordStore:
-    """The staged records. Raises `CorruptIndexError` unless a spread of those in each LMDB file is sound."""
+    """The staged records. Raises `CorruptIndexError` unless a spread of those in each LMDB file is intact."""
     try:
         generation = Generation(staging, manifest, every_byte=False)
         records = generation.records
     except CorruptIndexError as error:
         raise _unreadable("the new generation") from error
-    for layer, name in enumerate(generation.layer_names):
-        nodes = _some_nodes(records, layer, manifest.shape.node_count)
+    for number, name in enumerate(generation.record_files):
+        nodes = _some_nodes(records, number, manifest.shape.node_count)
         if (staging / name).stat().st_nlink > 1:  # an earlier generation's file, read back when it was new
             nodes = nodes[:1]
         try:

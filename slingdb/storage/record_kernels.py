@@ -197,12 +197,12 @@ def decode_record(record: int, shape: RecordShape, keys: np.ndarray, values: np.
 
 @kernel
 def _decode(records: ReadInts, shape: RecordShape, out: Entries) -> bool:
-    is_sound = True
+    is_intact = True
     for index in range(len(records)):
         start = out.offsets[index]
         if not decode_record(records[index], shape, out.keys[start:], out.values[start:]):
-            is_sound = False
-    return is_sound
+            is_intact = False
+    return is_intact
 
 
 def decode(records: np.ndarray, shape: RecordShape) -> Entries:

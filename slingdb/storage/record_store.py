@@ -10,13 +10,13 @@ from slingdb.storage.btree import read_tree, read_value
 from slingdb.storage.records import damaged_record, read_record
 from slingdb.support.npy import advise
 
-# The places in a table: two words, then `LAYER_WORDS` for each layer.
-HAS_CHECKSUMS, LAYER_OF, FIRST_LAYER = range(3)
-LAYER_WORDS = 4
+# The places in a table: two words, then `FILE_WORDS` for each file.
+HAS_CHECKSUMS, FILE_OF, FIRST_FILE = range(3)
+FILE_WORDS = 4
 
 
-def layer_name(layer: int) -> str:
-    return f"overlay-{layer}.mdb" if layer else "data.mdb"
+def record_file_name(number: int) -> str:
+    return f"overlay-{number}.mdb" if number else "data.mdb"
 
 
 def _address(buffer: mmap.mmap | np.ndarray) -> int:
@@ -29,22 +29,22 @@ class RecordStore:
     Kernels read it through `table`, whose addresses stay valid for as long as the store is alive.
     """
 
-    def __init__(self, layers: Sequence[mmap.mmap], layer_of: np.ndarray, has_checksums: bool) -> None:
-        """`layer_of` tells which layer has each node's record, and is empty if there is only the base."""
-        for data in layers:
+    def __init__(self, files: Sequence[mmap.mmap], file_of: np.ndarray, has_checksums: bool) -> None:
+        """`file_of` tells which file has each node's record, and is empty if there is only the base."""
+        for data in files:
             advise(data, mmap.MADV_RANDOM)  # reading ahead hurts single queries once the file outgrows memory
-        self._layers = [(data, read_tree(data)) for data in layers]
-        self.page_sizes = [tree.page_size for _, tree in self._layers]
-        self.layer_of = layer_of
+        self._trees = [(data, read_tree(data)) for data in files]
+        self.page_sizes = [tree.page_size for _, tree in self._trees]
+        self.file_of = file_of
         self._has_checksums = has_checksums
-        words = [has_checksums, _address(layer_of) if len(layer_of) else 0]
-        for data, tree in self._layers:
+        words = [has_checksums, _address(file_of) if len(file_of) else 0]
+        for data, tree in self._trees:
             words += [_address(data), *tree]
         self.table = np.array(words, np.int64)
         self._bulk_readers: set[object] = set()
 
     def advise(self, pattern: int) -> None:
-        for data, _ in self._layers:
+        for data, _ in self._trees:
             advise(data, pattern)
 
     @contextlib.contextmanager
@@ -68,8 +68,8 @@ class RecordStore:
 
     def read(self, node: int) -> tuple[np.ndarray, np.ndarray]:
         """A node's keys, and its values in quanta, without a kernel."""
-        layer = self.layer_of[node] if len(self.layer_of) else 0
-        data, tree = self._layers[layer]
+        number = self.file_of[node] if len(self.file_of) else 0
+        data, tree = self._trees[number]
         record = read_value(data, tree, node.to_bytes(4, "big"))
         if record is None:
             raise damaged_record()

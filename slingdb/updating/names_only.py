@@ -6,7 +6,7 @@ from slingdb.labels.name_tables import NameTable
 from slingdb.labels.names import NAME_FILES
 from slingdb.labels.naming import save_names
 from slingdb.reading.report import issue_warnings
-from slingdb.storage.checksums import reuse, seal
+from slingdb.storage.checksums import append_checksum, reuse
 from slingdb.storage.generation import Generation
 from slingdb.storage.manifest import Manifest
 
@@ -27,7 +27,7 @@ def rename(old: Generation, table: NameTable, staging: Path) -> Manifest:
     warnings: list[str] = []
     named = save_names(staging, old.labels, table, old.manifest.input, warnings.append, old.labels)
     issue_warnings(warnings)
-    files = {path.name: seal(path) for path in staging.iterdir()}
+    files = {path.name: append_checksum(path) for path in staging.iterdir()}
     for name in old.manifest.files.keys() - NAME_FILES:
         reuse(old.folder / name, staging / name)
         files[name] = old.manifest.files[name]

@@ -8,7 +8,7 @@ from slingdb.construction.options import Options
 from slingdb.construction.work_folder import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled
 from slingdb.labels.name_tables import NameTable
-from slingdb.storage.checksums import copy_unsealed
+from slingdb.storage.checksums import copy_without_checksum
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
@@ -33,7 +33,7 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
         logging.getLogger("slingdb").info(message)
     for name in edited.unchanged_files:
         old.array(name)  # checks it, before it gets a new checksum
-        copy_unsealed(old.folder / name, space.staging / name)
+        copy_without_checksum(old.folder / name, space.staging / name)
     stored = old.manifest
     options = options._replace(
         c=stored.budget.c,

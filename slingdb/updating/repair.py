@@ -79,7 +79,7 @@ def _pass_on(
     for i in range(len(nodes)):
         if not moves[i]:
             continue
-        for edge in range(graph.out_offsets[nodes[i]], graph.out_offsets[nodes[i] + 1]):
+        for edge in range(graph.out_starts[nodes[i]], graph.out_ends[nodes[i]]):
             node = graph.out_neighbors[edge]
             chance = graph.out_weights[edge] if len(graph.out_weights) else 1 / divisor(graph, node)
             was_due = wear.drift[node] > wear.most_drift or wear.excess[node] > MOST_EXCESS

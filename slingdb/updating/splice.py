@@ -17,15 +17,15 @@ from slingdb.compiling.array_types import (
     ReadBytes,
     ReadFloats,
     ReadInts,
+    ReadUInt32s,
     UInt32s,
 )
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.adjacency import SMALLEST_CHANCE, save_small_divisors, too_heavy
-from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, stored_graph
 from slingdb.storage.generation import Generation
 from slingdb.support.npy import ArrayWriter, map_array
-from slingdb.walks.frontier import Adjacency
 
 _EDGES_AT_ONCE = 1 << 20
 _DIVISORS_NAME = "small_divisors.npy"
@@ -42,6 +42,12 @@ class Changes(NamedTuple):
     removed: ReadInts
     added: ReadInts
     weights: ReadFloats  # of those added; empty without weights
+
+
+class Adjacency(NamedTuple):
+    offsets: ReadInts
+    neighbors: ReadUInt32s
+    weights: ReadFloats
 
 
 class _NewRows(NamedTuple):
@@ -379,5 +385,5 @@ def splice(
             _write_outward(old, outward, files, is_changed)
         else:
             writing.result()
-    graph = Graph(*(files.read(f"{name}.npy") for name in Graph._fields))
+    graph = stored_graph(files.read)
     return Spliced(graph, np.flatnonzero(is_changed), tally, sorted(unchanged))

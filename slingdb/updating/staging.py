@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from slingdb.storage.checksums import Seal, reuse, seal, unseal
+from slingdb.storage.checksums import FileId, append_checksum, remove_checksum, reuse
 from slingdb.storage.generation import Generation
 from slingdb.support.npy import save_array
 
 _THREADS = 4  # they mostly wait for the disk
 
 
-def _save_sealed(path: Path, array: np.ndarray) -> Seal:
+def _save_sealed(path: Path, array: np.ndarray) -> FileId:
     save_array(path, array)
-    return seal(path)
+    return append_checksum(path)
 
 
 class StagedFiles:
@@ -24,8 +24,8 @@ class StagedFiles:
         self._old = old
         self._folder = folder
         self._pool = ThreadPoolExecutor(_THREADS)
-        self._sealing: dict[str, Future[Seal]] = {}
-        self._linked: dict[str, Seal] = {}
+        self._sealing: dict[str, Future[FileId]] = {}
+        self._linked: dict[str, FileId] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -37,14 +37,14 @@ class StagedFiles:
         """Start on every file that has appeared in the folder. They must be complete."""
         for path in sorted(self._folder.iterdir()):
             if path.name not in self._sealing and path.name not in self._linked:
-                self._sealing[path.name] = self._pool.submit(seal, path)
+                self._sealing[path.name] = self._pool.submit(append_checksum, path)
 
     def unseal(self) -> None:
         """Leave the files as they were written, for a rebuild."""
         for name, sealing in self._sealing.items():
             if not sealing.cancel():
                 sealing.result()
-                unseal(self._folder / name)
+                remove_checksum(self._folder / name)
 
     def link(self, names: Iterable[str]) -> None:
         for name in names:
@@ -57,6 +57,6 @@ class StagedFiles:
         else:
             self._sealing[name] = self._pool.submit(_save_sealed, self._folder / name, array)
 
-    def seals(self) -> dict[str, Seal]:
+    def seals(self) -> dict[str, FileId]:
         """Waits until every file is on the disk."""
         return self._linked | {name: sealing.result() for name, sealing in self._sealing.items()}

@@ -19,7 +19,7 @@ def _mark(graph: Graph, stored: Entries, index: int, bits: int, marks: Entries, 
         if end - first == most and stored.values[i] <= marks.values[end - 1]:
             continue
         target = stored.keys[i] & ((1 << bits) - 1)
-        if not 0 < graph.in_offsets[target + 1] - graph.in_offsets[target] <= most:
+        if not 0 < graph.in_ends[target] - graph.in_starts[target] <= most:
             continue
         end = min(end + 1, first + most)
         place = end - 1
@@ -43,7 +43,7 @@ def _extend_marks(graph: Graph, marks: Entries, index: int, step: int, bits: int
     for i in range(marks.offsets[index], marks.offsets[index + 1]):
         if marks.keys[i] >> bits == step and marks.values[i] > 0:
             target = marks.keys[i] & ((1 << bits) - 1)
-            row = graph.in_offsets[target], graph.in_offsets[target + 1]
+            row = graph.in_starts[target], graph.in_ends[target]
             amount = marks.values[i] / divisor(graph, target)
             touched = add_to_row(frontier, touched, graph.in_neighbors, graph.in_weights, row, amount)
     return touched

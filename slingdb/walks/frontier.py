@@ -30,7 +30,8 @@ class Frontier(NamedTuple):
 class Adjacency(NamedTuple):
     """The edges in one direction."""
 
-    offsets: ReadInts
+    starts: ReadInts
+    ends: ReadInts
     neighbors: ReadUInt32s
     weights: ReadFloats
 
@@ -51,7 +52,7 @@ def divisor(graph: Graph, node: int) -> int:
     """What the weight of each in-edge of `node` is still to be divided by."""
     if len(graph.in_weights):
         return 1
-    return max(graph.in_offsets[uint64(node) + uint64(1)] - graph.in_offsets[uint64(node)], 1)
+    return max(graph.in_ends[uint64(node)] - graph.in_starts[uint64(node)], 1)
 
 
 @inlined
@@ -87,15 +88,17 @@ def add_to_row(
 def spread_along(rows: Adjacency, frontier: Frontier, size: int) -> int:
     """Send the frontier's values along its rows. Returns the number of touched nodes."""
     touched = int64(0)
-    offsets = rows.offsets
+    starts, ends = rows.starts, rows.ends
     nodes = frontier.nodes
     for i in range(size):
-        prefetch(offsets, nodes[uint64(min(i + 8, size - 1))])
-        prefetch(rows.neighbors, offsets[nodes[uint64(min(i + 3, size - 1))]])
+        ahead = nodes[uint64(min(i + 8, size - 1))]
+        prefetch(starts, ahead)
+        prefetch(ends, ahead)
+        prefetch(rows.neighbors, starts[nodes[uint64(min(i + 3, size - 1))]])
         if len(frontier.sums) > NODES_IN_CACHE and i + 1 < size:
-            for edge in range(offsets[nodes[i + 1]], offsets[nodes[i + 1] + uint64(1)]):
+            for edge in range(starts[nodes[i + 1]], ends[nodes[i + 1]]):
                 prefetch(frontier.sums, rows.neighbors[uint64(edge)])
-        row = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
+        row = starts[nodes[i]], ends[nodes[i]]
         touched = add_to_row(frontier, touched, rows.neighbors, rows.weights, row, frontier.values[i])
     return touched
 
@@ -103,7 +106,8 @@ def spread_along(rows: Adjacency, frontier: Frontier, size: int) -> int:
 @inlined
 def spread(graph: Graph, frontier: Frontier, size: int) -> int:
     """Send the frontier's values along its out-edges."""
-    return spread_along(Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights), frontier, size)
+    rows = Adjacency(graph.out_starts, graph.out_ends, graph.out_neighbors, graph.out_weights)
+    return spread_along(rows, frontier, size)
 
 
 @inlined
@@ -121,11 +125,11 @@ def keep_above(graph: Graph, frontier: Frontier, touched: int, root_c: float, th
         frontier.nodes[uint64(candidates)] = node
         frontier.values[uint64(candidates)] = total
         candidates += total >= least_sum * graph.small_divisors[node]
-    return settle_candidates(graph, frontier, candidates, root_c, threshold)
+    return keep_candidates_above(graph, frontier, candidates, root_c, threshold)
 
 
 @inlined
-def settle_candidates(
+def keep_candidates_above(
     graph: Graph, frontier: Frontier, candidates: int, root_c: float, threshold: float
 ) -> int:
     """Turn the sums in `values` into probabilities, and keep those above `threshold`. Returns how many."""

@@ -1,4 +1,4 @@
-"""A step of the push without weights, in 32 bits a node.
+"""A step of a build's push without weights, in 32 bits a node.
 
 Values are whole quanta, so their sums are exact in any order, and the entries are those of `spread`.
 """
@@ -43,7 +43,7 @@ def new_narrow(graph: Graph) -> Narrow:
 @inlined
 def _prefetch_row(graph: Graph, node: int) -> None:
     for lanes in range(3):  # a copy reads two vectors, which lie in three cache lines
-        prefetch(graph.out_neighbors, graph.out_offsets[node] + lanes * LANES)
+        prefetch(graph.out_neighbors, graph.out_starts[node] + lanes * LANES)
 
 
 @inlined
@@ -74,7 +74,7 @@ def _deliver(narrow: Narrow, queued: int, listed: np.ndarray, touched: int) -> i
 
 @inlined
 def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -> int:
-    offsets, neighbors = graph.out_offsets, graph.out_neighbors
+    offsets, neighbors = graph.out_stored_offsets, graph.out_neighbors
     nodes = frontier.nodes
     queued = int64(0)
     touched = int64(0)
@@ -121,7 +121,7 @@ def keep_narrow_above(
     for i in range(candidates):
         node = frontier.nodes[i]
         cell = int64(frontier.touched[i])
-        prefetch(graph.out_offsets, node)
+        prefetch(graph.out_starts, node)
         small = cell & _DIVISOR_MASK
         value = (cell >> _DIVISOR_BITS) * root_c / (small if small < 255 else divisor(graph, node))
         frontier.nodes[size], frontier.values[size] = node, value

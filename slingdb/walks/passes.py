@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.array_types import LANES, Ints
+from slingdb.compiling.array_types import LANES, Ints, ReadFloats, ReadInts, ReadUInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import Adjacency, Frontier, spread_along
+from slingdb.walks.frontier import Frontier, spread_along
 
 # In place of the size of a frontier: its values are in `whole`. Or of touched nodes: any may have a sum.
 EVERY_NODE = -1
@@ -36,28 +36,43 @@ class Scratch(NamedTuple):
     running: Ints
 
 
+class Direction(NamedTuple):
+    """An `Adjacency`, with the other fields of `Graph` that a whole pass needs."""
+
+    starts: ReadInts
+    ends: ReadInts
+    neighbors: ReadUInt32s
+    weights: ReadFloats
+    stored_offsets: ReadInts
+    patched: ReadInts
+    edge_count: int
+
+
 def new_scratch(frontier: Frontier) -> Scratch:
     return Scratch(frontier, np.empty(len(frontier.sums), np.int64), np.empty(_CHUNK + 1, np.int64))
 
 
 @inlined
-def inward(graph: Graph) -> Adjacency:
-    return Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights)
+def inward(graph: Graph) -> Direction:
+    rows = graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights
+    return Direction(*rows, graph.in_stored_offsets, graph.in_patched, graph.edge_count)
 
 
 @inlined
-def outward(graph: Graph) -> Adjacency:
-    return Adjacency(graph.out_offsets, graph.out_neighbors, graph.out_weights)
+def outward(graph: Graph) -> Direction:
+    rows = graph.out_starts, graph.out_ends, graph.out_neighbors, graph.out_weights
+    return Direction(*rows, graph.out_stored_offsets, graph.out_patched, graph.edge_count)
 
 
 @inlined
-def _sum_plain_rows(rows: Adjacency, scratch: Scratch, unit: float) -> None:
+def _sum_plain_rows(rows: Direction, scratch: Scratch, unit: float) -> None:
     """A row's sum is a difference of running totals. That is exact in integers, and no branch ends a row."""
     whole = scratch.whole
     running = scratch.running
     sums = scratch.frontier.sums
-    node_count = uint64(len(rows.offsets) - 1)
-    edge_count = len(rows.neighbors)
+    offsets = rows.stored_offsets
+    node_count = uint64(len(offsets) - 1)
+    edge_count = offsets[node_count]
     node = uint64(0)
     total = int64(0)
     before = int64(0)
@@ -68,44 +83,49 @@ def _sum_plain_rows(rows: Adjacency, scratch: Scratch, unit: float) -> None:
         for i in range(uint64(len(neighbors))):
             total += whole[neighbors[i]]  # may wrap round, which the differences undo
             running[i + uint64(1)] = total
-        while node < node_count and rows.offsets[node + uint64(1)] <= stop:
-            after = running[uint64(rows.offsets[node + uint64(1)] - start)]
+        while node < node_count and offsets[node + uint64(1)] <= stop:
+            after = running[uint64(offsets[node + uint64(1)] - start)]
             sums[node] = (after - before) * unit
             before = after
             node += uint64(1)
+    for patched in rows.patched:
+        total = int64(0)
+        for edge in range(uint64(rows.starts[patched]), uint64(rows.ends[patched])):
+            total += whole[rows.neighbors[edge]]
+        sums[patched] = total * unit
 
 
 @inlined
-def _sum_weighted_rows(rows: Adjacency, scratch: Scratch, unit: float) -> None:
-    for node in range(len(rows.offsets) - 1):
+def _sum_weighted_rows(rows: Direction, scratch: Scratch, unit: float) -> None:
+    for node in range(len(rows.starts)):
         total = 0.0
-        for edge in range(uint64(rows.offsets[node]), uint64(rows.offsets[node + 1])):
+        for edge in range(uint64(rows.starts[node]), uint64(rows.ends[node])):
             total += scratch.whole[rows.neighbors[edge]] * rows.weights[edge]
         scratch.frontier.sums[node] = total * unit
 
 
 @inlined
-def is_pass_cheaper(rows: Adjacency, size: int, edges: int) -> bool:
-    return _EDGE * edges + _ROW * size > len(rows.neighbors) + _PASS_NODE * len(rows.offsets)
+def is_pass_cheaper(rows: Direction, size: int, edges: int) -> bool:
+    return _EDGE * edges + _ROW * size > rows.edge_count + _PASS_NODE * (len(rows.starts) + 1)
 
 
 @inlined
-def _is_large(rows: Adjacency, frontier: Frontier, size: int) -> tuple[bool, int]:
+def _is_large(rows: Direction, frontier: Frontier, size: int) -> tuple[bool, int]:
     edges = int64(0)
     if not is_pass_cheaper(rows, size, edges):  # else the rows alone decide it
         for node in frontier.nodes[:size]:
-            edges += rows.offsets[node + uint64(1)] - rows.offsets[node]
+            edges += rows.ends[node] - rows.starts[node]
     return is_pass_cheaper(rows, size, edges), edges
 
 
 @inlined
-def _scatter(rows: Adjacency, frontier: Frontier, size: int) -> None:
-    offsets, neighbors = rows.offsets, rows.neighbors
+def _scatter(rows: Direction, frontier: Frontier, size: int) -> None:
+    starts, ends, neighbors = rows.starts, rows.ends, rows.neighbors
     sums = frontier.sums
     for i in range(uint64(size)):
-        prefetch(neighbors, offsets[frontier.nodes[min(i + uint64(4), uint64(size - 1))]])
+        prefetch(neighbors, starts[frontier.nodes[min(i + uint64(4), uint64(size - 1))]])
         node, value = frontier.nodes[i], frontier.values[i]
-        edges = range(uint64(offsets[node]), uint64(offsets[node + uint64(1)]))
+        edges = range(uint64(starts[node]), uint64(ends[node]))
         if len(rows.weights):
             for edge in edges:
                 sums[neighbors[edge]] += value * rows.weights[edge]
@@ -140,7 +160,7 @@ def scan_above(graph: Graph, frontier: Frontier, least: float) -> int:
 
 
 @inlined
-def send(along: Adjacency, against: Adjacency, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
+def send(along: Direction, against: Direction, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
     """Send the frontier's values along its rows into the sums. `against` has the same edges, turned round.
 
     A pass rounds values down to multiples of `unit`, of which no row may add up to 2 ** 63. Returns the
@@ -150,7 +170,7 @@ def send(along: Adjacency, against: Adjacency, scratch: Scratch, size: int, unit
     whole = scratch.whole
     if size != EVERY_NODE:
         is_large, edges = _is_large(along, frontier, size)
-        if not is_large and edges < _MOST_LISTED * len(along.offsets):
+        if not is_large and edges < _MOST_LISTED * (len(along.starts) + 1):
             return spread_along(along, frontier, size), edges
         if not is_large:
             _scatter(along, frontier, size)
@@ -163,22 +183,22 @@ def send(along: Adjacency, against: Adjacency, scratch: Scratch, size: int, unit
         _sum_weighted_rows(against, scratch, unit)
     else:
         _sum_plain_rows(against, scratch, unit)
-    return int64(EVERY_NODE), len(along.neighbors)
+    return int64(EVERY_NODE), along.edge_count
 
 
 @inlined
 def was_pass(graph: Graph, edges: int) -> bool:
-    return edges == len(graph.in_neighbors)
+    return edges == graph.edge_count
 
 
 @inlined
-def settle_whole(along: Adjacency, scratch: Scratch, size: int, edges: int, unit: float) -> int:
+def frontier_after_pass(along: Direction, scratch: Scratch, size: int, edges: int, unit: float) -> int:
     """`whole` has `size` values with `edges` to go along. Lists them, unless another pass is cheaper."""
     if size and is_pass_cheaper(along, size, edges):
         return int64(EVERY_NODE)
     frontier = scratch.frontier
     listed = uint64(0)
-    scanned = len(along.offsets) - 1 if size else 0
+    scanned = len(along.starts) if size else 0
     for node in range(uint64(scanned)):
         frontier.nodes[listed] = node
         listed += uint64(scratch.whole[node] != 0)  # no branch, as in `keep_above`

@@ -34,7 +34,7 @@ def first_state(seed: int, node: int, stream: int) -> np.uint64:
 @inlined
 def pick_in_neighbor(graph: Graph, cumulative: np.ndarray, node: int, uniform: float) -> int:
     """A random in-neighbour, or -1 if there is none."""
-    low, high = graph.in_offsets[uint64(node)], graph.in_offsets[uint64(node + 1)]
+    low, high = graph.in_starts[uint64(node)], graph.in_ends[uint64(node)]
     if low == high:
         return -1
     if not len(cumulative):
@@ -53,9 +53,9 @@ def accumulate_weights(graph: Graph, first: int, end: int, out: Floats) -> None:
     """Running sums of the in-weights within each row of a range of nodes."""
     for node in range(first, end):
         total = 0.0
-        for edge in range(graph.in_offsets[node], graph.in_offsets[node + 1]):
+        for edge in range(graph.in_starts[node], graph.in_ends[node]):
             total += graph.in_weights[edge]
-            out[edge - graph.in_offsets[first]] = total
+            out[edge - graph.in_starts[first]] = total
 
 
 @kernel

@@ -19,10 +19,10 @@ _GAMMA = 10
 @inlined
 def _eta(graph: Graph, node: int, limit: float) -> int:
     """The in-edges of a node and of its in-neighbours, or 0 if they are more than `limit`."""
-    eta = graph.in_offsets[node + 1] - graph.in_offsets[node]
+    eta = graph.in_ends[node] - graph.in_starts[node]
     if eta <= limit:
-        for neighbor in graph.in_neighbors[graph.in_offsets[node] : graph.in_offsets[node + 1]]:
-            eta += graph.in_offsets[neighbor + uint64(1)] - graph.in_offsets[neighbor]
+        for neighbor in graph.in_neighbors[graph.in_starts[node] : graph.in_ends[node]]:
+            eta += graph.in_ends[neighbor] - graph.in_starts[neighbor]
     return eta if eta <= limit else 0
 
 
@@ -31,7 +31,7 @@ def _measure(graph: Graph, nodes: ReadInts, limit: float, etas: Ints) -> int:
     total = 0
     for i in range(len(nodes)):
         etas[i] = _eta(graph, nodes[i], limit)
-        total += min(etas[i], 2 * len(graph.in_offsets))
+        total += min(etas[i], 2 * len(graph.in_starts))
     return total
 
 
@@ -46,14 +46,14 @@ def _append_two_steps(
     graph: Graph, node: int, root_c: float, bits: int, frontier: Frontier, out: Entries, used: int
 ) -> int:
     touched = int64(0)
-    first, last = graph.in_offsets[node], graph.in_offsets[node + 1]
+    first, last = graph.in_starts[node], graph.in_ends[node]
     for edge in range(first, last):
-        prefetch(graph.in_neighbors, graph.in_offsets[graph.in_neighbors[min(edge + 3, last - 1)]])
+        prefetch(graph.in_neighbors, graph.in_starts[graph.in_neighbors[min(edge + 3, last - 1)]])
         neighbor = graph.in_neighbors[edge]
         chance = root_c * (graph.in_weights[edge] if len(graph.in_weights) else 1 / (last - first))
         out.keys[used], out.values[used] = 1 << bits | neighbor, chance
         used += 1
-        row = graph.in_offsets[neighbor], graph.in_offsets[neighbor + uint64(1)]
+        row = graph.in_starts[neighbor], graph.in_ends[neighbor]
         amount = chance * root_c / divisor(graph, neighbor)
         touched = add_to_row(frontier, touched, graph.in_neighbors, graph.in_weights, row, amount)
     for i in range(touched):

@@ -6,7 +6,7 @@ import pytest
 import slingdb
 from slingdb.remote.catalog import BLOCK_BYTES, pack_catalog, unpack_catalog
 from slingdb.remote.location import Location
-from slingdb.storage.checksums import Seal
+from slingdb.storage.checksums import FileId
 from tools.robustness.trials import plain
 from tools.stores import servers
 
@@ -172,9 +172,9 @@ def rewrite_files(web, name, seal):
     [
         ("../../outside.npy", lambda seal: seal),
         ("/outside.npy", lambda seal: seal),
-        ("labels.npy", lambda seal: Seal(-1, seal.checksum)),
-        ("labels.npy", lambda seal: Seal(seal.size, b"../x")),
-        ("data.mdb", lambda seal: Seal(2**40, seal.checksum)),
+        ("labels.npy", lambda seal: FileId(-1, seal.checksum)),
+        ("labels.npy", lambda seal: FileId(seal.size, b"../x")),
+        ("data.mdb", lambda seal: FileId(2**40, seal.checksum)),
     ],
 )
 def test_a_manifest_with_bad_names_or_sizes_is_refused(web, small, cache, name, seal):
@@ -187,6 +187,6 @@ def test_a_manifest_with_bad_names_or_sizes_is_refused(web, small, cache, name, 
 
 def test_a_size_in_a_manifest_does_not_fill_the_disk(web, small):
     web.publish(small(5))
-    rewrite_files(web, "labels.npy", lambda seal: Seal(2**44, bytes(16)))
+    rewrite_files(web, "labels.npy", lambda seal: FileId(2**44, bytes(16)))
     with pytest.raises(slingdb.ResourceError, match="would fill the disk"):
         web.open().pair(1, 2)

@@ -11,7 +11,7 @@ import pytest
 
 import slingdb
 from slingdb.server.middleware import error_response
-from slingdb.storage.checked_files import SoundFiles
+from slingdb.storage.checked_files import CheckedFiles
 from slingdb.storage.manifest import read_manifest
 from tests.graphs import ROOT, random_graph
 from tests.inspection import generation_of, page_size_of
@@ -88,7 +88,7 @@ def test_a_file_that_was_checked_is_not_read_again_under_another_name(tmp_path):
     path = tmp_path / "index"
     slingdb.build(random_graph(0, 1000, 4000), path).close()
     shutil.copytree(path, tmp_path / "linked", copy_function=os.link)
-    files = SoundFiles()
+    files = CheckedFiles()
     manifest = read_manifest(path)
 
     def bytes_read_for(folder):

@@ -20,14 +20,14 @@ import os, sys, time
 from slingdb.cli.main import main
 from slingdb.storage import checked_files
 
-def check_seal(path, seal, *, every_byte, real=checked_files.check_seal):
+def check_file(path, seal, *, every_byte, real=checked_files.check_file):
     if every_byte and path.name == "data.mdb":
         print("Reading", path, "in", os.getpid(), file=sys.stderr, flush=True)
         while not os.path.exists(os.environ["GO"]):
             time.sleep(0.01)
     real(path, seal, every_byte=every_byte)
 
-checked_files.check_seal = check_seal
+checked_files.check_file = check_file
 main()
 """
 CHECKING = (503, {"error": "not ready: the index is being checked"})

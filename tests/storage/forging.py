@@ -2,7 +2,7 @@
 
 import shutil
 
-from slingdb.storage.checksums import seal
+from slingdb.storage.checksums import append_checksum
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
 from slingdb.support.npy import save_array
@@ -13,7 +13,7 @@ def republish(path, **files):
     """Replace `data` with bytes, or an array by its name, under new checksums."""
     manifest = read_manifest(path)
     staging = shutil.copytree(generation_of(path), path.parent / "staging")
-    seals = dict(manifest.files)
+    file_ids = dict(manifest.files)
     for name, content in files.items():
         file = staging / ("data.mdb" if name == "data" else f"{name}.npy")
         file.unlink(missing_ok=True)
@@ -21,6 +21,6 @@ def republish(path, **files):
             file.write_bytes(content)
         else:
             save_array(file, content)
-        seals[file.name] = seal(file)
-    publish(path, staging, manifest._replace(files=seals))
+        file_ids[file.name] = append_checksum(file)
+    publish(path, staging, manifest._replace(files=file_ids))
     shutil.rmtree(staging, ignore_errors=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import slingdb
-from slingdb.storage.checksums import seal
+from slingdb.storage.checksums import append_checksum
 from slingdb.storage.generation import open_generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.manifest import read_manifest
@@ -63,7 +63,9 @@ def test_verify_finds_wrong_corrections_behind_right_checksums(tmp_path):
     (staging / "d.npy").write_bytes(
         (generation_of(path) / "d.npy").read_bytes()[:128] + corrections.tobytes()
     )
-    publish(path, staging, manifest._replace(files=manifest.files | {"d.npy": seal(staging / "d.npy")}))
+    publish(
+        path, staging, manifest._replace(files=manifest.files | {"d.npy": append_checksum(staging / "d.npy")})
+    )
     with pytest.raises(slingdb.CorruptIndexError, match="the error bound does not hold"):
         slingdb.verify(path)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slingdb
-from slingdb.storage.checksums import seal
+from slingdb.storage.checksums import append_checksum
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
 from tests.graphs import ROOT
@@ -68,7 +68,7 @@ def test_a_bad_record_at_either_end_of_a_sealed_file_is_not_published(tmp_path, 
     data[data.index(records_of(tmp_path / "new")[node]) + 5] ^= 1
     file.write_bytes(data)
     manifest = read_manifest(tmp_path / "new")
-    manifest = manifest._replace(files=manifest.files | {name: seal(file)})
+    manifest = manifest._replace(files=manifest.files | {name: append_checksum(file)})
 
     slingdb.build(FEW, tmp_path / "index").close()
     before = contents(tmp_path / "index")

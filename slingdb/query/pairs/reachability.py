@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
 @kernel
 def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
     """List in `touched` the in-neighbours of the frontier. Returns how many."""
-    unweighted = Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0])
+    unweighted = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights[:0])
     touched = spread_along(unweighted, frontier, size)
     for node in frontier.touched[:touched]:
         frontier.sums[node] = 0.0
@@ -54,7 +54,7 @@ def _measure_depths(graph: Graph, start: int, queue: UInt32s, depths: Int32s) ->
     while done < queued:
         node = int64(queue[done])
         done += 1
-        for neighbor in graph.in_neighbors[graph.in_offsets[node] : graph.in_offsets[node + 1]]:
+        for neighbor in graph.in_neighbors[graph.in_starts[node] : graph.in_ends[node]]:
             if not depths[neighbor]:
                 queue[queued] = neighbor
                 queued += 1

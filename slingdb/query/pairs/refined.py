@@ -68,8 +68,9 @@ def _sum_plain_rows(graph: Graph, shares: _Shares) -> None:
     after = shares.after
     running = shares.running
     one = uint64(1)
-    node_count = uint64(len(graph.out_offsets) - 1)
-    edge_count = len(graph.out_neighbors)
+    offsets = graph.out_stored_offsets
+    node_count = uint64(len(offsets) - 1)
+    edge_count = offsets[node_count]
     node = uint64(0)
     first = second = int64(0)
     first_above = second_above = int64(0)
@@ -85,21 +86,29 @@ def _sum_plain_rows(graph: Graph, shares: _Shares) -> None:
             slot = (i + one) << one
             running[slot] = first
             running[slot + one] = second
-        while node < node_count and graph.out_offsets[node + one] <= stop:
-            slot = uint64(graph.out_offsets[node + one] - start) << one
+        while node < node_count and offsets[node + one] <= stop:
+            slot = uint64(offsets[node + one] - start) << one
             first_total, second_total = running[slot], running[slot + one]
             after[node << one] = first_total - first_above
             after[(node << one) + one] = second_total - second_above
             first_above, second_above = first_total, second_total
             node += one
+    for patched in graph.out_patched:
+        first = second = int64(0)
+        for edge in range(uint64(graph.out_starts[patched]), uint64(graph.out_ends[patched])):
+            place = uint64(graph.out_neighbors[edge]) << one
+            first += before[place]
+            second += before[place + one]
+        after[2 * patched] = first
+        after[2 * patched + 1] = second
 
 
 @inlined
 def _sum_weighted_rows(graph: Graph, shares: _Shares) -> None:
     one = uint64(1)
-    for node in range(uint64(len(graph.out_offsets) - 1)):
+    for node in range(uint64(len(graph.out_starts))):
         first = second = 0.0
-        for edge in range(uint64(graph.out_offsets[node]), uint64(graph.out_offsets[node + one])):
+        for edge in range(uint64(graph.out_starts[node]), uint64(graph.out_ends[node])):
             place = uint64(graph.out_neighbors[edge]) << one
             first += shares.before[place] * graph.out_weights[edge]
             second += shares.before[place + one] * graph.out_weights[edge]
@@ -117,14 +126,14 @@ def _pass(graph: Graph, corrections: ReadFloats, shares: _Shares) -> tuple[float
         _sum_plain_rows(graph, shares)
     after = shares.after
     one = uint64(1)
-    most_divisor = 1 if is_weighted else len(graph.in_offsets)
+    most_divisor = 1 if is_weighted else len(graph.in_starts)
     met = 0.0
     first_mass = second_mass = int64(0)
     for node in range(uint64(len(corrections))):
         place = node << one
         first, second = after[place], after[place + one]
         met += corrections[node] * first * second
-        degree = graph.in_offsets[node + one] - graph.in_offsets[node]
+        degree = graph.in_ends[node] - graph.in_starts[node]
         can_leave = -int64(degree > 0)  # a mask of all bits or none, which spares a branch
         first_mass += first & can_leave
         second_mass += second & can_leave
@@ -152,7 +161,7 @@ def _moved(graph: Graph, frontier: Frontier, walk: _Walk) -> tuple[np.ndarray, n
 def _is_pass_cheaper(graph: Graph, first: _Walk, second: _Walk) -> bool:
     nodes = len(first.nodes) + len(second.nodes)
     edges = first.edges + second.edges
-    return _LISTED_NODE * nodes + _LISTED_EDGE * edges > len(graph.in_neighbors) + graph.node_count
+    return _LISTED_NODE * nodes + _LISTED_EDGE * edges > graph.edge_count + graph.node_count
 
 
 def _passes(graph: Graph, corrections: np.ndarray, first: _Walk, second: _Walk) -> Iterator[_Step]:

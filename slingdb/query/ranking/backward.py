@@ -8,16 +8,23 @@ from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, add_to, divisor, keep_above, settle_candidates
+from slingdb.walks.frontier import (
+    NODES_IN_CACHE,
+    Frontier,
+    add_to,
+    divisor,
+    keep_above,
+    keep_candidates_above,
+)
 from slingdb.walks.passes import (
     EDGES_PER_CALL,
     EVERY_NODE,
     Scratch,
+    frontier_after_pass,
     inward,
     outward,
     scan_above,
     send,
-    settle_whole,
     was_pass,
 )
 
@@ -38,19 +45,20 @@ def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: fl
     """`keep_above` after a pass. The loop has no branch, so that it runs in vector lanes."""
     sums = scratch.frontier.sums
     whole = scratch.whole
-    starts, out_starts = graph.in_offsets, graph.out_offsets
+    starts, ends = graph.in_starts, graph.in_ends
+    out_starts, out_ends = graph.out_starts, graph.out_ends
     size = int64(0)
     edges = int64(0)
     most_divisor = 1 if len(graph.in_weights) else len(starts)
-    for node in range(uint64(len(starts) - 1)):
-        in_degree = starts[node + uint64(1)] - starts[node]
+    for node in range(uint64(len(starts))):
+        in_degree = ends[node] - starts[node]
         value = sums[node] * root_c / max(min(in_degree, most_divisor), 1)
         is_kept = int64(value > threshold)  # negated, it is a mask of all bits or none
         sums[node] = 0.0
         whole[node] = int64(value * (1 / unit)) & -is_kept
         size += is_kept
-        edges += (out_starts[node + uint64(1)] - out_starts[node]) & -is_kept
-    return settle_whole(outward(graph), scratch, size, edges, unit)
+        edges += (out_ends[node] - out_starts[node]) & -is_kept
+    return frontier_after_pass(outward(graph), scratch, size, edges, unit)
 
 
 @inlined
@@ -73,7 +81,7 @@ def _keep_listed_above(
         is_candidate = share >= least_sum
         candidates += uint64(is_candidate)
         largest = max(largest, share * (1 - is_candidate))
-    size = settle_candidates(graph, frontier, int64(candidates), root_c, threshold)
+    size = keep_candidates_above(graph, frontier, int64(candidates), root_c, threshold)
     return size, (largest * root_c if size == int64(candidates) else threshold)
 
 
@@ -100,7 +108,7 @@ def push_steps(
     frontier = scratch.frontier
     work = 0
     lost = 0.0
-    unit = len(graph.in_offsets) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
+    unit = (len(graph.in_starts) + 1) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
     while step >= 0 and work < EDGES_PER_CALL:
         touched, edges = send(outward(graph), inward(graph), scratch, size, unit)
         listed = max(touched, int64(0))
@@ -122,7 +130,7 @@ def push_steps(
             size = _keep_any_above(graph, scratch, root_c, threshold, unit)
         elif touched == EVERY_NODE:
             candidates = scan_above(graph, frontier, threshold / root_c)
-            size = settle_candidates(graph, frontier, candidates, root_c, threshold)
+            size = keep_candidates_above(graph, frontier, candidates, root_c, threshold)
         elif measures_loss:  # a tighter bound, for a division a node
             size, dropped = _keep_listed_above(graph, frontier, listed, root_c, threshold)
         else:

@@ -54,7 +54,7 @@ def weight_of(graph: Graph, node: int, rule: Rule) -> float:
     """What a node's score is multiplied by, or -1 if it has too few in-edges."""
     if not len(rule.powers):
         return 1.0
-    degree = graph.in_offsets[uint64(node) + uint64(1)] - graph.in_offsets[uint64(node)]
+    degree = graph.in_ends[uint64(node)] - graph.in_starts[uint64(node)]
     if degree < rule.min_degree:
         return -1.0
     return rule.powers[degree] if degree < len(rule.powers) else degree**rule.popularity

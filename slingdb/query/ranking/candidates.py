@@ -49,9 +49,9 @@ def _is_left_out(graph: Graph, source: int, node: int, wanted: Wanted) -> bool:
         return True
     if not wanted.exclude_neighbors:
         return False
-    if is_in(graph.in_neighbors[graph.in_offsets[source] : graph.in_offsets[source + 1]], node):
+    if is_in(graph.in_neighbors[graph.in_starts[source] : graph.in_ends[source]], node):
         return True
-    return is_in(graph.out_neighbors[graph.out_offsets[source] : graph.out_offsets[source + 1]], node)
+    return is_in(graph.out_neighbors[graph.out_starts[source] : graph.out_ends[source]], node)
 
 
 @inlined

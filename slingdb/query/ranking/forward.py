@@ -7,7 +7,15 @@ from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.walks.frontier import Frontier, add_to, divisor
-from slingdb.walks.passes import EDGES_PER_CALL, EVERY_NODE, Scratch, inward, outward, send, settle_whole
+from slingdb.walks.passes import (
+    EDGES_PER_CALL,
+    EVERY_NODE,
+    Scratch,
+    frontier_after_pass,
+    inward,
+    outward,
+    send,
+)
 
 # Nothing smaller is sent on, so that no product with a weight underflows.
 _SMALLEST = 1e-150
@@ -67,7 +75,7 @@ def _depart(graph: Graph, frontier: Frontier, touched: int, root_c: float, least
         candidates += uint64(value > least * graph.small_divisors[node])
     for i in range(candidates):
         node, value = frontier.nodes[i], frontier.values[i]
-        degree = graph.in_offsets[node + uint64(1)] - graph.in_offsets[node]
+        degree = graph.in_ends[node] - graph.in_starts[node]
         frontier.nodes[size], frontier.values[size] = node, value * root_c / divisor(graph, node)
         size += uint64((degree > 0) & (value > least * degree))
     return int64(size), mass
@@ -78,21 +86,21 @@ def _depart_from_any(graph: Graph, scratch: Scratch, root_c: float, least: float
     """`_depart` after a pass. The loop has no branch, so that it runs in vector lanes."""
     sums = scratch.frontier.sums
     whole = scratch.whole
-    starts = graph.in_offsets
+    starts, ends = graph.in_starts, graph.in_ends
     size = int64(0)
     edges = int64(0)
     mass = int64(0)
     most_divisor = 1 if len(graph.in_weights) else len(starts)
-    for node in range(uint64(len(starts) - 1)):
+    for node in range(uint64(len(starts))):
         value = sums[node] * (1 / _UNIT)
-        degree = starts[node + uint64(1)] - starts[node]
+        degree = ends[node] - starts[node]
         is_kept = int64((degree > 0) & (sums[node] > least * degree))  # negated, a mask of all bits or none
         sums[node] = 0.0
         whole[node] = int64(value * root_c / max(min(degree, most_divisor), 1)) & -is_kept
         size += is_kept
         edges += degree & -is_kept
         mass += int64(value)
-    return settle_whole(inward(graph), scratch, size, edges, _UNIT), mass * _UNIT
+    return frontier_after_pass(inward(graph), scratch, size, edges, _UNIT), mass * _UNIT
 
 
 @kernel

@@ -11,7 +11,7 @@ from slingdb.support.ranges import offsets_of
 
 
 def _out_degrees(graph: Graph, nodes: np.ndarray) -> np.ndarray:
-    return graph.out_offsets[1:][nodes] - graph.out_offsets[nodes]
+    return graph.out_ends[nodes] - graph.out_starts[nodes]
 
 
 def _rare_shares(weights: np.ndarray, degrees: np.ndarray, rarity: float, rows: np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ def rare_start(graph: Graph, start: Start, rarity: float) -> Start | None:
     members = np.repeat(np.arange(len(degrees)), degrees)
     if not len(members):
         return None
-    edges = np.arange(len(members)) + (graph.in_offsets[start.nodes] - offsets_of(degrees)[:-1])[members]
+    edges = np.arange(len(members)) + (graph.in_starts[start.nodes] - offsets_of(degrees)[:-1])[members]
     neighbors = graph.in_neighbors[edges].astype(np.int64)
     weights = graph.in_weights[edges] if len(graph.in_weights) else np.ones(len(edges))
     shares = _rare_shares(weights, _out_degrees(graph, neighbors), rarity, members)

@@ -14,7 +14,7 @@ from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 @kernel
 def _count_votes(graph: Graph, frontier: Frontier, voters: int) -> int:
     """Give each voter's score to the sums of its in-neighbours. Returns the number touched."""
-    unweighted = Adjacency(graph.in_offsets, graph.in_neighbors, graph.in_weights[:0])
+    unweighted = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights[:0])
     return spread_along(unweighted, frontier, voters)
 
 

@@ -108,7 +108,7 @@ def _enrol_listed(
     """The candidates that are in the coarse list."""
     size, picked = sizes
     last_score = least_of(best, size, rule)
-    last_rank = int64(best.nodes[0]) if size == rule.k else len(graph.in_offsets)
+    last_rank = int64(best.nodes[0]) if size == rule.k else len(graph.in_starts)
     count = int64(0)
     for i in range(picked):
         frontier.touched[i] = _NO_PLACE

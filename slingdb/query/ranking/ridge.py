@@ -21,7 +21,7 @@ _MOST_ROUNDS = 1000  # the ridge makes the system so well conditioned that a doz
 
 @inlined
 def _in_edges(graph: Graph, node: int) -> range:
-    return range(uint64(graph.in_offsets[node]), uint64(graph.in_offsets[node + uint64(1)]))
+    return range(uint64(graph.in_starts[node]), uint64(graph.in_ends[node]))
 
 
 @inlined
@@ -77,7 +77,7 @@ def count_weighted_votes(graph: Graph, peers: ReadUInt32s, weights: ReadFloats, 
             frontier.sums[node] = 0.0
     for i in range(touched):
         voted = frontier.touched[i]
-        degree = graph.out_offsets[voted + uint64(1)] - graph.out_offsets[voted]
+        degree = graph.out_ends[voted] - graph.out_starts[voted]
         frontier.sums[voted] = frontier.values[i] / degree**_DEGREE_POWER
     return touched
 

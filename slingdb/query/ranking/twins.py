@@ -14,10 +14,10 @@ from slingdb.storage.records import CHECKSUM_BYTES
 
 @inlined
 def are_twins(graph: Graph, one: int, other: int) -> bool:
-    start = graph.in_offsets[one]
-    other_start = graph.in_offsets[other]
-    degree = graph.in_offsets[one + 1] - start
-    if degree != graph.in_offsets[other + 1] - other_start:
+    start = graph.in_starts[one]
+    other_start = graph.in_starts[other]
+    degree = graph.in_ends[one] - start
+    if degree != graph.in_ends[other] - other_start:
         return False
     for i in range(degree):
         if graph.in_neighbors[start + i] != graph.in_neighbors[other_start + i]:
@@ -47,7 +47,7 @@ def _have_the_same_record(table: np.ndarray, one: int, other: int) -> bool:
 @inlined
 def _slot_of(graph: Graph, node: int, slot_count: int) -> int:
     mixed = uint64(0)
-    for edge in range(graph.in_offsets[node], graph.in_offsets[node + 1]):
+    for edge in range(graph.in_starts[node], graph.in_ends[node]):
         mixed = (mixed + graph.in_neighbors[edge] + uint64(1)) * SCATTER
     return int64((mixed >> uint64(32)) % uint64(slot_count))
 
