@@ -37,7 +37,7 @@ def adjust_corrections(
     """Improve `corrections` in place until every row passes the check of a build. Returns A times them.
 
     A sweep over all records costs far more than the rest, so the rows near the change are solved with
-    room to spare. One sweep then usually settles it.
+    a margin. One sweep is then usually enough.
     """
     budget = expansion.budget
     is_unknown = is_new.copy()

@@ -108,12 +108,12 @@ def _sum_records(
             large.offsets[index + 1] = kept
 
 
-def _room(records: int, entries: int) -> LargeValues:
+def _new_large_values(records: int, entries: int) -> LargeValues:
     return LargeValues(np.zeros(records, np.int64), np.empty(entries, np.uint32), np.empty(entries))
 
 
 class SelfScoreReader:
-    """For one thread, since it expands compact and enhanced records in scratch of its own."""
+    """Computes self-scores from records. It has scratch of its own, so it is for one thread."""
 
     def __init__(self, expansion: Expansion) -> None:
         self._expansion = expansion
@@ -127,16 +127,16 @@ class SelfScoreReader:
         """The rows of A d for at most `batch_nodes` nodes, and if asked their large values."""
         shape = self._expansion.shape
         sums = np.empty(len(nodes))
-        large = _room(0, 0)
+        large = _new_large_values(0, 0)
         if self._is_plain:
             if keep_large:
-                large = _room(len(nodes) + 1, entry_offsets(records).item(-1) + 1)
+                large = _new_large_values(len(nodes) + 1, entry_offsets(records).item(-1) + 1)
             _sum_records(records, corrections, shape, large, sums)
             unit = shape.quantum**2
         else:
             entries = self._expansion.entries(nodes, records, self._frontier)
             if keep_large:
-                large = _room(len(nodes) + 1, entries.offsets.item(-1) + 1)
+                large = _new_large_values(len(nodes) + 1, entries.offsets.item(-1) + 1)
             _sum_entries(entries, corrections, shape.target_bits, large, sums)
             unit = 1.0
         kept = large.offsets[-1] if keep_large else 0
@@ -147,7 +147,7 @@ class SelfScoreReader:
 def all_self_scores(
     expansion: Expansion, find: Finder, corrections: np.ndarray, threads: int, advance: Advance
 ) -> np.ndarray:
-    """A d, with `find` to give the records of nodes."""
+    """Return every node's score with itself, A d. `find` gives the records of nodes."""
     node_count = len(corrections)
     self_scores = np.empty(node_count)
     share = max(min(node_count // (8 * threads), 1 << 16), 1024)

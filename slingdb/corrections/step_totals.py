@@ -37,7 +37,7 @@ def _first_excess(entries: Entries, bits: int, root_c: float) -> tuple[int, floa
 
 
 def check_step_totals(expansion: Expansion, find: Finder, advance: Advance) -> None:
-    """Over the values that queries use, with those that `compact` and `enhance` add."""
+    """Check the totals of the values that queries use, with those that `compact` and `enhance` add."""
     node_count = expansion.shape.node_count
     root_c = math.sqrt(expansion.budget.c)
 

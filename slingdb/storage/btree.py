@@ -49,7 +49,7 @@ def _meta_at(data: mmap.mmap, start: int) -> _Meta | None:
 
 
 def _second_meta(data: mmap.mmap) -> _Meta | None:
-    """It starts at the page size that it states, so it can be found even if the first is damaged."""
+    """Find the second meta page by the page size that it states, even if the first is damaged."""
     for page_size in _PAGE_SIZES:
         meta = _meta_at(data, page_size)
         if meta is not None and meta.page_size == page_size:
@@ -58,7 +58,7 @@ def _second_meta(data: mmap.mmap) -> _Meta | None:
 
 
 def read_tree(data: mmap.mmap) -> Tree:
-    """Only the file knows its page size: it depends on the machine that wrote it, and LMDB caps it."""
+    """Read a file's root and its page size, which depends on the machine that wrote it."""
     # The second page goes first, because its place confirms its size.
     metas = [meta for meta in (_second_meta(data), _meta_at(data, 0)) if meta is not None]
     if not metas:
@@ -70,7 +70,7 @@ def read_tree(data: mmap.mmap) -> Tree:
 
 
 def _item(data: mmap.mmap, tree: Tree, page: int, position: int) -> tuple[int, int, int, bytes]:
-    """Where its value starts, the number and flags in its header, and its key."""
+    """Read an item of a page: where its value starts, the number and flags in its header, and its key."""
     start = page * tree.page_size
     [offset] = _POINTER.unpack_from(data, start + PAGE_HEADER_BYTES + 2 * position)
     at = start + min(offset, tree.page_size - ITEM_HEADER_BYTES)

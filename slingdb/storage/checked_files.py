@@ -66,14 +66,14 @@ class CheckedFiles:
 
 
 def _nameless_file() -> IO[bytes]:
-    """In memory where that can be, since a container may have nowhere to write."""
+    """Open a temporary file, in memory if possible, since a container may have nowhere to write."""
     with contextlib.suppress(AttributeError, OSError):
         return os.fdopen(os.memfd_create("slingdb-checks"), "r+b", buffering=0)
     return tempfile.TemporaryFile(buffering=0)
 
 
 class SharedCheckedFiles(CheckedFiles):
-    """For processes that are forked from the one that made it: one reads a file, and the others wait.
+    """`CheckedFiles` that forked processes share: one reads a file, and the others wait.
 
     The system frees the lock of a process that dies, and the next one then reads that file.
     """

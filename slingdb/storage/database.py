@@ -47,7 +47,7 @@ def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
 
 
 def _cause(error: lmdb.Error, path: Path) -> OSError:
-    """LMDB reports a write that was cut short as an I/O error. Writing on gets the real cause."""
+    """Find why a write failed. LMDB calls a short write an I/O error, and writing on tells more."""
     codes = (code for code in errno.errorcode if str(error).endswith(f": {os.strerror(code)}"))
     code = next(codes, errno.EIO)
     if code == errno.EIO:

@@ -1,4 +1,4 @@
-"""From records to the entries that queries, the solve for d and `verify` all work with."""
+"""Decode records into entries, with those that `compact` and `enhance` leave to the reader."""
 
 from typing import NamedTuple
 

@@ -13,7 +13,7 @@ KEPT_NAME = re.compile(r"kept-manifest-([0-9]+)")
 
 
 def generation_named_in(folder: Path) -> str | None:
-    """None if the folder's manifest is missing, damaged or too new."""
+    """Return the generation of a folder's manifest, or None if that is missing, damaged or too new."""
     try:
         return read_manifest(folder).generation
     except SlingError:

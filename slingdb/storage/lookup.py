@@ -1,4 +1,4 @@
-"""From a node to the address of its record, checked, for kernels. `btree` explains the search."""
+"""Find and check the record of a node, in kernels. `btree` explains the search."""
 
 import numpy as np
 

@@ -54,7 +54,7 @@ class Manifest(NamedTuple):
 
     @property
     def sides(self) -> tuple[str, str] | None:
-        """Format 1 did not record them, and always used the default ones."""
+        """The sides of a bipartite graph. Format 1 did not record them, and used the default ones."""
         first, second = self.input.get("sides") or DEFAULT_SIDES
         return (first, second) if self.input["bipartite"] else None
 
@@ -73,7 +73,7 @@ class Manifest(NamedTuple):
 
     @property
     def generation(self) -> str:
-        """Named after its content, so that the same build gives the same index down to its paths."""
+        """The folder's name: a hash of its files, so that the same build gives the same paths."""
         return "generation-" + xxhash.xxh3_64_hexdigest(msgpack.packb(sorted(self.files.items())))
 
 

@@ -119,7 +119,7 @@ def claim(folder: Path, *, overwrite: bool) -> Iterator[None]:
 
 
 def _sync_path_to(folder: Path) -> None:
-    """Any of the folders above an index may be as new as it is."""
+    """Sync the folders above an index, which may be as new as it is."""
     device = folder.stat().st_dev
     for parent in folder.resolve().parents:
         if parent.stat().st_dev != device:

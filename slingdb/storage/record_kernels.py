@@ -26,7 +26,7 @@ _COUPLES = np.column_stack((FIELD_MASKS, FIELD_WIDTHS.cumsum(axis=1))).ravel()
 
 
 def largest_size(records: int, entries: int) -> int:
-    """No encoding of this many records and entries takes more bytes."""
+    """Return the most bytes that this many records and entries can take."""
     return records * (COUNT_BYTES + 1 + CHECKSUM_BYTES) + entries * (2 * int(WIDTHS[-1]) + 1)
 
 
@@ -95,7 +95,7 @@ def encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int)
 
 @inlined
 def prefetch_record(record: int, length: int) -> None:
-    """A record is too short for the processor to notice that it is being read in order."""
+    """Start loading a record, which is too short for the processor to read ahead by itself."""
     for address in range(record, record + min(length, 2048), 64):
         prefetch_address(address)
 

@@ -1,4 +1,4 @@
-"""The records of a generation: a base, and the overlays that updates have laid over it."""
+"""The records of a generation: a base file, and overlay files with the records that updates changed."""
 
 import contextlib
 import mmap
@@ -24,7 +24,7 @@ def _address(buffer: mmap.mmap | np.ndarray) -> int:
 
 
 class RecordStore:
-    """Holds no handle and no lock, so threads and forked children share it freely.
+    """Finds records in mapped files. It holds no lock, so threads and forked children share it freely.
 
     Kernels read it through `table`, whose addresses stay valid for as long as the store is alive.
     """
@@ -49,7 +49,7 @@ class RecordStore:
 
     @contextlib.contextmanager
     def reading_ahead(self) -> Iterator[None]:
-        """For a reader of many records. The system reads ahead until the last such reader is done."""
+        """Have the system read ahead, until the last reader that asked for it is done."""
         reader = object()
         self._bulk_readers.add(reader)
         self.advise(mmap.MADV_NORMAL)
@@ -61,7 +61,7 @@ class RecordStore:
                 self.advise(mmap.MADV_RANDOM)
 
     def fetch(self, nodes: np.ndarray) -> None:
-        """A reader that finds records unreadable calls this and tries once more. Only then is it damage.
+        """Fetch records that a reader could not read. It then tries once more, before it reports damage.
 
         Here there is nothing to do. In the copy of a remote file, a record may just not have come yet.
         """

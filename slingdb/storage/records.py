@@ -47,17 +47,17 @@ def value_bits(budget: Budget) -> int:
 
 
 def most_target_bits(budget: Budget) -> int:
-    """An entry must fit a word, and each of its fields the widest width."""
+    """Return the most bits of a target with which an entry fits a word, and each field its width."""
     if value_bits(budget) > FIELD_BITS:
         return 0
     return min(FIELD_BITS, 63 - value_bits(budget)) - budget.last_step.bit_length()
 
 
 def shape_for(node_count: int, budget: Budget) -> RecordShape:
-    """Where the word allows it, keys have room for the nodes that updates may add."""
+    """Choose the shape of records, with spare bits for new nodes where the word has them."""
     needed = max((node_count - 1).bit_length(), 1)
-    roomy = (node_count + node_count // 8 + 500).bit_length()
-    target_bits = max(needed, min(roomy, most_target_bits(budget)))
+    with_spare = (node_count + node_count // 8 + 500).bit_length()
+    target_bits = max(needed, min(with_spare, most_target_bits(budget)))
     return RecordShape(node_count, target_bits, budget.last_step, budget.quantum)
 
 

@@ -1,4 +1,4 @@
-"""When an update gives up the local way for the global one. All is counted, so that the bytes never vary."""
+"""When a rebuild or a sweep is cheaper. Work is counted and not timed, so that the bytes never vary."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class RepairLimit(NamedTuple):
     few: float  # work that is never worth a rebuild
 
     def is_passed(self, spent: int, waiting: int) -> bool:
-        """Whether to build instead. That is settled early, since the work that was spent is lost."""
+        """Whether to build instead. That is decided early, since the work that was spent is lost."""
         if spent + waiting <= self.few:
             return False
         if spent <= _EARLY * self.whole:
@@ -51,6 +51,6 @@ def repair_limit(manifest: Manifest, graph: Graph) -> RepairLimit:
     return RepairLimit(whole, _FEW_ENTRIES / entries_a_record)
 
 
-def most_settling_work(manifest: Manifest) -> float:
-    """About the cost of the sweep that would take over."""
+def most_push_work(manifest: Manifest) -> float:
+    """Return the limit of the residual push: about the cost of the sweep that would replace it."""
     return (manifest.entries + _FEW_ENTRIES) / _ENTRIES_A_VISIT

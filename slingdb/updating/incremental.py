@@ -17,7 +17,7 @@ from slingdb.storage.manifest import Manifest
 from slingdb.storage.overlays import write_layers
 from slingdb.storage.record_kernels import entry_offsets
 from slingdb.support.progress import Advance, Progress
-from slingdb.updating.costs import is_too_big, most_settling_work, repair_limit
+from slingdb.updating.costs import is_too_big, most_push_work, repair_limit
 from slingdb.updating.editing import Edited
 from slingdb.updating.repair import Repair, Repaired, extended
 from slingdb.updating.staging import StagedFiles
@@ -47,7 +47,7 @@ def _solve(old: Generation, graph: Graph, repaired: Repaired, threads: int, adva
         solution = Solution(corrections, extended(old.array(INTERVALS_NAME), 2 * graph.node_count, 0))
         addresses = RecordAddresses(old.records.table, repaired.known)
         nodes = np.flatnonzero(repaired.is_new)
-        most_work = most_settling_work(old.manifest)
+        most_work = most_push_work(old.manifest)
         if settle_corrections(
             graph, addresses, repaired.excess, shape, budget, solution, nodes, most_work, advance
         ):

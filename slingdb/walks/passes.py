@@ -1,7 +1,7 @@
 """One step of a walk, by the cheapest of three ways.
 
 A small frontier lists the nodes that it touches. A larger one does not, and all sums are scanned after it.
-The largest are gathered by a whole pass over the edges, turned round.
+The largest are gathered by a whole pass over the reversed edges.
 """
 
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def outward(graph: Graph) -> Direction:
 
 @inlined
 def _sum_plain_rows(rows: Direction, scratch: Scratch, unit: float) -> None:
-    """A row's sum is a difference of running totals. That is exact in integers, and no branch ends a row."""
+    """Sum each row as a difference of running totals: exact in integers, with no branch at a row's end."""
     whole = scratch.whole
     running = scratch.running
     sums = scratch.frontier.sums
@@ -161,7 +161,7 @@ def scan_above(graph: Graph, frontier: Frontier, least: float) -> int:
 
 @inlined
 def send(along: Direction, against: Direction, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
-    """Send the frontier's values along its rows into the sums. `against` has the same edges, turned round.
+    """Send the frontier's values along its rows into the sums. `against` has the same edges, reversed.
 
     A pass rounds values down to multiples of `unit`, of which no row may add up to 2 ** 63. Returns the
     number of touched nodes or `EVERY_NODE`, and the edges that were read.
@@ -193,7 +193,7 @@ def was_pass(graph: Graph, edges: int) -> bool:
 
 @inlined
 def frontier_after_pass(along: Direction, scratch: Scratch, size: int, edges: int, unit: float) -> int:
-    """`whole` has `size` values with `edges` to go along. Lists them, unless another pass is cheaper."""
+    """List the `size` values of `whole`, whose rows have `edges`, unless another pass is cheaper."""
     if size and is_pass_cheaper(along, size, edges):
         return int64(EVERY_NODE)
     frontier = scratch.frontier
