@@ -73,7 +73,7 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
     from slingdb.core.edges import EdgeBatch
     from slingdb.labels.decimals import integers_in
     from slingdb.reading.dispatch import read_graph
-    from slingdb.reading.request import Request
+    from slingdb.reading.options import Request
 
     def labels(column: Any) -> list[Any]:
         numbers = integers_in(column, reading) if integers else None

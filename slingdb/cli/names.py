@@ -24,8 +24,8 @@ def with_names(index: slingdb.Index, **columns: Any) -> dict[str, Any]:
 
 def names_from(path: Path, labels: Sequence[Any], index: slingdb.Index) -> list[str | None]:
     """Where the file has no name for a node, that of the index stands."""
+    from slingdb.labels.name_matching import rows_by_rank
     from slingdb.labels.name_tables import read_names
-    from slingdb.labels.naming import rows_by_rank
 
     table = read_names(path)
     stored: Any = index.nodes

@@ -21,7 +21,7 @@ from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
 
 if TYPE_CHECKING:
-    from slingdb.reading.request import Request
+    from slingdb.reading.options import Request
 
 CORRECTIONS = ("solve", "adaptive", "sample")
 _SMALLEST_MEMORY = 64_000
@@ -235,7 +235,7 @@ class Options(NamedTuple):
     @property
     def request(self) -> "Request":
         # It brings in PyArrow, and every command imports this file for its flags.
-        from slingdb.reading.request import Request
+        from slingdb.reading.options import Request
 
         return Request(
             weight=self.weight,

@@ -10,8 +10,8 @@ from slingdb.construction.plan import Sizes, careful_sizes
 from slingdb.construction.tasks import check_executor, check_workers
 from slingdb.construction.work_folder import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
+from slingdb.labels.name_matching import save_names
 from slingdb.labels.name_tables import NameTable
-from slingdb.labels.naming import save_names
 from slingdb.labels.stored import map_labels
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.report import describe_input, issue_warnings

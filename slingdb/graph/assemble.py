@@ -17,9 +17,9 @@ from slingdb.graph.merged_sides import LoopCounts, SeenAs, doubt_merged_sides, l
 from slingdb.labels.numbering import Numbering, number_nodes
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import Labels, map_labels
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.report import Report
-from slingdb.reading.screening import describe_left_out
+from slingdb.reading.row_filters import describe_left_out
 from slingdb.support.progress import Advance, Progress
 
 

@@ -7,7 +7,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.graph.merged_sides import has_two_kinds
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import Labels
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.support.text import excerpt
 
 

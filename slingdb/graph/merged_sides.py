@@ -10,9 +10,9 @@ from slingdb.graph.adjacency import count_returned_edges
 from slingdb.graph.arrays import Graph
 from slingdb.labels.spool import Spool
 from slingdb.labels.stored import Labels
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding import headings
-from slingdb.reading.deciding.decision import Decision
+from slingdb.reading.findings import Reading
+from slingdb.reading.sniffing import column_names
+from slingdb.reading.sniffing.decision import Decision
 from slingdb.support.text import excerpt
 
 _ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bipartite", True), ".")
@@ -38,7 +38,9 @@ class LoopCounts(NamedTuple):
 
 def has_two_kinds(reading: Reading) -> bool:
     """Whether the columns are named like users and items."""
-    return reading.decision is not None and headings.names_two_kinds(*map(str, reading.decision.end_titles))
+    return reading.decision is not None and column_names.names_two_kinds(
+        *map(str, reading.decision.end_titles)
+    )
 
 
 def loops_by_chance(spool: Spool) -> float:
@@ -102,7 +104,7 @@ def _overlap_by_chance(ends: SeenAs, labels: Labels, decision: Decision | None) 
     """Whether columns such as `order_id` and `product_id` share only the odd number."""
     if decision is None or not isinstance(labels[0], int):
         return False
-    if not headings.names_two_ids(*map(str, decision.end_titles)):
+    if not column_names.names_two_ids(*map(str, decision.end_titles)):
         return False
     fewest = min(map(np.count_nonzero, ends))
     return bool(np.count_nonzero(ends.sources & ends.targets) <= _SHARE_BY_CHANCE * fewest)
@@ -119,7 +121,7 @@ def _seem_merged(
     has_few_loops = 2 * counts.loops < np.count_nonzero(ends.sources & ends.targets)
     if decision is not None and has_few_loops and _are_numbered_apart(ends, labels, 10):
         return True
-    is_named = decision is not None and headings.has_endpoints(decision.header or ())
+    is_named = decision is not None and column_names.has_endpoints(decision.header or ())
     repeats = counts.rows - len(graph.in_neighbors) if counts.chance is None else 0
     if is_named or _is_drawn_at_random(ends, repeats) or not _has_loops_by_chance(graph, counts):
         return False

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from slingdb.errors import InputError
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import PLAIN_INTEGER
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.report import DECIMALS_NOTE
 from slingdb.support.text import excerpt
 

@@ -12,7 +12,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.labels.decimals import TEXT_FORMATS, as_integers, doubt_twins, matches, undo_decimals
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import PLAIN_INTEGER, save_integer_labels, save_text_labels
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.support.text import excerpt
 
 _TABLE_FORMATS = (*TEXT_FORMATS, "pairs", "table", "array", "json", "parquet", "xlsx")

@@ -4,12 +4,12 @@ import re
 from pathlib import PurePath
 
 from slingdb.errors import InputError
-from slingdb.reading.deciding.lookalikes import is_metis
 from slingdb.reading.fields import is_marked, is_number
 from slingdb.reading.formats.konect import has_deletions
 from slingdb.reading.formats.line_graphs import TRIPLE
 from slingdb.reading.lines import Sample, wide_encoding
-from slingdb.reading.streams import Stream
+from slingdb.reading.opening import Stream
+from slingdb.reading.sniffing.other_formats import is_metis
 
 _MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
 _DOCUMENTS = {

@@ -11,16 +11,16 @@ import pyarrow as pa
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.far_files import FarFile
 from slingdb.reading.files import read_file
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.baskets import read_baskets
 from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
+from slingdb.reading.options import Request
 from slingdb.reading.parts import find_parts, read_parts
-from slingdb.reading.request import Request
-from slingdb.reading.screening import screen
+from slingdb.reading.remote_files import RemoteFile
+from slingdb.reading.row_filters import screen
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
@@ -104,9 +104,9 @@ def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
         name = getattr(source, "name", None)
         return name if isinstance(name, str) and name else "the open file", [source]
     paths = source if isinstance(source, tuple) else [checks.path("path", source)]
-    parts: list[Path | FarFile] = []
+    parts: list[Path | RemoteFile] = []
     for path in paths:
-        parts += [path] if isinstance(path, FarFile) else find_parts(checks.path("path", path))
+        parts += [path] if isinstance(path, RemoteFile) else find_parts(checks.path("path", path))
     if len(parts) == 1:
         return "standard input" if str(parts[0]) == "-" else str(parts[0]), parts
     return f"{paths[0]} with the other parts" if len(paths) > 1 else str(paths[0]), parts

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
-from slingdb.reading.far_files import FarFile
+from slingdb.reading.remote_files import RemoteFile
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.urls import Url, is_url
@@ -87,8 +87,8 @@ class EdgeFile:
             checks.choice("quoting", self.quoting, QUOTINGS)
 
 
-def _checked_part(part: object) -> Path | Url | FarFile:
-    if isinstance(part, FarFile):
+def _checked_part(part: object) -> Path | Url | RemoteFile:
+    if isinstance(part, RemoteFile):
         return part
     return Url(part) if is_url(part) else checks.path("a part", part)
 

@@ -6,10 +6,9 @@ from typing import IO, Any
 
 from slingdb.core.edges import Batches
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
 from slingdb.reading.detection import format_of_bytes, format_of_lines, suffix_of
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.far_files import FarFile
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats import konect, line_graphs
 from slingdb.reading.formats.adjacency_list import read_adjacency_list
 from slingdb.reading.formats.delimited import read_edge_list
@@ -23,8 +22,9 @@ from slingdb.reading.formats.parquet import read_parquet
 from slingdb.reading.formats.workbook import read_workbook
 from slingdb.reading.formats.xml_graphs import read_xml
 from slingdb.reading.lines import SAMPLE_BYTES, take_sample, text_blocks
-from slingdb.reading.request import Request
-from slingdb.reading.streams import Stream, open_stream
+from slingdb.reading.opening import Stream, open_stream
+from slingdb.reading.options import Request
+from slingdb.reading.remote_files import RemoteFile
 
 _BINARY_READERS = {
     "parquet": read_parquet,
@@ -81,7 +81,7 @@ def _read_text(stream: Stream, request: Request, reading: Reading) -> Batches:
     return _LINE_READERS[name](sample, blocks, request, reading)
 
 
-def read_file(source: Path | FarFile | IO[Any], request: Request, reading: Reading) -> Batches:
+def read_file(source: Path | RemoteFile | IO[Any], request: Request, reading: Reading) -> Batches:
     with open_stream(source, reading) as stream:
         name = stream.container or request.format or format_of_bytes(stream, reading.name)
         if name in _BINARY_READERS:

@@ -11,10 +11,10 @@ import numpy as np
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.request import Request
-from slingdb.reading.streams import Stream, open_stream
+from slingdb.reading.opening import Stream, open_stream
+from slingdb.reading.options import Request
 from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24

@@ -8,13 +8,13 @@ from pathlib import Path, PurePath
 from slingdb.core.edges import Batches, EdgeBatch
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decision import Notice
-from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.detection import suffix_of
-from slingdb.reading.far_files import FarFile
 from slingdb.reading.files import TABLES, read_file
-from slingdb.reading.request import Request
+from slingdb.reading.findings import Reading
+from slingdb.reading.options import Request
+from slingdb.reading.remote_files import RemoteFile
+from slingdb.reading.sniffing.column_names import has_endpoints
+from slingdb.reading.sniffing.decision import Notice
 from slingdb.support.text import counted, excerpt
 
 _DELTA_LOG = "_delta_log"
@@ -81,8 +81,8 @@ def _doubt_repeated_top(first: Reading, batch: EdgeBatch, reading: Reading) -> N
         reading.warn(first.first_row.notice)
 
 
-def _doubt_partitions(parts: Sequence[Path | FarFile], first: Reading, reading: Reading) -> None:
-    paths = (part.pure_path if isinstance(part, FarFile) else part for part in parts)
+def _doubt_partitions(parts: Sequence[Path | RemoteFile], first: Reading, reading: Reading) -> None:
+    paths = (part.pure_path if isinstance(part, RemoteFile) else part for part in parts)
     keys = {path.parent.name.partition("=")[0] for path in paths if "=" in path.parent.name}
     header = first.decision and first.decision.header
     if keys and first.request.columns is None and not has_endpoints(header or ()):
@@ -90,7 +90,7 @@ def _doubt_partitions(parts: Sequence[Path | FarFile], first: Reading, reading: 
         reading.warn(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
 
 
-def read_parts(parts: Sequence[Path | FarFile], request: Request, reading: Reading) -> Batches:
+def read_parts(parts: Sequence[Path | RemoteFile], request: Request, reading: Reading) -> Batches:
     first = None
     for number, path in enumerate(parts):
         first_basket = reading.request.first_basket + reading.baskets

@@ -11,8 +11,8 @@ from typing import IO, Any
 
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.far_files import FarFile
 from slingdb.reading.parts import is_marker, parts_among
+from slingdb.reading.remote_files import RemoteFile
 from slingdb.remote.failures import Absent
 from slingdb.remote.location import Location
 from slingdb.remote.stores.kinds import store_at
@@ -22,7 +22,7 @@ from slingdb.support.urls import is_url
 _WILDCARD = re.compile(r"[*?[]")
 
 
-class _StoredFile(FarFile):
+class _StoredFile(RemoteFile):
     def __init__(self, location: Location, name: str, tmp_dir: Path | None) -> None:
         self._store = store_at(location)
         self._name = name
@@ -64,7 +64,7 @@ def _matches(names: list[str], pattern: str, shown: str) -> list[str]:
     return found
 
 
-def _files_at(url: str, options: object, tmp_dir: Path | None) -> list[Path | FarFile]:
+def _files_at(url: str, options: object, tmp_dir: Path | None) -> list[Path | RemoteFile]:
     location = Location(url, options)
     if location.local_path is not None:
         return [location.local_path]

@@ -12,8 +12,8 @@ from slingdb.errors import InputError
 from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.graph.input_checks import doubt_columns
 from slingdb.labels.spool import Spool
-from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import read_graph
+from slingdb.reading.findings import Reading
 from slingdb.reading.report import Report
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance

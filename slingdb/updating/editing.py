@@ -8,9 +8,9 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
+from slingdb.labels.name_matching import save_names
 from slingdb.labels.name_tables import NameTable
 from slingdb.labels.names import NAME_FILES
-from slingdb.labels.naming import save_names
 from slingdb.labels.stored import map_labels
 from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
 from slingdb.storage.generation import Generation

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from slingdb.labels.name_matching import save_names
 from slingdb.labels.name_tables import NameTable
 from slingdb.labels.names import NAME_FILES
-from slingdb.labels.naming import save_names
 from slingdb.reading.report import issue_warnings
 from slingdb.storage.checksums import append_checksum, reuse
 from slingdb.storage.generation import Generation

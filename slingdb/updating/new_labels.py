@@ -25,7 +25,7 @@ from slingdb.labels.numbering import doubt_markers, rank_integers, rank_text
 from slingdb.labels.order import save_order
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import PLAIN_INTEGER
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.report import DECIMALS_NOTE
 from slingdb.storage.generation import Generation
 from slingdb.support.text import excerpt

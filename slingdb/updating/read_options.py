@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.options import Precedent, Request
 from slingdb.reading.report import Report
-from slingdb.reading.request import Precedent, Request
 from slingdb.updating.new_labels import NodeFinder
 
 

@@ -13,13 +13,13 @@ from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError, ResourceError
 from slingdb.labels.feed_decimals import DecimalWatch
-from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import Parsed
 from slingdb.reading.feeds.feed import NAME, Feed
-from slingdb.reading.feeds.opening import Acquaintance
+from slingdb.reading.feeds.first_lines import Acquaintance
 from slingdb.reading.fields import is_number
+from slingdb.reading.findings import Reading
+from slingdb.reading.options import Request
 from slingdb.reading.report import Report
-from slingdb.reading.request import Request
 from slingdb.storage.generation import open_generation
 from slingdb.support.text import counted
 from slingdb.updating.changes import ChangeReader

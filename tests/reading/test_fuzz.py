@@ -19,7 +19,7 @@ from slingdb.core.edges import EdgeBatch
 from slingdb.reading import lines
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.formats import delimited
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
 
 CASES = 300 * int(os.environ.get("SLINGDB_FUZZ", "1"))
 SEEDS = [

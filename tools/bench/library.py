@@ -12,7 +12,7 @@ import numpy as np
 from slingdb.core.edges import EdgeBatch
 from slingdb.labels.interning import Interner
 from slingdb.reading.dispatch import read_graph
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
 from tools.bench.measured_build import measured_build
 from tools.bench.subject import EPS, Figure, Subject
 from tools.bench.yardsticks import bare_import, ratio, run_quietly, seconds

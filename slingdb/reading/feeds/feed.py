@@ -10,11 +10,9 @@ from collections import Counter
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
 from slingdb.reading.dispatch import with_file_options
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.feeds.arrivals import Arrivals, format_error
-from slingdb.reading.feeds.opening import (
+from slingdb.reading.feeds.first_lines import (
     LINES_TO_BE_SURE,
     ROWS_TO_TELL_A_HEADER,
     Acquaintance,
@@ -23,10 +21,12 @@ from slingdb.reading.feeds.opening import (
     refuse_other_formats,
 )
 from slingdb.reading.feeds.rows import FeedRow, RowReader
+from slingdb.reading.findings import Reading
+from slingdb.reading.line_decoder import Arrivals, format_error
 from slingdb.reading.lines import SAMPLE_BYTES, Block, Line, Sample, take_sample
-from slingdb.reading.request import Request
-from slingdb.reading.screening import screen
-from slingdb.reading.slow_batches import mixed_batches
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import mixed_batches
+from slingdb.reading.row_filters import screen
 
 NAME = "standard input"
 _MOST_TOP_LINES = 10_000  # or a feed that is mostly comments would be read again and again

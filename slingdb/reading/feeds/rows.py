@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decision import Decision
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.formats.delimited import TableParser
 from slingdb.reading.formats.konect import refusing_deletions
 from slingdb.reading.lines import Block, Line, LineCursor, Sample
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import Edge, NodeLabel
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import Edge, NodeLabel
+from slingdb.reading.sniffing.decision import Decision
 
 
 class FeedRow(NamedTuple):

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.shapes import is_matrix, is_square_matrix
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, split_rows, try_split
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.reading.sniffing.shapes import is_matrix, is_square_matrix
 
 
 def _row_labels(row: Row, name: str) -> list[str]:

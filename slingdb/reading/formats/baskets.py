@@ -9,11 +9,10 @@ from typing import Any
 from slingdb.core.edges import BATCH_ROWS, Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.evidence import Column
 from slingdb.reading.fields import is_number
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.findings import Reading
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     BadValue,
     checked_label,
     edge_batches,
@@ -22,6 +21,7 @@ from slingdb.reading.slow_batches import (
     node_batch,
     refuse_weights,
 )
+from slingdb.reading.sniffing.column_values import Column
 from slingdb.support.text import excerpt
 
 _BASKETS_A_BATCH = BATCH_ROWS // 16

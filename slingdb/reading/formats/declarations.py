@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from slingdb.reading.account import Reading
 from slingdb.reading.fields import is_marked
+from slingdb.reading.findings import Reading
 from slingdb.reading.lines import Sample
 
 _UNDIRECTED = re.compile(

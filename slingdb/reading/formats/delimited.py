@@ -16,17 +16,14 @@ import pyarrow.csv
 
 from slingdb.core.edges import Batches, EdgeBatch
 from slingdb.core.messages import Message, Option
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decide import decide
-from slingdb.reading.deciding.decision import Decision, MarkedRows
-from slingdb.reading.deciding.text_table import looks_like_an_edge
+from slingdb.reading.column_batches import arrow_batch
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import PADDING, Row, is_marked, masked, quote_advice, split_rows, try_split
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.reading.quick_batches import arrow_batch
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,
@@ -37,6 +34,9 @@ from slingdb.reading.slow_batches import (
     mixed_batches,
     row_edges,
 )
+from slingdb.reading.sniffing.decide import decide
+from slingdb.reading.sniffing.decision import Decision, MarkedRows
+from slingdb.reading.sniffing.text_table import looks_like_an_edge
 from slingdb.support.text import counted
 
 _ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"

@@ -6,10 +6,10 @@ from typing import Any
 
 from slingdb.core.edges import Batches
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.objects import read_networkx
 from slingdb.reading.lines import Block, Sample
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 

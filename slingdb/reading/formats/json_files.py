@@ -10,12 +10,12 @@ import numpy as np
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.objects import read_items, read_iterable
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block, Line, line_error, lines_of
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import BadValue, checked_label, node_batch, refuse_bipartite
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import BadValue, checked_label, node_batch, refuse_bipartite
 from slingdb.support.text import excerpt
 
 _EDGE_KEYS = ("edges", "links")

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
-from slingdb.reading.account import Reading
 from slingdb.reading.fields import is_marked, is_number
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Sample, line_error, lines_of
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 from slingdb.support.text import counted
 
 # In a signed or rated network -1 is an edge's value. In these kinds it cannot be.

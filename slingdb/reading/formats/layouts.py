@@ -7,15 +7,13 @@ from typing import Any
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.headings import named_endpoints
-from slingdb.reading.deciding.text_table import sample_rows
 from slingdb.reading.fields import is_number, split_rows
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.baskets import could_be_titles, names_the_places, read_baskets
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     BadValue,
     Edge,
     checked_label,
@@ -24,6 +22,8 @@ from slingdb.reading.slow_batches import (
     edge_ends,
     node_batch,
 )
+from slingdb.reading.sniffing.column_names import named_endpoints
+from slingdb.reading.sniffing.text_table import sample_rows
 from slingdb.support.text import counted, excerpt
 
 _ROWS_TRIED = 1000

@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterable, Iterator
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.headers import TableTop, judge_first_row
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, split_rows, try_split
+from slingdb.reading.findings import Reading
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,
@@ -25,6 +24,7 @@ from slingdb.reading.slow_batches import (
     refuse_bipartite,
     refuse_weights,
 )
+from slingdb.reading.sniffing.header_row import TableTop, judge_first_row
 from slingdb.support.text import counted
 
 _TERM = r"<[^<>]*+>|_:[^\s<]*[^\s<.]"

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from slingdb.core.edges import Batches, EdgeBatch
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decision import Columns, Decision
 from slingdb.reading.fields import is_marked
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.delimited import MatrixRules, read_table
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import numbered_nodes
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import numbered_nodes
+from slingdb.reading.sniffing.decision import Columns, Decision
 from slingdb.support.text import counted
 
 _BANNER = re.compile(

@@ -10,10 +10,10 @@ import numpy as np
 from slingdb.core.edges import Batches
 from slingdb.core.label_text import label_text
 from slingdb.errors import InputError, SlingError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.objects import read_array, read_entries
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
 from slingdb.support.text import excerpt
 
 _NUMPY_FAULTS = (ValueError, KeyError, TypeError, IndexError, OSError, EOFError, SyntaxError, RuntimeError)

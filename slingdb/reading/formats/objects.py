@@ -9,13 +9,7 @@ import numpy as np
 from slingdb.core.edges import BATCH_ROWS, Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decide import decide
-from slingdb.reading.deciding.decision import Columns, Decision
-from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.headings import has_endpoints
-from slingdb.reading.deciding.precedents import by_positions
-from slingdb.reading.deciding.shapes import doubt_lists, is_square_matrix, shape_error
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.layouts import read_layout
 from slingdb.reading.formats.tables import (
     SAMPLE_ROWS,
@@ -26,8 +20,8 @@ from slingdb.reading.formats.tables import (
     read_typed_table,
     streamed_table,
 )
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,
@@ -39,6 +33,12 @@ from slingdb.reading.slow_batches import (
     numbered_nodes,
     refuse_bipartite,
 )
+from slingdb.reading.sniffing.column_names import has_endpoints
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.decide import decide
+from slingdb.reading.sniffing.decision import Columns, Decision
+from slingdb.reading.sniffing.inherited_columns import by_positions
+from slingdb.reading.sniffing.shapes import doubt_lists, is_square_matrix, shape_error
 from slingdb.support.text import excerpt
 
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 
 from slingdb.core.edges import Batches
-from slingdb.reading.account import Reading
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows
+from slingdb.reading.findings import Reading
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,

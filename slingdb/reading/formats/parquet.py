@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from slingdb.core.edges import BATCH_ROWS, Batches
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.tables import SAMPLE_ROWS, arrow_table, read_typed_table
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
 from slingdb.support.text import excerpt
 
 

@@ -13,16 +13,11 @@ from slingdb.core.edges import BATCH_ROWS, Batches, EdgeBatch
 from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decide import decide
-from slingdb.reading.deciding.decision import Decision
-from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.headings import has_endpoints
-from slingdb.reading.deciding.shapes import shape_error
+from slingdb.reading.column_batches import arrow_batch
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.layouts import read_layout
-from slingdb.reading.quick_batches import arrow_batch
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     BadValue,
     Edge,
     NodeLabel,
@@ -34,6 +29,11 @@ from slingdb.reading.slow_batches import (
     mixed_batches,
     row_edges,
 )
+from slingdb.reading.sniffing.column_names import has_endpoints
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.decide import decide
+from slingdb.reading.sniffing.decision import Decision
+from slingdb.reading.sniffing.shapes import shape_error
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 

@@ -11,12 +11,12 @@ from slingdb.core.edges import BATCH_ROWS, Batches
 from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message
 from slingdb.errors import InputError, SlingError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.headings import has_endpoints
+from slingdb.reading.findings import Reading
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.lines import Block, count_line_ends, take_sample
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 

@@ -8,11 +8,11 @@ from xml.parsers import expat
 from slingdb.core.edges import Batches
 from slingdb.core.messages import Message
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block
-from slingdb.reading.request import Request
-from slingdb.reading.slow_batches import (
+from slingdb.reading.options import Request
+from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,

@@ -1,11 +1,11 @@
 """The one decision about a table: from a request and a sample, to a value. Nothing is changed on the way."""
 
-from slingdb.reading.deciding.columns import choose_columns
-from slingdb.reading.deciding.decision import Decision
-from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.text_table import decide_text
 from slingdb.reading.lines import Sample
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.columns import choose_columns
+from slingdb.reading.sniffing.decision import Decision
+from slingdb.reading.sniffing.text_table import decide_text
 
 
 def decide(request: Request, sample: Sample | Cells) -> Decision | None:

@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from typing import IO
 
 
-class FarFile(ABC):
+class RemoteFile(ABC):
     """Its `str` is a URL without secrets."""
 
     @property

@@ -4,9 +4,9 @@ import re
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.deciding.shapes import is_edge_index, is_matrix, is_square_matrix, shape_error
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.lines import line_error
+from slingdb.reading.sniffing.shapes import is_edge_index, is_matrix, is_square_matrix, shape_error
 
 _AS_EDGE_LIST = Option("format", "edgelist")
 _ADJACENCY_ADVICE = Message(

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from slingdb.core.edges import MISSING_MARKERS, Batches, EdgeBatch, NodeBatch
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
+from slingdb.reading.findings import Reading
 from slingdb.support.text import counted, excerpt
 
 _EDGES_SHOWN = 3

@@ -22,11 +22,11 @@ from slingdb.core.edges import (
 from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.headings import DIRECTIONS, WEIGHT_NAMES
 from slingdb.reading.fields import is_number, list_in
+from slingdb.reading.findings import Reading
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_names import DIRECTIONS, WEIGHT_NAMES
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 

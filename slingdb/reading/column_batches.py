@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.core.edges import MAX_LABEL_BYTES, EdgeBatch
-from slingdb.reading.deciding.headings import DIRECTIONS
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_names import DIRECTIONS
 
 
 def _is_text(column: pa.Array) -> bool:

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.deciding.columns import choose_columns
-from slingdb.reading.deciding.decision import Decision, MarkedRows, Notice
-from slingdb.reading.deciding.delimiters import find_delimiter
-from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.headers import TableTop, has_names, judge_first_row, split_top
-from slingdb.reading.deciding.headings import paired_names
-from slingdb.reading.deciding.lookalikes import refuse_lookalikes
-from slingdb.reading.deciding.shapes import doubt_lists
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
 from slingdb.reading.lines import Line, LineCursor, Sample, line_error
-from slingdb.reading.request import Precedent, Request
+from slingdb.reading.options import Precedent, Request
+from slingdb.reading.sniffing.column_names import paired_names
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.columns import choose_columns
+from slingdb.reading.sniffing.decision import Decision, MarkedRows, Notice
+from slingdb.reading.sniffing.delimiters import find_delimiter
+from slingdb.reading.sniffing.header_row import TableTop, has_names, judge_first_row, split_top
+from slingdb.reading.sniffing.other_formats import refuse_lookalikes
+from slingdb.reading.sniffing.shapes import doubt_lists
 from slingdb.support.text import counted, excerpt
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')

@@ -6,10 +6,10 @@ import re
 
 from slingdb.core.messages import Message
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
 from slingdb.reading.detection import format_of_bytes
+from slingdb.reading.findings import Reading
 from slingdb.reading.lines import MAX_LINE_BYTES, NAME_ENCODING, Block, Line, from_code_page, wide_encoding
-from slingdb.reading.streams import Stream, refuse_binary
+from slingdb.reading.opening import Stream, refuse_binary
 
 _ENOUGH_TO_TELL = 4096
 _PACKED = re.compile(rb"\x1f\x8b|BZh[1-9]1AY&SY|\xfd7zXZ\0|PK\x03\x04")

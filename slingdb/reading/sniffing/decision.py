@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from slingdb.core.edges import Weight
 from slingdb.reading.edge_file import Dialect
-from slingdb.reading.request import Precedent
+from slingdb.reading.options import Precedent
 
 
 class Columns(NamedTuple):

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.deciding.decision import Notice
-from slingdb.reading.deciding.evidence import TextRows
-from slingdb.reading.deciding.headings import has_endpoints, paired_names
 from slingdb.reading.fields import is_number
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_names import has_endpoints, paired_names
+from slingdb.reading.sniffing.column_values import TextRows
+from slingdb.reading.sniffing.decision import Notice
 
 _WIDEST = 20  # no edge list without a header has more columns of numbers
 _ROWS_TRIED = 200

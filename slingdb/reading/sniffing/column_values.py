@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.reading.deciding import headings
 from slingdb.reading.fields import is_number
+from slingdb.reading.sniffing import column_names
 
 TextRows = Sequence[Sequence[str]]
 FEW = 20  # ratings, grades and kinds of edge have no more values than this
@@ -122,4 +122,4 @@ class Cells(NamedTuple):
         return position if self.header is None else self.header[position]
 
     def name(self, position: int) -> str:
-        return "" if self.header is None else headings.normalised(self.header[position])
+        return "" if self.header is None else column_names.normalised(self.header[position])

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.deciding import headings
-from slingdb.reading.deciding.decision import Suspicion
-from slingdb.reading.deciding.evidence import FEW, Cells, Column
+from slingdb.reading.sniffing import column_names
+from slingdb.reading.sniffing.column_values import FEW, Cells, Column
+from slingdb.reading.sniffing.decision import Suspicion
 from slingdb.support.text import excerpt
 
 Pair = tuple[int, int]
@@ -74,7 +74,7 @@ class ColumnTrial:
 
     def _is_remark(self, position: int) -> bool:
         """Whether a later column is named as something that describes an edge."""
-        return position > 1 and headings.describes_an_edge(self.cells.name(position))
+        return position > 1 and column_names.describes_an_edge(self.cells.name(position))
 
     def spares(self, pair: Pair) -> list[int]:
         return [i for i in self._fit if i not in pair]
@@ -129,7 +129,7 @@ class ColumnTrial:
             column = self.columns[position]
             runs = sum(1 for _ in itertools.groupby(column.values))
             is_sorted = runs == len(column.distinct) > 1
-            is_named = headings.is_identifier(str(self.cells.title(position)))
+            is_named = column_names.is_identifier(str(self.cells.title(position)))
             if len(column.distinct) <= self._most_labels(pair, end) and not (is_sorted or is_named):
                 return True
         return False
@@ -139,10 +139,10 @@ class ColumnTrial:
         one, other = (self.columns[i] for i in pair)
         titles = [str(self.cells.title(i)) for i in pair]
         return (
-            bool(headings.paired_names(titles)) or headings.names_two_kinds(*titles),
+            bool(column_names.paired_names(titles)) or column_names.names_two_kinds(*titles),
             one.shares_labels(other)
             or (one.overlap(other) >= 0.5 and len(one.distinct & other.distinct) > _STARS),
-            all(map(headings.is_identifier, titles)),
+            all(map(column_names.is_identifier, titles)),
             not (one.has_prose or other.has_prose),
         )
 
@@ -151,7 +151,7 @@ class ColumnTrial:
         pairs = [pair for pair in itertools.combinations(self._fit, 2) if pair != guess and is_wanted(pair)]
         for pair in sorted(pairs, key=self._promise, reverse=True):
             if not self._own_fault(pair) and not self._has_a_handful(pair):
-                is_turned = (1, 0) in headings.paired_names([str(self.cells.title(i)) for i in pair])
+                is_turned = (1, 0) in column_names.paired_names([str(self.cells.title(i)) for i in pair])
                 yield (pair[1], pair[0]) if is_turned else pair
 
     def _outdoes(self, rival: Pair, guess: Pair) -> bool:

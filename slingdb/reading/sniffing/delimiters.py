@@ -5,11 +5,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.deciding.headings import has_endpoints
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import is_number, masked, try_split
 from slingdb.reading.lines import Line, line_error
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_names import has_endpoints
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
 _LINES_TRIED = 100

@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from slingdb.errors import InputError
-from slingdb.reading.account import Reading
 from slingdb.reading.compression import Decompressed
-from slingdb.reading.far_files import FarFile
+from slingdb.reading.findings import Reading
+from slingdb.reading.remote_files import RemoteFile
 from slingdb.support.text import excerpt
 
 _HEAD_BYTES = 4096
@@ -170,10 +170,10 @@ def _open_file(path: Path) -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def open_stream(source: Path | FarFile | IO[Any], reading: Reading) -> Iterator[Stream]:
+def open_stream(source: Path | RemoteFile | IO[Any], reading: Reading) -> Iterator[Stream]:
     """A file that the caller opened is read from where it stands, and left open."""
     with contextlib.ExitStack() as stack:
-        if isinstance(source, FarFile):
+        if isinstance(source, RemoteFile):
             stream = Stream(stack.enter_context(source.fetched()), reading.name, is_plain_file=True)
         elif isinstance(source, Path) and str(source) != "-":
             file = stack.enter_context(_open_file(source))

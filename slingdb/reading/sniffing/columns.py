@@ -5,20 +5,20 @@ from collections.abc import Iterator
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.deciding import headings
-from slingdb.reading.deciding.decision import Columns, Decision, Notice
-from slingdb.reading.deciding.endpoints import Endpoints, find_endpoints
-from slingdb.reading.deciding.evidence import Cells, Column
-from slingdb.reading.deciding.precedents import doubt_other_order, with_precedent
-from slingdb.reading.deciding.shapes import refuse_other_shapes
 from slingdb.reading.fields import is_number, list_in
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing import column_names
+from slingdb.reading.sniffing.column_values import Cells, Column
+from slingdb.reading.sniffing.decision import Columns, Decision, Notice
+from slingdb.reading.sniffing.endpoints import Endpoints, find_endpoints
+from slingdb.reading.sniffing.inherited_columns import doubt_other_order, with_precedent
+from slingdb.reading.sniffing.shapes import refuse_other_shapes
 from slingdb.support.text import excerpt
 
 
 def _find(wanted: str | int, cells: Cells, name: str) -> int:
     if isinstance(wanted, str) and cells.header is not None:
-        for same in (str, str.casefold, headings.normalised):
+        for same in (str, str.casefold, column_names.normalised):
             known = list(map(same, cells.header))
             if same(wanted) and same(wanted) in known:
                 return known.index(same(wanted))
@@ -31,7 +31,7 @@ def _find(wanted: str | int, cells: Cells, name: str) -> int:
 
 
 def _usual_weight(cells: Cells, others: dict[int, str], after: list[int]) -> int | None:
-    for known in headings.WEIGHT_NAMES:
+    for known in column_names.WEIGHT_NAMES:
         for position, name in others.items():
             if name == known:
                 return position
@@ -39,7 +39,7 @@ def _usual_weight(cells: Cells, others: dict[int, str], after: list[int]) -> int
         is_measure = not re.search("id$|time|date|year", others[after[0]])
         if is_measure and cells.column(after[0]).is_numeric:
             return after[0]
-    amounts = (i for i in others if others[i] in headings.AMOUNT_NAMES)
+    amounts = (i for i in others if others[i] in column_names.AMOUNT_NAMES)
     return next((i for i in amounts if cells.column(i).is_numeric), None)
 
 
@@ -56,9 +56,9 @@ def _weight_column(request: Request, usual: int | None, after: list[int], cells:
 
 def _direction_column(cells: Cells, others: dict[int, str]) -> int | None:
     for position, name in others.items():
-        if name in headings.DIRECTION_NAMES:
+        if name in column_names.DIRECTION_NAMES:
             kinds = {kind.lower() for kind in cells.column(position).distinct}
-            if not kinds.isdisjoint(headings.GEPHI_TYPES):
+            if not kinds.isdisjoint(column_names.GEPHI_TYPES):
                 return position
     return None
 
@@ -66,7 +66,7 @@ def _direction_column(cells: Cells, others: dict[int, str]) -> int | None:
 def _doubt_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
     """An unused column may say that some rows are the opposite of an edge."""
     values = {float(value) for value in cells.column(position).distinct if is_number(value)}
-    is_named = cells.name(position) in (*headings.WEIGHT_NAMES, *headings.AMOUNT_NAMES)
+    is_named = cells.name(position) in (*column_names.WEIGHT_NAMES, *column_names.AMOUNT_NAMES)
     is_verdict = len(values) > 1 and values <= {-1, 0, 1} and (is_named or len(cells.rows) > 4)
     if not (is_verdict or (is_named and min(values, default=0) < 0)):
         return

@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.deciding import headings
-from slingdb.reading.deciding.decision import Notice
-from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.request import Precedent, Request
+from slingdb.reading.options import Precedent, Request
+from slingdb.reading.sniffing import column_names
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.decision import Notice
 
 
 def _named(title: str | int | None, cells: Cells) -> list[int]:
     """The columns with this name, or else with a name for the same thing: `film_id` for `film`."""
     if isinstance(title, str):
-        for same in (str, headings.normalised, headings.noun, headings.kind):
+        for same in (str, column_names.normalised, column_names.noun, column_names.kind):
             found = [i for i, name in enumerate(cells.header or ()) if same(name) == same(title) != ""]
             if found:
                 return found
@@ -26,8 +26,8 @@ def _by_names(precedent: Precedent, cells: Cells) -> list[int] | None:
         if pairs := [[i, j] for i in sources for j in targets if i != j]:
             return pairs[0]
         found.append((sources, targets))
-    usable = {i for i in range(cells.width) if headings.could_be_endpoint(cells.name(i))}
-    has_kinds = precedent.columns and headings.names_two_kinds(*map(str, precedent.columns))
+    usable = {i for i in range(cells.width) if column_names.could_be_endpoint(cells.name(i))}
+    has_kinds = precedent.columns and column_names.names_two_kinds(*map(str, precedent.columns))
     if len(usable) != 2 or not (precedent.sides or has_kinds):
         return None
     # Between two sides, one known name places both columns.
@@ -46,7 +46,7 @@ def by_positions(precedent: Precedent, cells: Cells) -> list[int] | None:
     positions = [int(position) for position in stored or (0, 1)]
     if positions == [0, 1] or max(positions) >= cells.width:
         return None
-    if headings.has_endpoints(cells.header or ()) or (had_header and cells.header is not None):
+    if column_names.has_endpoints(cells.header or ()) or (had_header and cells.header is not None):
         return None
     is_alike = had_header == (cells.header is not None) or 2 < cells.width == precedent.width
     return positions if is_alike else None
@@ -54,7 +54,7 @@ def by_positions(precedent: Precedent, cells: Cells) -> list[int] | None:
 
 def _of_later_part(first: Precedent, request: Request, cells: Cells) -> Sequence[str | int] | None:
     if first.header is None and cells.header is not None:
-        named = _by_names(request.precedent, cells) or next(headings.named_endpoints(cells.header), None)
+        named = _by_names(request.precedent, cells) or next(column_names.named_endpoints(cells.header), None)
         return named or first.positions
     is_ambiguous = first.columns and first.columns[0] == first.columns[1]  # as in LDBC's Person.id|Person.id
     return first.positions if is_ambiguous else first.columns
@@ -64,7 +64,7 @@ def doubt_other_order(request: Request, cells: Cells) -> Iterator[Notice]:
     """For a table as wide as the build's, with nothing to say whether it has the build's order."""
     precedent = request.precedent
     is_unusual = precedent.positions is not None and list(precedent.positions) != [0, 1]
-    if is_unusual and cells.width == precedent.width and not headings.has_endpoints(cells.header or ()):
+    if is_unusual and cells.width == precedent.width and not column_names.has_endpoints(cells.header or ()):
         fact = f"The build did not read its first two columns in order, but those of {request.name} were. "
         cure = Option("columns", tuple(precedent.positions or ()))
         yield Notice(Message(fact, "If it is laid out like the build's input, give ", cure, "."))

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.account import Reading
-from slingdb.reading.deciding.decide import decide
-from slingdb.reading.deciding.decision import Decision
-from slingdb.reading.deciding.headers import COLUMN_NAME
-from slingdb.reading.deciding.text_table import sample_rows
 from slingdb.reading.detection import format_of_lines
 from slingdb.reading.dispatch import for_parsers
 from slingdb.reading.edge_file import WHITESPACE
-from slingdb.reading.feeds.arrivals import format_error, refuse_other_bytes
 from slingdb.reading.fields import is_marked, is_number
+from slingdb.reading.findings import Reading
+from slingdb.reading.line_decoder import format_error, refuse_other_bytes
 from slingdb.reading.lines import Sample
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.decide import decide
+from slingdb.reading.sniffing.decision import Decision
+from slingdb.reading.sniffing.header_row import COLUMN_NAME
+from slingdb.reading.sniffing.text_table import sample_rows
 
 ROWS_TO_TELL_A_HEADER = 3
 LINES_TO_BE_SURE = 20  # fewer may look like a matrix or an adjacency list by chance

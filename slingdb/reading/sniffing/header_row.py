@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.deciding.decision import FirstRow, Notice
-from slingdb.reading.deciding.evidence import Column
-from slingdb.reading.deciding.headings import has_endpoints, noun, paired_names
 from slingdb.reading.fields import Row, is_number
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.column_names import has_endpoints, noun, paired_names
+from slingdb.reading.sniffing.column_values import Column
+from slingdb.reading.sniffing.decision import FirstRow, Notice
 from slingdb.support.text import excerpt
 
 _MOST_TITLE_ROWS = 10

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from slingdb.core.label_text import DEFAULT_SIDES
-from slingdb.reading.deciding.decision import Decision, FirstRow, Notice
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing.decision import Decision, FirstRow, Notice
 
 _SETTLED_BY_THE_FIRST_PART = (
     *("format", "compression", "encoding", "delimiter", "decision", "header", "first_row"),

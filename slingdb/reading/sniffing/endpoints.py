@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.deciding import headings
-from slingdb.reading.deciding.decision import Notice, Suspicion
-from slingdb.reading.deciding.evidence import Cells
-from slingdb.reading.deciding.shapes import doubt_lists
-from slingdb.reading.deciding.trial import ColumnTrial, Fault, Pair, Reason
-from slingdb.reading.request import Request
+from slingdb.reading.options import Request
+from slingdb.reading.sniffing import column_names
+from slingdb.reading.sniffing.column_checks import ColumnTrial, Fault, Pair, Reason
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.decision import Notice, Suspicion
+from slingdb.reading.sniffing.shapes import doubt_lists
 from slingdb.support.text import excerpt
 
 _COLUMNS_TRIED = 30
@@ -27,8 +27,8 @@ def _usable(cells: Cells) -> list[int]:
     usable = list(range(min(cells.width, _COLUMNS_TRIED)))
     if cells.header is None:
         return usable
-    usable = [i for i in usable if headings.could_be_endpoint(cells.name(i))]
-    if len(usable) > 2 and headings.RELATION.fullmatch(cells.name(usable[1])):
+    usable = [i for i in usable if column_names.could_be_endpoint(cells.name(i))]
+    if len(usable) > 2 and column_names.RELATION.fullmatch(cells.name(usable[1])):
         first, third = cells.column(usable[0]), cells.column(usable[2])
         if first.is_numeric == third.is_numeric and third.could_be_labels:
             del usable[1]
@@ -36,7 +36,7 @@ def _usable(cells: Cells) -> list[int]:
 
 
 def _by_known_names(cells: Cells, usable: list[int]) -> Pair | None:
-    for pair in headings.named_endpoints(cells.header or ()):
+    for pair in column_names.named_endpoints(cells.header or ()):
         if len({*usable} - {*pair}) < 2 or not all(cells.column(i).has_dates for i in pair):
             return pair
     return None
@@ -46,10 +46,10 @@ def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
     """Columns whose names go together, but that may as well describe the edge."""
     if (header := cells.header) is None:
         return []
-    kinds = [(i, j) for i, j in candidates if headings.names_two_kinds(header[i], header[j])]
+    kinds = [(i, j) for i, j in candidates if column_names.names_two_kinds(header[i], header[j])]
     return [
         pair
-        for pair in headings.paired_names(header) + kinds
+        for pair in column_names.paired_names(header) + kinds
         if not any(cells.column(i).has_dates or cells.column(i).has_fractions for i in pair)
     ]
 
@@ -59,9 +59,9 @@ def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, trial: ColumnTrial)
     first, second = (trial.columns[i] for i in guess)
     name = str(trial.cells.title(guess[0]))
     ascends = bool(first.integers) and first.integers == sorted(first.integers)
-    is_row_id = first.is_key and (not first.overlap(second) or (headings.is_identifier(name) and ascends))
-    is_apt = guess[1] in pair or (headings.is_identifier(name) and not second.is_varied)
-    if (headings.is_time(name) or (is_row_id and is_apt)) and guess[0] not in pair:
+    is_row_id = first.is_key and (not first.overlap(second) or (column_names.is_identifier(name) and ascends))
+    is_apt = guess[1] in pair or (column_names.is_identifier(name) and not second.is_varied)
+    if (column_names.is_time(name) or (is_row_id and is_apt)) and guess[0] not in pair:
         return True
     if fault is None or fault.column in pair:
         return False
@@ -73,8 +73,8 @@ def _refuse_unclear(cells: Cells, guess: Pair, usable: list[int], name: str) -> 
     """The first two columns will not do if one is a plain `id`, or if another is named like an endpoint."""
     known = [cells.name(i) for i in range(cells.width)]
     is_unclear = known[guess[0]] == "id" and len(usable) > 2
-    for pattern, guessed in zip((headings.SOURCE, headings.TARGET), guess, strict=True):
-        found = headings.matching(pattern, known)
+    for pattern, guessed in zip((column_names.SOURCE, column_names.TARGET), guess, strict=True):
+        found = column_names.matching(pattern, known)
         is_unclear |= bool(found) and found[0] != guessed and not cells.column(found[0]).has_dates
     if is_unclear:
         listed = ", ".join(map(excerpt, (cells.header or ())[:20]))
@@ -92,7 +92,7 @@ def _evident_rival(guess: Pair, fault: Fault, trial: ColumnTrial) -> Pair | None
     rival = rest[0], rest[1]
     odd, one, other = (trial.columns[i] for i in (fault.column, *rival))
     if fault.reason is Reason.DATES:
-        are_ids = header is not None and all(headings.is_identifier(header[i]) for i in rival)
+        are_ids = header is not None and all(column_names.is_identifier(header[i]) for i in rival)
         is_shared = one.overlap(other) >= 0.5 or (one.overlap(other) > 0 and not other.is_numeric)
         return rival if are_ids or is_shared else None
     # Whoever wrote a header put the columns that matter first.
