@@ -73,7 +73,7 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
     from slingdb.core.edges import EdgeBatch
     from slingdb.labels.decimals import integers_in
     from slingdb.reading.dispatch import read_graph
-    from slingdb.reading.options import Request
+    from slingdb.reading.options import ReadOptions
 
     def labels(column: Any) -> list[Any]:
         numbers = integers_in(column, reading) if integers else None
@@ -83,7 +83,7 @@ def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[A
     # Naming the format keeps a short list of pairs from being taken for another kind of graph file.
     if not options["format"]:
         options["format"] = "parquet" if arguments.file.endswith(".parquet") else "edgelist"
-    reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options), Request())
+    reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options), ReadOptions())
     for batch in batches:
         if isinstance(batch, EdgeBatch):
             yield labels(batch.sources), labels(batch.targets)

@@ -21,7 +21,7 @@ from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
 
 if TYPE_CHECKING:
-    from slingdb.reading.options import Request
+    from slingdb.reading.options import ReadOptions
 
 CORRECTIONS = ("solve", "adaptive", "sample")
 _SMALLEST_MEMORY = 64_000
@@ -233,11 +233,11 @@ class Options(NamedTuple):
     ]
 
     @property
-    def request(self) -> "Request":
+    def request(self) -> "ReadOptions":
         # It brings in PyArrow, and every command imports this file for its flags.
-        from slingdb.reading.options import Request
+        from slingdb.reading.options import ReadOptions
 
-        return Request(
+        return ReadOptions(
             weight=self.weight,
             columns=self.columns,
             layout=self.layout,

@@ -87,7 +87,7 @@ class Counts(NamedTuple):
 
 
 def _report(reading: Reading, direction: str, reverse: bool, counts: Counts) -> Report:
-    request = reading.request
+    options = reading.options
     decision = reading.decision
     return Report(
         format=reading.format,
@@ -102,11 +102,11 @@ def _report(reading: Reading, direction: str, reverse: bool, counts: Counts) -> 
         sides=list(reading.sides) if reading.bipartite else None,
         weight=reading.weight,
         unused_weight=reading.unused_weight,
-        count_parallel=request.count_parallel,
-        layout=request.layout,
-        quoting=request.quoting,
-        skip_missing=request.skip_missing,
-        min_weight=request.min_weight,
+        count_parallel=options.count_parallel,
+        layout=options.layout,
+        quoting=options.quoting,
+        skip_missing=options.skip_missing,
+        min_weight=options.min_weight,
         skipped_missing=reading.missing.total(),
         skipped_light=reading.light_rows,
         first_edges=reading.first_edges,

@@ -13,7 +13,7 @@ from slingdb.support.text import excerpt
 
 def doubt_columns(spool: Spool, reading: Reading) -> None:
     """An end with a handful of labels, beside an unused column with many, is a type, a flag or a rating."""
-    for end, most_labels, warning in reading.decision.suspicions if reading.decision else ():
+    for end, most_labels, warning in reading.decision.deferred_warnings if reading.decision else ():
         if np.count_nonzero(spool.seen_as((AS_SOURCE, AS_TARGET)[end])) <= most_labels:
             reading.warn(warning)
             return

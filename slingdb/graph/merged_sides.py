@@ -137,7 +137,7 @@ def doubt_merged_sides(
     example = excerpt(labels[int(shared.argmax())])
     decision = reading.decision
     # Naming the first two columns changes nothing else, so it confirms this reading.
-    is_confirmed = decision is not None and reading.request.columns and decision.columns[:2] == (0, 1)
+    is_confirmed = decision is not None and reading.options.columns and decision.columns[:2] == (0, 1)
     if has_two_kinds(reading):
         fact = f"Some users and items share a label, such as {example}, and became one node. "
         reading.warn(Message(fact, _ADVICE))

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.core.edges import MAX_LABEL_BYTES, EdgeBatch
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import DIRECTIONS
 
 
@@ -44,16 +44,16 @@ def _undirected(column: pa.Array) -> np.ndarray:
     return np.array(list(DIRECTIONS.values()))[places]
 
 
-def arrow_batch(columns: Sequence[pa.Array | None], request: Request) -> EdgeBatch | None:
+def arrow_batch(columns: Sequence[pa.Array | None], options: ReadOptions) -> EdgeBatch | None:
     """None means that the rows have to be gone through one by one, to read them or to name the bad one."""
     sources, targets, weights, directions = columns
     if any(column is not None and column.null_count for column in (weights, directions)):
         return None
     try:
         return EdgeBatch(
-            _labels(sources, request.skip_missing),
-            _labels(targets, request.skip_missing),
-            None if weights is None else _weights(weights, request.takes_negatives),
+            _labels(sources, options.skip_missing),
+            _labels(targets, options.skip_missing),
+            None if weights is None else _weights(weights, options.takes_negatives),
             None if directions is None else _undirected(directions),
         )
     except (ValueError, pa.ArrowException):

@@ -8,7 +8,7 @@ from slingdb.reading.fields import is_marked, is_number
 from slingdb.reading.formats.konect import has_deletions
 from slingdb.reading.formats.line_graphs import TRIPLE
 from slingdb.reading.lines import Sample, wide_encoding
-from slingdb.reading.opening import Stream
+from slingdb.reading.opening import InputFile
 from slingdb.reading.sniffing.other_formats import is_metis
 
 _MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
@@ -36,13 +36,13 @@ def suffix_of(name: str) -> str:
     return PurePath(re.sub(r"\.(gz|bz2|xz|zip)$", "", name.lower())).suffix
 
 
-def format_of_bytes(stream: Stream, name: str) -> str | None:
+def format_of_bytes(file: InputFile, name: str) -> str | None:
     """The formats that are not made of lines. The XML parser tells GraphML from GEXF."""
-    known = (format_name for magic, format_name in _MAGIC.items() if stream.head.startswith(magic))
-    start = stream.head.decode(wide_encoding(stream.head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    known = (format_name for magic, format_name in _MAGIC.items() if file.head.startswith(magic))
+    start = file.head.decode(wide_encoding(file.head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
     documents = (kind for kind, signature in _DOCUMENTS.items() if re.match(signature, start, re.IGNORECASE))
     by_suffix = "graphml" if suffix_of(name) in (".graphml", ".gexf") else None
-    return stream.container or next(known, None) or next(documents, by_suffix)
+    return file.container or next(known, None) or next(documents, by_suffix)
 
 
 def _is_tgf(sample: Sample) -> bool:

@@ -17,7 +17,7 @@ from slingdb.reading.findings import Reading
 from slingdb.reading.formats.baskets import read_baskets
 from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.parts import find_parts, read_parts
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.row_filters import screen
@@ -29,7 +29,7 @@ from slingdb.support.threads import read_ahead
 class Parsed(NamedTuple):
     """A graph that was parsed already, as the rows of a feed are."""
 
-    read: Callable[[Request], tuple[Reading, Batches]]
+    read: Callable[[ReadOptions], tuple[Reading, Batches]]
 
 
 def _is_from(graph: object, package: str, class_name: str) -> bool:
@@ -39,36 +39,36 @@ def _is_from(graph: object, package: str, class_name: str) -> bool:
     )
 
 
-def _refuse_both(request: Request) -> None:
-    if request.columns and request.layout:
-        problem = Message("with ", Option("layout", request.layout), " there are no columns to choose. ")
+def _refuse_both(options: ReadOptions) -> None:
+    if options.columns and options.layout:
+        problem = Message("with ", Option("layout", options.layout), " there are no columns to choose. ")
         raise InputError(Message(problem, "Leave out ", Option("columns")))
 
 
-def _read_object(graph: Any, request: Request, reading: Reading) -> Batches:
+def _read_object(graph: Any, options: ReadOptions, reading: Reading) -> Batches:
     if _is_from(graph, "networkx", "Graph"):
-        if request.columns or request.layout:
+        if options.columns or options.layout:
             raise InputError("a NetworkX graph has no columns or layout to choose")
         reading.format = "networkx"
-        return read_networkx(graph, request, reading)
+        return read_networkx(graph, options, reading)
     if hasattr(graph, "tocoo"):
         reading.format = "sparse"
-        return read_sparse(graph, request, reading)
+        return read_sparse(graph, options, reading)
     if _is_from(graph, "pandas", "DataFrame"):
-        return read_pandas(graph, request, reading)
+        return read_pandas(graph, options, reading)
     if _is_from(graph, "polars", "DataFrame"):
         graph = graph.to_arrow()
     if isinstance(graph, pa.Table | pa.RecordBatch | pa.RecordBatchReader):
-        return read_arrow(graph, request, reading)
-    if isinstance(graph, np.ndarray) and (graph.dtype.names is None or request.columns):
+        return read_arrow(graph, options, reading)
+    if isinstance(graph, np.ndarray) and (graph.dtype.names is None or options.columns):
         reading.format = "array"
-        return read_array(graph, request, reading)
+        return read_array(graph, options, reading)
     is_dict = isinstance(graph, Mapping) and not isinstance(graph, Set)  # NetworkX's `G.edges` is both
     if isinstance(graph, Iterable) and not (is_dict or isinstance(graph, bytes)):
         reading.format = "pairs"
-        if request.layout == "baskets":
-            return read_baskets(iter(graph), request, reading)
-        return read_items(iter(graph), request, reading)
+        if options.layout == "baskets":
+            return read_baskets(iter(graph), options, reading)
+        return read_items(iter(graph), options, reading)
     raise InputError(
         "graph must be a path, a list of paths, an open file, an EdgeFile, an iterable of pairs, an (m, 2) "
         f"array, a sparse matrix, a NetworkX graph or a table, not {excerpt(graph)}"
@@ -84,16 +84,16 @@ def _is_file(graph: Any) -> bool:
     )
 
 
-def with_file_options(file: EdgeFile, request: Request) -> Request:
-    if file.columns and request.columns and tuple(file.columns) != tuple(request.columns):
+def with_file_options(file: EdgeFile, options: ReadOptions) -> ReadOptions:
+    if file.columns and options.columns and tuple(file.columns) != tuple(options.columns):
         raise InputError("columns is given twice, to build and to EdgeFile. Leave out one")
-    return request._replace(
-        columns=request.columns or file.columns,
+    return options._replace(
+        columns=options.columns or file.columns,
         format=file.format,
         delimiter=file.delimiter,
         header=file.header,
         encoding=file.encoding,
-        quoting=file.quoting or request.quoting,
+        quoting=file.quoting or options.quoting,
     )
 
 
@@ -112,30 +112,30 @@ def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
     return f"{paths[0]} with the other parts" if len(paths) > 1 else str(paths[0]), parts
 
 
-def for_parsers(request: Request) -> Request:
+def for_parsers(options: ReadOptions) -> ReadOptions:
     """They must find the weights for `min_weight`, even if the edges are to have none."""
-    _refuse_both(request)
-    if request.min_weight is not None and request.weight is None:
-        return request._replace(weight=True)
-    return request
+    _refuse_both(options)
+    if options.min_weight is not None and options.weight is None:
+        return options._replace(weight=True)
+    return options
 
 
-def read_graph(graph: Any, request: Request, *, ahead: bool = False) -> tuple[Reading, Batches]:
+def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> tuple[Reading, Batches]:
     """The account of how `graph` is read, which is complete once the batches have run out, and the batches.
 
     The options must have been checked. Labels come as they are written, without the name of their side.
     With `ahead`, a file is parsed on another thread while the caller works.
     """
     if isinstance(graph, Parsed):
-        return graph.read(request)
+        return graph.read(options)
     if not isinstance(graph, EdgeFile) and not _is_file(graph):
-        reading = Reading(request, "table")
-        return reading, screen(_read_object(graph, for_parsers(request), reading), reading)
+        reading = Reading(options, "table")
+        return reading, screen(_read_object(graph, for_parsers(options), reading), reading)
     file = graph if isinstance(graph, EdgeFile) else EdgeFile(graph)
     name, parts = _files_of(file)
-    reading = Reading(with_file_options(file, request)._replace(name=name))
+    reading = Reading(with_file_options(file, options)._replace(name=name))
     if len(parts) > 1:
-        batches = read_parts(parts, for_parsers(reading.request), reading)
+        batches = read_parts(parts, for_parsers(reading.options), reading)
     else:
-        batches = read_file(parts[0], for_parsers(reading.request), reading)
+        batches = read_file(parts[0], for_parsers(reading.options), reading)
     return reading, screen(read_ahead(batches) if ahead else batches, reading)

@@ -22,8 +22,8 @@ from slingdb.reading.formats.parquet import read_parquet
 from slingdb.reading.formats.workbook import read_workbook
 from slingdb.reading.formats.xml_graphs import read_xml
 from slingdb.reading.lines import SAMPLE_BYTES, take_sample, text_blocks
-from slingdb.reading.opening import Stream, open_stream
-from slingdb.reading.options import Request
+from slingdb.reading.opening import InputFile, open_input
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.remote_files import RemoteFile
 
 _BINARY_READERS = {
@@ -58,40 +58,40 @@ def _declared_encoding(head: bytes) -> str | None:
     return EdgeFile("-", encoding=declared[1].decode()).encoding
 
 
-def _set_format(name: str, request: Request, reading: Reading) -> None:
+def _set_format(name: str, options: ReadOptions, reading: Reading) -> None:
     reading.format = name
-    if name not in TABLES and (request.columns or request.layout):
+    if name not in TABLES and (options.columns or options.layout):
         raise InputError(f"{reading.name} has the format {name}, which has no columns or layout to choose")
 
 
-def _read_text(stream: Stream, request: Request, reading: Reading) -> Batches:
-    if request.format == "metis" or suffix_of(reading.name) in (".metis", ".graph"):
+def _read_text(stream: InputFile, options: ReadOptions, reading: Reading) -> Batches:
+    if options.format == "metis" or suffix_of(reading.name) in (".metis", ".graph"):
         reading.node_lines = SAMPLE_BYTES  # until its count of nodes is read
-    sample, blocks = take_sample(text_blocks(stream, request.encoding, reading))
+    sample, blocks = take_sample(text_blocks(stream, options.encoding, reading))
     if not sample.lines:
         return iter(())
-    name = request.format or format_of_lines(sample, reading.name)
-    _set_format("edgelist" if request.layout and name == "adjlist" else name, request, reading)
-    if request.may_lack_weights and name in _WITHOUT_WEIGHTS:
-        request = request._replace(weight=None)
-    if request.layout:
-        return read_text_layout(sample, blocks, request, reading)
-    if request.format is None and name == "edgelist":
+    name = options.format or format_of_lines(sample, reading.name)
+    _set_format("edgelist" if options.layout and name == "adjlist" else name, options, reading)
+    if options.may_lack_weights and name in _WITHOUT_WEIGHTS:
+        options = options._replace(weight=None)
+    if options.layout:
+        return read_text_layout(sample, blocks, options, reading)
+    if options.format is None and name == "edgelist":
         blocks = konect.refusing_deletions(sample, blocks, reading.name)
-    return _LINE_READERS[name](sample, blocks, request, reading)
+    return _LINE_READERS[name](sample, blocks, options, reading)
 
 
-def read_file(source: Path | RemoteFile | IO[Any], request: Request, reading: Reading) -> Batches:
-    with open_stream(source, reading) as stream:
-        name = stream.container or request.format or format_of_bytes(stream, reading.name)
+def read_file(source: Path | RemoteFile | IO[Any], options: ReadOptions, reading: Reading) -> Batches:
+    with open_input(source, reading) as stream:
+        name = stream.container or options.format or format_of_bytes(stream, reading.name)
         if name in _BINARY_READERS:
-            _set_format(name, request, reading)
+            _set_format(name, options, reading)
             with stream.seekable_file() as file:
-                yield from _BINARY_READERS[name](file, request, reading)
+                yield from _BINARY_READERS[name](file, options, reading)
         elif name in _DOCUMENT_READERS and stream.head:
-            _set_format(name, request, reading)
-            encoding = request.encoding or _declared_encoding(stream.head)
+            _set_format(name, options, reading)
+            encoding = options.encoding or _declared_encoding(stream.head)
             blocks = text_blocks(stream, encoding, reading, may_cut=True)
-            yield from _DOCUMENT_READERS[name](blocks, request, reading)
+            yield from _DOCUMENT_READERS[name](blocks, options, reading)
         else:
-            yield from _read_text(stream, request, reading)
+            yield from _read_text(stream, options, reading)

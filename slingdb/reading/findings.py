@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from slingdb.core.label_text import DEFAULT_SIDES
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.decision import Decision, FirstRow, Notice
 
 _SETTLED_BY_THE_FIRST_PART = (
@@ -18,7 +18,7 @@ _SETTLED_BY_THE_FIRST_PART = (
 class Reading:
     """It is complete once the batches have run out. Choices are not made here, only recorded."""
 
-    request: Request
+    options: ReadOptions
     format: str = "edgelist"
     compression: str | None = None
     encoding: str | None = None
@@ -38,15 +38,15 @@ class Reading:
     notices: dict[str, bool] = field(default_factory=dict)  # each with whether it is a warning
 
     def __post_init__(self) -> None:
-        self.bipartite |= self.request.sides is not None
+        self.bipartite |= self.options.sides is not None
 
     @property
     def name(self) -> str:
-        return self.request.name
+        return self.options.name
 
     @property
     def sides(self) -> tuple[str, str]:
-        return self.request.sides or DEFAULT_SIDES
+        return self.options.sides or DEFAULT_SIDES
 
     @property
     def warnings(self) -> list[str]:

@@ -9,7 +9,7 @@ from slingdb.errors import InputError
 from slingdb.reading.detection import format_of_bytes
 from slingdb.reading.findings import Reading
 from slingdb.reading.lines import MAX_LINE_BYTES, NAME_ENCODING, Block, Line, from_code_page, wide_encoding
-from slingdb.reading.opening import Stream, refuse_binary
+from slingdb.reading.opening import InputFile, refuse_binary
 
 _ENOUGH_TO_TELL = 4096
 _PACKED = re.compile(rb"\x1f\x8b|BZh[1-9]1AY&SY|\xfd7zXZ\0|PK\x03\x04")
@@ -27,7 +27,7 @@ def refuse_other_bytes(head: bytes, reading: Reading) -> None:
     if _PACKED.match(head):
         raise InputError(f"{name} is compressed, and cannot be streamed. Unpack it on the way, as with zcat")
     refuse_binary(head, name)
-    if reading.request.format is None and (kind := format_of_bytes(Stream(io.BytesIO(head), name), name)):
+    if reading.options.format is None and (kind := format_of_bytes(InputFile(io.BytesIO(head), name), name)):
         raise format_error(name, kind)
 
 
@@ -50,7 +50,7 @@ class Arrivals:
 
     def _settle_encoding(self, head: bytes) -> None:
         refuse_other_bytes(head, self._reading)
-        encoding = self._reading.request.encoding or wide_encoding(head[:_ENOUGH_TO_TELL])
+        encoding = self._reading.options.encoding or wide_encoding(head[:_ENOUGH_TO_TELL])
         self._may_guess = encoding is None
         self._reading.encoding = encoding or "utf-8"
         if encoding not in (None, "utf-8"):

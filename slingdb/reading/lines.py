@@ -13,8 +13,8 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.findings import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.opening import Stream, open_stream
-from slingdb.reading.options import Request
+from slingdb.reading.opening import InputFile, open_input
+from slingdb.reading.options import ReadOptions
 from slingdb.support.text import excerpt
 
 MAX_LINE_BYTES = 1 << 24
@@ -216,12 +216,12 @@ def _first_non_ascii(data: bytes) -> int:
 
 
 def text_blocks(
-    stream: Stream, encoding: str | None, reading: Reading, *, may_cut: bool = False
+    file: InputFile, encoding: str | None, reading: Reading, *, may_cut: bool = False
 ) -> Iterator[Block]:
     """`may_cut` is for XML and JSON, where one line may be the whole file, and a block may end within it."""
-    encoding = "utf-8" if stream.is_decoded else encoding or wide_encoding(stream.head)
+    encoding = "utf-8" if file.is_decoded else encoding or wide_encoding(file.head)
     reading.encoding = encoding or "utf-8"
-    chunks: Iterator[bytes] = iter(lambda: stream.read(BLOCK_BYTES), b"")
+    chunks: Iterator[bytes] = iter(lambda: file.read(BLOCK_BYTES), b"")
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, reading.encoding, reading.name)
     blocks = _as_utf8(_whole_lines(chunks, reading.name, may_cut), reading, may_guess=encoding is None)
@@ -230,10 +230,10 @@ def text_blocks(
 
 def read_text(path: Path) -> str:
     """The whole of a small text file."""
-    reading = Reading(Request(str(path)))
-    with open_stream(path, reading) as stream:
+    reading = Reading(ReadOptions(str(path)))
+    with open_input(path, reading) as file:
         try:
-            return b"".join(block.data for block in text_blocks(stream, None, reading)).decode()
+            return b"".join(block.data for block in text_blocks(file, None, reading)).decode()
         except InputError as error:  # these files take no --encoding
             raise InputError(error.args[0].replace(NAME_ENCODING, "Save the file as UTF-8")) from None
 

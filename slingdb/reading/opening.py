@@ -52,7 +52,7 @@ _PICKLE = re.compile(
 )
 
 
-class Stream(io.RawIOBase):
+class InputFile(io.RawIOBase):
     """A file whose first bytes can be looked at, even in a pipe, and whose failures name it."""
 
     def __init__(self, file: Any, name: str, *, is_plain_file: bool = False) -> None:
@@ -100,7 +100,7 @@ class Stream(io.RawIOBase):
             yield copy
 
 
-def _unzip(stream: Stream, name: str, stack: contextlib.ExitStack) -> Stream:
+def _unzip(stream: InputFile, name: str, stack: contextlib.ExitStack) -> InputFile:
     """The one file in a zip, or the zip itself if it is a workbook or NumPy's."""
     try:
         file = stack.enter_context(stream.seekable_file())
@@ -113,7 +113,7 @@ def _unzip(stream: Stream, name: str, stack: contextlib.ExitStack) -> Stream:
         is_workbook = "xl/workbook.xml" in members
         if is_workbook or (len(members) > 1 and all(member.endswith(".npy") for member in members)):
             file.seek(0)
-            whole = Stream(file, name, is_plain_file=True)
+            whole = InputFile(file, name, is_plain_file=True)
             whole.container = "xlsx" if is_workbook else "npz"
             return whole
         if {"[Content_Types].xml", "mimetype"} & set(members):
@@ -123,19 +123,19 @@ def _unzip(stream: Stream, name: str, stack: contextlib.ExitStack) -> Stream:
             raise InputError(
                 f"{name} is a zip of {len(members)} files ({listed}). Unpack the one with the edges"
             )
-        return Stream(stack.enter_context(archive.open(members[0])), name)
+        return InputFile(stack.enter_context(archive.open(members[0])), name)
     except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError, UnicodeError) as error:
         raise InputError(f"{name} is a zip file that cannot be read: {error}") from None
 
 
-def _unwrap(stream: Stream, name: str, stack: contextlib.ExitStack) -> tuple[str, Stream] | None:
+def _unwrap(stream: InputFile, name: str, stack: contextlib.ExitStack) -> tuple[str, InputFile] | None:
     source: Any = stream
     if stream.head.startswith(b"\x1f\x8b"):
-        return "gzip", Stream(gzip.GzipFile(fileobj=source), name)
+        return "gzip", InputFile(gzip.GzipFile(fileobj=source), name)
     if stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return "bzip2", Stream(Decompressed(source, bz2.BZ2Decompressor), name)
+        return "bzip2", InputFile(Decompressed(source, bz2.BZ2Decompressor), name)
     if stream.head.startswith(b"\xfd7zXZ\0"):
-        return "xz", Stream(Decompressed(source, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), name)
+        return "xz", InputFile(Decompressed(source, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), name)
     if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return "zip", _unzip(stream, name, stack)
     return None
@@ -170,16 +170,16 @@ def _open_file(path: Path) -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def open_stream(source: Path | RemoteFile | IO[Any], reading: Reading) -> Iterator[Stream]:
+def open_input(source: Path | RemoteFile | IO[Any], reading: Reading) -> Iterator[InputFile]:
     """A file that the caller opened is read from where it stands, and left open."""
     with contextlib.ExitStack() as stack:
         if isinstance(source, RemoteFile):
-            stream = Stream(stack.enter_context(source.fetched()), reading.name, is_plain_file=True)
+            stream = InputFile(stack.enter_context(source.fetched()), reading.name, is_plain_file=True)
         elif isinstance(source, Path) and str(source) != "-":
             file = stack.enter_context(_open_file(source))
-            stream = Stream(file, reading.name, is_plain_file=file.seekable())
+            stream = InputFile(file, reading.name, is_plain_file=file.seekable())
         else:
-            stream = Stream(sys.stdin.buffer if isinstance(source, Path) else source, reading.name)
+            stream = InputFile(sys.stdin.buffer if isinstance(source, Path) else source, reading.name)
         for _ in range(_MOST_LAYERS):
             layer = None if stream.container else _unwrap(stream, reading.name, stack)
             if layer is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from slingdb.core.edges import Weight
 
 
-class Precedent(NamedTuple):
+class EarlierColumns(NamedTuple):
     """What an earlier reading chose. It stands in for a guess wherever the input is like that one."""
 
     columns: Sequence[str | int] | None = None  # their names, or their positions if there was no header
@@ -18,7 +18,7 @@ class Precedent(NamedTuple):
     format: str | None = None
 
 
-class Request(NamedTuple):
+class ReadOptions(NamedTuple):
     """None leaves a matter to be decided from the data."""
 
     name: str = "the graph"  # of the input, for messages
@@ -35,12 +35,12 @@ class Request(NamedTuple):
     header: bool | None = None
     encoding: str | None = None
     quoting: str | None = None
-    precedent: Precedent = Precedent()  # of the build, in an update
-    first_part: Precedent | None = None  # of the first of several files, in the others
+    inherited: EarlierColumns = EarlierColumns()  # of the build, in an update
+    first_part: EarlierColumns | None = None  # of the first of several files, in the others
     first_basket: int = 0
 
     @property
-    def is_told(self) -> bool:
+    def is_known_table(self) -> bool:
         """Whether the user, or the first part, has said that this is a table of edges."""
         return self.columns is not None or self.format is not None or self.first_part is not None
 

@@ -11,7 +11,7 @@ from slingdb.errors import InputError
 from slingdb.reading.detection import suffix_of
 from slingdb.reading.files import TABLES, read_file
 from slingdb.reading.findings import Reading
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.reading.sniffing.decision import Notice
@@ -85,18 +85,18 @@ def _doubt_partitions(parts: Sequence[Path | RemoteFile], first: Reading, readin
     paths = (part.pure_path if isinstance(part, RemoteFile) else part for part in parts)
     keys = {path.parent.name.partition("=")[0] for path in paths if "=" in path.parent.name}
     header = first.decision and first.decision.header
-    if keys and first.request.columns is None and not has_endpoints(header or ()):
+    if keys and first.options.columns is None and not has_endpoints(header or ()):
         fact = f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
         reading.warn(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
 
 
-def read_parts(parts: Sequence[Path | RemoteFile], request: Request, reading: Reading) -> Batches:
+def read_parts(parts: Sequence[Path | RemoteFile], options: ReadOptions, reading: Reading) -> Batches:
     first = None
     for number, path in enumerate(parts):
-        first_basket = reading.request.first_basket + reading.baskets
-        part = Reading(request._replace(name=str(path), first_basket=first_basket))
+        first_basket = reading.options.first_basket + reading.baskets
+        part = Reading(options._replace(name=str(path), first_basket=first_basket))
         is_empty = True
-        for batch in read_file(path, part.request, part):
+        for batch in read_file(path, part.options, part):
             if isinstance(batch, EdgeBatch):
                 batch = batch._replace(part=number)
                 if first is not None and is_empty:
@@ -112,7 +112,9 @@ def read_parts(parts: Sequence[Path | RemoteFile], request: Request, reading: Re
             continue
         first = part
         if part.decision is not None:
-            request = request._replace(first_part=part.decision.as_precedent(), delimiter=part.delimiter)
+            options = options._replace(
+                first_part=part.decision.as_earlier_columns(), delimiter=part.delimiter
+            )
     if first is not None:
         reading.take_after(first)
         reading.note(f"Read {counted(len(parts), 'part')}.")

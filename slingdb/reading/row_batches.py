@@ -25,7 +25,7 @@ from slingdb.errors import InputError
 from slingdb.reading.fields import is_number, list_in
 from slingdb.reading.findings import Reading
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import DIRECTIONS, WEIGHT_NAMES
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
@@ -85,14 +85,14 @@ def items_in(cell: Any) -> Iterable[Any]:
     return cell if is_list(cell) else [cell]
 
 
-def edge_ends(source: Any, target: Any, request: Request) -> tuple[str, str]:
+def edge_ends(source: Any, target: Any, options: ReadOptions) -> tuple[str, str]:
     """A missing label is empty, if such rows are to be left out later."""
     try:
         return checked_label(source), checked_label(target)
     except BadValue:
         if not (is_missing(source) or is_missing(target)):
             raise
-    if not request.skip_missing:
+    if not options.skip_missing:
         raise BadValue(
             Message("a label is missing (", Option("skip_missing", True), " leaves such rows out)")
         )
@@ -104,20 +104,20 @@ def _lacks_a_label(ends: Sequence[str]) -> bool:
 
 
 def row_edges(
-    ends: Sequence[Any], list_end: int | None, rest: Callable[[], tuple[float, bool]], request: Request
+    ends: Sequence[Any], list_end: int | None, rest: Callable[[], tuple[float, bool]], options: ReadOptions
 ) -> Sequence[NodeLabel | Edge]:
     """What one row of a table gives. `rest` finds its weight and direction, unless it is left out anyway."""
     if list_end is None:
-        pairs = [edge_ends(ends[0], ends[1], request)]
+        pairs = [edge_ends(ends[0], ends[1], options)]
     else:
         own = ends[1 - list_end]
         items = [] if is_missing(ends[list_end]) else items_in(ends[list_end])
         pairs = [
-            edge_ends(own, item, request) if list_end else edge_ends(item, own, request) for item in items
+            edge_ends(own, item, options) if list_end else edge_ends(item, own, options) for item in items
         ]
         if not pairs:
-            return [NodeLabel(edge_ends(own, own, request)[0], right=not list_end)]
-    if request.skip_missing and all(_lacks_a_label(pair) for pair in pairs):
+            return [NodeLabel(edge_ends(own, own, options)[0], right=not list_end)]
+    if options.skip_missing and all(_lacks_a_label(pair) for pair in pairs):
         return [(*pair, 1.0, False) for pair in pairs]
     weight, undirected = rest()
     return [(*pair, weight, undirected) for pair in pairs]
@@ -153,7 +153,7 @@ class Attributes:
         self._weight = weight
         self._reading = reading
         self._name = weight if isinstance(weight, str) else None
-        self._earlier_name = reading.request.precedent.weight
+        self._earlier_name = reading.options.inherited.weight
         self._found = self._missing = False
 
     def weight_of(self, attributes: Mapping[str, Any]) -> float:
@@ -166,12 +166,12 @@ class Attributes:
         if self._weight is None:
             return 1.0
         if self._name is None or self._name not in attributes:
-            if self._reading.request.may_lack_weights:
+            if self._reading.options.may_lack_weights:
                 return math.inf
             self._missing = True
             return 1.0
         self._found = True
-        return checked_weight(attributes[self._name], self._reading.request.takes_negatives)
+        return checked_weight(attributes[self._name], self._reading.options.takes_negatives)
 
     def total_of(self, attributes: Mapping[str, Any]) -> float:
         """The same, where an attribute may have a list of values."""
@@ -225,10 +225,10 @@ def numbered_nodes(first: int, count: int, name: str, right: bool = False) -> It
         yield NodeBatch(pa.array(np.arange(first + start, first + stop)).cast(pa.string()), right)
 
 
-def refuse_weights(request: Request, kind: str) -> None:
-    if request.weight is not None:
-        option = Option("weight") if request.min_weight is None else Option("min_weight")
-        raise InputError(Message(f"{request.name} is {kind}, which has no weights. Leave out ", option))
+def refuse_weights(options: ReadOptions, kind: str) -> None:
+    if options.weight is not None:
+        option = Option("weight") if options.min_weight is None else Option("min_weight")
+        raise InputError(Message(f"{options.name} is {kind}, which has no weights. Leave out ", option))
 
 
 def refuse_bipartite(reading: Reading) -> None:

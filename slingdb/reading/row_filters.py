@@ -30,16 +30,16 @@ def _without_missing(batch: EdgeBatch, reading: Reading) -> EdgeBatch:
 
 
 def _screened(batch: EdgeBatch, reading: Reading) -> EdgeBatch:
-    request = reading.request
-    if request.skip_missing:
+    options = reading.options
+    if options.skip_missing:
         batch = _without_missing(batch, reading)
-    if request.min_weight is not None and batch.weights is not None:
-        is_heavy = batch.weights >= request.min_weight
+    if options.min_weight is not None and batch.weights is not None:
+        is_heavy = batch.weights >= options.min_weight
         reading.light_rows += int(np.count_nonzero(~is_heavy))
         batch = batch.only(is_heavy)
-    if request.count_parallel:  # the weights of parallel edges add up, so a weight of 1 counts them
+    if options.count_parallel:  # the weights of parallel edges add up, so a weight of 1 counts them
         return batch._replace(weights=np.ones(len(batch.sources)))
-    return batch._replace(weights=None) if request.weight is None else batch
+    return batch._replace(weights=None) if options.weight is None else batch
 
 
 def describe_left_out(reading: Reading) -> Iterator[str]:
@@ -48,7 +48,7 @@ def describe_left_out(reading: Reading) -> Iterator[str]:
         yield f"Left out {counted(reading.missing.total(), 'row')} with a missing label ({', '.join(kinds)})."
     if reading.light_rows:
         rows = counted(reading.light_rows, "row")
-        yield f"Left out {rows} with a weight under {reading.request.min_weight:g}."
+        yield f"Left out {rows} with a weight under {reading.options.min_weight:g}."
 
 
 def _doubt_lost_code(reading: Reading) -> None:
@@ -79,7 +79,7 @@ def _explaining_stops(batches: Batches, reading: Reading) -> Batches:
 def screen(batches: Batches, reading: Reading) -> Batches:
     for batch in _explaining_stops(batches, reading):
         if isinstance(batch, NodeBatch):
-            if reading.request.skip_missing:
+            if reading.options.skip_missing:
                 batch = batch._replace(labels=batch.labels.filter(~_are_missing(batch.labels)))
         else:
             batch = _screened(batch, reading)
@@ -87,12 +87,12 @@ def screen(batches: Batches, reading: Reading) -> Batches:
                 ends = batch.sources[row], batch.targets[row]
                 reading.first_edges.append([end.as_py()[:_CHARACTERS_SHOWN] for end in ends])
         yield batch
-    if reading.request.weight is None and reading.weight is not None:  # it only chose the rows
+    if reading.options.weight is None and reading.weight is not None:  # it only chose the rows
         reading.unused_weight = reading.weight
         reading.weight = None
-    if reading.request.count_parallel:
+    if reading.options.count_parallel:
         reading.weight = "the count of parallel edges"
-        if reading.request.min_weight is None:
+        if reading.options.min_weight is None:
             reading.unused_weight = None
     _doubt_lost_code(reading)
     for note in describe_left_out(reading):

@@ -57,7 +57,7 @@ class ChangeReader:
         doubt_columns(spool, reading)
         decision = reading.decision
         is_wide = decision is not None and decision.width > 2
-        if self._report.format == "adjlist" and is_wide and not reading.request.is_told:
+        if self._report.format == "adjlist" and is_wide and not reading.options.is_known_table:
             fact = (
                 f"The build read an adjacency list, but {reading.name} was read as edges. If it is one, give "
             )

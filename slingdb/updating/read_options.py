@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.options import Precedent, Request
+from slingdb.reading.options import EarlierColumns, ReadOptions
 from slingdb.reading.report import Report
 from slingdb.updating.new_labels import NodeFinder
 
@@ -13,14 +13,14 @@ from slingdb.updating.new_labels import NodeFinder
 class Edit(NamedTuple):
     add: Any
     remove: Any
-    request: Request  # what the user said. The build's choices stand in for the rest
+    request: ReadOptions  # what the user said. The build's choices stand in for the rest
     skip_missing: bool | None
 
 
-def _precedent(report: Report) -> Precedent:
+def _columns_of_build(report: Report) -> EarlierColumns:
     only_chose_rows = report.min_weight is not None and (report.weight is None or report.count_parallel)
     weight = report.unused_weight if only_chose_rows else report.weight
-    return Precedent(
+    return EarlierColumns(
         report.columns, weight, report.header, report.positions, report.width, report.sides, report.format
     )
 
@@ -33,19 +33,19 @@ def refuse_unused_weight(edit: Edit, report: Report) -> None:
         raise InputError(Message("the index has no weights, so ", weight, cure))
 
 
-def removal_request(edit: Edit, finder: NodeFinder, report: Report) -> Request:
+def removal_request(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
     asked = edit.request
-    return Request(
+    return ReadOptions(
         columns=asked.columns,
         layout=None if asked.layout == "baskets" else asked.layout,  # only new baskets have no labels
         sides=finder.sides,
         skip_missing=report.skip_missing if edit.skip_missing is None else edit.skip_missing,
         quoting=report.quoting,
-        precedent=_precedent(report),
+        inherited=_columns_of_build(report),
     )
 
 
-def addition_request(edit: Edit, finder: NodeFinder, report: Report) -> Request:
+def addition_request(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
     asked = edit.request
     has_columns = asked.columns or (isinstance(edit.add, EdgeFile) and edit.add.columns)
     layout = asked.layout or (report.layout if report.layout == "baskets" and not has_columns else None)

@@ -15,10 +15,10 @@ from slingdb.errors import InputError, ResourceError
 from slingdb.labels.feed_decimals import DecimalWatch
 from slingdb.reading.dispatch import Parsed
 from slingdb.reading.feeds.feed import NAME, Feed
-from slingdb.reading.feeds.first_lines import Acquaintance
+from slingdb.reading.feeds.first_lines import IndexHints
 from slingdb.reading.fields import is_number
 from slingdb.reading.findings import Reading
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import Report
 from slingdb.storage.generation import open_generation
 from slingdb.support.text import counted
@@ -52,9 +52,7 @@ class Follower:
             raise InputError(Message(problem, "item, give ", Option("columns")))
         first_labels = [label for edge in report.first_edges for label in edge]
         has_numbers = not old.manifest.text_labels or any(map(is_number, first_labels))
-        self.feed = Feed(
-            edit.add, self._request, Acquaintance(self._has_label, has_numbers, report.delimiter)
-        )
+        self.feed = Feed(edit.add, self._request, IndexHints(self._has_label, has_numbers, report.delimiter))
         self._decimals = DecimalWatch(lambda: NodeFinder(open_generation(folder)).has_only_integers)
 
     def _has_label(self, label: str) -> bool:
@@ -64,7 +62,7 @@ class Follower:
         return any(prefix + label in current.labels for prefix in prefixes)
 
     def _first_rows(self, count: int) -> Parsed:
-        def read(request: Request) -> tuple[Reading, Batches]:
+        def read(request: ReadOptions) -> tuple[Reading, Batches]:
             if request != self._request:
                 raise ResourceError(f"{self._folder} was replaced by an index that reads its edges otherwise")
             reading, batches = self.feed.read(count)

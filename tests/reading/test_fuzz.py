@@ -19,7 +19,7 @@ from slingdb.core.edges import EdgeBatch
 from slingdb.reading import lines
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.formats import delimited
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 
 CASES = 300 * int(os.environ.get("SLINGDB_FUZZ", "1"))
 SEEDS = [
@@ -51,7 +51,7 @@ PIECES += [
 
 
 def edges_in(path, weight=None, **options):
-    _, batches = read_graph(slingdb.EdgeFile(path, **options), Request(weight=weight))
+    _, batches = read_graph(slingdb.EdgeFile(path, **options), ReadOptions(weight=weight))
     return [
         edge
         for batch in batches
@@ -144,11 +144,11 @@ OTHER_SEEDS = {
 def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name):
     rng, layout = random.Random(name), name if name in ("matrix", "edge_index") else None
     (tmp_path / name).write_bytes(OTHER_SEEDS[name])
-    assert list(read_graph(tmp_path / name, Request(layout=layout))[1])
+    assert list(read_graph(tmp_path / name, ReadOptions(layout=layout))[1])
     for _ in range(CASES):
         (tmp_path / name).write_bytes(data := mutated(rng, OTHER_SEEDS[name]))
         with contextlib.suppress(slingdb.InputError):
-            for batch in read_graph(tmp_path / name, Request(weight=rng.choice([None, True]), layout=layout))[
+            for batch in read_graph(tmp_path / name, ReadOptions(weight=rng.choice([None, True]), layout=layout))[
                 1
             ]:
                 assert all(batch[0].to_pylist()), data

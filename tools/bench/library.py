@@ -12,7 +12,7 @@ import numpy as np
 from slingdb.core.edges import EdgeBatch
 from slingdb.labels.interning import Interner
 from slingdb.reading.dispatch import read_graph
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from tools.bench.measured_build import measured_build
 from tools.bench.subject import EPS, Figure, Subject
 from tools.bench.yardsticks import bare_import, ratio, run_quietly, seconds
@@ -77,7 +77,7 @@ def reading(subject: Subject) -> Iterator[Figure]:
 
     def read(kind: str) -> None:
         interner = Interner()
-        for batch in read_graph(files[kind], Request(), ahead=True)[1]:
+        for batch in read_graph(files[kind], ReadOptions(), ahead=True)[1]:
             assert isinstance(batch, EdgeBatch)
             interner.number(batch.sources), interner.number(batch.targets)
 

@@ -15,7 +15,7 @@ from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.feeds.first_lines import (
     LINES_TO_BE_SURE,
     ROWS_TO_TELL_A_HEADER,
-    Acquaintance,
+    IndexHints,
     decide_feed,
     reason_to_wait,
     refuse_other_formats,
@@ -24,7 +24,7 @@ from slingdb.reading.feeds.rows import FeedRow, RowReader
 from slingdb.reading.findings import Reading
 from slingdb.reading.line_decoder import Arrivals, format_error
 from slingdb.reading.lines import SAMPLE_BYTES, Block, Line, Sample, take_sample
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import mixed_batches
 from slingdb.reading.row_filters import screen
 
@@ -34,8 +34,8 @@ _BYTES_PER_EDGE = 500  # as Python's objects, without the text of its labels
 
 
 class Feed:
-    def __init__(self, file: EdgeFile, request: Request, index: Acquaintance) -> None:
-        self._request = with_file_options(file, request)._replace(name=NAME)
+    def __init__(self, file: EdgeFile, options: ReadOptions, index: IndexHints) -> None:
+        self._request = with_file_options(file, options)._replace(name=NAME)
         if file.format not in (None, "edgelist"):
             raise format_error(NAME, str(file.format))
         self._index = index
@@ -160,7 +160,7 @@ class Feed:
         )
         if self.published_rows:  # these doubts are about the top of an input, or all of it
             reading.first_row = None
-            reading.decision = decision._replace(suspicions=())
+            reading.decision = decision._replace(deferred_warnings=())
         found = (one for row in self.rows[:count] for one in row.found)
         is_weighted = decision.columns.weight is not None or decision.tail_weight is not None
         return reading, screen(mixed_batches(found, is_weighted), reading)

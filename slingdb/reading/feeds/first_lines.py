@@ -11,7 +11,7 @@ from slingdb.reading.fields import is_marked, is_number
 from slingdb.reading.findings import Reading
 from slingdb.reading.line_decoder import format_error, refuse_other_bytes
 from slingdb.reading.lines import Sample
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.decide import decide
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.reading.sniffing.header_row import COLUMN_NAME
@@ -21,7 +21,7 @@ ROWS_TO_TELL_A_HEADER = 3
 LINES_TO_BE_SURE = 20  # fewer may look like a matrix or an adjacency list by chance
 
 
-class Acquaintance(NamedTuple):
+class IndexHints(NamedTuple):
     """What the index knows of its edges."""
 
     has_label: Callable[[str], bool]
@@ -29,28 +29,28 @@ class Acquaintance(NamedTuple):
     delimiter: str | None
 
 
-def refuse_other_formats(sample: Sample, request: Request) -> None:
-    if request.format is not None:
+def refuse_other_formats(sample: Sample, options: ReadOptions) -> None:
+    if options.format is not None:
         return
-    refuse_other_bytes("".join(line.text for line in sample.lines[:10]).encode(), Reading(request))
-    kind = format_of_lines(sample, request.name)
+    refuse_other_bytes("".join(line.text for line in sample.lines[:10]).encode(), Reading(options))
+    kind = format_of_lines(sample, options.name)
     if kind != "edgelist":
-        raise format_error(request.name, kind)
+        raise format_error(options.name, kind)
 
 
-def decide_feed(sample: Sample, request: Request) -> Decision | None:
-    return decide(for_parsers(request), sample)
+def decide_feed(sample: Sample, options: ReadOptions) -> Decision | None:
+    return decide(for_parsers(options), sample)
 
 
-def _may_be_a_header(sample: Sample, decision: Decision, request: Request, index: Acquaintance) -> bool:
+def _may_be_a_header(sample: Sample, decision: Decision, options: ReadOptions, index: IndexHints) -> bool:
     """Whether the first rows were read as edges only because there is nothing under them yet."""
-    if decision.has_header_row or request.header is False:
+    if decision.has_header_row or options.header is False:
         return False
-    rows = [row.fields for row in sample_rows(sample, request)[1]]
+    rows = [row.fields for row in sample_rows(sample, options)[1]]
     fields = [field for row in rows for field in row]
     if len(rows) >= ROWS_TO_TELL_A_HEADER or any(is_number(one) or index.has_label(one) for one in fields):
         return False
-    has_other_delimiter = request.delimiter is None and index.delimiter not in (
+    has_other_delimiter = options.delimiter is None and index.delimiter not in (
         None,
         decision.dialect.delimiter,
     )
@@ -58,18 +58,18 @@ def _may_be_a_header(sample: Sample, decision: Decision, request: Request, index
     return index.has_numbers or decision.width > 2 or has_other_delimiter or are_names
 
 
-def _may_split_a_quote(sample: Sample, decision: Decision, request: Request, index: Acquaintance) -> bool:
+def _may_split_a_quote(sample: Sample, decision: Decision, options: ReadOptions, index: IndexHints) -> bool:
     """The spaces in a quoted field that runs over several lines can pass for delimiters."""
-    if request.delimiter or request.quoting == "none" or len(sample.lines) >= LINES_TO_BE_SURE:
+    if options.delimiter or options.quoting == "none" or len(sample.lines) >= LINES_TO_BE_SURE:
         return False
     is_expected = decision.dialect.delimiter == index.delimiter != WHITESPACE
     return not is_expected and any(line.text.count('"') % 2 for line in sample.lines if not is_marked(line))
 
 
-def reason_to_wait(sample: Sample, decision: Decision, request: Request, index: Acquaintance) -> str | None:
+def reason_to_wait(sample: Sample, decision: Decision, options: ReadOptions, index: IndexHints) -> str | None:
     """Why a few more lines may well change the decision."""
-    if _may_be_a_header(sample, decision, request, index):
+    if _may_be_a_header(sample, decision, options, index):
         return Message("the first line may be a header. If it is not, give ", Option("header", False))
-    if _may_split_a_quote(sample, decision, request, index):
+    if _may_split_a_quote(sample, decision, options, index):
         return Message("a quote hides which character is the delimiter. Name it with ", Option("delimiter"))
     return None

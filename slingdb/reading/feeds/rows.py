@@ -9,7 +9,7 @@ from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.formats.delimited import TableParser
 from slingdb.reading.formats.konect import refusing_deletions
 from slingdb.reading.lines import Block, Line, LineCursor, Sample
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import Edge, NodeLabel
 from slingdb.reading.sniffing.decision import Decision
 
@@ -32,16 +32,16 @@ class _NotYet(Iterator[Block]):
 class RowReader:
     """A bad row ends them: `fault` then says why, and the rows before it are still given."""
 
-    def __init__(self, decision: Decision, sample: Sample, request: Request) -> None:
+    def __init__(self, decision: Decision, sample: Sample, options: ReadOptions) -> None:
         self.decision = decision
         self.sample = sample
-        self.reading = Reading(request, delimiter=decision.dialect.delimiter)
+        self.reading = Reading(options, delimiter=decision.dialect.delimiter)
         honour_declarations(sample, self.reading)
         self.reading.follow(decision)
         self.parser = TableParser(decision, None, self.reading)
         self.fault: InputError | None = None
         self._unfinished: list[Line] = []
-        self._may_delete = request.format is None and sample.lines[0].text.lstrip().startswith("%")
+        self._may_delete = options.format is None and sample.lines[0].text.lstrip().startswith("%")
 
     def _row(self, line: Line, found: Sequence[NodeLabel | Edge]) -> FeedRow:
         data = line.text.encode()

@@ -12,7 +12,7 @@ from slingdb.reading.fields import Row, is_marked, split_rows, try_split
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 from slingdb.reading.sniffing.shapes import is_matrix, is_square_matrix
 
@@ -39,16 +39,16 @@ def _delimiter(sample: Sample) -> str:
     return WHITESPACE
 
 
-def _check_rows(rows: list[list[str]], request: Request, reading: Reading) -> None:
+def _check_rows(rows: list[list[str]], options: ReadOptions, reading: Reading) -> None:
     """Each node has one row, and lists each neighbour once."""
     heads = {row[0] for row in rows}
     repeats = len(heads) < len(rows) or any(len({*row[1:]}) < len(row) - 1 for row in rows)
     if not repeats:
         return
     is_any_matrix = is_matrix(None, rows) or is_square_matrix(rows) or is_matrix(rows[0], rows[1:] or rows)
-    if is_any_matrix and request.format is None:
+    if is_any_matrix and options.format is None:
         problem = Message(
-            f"{request.name} looks like an adjacency matrix. Read it with ", Option("layout", "matrix")
+            f"{options.name} looks like an adjacency matrix. Read it with ", Option("layout", "matrix")
         )
         raise InputError(
             Message(problem, ", or if it is an adjacency list with ", Option("format", "adjlist"))
@@ -63,16 +63,16 @@ def _check_rows(rows: list[list[str]], request: Request, reading: Reading) -> No
 
 
 def read_adjacency_list(
-    sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
+    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
 ) -> Batches:
-    refuse_weights(request, "an adjacency list")
+    refuse_weights(options, "an adjacency list")
     honour_declarations(sample, reading)
-    reading.delimiter = request.delimiter or _delimiter(sample)
+    reading.delimiter = options.delimiter or _delimiter(sample)
     top = (try_split(line.text, reading.delimiter) for line in sample.lines if not is_marked(line))
-    _check_rows(list(filter(None, top)), request, reading)
-    dialect = Dialect(reading.delimiter, request.quoting)
+    _check_rows(list(filter(None, top)), options, reading)
+    dialect = Dialect(reading.delimiter, options.quoting)
     rows = split_rows(LineCursor(lines_of(blocks)), dialect, reading.name, tails=False)
-    lists = (_row_labels(row, reading.name) for row in itertools.islice(rows, bool(request.header), None))
+    lists = (_row_labels(row, reading.name) for row in itertools.islice(rows, bool(options.header), None))
     while batch := list(itertools.islice(lists, 1024)):
         yield node_batch([labels[0] for labels in batch])
         edges = ((labels[0], other, 1.0, False) for labels in batch for other in labels[1:])

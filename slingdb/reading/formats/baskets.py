@@ -11,7 +11,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number
 from slingdb.reading.findings import Reading
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     BadValue,
     checked_label,
@@ -86,40 +86,40 @@ def _doubt_first_items(baskets: list[list[str]], reading: Reading) -> None:
         )
 
 
-def _basket_error(position: int, problem: str, request: Request) -> InputError:
-    return InputError(Message(f"{request.name}, basket {position} (counting from 0): ", problem))
+def _basket_error(position: int, problem: str, options: ReadOptions) -> InputError:
+    return InputError(Message(f"{options.name}, basket {position} (counting from 0): ", problem))
 
 
-def _checked_baskets(rows: Iterator[Any], request: Request) -> Iterator[list[str]]:
+def _checked_baskets(rows: Iterator[Any], options: ReadOptions) -> Iterator[list[str]]:
     for position, row in enumerate(rows):
         try:
             yield _items(row)
         except BadValue as fault:
-            raise _basket_error(position, fault.args[0], request) from None
+            raise _basket_error(position, fault.args[0], options) from None
 
 
-def _without_sizes(baskets: Iterator[list[str]], request: Request) -> Iterator[list[str]]:
+def _without_sizes(baskets: Iterator[list[str]], options: ReadOptions) -> Iterator[list[str]]:
     for position, basket in enumerate(baskets):
         if not _starts_with_its_size(basket):
-            raise _basket_error(position, "it does not start with its number of items, as others do", request)
+            raise _basket_error(position, "it does not start with its number of items, as others do", options)
         yield basket[1:]
 
 
-def read_baskets(rows: Iterator[Any], request: Request, reading: Reading) -> Batches:
-    refuse_weights(request, "a list of baskets")
+def read_baskets(rows: Iterator[Any], options: ReadOptions, reading: Reading) -> Batches:
+    refuse_weights(options, "a list of baskets")
     reading.bipartite = True
-    baskets = _checked_baskets(rows, request)
+    baskets = _checked_baskets(rows, options)
     top = list(itertools.islice(baskets, _BASKETS_A_BATCH))
     baskets = itertools.chain(top, baskets)
-    if top and request.header is None and names_the_places(top[0], top[1:]):
+    if top and options.header is None and names_the_places(top[0], top[1:]):
         reading.warn(f"The first basket, {excerpt(top[0])}, looks like titles. If it is, leave it out.")
     if _start_with_sizes(top):
         reading.note("The first column counts the items of each basket, and was left out.")
-        baskets = _without_sizes(baskets, request)
+        baskets = _without_sizes(baskets, options)
     else:
         _doubt_first_items(top, reading)
     while some := list(itertools.islice(baskets, _BASKETS_A_BATCH)):
-        labels = [str(request.first_basket + reading.baskets + i) for i in range(len(some))]
+        labels = [str(options.first_basket + reading.baskets + i) for i in range(len(some))]
         reading.baskets += len(some)
         yield node_batch(labels)
         edges = (

@@ -22,7 +22,7 @@ from slingdb.reading.fields import PADDING, Row, is_marked, masked, quote_advice
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
@@ -146,7 +146,7 @@ class TableParser:
         self._table = table
         self._rules = rules
         self._reading = reading
-        self._request = reading.request
+        self._request = reading.options
         self._value_columns = rules.value_columns if rules else ()
         self._needed = 1 + max(i for i in table.columns if i is not None)
         self._decimal_marks: set[str] = set()  # in the weights so far, whichever way they were read
@@ -298,9 +298,11 @@ def read_table(
         parser.attributes.finish()
 
 
-def read_edge_list(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_edge_list(
+    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
+) -> Batches:
     honour_declarations(sample, reading)
-    if decision := decide(request, sample):
+    if decision := decide(options, sample):
         reading.follow(decision)
         reading.delimiter = decision.dialect.delimiter
         yield from read_table(blocks, decision, reading)

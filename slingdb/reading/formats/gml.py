@@ -9,7 +9,7 @@ from slingdb.errors import InputError
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.objects import read_networkx
 from slingdb.reading.lines import Block, Sample
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 
@@ -31,7 +31,7 @@ def _parse_gml(networkx: Any, text: str, reading: Reading) -> Any:
     return graph
 
 
-def read_gml(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_gml(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     networkx = import_extra("networkx", "networkx", "Reading GML")
     text = b"".join(block.data for block in blocks).decode()
     try:
@@ -39,4 +39,4 @@ def read_gml(sample: Sample, blocks: Iterator[Block], request: Request, reading:
     except Exception as error:  # its parser raises whatever it runs into
         detail = excerpt(str(error) or type(error).__name__, 200)
         raise InputError(f"{reading.name} cannot be read as GML: {detail}") from None
-    return read_networkx(graph, request, reading)
+    return read_networkx(graph, options, reading)

@@ -14,7 +14,7 @@ from slingdb.reading.findings import Reading
 from slingdb.reading.formats.objects import read_items, read_iterable
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block, Line, line_error, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import BadValue, checked_label, node_batch, refuse_bipartite
 from slingdb.support.text import excerpt
 
@@ -97,8 +97,8 @@ def _ends(edge: Any, keys: Iterable[Any]) -> tuple[Any, Any, Any]:
     raise BadValue(Message(problem, "Name its keys with ", Option("columns")))
 
 
-def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -> Batches:
-    keys = [request.columns] if request.columns else _END_KEYS
+def _read_node_link(graph: dict[str, Any], options: ReadOptions, reading: Reading) -> Batches:
+    keys = [options.columns] if options.columns else _END_KEYS
     try:
         labels = _node_labels(graph.get("nodes"), reading)
         lists = (graph[key] for key in _EDGE_KEYS if isinstance(graph.get(key), list))
@@ -116,10 +116,10 @@ def _read_node_link(graph: dict[str, Any], request: Request, reading: Reading) -
         refuse_bipartite(reading)
         yield node_batch(labels)
     reading.undirected = str(graph.get("directed")).strip().lower() in ("false", "0")
-    yield from read_iterable(edges, request, reading)
+    yield from read_iterable(edges, options, reading)
 
 
-def read_json(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_json(blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     lines = _joined_lines(_refusing_long_strings(blocks, reading.name))
     top = list(itertools.islice((line for line in lines if line.text.strip()), 2))
     try:
@@ -127,17 +127,17 @@ def read_json(blocks: Iterator[Block], request: Request, reading: Reading) -> Ba
     except (ValueError, RecursionError):
         first = None
     if first is not None and not _graph_in(first):
-        return read_items(_records(itertools.chain(top, lines), reading.name), request, reading)
+        return read_items(_records(itertools.chain(top, lines), reading.name), options, reading)
     try:
         document = json.loads("".join(line.text for line in itertools.chain(top, lines)))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{reading.name} is not valid JSON: {excerpt(str(error))}") from None
     if graph := _graph_in(document):
-        return _read_node_link(graph, request, reading)
+        return _read_node_link(graph, options, reading)
     if isinstance(document, list):
-        return read_items(iter(document), request, reading)
+        return read_items(iter(document), options, reading)
     if isinstance(document, dict) and not any(isinstance(value, list | dict) for value in document.values()):
-        return read_items(iter([document]), request, reading)  # JSON Lines, of one line
+        return read_items(iter([document]), options, reading)  # JSON Lines, of one line
     raise InputError(
         f'{reading.name} is JSON, but has no list of "edges" or "links". Load it in Python, and pass the '
         "edges to slingdb.build"

@@ -9,7 +9,7 @@ from slingdb.reading.fields import is_marked, is_number
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, Sample, line_error, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
 from slingdb.support.text import counted
 
@@ -36,8 +36,8 @@ def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> It
         yield block
 
 
-def read_events(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
-    refuse_weights(request, "a log of added and deleted edges")
+def read_events(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+    refuse_weights(options, "a log of added and deleted edges")
     honour_declarations(sample, reading)
     latest: dict[tuple[str, str], tuple[float, bool]] = {}
     for line in lines_of(blocks):

@@ -12,7 +12,7 @@ from slingdb.reading.findings import Reading
 from slingdb.reading.formats.baskets import could_be_titles, names_the_places, read_baskets
 from slingdb.reading.formats.declarations import honour_declarations
 from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     BadValue,
     Edge,
@@ -53,16 +53,16 @@ def _has_row_names(header: Sequence[str] | None, rows: list[Sequence[Any]]) -> b
     return len(header) < len(rows[0]) or not header[0] or len(set(map(str, firsts))) == len(rows) > 2
 
 
-def _cell_weight(cell: Any, request: Request) -> float:
+def _cell_weight(cell: Any, options: ReadOptions) -> float:
     if cell is None or (isinstance(cell, str) and not cell) or cell != cell:
         return 0.0
-    if request.weight is not None:
-        return checked_weight(cell, request.takes_negatives)
+    if options.weight is not None:
+        return checked_weight(cell, options.takes_negatives)
     return float(checked_weight(cell, may_be_negative=True) != 0)
 
 
 def _read_matrix(
-    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], request: Request, reading: Reading
+    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions, reading: Reading
 ) -> Batches:
     """A row points at a column. Rows and columns without names are numbered from 0."""
     if not (top := list(itertools.islice(rows, _ROWS_TRIED))):
@@ -89,12 +89,12 @@ def _read_matrix(
                     raise BadValue(f"it has {counted(len(row), 'field')} where {width} are expected")
                 sources.append(checked_label(row_name(i, row)))
                 for target, cell in zip(targets, row[start:], strict=True):
-                    if weight := _cell_weight(cell, request):
+                    if weight := _cell_weight(cell, options):
                         yield sources[-1], target, weight, False
             except BadValue as fault:
                 raise BadValue(Message(f"row {i} of the matrix (counting from 0): ", fault.args[0])) from None
 
-    yield from edge_batches(edges(), request.weight is not None)
+    yield from edge_batches(edges(), options.weight is not None)
     for labels in (sources, targets):
         if len(set(labels)) < len(labels):
             twice = next(label for i, label in enumerate(labels) if label in labels[:i])
@@ -103,15 +103,15 @@ def _read_matrix(
         reading.warn("The last row or column of the matrix is named like a total, and was read as a node.")
     reading.bipartite |= set(sources) != set(targets)
     reading.header = None if header is None else list(header)
-    reading.weight = None if request.weight is None else "values"
+    reading.weight = None if options.weight is None else "values"
     if start and header is not None and header[0] and all(map(_is_value, sources)):
         reading.note(f"The first column, {excerpt(header[0])}, was read as the names of the rows.")
     yield node_batch(sources)
     yield node_batch(targets, right=True)
 
 
-def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: Reading) -> Batches:
-    wanted = 2 if request.weight is None else 3
+def _read_edge_index(rows: Iterator[Sequence[Any]], options: ReadOptions, reading: Reading) -> Batches:
+    wanted = 2 if options.weight is None else 3
     top = list(itertools.islice(rows, 4))
     named = next(named_endpoints([str(row[0]) for row in top]), None)
     if named and str(top[0][0]).isalpha():
@@ -120,42 +120,44 @@ def _read_edge_index(rows: Iterator[Sequence[Any]], request: Request, reading: R
         problem = ", as given, takes equally long rows of sources, targets and any weights"
         raise BadValue(Message(Option("layout", "edge_index"), problem))
     weights: Iterable[float] = itertools.repeat(1.0)
-    if request.weight is not None:
-        weights = (checked_weight(cell, request.takes_negatives) for cell in top[2])
-    if request.weight is not None:
+    if options.weight is not None:
+        weights = (checked_weight(cell, options.takes_negatives) for cell in top[2])
+    if options.weight is not None:
         reading.weight = 2
     elif len(top) == 3:
         reading.unused_weight = 2
     rows_read = zip(top[0], top[1], weights, strict=False)
-    edges = ((*edge_ends(source, target, request), weight, False) for source, target, weight in rows_read)
+    edges = ((*edge_ends(source, target, options), weight, False) for source, target, weight in rows_read)
     yield from edge_batches(edges, wanted == 3)
 
 
 def read_layout(
-    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], request: Request, reading: Reading
+    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions, reading: Reading
 ) -> Batches:
     try:
-        if request.layout == "matrix":
-            yield from _read_matrix(header, rows, request, reading)
-        elif request.layout == "baskets":
-            yield from read_baskets(rows, request, reading)
+        if options.layout == "matrix":
+            yield from _read_matrix(header, rows, options, reading)
+        elif options.layout == "baskets":
+            yield from read_baskets(rows, options, reading)
         else:
-            yield from _read_edge_index(rows, request, reading)
+            yield from _read_edge_index(rows, options, reading)
     except BadValue as fault:
         raise InputError(Message(f"{reading.name}: ", fault.args[0])) from None
 
 
-def _has_header(first: list[str], below: list[list[str]], request: Request) -> bool:
-    if request.layout == "matrix":
+def _has_header(first: list[str], below: list[list[str]], options: ReadOptions) -> bool:
+    if options.layout == "matrix":
         return _is_header(first, [*below])
-    if request.layout == "baskets":
+    if options.layout == "baskets":
         return names_the_places(first, below)
     return len(below) > 1 and first == list(map(str, range(len(first))))
 
 
-def read_text_layout(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_text_layout(
+    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
+) -> Batches:
     honour_declarations(sample, reading)
-    dialect, top = sample_rows(sample, request)
+    dialect, top = sample_rows(sample, options)
     if not top:
         return iter(())
     reading.delimiter = dialect.delimiter
@@ -166,13 +168,13 @@ def read_text_layout(sample: Sample, blocks: Iterator[Block], request: Request, 
     if not any(row[-1] for row in (first, *below)) and not all(map(_is_value, first)):
         # Under a header, a last column without a name is only a delimiter at the end of each line.
         rows = (row if row[-1] else row[:-1] for row in rows)
-    has_header = _has_header(first, below, request) if request.header is None else request.header
-    if request.layout == "baskets":
+    has_header = _has_header(first, below, options) if options.header is None else options.header
+    if options.layout == "baskets":
         opening = f"The first row, {excerpt(top[0].line.text.strip())}, was "
         if has_header:
             reading.note(f"{opening}taken for a header.")
-        elif request.header is None and could_be_titles(first, below):
+        elif options.header is None and could_be_titles(first, below):
             cure = Message(Option("header", True), ", else ", Option("header", False), ".")
             reading.warn(Message(opening, "read as a basket. If it holds titles give ", cure))
     header = next(rows) if has_header else None
-    return read_layout(header, rows, request._replace(header=has_header), reading)
+    return read_layout(header, rows, options._replace(header=has_header), reading)

@@ -11,7 +11,7 @@ from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, split_rows, try_split
 from slingdb.reading.findings import Reading
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
@@ -38,7 +38,7 @@ _ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})|\\U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{
 Parse = Callable[[Line], Iterable[str | Edge]]
 
 
-def _read_lines(blocks: Iterator[Block], parse: Parse, request: Request, name: str) -> Batches:
+def _read_lines(blocks: Iterator[Block], parse: Parse, options: ReadOptions, name: str) -> Batches:
     for block in blocks:
         found: list[str | Edge] = []
         for line in lines_of([block]):
@@ -48,7 +48,7 @@ def _read_lines(blocks: Iterator[Block], parse: Parse, request: Request, name: s
                 raise line_error(name, line, fault.args[0]) from None
         yield node_batch([one for one in found if isinstance(one, str)])
         edges = (one for one in found if not isinstance(one, str))
-        yield from edge_batches(edges, request.weight is not None)
+        yield from edge_batches(edges, options.weight is not None)
 
 
 def _fields(line: Line, dialect: Dialect, name: str) -> list[str]:
@@ -56,8 +56,8 @@ def _fields(line: Line, dialect: Dialect, name: str) -> list[str]:
     return [field for row in rows for field in row.fields if field]
 
 
-def read_ntriples(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
-    refuse_weights(request, "N-Triples")
+def read_ntriples(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+    refuse_weights(options, "N-Triples")
     literals = 0
 
     def label(term: str) -> str:
@@ -74,22 +74,22 @@ def read_ntriples(sample: Sample, blocks: Iterator[Block], request: Request, rea
         elif line.text.strip()[:1] not in ("", "#"):
             raise BadValue("expected a subject, a predicate, an object and a full stop")
 
-    yield from _read_lines(blocks, parse, request, reading.name)
+    yield from _read_lines(blocks, parse, options, reading.name)
     if literals:
         reading.note(f"Left out {counted(literals, 'triple')} whose object is a literal, which is no node.")
 
 
-def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_sif(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     """A node, a kind of interaction, and the nodes that it points at. Tabs allow spaces in names."""
-    refuse_weights(request, "a SIF file")
+    refuse_weights(options, "a SIF file")
     has_tabs = any("\t" in line.text.strip() for line in sample.lines)
-    delimiter = reading.delimiter = request.delimiter or ("\t" if has_tabs else WHITESPACE)
+    delimiter = reading.delimiter = options.delimiter or ("\t" if has_tabs else WHITESPACE)
 
-    dialect = Dialect(delimiter, request.quoting)
+    dialect = Dialect(delimiter, options.quoting)
     top = [Row(line, try_split(line.text, delimiter)) for line in sample.lines if not is_marked(line)]
-    if request.header and top:
+    if options.header and top:
         blocks = from_line(blocks, top[0].line.number + 1)
-    elif request.header is None and top:
+    elif options.header is None and top:
         reading.first_row, notices = judge_first_row(TableTop([], None, top), (0, 2), sample.is_whole)
         reading.tell(*notices)
 
@@ -104,15 +104,15 @@ def read_sif(sample: Sample, blocks: Iterator[Block], request: Request, reading:
         yield fields[0]
         yield from ((fields[0], target, 1.0, False) for target in fields[2:])
 
-    return _read_lines(blocks, parse, request, reading.name)
+    return _read_lines(blocks, parse, options, reading.name)
 
 
-def read_lgl(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_lgl(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     """`# node`, then a line for each of its neighbours, with a weight or without."""
     refuse_bipartite(reading)
     reading.undirected = True
-    attributes = Attributes(request.weight, reading)
-    dialect = Dialect(WHITESPACE, request.quoting)
+    attributes = Attributes(options.weight, reading)
+    dialect = Dialect(WHITESPACE, options.quoting)
     node = None
 
     def parse(line: Line) -> Iterator[str | Edge]:
@@ -130,13 +130,13 @@ def read_lgl(sample: Sample, blocks: Iterator[Block], request: Request, reading:
         elif fields:
             raise BadValue("expected `# node`, or under it a neighbour and perhaps a weight")
 
-    yield from _read_lines(blocks, parse, request, reading.name)
+    yield from _read_lines(blocks, parse, options, reading.name)
     attributes.finish()
 
 
-def read_tgf(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_tgf(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     """Lines of an id and a label, then `#`, then lines of two ids."""
-    refuse_weights(request, "a TGF file")
+    refuse_weights(options, "a TGF file")
     refuse_bipartite(reading)
     labels: dict[str, str] = {}
     has_edges = False
@@ -156,13 +156,13 @@ def read_tgf(sample: Sample, blocks: Iterator[Block], request: Request, reading:
                 raise BadValue("expected the ids of two nodes that are listed above the #")
             yield labels[fields[0]], labels[fields[1]], 1.0, False
 
-    yield from _read_lines(blocks, parse, request, reading.name)
+    yield from _read_lines(blocks, parse, options, reading.name)
     if not has_edges:
         problem = f"{reading.name} has no # between nodes and edges. "
         raise InputError(Message(problem, "For an edge list give ", Option("format", "edgelist")))
 
 
-def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_metis(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     """A line of counts, then the neighbours of node 1, of node 2, and so on. A blank line is a node too."""
     refuse_bipartite(reading)
     top = next(itertools.filterfalse(is_marked, sample.lines), sample.lines[0])
@@ -179,8 +179,8 @@ def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, readin
     unmatched = 0  # each edge is listed twice, so the hashes of all must cancel
     stride = 1 + weight_fields
     if not weight_fields:
-        refuse_weights(request, "an unweighted METIS file")
-    attributes = Attributes(None if request.weight is None else "weight", reading)
+        refuse_weights(options, "an unweighted METIS file")
+    attributes = Attributes(None if options.weight is None else "weight", reading)
 
     def parse(line: Line) -> Iterator[Edge]:
         nonlocal node, arcs, unmatched
@@ -204,7 +204,7 @@ def read_metis(sample: Sample, blocks: Iterator[Block], request: Request, readin
                 unmatched ^= hash((min(node, other), max(node, other)))
 
     yield from numbered_nodes(1, nodes, reading.name)
-    yield from _read_lines(blocks, parse, request, reading.name)
+    yield from _read_lines(blocks, parse, options, reading.name)
     attributes.finish()
     if arcs != 2 * edges:
         problem = f"the lists have {arcs:,} neighbours, and should have two for each edge that is declared"

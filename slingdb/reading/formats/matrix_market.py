@@ -12,7 +12,7 @@ from slingdb.reading.findings import Reading
 from slingdb.reading.formats.delimited import MatrixRules, read_table
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, Line, Sample, line_error
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import numbered_nodes
 from slingdb.reading.sniffing.decision import Columns, Decision
 from slingdb.support.text import counted
@@ -38,9 +38,9 @@ def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Li
 
 
 def read_matrix_market(
-    sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading
+    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
 ) -> Batches:
-    weight = request.weight
+    weight = options.weight
     if (banner := _BANNER.match(sample.lines[0].text)) is None:
         advice = Message(
             "Only the sparse coordinate form is read, not array. For a plain edge list give ",

@@ -13,7 +13,7 @@ from slingdb.errors import InputError, SlingError
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.objects import read_array, read_entries
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.support.text import excerpt
 
 _NUMPY_FAULTS = (ValueError, KeyError, TypeError, IndexError, OSError, EOFError, SyntaxError, RuntimeError)
@@ -42,11 +42,11 @@ def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.n
     return (height, width), rows, columns, values
 
 
-def read_numpy(file: IO[bytes], request: Request, reading: Reading) -> Batches:
+def read_numpy(file: IO[bytes], options: ReadOptions, reading: Reading) -> Batches:
     try:
         loaded = np.load(file, allow_pickle=False)
         if isinstance(loaded, np.ndarray):
-            return read_array(loaded, request, reading)
+            return read_array(loaded, options, reading)
         if not {"format", "shape", "data"} <= {*loaded.files}:
             raise InputError(
                 f"{reading.name} holds several arrays ({', '.join(map(excerpt, loaded.files[:5]))}), and is "
@@ -56,7 +56,7 @@ def read_numpy(file: IO[bytes], request: Request, reading: Reading) -> Batches:
         # Before the offsets are unpacked, of which there is one for each node.
         height, width = map(int, loaded["shape"])
         check_declared_nodes(height if height == width else height + width, reading.name)
-        return read_entries(*_entries(loaded), request, reading)
+        return read_entries(*_entries(loaded), options, reading)
     except SlingError:
         raise
     except _NUMPY_FAULTS + _ZIP_FAULTS as error:

@@ -20,7 +20,7 @@ from slingdb.reading.formats.tables import (
     read_typed_table,
     streamed_table,
 )
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
@@ -42,7 +42,7 @@ from slingdb.reading.sniffing.shapes import doubt_lists, is_square_matrix, shape
 from slingdb.support.text import excerpt
 
 
-def _edge_of(item: Any, attributes: Attributes, weight_name: str, request: Request) -> Edge:
+def _edge_of(item: Any, attributes: Attributes, weight_name: str, options: ReadOptions) -> Edge:
     is_sequence = isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping | set | frozenset)
     values = tuple(itertools.islice(item, 4)) if is_sequence else ()
     if len(values) not in (2, 3):
@@ -51,23 +51,23 @@ def _edge_of(item: Any, attributes: Attributes, weight_name: str, request: Reque
     extra: Mapping[str, Any] = {}
     if len(values) == 3:
         extra = values[2] if isinstance(values[2], Mapping) else {weight_name: values[2]}
-    source, target = edge_ends(values[0], values[1], request)
+    source, target = edge_ends(values[0], values[1], options)
     return source, target, attributes.weight_of(extra) if source else 1.0, False
 
 
-def read_iterable(items: Iterable[Any], request: Request, reading: Reading) -> Batches:
-    attributes = Attributes(request.weight, reading)
-    weight_name = request.weight if isinstance(request.weight, str) else "weight"
+def read_iterable(items: Iterable[Any], options: ReadOptions, reading: Reading) -> Batches:
+    attributes = Attributes(options.weight, reading)
+    weight_name = options.weight if isinstance(options.weight, str) else "weight"
 
     def edges() -> Iterator[Edge]:
         for position, item in enumerate(items):
             try:
-                yield _edge_of(item, attributes, weight_name, request)
+                yield _edge_of(item, attributes, weight_name, options)
             except BadValue as fault:
                 place = f"{reading.name}, edge {position} (counting from 0): "
                 raise InputError(Message(place, fault.args[0], f": {excerpt(item)}")) from None
 
-    yield from edge_batches(edges(), request.weight is not None)
+    yield from edge_batches(edges(), options.weight is not None)
     attributes.finish()
 
 
@@ -97,30 +97,30 @@ def _doubt_names_on_top(top: list[Any], rows: list[list[str]], reading: Reading)
         )
 
 
-def _are_like_the_build(cells: Cells, request: Request) -> bool:
+def _are_like_the_build(cells: Cells, options: ReadOptions) -> bool:
     """Pairs are a source and a target, unless the build took other columns of such tuples."""
-    precedent = request.precedent
-    has_its_shape = cells.width > 2 or (precedent.format == "table" and precedent.header is None)
-    return has_its_shape and precedent.width in (None, cells.width) and bool(by_positions(precedent, cells))
+    inherited = options.inherited
+    has_its_shape = cells.width > 2 or (inherited.format == "table" and inherited.header is None)
+    return has_its_shape and inherited.width in (None, cells.width) and bool(by_positions(inherited, cells))
 
 
-def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool:
+def _are_plain_pairs(top: list[Any], options: ReadOptions, reading: Reading) -> bool:
     """Whether the first two values of each tuple are its ends. If not, the tuples are rows of a table."""
-    if request.columns or not all(isinstance(row, tuple) for row in top):
-        return not request.columns
+    if options.columns or not all(isinstance(row, tuple) for row in top):
+        return not options.columns
     rows = [list(map(cell_text, row)) for row in top]
     cells = Cells(None, rows, len(rows[0]))
     if cells.width < 2 or any(len(row) != cells.width for row in rows):
-        if lists := doubt_lists(rows, Request(request.name)):
+        if lists := doubt_lists(rows, ReadOptions(options.name)):
             reading.tell(lists)
         return True
-    if _are_like_the_build(cells, request) or any(is_list(end) for row in top for end in row[:2]):
+    if _are_like_the_build(cells, options) or any(is_list(end) for row in top for end in row[:2]):
         return False
     _doubt_names_on_top(top, rows, reading)
-    if isinstance(top[0][-1], Mapping) or (cells.width == 3 and request.weight is not None):
+    if isinstance(top[0][-1], Mapping) or (cells.width == 3 and options.weight is not None):
         reading.decision = Decision(Columns(0, 1), cells.width)
         return True
-    decision = decide(Request(request.name), cells)
+    decision = decide(ReadOptions(options.name), cells)
     if decision is None or decision.columns[:2] != (0, 1):
         return False
     reading.decision = decision
@@ -128,7 +128,7 @@ def _are_plain_pairs(top: list[Any], request: Request, reading: Reading) -> bool
     return True
 
 
-def read_items(items: Iterator[Any], request: Request, reading: Reading) -> Batches:
+def read_items(items: Iterator[Any], options: ReadOptions, reading: Reading) -> Batches:
     """Tuples of values, or records with names: named tuples and dicts."""
     if not (top := list(map(_as_tuple, itertools.islice(items, 1)))):
         return iter(())
@@ -140,16 +140,16 @@ def read_items(items: Iterator[Any], request: Request, reading: Reading) -> Batc
         keys = list({key: None for row in top if isinstance(row, Mapping) for key in row})
         names = list(map(str, keys))
         rows = (tuple(map(row.get, keys)) if isinstance(row, Mapping) else row for row in rows)
-    if not is_record and not request.layout and _are_plain_pairs(top, request, reading):
-        return read_iterable(itertools.chain(top, items), request, reading)
+    if not is_record and not options.layout and _are_plain_pairs(top, options, reading):
+        return read_iterable(itertools.chain(top, items), options, reading)
     reading.format = "table" if reading.format == "pairs" else reading.format
     width = len(names or top[0]) if is_record or isinstance(top[0], tuple) else 2
     return read_typed_table(
-        streamed_table(names, width, _row_chunks(rows, width, reading.name)), request, reading
+        streamed_table(names, width, _row_chunks(rows, width, reading.name)), options, reading
     )
 
 
-def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches:
+def read_array(array: np.ndarray, options: ReadOptions, reading: Reading) -> Batches:
     if not array.size:
         return iter(())
     names = array.dtype.names
@@ -158,22 +158,22 @@ def read_array(array: np.ndarray, request: Request, reading: Reading) -> Batches
         raise InputError(
             f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}"
         )
-    if request.layout == "matrix" and array.dtype.kind in "biuf":
+    if options.layout == "matrix" and array.dtype.kind in "biuf":
         rows, columns = array.nonzero()
-        return read_entries(array.shape, rows, columns, array[rows, columns], request, reading)
-    if request.layout == "edge_index" and len(array) in (2, 3) and not names:
+        return read_entries(array.shape, rows, columns, array[rows, columns], options, reading)
+    if options.layout == "edge_index" and len(array) in (2, 3) and not names:
         array = array.T
-        request = request._replace(layout=None, columns=(0, 1))
-    elif request.layout and not names:
-        return read_layout(None, iter(array), request, reading)
-    elif not (request.columns or names):
-        _check_shape(array, request, reading)
+        options = options._replace(layout=None, columns=(0, 1))
+    elif options.layout and not names:
+        return read_layout(None, iter(array), options, reading)
+    elif not (options.columns or names):
+        _check_shape(array, options, reading)
     fields = [array[name] for name in names] if names else list(array.T)
-    return read_typed_table(streamed_table(names, len(fields), column_chunks(fields)), request, reading)
+    return read_typed_table(streamed_table(names, len(fields), column_chunks(fields)), options, reading)
 
 
-def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:
-    if array.shape[1] not in (2, 3) and array.shape[1] != request.precedent.width:
+def _check_shape(array: np.ndarray, options: ReadOptions, reading: Reading) -> None:
+    if array.shape[1] not in (2, 3) and array.shape[1] != options.inherited.width:
         problem = f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}. "
         raise InputError(
             Message(
@@ -184,7 +184,7 @@ def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:
     if array.shape == (3, 3) and array.dtype == bool:
         raise shape_error(reading.name, "matrix")
     cells = [list(map(cell_text, row)) for row in array[:4]]
-    if request.weight is None and array.shape == (2, 3) and {*cells[0]} == {*cells[1]}:
+    if options.weight is None and array.shape == (2, 3) and {*cells[0]} == {*cells[1]}:
         other = "edge_index"
     elif is_square_matrix(cells) and not any(row[i] != "0" for i, row in enumerate(cells)):
         other = "matrix"
@@ -194,7 +194,7 @@ def _check_shape(array: np.ndarray, request: Request, reading: Reading) -> None:
     reading.warn(Message(fact, ", or else ", Option("layout", other), "."))
 
 
-def read_networkx(graph: Any, request: Request, reading: Reading) -> Batches:
+def read_networkx(graph: Any, options: ReadOptions, reading: Reading) -> Batches:
     refuse_bipartite(reading)
     reading.undirected = not graph.is_directed()
     named: dict[str, Any] = {}
@@ -208,7 +208,7 @@ def read_networkx(graph: Any, request: Request, reading: Reading) -> Batches:
                 f"{reading.name}: the nodes {excerpt(named[label])} and {excerpt(node)} have the same label"
             )
     yield node_batch(list(named))
-    yield from read_iterable(graph.edges(data=True), request, reading)
+    yield from read_iterable(graph.edges(data=True), options, reading)
 
 
 def read_entries(
@@ -216,29 +216,29 @@ def read_entries(
     rows: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
-    request: Request,
+    options: ReadOptions,
     reading: Reading,
 ) -> Batches:
     """Each entry of a matrix that is not zero is an edge from its row to its column."""
-    if request.columns or request.layout not in (None, "matrix"):
+    if options.columns or options.layout not in (None, "matrix"):
         raise InputError(f"{reading.name} is a matrix, which has no columns or layout to choose")
     reading.bipartite |= shape[0] != shape[1]
     yield from numbered_nodes(0, shape[0], reading.name)
     if reading.bipartite:
         yield from numbered_nodes(0, shape[1], reading.name, right=True)
     # In a dense table, a cell without a value is no edge either.
-    kept = (values != 0) & (values == values) if request.layout else values != 0
+    kept = (values != 0) & (values == values) if options.layout else values != 0
     entries = [column[kept] for column in (rows, columns, values)]
-    if request.weight is not None:
+    if options.weight is not None:
         reading.weight = "values"
     elif (entries[2] != 1).any():
         reading.unused_weight = "values"
-    chosen = Columns(0, 1, None if request.weight is None else 2)
-    yield from read_chunks(column_chunks(entries), Decision(chosen, 3), request)
+    chosen = Columns(0, 1, None if options.weight is None else 2)
+    yield from read_chunks(column_chunks(entries), Decision(chosen, 3), options)
 
 
-def read_sparse(matrix: Any, request: Request, reading: Reading) -> Batches:
+def read_sparse(matrix: Any, options: ReadOptions, reading: Reading) -> Batches:
     if matrix.ndim != 2:
         raise InputError(f"a sparse matrix must have two dimensions, not the shape {matrix.shape}")
     entries = matrix.tocoo()
-    return read_entries(matrix.shape, entries.row, entries.col, entries.data, request, reading)
+    return read_entries(matrix.shape, entries.row, entries.col, entries.data, options, reading)

@@ -9,7 +9,7 @@ from slingdb.reading.fields import Row, is_number, split_rows
 from slingdb.reading.findings import Reading
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
@@ -46,7 +46,7 @@ class _Network:
     def label(self, vertex: int) -> str:
         return self._labels.get(vertex) or str(vertex)
 
-    def settle_labels(self) -> None:
+    def choose_labels(self) -> None:
         """Labels name the nodes only if they tell them apart."""
         if not self._has_edges and self._labels:
             labels = set(self._labels.values())
@@ -71,7 +71,7 @@ class _Network:
                 self._first_mode = int(fields[2])
             check_declared_nodes(self.count, self._reading.name)
         elif self.count is not None:
-            self.settle_labels()
+            self.choose_labels()
 
     def _matrix_links(self, fields: list[str]) -> list[tuple[str, str, str | None]]:
         """A two-mode matrix has a row for each vertex of the first kind, and a column for each other."""
@@ -111,9 +111,9 @@ class _Network:
                 yield *labels, weight, self._section.startswith("*edges") or self._skipped > 0
 
 
-def read_pajek(sample: Sample, blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_pajek(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     refuse_bipartite(reading)
-    weight = request.weight
+    weight = options.weight
     attributes = Attributes(None if weight is None else "weight", reading)
     network = _Network(attributes, reading)
     lines = LineCursor(lines_of(blocks))
@@ -127,6 +127,6 @@ def read_pajek(sample: Sample, blocks: Iterator[Block], request: Request, readin
 
     yield from edge_batches(edges(), weight is not None)
     attributes.finish()
-    network.settle_labels()
+    network.choose_labels()
     for start, stop in fixed_ranges(network.count or 0, 1 << 16):
         yield node_batch([network.label(vertex + 1) for vertex in range(start, stop)])

@@ -9,11 +9,11 @@ from slingdb.core.edges import BATCH_ROWS, Batches
 from slingdb.errors import InputError
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.tables import SAMPLE_ROWS, arrow_table, read_typed_table
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.support.text import excerpt
 
 
-def read_parquet(file: IO[bytes], request: Request, reading: Reading) -> Batches:
+def read_parquet(file: IO[bytes], options: ReadOptions, reading: Reading) -> Batches:
     import pyarrow.parquet
 
     def batches(names: list[str] | None) -> Iterator[pa.RecordBatch]:
@@ -23,7 +23,7 @@ def read_parquet(file: IO[bytes], request: Request, reading: Reading) -> Batches
         parquet = pyarrow.parquet.ParquetFile(
             file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
         )
-        yield from read_typed_table(arrow_table(parquet.schema_arrow, batches, request), request, reading)
+        yield from read_typed_table(arrow_table(parquet.schema_arrow, batches, options), options, reading)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
             f"{reading.name} is not a readable Parquet file: {excerpt(str(error), 200)}"

@@ -16,7 +16,7 @@ from slingdb.errors import InputError
 from slingdb.reading.column_batches import arrow_batch
 from slingdb.reading.findings import Reading
 from slingdb.reading.formats.layouts import read_layout
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     BadValue,
     Edge,
@@ -82,10 +82,10 @@ def _sample_text(column: Any) -> list[str]:
 
 
 def _checked_edges(
-    parts: list[Any], list_end: int | None, first_row: int, request: Request
+    parts: list[Any], list_end: int | None, first_row: int, options: ReadOptions
 ) -> Iterator[NodeLabel | Edge]:
     def rest() -> tuple[float, bool]:
-        return checked_weight(weight, request.takes_negatives), checked_direction(direction)
+        return checked_weight(weight, options.takes_negatives), checked_direction(direction)
 
     columns = [
         itertools.repeat(default) if part is None else _values(part)
@@ -94,54 +94,54 @@ def _checked_edges(
     for row, cells in enumerate(zip(*columns, strict=False), first_row):
         source, target, weight, direction = cells
         try:
-            if list_end is None and not request.skip_missing:
-                yield edge_ends(source, target, request) + rest()
+            if list_end is None and not options.skip_missing:
+                yield edge_ends(source, target, options) + rest()
             else:
-                yield from row_edges((source, target), list_end, rest, request)
+                yield from row_edges((source, target), list_end, rest, options)
         except BadValue as fault:
             edge = f": {excerpt(str(source))} -> {excerpt(str(target))}"
-            place = f"{request.name}, row {row} (counting from 0): "
+            place = f"{options.name}, row {row} (counting from 0): "
             raise InputError(Message(place, fault.args[0], edge)) from None
 
 
-def _read_quickly(parts: list[Any], request: Request) -> EdgeBatch | None:
+def _read_quickly(parts: list[Any], options: ReadOptions) -> EdgeBatch | None:
     with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):  # mixed Python objects
         columns = [
             pa.array(part, from_pandas=True) if isinstance(part, np.ndarray) else part for part in parts
         ]
-        return arrow_batch(columns, request)
+        return arrow_batch(columns, options)
     return None
 
 
-def read_chunks(chunks: Iterable[Chunk], decision: Decision, request: Request) -> Batches:
+def read_chunks(chunks: Iterable[Chunk], decision: Decision, options: ReadOptions) -> Batches:
     row = 0
     for chunk in chunks:
         parts: list[Any] = [None if i is None else chunk(i) for i in decision.columns]
-        batch = _read_quickly(parts, request) if decision.list_end is None else None
+        batch = _read_quickly(parts, options) if decision.list_end is None else None
         if batch:
             yield batch
         else:
-            edges = _checked_edges(parts, decision.list_end, row, request)
+            edges = _checked_edges(parts, decision.list_end, row, options)
             yield from mixed_batches(edges, decision.columns.weight is not None)
         row += len(parts[0])
 
 
-def read_typed_table(table: TypedTable, request: Request, reading: Reading) -> Batches:
+def read_typed_table(table: TypedTable, options: ReadOptions, reading: Reading) -> Batches:
     if table.first is None:
         return
     everything = range(table.width)
-    if request.layout:
+    if options.layout:
         chunks = (
             zip(*(_values(chunk(i)) for i in everything), strict=True) for chunk in table.chunks(everything)
         )
-        yield from read_layout(table.names, itertools.chain.from_iterable(chunks), request, reading)
+        yield from read_layout(table.names, itertools.chain.from_iterable(chunks), options, reading)
         return
     height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(table.width, 1), 3))
     rows = list(zip(*(_sample_text(table.first(i)[:height]) for i in everything), strict=True))
-    decision = decide(request, Cells(table.names, rows, table.width))
+    decision = decide(options, Cells(table.names, rows, table.width))
     assert decision is not None
     reading.follow(decision)
-    yield from read_chunks(table.chunks([i for i in decision.columns if i is not None]), decision, request)
+    yield from read_chunks(table.chunks([i for i in decision.columns if i is not None]), decision, options)
 
 
 def streamed_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> TypedTable:
@@ -149,14 +149,14 @@ def streamed_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chu
     return TypedTable(names, width, top[0] if top else None, lambda _: itertools.chain(top, chunks))
 
 
-def _ordered(schema: pa.Schema, request: Request) -> list[int]:
+def _ordered(schema: pa.Schema, options: ReadOptions) -> list[int]:
     """pandas stores its index last. It belongs in front if it names rows, or holds the endpoints."""
     index = [
         name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
     ]
     named = [name for name in index if name[:2] != "__"]
     front = named if len(named) > 1 else []
-    if request.layout == "matrix":
+    if options.layout == "matrix":
         front = index
     return sorted(range(len(schema)), key=lambda i: schema.names[i] not in front)
 
@@ -168,10 +168,10 @@ def _arrow_chunks(batches: Iterable[pa.RecordBatch], places: dict[int, Any]) -> 
 
 
 def arrow_table(
-    schema: pa.Schema, batches: Callable[[list[str] | None], Iterable[pa.RecordBatch]], request: Request
+    schema: pa.Schema, batches: Callable[[list[str] | None], Iterable[pa.RecordBatch]], options: ReadOptions
 ) -> TypedTable:
     """For a file that can be read again: `batches` gives the named columns, or with None all of them."""
-    order = dict(enumerate(_ordered(schema, request)))
+    order = dict(enumerate(_ordered(schema, options)))
     names = [schema.names[place] for place in order.values()]
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
@@ -182,25 +182,25 @@ def arrow_table(
     return TypedTable(names, len(names), next(_arrow_chunks(batches(None), order), None), chunks)
 
 
-def read_arrow(table: Any, request: Request, reading: Reading) -> Batches:
+def read_arrow(table: Any, options: ReadOptions, reading: Reading) -> Batches:
     batches = table.to_batches() if isinstance(table, pa.Table) else table
-    order = dict(enumerate(_ordered(table.schema, request)))
+    order = dict(enumerate(_ordered(table.schema, options)))
     chunks = _arrow_chunks([table] if isinstance(table, pa.RecordBatch) else batches, order)
     names = [table.schema.names[place] for place in order.values()]
-    return read_typed_table(streamed_table(names, len(names), chunks), request, reading)
+    return read_typed_table(streamed_table(names, len(names), chunks), options, reading)
 
 
-def _with_index(frame: Any, request: Request) -> Any:
+def _with_index(frame: Any, options: ReadOptions) -> Any:
     """The index as columns, unless it only tells the rows apart."""
     only_numbers_rows = frame.index.nlevels == 1 and frame.index.is_unique and frame.shape[1] > 1
     names = [str(name) for name in frame.index.names if name is not None and name not in frame.columns]
-    is_wanted = {*names} & {*(request.columns or ())} or has_endpoints([*names, *map(str, frame.columns)])
+    is_wanted = {*names} & {*(options.columns or ())} or has_endpoints([*names, *map(str, frame.columns)])
     if names and (is_wanted or not only_numbers_rows):
         return frame.reset_index(allow_duplicates=True)
     return frame
 
 
-def read_pandas(frame: Any, request: Request, reading: Reading) -> Batches:
+def read_pandas(frame: Any, options: ReadOptions, reading: Reading) -> Batches:
     def column(start: int, stop: int, i: int) -> Any:
         series = frame.iloc[start:stop, i]
         if series.dtype == object:
@@ -210,17 +210,17 @@ def read_pandas(frame: Any, request: Request, reading: Reading) -> Batches:
 
     names = list(map(str, frame.columns))
     is_square = len(frame) > 2 and frame.columns.equals(frame.index)
-    if request.layout == "matrix" and (type(frame.index).__name__ != "RangeIndex" or is_square):
+    if options.layout == "matrix" and (type(frame.index).__name__ != "RangeIndex" or is_square):
         rows = frame.astype(object).where(frame.notna(), None).itertuples(name=None)
-        return read_layout(["", *names], rows, request, reading)
+        return read_layout(["", *names], rows, options, reading)
     is_pivoted = frame.columns.name is not None  # a name on the columns is the mark of a pivot table
-    if (is_square or is_pivoted) and not (request.columns or request.layout or has_endpoints(names)):
+    if (is_square or is_pivoted) and not (options.columns or options.layout or has_endpoints(names)):
         raise shape_error(reading.name, "matrix")
-    if request.layout != "baskets":
-        frame = _with_index(frame, request)
+    if options.layout != "baskets":
+        frame = _with_index(frame, options)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))
     return read_typed_table(
-        streamed_table(list(map(str, frame.columns)), frame.shape[1], chunks), request, reading
+        streamed_table(list(map(str, frame.columns)), frame.shape[1], chunks), options, reading
     )
 
 

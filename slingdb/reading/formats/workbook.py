@@ -15,7 +15,7 @@ from slingdb.reading.findings import Reading
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.lines import Block, count_line_ends, take_sample
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
@@ -128,7 +128,7 @@ def _table_columns(top: list[dict[int, str]], reading: Reading) -> range:
     """The columns that the first rows fill, except that of a lone cell far to the right of its row."""
     places = sorted((column, len(cells)) for cells in top for column in cells)
     last, cells_in_row = places[-1]
-    takes_all = reading.request.layout or reading.request.columns
+    takes_all = reading.options.layout or reading.options.columns
     if not takes_all and cells_in_row > 2 and last - places[-2][0] > _STRAY_GAP:
         reading.note(f"A stray cell in column {last + 1:,} was left out.")
         last = places[-2][0]
@@ -154,18 +154,18 @@ def _fault_notices(faults: dict[str, str]) -> list[str]:
     return [f"{place} holds {fault}. Such cells count as empty" for fault, place in faults.items()]
 
 
-def read_workbook(file: IO[bytes], request: Request, reading: Reading) -> Batches:
-    read = read_text_layout if request.layout else read_edge_list
+def read_workbook(file: IO[bytes], options: ReadOptions, reading: Reading) -> Batches:
+    read = read_text_layout if options.layout else read_edge_list
     faults: dict[str, str] = {}
     try:
         sample, blocks = take_sample(_sheet_as_text(file, faults, reading))
-        yield from read(sample, blocks, request._replace(delimiter=",", quoting=None), reading)
+        yield from read(sample, blocks, options._replace(delimiter=",", quoting=None), reading)
     except InputError as error:
         if not faults:
             raise
         raise InputError(Message(error.args[0], ". ", ". ".join(_fault_notices(faults)))) from None
     # In a matrix an empty cell is no edge, and nothing else would tell.
-    tell = reading.warn if request.layout else reading.note
+    tell = reading.warn if options.layout else reading.note
     for notice in _fault_notices(faults):
         tell(f"{notice}.")
     reading.delimiter = None

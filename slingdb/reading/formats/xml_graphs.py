@@ -11,7 +11,7 @@ from slingdb.errors import InputError
 from slingdb.reading.findings import Reading
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
@@ -176,9 +176,9 @@ def _check_for_entities(data: bytes) -> bytes:
     return _OPENERS.get(kind or "", b"")
 
 
-def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Batches:
+def read_xml(blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
     refuse_bipartite(reading)
-    attributes = Attributes(request.weight, reading)
+    attributes = Attributes(options.weight, reading)
     outside: list[tuple[Any, ...]] = []
     document = _Document(attributes, reading)
     # The text is decoded already, so the encoding that the declaration names no longer applies.
@@ -213,11 +213,11 @@ def read_xml(blocks: Iterator[Block], request: Request, reading: Reading) -> Bat
         feed(block.data if position else block.data.lstrip(), False)
         if document.nodes:
             yield node_batch(document.nodes)
-        yield from edge_batches(document.edges, request.weight is not None)
+        yield from edge_batches(document.edges, options.weight is not None)
         document.nodes = []
         document.edges = []
     feed(b"", True)  # Expat may hold back the last elements until now
     yield node_batch(document.nodes)
-    yield from edge_batches(document.edges, request.weight is not None)
+    yield from edge_batches(document.edges, options.weight is not None)
     attributes.finish()
     reading.undirected = not document.is_directed

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from slingdb.core.messages import Message, Option
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_values import FEW, Cells, Column
-from slingdb.reading.sniffing.decision import Suspicion
+from slingdb.reading.sniffing.decision import DeferredWarning
 from slingdb.support.text import excerpt
 
 Pair = tuple[int, int]
@@ -64,7 +64,7 @@ def _could_be_many_nodes(spare: Column) -> bool:
     return (spare.is_varied or repeats) and not (spare.has_sentences or spare.has_years)
 
 
-class ColumnTrial:
+class ColumnChecks:
     """`usable` has the columns whose names do not rule them out."""
 
     def __init__(self, cells: Cells, usable: list[int]) -> None:
@@ -195,9 +195,9 @@ class ColumnTrial:
         opening = f"Column {self.fact(fault)}, yet the edges were read as {self.shown(guess)}. "
         return Message(opening, self.advice(guess, fault, rival), ".")
 
-    def suspicions(self, guess: Pair) -> Iterator[Suspicion]:
+    def deferred_warnings(self, guess: Pair) -> Iterator[DeferredWarning]:
         """The end with fewer labels comes first."""
         for end in sorted((0, 1), key=lambda end: len(self.columns[guess[end]].distinct)):
             most = self._most_labels(guess, end)
             if len(self.columns[guess[end]].distinct) <= most:
-                yield Suspicion(end, most, self.doubt(guess, Fault(guess[end], Reason.FEW)))
+                yield DeferredWarning(end, most, self.doubt(guess, Fault(guess[end], Reason.FEW)))

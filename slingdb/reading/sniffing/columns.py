@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number, list_in
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_values import Cells, Column
 from slingdb.reading.sniffing.decision import Columns, Decision, Notice
 from slingdb.reading.sniffing.endpoints import Endpoints, find_endpoints
-from slingdb.reading.sniffing.inherited_columns import doubt_other_order, with_precedent
+from slingdb.reading.sniffing.inherited_columns import doubt_other_order, with_inherited_columns
 from slingdb.reading.sniffing.shapes import refuse_other_shapes
 from slingdb.support.text import excerpt
 
@@ -43,13 +43,13 @@ def _usual_weight(cells: Cells, others: dict[int, str], after: list[int]) -> int
     return next((i for i in amounts if cells.column(i).is_numeric), None)
 
 
-def _weight_column(request: Request, usual: int | None, after: list[int], cells: Cells) -> int | None:
-    if request.weight is not True:
-        return None if request.weight is None else _find(request.weight, cells, request.name)
-    if usual is not None or request.may_lack_weights:
+def _weight_column(options: ReadOptions, usual: int | None, after: list[int], cells: Cells) -> int | None:
+    if options.weight is not True:
+        return None if options.weight is None else _find(options.weight, cells, options.name)
+    if usual is not None or options.may_lack_weights:
         return usual
     if cells.header is not None or not after:
-        problem = f"{request.name} has no column that looks like weights. Name one with "
+        problem = f"{options.name} has no column that looks like weights. Name one with "
         raise InputError(Message(problem, Option("weight")))
     return after[0]
 
@@ -84,33 +84,33 @@ def _holds_lists(column: Column) -> bool:
     return any(len(items) != 1 or isinstance(items[0], str) for items in lists)
 
 
-def choose_columns(request: Request, cells: Cells) -> Decision:
-    name = request.name
-    request = with_precedent(request, cells)
+def choose_columns(options: ReadOptions, cells: Cells) -> Decision:
+    name = options.name
+    options = with_inherited_columns(options, cells)
     if cells.width < 2:
         raise InputError(f"{name} needs two columns, a source and a target, but has {cells.width}")
-    if not request.is_told:
+    if not options.is_known_table:
         refuse_other_shapes(cells.header, cells.rows, name)
-    if request.columns:
-        source, target = (_find(wanted, cells, name) for wanted in request.columns)
+    if options.columns:
+        source, target = (_find(wanted, cells, name) for wanted in options.columns)
         endpoints = Endpoints((source, target))
     else:
-        endpoints = find_endpoints(cells, request)
+        endpoints = find_endpoints(cells, options)
     pair = endpoints.pair
     if pair[0] == pair[1]:
         raise InputError(f"{name}: the source and the target must be different columns")
     others = {i: cells.name(i) for i in range(cells.width) if i not in pair}
     after = [i for i in others if i > max(pair)]
     usual = _usual_weight(cells, others, after)
-    weight = _weight_column(request, usual, after, cells)
+    weight = _weight_column(options, usual, after, cells)
     if weight in pair:
         raise InputError(f"{name}: the weights cannot be in the column of the source or the target")
     notices = list(endpoints.notices)
-    if not request.columns:
-        notices += doubt_other_order(request, cells)
+    if not options.columns:
+        notices += doubt_other_order(options, cells)
     if weight is None and usual is not None:
         notices += _doubt_dislikes(usual, cells)
-    if weight is None and request.may_lack_weights and others:
+    if weight is None and options.may_lack_weights and others:
         fact = (
             f"No column of {name} looks like weights, so no row was left out for its weight. Name one with "
         )
@@ -126,5 +126,5 @@ def choose_columns(request: Request, cells: Cells) -> Decision:
         unused_weight=usual if weight is None else None,
         list_end=list_ends[0] if len(list_ends) == 1 else None,
         notices=tuple(notices),
-        suspicions=endpoints.suspicions,
+        deferred_warnings=endpoints.deferred_warnings,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from slingdb.core.edges import Weight
 from slingdb.reading.edge_file import Dialect
-from slingdb.reading.options import Precedent
+from slingdb.reading.options import EarlierColumns
 
 
 class Columns(NamedTuple):
@@ -20,7 +20,7 @@ class Notice(NamedTuple):
     is_warning: bool = True  # whether it means: this may not be the graph that was intended
 
 
-class Suspicion(NamedTuple):
+class DeferredWarning(NamedTuple):
     """A warning that stands if one end of the whole graph has few labels. A sorted sample cannot tell."""
 
     end: int  # 0 for the sources, 1 for the targets
@@ -51,7 +51,7 @@ class Decision(NamedTuple):
     unused_weight: int | None = None
     list_end: int | None = None  # the end whose cells hold lists of labels
     notices: tuple[Notice, ...] = ()
-    suspicions: tuple[Suspicion, ...] = ()
+    deferred_warnings: tuple[DeferredWarning, ...] = ()
     # The rest is for text.
     dialect: Dialect = Dialect()
     first_line: int = 1
@@ -68,6 +68,6 @@ class Decision(NamedTuple):
     def end_titles(self) -> list[str | int]:
         return [self.title(self.columns.source), self.title(self.columns.target)]
 
-    def as_precedent(self) -> Precedent:
+    def as_earlier_columns(self) -> EarlierColumns:
         weight = None if self.columns.weight is None else self.title(self.columns.weight)
-        return Precedent(self.end_titles, weight, self.header, self.columns[:2], self.width)
+        return EarlierColumns(self.end_titles, weight, self.header, self.columns[:2], self.width)

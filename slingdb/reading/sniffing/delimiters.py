@@ -8,7 +8,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import is_number, masked, try_split
 from slingdb.reading.lines import Line, line_error
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
@@ -67,10 +67,10 @@ def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:
     )
 
 
-def find_delimiter(lines: list[Line], request: Request) -> str:
+def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
     lines = lines[:_LINES_TRIED]
-    texts = [masked(line.text[:4096], Dialect(quoting=request.quoting)) for line in lines]
-    if request.layout == "baskets":  # many rows may have one item, with spaces in its name
+    texts = [masked(line.text[:4096], Dialect(quoting=options.quoting)) for line in lines]
+    if options.layout == "baskets":  # many rows may have one item, with spaces in its name
         commonest = max(
             _CANDIDATES[:-1], key=lambda one: sum(len(try_split(text, one)) > 1 for text in texts)
         )
@@ -88,5 +88,5 @@ def find_delimiter(lines: list[Line], request: Request) -> str:
         is_in_values = not any(re.search(r"(?<![0-9]),(?! )|,(?![ 0-9])", text) for text in texts)
         if fits[best].split_rows and (fits[";"] == fits["|"] or not is_in_values):
             problem = "more than one character could be the delimiter"
-            raise line_error(request.name, lines[-1], problem, Message("Name it with ", Option("delimiter")))
+            raise line_error(options.name, lines[-1], problem, Message("Name it with ", Option("delimiter")))
     return best if any(fits[best]) else WHITESPACE

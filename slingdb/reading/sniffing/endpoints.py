@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing import column_names
-from slingdb.reading.sniffing.column_checks import ColumnTrial, Fault, Pair, Reason
+from slingdb.reading.sniffing.column_checks import ColumnChecks, Fault, Pair, Reason
 from slingdb.reading.sniffing.column_values import Cells
-from slingdb.reading.sniffing.decision import Notice, Suspicion
+from slingdb.reading.sniffing.decision import DeferredWarning, Notice
 from slingdb.reading.sniffing.shapes import doubt_lists
 from slingdb.support.text import excerpt
 
@@ -19,7 +19,7 @@ _COLUMNS_TRIED = 30
 class Endpoints(NamedTuple):
     pair: Pair
     notices: tuple[Notice, ...] = ()
-    suspicions: tuple[Suspicion, ...] = ()
+    deferred_warnings: tuple[DeferredWarning, ...] = ()
 
 
 def _usable(cells: Cells) -> list[int]:
@@ -54,10 +54,10 @@ def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
     ]
 
 
-def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, trial: ColumnTrial) -> bool:
+def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, checks: ColumnChecks) -> bool:
     """Whether a guessed column that is not in the named pair evidently holds no nodes."""
-    first, second = (trial.columns[i] for i in guess)
-    name = str(trial.cells.title(guess[0]))
+    first, second = (checks.columns[i] for i in guess)
+    name = str(checks.cells.title(guess[0]))
     ascends = bool(first.integers) and first.integers == sorted(first.integers)
     is_row_id = first.is_key and (not first.overlap(second) or (column_names.is_identifier(name) and ascends))
     is_apt = guess[1] in pair or (column_names.is_identifier(name) and not second.is_varied)
@@ -82,15 +82,15 @@ def _refuse_unclear(cells: Cells, guess: Pair, usable: list[int], name: str) -> 
         raise InputError(Message(problem, "Name them with ", Option("columns"), ", or keep only those two"))
 
 
-def _evident_rival(guess: Pair, fault: Fault, trial: ColumnTrial) -> Pair | None:
+def _evident_rival(guess: Pair, fault: Fault, checks: ColumnChecks) -> Pair | None:
     """The next columns, if they plainly share their labels where the guess holds no nodes."""
-    header = trial.cells.header
-    kept = [i for i in guess if i != fault.column and not trial.columns[i].has_dates]
-    rest = kept + trial.spares(guess)
+    header = checks.cells.header
+    kept = [i for i in guess if i != fault.column and not checks.columns[i].has_dates]
+    rest = kept + checks.spares(guess)
     if len(rest) < 2:
         return None
     rival = rest[0], rest[1]
-    odd, one, other = (trial.columns[i] for i in (fault.column, *rival))
+    odd, one, other = (checks.columns[i] for i in (fault.column, *rival))
     if fault.reason is Reason.DATES:
         are_ids = header is not None and all(column_names.is_identifier(header[i]) for i in rival)
         is_shared = one.overlap(other) >= 0.5 or (one.overlap(other) > 0 and not other.is_numeric)
@@ -105,53 +105,53 @@ def _evident_rival(guess: Pair, fault: Fault, trial: ColumnTrial) -> Pair | None
     return rival if is_relation or not odd.could_be_labels else None
 
 
-def _settle(guess: Pair, fault: Fault, trial: ColumnTrial, request: Request) -> Endpoints:
-    may_depart = not (request.is_told and trial.cells.header is None)
-    rival = _evident_rival(guess, fault, trial) if may_depart else None
+def _after_fault(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOptions) -> Endpoints:
+    may_depart = not (options.is_known_table and checks.cells.header is None)
+    rival = _evident_rival(guess, fault, checks) if may_depart else None
     if rival:
-        outcome = f"Column {trial.fact(fault)}, so the edges were read as {trial.shown(rival)}. "
+        outcome = f"Column {checks.fact(fault)}, so the edges were read as {checks.shown(rival)}. "
         return Endpoints(
             rival, (Notice(Message(outcome, "To confirm, give ", Option("columns", rival), ".")),)
         )
     if may_depart and fault == Fault(guess[0], Reason.DATES):
-        problem = f"{request.name}: column {trial.fact(fault)}, so it is unlikely to hold nodes. "
-        raise InputError(Message(problem, trial.advice(guess, fault)))
-    return Endpoints(guess, (Notice(trial.doubt(guess, fault)),))
+        problem = f"{options.name}: column {checks.fact(fault)}, so it is unlikely to hold nodes. "
+        raise InputError(Message(problem, checks.advice(guess, fault)))
+    return Endpoints(guess, (Notice(checks.doubt(guess, fault)),))
 
 
-def find_endpoints(cells: Cells, request: Request) -> Endpoints:
+def find_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
     """Known names settle it. Otherwise the first two columns are taken, and must earn their silence."""
     usable = _usable(cells)
     stems = {cells.name(i).rstrip("0123456789") for i in usable[-3:]}
     is_series = cells.header is not None and len(usable) > 2 and len(stems) == 1  # Item 1, Item 2, Item 3
-    lists = doubt_lists(cells.rows, request) if is_series else None
+    lists = doubt_lists(cells.rows, options) if is_series else None
     if lists:
         return Endpoints((usable[0], usable[1]), (lists,))
     if named := _by_known_names(cells, usable):
         return Endpoints(named)
     guess = usable[0], usable[1]
-    trial = ColumnTrial(cells, usable)
-    has_weights = request.weight is not None and len(usable) == 3 and trial.columns[usable[2]].is_numeric
+    checks = ColumnChecks(cells, usable)
+    has_weights = options.weight is not None and len(usable) == 3 and checks.columns[usable[2]].is_numeric
     if cells.header is None and has_weights:
         return Endpoints(guess)
-    fault = trial.fault_of(guess)
+    fault = checks.fault_of(guess)
     for pair in _named_pairs(cells, list(itertools.combinations(usable[1:3], 2))):
-        if {*pair} == {*guess} or _gives_way(guess, pair, fault, trial):
+        if {*pair} == {*guess} or _gives_way(guess, pair, fault, checks):
             return Endpoints(pair)
     # Two IDs, each beside its name, also share labels with the columns further on.
     has_names_beside = fault is not None and fault.reason is Reason.MIRROR
-    lists = None if has_names_beside else doubt_lists(cells.rows, request)
+    lists = None if has_names_beside else doubt_lists(cells.rows, options)
     if lists:
         return Endpoints(guess, (lists,))
-    _refuse_unclear(cells, guess, usable, request.name)
+    _refuse_unclear(cells, guess, usable, options.name)
     named_pairs = _named_pairs(cells, list(itertools.combinations(usable, 2)))
     if guess in named_pairs and (fault is None or fault.reason is Reason.APART):
         return Endpoints(guess)
     if fault is not None:
-        return _settle(guess, fault, trial, request)
+        return _after_fault(guess, fault, checks, options)
     for pair in named_pairs[:1]:
-        allowed = trial.overlap(pair) if guess[1] in pair else 0
-        if trial.overlap(guess) <= allowed:
+        allowed = checks.overlap(pair) if guess[1] in pair else 0
+        if checks.overlap(guess) <= allowed:
             fault = Fault(next(i for i in guess if i not in pair), Reason.UNPAIRED)
-            return Endpoints(guess, (Notice(trial.doubt(guess, fault, pair)),))
-    return Endpoints(guess, suspicions=tuple(trial.suspicions(guess)))
+            return Endpoints(guess, (Notice(checks.doubt(guess, fault, pair)),))
+    return Endpoints(guess, deferred_warnings=tuple(checks.deferred_warnings(guess)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
 from slingdb.reading.fields import Row, is_number
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints, noun, paired_names
 from slingdb.reading.sniffing.column_values import Column
 from slingdb.reading.sniffing.decision import FirstRow, Notice
@@ -37,12 +37,12 @@ def _are_names(titles: Sequence[str | int]) -> bool:
     return not any(is_number(str(title)) for title in titles)
 
 
-def has_names(fields: list[str], request: Request) -> bool:
+def has_names(fields: list[str], options: ReadOptions) -> bool:
     """Whether the fields include the columns that the user or the build named, or well-known ones."""
-    asked = {str(name).casefold() for name in request.columns or () if not str(name).isdigit()}
-    precedent = request.precedent
-    first_part = request.first_part or precedent
-    for known in (first_part.columns, precedent.columns, precedent.sides):
+    asked = {str(name).casefold() for name in options.columns or () if not str(name).isdigit()}
+    inherited = options.inherited
+    first_part = options.first_part or inherited
+    for known in (first_part.columns, inherited.columns, inherited.sides):
         # Digits count, so that the edge `user7,film9` is not taken for the header `user,film`.
         if known and _are_names(known) and {noun(str(name)) for name in known} <= set(map(noun, fields)):
             return True
@@ -108,19 +108,19 @@ def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     return row
 
 
-def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> TableTop:
-    if not request.header and _is_count(rows[0], rows[1:], is_whole):
+def split_top(rows: list[Row], options: ReadOptions, is_whole: bool = False) -> TableTop:
+    if not options.header and _is_count(rows[0], rows[1:], is_whole):
         return TableTop(rows[:1], None, rows[1:])
-    if request.header is False:
+    if options.header is False:
         return TableTop([], None, rows)
     width = Counter(len(row.fields) for row in reversed(rows)).most_common(1)[0][0]
     full_rows = 0
     for position, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         below = rows[position + 1 :]
         row = _with_row_names(row, below, width)
-        is_label = not request.header and _is_of_a_series(row.fields, below)
-        is_the_builds = row.fields == list(request.precedent.header or ()) and not position
-        if is_the_builds or (has_names(row.fields, request) and not is_label):
+        is_label = not options.header and _is_of_a_series(row.fields, below)
+        is_the_builds = row.fields == list(options.inherited.header or ()) and not position
+        if is_the_builds or (has_names(row.fields, options) and not is_label):
             return TableTop(rows[:position], row, below)
         if sum(map(bool, row.fields)) < 2 or len(row.fields) != width:
             if all(is_number(field) for field in row.fields[:2] if field):
@@ -128,9 +128,9 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Tabl
             continue
         stands_apart = position > 0 and row.line.number > rows[position - 1].line.number + 1
         if (not full_rows or stands_apart) and (
-            request.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
+            options.header or _is_text_above_numbers(row, below) or _is_named_like_columns(row, below)
         ):
-            if not request.header and below and has_names(below[0].fields, request):
+            if not options.header and below and has_names(below[0].fields, options):
                 continue  # the upper row of a header of two
             return TableTop(rows[:position], row, below)
         if is_number(row.fields[0]) and is_number(row.fields[1]):
@@ -140,7 +140,7 @@ def split_top(rows: list[Row], request: Request, is_whole: bool = False) -> Tabl
         full_rows += 1
         if full_rows > 1:  # one row of the right width can still be a title
             break
-    return TableTop([], rows[0], rows[1:]) if request.header else TableTop([], None, rows)
+    return TableTop([], rows[0], rows[1:]) if options.header else TableTop([], None, rows)
 
 
 def _could_be_names(fields: list[str], ends: list[str], below: list[Row], labels: set[str]) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number
-from slingdb.reading.options import Request
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints, paired_names
 from slingdb.reading.sniffing.column_values import TextRows
 from slingdb.reading.sniffing.decision import Notice
@@ -102,7 +102,7 @@ def _has_one_vocabulary(lists: TextRows, share: float) -> bool:
     return True
 
 
-def doubt_lists(rows: TextRows, request: Request) -> Notice | None:
+def doubt_lists(rows: TextRows, options: ReadOptions) -> Notice | None:
     """For rows that list any number of labels of one kind. Raises if they cannot be edges at all."""
     lists = [list(itertools.takewhile(bool, row)) for row in rows]
     if any(any(row[len(filled) :]) for row, filled in zip(rows, lists, strict=True)):
@@ -119,8 +119,8 @@ def doubt_lists(rows: TextRows, request: Request) -> Notice | None:
     if not are_lists:
         return None
     advice = Message("If each row is a basket of items, give ", Option("layout", "baskets"))
-    if not request.is_told and (min(lengths) < 2 or len(set(map(len, rows))) > 2):
-        raise InputError(Message(f"{request.name} has rows of many lengths, so they are not edges. ", advice))
+    if not options.is_known_table and (min(lengths) < 2 or len(set(map(len, rows))) > 2):
+        raise InputError(Message(f"{options.name} has rows of many lengths, so they are not edges. ", advice))
     fact = "Further columns hold the same labels as the first two, and only those two were read. "
     return Notice(Message(fact, advice, ". If not, name the two ends with ", Option("columns"), "."))
 

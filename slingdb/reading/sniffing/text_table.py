@@ -9,7 +9,7 @@ from slingdb.errors import InputError
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
 from slingdb.reading.lines import Line, LineCursor, Sample, line_error
-from slingdb.reading.options import Precedent, Request
+from slingdb.reading.options import EarlierColumns, ReadOptions
 from slingdb.reading.sniffing.column_names import paired_names
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
@@ -28,11 +28,11 @@ def looks_like_an_edge(line: Line, decision: Decision) -> bool:
     return len(fields) == decision.width and not re.match(r"\s*[#%]+(?:\s|$)", line.text)
 
 
-def sample_rows(sample: Sample, request: Request) -> tuple[Dialect, list[Row]]:
+def sample_rows(sample: Sample, options: ReadOptions) -> tuple[Dialect, list[Row]]:
     """Settle the delimiter, and split the sample by it."""
     lines = [line for line in sample.lines if not is_marked(line)]
     lines = lines or [line for line in sample.lines if re.match(r"#\w+\W+\w+\s*$", line.text)]
-    delimiter = request.delimiter
+    delimiter = options.delimiter
     excel = _EXCEL_DELIMITER.match(lines[0].text) if lines else None
     if excel:
         delimiter = delimiter or excel[1]
@@ -40,10 +40,10 @@ def sample_rows(sample: Sample, request: Request) -> tuple[Dialect, list[Row]]:
     rows: list[Row] = []
     if not lines:
         return Dialect(), rows
-    dialect = Dialect(delimiter or find_delimiter(lines, request), request.quoting)
+    dialect = Dialect(delimiter or find_delimiter(lines, options), options.quoting)
     try:
         rows.extend(
-            split_rows(LineCursor(lines), dialect, request.name, tails=True, is_comment=lambda _: False)
+            split_rows(LineCursor(lines), dialect, options.name, tails=True, is_comment=lambda _: False)
         )
     except InputError:  # if the sample just ends inside a quote, all is well; if not, parsing will tell
         if not rows:
@@ -51,11 +51,11 @@ def sample_rows(sample: Sample, request: Request) -> tuple[Dialect, list[Row]]:
     return dialect, rows
 
 
-def _commented_header(sample: Sample, first: Row, delimiter: str, request: Request) -> list[str] | None:
+def _commented_header(sample: Sample, first: Row, delimiter: str, options: ReadOptions) -> list[str] | None:
     """Names in the comment just above the edges, as in `# FromNodeId ToNodeId`."""
     for line in [line for line in sample.lines if line.number < first.line.number][-1:]:
         names = try_split(line.text.lstrip("#% \t"), delimiter)
-        is_named = has_names(names, request) or (delimiter != WHITESPACE and paired_names(names))
+        is_named = has_names(names, options) or (delimiter != WHITESPACE and paired_names(names))
         if is_marked(line) and len(names) == len(first.fields) and is_named:
             return names
     return None
@@ -79,22 +79,22 @@ def _first_line(sample: Sample, top: TableTop, decision: Decision) -> int:
     return min([start, *marked])
 
 
-def _top_of_part(rows: list[Row], first_part: Precedent, request: Request) -> TableTop:
+def _top_of_part(rows: list[Row], first_part: EarlierColumns, options: ReadOptions) -> TableTop:
     """A later part has the header of the first, or none: a file may have been cut at any line."""
     for position, row in enumerate(rows[:10] if first_part.header else ()):
-        if sorted(row.fields) == sorted(first_part.header or ()) or has_names(row.fields, request):
+        if sorted(row.fields) == sorted(first_part.header or ()) or has_names(row.fields, options):
             return TableTop(rows[:position], row, rows[position + 1 :])
-    top = split_top(rows, request._replace(columns=None))
-    if top.header or request.header is False:
+    top = split_top(rows, options._replace(columns=None))
+    if top.header or options.header is False:
         return top
     if first_part.header and rows[0].fields[0].lower() in ("id", "node", "name", "label"):
         raise line_error(
-            request.name, rows[0].line, "this is a list of nodes", "Give only the files of edges"
+            options.name, rows[0].line, "this is a list of nodes", "Give only the files of edges"
         )
     return TableTop([], None, rows)
 
 
-def _notices_of_top(top: TableTop, is_whole: bool, request: Request) -> Iterator[Notice]:
+def _notices_of_top(top: TableTop, is_whole: bool, options: ReadOptions) -> Iterator[Notice]:
     """A skipped line is cause for doubt if it may have been an edge."""
     for title in top.titles:
         text = title.line.text.strip()
@@ -105,7 +105,7 @@ def _notices_of_top(top: TableTop, is_whole: bool, request: Request) -> Iterator
             is_certain = not has_edge_shape or top.titles[-1].line.number < top.header.line.number - 1
         kind = "count" if text.isdigit() else "title"
         yield Notice(f"Line {title.line.number} was skipped as a {kind}: {excerpt(text)}.", not is_certain)
-    if request.first_part and request.first_part.header and not top.header and request.header is not False:
+    if options.first_part and options.first_part.header and not top.header and options.header is not False:
         yield Notice("Some parts lack the header of the first, and were read as if they had it.")
 
 
@@ -121,57 +121,57 @@ def _doubt_quotes(top: TableTop, decision: Decision) -> Iterator[Notice]:
         yield Notice(Message(fact, Option("quoting", "backslash"), "."))
 
 
-def _width(header: list[str] | None, top: TableTop, rows: list[Row], request: Request) -> int:
+def _width(header: list[str] | None, top: TableTop, rows: list[Row], options: ReadOptions) -> int:
     widths = [len(row.fields) for row in top.edges[:100]]
     width = len(header) if header else max(widths, key=widths.count)
     if width < 2:
-        doubt_lists([row.fields for row in rows], request)
+        doubt_lists([row.fields for row in rows], options)
         narrow = next(row for row in rows if len(row.fields) < 2)
         advice = Message("If it has them, give ", Option("delimiter"))
-        raise line_error(request.name, narrow.line, "an edge needs two fields", advice)
-    if request.first_part and width != request.first_part.width:
-        problem = f"this part has {counted(width, 'column')}, and the first has {request.first_part.width}"
-        raise line_error(request.name, rows[0].line, problem)
+        raise line_error(options.name, narrow.line, "an edge needs two fields", advice)
+    if options.first_part and width != options.first_part.width:
+        problem = f"this part has {counted(width, 'column')}, and the first has {options.first_part.width}"
+        raise line_error(options.name, rows[0].line, problem)
     return width
 
 
-def _header(sample: Sample, top: TableTop, dialect: Dialect, request: Request) -> list[str] | None:
+def _header(sample: Sample, top: TableTop, dialect: Dialect, options: ReadOptions) -> list[str] | None:
     if top.header:
         return top.header.fields
-    if request.first_part and request.first_part.header:
-        return list(request.first_part.header)
-    if request.header is False:
+    if options.first_part and options.first_part.header:
+        return list(options.first_part.header)
+    if options.header is False:
         return None
-    return _commented_header(sample, top.edges[0], dialect.delimiter, request)
+    return _commented_header(sample, top.edges[0], dialect.delimiter, options)
 
 
-def decide_text(request: Request, sample: Sample) -> Decision | None:
-    dialect, rows = sample_rows(sample, request)
+def decide_text(options: ReadOptions, sample: Sample) -> Decision | None:
+    dialect, rows = sample_rows(sample, options)
     if not rows:
         return None
-    first_part = request.first_part
-    top = _top_of_part(rows, first_part, request) if first_part else split_top(rows, request, sample.is_whole)
-    header = _header(sample, top, dialect, request)
-    if top.header is None and not request.is_told:
-        refuse_lookalikes(top.edges, sample.is_whole, request.name)
-    width = _width(header, top, rows, request)
+    first_part = options.first_part
+    top = _top_of_part(rows, first_part, options) if first_part else split_top(rows, options, sample.is_whole)
+    header = _header(sample, top, dialect, options)
+    if top.header is None and not options.is_known_table:
+        refuse_lookalikes(top.edges, sample.is_whole, options.name)
+    width = _width(header, top, rows, options)
     has_tails = any(row.tail and len(row.fields) >= width for row in top.edges)
     cells = Cells(header, [row.fields for row in top.edges], width)
-    decision = choose_columns(request._replace(weight=None) if has_tails else request, cells)._replace(
+    decision = choose_columns(options._replace(weight=None) if has_tails else options, cells)._replace(
         dialect=dialect,
         has_header_row=top.header is not None,
-        is_ragged=request.is_told and top.header is None and not first_part,
+        is_ragged=options.is_known_table and top.header is None and not first_part,
         marked_rows=_marked_rows(top, dialect.delimiter, sample.lines),
-        tail_weight=request.weight if has_tails else None,
+        tail_weight=options.weight if has_tails else None,
     )
     first_row = None
     row_notices: list[Notice] = []
-    if request.header is None and (header is None or top.header):
+    if options.header is None and (header is None or top.header):
         first_row, row_notices = judge_first_row(top, decision.columns[:2], sample.is_whole)
-    notices = [*_notices_of_top(top, sample.is_whole, request), *decision.notices]
+    notices = [*_notices_of_top(top, sample.is_whole, options), *decision.notices]
     notices += itertools.chain(() if first_part else row_notices, _doubt_quotes(top, decision))
-    has_unexplained = width > 2 and decision.unused_weight is None and request.weight is None
-    if header is None and has_unexplained and not request.is_told and decision.columns[:2] == (0, 1):
+    has_unexplained = width > 2 and decision.unused_weight is None and options.weight is None
+    if header is None and has_unexplained and not options.is_known_table and decision.columns[:2] == (0, 1):
         fact = f"The file has {width} columns and the first two were read. Others need "
         notices.append(Notice(Message(fact, Option("columns"), "."), is_warning=False))
     return decision._replace(
