@@ -148,9 +148,8 @@ def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name)
     for _ in range(CASES):
         (tmp_path / name).write_bytes(data := mutated(rng, OTHER_SEEDS[name]))
         with contextlib.suppress(slingdb.InputError):
-            for batch in read_graph(tmp_path / name, ReadOptions(weight=rng.choice([None, True]), layout=layout))[
-                1
-            ]:
+            options = ReadOptions(weight=rng.choice([None, True]), layout=layout)
+            for batch in read_graph(tmp_path / name, options)[1]:
                 assert all(batch[0].to_pylist()), data
 
 
