@@ -20,7 +20,7 @@ from slingdb.walks.products import Transitions
 from slingdb.walks.random_pairs import accumulate_weights
 
 
-def _after_one_step(graph: Graph, c: float) -> np.ndarray:
+def _first_step_corrections(graph: Graph, c: float) -> np.ndarray:
     """What the corrections would be if walks could meet only at their first step."""
     return 1 - c * Transitions(graph).coincide(np.ones(graph.node_count))
 
@@ -30,7 +30,7 @@ def _by_solving(
 ) -> dict[str, np.ndarray]:
     budget = job.budget
     system = SegmentSystem(job, segments, runner)
-    corrections = _after_one_step(job.expansion().graph, budget.c)
+    corrections = _first_step_corrections(job.expansion().graph, budget.c)
     self_scores = solve_system(system, corrections, budget, budget.tau, advance)
     check_corrections(corrections, self_scores, budget)
     if job.compact or job.enhance:  # an update builds these again, and so needs no intervals
@@ -60,7 +60,7 @@ def _by_sampling(job: Job, sampling: Sampling, runner: TaskRunner, advance: Adva
         mu[first:end] = np.fromfile(job.scratch / name)
         advance(end - first)
     # The true value lies in this interval, so clipping can only bring an estimate closer.
-    return np.clip(_after_one_step(graph, c) - c * mu, 1 - c, 1)
+    return np.clip(_first_step_corrections(graph, c) - c * mu, 1 - c, 1)
 
 
 def find_corrections(

@@ -14,9 +14,9 @@ from slingdb.construction.job import Job
 from slingdb.construction.journal import Journal
 from slingdb.construction.load import load_segments
 from slingdb.construction.options import Options
-from slingdb.construction.plan import Plan, make_plan, whole_sizes
+from slingdb.construction.plan import Plan, make_plan, total_sizes
 from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
-from slingdb.construction.segments import Segment, SegmentStream
+from slingdb.construction.segments import Segment, SegmentReader
 from slingdb.construction.sort import plan_sort, sort_task
 from slingdb.construction.tasks import TaskRunner
 from slingdb.construction.work_folder import Workspace
@@ -37,14 +37,14 @@ _NODES_IN_ANY_ORDER = 100_000  # so few stay in the cache however they are numbe
 
 
 def _fingerprint(options: Options, staging: Path) -> str:
-    """Changes with anything that could change a task's output: the graph, the options or the code."""
+    """A hash of all that could change a task's output: the graph, the options and the code."""
     settings = options._replace(overwrite=False, progress=False, tmp_dir=None, keep=0)
     graph = [checksum_of(path) for path in sorted(staging.iterdir())]
     return xxhash.xxh3_128_hexdigest(repr((settings, graph, package_digest())).encode())
 
 
 def _push(job: Job, plan: Plan, runner: TaskRunner, advance: Advance) -> tuple[list[str], np.ndarray]:
-    """The runs in order of target, and the number of entries in each block of sources."""
+    """Push. Returns the runs in order of target, and the number of entries in each block of sources."""
     save_array(job.scratch / LEFT_OUT_NAME, plan.left_out)
     runs = {}
     counts = np.zeros(block_count(job), np.int64)
@@ -67,7 +67,7 @@ def _sort(
         band = tasks[position].blocks.band
         unfinished[band] -= 1
         if not unfinished[band]:
-            runner.journal.release(band_file(run, band) for run in runs)
+            runner.journal.delete_files(band_file(run, band) for run in runs)
         advance(tasks[position].entries)
     return sorted(segments)
 
@@ -80,13 +80,13 @@ def _write_records(
     with progress.stage("Sorting", int(counts.sum()), "entries") as advance:
         segments = _sort(job, runs, counts, runner, advance)
     # LMDB has one writer, so loading runs beside the corrections instead of before them.
-    stream = SegmentStream(job, segments)
-    loading = runner.start_here(load_segments, job, stream)
+    reader = SegmentReader(job, segments)
+    loading = runner.start_here(load_segments, job, reader)
     arrays = find_corrections(job, options, segments, runner, progress)
     with progress.stage("Loading", job.shape.node_count, "nodes") as advance:
         shown = 0
         while wait([loading], timeout=0.1).not_done:
-            loaded = stream.nodes_passed
+            loaded = reader.nodes_passed
             advance(loaded - shown)
             shown = loaded
         advance(job.shape.node_count - shown)
@@ -114,7 +114,7 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         plan = make_plan(graph, options, space.staging, space.scratch)
         journal = Journal(space.scratch, _fingerprint(options, space.staging))
         advance(1)
-    progress.say(describe_estimate(*whole_sizes(plan.estimate, options, space.staging)))
+    progress.say(describe_estimate(*total_sizes(plan.estimate, options, space.staging)))
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
     job = Job(

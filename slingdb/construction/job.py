@@ -1,4 +1,4 @@
-"""What every task of a build is told, and how a task hands over the files that it writes."""
+"""The settings that every task of a build gets, and the files that a task writes."""
 
 import contextlib
 import os
@@ -17,7 +17,7 @@ from slingdb.storage.expansion import Expansion
 from slingdb.walks.entries import RecordShape
 
 # The files that a task wrote, by name, with their checksums.
-Receipts = dict[str, bytes]
+Checksums = dict[str, bytes]
 
 
 class Job(NamedTuple):
@@ -51,7 +51,7 @@ class OutputFile:
 
 
 @contextlib.contextmanager
-def output_file(job: Job, name: str, receipts: Receipts) -> Iterator[OutputFile]:
+def output_file(job: Job, name: str, checksums: Checksums) -> Iterator[OutputFile]:
     """A file that appears only when complete, so that a task is safe to run twice, even at once."""
     partial = job.scratch / f"{name}.{secrets.token_hex(4)}.partial"
     try:
@@ -62,4 +62,4 @@ def output_file(job: Job, name: str, receipts: Receipts) -> Iterator[OutputFile]
         os.replace(partial, job.scratch / name)
     finally:
         partial.unlink(missing_ok=True)
-    receipts[name] = output.digest.digest()
+    checksums[name] = output.digest.digest()

@@ -1,4 +1,4 @@
-"""The record of finished tasks that lets a build resume."""
+"""The log of finished tasks, which lets a build resume."""
 
 import contextlib
 import shutil
@@ -8,7 +8,7 @@ from typing import Any
 
 import msgpack
 
-from slingdb.construction.job import Receipts
+from slingdb.construction.job import Checksums
 from slingdb.errors import ResourceError
 from slingdb.storage.checksums import checksum_of
 
@@ -16,14 +16,14 @@ _JOURNAL_NAME = "journal"
 
 
 class Journal:
-    """Nothing is synced. Instead, files are checked against their receipts before they are trusted."""
+    """Logs each task's result and files. Nothing is synced: a resumed build checks the files' checksums."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
-        """Carry on in `folder` if it holds sound work of the same build, and otherwise empty it."""
+        """Carry on in `folder` if it holds intact work of the same build, and otherwise empty it."""
         self._folder = folder
         self.results: dict[str, Any] = {}
         try:
-            events = self._sound_events(fingerprint)
+            events = self._intact_events(fingerprint)
         except OSError as error:  # it may pass, and hours of work should not go because of it
             raise ResourceError(
                 f"cannot read the work of an earlier build in {folder}: {error.strerror}. Run the build "
@@ -38,22 +38,22 @@ class Journal:
         (folder / "journal.new").write_bytes(b"".join(map(msgpack.packb, events)))
         (folder / "journal.new").replace(folder / _JOURNAL_NAME)
 
-    def _sound_events(self, fingerprint: str) -> list[Any] | None:
+    def _intact_events(self, fingerprint: str) -> list[Any] | None:
         with contextlib.suppress(FileNotFoundError, ValueError, TypeError, msgpack.UnpackException):
             with (self._folder / _JOURNAL_NAME).open("rb") as file:
                 events = list(msgpack.Unpacker(file))
             if events[:1] != [fingerprint]:
                 return None
-            receipts: Receipts = {}
-            for task, result, written, released in events[1:]:
-                receipts |= written
-                for name in released:
-                    receipts.pop(name, None)
+            checksums: Checksums = {}
+            for task, result, written, deleted in events[1:]:
+                checksums |= written
+                for name in deleted:
+                    checksums.pop(name, None)
                 if task is not None:
                     self.results[task] = result
-            if all(checksum_of(self._folder / name) == checksum for name, checksum in receipts.items()):
+            if all(checksum_of(self._folder / name) == checksum for name, checksum in checksums.items()):
                 for path in self._folder.iterdir():
-                    if path.name not in receipts and path.name != _JOURNAL_NAME:
+                    if path.name not in checksums and path.name != _JOURNAL_NAME:
                         path.unlink()
                 return events
         return None
@@ -62,12 +62,12 @@ class Journal:
         with (self._folder / _JOURNAL_NAME).open("ab") as file:
             file.write(msgpack.packb(event))
 
-    def record(self, task: str, result: Any, written: Receipts) -> None:
+    def add_result(self, task: str, result: Any, written: Checksums) -> None:
         self._append(task, result, written, [])
 
-    def release(self, files: Iterable[str]) -> None:
+    def delete_files(self, files: Iterable[str]) -> None:
         """Delete files that no unfinished task needs."""
-        released = list(files)
-        self._append(None, None, {}, released)
-        for name in released:
+        deleted = list(files)
+        self._append(None, None, {}, deleted)
+        for name in deleted:
             (self._folder / name).unlink(missing_ok=True)

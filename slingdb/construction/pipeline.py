@@ -6,7 +6,7 @@ from typing import Any
 
 from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
-from slingdb.construction.plan import Sizes, careful_sizes
+from slingdb.construction.plan import Sizes, estimate_sizes
 from slingdb.construction.tasks import check_executor, check_workers
 from slingdb.construction.work_folder import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
@@ -82,7 +82,7 @@ def estimate_index(
             assembled = _read(source, options, space, Progress(options.progress))
             _name(assembled, names, options, space)
             graph, _, report = assembled
-            sizes = careful_sizes(graph, options, space.staging, space.scratch)
+            sizes = estimate_sizes(graph, options, space.staging, space.scratch)
             return graph.node_count, len(graph.in_neighbors), sizes, report.as_dict()
     finally:
         delete()

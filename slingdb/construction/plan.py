@@ -46,9 +46,9 @@ class Plan(NamedTuple):
 def _expected_work(graph: Graph, c: float) -> np.ndarray:
     """Running totals of a guess at each target's share of the entries: how many walks soon reach it."""
     transitions = Transitions(graph)
-    arrivals = transitions.walk(np.ones(graph.node_count), math.sqrt(c))
-    arrivals += transitions.walk(arrivals, math.sqrt(c)) + 0.1
-    return np.append(0.0, np.cumsum(arrivals))
+    reached = transitions.walk(np.ones(graph.node_count), math.sqrt(c))
+    reached += transitions.walk(reached, math.sqrt(c)) + 0.1
+    return np.append(0.0, np.cumsum(reached))
 
 
 def _left_out(graph: Graph, options: Options) -> np.ndarray:
@@ -59,14 +59,14 @@ def _left_out(graph: Graph, options: Options) -> np.ndarray:
     return left_out
 
 
-def _fits_a_word(node_count: int, budget: Budget) -> bool:
+def _entries_fit(node_count: int, budget: Budget) -> bool:
     return shape_for(node_count, budget).target_bits <= most_target_bits(budget)
 
 
-def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray, care: int = 1) -> Sizes:
-    """Push from targets drawn in proportion to `work`, since a few hubs hold much of the index."""
+def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarray, effort: int = 1) -> Sizes:
+    """Estimate the sizes from a sample of targets, drawn by their `work` since hubs hold most entries."""
     node_count = graph.node_count
-    size = care * min(max(node_count // 512, 48), 1024)
+    size = effort * min(max(node_count // 512, 48), 1024)
     quantiles = (np.random.default_rng(0).permutation(size) + 0.5) / size
     targets = work.searchsorted(quantiles * work[-1]) - 1
     pusher = Pusher(graph, budget, shape_for(node_count, budget), left_out, 1 << 16)
@@ -81,7 +81,7 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
                 visits += pusher.advance()
                 found[target] += len(pusher.drain().words)
         totals.append(found[target] * work[-1] / (work[target + 1] - work[target]))
-        if visits > care * _SAMPLE_VISITS and len(totals) >= 4:
+        if visits > effort * _SAMPLE_VISITS and len(totals) >= 4:
             break
     entries = float(np.mean(totals))
     # Gaps widen with the graph, and values with 1 / theta. A fifth is added for LMDB's pages.
@@ -91,8 +91,8 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
     return Sizes(round(entries) + node_count, round(index_bytes), round(scratch_bytes))
 
 
-def _shortage(estimate: Sizes, staging: Path, scratch: Path) -> str | None:
-    """What is missing, if the build does not fit. The runs are gone by the time LMDB is loaded."""
+def _disk_shortage(estimate: Sizes, staging: Path, scratch: Path) -> str | None:
+    """Describe the disk space that the build lacks, if any. The runs are gone by the time LMDB is loaded."""
     needs = {staging: estimate.index_bytes, scratch: estimate.scratch_bytes}
     if staging.stat().st_dev == scratch.stat().st_dev:
         needs = {scratch: max(estimate.scratch_bytes, 2 * estimate.index_bytes)}
@@ -106,15 +106,15 @@ def _shortage(estimate: Sizes, staging: Path, scratch: Path) -> str | None:
     return None
 
 
-def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> str:
+def _suggest_eps(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> str:
     @functools.cache
     def estimate(eps: float) -> Sizes:
         coarser = options._replace(eps=eps)
         return _estimate(graph, coarser.budget, _left_out(graph, coarser), work)
 
     def is_too_small(eps: float) -> bool:
-        fits_a_word = _fits_a_word(graph.node_count, options._replace(eps=eps).budget)
-        return not fits_a_word or _shortage(estimate(eps), staging, scratch) is not None
+        entries_fit = _entries_fit(graph.node_count, options._replace(eps=eps).budget)
+        return not entries_fit or _disk_shortage(estimate(eps), staging, scratch) is not None
 
     candidates = [eps for eps in _COARSER_EPS if eps > options.eps]
     fitting = bisect.bisect_left(candidates, True, key=is_too_small)
@@ -125,44 +125,46 @@ def _advice(graph: Graph, options: Options, work: np.ndarray, staging: Path, scr
 
 
 def band_count(sizes: Sizes, options: Options) -> int:
-    """Bands free disk early, at the price of more files. That is no gain where the runs are small."""
+    """How many files each run is cut into. More of them free disk sooner, which small runs do not need."""
     return _BANDS if sizes.scratch_bytes > options.memory else 1
 
 
-def whole_sizes(sizes: Sizes, options: Options, staging: Path) -> Sizes:
-    """With the staged graph counted in the index, and all segments in the scratch if no band is freed."""
+def total_sizes(sizes: Sizes, options: Options, staging: Path) -> Sizes:
+    """Add the staged graph to the index's size, and all segments to the scratch if no band is freed."""
     staged = sum(path.stat().st_size for path in staging.iterdir())
     segments = sizes.index_bytes * 0.6 if band_count(sizes, options) == 1 else 0
     return Sizes(sizes.entries, sizes.index_bytes + staged, round(sizes.scratch_bytes + segments))
 
 
-def _check_word(graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path) -> None:
-    if not _fits_a_word(graph.node_count, options.budget):
+def _check_entries_fit(
+    graph: Graph, options: Options, work: np.ndarray, staging: Path, scratch: Path
+) -> None:
+    if not _entries_fit(graph.node_count, options.budget):
         raise InputError(
             f"eps={options.eps:g} is too small for c={options.c:g} on {graph.node_count:,} nodes: an entry "
             "would not fit 63 bits, however much disk there is. "
-            f"{_advice(graph, options, work, staging, scratch)}"
+            f"{_suggest_eps(graph, options, work, staging, scratch)}"
         )
 
 
-def careful_sizes(graph: Graph, options: Options, staging: Path, scratch: Path) -> Sizes:
-    """From a larger sample than a build takes."""
+def estimate_sizes(graph: Graph, options: Options, staging: Path, scratch: Path) -> Sizes:
+    """The sizes for `slingdb.estimate`, from a larger sample than a build takes."""
     work = _expected_work(graph, options.c)
-    _check_word(graph, options, work, staging, scratch)
-    estimate = _estimate(graph, options.budget, _left_out(graph, options), work, care=8)
-    return whole_sizes(estimate, options, staging)
+    _check_entries_fit(graph, options, work, staging, scratch)
+    estimate = _estimate(graph, options.budget, _left_out(graph, options), work, effort=8)
+    return total_sizes(estimate, options, staging)
 
 
 def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> Plan:
     node_count = graph.node_count
     work = _expected_work(graph, options.c)
-    _check_word(graph, options, work, staging, scratch)
+    _check_entries_fit(graph, options, work, staging, scratch)
     left_out = _left_out(graph, options)
     estimate = _estimate(graph, options.budget, left_out, work)
-    if shortage := _shortage(estimate, staging, scratch):
+    if shortage := _disk_shortage(estimate, staging, scratch):
         raise ResourceError(
             f"not enough disk space: {estimate.entries:,} entries need {shortage}. "
-            f"{_advice(graph, options, work, staging, scratch)}. Or free some space, or use --tmp-dir"
+            f"{_suggest_eps(graph, options, work, staging, scratch)}. Or free some space, or use --tmp-dir"
         )
     allowed = max(options.memory // (options.threads * _BYTES_HELD_PER_ENTRY), 1024)
     # A small buffer stays in the cache; a big graph needs a big one to keep the runs few.

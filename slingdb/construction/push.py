@@ -1,4 +1,4 @@
-"""Algorithm 2: the hitting probabilities R_k of each target k, by pushing along out-edges."""
+"""The entries of each target, by pushing probability along out-edges: Algorithm 2 of the paper."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -21,9 +21,9 @@ _CURSOR = np.dtype([(name, np.int64) for name in ("target", "end", "step", "size
 _Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
 
 
-class _Rule(NamedTuple):
+class _Settings(NamedTuple):
     root_c: float
-    whole: float  # a probability of 1, in quanta
+    one: float  # a probability of 1, in quanta
     target_bits: int
     value_bits: int
 
@@ -35,10 +35,10 @@ class EntryBuffer(NamedTuple):
 
 @inlined
 def _append_entries(
-    frontier: Frontier, at: np.void, rule: _Rule, left_out: np.ndarray, out: EntryBuffer
+    frontier: Frontier, at: np.void, settings: _Settings, left_out: np.ndarray, out: EntryBuffer
 ) -> None:
     """Append as much of the frontier as there is room for."""
-    key = (at["step"] << rule.target_bits | at["target"]) << rule.value_bits
+    key = (at["step"] << settings.target_bits | at["target"]) << settings.value_bits
     may_leave_out = len(left_out) > 0 and at["step"] <= 2
     used = at["used"]
     stop = min(at["size"], at["emitted"] + len(out.words) - used)
@@ -72,7 +72,7 @@ def _push_step(
 @kernel
 def _push(
     graph: Graph,
-    rule: _Rule,
+    settings: _Settings,
     left_out: ReadBytes,
     frontier: Frontier,
     narrow: Narrow,
@@ -84,14 +84,14 @@ def _push(
     visits = 0
     while at["target"] < at["end"] and at["used"] < len(out.words) and visits < _VISITS_PER_CALL:
         if at["emitted"] < at["size"]:
-            _append_entries(frontier, at, rule, left_out, out)
+            _append_entries(frontier, at, settings, left_out, out)
             continue
         if at["step"] == 0:
             frontier.nodes[0] = at["target"]
-            frontier.values[0] = rule.whole
+            frontier.values[0] = settings.one
             at["size"] = 1
         at["step"] += 1
-        size, touched = _push_step(graph, rule.root_c, at["step"], frontier, at["size"], narrow)
+        size, touched = _push_step(graph, settings.root_c, at["step"], frontier, at["size"], narrow)
         at["size"] = size
         at["emitted"] = 0
         if size == 0:
@@ -102,18 +102,18 @@ def _push(
 
 
 class Pusher:
-    """Pushes from a range of targets into a buffer. It can pause anywhere, even inside one hub's R_k."""
+    """Pushes from a range of targets into a buffer. It can pause anywhere, even inside one hub's entries."""
 
     def __init__(
         self, graph: Graph, budget: Budget, shape: RecordShape, left_out: np.ndarray, capacity: int
     ) -> None:
         """`left_out` is empty, or tells for each node whether its steps 1 and 2 are left out."""
-        rule = _Rule(math.sqrt(budget.c), 1 / budget.quantum, shape.target_bits, value_bits(budget))
+        settings = _Settings(math.sqrt(budget.c), 1 / budget.quantum, shape.target_bits, value_bits(budget))
         self._cursor = np.zeros(1, _CURSOR)
         self._buffer = EntryBuffer(np.empty(capacity, np.uint32), np.empty(capacity, np.int64))
         frontier = new_frontier(shape.node_count)
         narrow = new_narrow(graph)
-        self._arguments = graph, rule, left_out, frontier, narrow, self._cursor, self._buffer
+        self._arguments = graph, settings, left_out, frontier, narrow, self._cursor, self._buffer
 
     def start(self, first_target: int, end: int) -> None:
         self._cursor[0] = first_target, end, 0, 0, 0, 0

@@ -14,7 +14,7 @@ from slingdb.compiling.array_types import ArrayType, Ints, ReadUInt32s
 from slingdb.compiling.integers import uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import kernel
-from slingdb.construction.job import Job, Receipts, output_file
+from slingdb.construction.job import Checksums, Job, output_file
 from slingdb.construction.push import EntryBuffer, Pusher
 from slingdb.errors import ResourceError
 from slingdb.support.npy import map_array
@@ -67,28 +67,28 @@ def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: Ints, out: R
 
 
 def _write_run(
-    job: Job, run: str, entries: EntryBuffer, grouped: np.ndarray, receipts: Receipts
+    job: Job, run: str, entries: EntryBuffer, grouped: np.ndarray, checksums: Checksums
 ) -> np.ndarray:
     counts = np.zeros(block_count(job), np.int64)
     _count_blocks(entries.sources, job.block_bits, counts)
     offsets = offsets_of(counts)
     _group_blocks(entries, job.block_bits, offsets.copy(), grouped)
     for band, first, end in bands(job):
-        with output_file(job, band_file(run, band), receipts) as file:
+        with output_file(job, band_file(run, band), checksums) as file:
             file.write(offsets[first : end + 1] - offsets[first])
             file.write(grouped[offsets[first] : offsets[end]])
     return counts
 
 
-def push_task(job: Job, first_target: int, end: int) -> tuple[Receipts, tuple[list[str], bytes]]:
-    """Write the R_k of a range of targets. Returns the runs' names, and the entries in each block."""
+def push_task(job: Job, first_target: int, end: int) -> tuple[Checksums, tuple[list[str], bytes]]:
+    """Write the entries of a range of targets. Returns the runs' names, and the entries in each block."""
     job.check_running()
     left_out = map_array(job.scratch / LEFT_OUT_NAME)
     pusher = Pusher(job.expansion().graph, job.budget, job.shape, left_out, job.capacity)
     pusher.start(first_target, end)
     grouped = np.empty(job.capacity, RUN_ENTRY)
     counts = np.zeros(block_count(job), np.int64)
-    receipts: Receipts = {}
+    checksums: Checksums = {}
     runs: list[str] = []
     while not pusher.is_done:
         job.check_running()
@@ -98,8 +98,8 @@ def push_task(job: Job, first_target: int, end: int) -> tuple[Receipts, tuple[li
         entries = pusher.drain()
         if len(entries.words):
             runs.append(f"run-{first_target}-{len(runs)}")
-            counts += _write_run(job, runs[-1], entries, grouped, receipts)
-    return receipts, (runs, counts.tobytes())
+            counts += _write_run(job, runs[-1], entries, grouped, checksums)
+    return checksums, (runs, counts.tobytes())
 
 
 def read_blocks(job: Job, runs: list[str], blocks: BlockRange, buffer: np.ndarray) -> Iterator[np.ndarray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slingdb.construction.job import Job, Receipts, output_file
+from slingdb.construction.job import Checksums, Job, output_file
 from slingdb.construction.walk_sampler import WalkSampler
 from slingdb.corrections.sampling import Sampling, estimate_adaptively, estimate_plainly
 from slingdb.support.npy import map_array
@@ -10,8 +10,8 @@ from slingdb.support.npy import map_array
 CUMULATIVE_NAME = "cumulative.npy"
 
 
-def sample_task(job: Job, sampling: Sampling, first: int, end: int) -> tuple[Receipts, str]:
-    """Write mu for a range of nodes, and return the file's name."""
+def sample_task(job: Job, sampling: Sampling, first: int, end: int) -> tuple[Checksums, str]:
+    """Estimate mu, the chance that walks from two in-neighbours meet, for a range of nodes, into a file."""
     job.check_running()
     graph = job.expansion().graph
     cumulative = map_array(job.scratch / CUMULATIVE_NAME)
@@ -22,7 +22,7 @@ def sample_task(job: Job, sampling: Sampling, first: int, end: int) -> tuple[Rec
             sampler = WalkSampler(job, graph, cumulative, sampling.seed, node)
             mu[node - first] = estimate(sampler.meetings, job.budget, sampling.delta_d)
     name = f"mu-{first}"
-    receipts: Receipts = {}
-    with output_file(job, name, receipts) as file:
+    checksums: Checksums = {}
+    with output_file(job, name, checksums) as file:
         file.write(mu)
-    return receipts, name
+    return checksums, name

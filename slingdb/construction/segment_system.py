@@ -1,4 +1,4 @@
-"""The system A d = 1 of a build, swept by tasks."""
+"""The linear system A d = 1 for a build's corrections, where A comes from the records in segments."""
 
 import secrets
 
@@ -13,7 +13,7 @@ from slingdb.support.ranges import offsets_of, ranges_within
 
 
 class SegmentSystem:
-    """The matrix A, whose entries are on disk."""
+    """Multiplies by the matrix A, with tasks that read its values from disk."""
 
     def __init__(self, job: Job, segments: list[Segment], runner: TaskRunner) -> None:
         self._job = job

@@ -29,7 +29,7 @@ def map_segment(job: Job, segment: Segment) -> Packed:
     return Packed(np.frombuffer(mapping, np.uint8, segment.size), offsets.copy())
 
 
-class SegmentStream:
+class SegmentReader:
     """The records of all segments, mapped one segment at a time."""
 
     def __init__(self, job: Job, segments: list[Segment]) -> None:

@@ -12,7 +12,7 @@ from slingdb.compiling.array_types import Bytes, Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
-from slingdb.construction.job import Job, Receipts, output_file
+from slingdb.construction.job import Checksums, Job, output_file
 from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, RunEntries, bands, read_blocks
 from slingdb.construction.segments import Segment
 from slingdb.storage.record_kernels import largest_size, write_record
@@ -57,7 +57,7 @@ def _count_sources(entries: RunEntries, first_source: int, counts: Ints) -> None
 
 @kernel
 def _group_sources(entries: RunEntries, first_source: int, next_free: Ints, words: Ints) -> None:
-    """Entries of sources beyond `next_free` are passed over."""
+    """Group the entries' words by source, passing over the sources beyond `next_free`."""
     for i in range(len(entries)):
         source = uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)
         if source < uint64(len(next_free)):
@@ -68,7 +68,7 @@ def _group_sources(entries: RunEntries, first_source: int, next_free: Ints, word
 
 @inlined
 def _order_by_step(words: np.ndarray, scratch: _StepSort) -> None:
-    """Into `scratch.words`. `scratch.next_free` is all zeros before and after."""
+    """Sort one record by step, into `scratch.words`. `scratch.next_free` is all zeros before and after."""
     largest = 0
     for word in words:
         scratch.next_free[uint64(word >> scratch.shift)] += 1
@@ -107,7 +107,7 @@ def _encode(
 
 
 def _reader(job: Job, runs: list[str], task: SortTask) -> Callable[[], Iterable[np.ndarray]]:
-    """Entries that fit the budget are read once. A block that does not is read again for each pass."""
+    """A function that gives the task's entries: from memory if they fit, and otherwise from the runs."""
     buffer = np.empty(min(task.entries, job.capacity), RUN_ENTRY)
     if task.entries > job.capacity:
         return lambda: read_blocks(job, runs, task.blocks, buffer)
@@ -115,7 +115,7 @@ def _reader(job: Job, runs: list[str], task: SortTask) -> Callable[[], Iterable[
     return lambda: held
 
 
-def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segment]:
+def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Checksums, Segment]:
     job.check_running()
     first = task.blocks.first << job.block_bits
     counts = np.zeros(min(task.blocks.end << job.block_bits, job.shape.node_count) - first, np.int64)
@@ -129,8 +129,8 @@ def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segm
     steps = job.shape.last_step + 1
     scratch = _StepSort(bits + job.shape.target_bits, np.zeros(steps, np.int64), np.empty(longest, np.int64))
     segment = Segment(first, len(counts), 0, task.entries, longest)
-    receipts: Receipts = {}
-    with output_file(job, segment.name, receipts) as file:
+    checksums: Checksums = {}
+    with output_file(job, segment.name, checksums) as file:
         for start, stop in ranges_within(offsets, job.capacity):
             bounds = offsets[start : stop + 1] - offsets[start]
             words = np.empty(bounds[-1], np.int64)
@@ -142,4 +142,4 @@ def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Receipts, Segm
             file.write(encoded[:size])
             del words, encoded
         file.write(offsets_of(lengths))
-    return receipts, segment._replace(size=int(lengths.sum()))
+    return checksums, segment._replace(size=int(lengths.sum()))

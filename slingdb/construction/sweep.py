@@ -23,7 +23,7 @@ class LargeValueFiles(NamedTuple):
     first_node: int
 
     def multiply(self, job: Job, vector: np.ndarray, out: np.ndarray) -> None:
-        """Maps the files anew, since a big build has more of them than may be open."""
+        """Put these rows times `vector` into `out`. A big build has too many files to keep them mapped."""
         offsets, targets, squares = (map_array(job.scratch / f"{self.name}.{part}") for part in _PARTS)
         sum_rows(offsets, targets, squares, False, vector, out[self.first_node :][: len(offsets) - 1])
 

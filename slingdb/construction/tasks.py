@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from slingdb.compiling.digests import package_digest
-from slingdb.construction.job import Job, Receipts
+from slingdb.construction.job import Checksums, Job
 from slingdb.construction.journal import Journal
 from slingdb.construction.work_folder import Workspace, check_token
 from slingdb.errors import InputError, ResourceError, SlingError
@@ -39,7 +39,7 @@ def _lost_workers(error: BaseException) -> ResourceError:
     )
 
 
-class _Guarded:
+class _CheckedTask:
     """A task that first checks the worker that it lands on, since workers can join at any time."""
 
     def __init__(self, task: Callable[..., Any], *must_see: Path) -> None:
@@ -59,11 +59,11 @@ class _Guarded:
 
 
 def _probe() -> None:
-    """Only its guard does anything."""
+    """An empty task, which is sent only so that `_CheckedTask` checks a worker."""
 
 
-def _await_first_worker(client: Any, probe: _Guarded) -> None:
-    """A cluster that scales from zero starts a worker only for a task, and a batch queue can take hours."""
+def _await_first_worker(client: Any, probe: _CheckedTask) -> None:
+    """Send a task and wait, however long: a cluster that scales from zero starts a worker only for a task."""
     future = client.get_executor(pure=False).submit(probe)
     try:
         if concurrent.futures.wait([future], _SECONDS_TO_WAIT_IN_SILENCE).not_done:
@@ -77,7 +77,7 @@ def check_workers(executor: Any, space: Workspace) -> None:
     """Before the input is read, try every worker of a Dask cluster, or one worker of another executor."""
     if executor is None:
         return
-    probe = _Guarded(_probe, space.token, space.reading / space.token.name)
+    probe = _CheckedTask(_probe, space.token, space.reading / space.token.name)
     try:
         if not _is_dask_client(executor):
             executor.submit(probe).result()
@@ -94,7 +94,7 @@ def check_workers(executor: Any, space: Workspace) -> None:
 
 
 class TaskRunner:
-    """Use as a context manager: leaving it stops whatever is still running."""
+    """Runs tasks on an executor or on threads. Leaving its `with` block stops those that still run."""
 
     def __init__(self, job: Job, journal: Journal, threads: int, executor: Any) -> None:
         self.threads = threads
@@ -126,10 +126,10 @@ class TaskRunner:
     def run(
         self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Result]]:
-        """Each task's position and result, as it finishes."""
+        """Run the task for each tuple of arguments, and yield positions and results as they finish."""
         positions = {}
         if self._executor is not self._local:
-            task = _Guarded(task, self._token, self._scratch)
+            task = _CheckedTask(task, self._token, self._scratch)
         try:
             for position, given in enumerate(arguments):
                 future = self._executor.submit(task, *given)
@@ -146,7 +146,7 @@ class TaskRunner:
             raise _lost_workers(error) from error
 
     def run_once(
-        self, task: Callable[..., tuple[Receipts, Any]], arguments: Sequence[tuple[Any, ...]]
+        self, task: Callable[..., tuple[Checksums, Any]], arguments: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Any]]:
         """Like `run`, but tasks that an earlier attempt finished are taken from the journal."""
         keys = [f"{task.__name__}-{position}" for position in range(len(arguments))]
@@ -156,7 +156,7 @@ class TaskRunner:
                 yield position, self.journal.results.pop(key)
             else:
                 waiting.append(position)
-        for index, (receipts, result) in self.run(task, [arguments[position] for position in waiting]):
+        for index, (checksums, result) in self.run(task, [arguments[position] for position in waiting]):
             position = waiting[index]
-            self.journal.record(keys[position], result, receipts)
+            self.journal.add_result(keys[position], result, checksums)
             yield position, result

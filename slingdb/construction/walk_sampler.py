@@ -1,4 +1,4 @@
-"""Pairs of random walks from one node, drawn in portions so that a build can stop promptly."""
+"""Pairs of random walks from one node, drawn in batches so that a build can stop promptly."""
 
 from typing import NamedTuple
 
@@ -22,8 +22,8 @@ class WalkSampler(NamedTuple):
         """How many of the pairs numbered from `start` up to `stop` meet."""
         c = self.job.budget.c
         met = 0
-        for stream in range(start, stop, _PAIRS_PER_CALL):
+        for first in range(start, stop, _PAIRS_PER_CALL):
             self.job.check_running()
-            pairs = min(_PAIRS_PER_CALL, stop - stream)
-            met += count_meetings(self.graph, self.cumulative, c, self.node, self.seed, stream, pairs)
+            pairs = min(_PAIRS_PER_CALL, stop - first)
+            met += count_meetings(self.graph, self.cumulative, c, self.node, self.seed, first, pairs)
         return met

@@ -24,7 +24,7 @@ class Workspace(NamedTuple):
 
 
 def check_token(token: Path) -> None:
-    """The token exists for as long as the build wants its tasks to go on."""
+    """Raise unless the token file is there. A build deletes it to stop its tasks."""
     if not token.exists():
         raise ResourceError(
             f"a worker on {socket.gethostname()} cannot see {token.parents[1]}: the index folder and tmp_dir "
@@ -33,7 +33,7 @@ def check_token(token: Path) -> None:
 
 
 def _temporary_root(work: Path, tmp_dir: Path | None) -> Path:
-    """Where the big files go. A pointer in the index folder lets the next build reuse or delete them."""
+    """The folder for big temporary files. The index folder names it, so the next build finds it."""
     pointer = work / "tmp_dir"
     prefix = f"slingdb-{xxhash.xxh3_64_hexdigest(os.fsencode(work))}-"
     earlier = Path(os.fsdecode(pointer.read_bytes())) if pointer.exists() else None
@@ -78,8 +78,8 @@ def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
         yield space
     except BaseException as error:
         # Finished tasks are kept for the next attempt, unless they are the trouble.
-        hopeless = isinstance(error, AccuracyError) or is_disk_full(error)
-        may_resume = not hopeless and _may_hold_work(root / "scratch")
+        is_lasting = isinstance(error, AccuracyError) or is_disk_full(error)
+        may_resume = not is_lasting and _may_hold_work(root / "scratch")
         raise
     finally:
         if not may_resume:

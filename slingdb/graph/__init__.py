@@ -1,1 +1,1 @@
-"""Edges from files and objects, labels, and the graph arrays."""
+"""From batches of edges to the arrays of a graph, and checks on the whole graph."""

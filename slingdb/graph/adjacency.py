@@ -1,4 +1,4 @@
-"""Write the graph arrays from sorted edges, a stretch at a time."""
+"""Write the graph arrays from sorted edges, a batch at a time."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,18 +14,18 @@ from slingdb.support.ranges import fixed_ranges
 
 # Kernels take a sum of zero to mean "not yet touched", so no product of weights may underflow.
 SMALLEST_CHANCE = 1e-100
-_STRETCH = 1 << 17
+_EDGES_AT_ONCE = 1 << 17
 
 
 def _write_rows(
-    stretches: Iterator[SortedEdges], prefix: Path, node_count: int, weights_path: Path, advance: Advance
+    batches: Iterator[SortedEdges], prefix: Path, node_count: int, weights_path: Path, advance: Advance
 ) -> None:
     offsets = np.zeros(node_count + 1, np.int64)
     with (
         ArrayWriter(Path(f"{prefix}_neighbors.npy"), np.uint32) as neighbor_file,
         ArrayWriter(weights_path, np.float64) as weight_file,
     ):
-        for rows, neighbors, weights in stretches:
+        for rows, neighbors, weights in batches:
             offsets[rows[0] + 1 : rows[-1] + 2] += np.bincount(rows - rows[0])
             neighbor_file.append(neighbors)
             if weights is not None:
@@ -37,7 +37,7 @@ def _write_rows(
 def _read_rows(
     offsets: np.ndarray, neighbors: np.ndarray, weights: np.ndarray | None
 ) -> Iterator[SortedEdges]:
-    for start, stop in fixed_ranges(len(neighbors), _STRETCH):
+    for start, stop in fixed_ranges(len(neighbors), _EDGES_AT_ONCE):
         first, last = offsets.searchsorted([start, stop - 1], "right") - 1
         lengths = np.diff(offsets[first : last + 2].clip(start, stop))
         rows = np.repeat(np.arange(first, last + 1), lengths)
@@ -53,10 +53,10 @@ def save_small_divisors(folder: Path, in_offsets: np.ndarray, *, weighted: bool)
     save_array(folder / "small_divisors.npy", np.diff(in_offsets).clip(1, largest).astype("u1"))
 
 
-def _row_totals(stretches: Iterator[SortedEdges], node_count: int) -> np.ndarray:
+def _row_totals(batches: Iterator[SortedEdges], node_count: int) -> np.ndarray:
     totals = np.zeros(node_count)
     with np.errstate(over="ignore"):
-        for rows, _, weights in stretches:
+        for rows, _, weights in batches:
             totals[rows[0] : rows[-1] + 1] += np.bincount(rows - rows[0], weights)
     if not np.isfinite(totals).all():
         raise too_heavy()
@@ -66,28 +66,28 @@ def _row_totals(stretches: Iterator[SortedEdges], node_count: int) -> np.ndarray
 def write_adjacency(
     inward: EdgeSorter, outward: EdgeSorter, node_count: int, folder: Path, advance: Advance
 ) -> None:
-    """`inward` holds the edges by target. `outward` is empty, and is used to turn them round."""
-    raw_path = folder / GIVEN_WEIGHTS_NAME
+    """Write both directions. `inward` holds the edges by target, and the empty `outward` reverses them."""
+    given_path = folder / GIVEN_WEIGHTS_NAME
     with outward, ArrayWriter(folder / "in_weights.npy", np.float64) as chance_file:
-        _write_rows(inward.sorted_rows(), folder / "in", node_count, raw_path, advance)
+        _write_rows(inward.sorted_rows(), folder / "in", node_count, given_path, advance)
         offsets = map_array(folder / "in_offsets.npy")
         in_neighbors = map_array(folder / "in_neighbors.npy")
-        weights = map_array(raw_path)
-        raw = weights if len(weights) else None
+        weights = map_array(given_path)
+        given = weights if len(weights) else None
         totals = np.empty(0)
-        if raw is not None:
-            totals = _row_totals(_read_rows(offsets, in_neighbors, raw), node_count)
-        for rows, neighbors, chances in _read_rows(offsets, in_neighbors, raw):
+        if given is not None:
+            totals = _row_totals(_read_rows(offsets, in_neighbors, given), node_count)
+        for rows, neighbors, chances in _read_rows(offsets, in_neighbors, given):
             if chances is not None:
                 chances = np.maximum(chances / totals[rows], SMALLEST_CHANCE)
                 chance_file.append(chances)
             outward.add(neighbors, rows, chances)
-    save_small_divisors(folder, offsets, weighted=raw is not None)
+    save_small_divisors(folder, offsets, weighted=given is not None)
     _write_rows(outward.sorted_rows(), folder / "out", node_count, folder / "out_weights.npy", advance)
 
 
 def count_returned_edges(graph: Graph, enough: float) -> int:
-    """The edges between two different nodes whose reverse is there too. Counting stops past `enough`."""
+    """Count the edges, other than self-loops, whose reverse is there too. Counting stops past `enough`."""
     count = 0
     for rows, neighbors, _ in _read_rows(graph.in_offsets, graph.in_neighbors, None):
         inward = (rows << 32 | neighbors)[rows != neighbors]
@@ -103,5 +103,5 @@ def count_returned_edges(graph: Graph, enough: float) -> int:
 
 
 def count_self_loops(graph: Graph) -> int:
-    stretches = _read_rows(graph.in_offsets, graph.in_neighbors, None)
-    return sum(int(np.count_nonzero(rows == neighbors)) for rows, neighbors, _ in stretches)
+    batches = _read_rows(graph.in_offsets, graph.in_neighbors, None)
+    return sum(int(np.count_nonzero(rows == neighbors)) for rows, neighbors, _ in batches)

@@ -16,19 +16,19 @@ from slingdb.support.ranges import fixed_ranges
 
 _ROUNDS = 5
 _MOST_VOTES = 24  # of a node's neighbours, spread evenly over its row
-_LARGEST = 1 << 15  # or else one label would flood a graph with a dense core
-_NODES_A_CALL = 1 << 19
+_LARGEST_GROUP = 1 << 15  # or else one group would flood a graph with a dense core
+_NODES_PER_CALL = 1 << 19
 _EDGES_SAMPLED = 20_000
 
 
 @inlined
-def _collect(
-    offsets: np.ndarray, neighbors: np.ndarray, node: int, labels: np.ndarray, votes: np.ndarray, count: int
+def _add_votes(
+    offsets: np.ndarray, neighbors: np.ndarray, node: int, groups: np.ndarray, votes: np.ndarray, count: int
 ) -> int:
     first = offsets[node]
     degree = offsets[node + 1] - first
     for edge in range(first, first + degree, degree // _MOST_VOTES + 1):
-        votes[uint64(count)] = labels[neighbors[uint64(edge)]]
+        votes[uint64(count)] = groups[neighbors[uint64(edge)]]
         count += 1
     return count
 
@@ -39,43 +39,43 @@ def _propagate(
     first: int,
     end: int,
     salt: int,
-    labels: UInt32s,
+    groups: UInt32s,
     sizes: Int32s,
     votes: UInt32s,
-    tally: Bytes,
+    counts: Bytes,
 ) -> None:
-    """Each node in turn takes the commonest label among its neighbours. A hash of the label breaks ties."""
+    """Each node in turn joins the commonest group among its neighbours. A hash of the group breaks ties."""
     for node in range(first, end):
         ahead = min(node + 3, end - 1)
         first_edge = graph.in_starts[ahead]
         end_edge = min(graph.in_ends[ahead], first_edge + _MOST_VOTES)
         for edge in range(first_edge, end_edge):
-            prefetch(labels, graph.in_neighbors[uint64(edge)])
-        count = _collect(graph.in_stored_offsets, graph.in_neighbors, node, labels, votes, int64(0))
+            prefetch(groups, graph.in_neighbors[uint64(edge)])
+        count = _add_votes(graph.in_stored_offsets, graph.in_neighbors, node, groups, votes, int64(0))
         if count < 4:
-            count = _collect(graph.out_stored_offsets, graph.out_neighbors, node, labels, votes, count)
-        best = uint64(labels[node])
+            count = _add_votes(graph.out_stored_offsets, graph.out_neighbors, node, groups, votes, count)
+        best = uint64(groups[node])
         for i in range(uint64(count)):
-            # Labels that share a slot add up, which is rare enough not to matter.
+            # Groups that share a slot add up, which is rare enough not to matter.
             mixed = (uint64(votes[i]) + uint64(salt)) * SCATTER
-            slot = (mixed >> uint64(40)) & uint64(len(tally) - 1)
-            tally[slot] += 1
+            slot = (mixed >> uint64(40)) & uint64(len(counts) - 1)
+            counts[slot] += 1
             # One word that compares by count, then by hash, which keeps the loop branch-free.
-            count_bits = uint64(tally[slot]) << uint64(48)
+            count_bits = uint64(counts[slot]) << uint64(48)
             hash_bits = (mixed >> uint64(48)) << uint64(32)
             best = max(best, count_bits | hash_bits | uint64(votes[i]))
         for i in range(uint64(count)):
             mixed = (uint64(votes[i]) + uint64(salt)) * SCATTER
-            slot = (mixed >> uint64(40)) & uint64(len(tally) - 1)
-            tally[slot] = 0
+            slot = (mixed >> uint64(40)) & uint64(len(counts) - 1)
+            counts[slot] = 0
         chosen = best & uint64(0xFFFFFFFF)
-        if chosen != labels[node] and sizes[chosen] < _LARGEST:
-            sizes[labels[node]] -= 1
+        if chosen != groups[node] and sizes[chosen] < _LARGEST_GROUP:
+            sizes[groups[node]] -= 1
             sizes[chosen] += 1
-            labels[node] = chosen
+            groups[node] = chosen
 
 
-def _spread(graph: Graph, places: np.ndarray) -> float:
+def _mean_distance_bits(graph: Graph, places: np.ndarray) -> float:
     """The mean number of bits in the distance between the two ends of an edge."""
     edges = np.arange(0, len(graph.in_neighbors), len(graph.in_neighbors) // _EDGES_SAMPLED + 1)
     heads = graph.in_offsets.searchsorted(edges, "right") - 1
@@ -87,18 +87,22 @@ def _spread(graph: Graph, places: np.ndarray) -> float:
 def community_order(graph: Graph) -> np.ndarray | None:
     """The nodes in their new order, by label propagation. None if their present order is about as good."""
     present = np.arange(graph.node_count, dtype=np.uint32)
-    labels = present.copy()
+    groups = present.copy()
     sizes = np.ones(graph.node_count, np.int32)
     votes = np.empty(2 * _MOST_VOTES, np.uint32)
-    tally = np.zeros(4096, np.uint8)
+    counts = np.zeros(4096, np.uint8)
     for salt in range(_ROUNDS):
-        for first, end in fixed_ranges(graph.node_count, _NODES_A_CALL):
-            _propagate(graph, first, end, salt, labels, sizes, votes, tally)
+        for first, end in fixed_ranges(graph.node_count, _NODES_PER_CALL):
+            _propagate(graph, first, end, salt, groups, sizes, votes, counts)
         if not salt:
-            early = labels.copy()  # these small groups order the nodes within a community
+            early = groups.copy()  # these small groups order the nodes within a community
     by_group = _sorted_by(early, present)
-    nodes = by_group[_sorted_by(labels[by_group], present)]
-    return nodes if _spread(graph, inverse(nodes)) < _spread(graph, present) - 1 else None
+    nodes = by_group[_sorted_by(groups[by_group], present)]
+    return (
+        nodes
+        if _mean_distance_bits(graph, inverse(nodes)) < _mean_distance_bits(graph, present) - 1
+        else None
+    )
 
 
 def _sorted_by(keys: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -14,14 +14,14 @@ _LARGEST_CHUNK = 1 << 21  # one sort cannot be interrupted, and a bigger one is 
 
 
 class SortedEdges(NamedTuple):
-    """A stretch of distinct edges in ascending order. A row may go on in the next stretch."""
+    """A batch of distinct edges in ascending order. A row may go on in the next batch."""
 
     rows: np.ndarray
     neighbors: np.ndarray
     weights: np.ndarray | None
 
 
-def _run_starts(ascending: np.ndarray) -> np.ndarray:
+def _is_first_of_equals(ascending: np.ndarray) -> np.ndarray:
     is_first = np.ones(len(ascending), bool)
     np.not_equal(ascending[1:], ascending[:-1], out=is_first[1:])
     return is_first
@@ -76,12 +76,12 @@ class EdgeSorter:
             self._weight_file.append(self._weights[order])
         else:
             keys = sort_words(keys, high_only=self._by_neighbor)
-            keys = keys[_run_starts(keys)]
+            keys = keys[_is_first_of_equals(keys)]
         self._key_file.append(keys)
         self._chunk_ends.append(self._chunk_ends[-1] + len(keys))
         self._held = 0
 
-    def _stretches(self, keys: np.ndarray) -> Iterator[list[slice]]:
+    def _batches(self, keys: np.ndarray) -> Iterator[list[slice]]:
         """For ascending ranges of keys, where each chunk holds them. A range about fits the capacity."""
         starts, ends = self._chunk_ends[:-1], self._chunk_ends[1:]
         stride = max(self._capacity // (2 * len(starts)), 1)
@@ -94,7 +94,7 @@ class EdgeSorter:
 
     def sorted_rows(self) -> Iterator[SortedEdges]:
         all_keys, all_weights = map(map_array, self._paths)
-        for parts in self._stretches(all_keys):
+        for parts in self._batches(all_keys):
             keys = np.concatenate([all_keys[part] for part in parts])
             weights = None
             if not len(keys):
@@ -103,13 +103,13 @@ class EdgeSorter:
                 order = np.argsort(keys, kind="stable")
                 keys = keys[order]
                 weights = np.concatenate([all_weights[part] for part in parts])[order]
-                firsts = np.flatnonzero(_run_starts(keys))
+                firsts = np.flatnonzero(_is_first_of_equals(keys))
                 with np.errstate(over="ignore"):
                     keys = keys[firsts]
                     weights = np.add.reduceat(weights, firsts)
             elif len(parts) > 1:
                 keys = sort_words(keys, high_only=self._by_neighbor)
-                keys = keys[_run_starts(keys)]
+                keys = keys[_is_first_of_equals(keys)]
             yield SortedEdges(keys >> 32, keys.astype(np.uint32), weights)
         for path in self._paths:
             path.unlink()

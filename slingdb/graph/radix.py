@@ -1,4 +1,4 @@
-"""Sorting words that hold two 32-bit numbers. NumPy's vector sort is ten times slower on some processors."""
+"""A radix sort of words that hold two 32-bit numbers. NumPy's is ten times slower on some processors."""
 
 import math
 
@@ -12,7 +12,7 @@ _MOST_DIGIT_BITS = 12
 
 
 @kernel
-def _pass(words: ReadInts, shift: int, next_free: Ints, out: Ints) -> None:
+def _sort_by_digit(words: ReadInts, shift: int, next_free: Ints, out: Ints) -> None:
     mask = len(next_free) - 1
     for word in words:
         next_free[uint64((word >> shift) & mask)] += 1
@@ -39,7 +39,7 @@ def sort_words(words: np.ndarray, *, high_only: bool = False) -> np.ndarray:
         passes = math.ceil(bits / _MOST_DIGIT_BITS)
         for passes_left in range(passes, 0, -1):
             width = math.ceil(bits / passes_left)
-            _pass(words, shift, np.zeros(1 << width, np.int64), spare)
+            _sort_by_digit(words, shift, np.zeros(1 << width, np.int64), spare)
             words, spare = spare, words
             shift += width
             bits -= width

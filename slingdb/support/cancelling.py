@@ -9,7 +9,7 @@ Result = TypeVar("Result")
 
 
 class _Current(threading.local):
-    unwanted: threading.Event | None = None
+    cancelled: threading.Event | None = None
 
 
 _current = _Current()
@@ -17,15 +17,15 @@ _current = _Current()
 
 def stop_if_cancelled() -> None:
     """Call this between the steps of long work."""
-    unwanted = _current.unwanted
-    if unwanted is not None and unwanted.is_set():
+    cancelled = _current.cancelled
+    if cancelled is not None and cancelled.is_set():
         raise CancelledError
 
 
-def run_cancellable(work: Callable[[], Result], unwanted: threading.Event) -> Result:
-    """Run `work` on this thread. Once `unwanted` is set, its next `stop_if_cancelled` raises."""
-    _current.unwanted = unwanted
+def run_cancellable(work: Callable[[], Result], cancelled: threading.Event) -> Result:
+    """Run `work` on this thread. Once `cancelled` is set, its next `stop_if_cancelled` raises."""
+    _current.cancelled = cancelled
     try:
         return work()
     finally:
-        _current.unwanted = None
+        _current.cancelled = None

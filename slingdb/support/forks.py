@@ -8,7 +8,7 @@ import threading
 
 
 class _ForkDelay:
-    """A fork waits until no other thread is inside. Threads inside do not wait for each other."""
+    """A context manager that makes `fork` wait until no other thread is inside it. Many may be at once."""
 
     def __init__(self) -> None:
         self._depths: dict[int, int] = {}

@@ -8,7 +8,7 @@ Result = TypeVar("Result")
 
 
 class WouldWait(Exception):
-    """Nothing has been changed, so the work can be run again."""
+    """Raised in place of a wait for the network. Nothing has changed, so the work can be run again."""
 
 
 class _Current(threading.local):

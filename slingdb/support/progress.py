@@ -17,7 +17,7 @@ def notify(message: str) -> None:
 
 
 class Progress:
-    """Silent unless enabled. Bars appear only on a terminal; each stage's time goes to the debug log."""
+    """Shows notices, and on a terminal bars, if it is enabled. Each stage's time goes to the debug log."""
 
     def __init__(self, enabled: bool) -> None:
         self._enabled = enabled

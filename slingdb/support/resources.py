@@ -22,7 +22,7 @@ def _unescaped(field: str) -> Path:
     return Path(re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field))
 
 
-def _groups(controller: str, process: Path) -> Iterator[Path]:
+def _control_groups(controller: str, process: Path) -> Iterator[Path]:
     """The folders of the process's control groups and of those above them, whose limits bind it too."""
     memberships = {}
     for line in _lines(process / "cgroup"):
@@ -41,9 +41,9 @@ def _groups(controller: str, process: Path) -> Iterator[Path]:
             yield from (folder / level for level in (below, *below.parents))
 
 
-def _tightest(controller: str, process: Path, *readers: Callable[[Path], float]) -> float:
+def _lowest_limit(controller: str, process: Path, *readers: Callable[[Path], float]) -> float:
     limits = [math.inf]
-    for group in _groups(controller, process):
+    for group in _control_groups(controller, process):
         for read in readers:
             # The other version's files are missing, and no limit is "max" or -1.
             with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
@@ -66,17 +66,17 @@ def _cores_v2(group: Path) -> float:
 
 def cpu_quota(process: Path = _THIS_PROCESS) -> float:
     """The cores' worth of time that the process may use. Infinite if there is no quota."""
-    return _tightest("cpu", process, _cores_v1, _cores_v2)
+    return _lowest_limit("cpu", process, _cores_v1, _cores_v2)
 
 
 def memory_limit(process: Path = _THIS_PROCESS) -> int:
     """The bytes that the process may use: the container's limit, or else the machine's memory."""
     readers = map(_number_in, ("memory.limit_in_bytes", "memory.max", "memory.high"))
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return int(min(_tightest("memory", process, *readers), installed))
+    return int(min(_lowest_limit("memory", process, *readers), installed))
 
 
 def allocation_limit() -> int:
-    """The same, or less if `ulimit -v` or `ulimit -d` makes allocations fail sooner."""
+    """The memory limit, or less if `ulimit -v` or `ulimit -d` makes allocations fail sooner."""
     limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     return min([memory_limit(), *(limit for limit in limits if limit != resource.RLIM_INFINITY)])

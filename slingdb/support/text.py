@@ -1,4 +1,4 @@
-"""Users' text and figures, made fit to show."""
+"""Escaping and formatting text and numbers for messages."""
 
 import re
 

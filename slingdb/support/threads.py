@@ -22,16 +22,16 @@ def core_count() -> int:
 
 
 def threads_that_fit(wanted: int, bytes_each: int) -> int:
-    """Fewer than `wanted`, if their scratch arrays would take over half of the memory."""
+    """How many threads to use: `wanted`, or fewer if their scratch would take over half of the memory."""
     return max(min(wanted, memory_limit() // 2 // max(bytes_each, 1)), 1)
 
 
-def run_behind(chore: Callable[[], object]) -> None:
-    """On a thread that nobody waits for, or at once where no thread can be started."""
+def run_behind(work: Callable[[], object]) -> None:
+    """Run `work` on a thread that nobody waits for, or at once where no thread can be started."""
     try:
-        threading.Thread(target=chore).start()
+        threading.Thread(target=work).start()
     except RuntimeError:
-        chore()
+        work()
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
