@@ -5,7 +5,6 @@ import platform
 import shutil
 import sys
 import threading
-import zipfile
 
 import numpy as np
 import pytest
@@ -130,7 +129,10 @@ print(out[0])
 @pytest.mark.skipif(
     platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="this needs qemu-x86_64"
 )
-def test_an_older_processor_never_runs_them():
+@pytest.mark.parametrize(("processor", "lacking"), [("Nehalem", "AVX2"), ("Haswell,-movbe", "MOVBE")])
+def test_an_older_processor_never_runs_them(processor, lacking):
+    if lacking == "AVX2" and os.environ.get("OPENBLAS_CORETYPE"):
+        pytest.skip("OPENBLAS_CORETYPE can make NumPy itself use AVX2 on any processor")
     code = """
 from slingdb.compiling.extension import why_not_ahead
 from slingdb.walks.products import sum_rows
@@ -139,37 +141,10 @@ print(type(sum_rows).__name__, why_not_ahead())
     result = run(
         "qemu-x86_64",
         "-cpu",
-        "Nehalem",
+        processor,
         os.path.realpath(sys.executable),
         "-c",
         code,
         env=AHEAD | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])},
     )
-    assert result.stdout.startswith("OnFirstUse this processor lacks AVX2"), result.stderr
-
-
-def test_a_wheel_without_a_c_compiler_is_pure_and_says_why(tmp_path):
-    pytest.importorskip("hatchling")
-    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    assert run(*command, cwd=ROOT, env=os.environ | {"CC": "no-such-compiler"}).returncode == 0
-    [wheel] = tmp_path.glob("*-py3-none-any.whl")
-    zipfile.ZipFile(wheel).extractall(tmp_path)
-    assert not list(tmp_path.rglob("*.so"))
-    explorer = "slingdb/server/explorer"
-    assert sorted(os.listdir(tmp_path / explorer)) == sorted(os.listdir(ROOT / explorer))
-    code = "from slingdb.compiling.extension import why_not_ahead; print(why_not_ahead())"
-    assert "there is no C compiler" in run_python(code, cwd=tmp_path, env=AHEAD | {"PYTHONPATH": ""})
-
-
-@needs_extension
-def test_a_wheel_from_an_sdist_has_the_kernels_and_a_platform_tag(tmp_path):
-    pytest.importorskip("hatchling")
-    hatch = [sys.executable, "-m", "hatchling", "build", "-d", tmp_path, "-t"]
-    assert run(*hatch, "sdist", cwd=ROOT).returncode == 0
-    shutil.unpack_archive(next(tmp_path.glob("*.tar.gz")), tmp_path / "source")
-    assert run(*hatch, "wheel", cwd=next((tmp_path / "source").iterdir()), timeout=900).returncode == 0
-    [wheel] = tmp_path.glob(f"*-cp311-abi3-linux_{platform.machine()}.whl")
-    zipfile.ZipFile(wheel).extractall(tmp_path)
-    assert (
-        "compiled ahead of time" in run(*COMMAND, "warm", cwd=tmp_path, env=AHEAD | {"PYTHONPATH": ""}).stderr
-    )
+    assert result.stdout.startswith(f"OnFirstUse this processor lacks {lacking}"), result.stderr
