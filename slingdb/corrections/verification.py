@@ -118,19 +118,18 @@ def _check_drift(deviations: Deviations, stored: np.ndarray, budget: Budget) -> 
 def _check_excess(deviations: Deviations, generation: Generation) -> None:
     """Updates trust the stored excess when they tell from the graph which records have a target."""
     budget = generation.manifest.budget
-    files = generation.manifest.files
     node_count = len(deviations.excess)
     rounding = _ROUNDING_A_THETA * budget.theta + _ROUNDING
     if not deviations.first_excess.max() <= rounding:
         raise AccuracyError("an update could break the error bound: a first step is above its edge's chance")
-    if EXCESS_NAME in files:
+    if generation.manifest.has(EXCESS_NAME):
         stored = generation.array(EXCESS_NAME)
         if stored.shape != (node_count,) or stored.dtype != np.uint16:
             raise AccuracyError(f"{EXCESS_NAME} does not hold the excess of {node_count:,} nodes")
         if stored.max() > MOST_EXCESS:
             raise AccuracyError("an update could break the error bound: an excess is over half of theta")
         excess = stored * excess_unit(budget)
-    elif DRIFT_NAME in files:  # the next update measures the nodes that have drifted
+    elif generation.manifest.has(DRIFT_NAME):  # the next update measures the nodes that have drifted
         excess = np.where(generation.array(DRIFT_NAME) > 0, np.inf, 0.0)
     else:
         excess = np.zeros(node_count)

@@ -13,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 import xxhash
 
 from slingdb.errors import CorruptIndexError
+from slingdb.support.disk import sync
 from slingdb.support.npy import advise
 
 _CHECKSUM_BYTES = 16
@@ -45,7 +46,7 @@ def append_checksum(path: Path) -> FileId:
     with path.open("ab") as file:
         file.write(checksum)
         file.flush()
-        os.fsync(file.fileno())
+        sync(file.fileno())
         return FileId(file.tell(), checksum)
 
 
@@ -56,7 +57,7 @@ def reuse(source: Path, path: Path) -> None:
     except OSError:
         shutil.copyfile(source, path)
         with path.open("rb+") as file:
-            os.fsync(file.fileno())
+            sync(file.fileno())
 
 
 def remove_checksum(path: Path) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from slingdb.errors import CorruptIndexError
 from slingdb.storage.record_store import record_file_name
 from slingdb.storage.records import Packed
+from slingdb.support.disk import sync
 
 DATABASE_NAME = record_file_name(0)
 # LMDB holds a transaction's pages in memory. Fixed sizes keep the file the same under every budget.
@@ -55,7 +56,7 @@ def _cause(error: lmdb.Error, path: Path) -> OSError:
             with path.open("ab") as file:
                 file.write(bytes(2 * _COMMIT_BYTES))
                 file.flush()
-                os.fsync(file.fileno())
+                sync(file.fileno())
         except OSError as real:
             code = real.errno or code
     return OSError(code, os.strerror(code), str(path))

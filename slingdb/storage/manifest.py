@@ -3,6 +3,7 @@
 import re
 import struct
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,13 @@ from slingdb.walks.entries import RecordShape
 FORMAT_VERSION = 2
 # Version 2 with names. A release that knows nothing of them would drop them in an update, so it must refuse.
 NAMED_FORMAT_VERSION = 3
+# An index with anything that version 3 lacks, such as a patch.
+LATEST_FORMAT_VERSION = 4
+_VERSION_3_FILE = re.compile(
+    r"(data|overlay-[0-9]+)\.mdb|(d|drift|excess|intervals|layers|small_divisors|labels|in_given_weights"
+    r"|(in|out)_(offsets|neighbors|weights)|label_(bytes|offsets|buckets|bucket_nodes)|order_(nodes|ranks)"
+    r"|name_(folded_)?(bytes|offsets))\.npy"
+)
 MANIFEST_NAME = "manifest.msgpack"
 GENERATION_NAME = re.compile(r"generation-[0-9a-f]{16}")
 MAGIC = "slingdb"
@@ -48,9 +56,24 @@ class Manifest(NamedTuple):
     format_version: int = FORMAT_VERSION
     page_size: int = 0  # of data.mdb, set by `publish`. Only earlier releases go by it.
     names: int = 0  # how many nodes have one
+    # The fields from here on are of version 4. Like `names`, they are left out while they are empty.
+    patched: Mapping[str, list[int]] = {}  # by the name of an array: its `Patch.length` and `Patch.written`
 
     def with_names(self, count: int) -> "Manifest":
-        return self._replace(names=count, format_version=NAMED_FORMAT_VERSION) if count else self
+        return self._replace(names=count)
+
+    def with_version(self) -> "Manifest":
+        """Give it the earliest version that can hold it, so that as many releases as possible open it."""
+        if self.format_version < FORMAT_VERSION:
+            return self
+        has_new_fields = any(getattr(self, name) for name in _VERSION_4_FIELDS) or self.input.get("split")
+        if has_new_fields or not all(map(_VERSION_3_FILE.fullmatch, self.files)):
+            return self._replace(format_version=LATEST_FORMAT_VERSION)
+        return self._replace(format_version=NAMED_FORMAT_VERSION if self.names else FORMAT_VERSION)
+
+    def has(self, name: str) -> bool:
+        """Whether there is such an array. One that starts as zeros may have a patch and no file."""
+        return name in self.files or name in self.patched
 
     @property
     def sides(self) -> tuple[str, str] | None:
@@ -77,6 +100,9 @@ class Manifest(NamedTuple):
         return "generation-" + xxhash.xxh3_64_hexdigest(msgpack.packb(sorted(self.files.items())))
 
 
+_VERSION_4_FIELDS = Manifest._fields[Manifest._fields.index("patched") :]
+
+
 def _checksum(document: dict[str, Any]) -> bytes:
     return xxhash.xxh3_128_digest(msgpack.packb(document))
 
@@ -87,10 +113,9 @@ def pack_manifest(manifest: Manifest) -> bytes:
     for name, value in manifest._asdict().items():
         key = _SHAPE_KEY if name == "shape" else name
         document[key] = value
-    if manifest.last_update is None:
-        del document["last_update"]
-    if not manifest.names:
-        del document["names"]
+    for name in ("last_update", "names", *_VERSION_4_FIELDS):
+        if not document[name]:
+            del document[name]
     document["budget"] = manifest.budget._asdict()
     document[_SHAPE_KEY] = manifest.shape._asdict()
     document["files"] = dict(sorted(manifest.files.items()))
@@ -101,10 +126,10 @@ def pack_manifest(manifest: Manifest) -> bytes:
 def unpack_manifest(data: bytes, path: Path | str) -> Manifest:
     document = msgpack.unpackb(data)
     version = document["format_version"]
-    if version > NAMED_FORMAT_VERSION:
+    if version > LATEST_FORMAT_VERSION:
         raise CorruptIndexError(
             f"{path} has format version {version}, but this slingdb reads up to version "
-            f"{NAMED_FORMAT_VERSION}. Upgrade slingdb to open this index"
+            f"{LATEST_FORMAT_VERSION}. Upgrade slingdb to open this index"
         )
     for key, here in _PLATFORM.items():
         if document[key] != here:

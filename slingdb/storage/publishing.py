@@ -9,6 +9,7 @@ from pathlib import Path
 
 from slingdb.errors import CorruptIndexError, IndexExistsError, IndexNotFoundError, ResourceError
 from slingdb.storage.checked_files import CheckedFiles
+from slingdb.storage.generation import Generation
 from slingdb.storage.kept_generations import (
     KEPT_NAME,
     keep_only,
@@ -127,13 +128,15 @@ def _sync_path_to(folder: Path) -> None:
         sync_folder(parent)
 
 
-def publish(folder: Path, staging: Path, manifest: Manifest, keep: int = 0) -> None:
+def publish(
+    folder: Path, staging: Path, manifest: Manifest, keep: int = 0, previous: Generation | None = None
+) -> None:
     """Make the finished files in `staging` the index, and retain the `keep` generations before it.
 
     Nothing is moved until their records have been read back. Until the last rename, the old index stands.
     """
-    page_sizes = read_back(staging, manifest).page_sizes
-    manifest = manifest._replace(page_size=page_sizes[0])
+    manifest = manifest.with_version()
+    manifest = manifest._replace(page_size=read_back(staging, manifest, previous))
     write_synced(staging / MANIFEST_NAME, pack_manifest(manifest))
     # If this generation is there already, each file is replaced by an equal one, which repairs any damage.
     generation = folder / manifest.generation

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
-from slingdb.storage.generation import Generation
-from slingdb.storage.manifest import Manifest
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.btree import read_tree
+from slingdb.storage.generation import FILE_NUMBERS_NAME, Generation
+from slingdb.storage.manifest import Manifest, has_record_checksums
+from slingdb.storage.record_store import RecordStore, record_file_name
+from slingdb.support.npy import no_values
 
 _RECORDS_A_FILE = 32
 
@@ -20,16 +22,19 @@ def _spread(count: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, _RECORDS_A_FILE), dtype=np.int64)
 
 
-def _some_nodes(records: RecordStore, number: int, node_count: int) -> np.ndarray:
+def _some_nodes(generation: Generation, number: int) -> np.ndarray:
     """A spread of the nodes whose records are in one file."""
+    patch = generation.patches.get(FILE_NUMBERS_NAME)
+    if number and patch:  # which has every node of a new overlay
+        nodes = patch.indices[patch.values == number]
+        return nodes[_spread(len(nodes))]
+    file_of = generation.array(FILE_NUMBERS_NAME, np.uint8)
     if number:
-        nodes = np.flatnonzero(records.file_of == number)
+        nodes = np.flatnonzero(file_of == number)
         return nodes[_spread(len(nodes))]
     # The base has nearly all nodes, which are too many to list.
-    nodes = _spread(node_count)
-    if len(records.file_of):
-        return nodes[records.file_of[nodes] == 0]
-    return nodes
+    nodes = _spread(generation.manifest.shape.node_count)
+    return nodes[file_of[nodes] == 0] if len(file_of) else nodes
 
 
 def _unreadable(what: str) -> CorruptIndexError:
@@ -39,20 +44,20 @@ def _unreadable(what: str) -> CorruptIndexError:
     )
 
 
-def read_back(staging: Path, manifest: Manifest) -> RecordStore:
-    """The staged records. Raises `CorruptIndexError` unless a spread of those in each LMDB file is intact."""
+def read_back(staging: Path, manifest: Manifest, previous: Generation | None) -> int:
+    """Check a spread of the records in each new LMDB file. Returns the page size of the base file."""
+    what = "the new generation"
     try:
-        generation = Generation(staging, manifest, every_byte=False)
-        records = generation.records
-    except CorruptIndexError as error:
-        raise _unreadable("the new generation") from error
-    for number, name in enumerate(generation.record_files):
-        nodes = _some_nodes(records, number, manifest.shape.node_count)
-        if (staging / name).stat().st_nlink > 1:  # an earlier generation's file, read back when it was new
-            nodes = nodes[:1]
-        try:
+        generation = Generation(staging, manifest, every_byte=False, previous=previous)
+        for number, name in enumerate(generation.record_files):
+            if (staging / name).stat().st_nlink > 1:  # an earlier generation's, read back when it was new
+                continue
+            nodes = _some_nodes(generation, number)
+            what = f"{name} of the new generation"
+            has_checksums = has_record_checksums(manifest.format_version)
+            records = RecordStore([generation.mapping(name)], no_values(np.uint8), has_checksums)
             for node in nodes.tolist():
                 records.read(node)  # as a first `pair` does: a kernel would have to be compiled
-        except CorruptIndexError as error:
-            raise _unreadable(f"{name} of the new generation") from error
-    return records
+    except CorruptIndexError as error:
+        raise _unreadable(what) from error
+    return read_tree(generation.mapping(record_file_name(0))).page_size

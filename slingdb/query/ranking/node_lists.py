@@ -42,7 +42,7 @@ class NodeLists:
         if not manifest.records_follow_recurrence or budget.eps_d:
             slack = budget.push_loss
         else:
-            slack = budget.push_slack(has_drift=DRIFT_NAME in manifest.files)
+            slack = budget.push_slack(has_drift=manifest.has(DRIFT_NAME))
         self._limits = Limits(math.sqrt(budget.c), budget.theta, slack)
 
     def suits(self, selection: Selection, rule: Rule) -> bool:
