@@ -6,7 +6,7 @@ from slingdb.compiling.array_types import ReadFloats, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.errors import AccuracyError
-from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, Rows
 from slingdb.storage.generation import Generation
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
@@ -93,14 +93,22 @@ def _check_shapes(generation: Generation, graph: Graph, given: np.ndarray) -> No
     """Check all that keeps a kernel inside the arrays."""
     manifest = generation.manifest
     node_count = manifest.shape.node_count
-    weight_count = 0 if manifest.input["weight"] is None else manifest.edges
-    for way, (_, _, neighbors, weights, offsets, _) in (("in", graph[:6]), ("out", graph[6:12])):
-        require_array(f"{way}_offsets.npy", offsets, np.int64, node_count + 1)
-        require_array(f"{way}_neighbors.npy", neighbors, np.uint32, manifest.edges)
-        require_array(f"{way}_weights.npy", weights, np.float64, weight_count)
-        is_ascending = offsets[0] == 0 and offsets[-1] == len(neighbors) and (np.diff(offsets) >= 0).all()
-        require(is_ascending, f"{way}_offsets.npy does not ascend from 0 to the number of edges")
-    require_array(GIVEN_WEIGHTS_NAME, given, np.float64, weight_count)
+    is_weighted = manifest.input["weight"] is not None
+    for way, rows in (("in", Rows(*graph[:6])), ("out", Rows(*graph[6:12]))):
+        name = f"{way}_offsets.npy"
+        offsets = rows.stored_offsets
+        added = np.count_nonzero(np.unique(rows.patched) >= max(len(offsets) - 1, 0))
+        require_array(name, offsets, np.int64, node_count + 1 - int(added))
+        stored = generation.stored_array(f"{way}_neighbors.npy")
+        stored_count = len(stored) if name in manifest.patched else manifest.edges
+        require_array(f"{way}_neighbors.npy", stored, np.uint32, stored_count)
+        require_array(f"{way}_weights.npy", rows.weights, np.float64, is_weighted * len(rows.neighbors))
+        is_ascending = offsets[0] == 0 and offsets[-1] == len(stored) and (np.diff(offsets) >= 0).all()
+        require(is_ascending, f"{name} does not ascend from 0 to the number of edges")
+        is_inside = len(rows.ends) == node_count and rows.ends.max() <= len(rows.neighbors)
+        require(is_inside, f"the patch of {name} does not fit the rows")
+        require_count("edges", manifest.edges, int((rows.ends - rows.starts).sum()))
+    require_array(GIVEN_WEIGHTS_NAME, given, np.float64, len(graph.in_weights))
     require_array("small_divisors.npy", graph.small_divisors, np.uint8, node_count)
 
 

@@ -26,6 +26,7 @@ from slingdb.storage.manifest import (
     pack_manifest,
     unpack_manifest,
 )
+from slingdb.storage.patches import PATCH_NAME
 from slingdb.storage.record_store import record_file_name
 
 PART_BYTES = 1 << 23  # of an object, so that a publish can resume in any store
@@ -122,7 +123,8 @@ def _check_edition(edition: Edition, catalog: Catalog) -> None:
     _require(all(name in manifest.files and is_fetched_in_blocks(name, manifest) for name in edition.sums))
     _require(record_file_name(0) in manifest.files)
     # Scratch in memory is sized by these two.
-    _require(_is_count(manifest.shape.node_count, manifest.files[CORRECTIONS_NAME].size // 8))
+    sizes = [manifest.files[name].size for name in (CORRECTIONS_NAME, PATCH_NAME) if name in manifest.files]
+    _require(CORRECTIONS_NAME in manifest.files and _is_count(manifest.shape.node_count, sum(sizes) // 8))
     _require(_is_count(manifest.longest_record, sum(seal.size for seal in manifest.files.values())))
 
 

@@ -4,9 +4,9 @@ import functools
 import mmap
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
-import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GRAPH_FILES
@@ -20,10 +20,11 @@ from slingdb.remote.sparse_file import SparseFile
 from slingdb.remote.stores.base import Store
 from slingdb.storage.checksums import FileId, check_mapped
 from slingdb.storage.generation import CORRECTIONS_NAME, FILE_NUMBERS_NAME, Generation
+from slingdb.storage.patches import PATCH_NAME
 from slingdb.storage.record_store import RecordStore
 from slingdb.support.lazy import lazy
 from slingdb.support.nonblocking import before_waiting
-from slingdb.support.npy import array_in, no_values
+from slingdb.support.npy import array_in
 from slingdb.support.progress import Progress
 from slingdb.support.threads import map_ahead
 
@@ -68,16 +69,17 @@ class RemoteGeneration(Generation):
     @lazy
     def _groups(self) -> list[dict[str, FileId]]:
         """Files that are needed together: by any query, and by a ranking."""
-        for_pairs = self._seals([CORRECTIONS_NAME, FILE_NUMBERS_NAME, *self.label_files])
+        for_pairs = self._seals([CORRECTIONS_NAME, FILE_NUMBERS_NAME, PATCH_NAME, *self.label_files])
         return [for_pairs | self._sum_files, self._seals(GRAPH_FILES)]
 
-    def array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
-        if name not in self.manifest.files:
-            return no_values(if_absent)
+    def checked_mapping(self, name: str) -> mmap.mmap:
         for group in self._groups:
             if name in group:
                 _load(self._whole, group)
-        return self._loader(name)()
+        return self.mapping(name)
+
+    def open_file(self, name: str) -> BinaryIO:
+        return self._cache.path(self.manifest.files[name]).open("rb", buffering=0)
 
     def _loader(self, name: str) -> Callable[[], np.ndarray]:
         return functools.partial(_array, self._whole, name, self.manifest.files[name])

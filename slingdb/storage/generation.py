@@ -1,11 +1,12 @@
 """Opening the published generation of an index."""
 
+import contextlib
 import functools
 import itertools
 import mmap
 import os
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -32,6 +33,17 @@ DRIFT_NAME = "drift.npy"
 EXCESS_NAME = "excess.npy"
 INTERVALS_NAME = "intervals.npy"
 FILE_NUMBERS_NAME = "layers.npy"
+
+
+@contextlib.contextmanager
+def _explaining_bad_content(name: str) -> Iterator[None]:
+    """For a file that matches its checksum, and yet was not written by slingdb."""
+    try:
+        yield
+    except ValueError as error:
+        raise CorruptIndexError(
+            f"{name} is not an array or a patch: {error}. Build the index again"
+        ) from None
 
 
 class MappedFile:
@@ -109,12 +121,17 @@ class Generation:
 
     def stored_array(self, name: str, if_absent: npt.DTypeLike = np.float64) -> np.ndarray:
         """An array as its file has it, without its patch."""
-        return array_in(self.checked_mapping(name)) if name in self.manifest.files else no_values(if_absent)
+        if name not in self.manifest.files:
+            return no_values(if_absent)
+        with _explaining_bad_content(name):
+            return array_in(self.checked_mapping(name))
 
     @lazy
     def patches(self) -> dict[str, Patch]:
-        listed = self.manifest.patched
-        return patches_in(self.checked_mapping(PATCH_NAME), listed) if listed else {}
+        if not self.manifest.patched:
+            return {}
+        with _explaining_bad_content(PATCH_NAME):
+            return patches_in(self.checked_mapping(PATCH_NAME), self.manifest.patched)
 
     def private_array(self, name: str, start: int, stop: int, if_absent: npt.DTypeLike = None) -> np.ndarray:
         """Part of a stored array that zeros extend, in copy-on-write memory."""

@@ -45,7 +45,12 @@ def save_patches(path: Path, patches: Mapping[str, Patch]) -> dict[str, list[int
 def patches_in(content: mmap.mmap, listed: Mapping[str, list[int]]) -> dict[str, Patch]:
     arrays = arrays_in(content)
     parts = zip(listed.items(), arrays[0::2], arrays[1::2], strict=True)
-    return {name: Patch(indices, values, *counts) for (name, counts), indices, values in parts}
+    patches = {name: Patch(indices, values, *counts) for (name, counts), indices, values in parts}
+    for name, (indices, values, length, _) in patches.items():
+        is_inside = len(values) <= length and (not len(indices) or indices[-1] < length)
+        if not is_inside or len(indices) not in (0, len(values)):
+            raise ValueError(f"its values do not fit {name}")
+    return patches
 
 
 def patched_rows(

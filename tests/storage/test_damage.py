@@ -73,7 +73,7 @@ def test_verify_finds_wrong_corrections_behind_right_checksums(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 4}, "version 4.*Upgrade"),
+        ({"format_version": 5}, "version 5.*Upgrade"),
         ({"byte_order": "big"}, "byte order"),
         ({"word_bits": 32}, "word"),
     ],
