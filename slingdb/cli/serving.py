@@ -13,9 +13,8 @@ from slingdb.support.progress import notify
 def serve(arguments: Namespace) -> None:
     from slingdb.server.launch import launch
 
-    given = {
-        name: getattr(arguments, name) for name in ("deadline", "queue", "access_log", "check_wait", "poll")
-    }
+    names = ("deadline", "queue", "access_log", "check_wait", "poll", "fetch_all")
+    given = {name: getattr(arguments, name) for name in names}
     settings = {name: value for name, value in given.items() if value is not None}
     launch(arguments.index, arguments.host, arguments.port, arguments.workers, arguments.log_format, settings)
 
@@ -59,6 +58,11 @@ def declare(subparsers: Any) -> None:
         type=float,
         metavar="SECONDS",
         help="how often to look for a new generation at a URL (default: 5)",
+    )
+    add(
+        "--fetch-all",
+        action="store_true",
+        help="fetch all of an index at a URL, so that no query needs the store",
     )
     add_command(subparsers, rollback, "publish again the generation that --keep retained", index=LOCAL_INDEX)
     warming.declare(subparsers)

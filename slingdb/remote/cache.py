@@ -21,6 +21,7 @@ from slingdb.remote.locks import locked
 from slingdb.storage.checksums import FileId
 from slingdb.storage.manifest import GENERATION_NAME
 from slingdb.support.disk import explaining_os_errors
+from slingdb.support.lazy import lazy
 from slingdb.support.text import format_bytes
 
 CACHE_VARIABLE = "SLINGDB_CACHE_DIR"
@@ -28,7 +29,7 @@ _SECONDS_KEPT_UNUSED = 7 * 24 * 3600
 _MOST_RESERVE = 1 << 30
 _FOLDER_NAME = re.compile(r"index-[0-9a-f]{32}")
 _FILE_NAME = re.compile(r"([0-9a-f]{32})(?:\.\w+)?")
-_LATEST_NAME = "latest"  # the name of that generation on one line, and then its catalog
+_LATEST_NAME = "latest"  # that generation's name on a line, then its catalog. Also the folder's lock.
 
 
 def default_root() -> Path:
@@ -49,10 +50,7 @@ def _write(path: Path, data: bytes) -> None:
 
 
 def _read_latest(folder: Path) -> tuple[str, bytes]:
-    try:
-        generation, _, catalog = (folder / _LATEST_NAME).read_bytes().partition(b"\n")
-    except FileNotFoundError:
-        return "", b""
+    generation, _, catalog = (folder / _LATEST_NAME).read_bytes().partition(b"\n")
     return generation.decode(errors="replace"), catalog
 
 
@@ -85,7 +83,7 @@ def _sweep(folder: Path) -> None:
 
 
 def _sweep_if_free(folder: Path) -> None:
-    with contextlib.suppress(OSError), locked(folder, wait=False):
+    with contextlib.suppress(OSError), locked(folder / _LATEST_NAME, wait=False):
         _sweep(folder)
 
 
@@ -123,7 +121,7 @@ class Cache:
         note = self.folder / generation
         with self.explaining():
             self.create()
-            with locked(self.folder):
+            with locked(self.folder / _LATEST_NAME):
                 _write(note, "\n".join(seal.checksum.hex() for seal in edition.seals).encode())
                 descriptor = open_private(note)
                 weakref.finalize(holder, _let_go, descriptor, self.folder)
@@ -138,8 +136,17 @@ class Cache:
         """Empty if there is none."""
         with self.explaining():
             self.create()
-            with locked(self.folder):
+            with locked(self.folder / _LATEST_NAME):
                 return _read_latest(self.folder)[1]
+
+    @lazy
+    def is_in_memory(self) -> bool:
+        """Whether the folder is on a tmpfs."""
+        device = self.folder.stat().st_dev
+        mount = rf"(?m)^\d+ \d+ {os.major(device)}:{os.minor(device)} .* - tmpfs "
+        with contextlib.suppress(OSError):
+            return re.search(mount, Path("/proc/self/mountinfo").read_text(errors="replace")) is not None
+        return False
 
     def require_room(self, size: int) -> None:
         """A tenth of the disk, or 1 GiB if that is less, always stays free."""

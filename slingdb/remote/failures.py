@@ -13,7 +13,8 @@ from slingdb.support.disk import is_disk_full
 Result = TypeVar("Result")
 
 _PAUSES = (0.1, 0.3, 0.9)  # in seconds, before each further try
-_PASSING_STATUSES = (408, 429)
+_PASSING_STATUSES = (408, 409, 429)
+_EXPIRED_KEYS = ("ExpiredToken", "InvalidToken", "TokenRefreshRequired")  # S3 sends these with status 400
 _LONGEST_CAUSE = 200
 
 
@@ -27,6 +28,10 @@ class ConditionFailed(Exception):
 
 class Unavailable(ResourceError):
     """The store may be back later."""
+
+
+class AccessDenied(ResourceError):
+    """The store refused the keys. Without the right to list, S3 also says so of a missing object."""
 
 
 class Refusal(Exception):
@@ -79,8 +84,8 @@ def _lasting(error: Exception, location: Location, action: str) -> Exception | N
             f"{failure}: no credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or for "
             "a public bucket FSSPEC_S3_ANON=true, or give storage_options"
         )
-    if status in (401, 403) or isinstance(error, PermissionError):
-        return ResourceError(
+    if status in (401, 403) or code in _EXPIRED_KEYS or isinstance(error, PermissionError):
+        return AccessDenied(
             f"{failure}: access is denied ({cause}). Check the credentials, that they have not expired, and "
             f"that they have the right to {action} it"
         )

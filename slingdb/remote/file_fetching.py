@@ -63,9 +63,7 @@ class WholeFiles:
             content = None if anew else self._from_cache(seal)
             if content is None:
                 self._cache.create()
-                lock = self._cache.path(seal, ".lock")
-                lock.touch(0o600)
-                with locked(lock):
+                with locked(self._cache.path(seal, ".lock")):
                     content = None if anew else self._from_cache(seal)
                     if content is None:
                         content = self._from_store(name, seal)

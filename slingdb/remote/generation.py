@@ -53,6 +53,8 @@ class RemoteGeneration(Generation):
         self.folder = cache.folder
         self.manifest = edition.manifest
         self._sums = edition.sums
+        self._edition = edition
+        self._sparse: dict[str, SparseFile] = {}
         self._cache = cache
         self._source = Source(store, catalog, self.manifest.generation)
         self._whole = WholeFiles(self._source, cache)
@@ -89,8 +91,11 @@ class RemoteGeneration(Generation):
         return self._whole.mapped[self.manifest.files[name]]
 
     def _sparse_file(self, name: str) -> SparseFile:
-        sums = self._whole.mapped[self._sums[name]]
-        return SparseFile(name, self.manifest.files[name], sums, self._source, self._cache)
+        if name not in self._sparse:
+            sums = self._whole.mapped[self._sums[name]]
+            file = SparseFile(name, self.manifest.files[name], sums, self._source, self._cache)
+            self._sparse.setdefault(name, file)
+        return self._sparse[name]
 
     @lazy
     def records(self) -> RecordStore:
@@ -100,9 +105,29 @@ class RemoteGeneration(Generation):
             return RecordStore(list(map(self.mapping, self.record_files)), file_of, has_checksums=False)
         return FetchedRecords(list(map(self._sparse_file, self.record_files)), file_of)
 
+    @lazy
+    def _query_files(self) -> dict[str, FileId]:
+        """All that queries need, apart from records that come in blocks."""
+        whole_records = [name for name in self.record_files if name not in self._sums]
+        return self._groups[0] | self._groups[1] | self._seals([*NAME_FILES, *whole_records])
+
     def fetch_arrays(self) -> None:
-        """All that queries need, apart from records."""
-        _load(self._whole, self._groups[0] | self._groups[1] | self._seals(NAME_FILES))
+        _load(self._whole, self._query_files)
+
+    def fetch_records(self) -> None:
+        with self.records.reading_ahead():
+            pass
+
+    def local_share(self) -> tuple[int, int]:
+        """How many bytes of the files that queries read are on this machine, and how many there are."""
+        arrays = {seal for seal in self._query_files.values() if seal not in self._sums.values()}
+        sizes = [self.manifest.files[name].size for name in self._sums]
+        local = [seal.size for seal in arrays if seal in self._whole.mapped]
+        local += [file.local_bytes for file in list(self._sparse.values())]
+        return sum(local), sum(sizes) + sum(seal.size for seal in arrays)
+
+    def is_ahead_of(self, catalog: Catalog) -> bool:
+        return self._source.is_ahead_of(catalog, self._edition.seals)
 
     def check_store(self, progress: Progress) -> None:
         """Fetch every byte anew: what the cache has says nothing of what the store has now."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from slingdb.errors import InputError
 from slingdb.support.urls import Url, is_url, without_secrets
@@ -13,6 +13,7 @@ from slingdb.support.urls import Url, is_url, without_secrets
 _SECRET_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "FSSPEC_S3_ENDPOINT_URL", "AWS_PROFILE")
 _SHORTEST_SECRET = 4
+_SEPARATORS = re.compile(r"[\s:/?#@&=\[\]]")
 
 
 def _strings_in(value: object) -> Iterator[str]:
@@ -35,6 +36,11 @@ class Location:
         self.scheme = scheme.lower()
         self.url = Url(f"{self.scheme}://{rest}")
         self.options: dict[str, Any] = dict(options or {})
+        if self.scheme in ("s3", "s3a") and re.match(r"(?!arn:)[^/]*[:@]", rest):
+            raise InputError(
+                "an s3:// URL starts with a bucket's name, and cannot hold keys or an endpoint. Put them in "
+                "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL, or in storage_options"
+            )
 
     def __str__(self) -> str:
         return self.url.shown.rstrip("/")
@@ -65,14 +71,10 @@ class Location:
     def scrub(self, text: str) -> str:
         """A library's message, less anything that may be a key."""
         secrets = [*_strings_in(self.options), *(os.environ.get(name, "") for name in _SECRET_VARIABLES)]
-        query = self.url.partition("?")[2]
-        secrets += [query, *re.findall(r"=([^&]+)", query)]
-        try:
-            secrets.append(urlsplit(self.url).password or "")
-        except ValueError:
-            return "the URL is not valid"
+        # A library that misreads the URL may repeat any piece of it, for example as a host or a port.
+        secrets += set(_SEPARATORS.split(self.url)) - set(_SEPARATORS.split(self.url.shown))
         text = without_secrets(text)
         for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
             if len(secret) >= _SHORTEST_SECRET:
-                text = text.replace(secret, "...")
+                text = re.sub(re.escape(secret), "...", text, flags=re.IGNORECASE)
         return text

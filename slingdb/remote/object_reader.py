@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
 from slingdb.remote.catalog import PART_BYTES, Catalog, read_catalog
-from slingdb.remote.failures import Absent
+from slingdb.remote.failures import Absent, AccessDenied
 from slingdb.remote.stores.base import Store
 from slingdb.storage.checksums import FileId
 from slingdb.support.cancelling import stop_if_cancelled
@@ -29,7 +29,7 @@ class Source:
     def _read(self, seal: FileId, start: int, stop: int) -> bytes:
         try:
             return self._read_in(self._catalog, seal, start, stop)
-        except Absent:
+        except (Absent, AccessDenied):
             catalog = read_catalog(self.store)
         if catalog.edition_of(self._generation) is None:
             raise IndexNotFoundError(
@@ -54,6 +54,19 @@ class Source:
         for piece in map_ahead(read_span, spans, at_once):
             yield piece
             stop_if_cancelled()
+
+    def is_ahead_of(self, catalog: Catalog, seals: Iterable[FileId]) -> bool:
+        """Whether `catalog` is an outdated copy, as a CDN may serve: it is older, and our files are there."""
+        own = self._catalog
+        if catalog.serial >= own.serial:
+            return False
+        try:
+            for seal in seals:
+                if catalog.serials.get(seal.checksum) != own.serials[seal.checksum]:
+                    self._read_in(own, seal, 0, 1)
+        except (Absent, AccessDenied):  # the store was emptied, and counts from 1 again
+            return False
+        return True
 
     def wrong_bytes(self, name: str, seal: FileId) -> CorruptIndexError:
         objects = self._catalog.object_name(seal, 0).removesuffix("0")

@@ -51,7 +51,10 @@ def _published(store: Store) -> tuple[bytes | None, Catalog]:
     try:
         data = store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
     except Absent:
-        return None, Catalog(0, [], {})
+        # Objects without a catalog are taken over: used if they fit, and deleted if not.
+        ours = filter(None, map(_OURS.fullmatch, _objects(store)))
+        serials = sorted((int(match[1]), bytes.fromhex(match[2])) for match in ours)
+        return None, Catalog(serials[-1][0] if serials else 0, [], {file: one for one, file in serials})
     if is_plain_manifest(data):
         raise IndexExistsError(
             f"{store.location} is an index's own folder, or a copy of one. Publish to another place"
@@ -114,10 +117,9 @@ def _upload(store: Store, catalog: Catalog, contents: Contents, progress: Progre
 
 
 def _commit(store: Store, old: bytes | None, catalog: Catalog) -> None:
-    is_guarded = store.keeps_conditions(object_name(catalog.serial, os.urandom(16), 0))
-    replace = store.replace if is_guarded else store.replace_unguarded
+    spare_name = object_name(catalog.serial, os.urandom(16), 0)
     try:
-        replace(MANIFEST_NAME, old, pack_catalog(catalog))
+        is_guarded = store.replace(MANIFEST_NAME, old, pack_catalog(catalog), spare_name)
     except ConditionFailed:
         # A write that succeeded fails when it is tried again, because its reply was lost.
         if _published(store)[0] == pack_catalog(catalog):

@@ -56,9 +56,22 @@ class SparseFile:
             cache.create()
             self._descriptor = open_private(cache.path(seal, ".blocks"))
             weakref.finalize(self, os.close, self._descriptor)
-            if os.fstat(self._descriptor).st_size < seal.size:
+            if cache.is_in_memory:  # there even reading a hole takes room, and finding none is SIGBUS
+                cache.require_room(seal.size - self._allocated_bytes())
+                os.posix_fallocate(self._descriptor, 0, seal.size)
+            elif os.fstat(self._descriptor).st_size < seal.size:
                 os.ftruncate(self._descriptor, seal.size)
             self.content = mmap.mmap(self._descriptor, seal.size, access=mmap.ACCESS_READ)
+
+    def _allocated_bytes(self) -> int:
+        return min(os.fstat(self._descriptor).st_blocks * 512, self._seal.size)
+
+    @property
+    def local_bytes(self) -> int:
+        """How much has been fetched. A file in memory has no holes to go by, so it counts when whole."""
+        if self._is_whole:
+            return self._seal.size
+        return 0 if self._cache.is_in_memory else self._allocated_bytes()
 
     def _expected(self, first: int, count: int) -> bytes:
         return self._sums[first * SUM_BYTES : (first + count) * SUM_BYTES]
@@ -95,7 +108,6 @@ class SparseFile:
         lock = self._cache.path(self._seal, ".lock")
         with self._cache.explaining():
             self._cache.create()
-            lock.touch(0o600)
             with locked(lock):  # only so that two jobs do not both fetch it
                 missing = (block for block in range(self.blocks) if anew or not self.has(block))
                 self._fetch_runs(list(_runs(missing, _BLOCKS_A_PART // 8)), PARTS_AT_ONCE)

@@ -39,6 +39,7 @@ _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "access_log": checks.flag,
     "check_wait": checks.amount,
     "poll": _seconds_above_zero,
+    "fetch_all": checks.flag,
 }
 
 
@@ -97,6 +98,7 @@ def create_app(
     poll: float = 5.0,
     storage_options: Mapping[str, Any] | None = None,
     cache_dir: str | os.PathLike[str] | None = None,
+    fetch_all: bool = False,
 ) -> Starlette:
     """An ASGI application that answers from the index at `path`, and follows it when it changes.
 
@@ -111,6 +113,8 @@ def create_app(
             behind the traffic.
         poll: For a URL, the seconds between two requests for the latest generation.
         storage_options, cache_dir: For a URL, as for `slingdb.open`.
+        fetch_all: For a URL, fetch all the records behind the traffic, and all of a new generation before
+            moving to it, so that no query needs the store.
 
     Returns:
         A Starlette application. Run it with any ASGI server, as in `uvicorn.run(app)`, or mount it in yours.
@@ -140,9 +144,10 @@ def create_app(
             "access_log": access_log,
             "check_wait": check_wait,
             "poll": poll,
+            "fetch_all": fetch_all,
         }
     )
-    routes = Routes(place_of(path, storage_options, cache_dir), queue, deadline, check_wait, poll)
+    routes = Routes(place_of(path, storage_options, cache_dir), queue, deadline, check_wait, poll, fetch_all)
     background = _Background(routes.live.follow, routes.metrics.keep_tallying)
     document = json.dumps(openapi_document(needs_token=bool(token)))
 

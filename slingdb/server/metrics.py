@@ -50,6 +50,8 @@ _GAUGES = {
     "generation": ("Workers that serve this generation.", ["generation"]),
     "ready": ("Workers that are ready.", []),
     "checked": ("Workers whose generation has passed the check of every byte.", []),
+    "index_bytes": ("Bytes that queries may read of an index at a URL, summed over the workers.", []),
+    "local_bytes": ("Those of them that are in the cache.", []),
 }
 _log = logging.getLogger("slingdb")
 

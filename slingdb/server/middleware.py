@@ -12,12 +12,20 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from slingdb.errors import CorruptIndexError, InputError, NodeNotFoundError, SlingError
+from slingdb.errors import (
+    CorruptIndexError,
+    IndexNotFoundError,
+    InputError,
+    NodeNotFoundError,
+    ResourceError,
+    SlingError,
+)
 from slingdb.server.logs import log_request
 from slingdb.server.routes import Routes, json_response
 
 _CLIENT_GONE = 499  # as nginx counts it: nobody receives this answer
 _STATUSES = ((NodeNotFoundError, 404), (InputError, 400), (SlingError, 503))
+_STORE_ERRORS = (CorruptIndexError, IndexNotFoundError, ResourceError)  # they name endpoints and objects
 _log = logging.getLogger("slingdb")
 
 
@@ -98,7 +106,11 @@ class Gate:
             if status:  # too late for an answer: the host cuts the connection, so the client can tell
                 status = _CLIENT_GONE if isinstance(error, ClientDisconnect) else 500
                 raise
-            await error_response(error)(scope, receive, send_and_note)
+            shown = error
+            if self._routes.live.may_fetch and isinstance(error, _STORE_ERRORS):
+                _log.error("A query failed: %s", error)
+                shown = ResourceError("the index could not be read from its store: see the server's log")
+            await error_response(shown)(scope, receive, send_and_note)
         finally:
             status = status or _CLIENT_GONE
             seconds = time.perf_counter() - started

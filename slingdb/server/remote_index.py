@@ -31,16 +31,19 @@ class LiveRemoteIndex:
     """Ready once it has the arrays. Records are checked as they are fetched, and never all at once."""
 
     may_fetch = True
-    is_checked = False
-    fetch_counts = staticmethod(traffic.counts)
 
-    def __init__(self, place: RemoteIndex, count_refusal: Callable[[], None], poll: float) -> None:
+    def __init__(
+        self, place: RemoteIndex, count_refusal: Callable[[], None], poll: float, fetch_all: bool
+    ) -> None:
         self._place = place
         self._count_refusal = count_refusal
         self._poll = poll
+        self._fetch_all = fetch_all
+        self.is_checked = False  # with `fetch_all`, once every record has come
         # What is being loaded. It is held between tries, or the cache would drop what has come so far.
-        self._coming: RemoteGeneration | None = place.open(first_catalog(place))
-        self.index = slingdb.Index(place, self._coming)
+        self._current = place.open(first_catalog(place))
+        self._coming: RemoteGeneration | None = self._current
+        self.index = slingdb.Index(place, self._current)
         self.obstacle: str | None = LOADING
         self._refusal: str | None = None
         self._damage: str | None = None
@@ -53,6 +56,10 @@ class LiveRemoteIndex:
     @property
     def answering(self) -> slingdb.Index:
         return self.index
+
+    def fetch_counts(self) -> dict[str, int]:
+        local, total = self._current.local_share()
+        return traffic.counts() | {"local_bytes": local, "index_bytes": total}
 
     def report_damage(self, index: slingdb.Index, error: Exception) -> None:
         """Wrong bytes were not kept, so the server stays ready."""
@@ -70,8 +77,10 @@ class LiveRemoteIndex:
     def _look(self) -> None:
         catalog = self._place.catalog()
         published = catalog.editions[0].manifest.generation
-        if self.obstacle is None and published == self.index.info.generation:
+        is_current = published == self.index.info.generation or self._current.is_ahead_of(catalog)
+        if self.obstacle is None and is_current:
             self._coming = None
+            self._fetch_the_rest()
             return
         if self._coming is None or self._coming.manifest.generation != published:
             self._coming = self._place.open(catalog)
@@ -81,6 +90,8 @@ class LiveRemoteIndex:
         assert self._coming is not None
         started = time.perf_counter()
         self._coming.fetch_arrays()
+        if self._fetch_all and self.obstacle is None:
+            self._coming.fetch_records()
         index = slingdb.Index(self._place, self._coming)
         index.warm()
         len(index.nodes)
@@ -88,6 +99,7 @@ class LiveRemoteIndex:
         generation = index.info.generation
         self.index = index
         self.obstacle = None
+        self._current = self._coming
         self._coming = None
         seconds = time.perf_counter() - started
         is_new = generation != before
@@ -98,6 +110,12 @@ class LiveRemoteIndex:
             seconds,
             extra=event("moved" if is_new else "ready", generation, previous=before, seconds=seconds),
         )
+        self._fetch_the_rest()
+
+    def _fetch_the_rest(self) -> None:
+        if self._fetch_all:
+            self._current.fetch_records()
+            self.is_checked = True
 
     def _trying(self, step: Callable[[], None]) -> None:
         try:

@@ -110,13 +110,17 @@ def _columns_response(**columns: Any) -> Response:
 
 
 def _live_index(
-    place: "Path | RemoteIndex", count_refusal: Callable[[], None], check_wait: float, poll: float
+    place: "Path | RemoteIndex",
+    count_refusal: Callable[[], None],
+    check_wait: float,
+    poll: float,
+    fetch_all: bool,
 ) -> "LiveIndex | LiveRemoteIndex":
     if isinstance(place, Path):
         return LiveIndex(place.absolute(), count_refusal, check_wait)
     from slingdb.server.remote_index import LiveRemoteIndex
 
-    return LiveRemoteIndex(place, count_refusal, poll)
+    return LiveRemoteIndex(place, count_refusal, poll, fetch_all)
 
 
 class Routes:
@@ -126,11 +130,17 @@ class Routes:
     """
 
     def __init__(
-        self, place: "Path | RemoteIndex", queue: int, deadline: float, check_wait: float, poll: float
+        self,
+        place: "Path | RemoteIndex",
+        queue: int,
+        deadline: float,
+        check_wait: float,
+        poll: float,
+        fetch_all: bool,
     ) -> None:
         self.metrics = Metrics(self._state)
         self.live: LiveIndex | LiveRemoteIndex = _live_index(
-            place, self.metrics.note_refusal, check_wait, poll
+            place, self.metrics.note_refusal, check_wait, poll, fetch_all
         )
         cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
         self._quick = Lane(2 * cores, queue, deadline)

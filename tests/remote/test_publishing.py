@@ -140,3 +140,14 @@ def test_wrong_destinations(web, small, tmp_path):
 def test_kills_and_races_lose_no_index(s3, tmp_path):
     trials = Trials(s3.proxy, tmp_path, s3.url)
     assert trials.kills(3).failures == trials.races(2).failures == 0
+
+
+@pytest.mark.parametrize("nodes", [5, 8])
+def test_a_publish_after_the_manifest_was_deleted_leaves_nothing_behind(s3, bucket, small, nodes):
+    for earlier in (7, 6, 5):
+        s3.publish(small(earlier))
+    bucket.rm_file(f"{s3.url}/manifest.msgpack")
+    s3.publish(small(nodes))
+    slingdb.publish(small(nodes), f"{s3.url}-fresh", storage_options=s3.options)
+    assert len(bucket.find(s3.url)) == len(bucket.find(f"{s3.url}-fresh"))
+    assert s3.verify() == slingdb.verify(small(nodes))

@@ -48,6 +48,7 @@ class Server:
 
     def log_line(self, *words):
         """The next line of the log that has all these."""
+        assert all(words), "any line would do"
         while line := self.process.stderr.readline():
             if all(word in line for word in words):
                 return line

@@ -30,6 +30,7 @@ def check_file(path, seal, *, every_byte, real=checked_files.check_file):
 checked_files.check_file = check_file
 main()
 """
+LOADING = (503, {"error": "not ready: the index is loading"})
 CHECKING = (503, {"error": "not ready: the index is being checked"})
 
 
@@ -81,10 +82,13 @@ def test_a_long_wait_ends_with_the_check(path, go):
 
 @pytest.mark.parametrize("name", ["in_neighbors.npy", "out_offsets.npy", "d.npy", "labels.npy"])
 def test_a_damaged_array_is_never_ready(path, go, name):
+    go.touch()
     flip_a_byte(generation_of(path) / name)
     with held_back(path, go, "--check-wait", 0) as server:
-        server.log_line("")  # the check has begun, or has failed
-        assert server.ask("/readyz")[0] == 503
+        answers = []
+        wait_until(lambda: answers.append(server.ask("/readyz")) or answers[-1] != LOADING)
+        assert answers[-1] == (503, {"error": "not ready: the index is damaged: see the server's log"})
+        server.log_line("not ready", f"{name} is damaged")
 
 
 def test_records_without_checksums_wait_for_the_whole_check(tmp_path, go):

@@ -5,7 +5,7 @@ import http.client
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
@@ -21,6 +21,7 @@ class Exchange:
     depth: int  # how many requests in a row end with this one
     status: int = 0
     reply: bytes = b""
+    reply_headers: dict[str, str] = field(default_factory=dict)
     is_cut: bool = False  # the connection closes half way through the reply
     is_dropped: bool = False  # it closes with no reply
 
@@ -59,15 +60,16 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *message: Any) -> None:
         pass
 
-    def _forward(self, exchange: Exchange) -> dict[str, str]:
+    def _forward(self, exchange: Exchange) -> None:
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.server.upstream)) as upstream:
             upstream.request(exchange.method, exchange.path, exchange.body or None, exchange.headers)
             response = upstream.getresponse()
             exchange.status = response.status
             exchange.reply = response.read()
-            return {name.lower(): value for name, value in response.getheaders()}
+            exchange.reply_headers = {name.lower(): value for name, value in response.getheaders()}
 
-    def _answer(self, exchange: Exchange, headers: dict[str, str]) -> None:
+    def _answer(self, exchange: Exchange) -> None:
+        headers = exchange.reply_headers
         headers.pop("transfer-encoding", None)
         if exchange.method != "HEAD":
             headers["content-length"] = str(len(exchange.reply))
@@ -95,13 +97,14 @@ class _Handler(BaseHTTPRequestHandler):
         time.sleep(proxy.delay)
         if before := proxy.before:
             before(exchange)
-        reply_headers = {} if exchange.status else self._forward(exchange)
+        if not exchange.status:
+            self._forward(exchange)
         if after := proxy.after:
             after(exchange)
         with proxy.lock:
             proxy.downloaded += len(exchange.reply)
             proxy.round_trips = max(proxy.round_trips, exchange.depth)
-        self._answer(exchange, reply_headers)
+        self._answer(exchange)
 
     do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = _relay
 

@@ -1,26 +1,30 @@
 """Any store that fsspec knows. The other kinds add what only they can do."""
 
+import contextlib
 import functools
-import os
 import posixpath
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
 from slingdb.errors import InputError, MissingExtraError, ResourceError
-from slingdb.remote.failures import Absent, ConditionFailed, with_retries
+from slingdb.remote.failures import Absent, AccessDenied, ConditionFailed, with_retries
 from slingdb.remote.location import Location
+from slingdb.remote.stores.clients import client_for, drop_client
 from slingdb.remote.traffic import traffic
 from slingdb.support.extras import import_extra
-from slingdb.support.forks import delaying_forks
 
 Result = TypeVar("Result")
 
 SECONDS_TO_CONNECT = 5
 SECONDS_OF_SILENCE = 10
-_MOST_CLIENTS = 16
-# A client does not survive a fork. The parent's are never dropped here, which would close its connections.
-_clients: dict[int, dict[tuple[str, str], tuple[Any, str]]] = {}
+_SECONDS_TO_PUT = 60  # and then the time that its bytes take on a very slow line
+_LEAST_BYTES_A_SECOND = 1 << 14
+
+
+def put_deadline(data: bytes) -> dict[str, float]:
+    """The keyword that ends a stalled upload, which the timeout for silence does not cover."""
+    return {"timeout": _SECONDS_TO_PUT + len(data) / _LEAST_BYTES_A_SECOND}
 
 
 class Store:
@@ -41,27 +45,21 @@ class Store:
         except ImportError as error:
             raise MissingExtraError(f"{self.location} needs a library that is missing: {error}") from None
 
-    def _client(self) -> tuple[Any, str]:
-        own = _clients.setdefault(os.getpid(), {})
-        client = own.get(self._key)
-        if client is None:
-            with delaying_forks:
-                client = own.setdefault(self._key, self._connect())
-            for key in list(own)[:-_MOST_CLIENTS]:
-                own.pop(key, None)
-        return client
-
     def _request(self, action: str, name: str, request: Callable[[Any, str], Result]) -> Result:
         def attempt() -> Result:
-            system, root = self._client()
-            return request(system, posixpath.join(root, name) if name else root)
+            with client_for(self._key, self._connect) as (system, root):
+                return request(system, posixpath.join(root, name) if name else root)
 
+        with contextlib.suppress(AccessDenied):
+            return with_retries(attempt, self.location, action)
+        drop_client(self._key)  # a client keeps expired keys for good, and a new one looks them up again
         return with_retries(attempt, self.location, action)
 
     def _get(self, system: Any, path: str, start: int, stop: int) -> bytes:
         return system.cat_file(path, start=start, end=stop)
 
     def _get_small(self, system: Any, path: str, most: int) -> bytes:
+        system.invalidate_cache()  # a listing may hold its old size
         return self._get(system, path, 0, most)
 
     def _fetch(self, name: str, get: Callable[[Any, str], bytes]) -> bytes:
@@ -98,6 +96,11 @@ class Store:
 
     def read_small(self, name: str, most: int) -> bytes:
         """All of an object that may change, or the first `most` bytes of it."""
+        if "cache::" in self.location.scheme or "cached::" in self.location.scheme:
+            raise InputError(
+                f"{self.location} would keep an old manifest for good. Leave out the cache before `::`, "
+                "since slingdb has its own"
+            )
         return self._fetch(name, functools.partial(self._get_small, most=most))
 
     def _copy(self, system: Any, path: str, file: IO[bytes]) -> None:
@@ -116,14 +119,32 @@ class Store:
 
         self._request("read", name, copy)
 
+    def _list_folder(self, system: Any, path: str) -> list[dict[str, Any]]:
+        entries = system.ls(path, detail=True)
+        # Its client for FTP gives no error for a folder that it may not list, but does not remember it.
+        if self.location.scheme == "ftp" and not entries and path not in system.dircache:
+            raise PermissionError(f"{path} cannot be listed")
+        return entries
+
+    def _list_files(self, system: Any, path: str) -> Iterator[dict[str, Any]]:
+        """fsspec's `find` passes over a subfolder that it cannot list, even with `on_error="raise"`."""
+        for entry in self._list_folder(system, path):
+            if entry["type"] != "directory":
+                yield entry
+            elif entry["name"].rstrip("/") != path.rstrip("/"):
+                try:
+                    yield from self._list_files(system, entry["name"])
+                except FileNotFoundError:
+                    raise OSError(f"{entry['name']} cannot be listed") from None
+
     def sizes(self, folder: str) -> dict[str, int]:
         """Of every object below a folder, by its name within that."""
 
         def listing(system: Any, path: str) -> dict[str, int]:
             system.invalidate_cache()
             prefix = path.rstrip("/") + "/"
-            found = system.find(path, detail=True).items()
-            return {one[len(prefix) :]: facts["size"] for one, facts in found if one.startswith(prefix)}
+            files = (file for file in self._list_files(system, path) if file["name"].startswith(prefix))
+            return {file["name"].removeprefix(prefix): file["size"] for file in files}
 
         try:
             return self._request("list", folder, listing)
@@ -145,7 +166,7 @@ class Store:
 
     def _put(self, system: Any, path: str, data: bytes) -> None:
         system.makedirs(posixpath.dirname(path), exist_ok=True)
-        system.pipe_file(path, data)
+        system.pipe_file(path, data, **put_deadline(data) if system.async_impl else {})
 
     def write(self, name: str, data: bytes) -> None:
         try:
@@ -159,10 +180,6 @@ class Store:
         except Absent:
             return
 
-    def keeps_conditions(self, spare_name: str) -> bool:
-        """Whether `replace` is one step. To find out, it may write an object that is to be deleted later."""
-        return False
-
     def _expect(self, name: str, old: bytes | None) -> None:
         try:
             found = self.read_small(name, len(old or b"") + 1)
@@ -171,11 +188,25 @@ class Store:
         if found != old:
             raise ConditionFailed
 
-    def replace_unguarded(self, name: str, old: bytes | None, new: bytes) -> None:
-        """Look, and then write. Another writer can come between the two."""
-        self._expect(name, old)
-        self.write(name, new)
+    def replace(self, name: str, old: bytes | None, new: bytes, spare_name: str) -> bool:
+        """Write an object if it holds `old`, or for None if it is absent, and else raise `ConditionFailed`.
 
-    def replace(self, name: str, old: bytes | None, new: bytes) -> None:
-        """Write an object if it holds `old`, or for None if it is absent. Or else `ConditionFailed`."""
-        raise NotImplementedError
+        It may use an object called `spare_name`. Returns whether the look and the write were one step.
+        """
+
+        def put(system: Any, root: str) -> None:
+            path = posixpath.join(root, name)
+            if system.async_impl:  # an object store, where a put is all or nothing
+                self._put(system, path, new)
+                return
+            spare = posixpath.join(root, spare_name)
+            self._put(system, spare, new)
+            with contextlib.suppress(FileExistsError):
+                system.mv(spare, path)
+            if system.exists(spare):  # this store moves nothing over a file
+                system.rm_file(path)
+                system.mv(spare, path)
+
+        self._expect(name, old)
+        self._request("write to", "", put)
+        return False

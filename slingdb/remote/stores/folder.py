@@ -10,6 +10,7 @@ from slingdb.support.disk import explaining_os_errors, sync_folder, write_synced
 from slingdb.support.extras import import_extra
 
 PARTIAL_SUFFIX = r"\.[0-9a-f]{8}\.partial"
+_LOCK_NAME = ".publishing"
 
 
 class FolderStore(Store):
@@ -30,10 +31,9 @@ class FolderStore(Store):
             partial.unlink(missing_ok=True)
         sync_folder(target.parent)
 
-    def keeps_conditions(self, spare_name: str) -> bool:
+    def replace(self, name: str, old: bytes | None, new: bytes, spare_name: str) -> bool:
+        folder = Path(self._connect()[1])
+        with explaining_os_errors("write to", folder), locked(folder / _LOCK_NAME, mode=0o666):
+            self._expect(name, old)
+            self.write(name, new)
         return True
-
-    def replace(self, name: str, old: bytes | None, new: bytes) -> None:
-        folder = Path(self._client()[1])
-        with explaining_os_errors("write to", folder), locked(folder):
-            self.replace_unguarded(name, old, new)

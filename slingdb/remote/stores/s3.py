@@ -1,11 +1,14 @@
 """S3 and its like, which can write on a condition."""
 
 import functools
+import os
+from collections.abc import Iterator
 from typing import Any
 
 from slingdb.errors import InputError
 from slingdb.remote.failures import Absent, ConditionFailed, status_of
-from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store
+from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store, put_deadline
+from slingdb.remote.stores.clients import event_loop
 from slingdb.support.extras import import_extra
 
 _CONFIG = {
@@ -14,29 +17,47 @@ _CONFIG = {
     "max_pool_connections": 64,
     "retries": {"total_max_attempts": 1},  # three layers of retries would multiply
 }
-_CONFLICTS = (409, 412)
+_PRECONDITION_FAILED = 412
 _NOT_IMPLEMENTED = 501
 
 
 def _put_if(system: Any, path: str, data: bytes, condition: dict[str, str]) -> None:
     try:
-        system.pipe_file(path, data, **condition)
+        system.pipe_file(path, data, CacheControl="no-cache", **condition, **put_deadline(data))  # for CDNs
     except OSError as error:
         status, code = status_of(error)
-        if status in _CONFLICTS or code == "NoSuchKey":
+        if status == _PRECONDITION_FAILED or code == "NoSuchKey":
             raise ConditionFailed from None
         raise
 
 
-def _is_refused(system: Any, path: str, condition: dict[str, str]) -> bool:
-    try:
-        _put_if(system, path, b"", condition)
-    except ConditionFailed:
+def _tag_form(system: Any, path: str) -> str | None:
+    """Find out, on an empty object, how the store wants a tag written. None if it does not keep conditions.
+
+    Some stores take a condition and ignore it. Others refuse even the right tag if it has quotes.
+    """
+
+    def accepts(**condition: str) -> bool:
+        try:
+            _put_if(system, path, b"", condition)
+        except ConditionFailed:
+            return False
         return True
+
+    try:
+        if accepts(IfNoneMatch="*"):
+            return None
+        tag = _tag(system, path)
+        form = next((form for form in ('"{}"', "{}") if accepts(IfMatch=form.format(tag))), None)
+        return None if form is None or accepts(IfMatch=form.format("0" * 32)) else form
     except OSError as error:
         if status_of(error)[0] != _NOT_IMPLEMENTED:
             raise
-    return False
+        return None
+
+
+def _tag(system: Any, path: str) -> str:
+    return system.info(path, refresh=True)["ETag"].strip('"')
 
 
 class S3Store(Store):
@@ -44,7 +65,7 @@ class S3Store(Store):
         import_extra("s3fs", "s3", "An s3:// URL")
         from fsspec.config import conf
 
-        options = {**conf.get("s3", {}), **self.location.options}
+        options = {"loop": event_loop(os.getpid()), **conf.get("s3", {}), **self.location.options}
         options["config_kwargs"] = _CONFIG | options.get("config_kwargs", {})
         system, root = self._file_system(options)
         if not root:
@@ -61,24 +82,24 @@ class S3Store(Store):
                 return b""
             raise
 
+    def _list_files(self, system: Any, path: str) -> Iterator[dict[str, Any]]:
+        return iter(system.find(path, detail=True).values())  # one flat listing, which hides no error
+
     def _put(self, system: Any, path: str, data: bytes) -> None:
-        system.pipe_file(path, data)  # without `makedirs`, which would create the bucket
+        system.pipe_file(path, data, **put_deadline(data))  # `makedirs` would create the bucket
 
-    def keeps_conditions(self, spare_name: str) -> bool:
-        """Some stores take a condition and ignore it, so each kind is tried where it must fail."""
-        self.write(spare_name, b"")
-        conditions = ({"IfNoneMatch": "*"}, {"IfMatch": f'"{"0" * 32}"'})
-        probes = (functools.partial(_is_refused, condition=condition) for condition in conditions)
-        return all(self._request("write to", spare_name, probe) for probe in probes)
-
-    def replace(self, name: str, old: bytes | None, new: bytes) -> None:
-        condition = {"IfNoneMatch": "*"}
-        if old is not None:
+    def replace(self, name: str, old: bytes | None, new: bytes, spare_name: str) -> bool:
+        try:
+            self.write(spare_name, b"")
+            form = self._request("write to", spare_name, _tag_form)
             # The tag is read first, so it is no newer than the content that is compared.
-            try:
-                facts = self._request("read", name, lambda system, path: system.info(path, refresh=True))
-            except Absent:
-                raise ConditionFailed from None
-            self._expect(name, old)
-            condition = {"IfMatch": facts["ETag"]}
+            tag = None if old is None else self._request("read", name, _tag)
+        except Absent:  # deleted meanwhile, as by a publish that won
+            raise ConditionFailed from None
+        self.delete(spare_name)
+        self._expect(name, old)
+        condition = {}
+        if form is not None:
+            condition = {"IfNoneMatch": "*"} if tag is None else {"IfMatch": form.format(tag)}
         self._request("write to", name, functools.partial(_put_if, data=new, condition=condition))
+        return form is not None

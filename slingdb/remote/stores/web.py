@@ -2,27 +2,50 @@
 
 import io
 import math
+import os
+import zlib
+from collections.abc import AsyncIterator
 from typing import IO, Any
 from urllib.parse import quote, urlsplit
 
-from slingdb.errors import InputError
+from slingdb.errors import InputError, ResourceError
 from slingdb.remote.failures import Refusal
 from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store
+from slingdb.remote.stores.clients import event_loop
 from slingdb.support.extras import import_extra
 
 _WHOLE, _PARTIAL = 200, 206
 _BEYOND_THE_END = 416
 _LEFT_AS_WRITTEN = "%/:=&?~+!$,;'@()*[]"  # a signature covers the URL's exact spelling
+_CLIENT = {"trust_env": True, "requote_redirect_url": False}
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
 class WebStore(Store):
     def _connect(self) -> tuple[Any, str]:
         aiohttp = import_extra("aiohttp", "remote", "An http:// or https:// URL")
         timeout = aiohttp.ClientTimeout(sock_connect=SECONDS_TO_CONNECT, sock_read=SECONDS_OF_SILENCE)
-        options = {"encoded": True, **self.location.options}
-        options["client_kwargs"] = {"timeout": timeout, "trust_env": True, **options.get("client_kwargs", {})}
+        options = {"encoded": True, "loop": event_loop(os.getpid()), **self.location.options}
+        options["client_kwargs"] = {"timeout": timeout, **_CLIENT, **options.get("client_kwargs", {})}
+        options["client_kwargs"]["auto_decompress"] = False  # it takes a stream that is cut short for whole
         system, _ = self._file_system(options)
         return system, urlsplit(self.location.url).path
+
+    async def _decoded(self, reply: Any) -> AsyncIterator[bytes]:
+        encoding = reply.headers.get("Content-Encoding", "").lower()
+        if encoding in ("br", "zstd"):
+            raise ResourceError(f"cannot read {self.location}: it comes encoded as {encoding}. Use gzip")
+        decoder = zlib.decompressobj(_GZIP_OR_ZLIB) if encoding in ("gzip", "deflate") else None
+        while piece := await reply.content.read(1 << 16 if decoder else 1 << 20):
+            if decoder is None:
+                yield piece
+            while decoder and piece:
+                if decoder.eof:  # several streams may follow each other
+                    decoder = zlib.decompressobj(_GZIP_OR_ZLIB)
+                yield decoder.decompress(piece)
+                piece = decoder.unused_data
+        if decoder and not decoder.eof:
+            raise EOFError(f"its {encoding} stream was cut short")
 
     async def _receive(
         self, system: Any, path: str, headers: dict[str, str], most: float, file: IO[bytes]
@@ -38,8 +61,10 @@ class WebStore(Store):
                 raise Refusal(reply.status)
             if "Range" in headers and reply.status == _WHOLE and (reply.content_length or most) > most - 1:
                 raise self.ranges_ignored()
-            while file.tell() < most and (piece := await reply.content.read(1 << 20)):
+            async for piece in self._decoded(reply):
                 file.write(piece)
+                if file.tell() >= most:
+                    return
 
     def _run(self, system: Any, path: str, headers: dict[str, str], most: float, file: IO[bytes]) -> None:
         from fsspec.asyn import sync
