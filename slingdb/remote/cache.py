@@ -10,6 +10,7 @@ import hashlib
 import os
 import re
 import shutil
+import tempfile
 import time
 import weakref
 from pathlib import Path
@@ -35,7 +36,25 @@ _LATEST_NAME = "latest"  # that generation's name on a line, then its catalog. A
 def default_root() -> Path:
     if given := os.environ.get(CACHE_VARIABLE):
         return Path(os.path.expanduser(given)).absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")).absolute() / "slingdb"
+    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    root = Path(users, "slingdb").absolute()
+    nearest = next(folder for folder in (root, *root.parents) if os.path.exists(folder))
+    if not users.startswith("~") and nearest.is_dir() and os.access(nearest, os.W_OK):
+        return root
+    # There is no home, or it is read-only, as in many containers.
+    root = Path(tempfile.gettempdir(), f"slingdb-cache-{os.getuid()}")
+    with explaining_os_errors(f"make the cache (cache_dir, or {CACHE_VARIABLE})", root):
+        _make_private(root)
+    return root
+
+
+def _make_private(folder: Path) -> None:
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or folder.is_symlink():
+        raise ResourceError(f"the cache {folder} is not this user's own. Choose another cache_dir")
+    if status.st_mode & 0o077:
+        folder.chmod(0o700)
 
 
 def open_private(path: Path) -> int:
@@ -105,12 +124,7 @@ class Cache:
 
     def create(self) -> None:
         self.root.mkdir(0o700, parents=True, exist_ok=True)
-        self.folder.mkdir(0o700, exist_ok=True)
-        status = self.folder.lstat()
-        if status.st_uid != os.getuid() or self.folder.is_symlink():
-            raise ResourceError(f"the cache {self.folder} is not this user's own. Choose another cache_dir")
-        if status.st_mode & 0o077:
-            self.folder.chmod(0o700)
+        _make_private(self.folder)
 
     def path(self, seal: FileId, suffix: str = "") -> Path:
         return self.folder / f"{seal.checksum.hex()}{suffix}"

@@ -120,7 +120,11 @@ def _serve_from_workers(path: str, settings: dict[str, Any], listener: socket.so
         if metrics_folder:
             shutil.rmtree(metrics_folder, ignore_errors=True)
 
-    serve = functools.partial(_serve, path, settings, listener, SharedCheckedFiles())
+    try:
+        checked_files: CheckedFiles = SharedCheckedFiles()
+    except OSError:  # there is nowhere to write, so each worker checks for itself
+        checked_files = CheckedFiles()
+    serve = functools.partial(_serve, path, settings, listener, checked_files)
     supervisor = Supervisor(workers, serve, tidy)
     try:
         supervisor.run()

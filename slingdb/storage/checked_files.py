@@ -69,7 +69,9 @@ def _nameless_file() -> IO[bytes]:
     """Open a temporary file, in memory if possible, since a container may have nowhere to write."""
     with contextlib.suppress(AttributeError, OSError):
         return os.fdopen(os.memfd_create("slingdb-checks"), "r+b", buffering=0)
-    return tempfile.TemporaryFile(buffering=0)
+    with contextlib.suppress(OSError):
+        return tempfile.TemporaryFile(buffering=0)
+    return tempfile.TemporaryFile(buffering=0, dir="/dev/shm")
 
 
 class SharedCheckedFiles(CheckedFiles):

@@ -4,6 +4,7 @@ import shutil
 import signal
 import stat
 import subprocess
+import tempfile
 import threading
 
 import pytest
@@ -112,3 +113,18 @@ def test_readers_that_start_together_fetch_an_array_once(web, big):
         reader.join()
     objects = [path for _, path in web.proxy.requests if "/objects/" in path]
     assert len(objects) == len(set(objects)) > 5
+
+
+@pytest.mark.parametrize("home", ["~", "/dev/null"], ids=["no home", "nothing can be written there"])
+def test_without_a_home_it_is_a_private_temporary_folder(web, small, tmp_path, monkeypatch, home):
+    for name in ("SLINGDB_CACHE_DIR", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    web.publish(small(5))
+    monkeypatch.setattr(os.path, "expanduser", lambda path: path.replace("~", home))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert web.open().top_k(1).nodes == [2, 3, 4]
+    root = tmp_path / f"slingdb-cache-{os.getuid()}"
+    assert (stat.S_IMODE(root.stat().st_mode), bool(files_in(root))) == (0o700, True)
+    root.symlink_to(root.rename(tmp_path / "planted"))
+    with pytest.raises(slingdb.ResourceError, match="not this user's own"):
+        web.open()

@@ -16,7 +16,7 @@ from tests.storage.machines import with_page_size
 from tools.robustness.trials import content_of, plain
 
 QUERIES = {
-    "pair": lambda index, at: index.pair(at[5], at[-1]),
+    "pair": lambda index, at: (index.pair(at[5], at[9]), index.pair(at[5], at[-1])),
     "refined pair": lambda index, at: index.pair(at[5], at[9], refine=True),
     "pairs": lambda index, at: index.pairs(at[:1000:25], at[-1000::25]),
     "matrix": lambda index, at: index.matrix(at[:900:100], at[-5:]),
@@ -31,11 +31,21 @@ QUERIES = {
 }
 
 
+def labels_to_ask_about(index):
+    """Two random nodes score 0, as two that were never fetched might. So some places get a similar pair."""
+    labels = list(index.nodes)
+    u = next(node for node in labels[100:] if max(index.top_k(node, 1).scores, default=0) > 0.1)
+    v = index.top_k(u, 1).nodes[0]
+    labels[0] = labels[3] = labels[5] = u
+    labels[-1000] = labels[-5] = labels[4] = labels[9] = v
+    return labels
+
+
 @pytest.mark.parametrize("query", QUERIES)
 def test_a_first_query_answers_as_the_local_index(place, updated, query):
     place.publish(updated)
     local = slingdb.open(updated)
-    labels = list(local.nodes)
+    labels = labels_to_ask_about(local)
     assert plain(QUERIES[query](place.open(), labels)) == plain(QUERIES[query](local, labels))
 
 
@@ -44,7 +54,7 @@ def test_variants(web, tmp_path, options):
     local = slingdb.build(random_edges(1, 1500, 3000), tmp_path / "index", **options)
     web.publish(tmp_path / "index")
     remote = web.open()
-    labels = list(local.nodes)
+    labels = labels_to_ask_about(local)
     for query in QUERIES.values():
         assert plain(query(remote, labels)) == plain(query(local, labels))
 
@@ -60,6 +70,7 @@ def test_other_stores_keep_the_error_bound(tmp_path, scheme):
 
 
 RELEASED = sorted(path.parent for path in (ROOT / "tests" / "storage").glob("version_*/*/manifest.msgpack"))
+assert RELEASED, "an empty list would skip the test"
 
 
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}-{path.name}")
@@ -76,7 +87,7 @@ def test_other_page_sizes(web, tmp_path, page_size):
     run_python(code, tmp_path / "index", env=with_page_size(tmp_path, page_size))
     web.publish(tmp_path / "index")
     local = slingdb.open(tmp_path / "index")
-    labels = list(local.nodes)
+    labels = labels_to_ask_about(local)
     assert plain(QUERIES["top"](web.open(), labels)) == plain(QUERIES["top"](local, labels))
 
 
@@ -107,9 +118,11 @@ def test_a_file_url_may_name_an_index_itself(small, cache):
 
 def test_first_pair_without_kernels(web, big):
     web.publish(big)
-    code = "import slingdb, sys; print(slingdb.open(sys.argv[1]).pair(3, 4), 'numba' in sys.modules)"
-    score, has_numba = run_python(code, web.url, env=JIT | {"SLINGDB_CACHE_DIR": big.parent / "jit"}).split()
-    assert float(score) == pytest.approx(slingdb.open(big).pair(3, 4))
+    code = "import slingdb, sys; print(slingdb.open(sys.argv[1]).pair(*sys.argv[2:]), 'numba' in sys.modules)"
+    pair = labels_to_ask_about(slingdb.open(big))[3:5]
+    variables = JIT | {"SLINGDB_CACHE_DIR": big.parent / "jit"}
+    score, has_numba = run_python(code, web.url, *pair, env=variables).split()
+    assert float(score) == pytest.approx(slingdb.open(big).pair(*pair))
     assert has_numba == "False"
 
 

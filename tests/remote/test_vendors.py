@@ -87,14 +87,14 @@ def test_a_folder_that_ftp_may_not_list_fails_a_build(ftp):
 @pytest.mark.parametrize("error", [PermissionError, FileNotFoundError, ConnectionError])
 def test_a_subfolder_that_cannot_be_listed_fails_a_build(tmp_path, monkeypatch, error):
     def ls(system, path, *arguments, real=MemoryFileSystem.ls, **named):
-        if path.endswith("day=2"):
+        if path.endswith("day-2"):
             raise error(path)
         return real(system, path, *arguments, **named)
 
-    MemoryFileSystem().pipe({f"{tmp_path}/year=1/day={day}/part.txt": EDGES for day in (1, 2)})
+    MemoryFileSystem().pipe({f"{tmp_path}/all/day-{day}/part.txt": EDGES for day in (1, 2)})
     assert slingdb.estimate(f"memory://{tmp_path}/").edges == 999
     monkeypatch.setattr(MemoryFileSystem, "ls", ls)
-    with pytest.raises(slingdb.ResourceError, match="day=2"):
+    with pytest.raises(slingdb.ResourceError, match="day-2"):
         slingdb.build(f"memory://{tmp_path}/")
 
 

@@ -31,6 +31,7 @@ checked_files.check_file = check_file
 main()
 """
 LOADING = (503, {"error": "not ready: the index is loading"})
+DAMAGED = (503, {"error": "not ready: the index is damaged: see the server's log"})
 CHECKING = (503, {"error": "not ready: the index is being checked"})
 
 
@@ -68,7 +69,7 @@ def test_traffic_comes_before_the_check_ends_and_damage_withdraws_readiness(path
         assert server.samples("slingdb_checked") == {(): 0}
         go.touch()
         server.log_line("not ready", "data.mdb is damaged")
-        assert server.ask("/readyz")[0] == 503
+        assert server.ask("/readyz") == DAMAGED
 
 
 def test_a_long_wait_ends_with_the_check(path, go):
@@ -87,7 +88,7 @@ def test_a_damaged_array_is_never_ready(path, go, name):
     with held_back(path, go, "--check-wait", 0) as server:
         answers = []
         wait_until(lambda: answers.append(server.ask("/readyz")) or answers[-1] != LOADING)
-        assert answers[-1] == (503, {"error": "not ready: the index is damaged: see the server's log"})
+        assert answers[-1] == DAMAGED
         server.log_line("not ready", f"{name} is damaged")
 
 

@@ -197,6 +197,7 @@ def test_generated_requests_never_give_a_500(server):
 
 def test_a_token_guards_every_route_but_the_probes(path):
     with serve(path, SLINGDB_TOKEN="secret") as server:
+        server.wait_until_ready()
         for route in [
             "/openapi.json",
             "/pair?u=1&v=2",
@@ -215,7 +216,6 @@ def test_a_token_guards_every_route_but_the_probes(path):
         assert server.ask("/pairs", {"us": [], "vs": []})[0] == 401
         assert server.ask("/matrix", {"us": []})[0] == server.ask("/metrics")[0] == 401
         assert server.ask("/healthz")[0] == 200
-        server.wait_until_ready()
 
 
 @pytest.mark.parametrize("token", ["", "secret"])
@@ -271,7 +271,7 @@ def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
         server.wait_until_ready()
         os.replace(generation_of(tmp_path / "1"), tmp_path / "aside")
         os.replace(tmp_path / "1" / "manifest.msgpack", tmp_path / "0" / "manifest.msgpack")
-        wait_until(lambda: f"Staying on {old}" in server.process.stderr.readline())
+        server.log_line(f"Staying on {old}", new)
         assert (server.ask("/info")[1]["generation"], server.ask("/top", node=1)[0]) == (old, 200)
         os.replace(tmp_path / "aside", tmp_path / "0" / new)
         wait_until(lambda: server.ask("/info")[1]["generation"] == new)

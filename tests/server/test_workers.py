@@ -112,3 +112,20 @@ def test_metrics_with_nowhere_to_share_cover_one_worker_and_say_so(path, tmp_pat
     with serve(path, PROMETHEUS_MULTIPROC_DIR=str(tmp_path / "file" / "folder")) as server:
         wait_until(lambda: server.samples("slingdb_ready") == {(): 1})
         assert re.search("WARNING.*Not a directory", server.log_line("/metrics may leave"))
+
+
+@pytest.mark.parametrize("writable", ["/dev/shm", "nothing"])
+def test_workers_start_without_memfd_or_a_temporary_folder(path, writable):
+    code = f"""
+import os, tempfile
+from slingdb.cli.main import main
+def only_there(real=tempfile.TemporaryFile, **named):
+    if named.get("dir") != {writable!r}:
+        raise FileNotFoundError("No usable temporary directory found")
+    return real(**named)
+vars(os).pop("memfd_create", None)
+tempfile.TemporaryFile = only_there
+main()
+"""
+    with serving(sys.executable, "-c", code, "serve", path, "--port", 0, "--workers", 2) as server:
+        assert len(ready_workers(server)) == 2
