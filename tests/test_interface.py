@@ -57,7 +57,7 @@ SIGNATURES = {
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
     create_app: "path=None, *, token=None, deadline=300.0, queue=1024, access_log=False, check_wait=1.0, "
-    "poll=5.0, storage_options=None, cache_dir=None",
+    "poll=5.0, storage_options=None, cache_dir=None, fetch_all=False",
 }
 FIELDS = {
     "TopK": "nodes scores",
@@ -114,7 +114,8 @@ COMMANDS = {
     "nodes": "index text --json --limit -k --side",
     "info": "index --json",
     "verify": "index --json",
-    "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait --poll",
+    "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait --poll "
+    "--fetch-all",
     "publish": "index url --json --keep --progress --no-progress",
     "warm": "",
 }
