@@ -295,6 +295,30 @@ class Index:
         session = self._open_session()
         return session.generation.graph.in_degrees(session.labels.nodes(nodes, "nodes"))
 
+    def in_neighbors(self, u: object) -> list[Label]:
+        """The nodes that point at `u`, such as a user's films: all that its scores are made from.
+
+        Args:
+            u: A label.
+
+        Returns:
+            A list of labels, in ascending order.
+
+        Raises:
+            NodeNotFoundError: The label is not in the index.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
+        >>> index.in_neighbors("jam")
+        ['ann', 'bob']
+        """
+        session = self._open_session()
+        labels = session.labels
+        row = session.generation.graph.in_row(labels.node(u))
+        return sorted(labels.take(row.astype(np.int64)))
+
     def source(self, u: object, refine: bool = False, *, allow_unknown: bool = False) -> np.ndarray:
         """The score of `u` with every node.
 

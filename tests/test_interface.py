@@ -47,6 +47,7 @@ SIGNATURES = {
     slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
     "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False",
     slingdb.Index.in_degrees: "self, nodes",
+    slingdb.Index.in_neighbors: "self, u",
     slingdb.Index.find: "self, text, limit=10, *, side=None",
     slingdb.Index.names: "self, labels",
     slingdb.Index.originals: "self, nodes",
@@ -112,6 +113,7 @@ COMMANDS = {
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
+    "neighbors": "index node --json",
     "info": "index --json",
     "verify": "index --json",
     "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait --poll "
@@ -135,6 +137,7 @@ ROUTES = {
     "get /source": "node refine allow_unknown basket new_node weights",
     "get /explain": "u v k svg",
     "get /nodes": "text limit side",
+    "get /neighbors": "node limit",
     "get /info": "",
     "get /healthz": "",
     "get /readyz": "",

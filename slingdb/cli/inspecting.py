@@ -47,6 +47,15 @@ def nodes(arguments: Namespace) -> None:
         notify(f"No {searched} is like {excerpt(arguments.text)}.")
 
 
+def neighbors(arguments: Namespace) -> None:
+    index = slingdb.open(arguments.index)
+    columns = with_names(index, nodes=index.in_neighbors(arguments.node))
+    if arguments.json:
+        print_json(json_documents.columns_json(**columns))
+    else:
+        print_rows(None, zip(*columns.values(), strict=True))
+
+
 def verify(arguments: Namespace) -> None:
     result = slingdb.verify(arguments.index, progress=True)
     if arguments.json:
@@ -62,4 +71,5 @@ def declare(subparsers: Any) -> None:
     add_optional(parser, "text", "a part of a label or a name, or a near spelling")
     parser.add_argument("--limit", "-k", type=int, metavar="N", help="default: 10 matches, or every label")
     parser.add_argument("--side", help="only this side of a bipartite graph")
+    add_command(subparsers, neighbors, "list the nodes that point at a node", node="its label")
     add_command(subparsers, verify, "check every byte of an index, and prove its error bound again")

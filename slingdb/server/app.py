@@ -165,6 +165,7 @@ def create_app(
         Route("/source", routes.source),
         Route("/explain", routes.explain),
         Route("/nodes", routes.nodes),
+        Route("/neighbors", routes.neighbors),
         Route("/info", routes.info),
         Route("/readyz", routes.readyz),
         Route("/metrics", routes.figures),

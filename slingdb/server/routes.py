@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -83,6 +84,15 @@ def _explanation(index: Index, u: object, v: object, svg: bool = False, **given:
 def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
     nodes = index.find(text, **given)
     return {"nodes": nodes, "names": index.names(nodes)}
+
+
+def _neighbors(index: Index, node: object, limit: int = MAX_LISTED) -> str:
+    nodes = index.in_neighbors(node)
+    listed = nodes[:limit]
+    answer = {"nodes": listed, "count": len(nodes)}
+    if index.info.names:
+        answer["names"] = index.names(listed)
+    return json.dumps(answer)
 
 
 def _is_slow_ranking(given: dict[str, Any]) -> bool:
@@ -252,6 +262,10 @@ class Routes:
             raise HTTPException(413, f"the answer could list over {MAX_LISTED:,} nodes. Lower limit")
         columns = await self._run(request, listed > _SMALL, _search, index, **given)
         return _columns_response(**columns)
+
+    async def neighbors(self, request: Request) -> Response:
+        given = parse_query(request.scope, schema.NEIGHBORS)
+        return json_response(await self._run(request, False, _neighbors, self.live.answering, **given))
 
     async def explain(self, request: Request) -> Response:
         given = parse_query(request.scope, schema.EXPLAIN)

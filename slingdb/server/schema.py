@@ -64,6 +64,10 @@ NODES = {
     "limit": Parameter("integer", "The most nodes to list. The default is 10.", minimum=0),
     "side": Parameter("text", "Only this side of a bipartite graph."),
 }
+NEIGHBORS = {
+    "node": _NODE._replace(required=True),
+    "limit": Parameter("integer", f"The most nodes to list. The default is {MAX_LISTED:,}.", minimum=0),
+}
 BATCH = {
     "nodes": Parameter(
         "label",
@@ -169,6 +173,7 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     scored = _also(_object(nodes=_array(_LABEL), scores=_array(_NUMBER)), names=names, unknown=_array(_LABEL))
     ranked = _also(scored, ids=_array(_LABEL))
     found = _object(nodes=_array(_LABEL), names=_array(_NAME))
+    neighbors = _also(_object(nodes=_array(_LABEL), count={"type": "integer"}), names=names)
     facts = _also(
         _object(sides=_array(_STRING) | {"type": ["array", "null"]}),
         names={"type": "integer", "description": "How many nodes have a name, if any has."},
@@ -205,6 +210,7 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
             "/source": {"get": _operation("The score of one node with every node.", SOURCE, scored)},
             "/explain": {"get": _operation("Where a score comes from, or why it is 0.", EXPLAIN, explained)},
             "/nodes": {"get": _operation("The nodes whose label or name matches, best first.", NODES, found)},
+            "/neighbors": {"get": _operation("The nodes that point at a node.", NEIGHBORS, neighbors)},
             "/info": {"get": _operation("Facts about the index.", {}, facts)},
             "/healthz": {
                 "get": _operation("Whether the server is up.", {}, _object(status=_STRING)) | {"security": []}

@@ -31,6 +31,15 @@ def test_nodes_are_searched(server):
     assert (info["sides"], info["names"]) == (["user", "item"], 2)
 
 
+def test_in_neighbors_in_python_the_command_and_http(server, path, command):
+    assert slingdb.open(path).in_neighbors("user:3") == ["item:10", "item:30"]
+    assert command("neighbors", path, "user:3").rows == [["item:10", TITLES[10]], ["item:30", ""]]
+    first = {"nodes": ["item:10"], "names": [TITLES[10]], "count": 2}
+    assert server.ask("/neighbors", node="user:3", limit=1) == (200, first)
+    assert server.ask("/neighbors", node="item:20")[1]["nodes"] == ["user:1", "user:2"]
+    assert (server.ask("/neighbors", node="user:9")[0], server.ask("/neighbors")[0]) == (404, 400)
+
+
 def test_lists_of_nodes_come_with_names(server):
     _, top = server.ask("/top", node="item:10", exclude="item:30", ids="true")
     assert (top["nodes"], top["names"], top["ids"]) == (["item:20"], ["Jam"], [20])
