@@ -26,7 +26,12 @@ def contents(path):
 def ranks_of(path):
     """For each node, the place of its label in `index.nodes`."""
     file = generation_of(path) / "order_ranks.npy"
-    return np.load(file) if file.exists() else np.arange(manifest_of(path)["layout"]["node_count"])
+    patch = generation_of(path) / "label_patch.npy"
+    added = msgpack.unpackb(np.load(patch).tobytes()) if patch.exists() else {}
+    nodes, places = (np.frombuffer(added.get(key, ("", b""))[1], np.int64) for key in ("nodes", "places"))
+    count = manifest_of(path)["layout"]["node_count"] - len(nodes)
+    by_rank = np.argsort(np.load(file)) if file.exists() else np.arange(count)
+    return np.argsort(np.insert(by_rank, places, nodes))
 
 
 def corrections_of(path):

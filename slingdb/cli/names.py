@@ -24,14 +24,14 @@ def with_names(index: slingdb.Index, **columns: Any) -> dict[str, Any]:
 
 def names_from(path: Path, labels: Sequence[Any], index: slingdb.Index) -> list[str | None]:
     """Where the file has no name for a node, that of the index stands."""
-    from slingdb.labels.name_matching import rows_by_rank
+    from slingdb.labels.name_matching import match_names
     from slingdb.labels.name_tables import read_names
 
     table = read_names(path)
     stored: Any = index.nodes
-    rows = rows_by_rank(table, stored, index.info.input, notify, stored)[list(map(stored.index, labels))]
-    if len(rows) and rows.max() < 0:
+    nodes, names = match_names(table, stored, index.info.input, notify, stored)
+    given = dict(zip(nodes.tolist(), names, strict=True))
+    found = [given.get(stored.find(label)) for label in labels]
+    if found and not any(found):
         notify(f"{path} has a title for none of these nodes. Its first column must hold their IDs.")
-    return [
-        table.names[row] if row >= 0 else name for row, name in zip(rows, index.names(labels), strict=True)
-    ]
+    return [name or old for name, old in zip(found, index.names(labels), strict=True)]

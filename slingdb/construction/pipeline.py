@@ -10,9 +10,10 @@ from slingdb.construction.plan import Sizes, estimate_sizes
 from slingdb.construction.tasks import check_executor, check_workers
 from slingdb.construction.work_folder import Workspace, open_workspace
 from slingdb.graph.assemble import Assembled, Orientation, assemble
-from slingdb.labels.name_matching import save_names
+from slingdb.labels.name_files import save_names
+from slingdb.labels.name_matching import names_to_store
 from slingdb.labels.name_tables import NameTable
-from slingdb.labels.stored import map_labels
+from slingdb.labels.opening import map_labels
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.report import describe_input, issue_warnings
 from slingdb.storage.generation import Generation, open_generation
@@ -49,10 +50,11 @@ def _name(assembled: Assembled, names: NameTable | None, options: Options, space
     sides = report["sides"] if report["bipartite"] else ()
     labels = map_labels(space.staging, text=assembled.text_labels, sides=sides)
     warnings: list[str] = []
-    named = save_names(space.staging, labels, names, report, warnings.append)
-    Progress(options.progress).say(f"Names for {named:,} of the {len(labels):,} nodes.")
+    nodes, texts = names_to_store(names, labels, report, warnings.append)
+    save_names(space.staging, labels, nodes, texts, None, fold=True)
+    Progress(options.progress).say(f"Names for {len(nodes):,} of the {len(labels):,} nodes.")
     issue_warnings(warnings)
-    return named
+    return len(nodes)
 
 
 def build_index(

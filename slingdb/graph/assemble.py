@@ -15,8 +15,9 @@ from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.graph.merged_sides import LoopCounts, SeenAs, doubt_merged_sides, loops_by_chance
 from slingdb.labels.numbering import Numbering, number_nodes
+from slingdb.labels.opening import map_labels
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
-from slingdb.labels.stored import Labels, map_labels
+from slingdb.labels.stored import Labels
 from slingdb.reading.findings import Reading
 from slingdb.reading.report import Report
 from slingdb.reading.row_filters import describe_left_out

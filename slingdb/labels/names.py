@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ _WHOLE, _START, _WORD, _PART = range(4)
 _LENGTH_BITS = 32
 
 
+class Matches(NamedTuple):
+    ranks: np.ndarray
+    costs: np.ndarray  # the lower, the better the name fits
+
+
+NO_MATCHES = Matches(np.empty(0, np.int64), np.empty(0, np.int64))
+
+
 def folded(text: str) -> str:
     """Text as it is searched: in one case, without accents, and with single spaces."""
     if not text.isascii():
@@ -28,7 +37,7 @@ def folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
-def _places(text: np.ndarray, needle: bytes) -> np.ndarray:
+def _occurrences(text: np.ndarray, needle: bytes) -> np.ndarray:
     """Where `needle` starts in `text`, with at least one byte after it."""
     room = len(text) - len(needle)
     if room <= 0:
@@ -42,6 +51,7 @@ def _places(text: np.ndarray, needle: bytes) -> np.ndarray:
 
 
 def _fits(text: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
+    """For each match, whether it is the whole name, its start, the start of a word, or some other part."""
     before = text[places - 1]  # for the first name, the end of the last
     is_start = before == ord(END_OF_NAME)
     fits = np.where(_IS_IN_A_WORD[before], _PART, _WORD)
@@ -51,14 +61,17 @@ def _fits(text: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
 
 
 class Names:
-    """`loaders` give the array in each file, checked. None is called until its file is needed."""
+    """The names of nodes, by the ranks of their labels.
+
+    `loaders` give the array in each file, checked. Each is called only when its file is needed.
+    """
 
     def __init__(self, loaders: Mapping[str, Callable[[], np.ndarray]]) -> None:
         self._loaders = loaders
 
     @lazy
     def text(self) -> list[np.ndarray]:
-        """The bytes and their offsets."""
+        """The bytes of the names, and their offsets."""
         return [self._loaders[name]() for name in TEXT_FILES]
 
     @lazy
@@ -77,34 +90,42 @@ class Names:
     def search(self, text: str, limit: int, within: range) -> np.ndarray:
         """The ranks of the names that hold `text`: by their fit, then the shorter first."""
         needle = folded(text).encode(errors="backslashreplace")
-        best_ranks = np.empty(0, np.int64)
-        best_costs = np.empty(0, np.int64)
         if not needle or not limit:
-            return best_ranks
+            return NO_MATCHES.ranks
+        return self.matches(needle, limit, within).ranks
+
+    def matches(self, needle: bytes, limit: int, within: range) -> Matches:
+        return self.scan(needle, limit, within, NO_MATCHES.ranks)
+
+    def scan(self, needle: bytes, limit: int, within: range, skipped: np.ndarray) -> Matches:
+        """The best matches in this range of ranks, leaving out the ranks in `skipped`."""
+        best = NO_MATCHES
         data, offsets = self.folded_text
         for start, stop in fixed_ranges(len(within), _NAMES_SCANNED_AT_ONCE):
             first = within.start + start
             bounds = offsets[first : within.start + stop + 1]
             piece = data[bounds[0] : bounds[-1]]
-            places = _places(piece, needle)
+            places = _occurrences(piece, needle)
             fits = _fits(piece, places, len(needle))
-            if len(best_ranks) == limit:
-                may_win = fits <= best_costs[-1] >> _LENGTH_BITS
+            if len(best.ranks) == limit:
+                may_win = fits <= best.costs[-1] >> _LENGTH_BITS
                 places, fits = places[may_win], fits[may_win]
             rows = bounds.searchsorted(bounds[0] + places, "right") - 1
             costs = (fits << _LENGTH_BITS) + bounds[rows + 1] - bounds[rows]
-            if len(best_ranks) == limit:
-                wins = costs < best_costs[-1]
+            if len(best.ranks) == limit:
+                wins = costs < best.costs[-1]
                 rows, costs = rows[wins], costs[wins]
             if len(rows):
-                ranks = np.append(best_ranks, first + rows)
-                best_ranks, best_costs = _cheapest(ranks, np.append(best_costs, costs), limit)
-        return best_ranks
+                is_kept = ~np.isin(first + rows, skipped)
+                best = best_of(best, Matches(first + rows[is_kept], costs[is_kept]), limit)
+        return best
 
 
-def _cheapest(ranks: np.ndarray, costs: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each rank once, at its lowest cost."""
+def best_of(one: Matches, other: Matches, limit: int) -> Matches:
+    """Merge two lists of matches, keeping each rank once, at its lowest cost."""
+    ranks = np.append(one.ranks, other.ranks)
+    costs = np.append(one.costs, other.costs)
     by_cost = np.lexsort((ranks, costs))
     _, firsts = np.unique(ranks[by_cost], return_index=True)
     chosen = by_cost[np.sort(firsts)[:limit]]
-    return ranks[chosen], costs[chosen]
+    return Matches(ranks[chosen], costs[chosen])

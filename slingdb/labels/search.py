@@ -1,6 +1,5 @@
 """Finding labels from a part of them, or from a wrong spelling. The work is bounded, whatever the index."""
 
-import bisect
 import re
 import string
 from collections.abc import Iterable, Iterator
@@ -14,8 +13,8 @@ from slingdb.support.text import excerpt
 
 _MOST_MATCHES = 20_000  # of one piece of text
 _MOST_COMPARED = 1500
-_LONGEST_MENDED = 60
-_LEAST_LIKENESS = 0.7
+_LONGEST_CORRECTED = 60
+_LEAST_SIMILARITY = 0.7
 _LETTERS = string.ascii_letters + string.digits + " _-.,'/:àáâãäåçèéêëíîïñóôöøúüß"
 
 
@@ -30,6 +29,8 @@ class Searchable(Protocol):
     def __getitem__(self, position: Any, /) -> Any: ...
 
     def find(self, label: object) -> int: ...
+
+    def count_below(self, label: Any) -> int: ...
 
     def take(self, nodes: np.ndarray) -> list[Any]: ...
 
@@ -46,8 +47,8 @@ def _respellings(text: str) -> list[str]:
     return list(dict.fromkeys(spellings))
 
 
-def _slips(text: str) -> Iterator[str]:
-    """Every text that one slip of the fingers could have turned into this one."""
+def _typos(text: str) -> Iterator[str]:
+    """Every text that one typing error could have turned into this one."""
     cuts = [(text[:at], text[at:]) for at in range(len(text) + 1)]
     yield from (head + tail[1] + tail[0] + tail[2:] for head, tail in cuts if len(tail) > 1)
     yield from (head + letter + tail for head, tail in cuts for letter in _LETTERS)
@@ -75,8 +76,11 @@ def _holding(labels: Searchable, text: str, within: range) -> np.ndarray:
     return np.unique(np.concatenate([labels.holding(needle, _MOST_MATCHES, within) for needle in needles]))
 
 
-def _alike(labels: Searchable, text: str, within: range) -> list[str]:
-    """A few slips leave one of a text's thirds whole, and the rarest third says most."""
+def _similar_labels(labels: Searchable, text: str, within: range) -> list[str]:
+    """The labels that are spelt nearly like `text`, the closest first.
+
+    A few typing errors leave one of a text's thirds whole, and the rarest third says most.
+    """
     import difflib
 
     if len(within) <= _MOST_COMPARED:
@@ -91,25 +95,25 @@ def _alike(labels: Searchable, text: str, within: range) -> list[str]:
         candidates = labels[ranks[likeliest]]
     matcher = difflib.SequenceMatcher(b=text.casefold())
 
-    def likeness(form: str) -> float:
+    def similarity(form: str) -> float:
         matcher.set_seq1(form)
-        if matcher.real_quick_ratio() < _LEAST_LIKENESS or matcher.quick_ratio() < _LEAST_LIKENESS:
+        if matcher.real_quick_ratio() < _LEAST_SIMILARITY or matcher.quick_ratio() < _LEAST_SIMILARITY:
             return 0.0
         return matcher.ratio()
 
-    scored = sorted((-max(map(likeness, _forms(labels, label))), label) for label in candidates)
-    return [label for score, label in scored if -score >= _LEAST_LIKENESS]
+    scored = sorted((-max(map(similarity, _forms(labels, label))), label) for label in candidates)
+    return [label for score, label in scored if -score >= _LEAST_SIMILARITY]
 
 
 def _misspelt(labels: Searchable, text: str, within: range) -> list[Any]:
-    """Numbers are left alone: the next one is no more likely to be meant than any other."""
-    if not isinstance(labels[0], str) or text.isdigit() or not 2 < len(text) <= _LONGEST_MENDED:
+    """The labels of which `text` may be a misspelling. No number is, since any other is as likely."""
+    if not isinstance(labels[0], str) or text.isdigit() or not 2 < len(text) <= _LONGEST_CORRECTED:
         return []
     if len(labels) > _MOST_COMPARED:
-        one_slip_away = _inside(labels, _looked_up(labels, _slips(text)), within)
-        if one_slip_away:
-            return one_slip_away
-    return _alike(labels, text, within)
+        one_typo_away = _inside(labels, _looked_up(labels, _typos(text)), within)
+        if one_typo_away:
+            return one_typo_away
+    return _similar_labels(labels, text, within)
 
 
 def near_labels(labels: Searchable, label: object) -> list[Any]:
@@ -127,8 +131,8 @@ def _numbers_starting(labels: Searchable, text: str, limit: int) -> list[int]:
     found: list[int] = []
     for digits in range(19):
         ends = sorted(int(text + digit * digits) for digit in "09")
-        first = bisect.bisect_left(labels, ends[0])
-        end = bisect.bisect_right(labels, ends[1])
+        first = labels.count_below(ends[0])
+        end = labels.count_below(ends[1] + 1)
         found += labels[first : min(end, first + limit)]
     return found
 
@@ -151,7 +155,7 @@ def _texts_holding(labels: Searchable, text: str, limit: int, within: range) -> 
     candidates = set(labels[_holding(labels, text, within)])
     for spelling in _respellings(text):
         for prefix in labels.prefixes:
-            start = bisect.bisect_left(labels, prefix + spelling, within.start, within.stop)
+            start = max(labels.count_below(prefix + spelling), within.start)
             candidates.update(labels[start : min(start + limit, within.stop)])
     wanted = text.casefold()
     scored = []
@@ -163,7 +167,7 @@ def _texts_holding(labels: Searchable, text: str, limit: int, within: range) -> 
 
 
 def find_labels(labels: Searchable, text: str, limit: int, within: range) -> list[Any]:
-    """Among these ranks: the label itself, then those whose names hold the text, then those that hold it."""
+    """Search these ranks for the label itself, then for names that hold the text, then for such labels."""
     if not text.strip() or not within:
         return labels[within.start : min(within.start + limit, within.stop)]
     found = _inside(labels, _looked_up(labels, [text, *_respellings(text)]), within)

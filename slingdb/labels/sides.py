@@ -1,8 +1,7 @@
 """The two sides of a bipartite index, and the IDs that their labels were made from."""
 
-import bisect
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +9,6 @@ from slingdb.support.ranges import fixed_ranges
 
 _LABELS_AT_ONCE = 1 << 16
 _MOST_DIGITS = 19  # of a 64-bit integer
-
-
-def ranks_on(labels: Sequence[Any], side: str) -> range:
-    """A side's labels all start with its name and a colon, so they stand together."""
-    return range(bisect.bisect_left(labels, f"{side}:"), bisect.bisect_left(labels, f"{side};"))
 
 
 def _count_non_digits(text: np.ndarray) -> int:
@@ -41,30 +35,52 @@ def _are_integers(data: np.ndarray, bounds: np.ndarray, prefix: bytes) -> bool:
     return all(-(2**63) <= int(data[starts[row] : ends[row]].tobytes()) < 2**63 for row in longest)
 
 
-class IntegerSides(Mapping[str, bool]):
-    """For each side, whether all its IDs are integers. Its labels are read only when that is asked."""
+class SideLabels(NamedTuple):
+    """The labels of one side in one sorted table. They are scanned only on demand, and only once."""
 
-    def __init__(self, ranks: Mapping[str, range], data: np.ndarray, offsets: np.ndarray) -> None:
-        self._ranks = ranks
-        self._data = data
-        self._offsets = offsets
-        self._known: dict[str, bool] = {}
+    data: np.ndarray
+    bounds: np.ndarray
+    prefix: bytes
+    known: dict[str, Any]  # what scans have found
+
+    def has_integer_ids(self) -> bool:
+        if "integers" not in self.known:
+            self.known["integers"] = all(
+                _are_integers(self.data, self.bounds[start : stop + 1], self.prefix)
+                for start, stop in fixed_ranges(len(self.bounds) - 1, _LABELS_AT_ONCE)
+            )
+        return self.known["integers"]
+
+    def last_number(self) -> int:
+        """The highest ID that is a whole number, or -1."""
+        if "last" not in self.known:
+            self.known["last"] = next(self._numbers(), -1)
+        return self.known["last"]
+
+    def _numbers(self) -> Iterator[int]:
+        """The IDs that are whole numbers, from the highest. Those of one length are in order already."""
+        lengths = np.diff(self.bounds) - len(self.prefix)
+        for length in range(_MOST_DIGITS - 1, 0, -1):
+            for end in self.bounds[1:][lengths == length][::-1]:
+                text = self.data[end - length : end].tobytes()
+                if text.isdigit() and (length == 1 or not text.startswith(b"0")):
+                    yield int(text)
+
+
+class IntegerSides(Mapping[str, bool]):
+    """For each side, whether all its IDs are integers."""
+
+    def __init__(self, sides: Mapping[str, list[SideLabels]]) -> None:
+        self._sides = sides
 
     def __getitem__(self, side: str) -> bool:
-        if side not in self._known:
-            ranks = self._ranks[side]
-            bounds = self._offsets[ranks.start : ranks.stop + 1]
-            self._known[side] = all(
-                _are_integers(self._data, bounds[start : stop + 1], f"{side}:".encode())
-                for start, stop in fixed_ranges(len(ranks), _LABELS_AT_ONCE)
-            )
-        return self._known[side]
+        return all(map(SideLabels.has_integer_ids, self._sides[side]))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._ranks)
+        return iter(self._sides)
 
     def __len__(self) -> int:
-        return len(self._ranks)
+        return len(self._sides)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As a dict, which needs no index."""

@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.core.label_text import DEFAULT_SIDES, label_text
+from slingdb.core.label_text import label_text
 from slingdb.errors import InputError, NodeNotFoundError
 from slingdb.labels.names import Names
 from slingdb.labels.order import Order
 from slingdb.labels.search import near_labels
-from slingdb.labels.sides import IntegerSides, ranks_on
+from slingdb.labels.sides import IntegerSides, SideLabels
 from slingdb.support import checks
 from slingdb.support.lazy import lazy
-from slingdb.support.npy import map_array, no_values, save_array
+from slingdb.support.npy import save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
 from slingdb.support.text import excerpt
 
@@ -31,12 +31,26 @@ PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
 _BYTES_SCANNED_AT_ONCE = 1 << 18
 
 
+def _integer_array(labels: Any) -> np.ndarray | None:
+    """The labels as an array, if they are all plain integers."""
+    if isinstance(labels, list | tuple | range) and set(map(type, labels)) == {int}:
+        with contextlib.suppress(OverflowError):
+            return np.array(labels, np.int64)
+    if not hasattr(labels, "__array__"):
+        return None
+    values = np.asarray(labels)
+    return values.astype(np.int64, copy=False) if values.dtype.kind == "i" else None
+
+
 class Labels(Sequence[Any]):
     """The labels in ascending order, as a read-only sequence."""
+
+    is_text: bool
 
     def __init__(self, order: Order, count: int) -> None:
         self.order = order
         self._count = count
+        self.node_count = len(order.ranks) or count  # with removed nodes
         self.prefixes = [""]  # for searches: those of the sides, too
         self.side_names: Sequence[str] = ()
         self.names: Names | None = None
@@ -50,20 +64,45 @@ class Labels(Sequence[Any]):
         """The node with this label, or -1."""
 
     @abstractmethod
-    def _at(self, ranks: np.ndarray) -> list[Any]:
-        """The labels at these places in the order."""
+    def at(self, ranks: np.ndarray) -> list[Any]:
+        """The labels with these ranks."""
+
+    @abstractmethod
+    def count_below(self, label: Any) -> int:
+        """How many labels sort before this one, which is of their type but need not be among them."""
+
+    def find_integers(self, values: np.ndarray) -> np.ndarray:
+        """`find` for a whole array."""
+        return np.fromiter(map(self.find, values), np.int64)
+
+    @property
+    def tables(self) -> list[Any]:
+        """The sorted tables that hold the labels: the base, and then the patch if there is one."""
+        return [self]
+
+    def side_range(self, side: str) -> range:
+        """The ranks of a side's labels, which stand together since all start with its name and a colon."""
+        return range(self.count_below(f"{side}:"), self.count_below(f"{side};"))
 
     @lazy
     def sides(self) -> dict[str, range]:
         """The ranks of each side's labels. Empty unless the graph is bipartite."""
-        return {side: ranks_on(self, side) for side in self.side_names}
+        return {side: self.side_range(side) for side in self.side_names}
 
     @lazy
+    def _side_labels(self) -> dict[str, list[SideLabels]]:
+        return {side: [table.side_labels(side) for table in self.tables] for side in self.side_names}
+
+    @property
     def integer_sides(self) -> IntegerSides | None:
-        return None
+        return IntegerSides(self._side_labels) if self.side_names else None
+
+    def last_number(self, side: str) -> int:
+        """The highest ID on a side that is a whole number, or -1."""
+        return max(map(SideLabels.last_number, self._side_labels[side]))
 
     def ranks_on(self, side: object) -> range:
-        """For the argument `side`, where None is every node."""
+        """Check the argument `side`, and return its ranks. None stands for every node."""
         if side is None:
             return range(len(self))
         if not self.sides:
@@ -79,7 +118,7 @@ class Labels(Sequence[Any]):
         return self.names.at(self.order.ranks_of(nodes))
 
     def names_by_label(self, nodes: np.ndarray) -> dict[Any, str | None] | None:
-        """None if the index has no names."""
+        """The name of each node by its label, or None if the index has no names."""
         if self.names is None:
             return None
         return dict(zip(self.take(nodes), self.names_of(nodes), strict=True))
@@ -90,7 +129,7 @@ class Labels(Sequence[Any]):
 
     def take(self, nodes: np.ndarray) -> list[Any]:
         """The labels of these nodes."""
-        return self._at(self.order.ranks_of(nodes))
+        return self.at(self.order.ranks_of(nodes))
 
     def node(self, label: object) -> int:
         node = self.find(label)
@@ -102,14 +141,18 @@ class Labels(Sequence[Any]):
         """The nodes of many labels, which the caller passed as the argument `name`."""
         if isinstance(labels, Labels):
             labels = labels[:]
-        return self._nodes(checks.sequence(name, labels, "labels"))
+        labels = checks.sequence(name, labels, "labels")
+        values = None if self.is_text else _integer_array(labels)
+        if values is None:
+            return np.fromiter(map(self.node, labels), np.int64)
+        nodes = self.find_integers(values)
+        if nodes.min(initial=0) < 0:
+            raise self.not_found(values[nodes.argmin()])
+        return nodes
 
     def look_up(self, labels: Iterable[object], name: str) -> np.ndarray:
         """As `nodes`, but with -1 for a label that is not there."""
         return np.fromiter(map(self.find, checks.sequence(name, labels, "labels")), np.int64)
-
-    def _nodes(self, labels: Iterable[object]) -> np.ndarray:
-        return np.fromiter(map(self.node, labels), np.int64)
 
     def not_found(self, label: object) -> NodeNotFoundError:
         shown = label.item() if isinstance(label, np.generic) else label
@@ -119,11 +162,11 @@ class Labels(Sequence[Any]):
         return NodeNotFoundError(f"{message}; labels run from {excerpt(self[0])} to {excerpt(self[-1])}")
 
     def _named_like(self, text: object) -> list[str]:
-        """For a name that was given in place of a label. A number is more likely to be an ID."""
+        """Suggest the nodes whose names hold `text`, unless it is a number and so likely an ID."""
         if self.names is None or not isinstance(text, str) or text.isdigit():
             return []
         ranks = self.names.search(text, 3, range(len(self)))
-        found = zip(self._at(ranks), self.names.at(ranks), strict=True)
+        found = zip(self.at(ranks), self.names.at(ranks), strict=True)
         return [f"{excerpt(label)} ({excerpt(name)})" for label, name in found]
 
     def __getitem__(self, position: Any) -> Any:
@@ -132,11 +175,11 @@ class Labels(Sequence[Any]):
             is_plain = ranks.dtype.kind in "iu" and ranks.size and 0 <= ranks.min() <= ranks.max() < len(self)
             if not is_plain:
                 ranks = np.arange(len(self))[position]
-            return self._at(ranks.ravel())
+            return self.at(ranks.ravel())
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
-            return self._at(np.arange(chosen.start, chosen.stop, chosen.step))
-        return self._at(np.array([chosen]))[0]
+            return self.at(np.arange(chosen.start, chosen.stop, chosen.step))
+        return self.at(np.array([chosen]))[0]
 
     def __iter__(self) -> Iterator[Any]:
         for start, stop in fixed_ranges(len(self), 4096):
@@ -146,7 +189,7 @@ class Labels(Sequence[Any]):
         return np.array(self[:], dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As a list, which needs no index."""
+        """Pickle as a list, which needs no index."""
         return list, (self[:],)
 
     def __contains__(self, label: object) -> bool:
@@ -173,7 +216,10 @@ class Labels(Sequence[Any]):
 
 
 class IntegerLabels(Labels):
-    def __init__(self, order: Order, values: np.ndarray) -> None:
+    is_text = False
+
+    def __init__(self, order: Order, load: Callable[[str], np.ndarray]) -> None:
+        values = load("labels.npy")
         super().__init__(order, len(values))
         self._values = values
         self._view = values.data
@@ -194,37 +240,33 @@ class IntegerLabels(Labels):
         rank = bisect.bisect_left(self._view, label)
         return self._node_at[rank] if self._view[rank] == label else -1
 
-    def _at(self, ranks: np.ndarray) -> list[Any]:
+    def at(self, ranks: np.ndarray) -> list[Any]:
         return self._values[ranks].tolist()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         # None copies only if the dtype calls for it.
         return np.array(self._values, dtype, copy=None if copy is False else True)
 
-    def _nodes(self, labels: Any) -> np.ndarray:
-        if isinstance(labels, list | tuple | range) and set(map(type, labels)) == {int}:
-            with contextlib.suppress(OverflowError):
-                labels = np.array(labels, np.int64)
-        if not hasattr(labels, "__array__"):
-            return super()._nodes(labels)
-        values = np.asarray(labels)
-        if values.dtype.kind != "i":
-            return super()._nodes(labels)
-        values = values.astype(np.int64, copy=False)
+    def count_below(self, label: int) -> int:
+        return bisect.bisect_left(self._view, label)
+
+    def find_integers(self, values: np.ndarray) -> np.ndarray:
         guesses = values - self._first if self._consecutive else self._values.searchsorted(values)
         ranks = guesses.clip(0, len(self) - 1)
-        missing = self._values[ranks] != values
-        if missing.any():
-            raise self.not_found(values[missing.argmax()])
-        return self.order.nodes_at(ranks)
+        return np.where(self._values[ranks] == values, self.order.nodes_at(ranks), -1)
 
 
 class TextLabels(Labels):
     """UTF-8 labels end to end, and their ranks grouped by CRC-32 for look-up."""
 
+    is_text = True
+
     def __init__(self, order: Order, load: Callable[[str], np.ndarray]) -> None:
-        self._bytes = load("label_bytes.npy").data
-        self._offsets = load("label_offsets.npy").data
+        self.data = load("label_bytes.npy")
+        self.offsets = load("label_offsets.npy")
+        self.scanned: dict[str, dict[str, Any]] = {}  # by side
+        self._bytes = self.data.data
+        self._offsets = self.offsets.data
         self._buckets = load("label_buckets.npy").data
         self._bucket_ranks = load("label_bucket_nodes.npy").data
         super().__init__(order, len(self._bucket_ranks))
@@ -242,19 +284,24 @@ class TextLabels(Labels):
                 return self._node_at[rank]
         return -1
 
-    def _at(self, ranks: np.ndarray) -> list[Any]:
+    def at(self, ranks: np.ndarray) -> list[Any]:
         data = self._bytes
         offsets = self._offsets
         return [str(data[offsets[rank] : offsets[rank + 1]], "utf-8", "replace") for rank in ranks.tolist()]
 
-    @lazy
-    def integer_sides(self) -> IntegerSides | None:
-        if not self.sides:
-            return None
-        return IntegerSides(self.sides, np.asarray(self._bytes), np.asarray(self._offsets))
+    def count_below(self, label: str) -> int:
+        def bytes_at(rank: int) -> bytes:
+            return self._bytes[self._offsets[rank] : self._offsets[rank + 1]].tobytes()
+
+        return bisect.bisect_left(range(len(self)), label.encode(errors="surrogatepass"), key=bytes_at)
+
+    def side_labels(self, side: str) -> SideLabels:
+        ranks = self.side_range(side)
+        bounds = self.offsets[ranks.start : ranks.stop + 1]
+        return SideLabels(self.data, bounds, f"{side}:".encode(), self.scanned.setdefault(side, {}))
 
     def holding(self, needle: bytes, most: int, within: range) -> np.ndarray:
-        """A scan of the text, a piece at a time. Some matches run over the end of their label."""
+        """Scan the text, a piece at a time. Some matches run over the end of their label."""
         starts: list[int] = []
         skipped = self._offsets[within.start]
         text = self._bytes[skipped : self._offsets[within.stop]]
@@ -266,7 +313,21 @@ class TextLabels(Labels):
                 at = piece.find(needle, at + 1)
             if len(starts) == most:
                 break
-        return np.unique(np.asarray(self._offsets).searchsorted(starts, "right") - 1)
+        return np.unique(self.offsets.searchsorted(starts, "right") - 1)
+
+
+def text_label_arrays(data: np.ndarray, offsets: np.ndarray) -> dict[str, np.ndarray]:
+    """The arrays of `TextLabels` by their file names, for labels in ascending order."""
+    count = len(offsets) - 1
+    view = data.data
+    hashes = (zlib.crc32(view[start:stop]) for start, stop in itertools.pairwise(offsets.data))
+    buckets = np.fromiter(hashes, np.int64, count) % count
+    return {
+        "label_bytes.npy": data,
+        "label_offsets.npy": offsets,
+        "label_buckets.npy": offsets_of(np.bincount(buckets, minlength=count)).astype(np.uint32),
+        "label_bucket_nodes.npy": np.argsort(buckets, kind="stable").astype(np.uint32),
+    }
 
 
 def save_integer_labels(folder: Path, values: np.ndarray) -> None:
@@ -274,27 +335,5 @@ def save_integer_labels(folder: Path, values: np.ndarray) -> None:
 
 
 def save_text_labels(folder: Path, data: np.ndarray, offsets: np.ndarray) -> None:
-    count = len(offsets) - 1
-    view = data.data
-    hashes = (zlib.crc32(view[start:stop]) for start, stop in itertools.pairwise(offsets.data))
-    buckets = np.fromiter(hashes, np.int64, count) % count
-    save_array(folder / "label_bytes.npy", data)
-    save_array(folder / "label_offsets.npy", offsets)
-    save_array(folder / "label_buckets.npy", offsets_of(np.bincount(buckets, minlength=count)).astype("u4"))
-    save_array(folder / "label_bucket_nodes.npy", np.argsort(buckets, kind="stable").astype(np.uint32))
-
-
-def load_labels(
-    load: Callable[[str], np.ndarray], order: Order, *, text: bool, sides: Sequence[str] = ()
-) -> Labels:
-    labels = TextLabels(order, load) if text else IntegerLabels(order, load("labels.npy"))
-    labels.prefixes += [f"{side}:" for side in sides or DEFAULT_SIDES]
-    labels.side_names = sides
-    return labels
-
-
-def map_labels(folder: Path, *, text: bool, sides: Sequence[str] = ()) -> Labels:
-    """Those that a build or an update has staged."""
-    paths = (folder / f"order_{name}.npy" for name in Order._fields)
-    order = Order(*(map_array(path) if path.exists() else no_values(np.uint32) for path in paths))
-    return load_labels(lambda name: map_array(folder / name), order, text=text, sides=sides)
+    for name, array in text_label_arrays(data, offsets).items():
+        save_array(folder / name, array)

@@ -11,6 +11,7 @@ import numpy as np
 from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GRAPH_FILES
 from slingdb.labels.names import NAME_FILES
+from slingdb.labels.patches import NAME_PATCH
 from slingdb.remote.cache import Cache
 from slingdb.remote.catalog import Catalog, Edition, pack_catalog
 from slingdb.remote.file_fetching import WholeFiles
@@ -109,7 +110,7 @@ class RemoteGeneration(Generation):
     def _query_files(self) -> dict[str, FileId]:
         """All that queries need, apart from records that come in blocks."""
         whole_records = [name for name in self.record_files if name not in self._sums]
-        return self._groups[0] | self._groups[1] | self._seals([*NAME_FILES, *whole_records])
+        return self._groups[0] | self._groups[1] | self._seals([*NAME_FILES, NAME_PATCH, *whole_records])
 
     def fetch_arrays(self) -> None:
         _load(self._whole, self._query_files)

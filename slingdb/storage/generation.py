@@ -15,9 +15,9 @@ import numpy.typing as npt
 
 from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import DIVISORS_NAME, GIVEN_WEIGHTS_NAME, WAYS, Graph, stored_rows
-from slingdb.labels.names import NAME_FILES, Names
+from slingdb.labels.opening import LABEL_PREFIXES, load_labels, load_names
 from slingdb.labels.order import Order
-from slingdb.labels.stored import Labels, load_labels
+from slingdb.labels.stored import Labels
 from slingdb.storage.checksums import FileId, check_file, check_mapped
 from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
@@ -159,7 +159,7 @@ class Generation:
     @property
     def label_files(self) -> list[str]:
         """The files of the labels and of their order."""
-        return [name for name in self.manifest.files if name.startswith(("label", "order_"))]
+        return [name for name in self.manifest.files if name.startswith(LABEL_PREFIXES)]
 
     @lazy
     def records(self) -> RecordStore:
@@ -184,14 +184,15 @@ class Generation:
 
     @lazy
     def order(self) -> Order:
-        return Order(*(self.array(f"order_{name}.npy", np.uint32) for name in Order._fields))
+        return self.labels.order
 
     @lazy
     def labels(self) -> Labels:
-        sides = self.manifest.sides or ()
-        labels = load_labels(self.array, self.order, text=self.manifest.text_labels, sides=sides)
-        if self.manifest.names:
-            labels.names = Names({name: self._loader(name) for name in NAME_FILES})
+        manifest = self.manifest
+        files = manifest.files
+        content = files.get("label_bytes.npy"), files.get("label_offsets.npy")
+        labels = load_labels(self.array, files, manifest.text_labels, manifest.sides or (), content)
+        labels.names = load_names(self._loader, files, labels)
         return labels
 
     def _loader(self, name: str) -> Callable[[], np.ndarray]:

@@ -8,15 +8,13 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
-from slingdb.labels.name_matching import save_names
 from slingdb.labels.name_tables import NameTable
-from slingdb.labels.names import NAME_FILES
-from slingdb.labels.stored import map_labels
 from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
 from slingdb.storage.generation import Generation
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, excerpt
 from slingdb.updating.changes import ChangeReader, Edit, SortedEdit
+from slingdb.updating.label_files import NO_NODES, stage_labels
 from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.splice import Spliced, UnknownScale, splice
 
@@ -62,24 +60,15 @@ def edit_graph(
     with progress.stage("Reading", None, "edges") as advance:
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
     warnings = [text for text, is_warning in requested.notices.items() if is_warning]
-    is_text = old.manifest.text_labels
     with progress.stage("Arranging", None, "edges") as advance:
         graph, changed, tally, unchanged = _splice_or_explain(
             old, requested, finder.node_count, staging, threads
         )
-        if finder.new:
-            is_text = finder.write_labels(staging, warnings.append)
+        is_text, named, linked = stage_labels(
+            old, list(finder.new), NO_NODES, names, staging, warnings.append
+        )
         advance(len(graph.in_neighbors))
-    if not finder.new:
-        unchanged += old.label_files
-    named = old.manifest.names
-    if names is not None or (named and finder.new):
-        labels = old.labels
-        if finder.new:
-            labels = map_labels(staging, text=is_text, sides=old.manifest.sides or ())
-        named = save_names(staging, labels, names, old.manifest.input, warnings.append, old.labels)
-    elif named:
-        unchanged += NAME_FILES
+    unchanged += linked
     for name in ("missing", "skipped_missing", "skipped_light"):
         tally[name] = tally.get(name, 0) + requested.tally[name]
     if tally["missing"]:

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from slingdb.labels.name_matching import save_names
 from slingdb.labels.name_tables import NameTable
-from slingdb.labels.names import NAME_FILES
+from slingdb.labels.opening import NAME_PREFIX
 from slingdb.reading.report import issue_warnings
 from slingdb.storage.checksums import append_checksum, reuse
 from slingdb.storage.generation import Generation
 from slingdb.storage.manifest import Manifest
+from slingdb.updating.label_files import NO_NODES, stage_labels
 
 _COUNTS = (
     "added",
@@ -25,10 +25,11 @@ _COUNTS = (
 
 def rename(old: Generation, table: NameTable, staging: Path) -> Manifest:
     warnings: list[str] = []
-    named = save_names(staging, old.labels, table, old.manifest.input, warnings.append, old.labels)
+    _, named, unchanged = stage_labels(old, [], NO_NODES, table, staging, warnings.append)
     issue_warnings(warnings)
     files = {path.name: append_checksum(path) for path in staging.iterdir()}
-    for name in old.manifest.files.keys() - NAME_FILES:
+    others = {name for name in old.manifest.files if not name.startswith(NAME_PREFIX)}
+    for name in others.union(unchanged):
         reuse(old.folder / name, staging / name)
         files[name] = old.manifest.files[name]
     summary = {**dict.fromkeys(_COUNTS, 0), "rebuilt": None}

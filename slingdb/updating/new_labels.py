@@ -1,8 +1,6 @@
-"""The labels of a change to nodes, and the label files once nodes were added."""
+"""From the labels of a change to nodes, old and new."""
 
 import functools
-from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -15,16 +13,13 @@ from slingdb.labels.decimals import (
     FLOAT,
     TEXT_FORMATS,
     as_integer_text,
-    as_integers,
     doubt_twin,
     matches,
     undo_decimals,
     whole_decimals,
 )
-from slingdb.labels.numbering import doubt_markers, rank_integers, rank_text
-from slingdb.labels.order import save_order
+from slingdb.labels.numbering import doubt_markers
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
-from slingdb.labels.stored import PLAIN_INTEGER
 from slingdb.reading.findings import Reading
 from slingdb.reading.report import DECIMALS_NOTE
 from slingdb.storage.generation import Generation
@@ -40,7 +35,7 @@ class NodeFinder:
         self._old = old
         self._labels = old.labels
         self._is_text = old.manifest.text_labels
-        self.old_count = len(old.labels)
+        self.old_count = old.labels.node_count
         self.sides = old.manifest.sides
         self.new: dict[str, int] = {}
         self._ends_with_twins: set[int] = set()
@@ -50,10 +45,7 @@ class NodeFinder:
         return self.old_count + len(self.new)
 
     def _old_text(self) -> pa.Array:
-        if not self._is_text:
-            return pa.array(self._old.array("labels.npy")).cast(pa.large_string())
-        offsets, data = (pa.py_buffer(self._old.array(f"label_{name}.npy")) for name in ("offsets", "bytes"))
-        return pa.LargeStringArray.from_buffers(self.old_count, offsets, data)
+        return pa.array(self._labels[:]).cast(pa.large_string())
 
     def _old_ids(self, end: int) -> pa.Array:
         """The labels that this end of an edge can have, without their side."""
@@ -65,11 +57,7 @@ class NodeFinder:
 
     def next_basket(self) -> int:
         """Baskets are numbered on from the last, as if their rows had come after those of the build."""
-        if self.sides is None:
-            return 0
-        ids = self._old_ids(0)
-        last = pc.max(ids.filter(matches(ids, "[0-9]{1,18}")).cast(pa.int64())).as_py()
-        return 0 if last is None else last + 1
+        return 0 if self.sides is None else self._labels.last_number(self.sides[0]) + 1
 
     def _find(self, label: str) -> int:
         node = self._labels.find(label)
@@ -92,9 +80,8 @@ class NodeFinder:
 
     @functools.cached_property
     def has_only_integers(self) -> bool:
-        if self.sides is None:
-            return not self._is_text
-        return bool(matches(self._old_text(), f"[^:]*:(?:{PLAIN_INTEGER})").all())
+        sides = self._labels.integer_sides
+        return not self._is_text if sides is None else all(sides.values())
 
     def _spelled(self, spool: Spool, reading: Reading) -> pa.Array:
         """A build reads `1.0` as `1` only if every label is a whole number. So must an update."""
@@ -139,21 +126,3 @@ class NodeFinder:
 
     def is_on_the_other_side(self, label: str, end: int) -> bool:
         return self.sides is not None and f"{self.sides[1 - end]}:{label}" in self._labels
-
-    def write_labels(self, folder: Path, warn: Callable[[str], None]) -> bool:
-        """Write the labels of old and new nodes, and their order. Returns whether labels are text."""
-        new = pa.array(list(self.new), pa.large_string())
-        if not self._is_text:
-            if (integers := as_integers(new)) is not None:
-                ranks = rank_integers(np.append(self._old.array("labels.npy"), integers), folder)
-                return self._write_order(ranks, folder, is_text=False)
-            example = next(label for label in self.new if as_integers(pa.array([label])) is None)
-            warn(f"All labels are now text, not integers, because of new ones such as {excerpt(example)}.")
-        ranks = rank_text(pa.concat_arrays([self._old_text(), new]), folder)
-        return self._write_order(ranks, folder, is_text=True)
-
-    def _write_order(self, ranks: np.ndarray, folder: Path, *, is_text: bool) -> bool:
-        """`ranks` is for the old labels in their order, then for the new."""
-        count = len(self._labels)
-        save_order(folder, np.append(ranks[self._labels.order.ranks_of(np.arange(count))], ranks[count:]))
-        return is_text

@@ -19,6 +19,7 @@ from slingdb.support.text import counted, printable
 from slingdb.support.threads import run_behind, threads_that_fit
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.incremental import TOO_BIG, mend, why_rebuild
+from slingdb.updating.label_files import fold_labels
 from slingdb.updating.names_only import rename
 from slingdb.updating.read_options import Edit
 from slingdb.walks.frontier import FRONTIER_BYTES
@@ -34,6 +35,7 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
     for name in edited.unchanged_files:
         old.array(name)  # checks it, before it gets a new checksum
         copy_without_checksum(old.folder / name, space.staging / name)
+    fold_labels(space.staging, text=edited.text_labels)
     stored = old.manifest
     options = options._replace(
         c=stored.budget.c,

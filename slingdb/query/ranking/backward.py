@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
-from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts, ReadUInt32s
+from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
+from slingdb.labels.order import Order
+from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.walks.frontier import (
     NODES_IN_CACHE,
     Frontier,
@@ -163,7 +165,7 @@ def write_scores(
     touched: int,
     root_c: float,
     most: float,
-    ranks: ReadUInt32s,
+    order: Order,
     out: Floats,
     is_second: bool,
 ) -> None:
@@ -177,6 +179,6 @@ def write_scores(
             total = frontier.sums[node]
             frontier.sums[node] = 0.0
         small = graph.small_divisors[node]
-        rank = ranks[node] if len(ranks) else node
+        rank = uint64(rank_of(order, int64(node)))
         score = min(total * root_c / (small if small < 255 else divisor(graph, node)), most)
         out[rank] = max(out[rank], score) if is_second else score

@@ -10,6 +10,7 @@ from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
 from slingdb.query.ranking.heap import offer, sort_best_first
+from slingdb.query.ranking.label_ranks import node_at, rank_of
 from slingdb.query.ranking.selection import Selection
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
@@ -61,18 +62,11 @@ def weight_of(graph: Graph, node: int, rule: Rule) -> float:
 
 
 @inlined
-def rank_of(order: Order, node: int) -> int:
-    """Heaps hold ranks, so that ties go by the order of labels."""
-    return int64(order.ranks[uint64(node)]) if len(order.ranks) else int64(node)
-
-
-@inlined
 def finish_list(nodes: np.ndarray, scores: np.ndarray, size: int, order: Order) -> None:
-    """Turn a heap of ranks into a list of nodes."""
+    """Turn a heap into a list of nodes. Heaps hold ranks, so that ties go by the order of labels."""
     sort_best_first(nodes, scores, size)
-    if len(order.nodes):
-        for i in range(size):
-            nodes[i] = order.nodes[nodes[i]]
+    for i in range(size):
+        nodes[i] = node_at(order, int64(nodes[i]))
 
 
 @kernel

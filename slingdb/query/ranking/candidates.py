@@ -6,8 +6,9 @@ from slingdb.compiling.array_types import Floats, ReadInts, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.best_k import Rule, is_in, rank_of, weight_of
+from slingdb.query.ranking.best_k import Rule, is_in, weight_of
 from slingdb.query.ranking.heap import offer
+from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
 

@@ -71,10 +71,10 @@ class Ranker:
             touched = walker.bounded(start, self._budget.refined_loss(0.0))
         else:
             touched = walker.stored(start, stored, tapered=self._may_taper and start.is_one_node)
-        walker.write_scores(touched, most, order.ranks, scores)
+        walker.write_scores(touched, most, order, scores)
         if not (refine or start.is_one_node):  # a mean of many scores is small, and theta drops most of it
             touched = walker.scaled(start, 2 * walker.guessed_scale(start))
-            walker.write_scores(touched, most, order.ranks, scores, is_second=True)
+            walker.write_scores(touched, most, order, scores, is_second=True)
         if start.is_one_node:
             scores[order.ranks_of(start.nodes).item()] = 1.0
         elif is_basket:  # a member's score with itself is 1, and no other is above c

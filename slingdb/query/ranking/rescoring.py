@@ -8,10 +8,11 @@ from slingdb.compiling.array_types import Floats, IntRows, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.best_k import Rule, rank_of, weight_of
+from slingdb.query.ranking.best_k import Rule, weight_of
 from slingdb.query.ranking.candidates import Best, Doubt, least_of
 from slingdb.query.ranking.hashed_record import UNREADABLE, HeldRecord, Records, hash_entries, score_with
 from slingdb.query.ranking.heap import is_worse, offer
+from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.query.ranking.twins import are_twins
 from slingdb.storage.lookup import DAMAGED, checked_record, find_value
 from slingdb.storage.record_kernels import prefetch_record

@@ -6,6 +6,7 @@ import numpy as np
 
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
+from slingdb.labels.order import Order
 from slingdb.query.ranking.backward import Dropping, push_back, write_scores
 from slingdb.query.ranking.best_k import Ranked, Rule, keep_best
 from slingdb.query.ranking.coarse import Room
@@ -98,9 +99,9 @@ class Walker:
         return Listing(out.keys[:used], out.values[:used])
 
     def write_scores(
-        self, touched: int, most: float, ranks: np.ndarray, out: np.ndarray, *, is_second: bool = False
+        self, touched: int, most: float, order: Order, out: np.ndarray, *, is_second: bool = False
     ) -> None:
-        write_scores(self.graph, self.frontier, touched, self.root_c, most, ranks, out, is_second)
+        write_scores(self.graph, self.frontier, touched, self.root_c, most, order, out, is_second)
 
     def best_first(
         self, touched: int, root_c: float, least: float, rule: Rule, unwanted: np.ndarray

@@ -1,0 +1,135 @@
+"""The label and name files of an updated index: linked, patched, or folded into a new base."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slingdb.core.edges import string_buffers
+from slingdb.labels.decimals import as_integers
+from slingdb.labels.name_files import arrow_text, save_names
+from slingdb.labels.name_matching import names_to_store
+from slingdb.labels.name_tables import NameTable
+from slingdb.labels.names import NAME_FILES
+from slingdb.labels.opening import LABEL_PREFIXES, NAME_PREFIX, load_labels, map_labels
+from slingdb.labels.order import inverse, save_order
+from slingdb.labels.patches import LABEL_PATCH, NAME_PATCH, most_patched, save_patch
+from slingdb.labels.stored import Labels, text_label_arrays
+from slingdb.storage.generation import Generation
+from slingdb.support.npy import map_array, save_array
+from slingdb.support.text import excerpt
+
+NO_NODES = np.empty(0, np.int64)
+
+
+class StagedLabels(NamedTuple):
+    is_text: bool
+    named: int  # how many nodes have a name
+    unchanged_files: list[str]  # which were not written
+
+
+def _typed(old: Labels, new: list[str], warn: Callable[[str], None]) -> pa.Array:
+    """The new labels as integers, if they and the old ones all are, and otherwise as text."""
+    texts = pa.array(new, pa.large_string())
+    if old.is_text:
+        return texts
+    if (integers := as_integers(texts)) is not None:
+        return pa.array(integers)
+    example = next(label for label in new if as_integers(pa.array([label])) is None)
+    warn(f"All labels are now text, not integers, because of new ones such as {excerpt(example)}.")
+    return texts
+
+
+def _merged(
+    old: Labels, tables: list, new: pa.Array, removed: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Sort the labels of some tables and the new ones. Returns their nodes, and the arrays of their table."""
+    node_lists = [table.order.nodes_at(np.arange(len(table))) for table in tables]
+    nodes = np.concatenate([*node_lists, old.node_count + np.arange(len(new))])
+    columns = [
+        arrow_text(table.data, table.offsets) if old.is_text else np.asarray(table) for table in tables
+    ]
+    labels = pa.concat_arrays([*(pa.array(column).cast(new.type) for column in columns), new])
+    rows = pc.sort_indices(labels).to_numpy()
+    rows = rows[~np.isin(nodes[rows], removed)]
+    labels = labels.take(rows)
+    if labels.type == pa.int64():
+        return nodes[rows], {"labels.npy": labels.to_numpy()}
+    data, offsets = string_buffers(labels)
+    return nodes[rows], text_label_arrays(data[: offsets[-1]], offsets)
+
+
+def _save_label_patch(old: Labels, new: pa.Array, folder: Path) -> None:
+    base, *patch = old.tables
+    nodes, arrays = _merged(old, patch, new, NO_NODES)
+    places = np.append(old.order.added.places, list(map(base.count_below, new.to_pylist())))
+    save_patch(folder / LABEL_PATCH, arrays | {"nodes": nodes, "places": np.sort(places)})
+
+
+def _save_label_base(old: Labels, new: pa.Array, removed: np.ndarray, folder: Path) -> None:
+    nodes, arrays = _merged(old, old.tables, new, removed)
+    for name, array in arrays.items():
+        save_array(folder / name, array)
+    is_removed = np.ones(old.node_count + len(new), bool)
+    is_removed[nodes] = False
+    save_order(folder, inverse(np.append(nodes, np.flatnonzero(is_removed))))
+
+
+def _count_named(labels: Labels, nodes: np.ndarray) -> int:
+    if labels.names is None:
+        return 0
+    return sum(map(bool, labels.names_of(nodes[nodes < labels.node_count])))
+
+
+def stage_labels(
+    old: Generation,
+    new: list[str],
+    removed: np.ndarray,
+    names: NameTable | None,
+    staging: Path,
+    warn: Callable[[str], None],
+) -> StagedLabels:
+    """Write what changes when the `new` labels get the next node IDs, and `removed` nodes lose theirs."""
+    before = old.labels
+    base = before.tables[0]
+    typed = _typed(before, new, warn)
+    is_text = typed.type != pa.int64()
+    is_too_big = len(before) - len(base) + len(new) > most_patched(len(base))
+    fold = bool(len(removed) or is_text != before.is_text or is_too_big)
+    if fold:
+        _save_label_base(before, typed, removed, staging)
+    elif new:
+        _save_label_patch(before, typed, staging)
+    written = {path.name for path in staging.iterdir()}
+    unchanged = [] if fold else [name for name in old.label_files if name not in written]
+
+    def load(name: str) -> np.ndarray:
+        return map_array(staging / name) if name in written else old.array(name)
+
+    named = old.manifest.names - _count_named(before, removed)
+    name_files = [name for name in old.manifest.files if name.startswith(NAME_PREFIX)]
+    if names is None and not (fold and named):
+        return StagedLabels(is_text, named, unchanged + ([] if fold else name_files))
+    labels = load_labels(load, {*written, *unchanged}, is_text, before.side_names)
+    nodes = NO_NODES
+    texts: list[str] = []
+    if names is not None:
+        nodes, texts = names_to_store(names, labels, old.manifest.input, warn, before)
+    if not save_names(staging, labels, nodes, texts, before, fold=fold):
+        unchanged += [name for name in name_files if name in NAME_FILES]
+    return StagedLabels(is_text, named + len(nodes) - _count_named(before, nodes), unchanged)
+
+
+def fold_labels(staging: Path, *, text: bool) -> None:
+    """Fold the patches of staged labels and names, as a build needs."""
+    if not (staging / LABEL_PATCH).exists() and not (staging / NAME_PATCH).exists():
+        return
+    old = map_labels(staging, text=text)
+    for path in list(staging.iterdir()):
+        if path.name.startswith((*LABEL_PREFIXES, NAME_PREFIX)):
+            path.unlink()
+    _save_label_base(old, pa.array([], pa.large_string() if text else pa.int64()), NO_NODES, staging)
+    save_names(staging, map_labels(staging, text=text), NO_NODES, [], old, fold=True)
