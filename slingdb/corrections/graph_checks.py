@@ -12,7 +12,7 @@ from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 
 _NODES_AT_ONCE = 1 << 14
-_ROUNDING = 1e-6  # as a share of a weight: what the order of a row's sum may change
+_ROUNDING = 1e-9  # as a share of a weight: what the order of a row's sum may change
 _TINY = 1e-99  # smaller chances are raised a little, so that no product of them underflows
 _SOUND, _BAD_ROW, _BAD_OUT_ROW, _BAD_OUT_WEIGHT, _BAD_WEIGHT, _BAD_DIVISOR, _ONE_WAY = range(7)
 _FAULTS = {
@@ -41,15 +41,18 @@ def require_count(name: str, stated: int, counted: int) -> None:
 
 
 @inlined
+def _is_near(chance: float, expected: float) -> bool:
+    return chance > 0 and abs(chance - expected) <= _ROUNDING * expected + _TINY
+
+
+@inlined
 def _are_shares(chances: np.ndarray, given: np.ndarray) -> bool:
     total = 0.0
     for weight in given:
         total += weight
     for i in range(len(given)):
         has_the_sign = given[i] > 0 if total > 0 else given[i] < 0 and total < 0
-        if not has_the_sign or not chances[i] > 0:
-            return False
-        if not abs(chances[i] - given[i] / total) <= _ROUNDING * given[i] / total + _TINY:
+        if not has_the_sign or not _is_near(chances[i], given[i] / total):
             return False
     return True
 
@@ -77,7 +80,7 @@ def _check_rows(
             matched[source] += 1
             if reverse >= graph.out_ends[source] or graph.out_neighbors[reverse] != node:
                 return _BAD_OUT_ROW, loops
-            if len(given) and graph.out_weights[reverse] != graph.in_weights[edge]:
+            if len(given) and not _is_near(graph.out_weights[reverse], graph.in_weights[edge]):
                 return _BAD_OUT_WEIGHT, loops
             same_place = out_start + edge - start
             if undirected and (same_place >= out_stop or graph.out_neighbors[same_place] != source):

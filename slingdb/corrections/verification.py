@@ -47,10 +47,10 @@ def _check_layout(generation: Generation) -> None:
     fits = (shape.last_step, shape.quantum) == (budget.last_step, budget.quantum)
     require(fits and 0 < shape.node_count <= 1 << shape.target_bits, "the manifest's layout is impossible")
     require_array(CORRECTIONS_NAME, generation.corrections, np.float64, shape.node_count)
-    layer_count = len(generation.record_files)
-    layers = generation.array(FILE_NUMBERS_NAME, np.uint8)
-    require_array(FILE_NUMBERS_NAME, layers, np.uint8, shape.node_count if layer_count > 1 else 0)
-    require(layers.max(initial=0) < layer_count, f"{FILE_NUMBERS_NAME} names a file that is not there")
+    file_count = len(generation.record_files)
+    numbers = generation.array(FILE_NUMBERS_NAME, np.uint8)
+    require_array(FILE_NUMBERS_NAME, numbers, np.uint8, shape.node_count if file_count > 1 else 0)
+    require(numbers.max(initial=0) < file_count, f"{FILE_NUMBERS_NAME} names a file that is not there")
 
 
 def _check_record_counts(generation: Generation) -> None:

@@ -129,6 +129,14 @@ def test_a_forged_manifest_is_found(tmp_path, kind, key, value, fault):
         slingdb.verify(path)
 
 
+def test_out_weights_may_differ_in_the_last_bit(tmp_path):
+    """Earlier releases could leave them so, by adding up a row in another order."""
+    path = tmp_path / "index"
+    KINDS["weighted"](path)
+    republish(path, out_weights=np.nextafter(np.load(generation_of(path) / "out_weights.npy"), 0))
+    assert slingdb.verify(path).residual < 0.001
+
+
 def test_extreme_weights_and_odd_names_pass(tmp_path):
     edges = [(0, 2, 1e-300), (1, 2, 1e300), (2, 0, 5e-324)]
     slingdb.build(edges, tmp_path, weight=True, names={0: "\ud800 ǅ\n", 1: "😀 İß"})
