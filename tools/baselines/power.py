@@ -11,15 +11,24 @@ _STRIP = 64
 
 @numba.njit(nogil=True, cache=True, fastmath=True, boundscheck=False)
 def _average_strip(
-    offsets: np.ndarray, neighbors: np.ndarray, scale: float, scores: np.ndarray, first: int, out: np.ndarray
+    offsets: np.ndarray,
+    neighbors: np.ndarray,
+    weights: np.ndarray,
+    scale: float,
+    scores: np.ndarray,
+    first: int,
+    out: np.ndarray,
 ) -> None:
     """Some rows of `scale * P @ scores`, written as columns. Strips keep the writes in the cache."""
     strip = np.zeros((min(_STRIP, len(scores) - first), len(scores)), scores.dtype)
     for i in range(len(strip)):
-        row, sources = strip[i], neighbors[offsets[first + i] : offsets[first + i + 1]]
-        for source in sources:
-            row += scores[source]
-        row *= scale / max(len(sources), 1)
+        row, start, stop = strip[i], offsets[first + i], offsets[first + i + 1]
+        for edge in range(start, stop):
+            weight, source_scores = weights[edge], scores[neighbors[edge]]
+            for column in range(len(row)):
+                row[column] += weight * source_scores[column]
+        if stop > start:
+            row *= scale / weights[start:stop].sum()
     for column in range(len(scores)):
         for i in range(len(strip)):
             out[column, first + i] = strip[i, column]
@@ -27,13 +36,15 @@ def _average_strip(
 
 def power_method(adjacency: scipy.sparse.csr_array, c: float, iterations: int = 50) -> np.ndarray:
     """Each score is at most c ** (iterations + 1) too low. Single precision halves the memory."""
-    inward, size = adjacency.T.tocsr(), adjacency.shape[0]
+    inward, size = adjacency.T.tocsr().astype(np.float32), adjacency.shape[0]
     scores, half = np.eye(size, dtype=np.float32), np.empty((size, size), np.float32)
     with ThreadPoolExecutor() as pool:
         for _ in range(iterations):
             for scale, given, out in ((1.0, scores, half), (c, half, scores)):
                 strips = [
-                    pool.submit(_average_strip, inward.indptr, inward.indices, scale, given, first, out)
+                    pool.submit(
+                        _average_strip, inward.indptr, inward.indices, inward.data, scale, given, first, out
+                    )
                     for first in range(0, size, _STRIP)
                 ]
                 for strip in strips:

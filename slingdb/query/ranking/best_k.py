@@ -1,5 +1,6 @@
 """The best k of a list of scored nodes. Ties go by the order of labels."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,19 @@ _NO_POWERS: np.ndarray = np.empty(0)
 class Ranked(NamedTuple):
     nodes: np.ndarray
     scores: np.ndarray
+
+
+class Rankings(NamedTuple):
+    """The lists of several sources, end to end."""
+
+    sizes: np.ndarray
+    nodes: np.ndarray
+    scores: np.ndarray
+
+
+def concatenate(lists: Iterable[Ranked]) -> Rankings:
+    nodes, scores = zip(*lists, strict=True)
+    return Rankings(np.array(list(map(len, nodes))), np.concatenate(nodes), np.concatenate(scores))
 
 
 class Rule(NamedTuple):

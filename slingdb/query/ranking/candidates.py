@@ -12,6 +12,10 @@ from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
 
+# What two scores lack differs by up to about this share of it.
+_UNEVENNESS = 0.15
+_ROUNDING = 1e-12  # scores that differ by a smaller share are the same
+
 
 class Wanted(NamedTuple):
     """A rule, and what a list of one source needs beside it."""
@@ -34,6 +38,7 @@ class Doubt(NamedTuple):
 
     certain: float  # the bound needs every node that this could lift into the list to be scored
     likely: float  # those that this could lift are scored too, unless they are many
+    widest: float  # a node that this could not lift is no candidate
     ceiling: float  # once the list ends above this, no node beats it by enough to matter
 
 
@@ -74,7 +79,7 @@ def pick_candidates(
     least = rule.least
     size = int64(0)
     picked = int64(0)
-    margin = max(doubt.certain, doubt.likely)
+    margin = doubt.widest
     # Most nodes are passed over on their sum and their small divisor alone.
     least_sum = 0.999 * max(least / wanted.heaviest - margin, 0.0) / root_c
     count = scan_above(graph, frontier, least_sum) if touched == EVERY_NODE else touched
@@ -99,4 +104,27 @@ def pick_candidates(
         if size == rule.k:
             least = best.scores[0]
             least_sum = 0.999 * max(least / wanted.heaviest - margin, 0.0) / root_c
-    return size, picked
+    kept = int64(0)
+    for i in range(picked):  # the early ones were compared with a lower score
+        node, coarse = frontier.nodes[i], frontier.values[i]
+        frontier.nodes[kept], frontier.values[kept] = node, coarse
+        kept += (coarse + margin) * weight_of(graph, node, rule) >= least
+    return size, kept
+
+
+@inlined
+def has_near_tie(graph: Graph, frontier: Frontier, picked: int, rule: Rule, best: Best, loss: float) -> bool:
+    """Whether a candidate might swap with the last of a full, sorted list, if all scores lack `loss`.
+
+    The same loss counts for more in a node that `popularity` favours.
+    """
+    last = best.scores[rule.k - 1]
+    last_weight = weight_of(graph, best.nodes[rule.k - 1], rule)
+    for i in range(picked):
+        weight = weight_of(graph, frontier.nodes[i], rule)
+        gap = last - frontier.values[i] * weight
+        advantage = weight - last_weight if gap > 0 else last_weight - weight
+        spread = max(advantage, 0.0) + _UNEVENNESS * min(weight, last_weight)
+        if _ROUNDING * last < abs(gap) < loss * spread:
+            return True
+    return False

@@ -15,7 +15,7 @@ from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.backward import Dropping, push_steps
 from slingdb.query.ranking.best_k import finish_list, weight_of
-from slingdb.query.ranking.candidates import Best, Doubt, Wanted, least_of, pick_candidates
+from slingdb.query.ranking.candidates import Best, Doubt, Wanted, has_near_tie, least_of, pick_candidates
 from slingdb.query.ranking.forward import mass_at
 from slingdb.query.ranking.hashed_record import UNREADABLE, HeldRecord, Records, hold_record, twin_score
 from slingdb.query.ranking.rescoring import TOO_MANY, Scored, score_candidates
@@ -23,6 +23,9 @@ from slingdb.walks.passes import Scratch
 
 # In place of the size of a list: the push is so long that it must be made in pieces.
 TOO_LONG = -3
+# A list's scale is the lowest score that matters to it, before `popularity`. A node that is not listed may
+# have a far higher boost than any that is, so the scale suits a boost this many times below the highest.
+SCALE_SPAN = 4
 
 # These set the speed and how near the list is to the true one. The bound holds for any values.
 _DROPPED = 0.05  # the threshold of a push, as a share of the k-th score
@@ -30,6 +33,7 @@ _DROPPED_OF_SLACK = 0.16  # a push at this share of the slack seldom loses more 
 _FINEST = 0.3  # below this share of theta, the push drops at theta alone, and its scores are final
 _MISSED = 0.3  # a push is repeated if the k-th score is under this share of the one expected
 _LIKELY = 0.2  # of the most that a score can have lost
+_WIDEST = 0.6  # of the same
 _NEAR_C = 0.003  # no score is above c, so a list that ends this near to it is as good as any
 _LIGHTEST = 2.0  # with `popularity`, thresholds suit nodes this many times lighter than the heaviest
 _SPARE_PAIRS = 16
@@ -40,6 +44,7 @@ class Limits(NamedTuple):
     root_c: float
     theta: float
     slack: float  # what a push may take from a score without breaking the bound
+    tie_loss: float  # a tie is near if so much loss could decide it. 0: none is looked for
 
 
 class Room(NamedTuple):
@@ -55,11 +60,12 @@ class Lists(NamedTuple):
 
     nodes: UInt32s  # the rows are end to end
     scores: FloatRows
-    facts: FloatRows  # the size, the lowest score before `popularity`, and the second step's share lost
+    # The size, the scale, the second step's share lost, and 1 for a near tie.
+    facts: FloatRows
 
 
 def new_lists(count: int, k: int) -> Lists:
-    return Lists(np.empty(count * k, np.uint32), np.empty((count, k)), np.empty((count, 3)))
+    return Lists(np.empty(count * k, np.uint32), np.zeros((count, k)), np.zeros((count, 4)))
 
 
 @inlined
@@ -79,8 +85,11 @@ def _rank(
     source: int,
     count: int,
     best: Best,
-) -> int:
-    """Push more and more finely, until the candidates are few. Returns the size of the heap in `best`."""
+) -> tuple[int, int]:
+    """Push more and more finely, until the candidates are few.
+
+    Returns the size of the heap in `best`, and the number of candidates in the frontier.
+    """
     rule = wanted.rule
     root_c = limits.root_c
     frontier = room.scratch.frontier
@@ -99,11 +108,12 @@ def _rank(
             graph, keys, values, records.corrections, bits, root_c, dropping, room.scratch, start, True
         )
         if step >= 0:
-            return TOO_LONG
-        doubt = Doubt(lost - limits.slack, _LIKELY * lost, ceiling)
+            return int64(TOO_LONG), int64(0)
+        certain = lost - limits.slack
+        doubt = Doubt(certain, _LIKELY * lost, max(certain, _WIDEST * lost), ceiling)
         size, picked = pick_candidates(graph, frontier, touched, root_c, source, wanted, doubt, best)
         if is_finest or not lost:
-            return size
+            return size, picked
         least = least_of(best, size, rule)
         suited = _threshold(least * lightening, limits)
         if suited < _MISSED * threshold:
@@ -125,7 +135,7 @@ def _rank(
                 best,
             )
             if size != TOO_MANY:
-                return size
+                return size, picked
         threshold *= max(0.9 * limits.slack / lost, 0.25)
 
 
@@ -141,17 +151,21 @@ def rank_nodes(
         count = hold_record(records, sources[row], held)
         if count == UNREADABLE:
             return row
-        size = _rank(graph, records, limits, wanted, room, sources[row], count, best)
+        size, picked = _rank(graph, records, limits, wanted, room, sources[row], count, best)
         if size == UNREADABLE:
             return row
         out.facts[row, 0] = size
         if size == TOO_LONG:
             continue
         finish_list(best.nodes, best.scores, size, rule.order)
-        lowest = math.inf
+        if size == rule.k and limits.tie_loss > 0:
+            out.facts[row, 3] = has_near_tie(
+                graph, room.scratch.frontier, picked, rule, best, limits.tie_loss
+            )
+        scale = SCALE_SPAN * best.scores[rule.k - 1] / wanted.heaviest
         for place in range(size):
-            lowest = min(lowest, best.scores[place] / weight_of(graph, best.nodes[place], rule))
-        out.facts[row, 1] = lowest
+            scale = min(scale, best.scores[place] / weight_of(graph, best.nodes[place], rule))
+        out.facts[row, 1] = scale
         entries = slice(1, count + 1)
         second_step = mass_at(held.keys[entries], held.values[entries], records.shape.target_bits, 2)
         out.facts[row, 2] = 1 - second_step / limits.root_c**2

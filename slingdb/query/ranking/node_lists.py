@@ -1,17 +1,18 @@
 """The lists of single nodes, by way of `coarse`, with a walk on the graph for those that need one."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from slingdb.query.ranking.best_k import Ranked, Rule
+from slingdb.query.ranking.best_k import Ranked, Rankings, Rule
 from slingdb.query.ranking.candidates import Wanted
 from slingdb.query.ranking.coarse import TOO_LONG, Limits, Lists, new_lists, rank_nodes
 from slingdb.query.ranking.hashed_record import Records
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import node_start
-from slingdb.query.ranking.threshold_search import Search, records_suffice, scale_of
+from slingdb.query.ranking.threshold_search import Search, records_suffice
 from slingdb.query.ranking.twins import first_twins
 from slingdb.query.workspace import Workspace
 from slingdb.storage.generation import DRIFT_NAME
@@ -26,10 +27,15 @@ _LEAST_SHARE_OF_NODES = 0.1
 _LEAST_EDGES = 5000
 # One call takes as many sources as could read this many edges, so that Ctrl-C is seen.
 _EDGES_PER_CALL = 500_000_000
+# In a dense graph, long walks add a part to every score that the records lack, and lists end in near ties.
+# Up to this size, a walk breaks one in about a millisecond. Beyond, it would triple the time of a catalogue.
+_MOST_EDGES_FOR_TIES = 150_000
+_LEAST_DEGREE_FOR_TIES = 10  # on average
+_TIE_LOSS = 0.25  # in thetas
 
 
 class NodeLists:
-    """Safe from many threads."""
+    """Ranks single nodes by a coarse push. Safe from many threads."""
 
     def __init__(self, workspace: Workspace) -> None:
         generation = workspace.generation
@@ -43,7 +49,10 @@ class NodeLists:
             slack = budget.push_loss
         else:
             slack = budget.push_slack(has_drift=manifest.has(DRIFT_NAME))
-        self._limits = Limits(math.sqrt(budget.c), budget.theta, slack)
+        is_dense = manifest.edges >= _LEAST_DEGREE_FOR_TIES * manifest.shape.node_count
+        breaks_ties = is_dense and manifest.edges <= _MOST_EDGES_FOR_TIES
+        tie_loss = _TIE_LOSS * budget.theta if breaks_ties else 0.0
+        self._limits = Limits(math.sqrt(budget.c), budget.theta, slack, tie_loss)
 
     def suits(self, selection: Selection, rule: Rule) -> bool:
         if not self._suits_index or not 0 < rule.k <= _LONGEST_LIST:
@@ -93,37 +102,41 @@ class NodeLists:
             self._workspace.generation.records.fetch(np.array(list(lacking)))
             fetched |= lacking
 
+    def _is_final(self, in_degree: Any, facts: Any, wanted: Wanted) -> Any:
+        """Whether a list needs no walk. Takes numbers for one list, or arrays for many."""
+        size, scale, share_lost, near_ties = facts
+        is_clear = ((size == wanted.rule.k) & (near_ties == 0)) | (in_degree == 0)
+        return is_clear & records_suffice(in_degree, self._limits.theta, scale, share_lost)
+
     def _finish(
-        self, source: int, lists: Lists, row: int, selection: Selection, rule: Rule, heaviest: float
+        self, source: int, lists: Lists, row: int, selection: Selection, rule: Rule, wanted: Wanted
     ) -> Ranked | None:
-        """The list of a source, from its own row or a twin's."""
-        size, lowest, share_lost = lists.facts[row].tolist()
+        """The list of a source, from its own row or a twin's. None if its push was too long."""
+        facts = lists.facts[row].tolist()
+        size, _, share_lost, near_ties = facts
         if size == TOO_LONG:
             return None
         first = row * (rule.k + 1)
         nodes = lists.nodes[first : first + int(size)]
         others = (nodes != source).nonzero()[0][: rule.k]
         ranked = Ranked(nodes.take(others), lists.scores[row].take(others))
-        if size > rule.k and not selection.refine:
-            scale = scale_of(lowest, ranked.scores.item(-1) / heaviest)
-            in_degree = self._workspace.graph.in_degree(source)
-            if records_suffice(in_degree, self._limits.theta, scale, share_lost):
-                return ranked
+        in_degree = self._workspace.graph.in_degree(source)
+        if not selection.refine and self._is_final(in_degree, facts, wanted):
+            return ranked
         walker = self._workspace.borrow_walker()
-        ranked = Search(walker, node_start(source), selection, rule, heaviest).improved(ranked, share_lost)
+        search = Search(walker, node_start(source), selection, rule, wanted.heaviest)
+        ranked = search.improved(ranked, share_lost, has_near_tie=near_ties > 0)
         self._workspace.hand_back(walker)
         return ranked
 
     def of_one(self, source: np.ndarray, selection: Selection, rule: Rule) -> Ranked | None:
-        """None if its push is too long for this way."""
+        """The list of one source, or None if its push is too long for this way."""
         wanted = self._wanted(selection, rule)
-        lists = self._from_records(source, wanted)
-        return self._finish(source.item(), lists, 0, selection, rule, wanted.heaviest)
+        return self._finish(source.item(), self._from_records(source, wanted), 0, selection, rule, wanted)
 
-    def of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked | None]:
-        """What `of_one` gives for each, with one push for all twins."""
-        wanted = self._wanted(selection, rule)
-        if selection.exclude_neighbors:
+    def _shared_by_twins(self, sources: np.ndarray, wanted: Wanted) -> tuple[Lists, np.ndarray]:
+        """Lists from the records, with one push for all twins, and the row of each source."""
+        if wanted.exclude_neighbors:
             firsts = np.arange(len(sources))
         else:
             firsts = first_twins(self._workspace.graph, self._workspace.generation.records, sources)
@@ -132,8 +145,25 @@ class NodeLists:
         for start, stop in fixed_ranges(len(distinct), self._sources_per_call):
             stop_if_cancelled()
             parts.append(self._from_records(sources[distinct[start:stop]], wanted))
-        lists = Lists(*map(np.concatenate, zip(*parts, strict=True)))
-        return [
-            self._finish(source, lists, row, selection, rule, wanted.heaviest)
-            for source, row in zip(sources.tolist(), rows.tolist(), strict=True)
-        ]
+        return Lists(*map(np.concatenate, zip(*parts, strict=True))), rows
+
+    def of_each(
+        self, sources: np.ndarray, selection: Selection, rule: Rule, if_too_long: Callable[[int], Ranked]
+    ) -> Rankings:
+        """What `of_one` gives for each. Only the lists that need a walk are handled one by one."""
+        wanted = self._wanted(selection, rule)
+        lists, rows = self._shared_by_twins(sources, wanted)
+        nodes = lists.nodes.reshape(-1, rule.k + 1)[rows]
+        scores = lists.scores[rows]
+        facts = lists.facts[rows].T
+        places = np.arange(rule.k + 1)
+        is_listed = (places < facts[0][:, None]) & (nodes != sources[:, None])
+        is_listed[is_listed.all(axis=1), -1] = False
+        is_final = self._is_final(self._workspace.graph.in_degrees(sources), facts, wanted)
+        for i in np.flatnonzero(~is_final | selection.refine).tolist():
+            source = sources.item(i)
+            ranked = self._finish(source, lists, rows.item(i), selection, rule, wanted) or if_too_long(source)
+            size = len(ranked.nodes)
+            nodes[i, :size], scores[i, :size] = ranked
+            is_listed[i] = places < size
+        return Rankings(is_listed.sum(axis=1), nodes[is_listed], scores[is_listed])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from slingdb.query.ranking.best_k import Ranked, Rule, make_rule
+from slingdb.query.ranking.best_k import Ranked, Rankings, Rule, concatenate, make_rule
 from slingdb.query.ranking.forward import Listing
 from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.node_lists import NodeLists
@@ -110,25 +110,23 @@ class Ranker:
             ranked = self._node_lists.of_one(start.nodes, selection, rule)
         return ranked or self._best(start, self._stored(start), selection, rule)
 
-    def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
+    def _best_of_each(self, sources: np.ndarray, selection: Selection, rule: Rule) -> Rankings:
         if selection.rarity:
-            return [self._best_by_rarity(node_start(source), selection, rule) for source in sources.tolist()]
+            starts = map(node_start, sources.tolist())
+            return concatenate(self._best_by_rarity(start, selection, rule) for start in starts)
         if not self._node_lists.suits(selection, rule):
-            return self._pushed_finely(sources, selection, rule)
-        lists = self._node_lists.of_each(sources, selection, rule)
-        return [
-            ranked or self._pushed_finely(sources[i : i + 1], selection, rule)[0]
-            for i, ranked in enumerate(lists)
-        ]
+            return concatenate(self._pushed_finely(sources, selection, rule))
 
-    def _pushed_finely(self, sources: np.ndarray, selection: Selection, rule: Rule) -> list[Ranked]:
-        results = []
+        def if_too_long(source: int) -> Ranked:
+            return next(self._pushed_finely(np.array([source]), selection, rule))
+
+        return self._node_lists.of_each(sources, selection, rule, if_too_long)
+
+    def _pushed_finely(self, sources: np.ndarray, selection: Selection, rule: Rule) -> Iterator[Ranked]:
         for rows, (offsets, keys, values) in self._workspace.entry_batches(sources):
             bounds = map(slice, offsets.tolist(), offsets[1:].tolist())
             for source, part in zip(sources[rows].tolist(), bounds, strict=True):
-                stored = Listing(keys[part], values[part])
-                results.append(self._best(node_start(source), stored, selection, rule))
-        return results
+                yield self._best(node_start(source), Listing(keys[part], values[part]), selection, rule)
 
     def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
         rule = self._rule(selection, self._c)
@@ -166,7 +164,8 @@ class Ranker:
     def recommendations(self, sources: np.ndarray, voting: Voting, selection: Selection) -> Iterator[Found]:
         rule = self._rule(selection, math.inf)
 
-        def rank(batch: np.ndarray) -> list[Ranked]:
-            return [self._recommend(node_start(source), voting, selection, rule) for source in batch.tolist()]
+        def rank(batch: np.ndarray) -> Rankings:
+            starts = map(node_start, batch.tolist())
+            return concatenate(self._recommend(start, voting, selection, rule) for start in starts)
 
         return find_pairs(rank, sources, rule.k, self._shape.node_count)

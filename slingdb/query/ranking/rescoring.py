@@ -20,6 +20,9 @@ from slingdb.walks.frontier import Frontier
 
 TOO_MANY = -1  # in place of the size of a list
 _MOST_PAIRS = 512
+# A rival is scored if it would make the list by gaining this many times as much as any candidate has.
+_MOST_GAIN = 1.2
+_RIVALS_A_PLACE = 10
 # In place of a candidate's place among the scored, which is kept in `frontier.touched`.
 _NO_PLACE = _MOST_PAIRS
 _OFFERED = _MOST_PAIRS + 1
@@ -32,6 +35,16 @@ class Scored(NamedTuple):
     coarse: Floats
     values: IntRows  # the address and length of each record
     scores: Floats
+
+
+class _Lift(NamedTuple):
+    """How far a coarse score is supposed to rise, and what it must reach."""
+
+    margin: float  # is added before `popularity`
+    gain: float  # is added after it
+    widest: float  # the most that the two may add, before `popularity`
+    ceiling: float
+    least: float
 
 
 def new_scored() -> Scored:
@@ -96,7 +109,8 @@ def _offer_scored(
             continue
         frontier.touched[i] = _OFFERED
         node = int64(frontier.nodes[i])
-        score = min(max(frontier.values[i], scored.scores[place]), rule.most) * weight_of(graph, node, rule)
+        frontier.values[i] = min(max(frontier.values[i], scored.scores[place]), rule.most)
+        score = frontier.values[i] * weight_of(graph, node, rule)
         if score >= rule.least:
             size = offer(best.nodes, best.scores, size, rule.k, rank_of(rule.order, node), score)
     return size
@@ -126,20 +140,37 @@ def _enrol_near(
     frontier: Frontier,
     picked: int,
     rule: Rule,
-    reach: tuple[float, float, float],
+    lift: _Lift,
     scored: Scored,
     count: int,
     most: int,
 ) -> int:
-    """The other candidates that a margin, up to a ceiling, lifts above the least score of the list."""
-    margin, ceiling, least = reach
+    """Give a place to each candidate that `lift` brings into the list. Returns `most + 1` if some got none.
+
+    It goes on when the places run out, so that a node never has one while its twin has none.
+    """
+    is_over = False
     for i in range(picked):
-        highest = min(frontier.values[i] + margin, ceiling) * weight_of(graph, frontier.nodes[i], rule)
-        if highest >= least and frontier.touched[i] == _NO_PLACE:
+        if frontier.touched[i] != _NO_PLACE:
+            continue
+        coarse = frontier.values[i]
+        weight = weight_of(graph, frontier.nodes[i], rule)
+        lifted = min((coarse + lift.margin) * weight + lift.gain, (coarse + lift.widest) * weight)
+        if min(lifted, lift.ceiling * weight) >= lift.least:
             count = _enrol(graph, frontier, i, scored, count, most)
-            if count > most:
-                break
-    return count
+            is_over |= count > most
+            count = min(count, most)
+    return count + is_over
+
+
+@inlined
+def _largest_gain(graph: Graph, rule: Rule, scored: Scored, count: int) -> float:
+    """The most that scoring as a pair has added to a score in the list."""
+    largest = 0.0
+    for place in range(count):
+        gain = min(scored.scores[place], rule.most) - scored.coarse[place]
+        largest = max(largest, gain * weight_of(graph, scored.nodes[place], rule))
+    return largest
 
 
 @inlined
@@ -158,26 +189,36 @@ def score_candidates(
 ) -> int:
     """Make `best` anew. Returns its size, `TOO_MANY` or `UNREADABLE`. `sizes` are from `pick_candidates`.
 
-    The coarse list goes first, since its new scores rule out most of the other candidates.
+    The coarse list goes first, since its new scores rule out most of the other candidates. What its nodes
+    gain also tells what their rivals may.
     """
-    picked = sizes[1]
+    size, picked = sizes
     slot_bits = hash_entries(held, entries, records)
     listed = _enrol_listed(graph, frontier, sizes, rule, scored, best)
-    if not _score_pairs(records, held, slot_bits, scored, int64(0), listed):
-        return UNREADABLE
-    size = _offer_scored(graph, frontier, picked, rule, scored, best, int64(0))
-    least = least_of(best, size, rule)
+    tied = _Lift(0.0, 0.0, 0.0, rule.most, least_of(best, size, rule))
+    _enrol_near(graph, frontier, picked, rule, tied, scored, listed, listed)  # twins that the list cut off
+    size = int64(0)
+    done = int64(0)
     count = listed
-    if doubt.certain > 0:
-        most = min(listed + spare_pairs, _MOST_PAIRS)
-        reach = doubt.certain, doubt.ceiling, least
-        count = _enrol_near(graph, frontier, picked, rule, reach, scored, count, most)
-        if count > most:
-            return TOO_MANY
-    if doubt.likely > doubt.certain:
-        most = max(count, min(listed + rule.k, _MOST_PAIRS))
-        reach = doubt.likely, doubt.ceiling, least
-        count = min(_enrol_near(graph, frontier, picked, rule, reach, scored, count, most), most)
-    if not _score_pairs(records, held, slot_bits, scored, listed, count):
-        return UNREADABLE
-    return _offer_scored(graph, frontier, picked, rule, scored, best, size)
+    while True:
+        if not _score_pairs(records, held, slot_bits, scored, done, count):
+            return UNREADABLE
+        size = _offer_scored(graph, frontier, picked, rule, scored, best, size)
+        least = least_of(best, size, rule)
+        done = count
+        if done == listed and doubt.certain > 0:
+            most = min(listed + spare_pairs, _MOST_PAIRS)
+            lift = _Lift(doubt.certain, 0.0, doubt.widest, doubt.ceiling, least)
+            count = _enrol_near(graph, frontier, picked, rule, lift, scored, count, most)
+            if count > most:
+                return TOO_MANY
+        most = max(count, min(listed + _RIVALS_A_PLACE * rule.k, _MOST_PAIRS))
+        gain = _MOST_GAIN * _largest_gain(graph, rule, scored, done)
+        lift = _Lift(0.0, gain, doubt.widest, doubt.ceiling, least)
+        count = min(_enrol_near(graph, frontier, picked, rule, lift, scored, count, most), most)
+        if done == listed and count < listed + rule.k:
+            lift = _Lift(doubt.likely, 0.0, doubt.widest, doubt.ceiling, least)
+            most = min(listed + rule.k, _MOST_PAIRS)
+            count = min(_enrol_near(graph, frontier, picked, rule, lift, scored, count, most), most)
+        if count == done:
+            return size

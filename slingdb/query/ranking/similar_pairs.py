@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.best_k import Ranked
+from slingdb.query.ranking.best_k import Rankings
 from slingdb.query.ranking.selection import Selection
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead, threads_that_fit
@@ -24,15 +24,14 @@ class Found(NamedTuple):
 
 
 def find_pairs(
-    rank: Callable[[np.ndarray], list[Ranked]], sources: np.ndarray, longest: int, node_count: int
+    rank: Callable[[np.ndarray], Rankings], sources: np.ndarray, longest: int, node_count: int
 ) -> Iterator[Found]:
     """`rank` gives the rankings of some sources, each of at most `longest` nodes."""
 
     def search(bounds: tuple[int, int]) -> Found:
         batch = sources[slice(*bounds)]
-        target_lists, score_lists = zip(*rank(batch), strict=True)
-        repeated = np.repeat(batch, list(map(len, target_lists)))
-        return Found(len(batch), repeated, np.concatenate(target_lists), np.concatenate(score_lists))
+        sizes, targets, scores = rank(batch)
+        return Found(len(batch), np.repeat(batch, sizes), targets, scores)
 
     threads = threads_that_fit(core_count(), 2 * FRONTIER_BYTES * node_count)
     size = min(max(_MOST_PAIRS // longest, 1), _MOST_SOURCES, len(sources) // (4 * threads) + 1)

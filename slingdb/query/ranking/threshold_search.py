@@ -1,9 +1,12 @@
 """A top k whose thresholds follow the scale of its answer. docs/accuracy.md gives the reasons."""
 
+from typing import Any
+
 import numpy as np
 
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.best_k import Ranked, Rule, merge
+from slingdb.query.ranking.coarse import SCALE_SPAN
 from slingdb.query.ranking.forward import Listing
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import Start
@@ -18,34 +21,23 @@ _THETAS_IF_LOST = 25
 _LOW_SCORE = 8
 # A walk is repeated if the scores turn out smaller than this share of the scale that it was made for.
 _SCALE_MISSED = 0.4
-# With `popularity`, a node that is not listed may be far heavier than any that is, and all that a walk takes
-# from its score counts so much more. One node's scale suits a node this many times lighter than the heaviest.
-_LIGHTEST = 4
 # A group's scores are means. The popular nodes get theirs in very many small parts, and the top is crowded.
 _GROUP_FINENESS = 0.005
 # A node with few in-edges has its record to fall back on, so its walk may drop more on the way back.
 _ROUGHNESS = 2
+# A near tie is broken by a walk for scores of this many thetas, which finds most of what the records lack.
+_TIE_SCALE = 1.5
 
 
-def scale_of(lowest_listed: float, least_for_any_node: float) -> float:
-    """The smallest score that matters to a full list. Both are scores before `popularity`."""
-    return min(lowest_listed, _LIGHTEST * least_for_any_node)
-
-
-def _has_few_in_edges(in_degree: int, theta: float) -> bool:
+def _has_few_in_edges(in_degree: Any, theta: float) -> Any:
     return in_degree * theta * _THETAS_AN_IN_EDGE <= 1
 
 
-def records_suffice(in_degree: int, theta: float, scale: float, share_lost: float) -> bool:
-    """Whether a node's record ranks it well, if the lowest score that matters is `scale`."""
-    if not in_degree:
-        return True
-    if scale < _LOW_SCORE * theta:
-        in_degree *= 3
-    if not _has_few_in_edges(in_degree, theta) or scale < _THETAS_A_SCORE * theta:
-        return False
-    doubt = (scale / theta - _THETAS_A_SCORE) / _THETAS_IF_LOST
-    return doubt >= min(share_lost, 1)
+def records_suffice(in_degree: Any, theta: float, scale: Any, share_lost: Any) -> Any:
+    """Whether a record ranks its node well, if the lowest score that matters is `scale`. Takes arrays too."""
+    strictness = 1 + 2 * (scale < _LOW_SCORE * theta)
+    is_high = scale >= theta * (_THETAS_A_SCORE + _THETAS_IF_LOST * share_lost)
+    return (in_degree == 0) | (_has_few_in_edges(in_degree * strictness, theta) & is_high)
 
 
 def unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndarray:
@@ -101,7 +93,7 @@ class Search:
         if not self._rule.popularity or not len(ranked.nodes) or not self._is_full(ranked):
             return self._least_for_any_node(ranked)
         listed = float((ranked.scores / self._graph.in_degrees(ranked.nodes) ** self._rule.popularity).min())
-        return scale_of(listed, self._least_for_any_node(ranked))
+        return min(listed, SCALE_SPAN * self._least_for_any_node(ranked))
 
     def _records_suffice(self, share_lost: float, scale: float) -> bool:
         if not self._start.is_one_node:
@@ -155,9 +147,11 @@ class Search:
             return ranked
         return self.improved(ranked, self._walker.share_lost(stored))
 
-    def improved(self, ranked: Ranked, share_lost: float) -> Ranked:
+    def improved(self, ranked: Ranked, share_lost: float, *, has_near_tie: bool = False) -> Ranked:
         """`ranked` is from the records, which lack this share of the start's second step."""
         scale = self._scale(ranked)
+        if has_near_tie and not self._selection.refine:
+            return self._scaled(ranked, min(scale, _TIE_SCALE * self._walker.budget.theta))
         if not self._records_suffice(share_lost, scale):
             finer = self._scaled(ranked, scale)
             # A short list that gained no node is as good as a full one of such scores.
