@@ -1,1 +1,1 @@
-"""Scores from records and graph arrays. Node IDs only."""
+"""Scores from records and graph arrays. This package sees nodes, not labels."""

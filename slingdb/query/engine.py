@@ -39,7 +39,7 @@ class Engine:
         self.recommendations = self._ranker.recommendations
 
     def load_pair(self) -> None:
-        """Run its kernel once. Whether this one record can be read says nothing of the others."""
+        """Run the kernel of `pair` once, to load it. It does not matter whether that record can be read."""
         with delaying_forks, contextlib.suppress(CorruptIndexError, WouldWait):
             without_waiting(self.pair, 0, 0)
 

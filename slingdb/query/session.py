@@ -19,7 +19,7 @@ _PAIRS_BEFORE_LOADING = 20_000
 
 
 class Session:
-    """All that `close` lets go of. A query in flight holds on to it, so closing cannot pull it away."""
+    """The open files and the engine of an `Index`. A running query keeps them alive after `close`."""
 
     def __init__(self, generation: Generation) -> None:
         self.generation = generation

@@ -16,7 +16,7 @@ from slingdb.walks.entries import Entries
 
 
 class Workspace:
-    """Safe from many threads.
+    """Lends walkers to queries, and decodes entries for them. Safe from many threads.
 
     A query borrows a walker and hands it back only on success, so an interrupt cannot leave a dirty one.
     Pairs borrow one too, for its frontier, so that a thread never needs two.
@@ -29,7 +29,7 @@ class Workspace:
 
     @lazy
     def graph(self) -> Graph:
-        """A plain `pair` does without it, and so without checking it."""
+        """The graph, checked on first use. A plain `pair` does without it."""
         return self.generation.graph
 
     @lazy
@@ -41,7 +41,7 @@ class Workspace:
     def _largest_in_degree(self) -> int:
         return max(int((self.graph.in_ends - self.graph.in_starts).max()), 1)
 
-    def heaviest(self, popularity: float) -> float:
+    def most_boost(self, popularity: float) -> float:
         """The most that `popularity` multiplies a score by."""
         return self._largest_in_degree**popularity if popularity else 1.0
 

@@ -1,1 +1,1 @@
-"""From two records to a score, and what it is made of."""
+"""The scores of given pairs, and their explanations."""

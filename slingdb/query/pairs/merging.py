@@ -28,7 +28,7 @@ class _ListedKeys(NamedTuple):
 
 
 def new_pair_scratch(longest_record: int) -> np.ndarray:
-    """One array, since each argument of a kernel costs time: two records' keys, candidates and a filter."""
+    """Make scratch for two records' keys, candidates and a filter. One array is the quickest to pass."""
     return np.zeros((6, max(longest_record, _FILTER_BYTES // 8) + 1), np.int64)
 
 
@@ -86,7 +86,7 @@ def _find_candidates(ours: np.ndarray, theirs: np.ndarray, seen: int, out: np.nd
 def _merge(first: int, second: int, corrections: np.ndarray, bits: int, scratch: np.ndarray) -> float:
     """The sum over shared keys of both values times d, for the records at two addresses.
 
-    Few keys are shared, so a filter drops most of one record before the merge, whose branches are dear.
+    Few keys are shared, so a filter drops most of one record before the merge, whose branches are slow.
     """
     if first == DAMAGED or second == DAMAGED:
         return NO_SCORE

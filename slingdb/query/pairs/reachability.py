@@ -20,16 +20,16 @@ _MOST_STEPS = 5000
 _MOST_PASSES = 100
 
 
-class Finding(enum.Enum):
+class Outcome(enum.Enum):
     CAN_MEET = enum.auto()
     NO_COMMON_ANCESTOR = enum.auto()
     OPPOSITE_SIDES = enum.auto()
-    OUT_OF_STEP = enum.auto()
-    NOT_SOON = enum.auto()  # the search gave up
+    UNEQUAL_PATHS = enum.auto()
+    GAVE_UP = enum.auto()
 
 
-class Verdict(NamedTuple):
-    finding: Finding
+class Reachability(NamedTuple):
+    outcome: Outcome
     steps: int = 0  # after which the walks can meet, or within which they cannot
 
 
@@ -45,7 +45,7 @@ def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
 
 @kernel
 def _measure_depths(graph: Graph, start: int, queue: UInt32s, depths: Int32s) -> int:
-    """Breadth first, from 1 at `start`. Any two walks to one node differ by a multiple of what it returns."""
+    """Search breadth first. Any two walks to one node differ in length by a multiple of the result."""
     queue[0] = start
     depths[start] = 1
     queued = 1
@@ -64,19 +64,19 @@ def _measure_depths(graph: Graph, start: int, queue: UInt32s, depths: Int32s) ->
     return period
 
 
-def _by_depths(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict | None:
+def _by_depths(graph: Graph, u: int, v: int, frontier: Frontier) -> Reachability | None:
     ours, theirs = np.zeros((2, graph.node_count), np.int32)
     our_period = _measure_depths(graph, u, frontier.nodes, ours)
     their_period = _measure_depths(graph, v, frontier.nodes, theirs)
     period = math.gcd(our_period, their_period)
     is_common = (ours > 0) & (theirs > 0)
     if not is_common.any():
-        return Verdict(Finding.NO_COMMON_ANCESTOR)
+        return Reachability(Outcome.NO_COMMON_ANCESTOR)
     lags = ours[is_common] - theirs[is_common]
     if not lags.all():
-        return Verdict(Finding.CAN_MEET, int(ours[is_common][lags == 0].min()) - 1)
+        return Reachability(Outcome.CAN_MEET, int(ours[is_common][lags == 0].min()) - 1)
     if period == 0 or (lags % period).all():
-        return Verdict(Finding.OPPOSITE_SIDES if period == 2 else Finding.OUT_OF_STEP)
+        return Reachability(Outcome.OPPOSITE_SIDES if period == 2 else Outcome.UNEQUAL_PATHS)
     return None
 
 
@@ -90,29 +90,31 @@ def _places(graph: Graph, node: int, frontier: Frontier) -> Iterator[np.ndarray]
         yield nodes
 
 
-def _by_steps(graph: Graph, u: int, v: int, frontier: Frontier, most_steps: int, most_nodes: int) -> Verdict:
+def _by_steps(
+    graph: Graph, u: int, v: int, frontier: Frontier, most_steps: int, most_nodes: int
+) -> Reachability:
     seen = set()
     both = zip(_places(graph, u, frontier), _places(graph, v, frontier), strict=True)
     for step, (ours, theirs) in enumerate(itertools.islice(both, most_steps), 1):
         if len(np.intersect1d(ours, theirs, assume_unique=True)):
-            return Verdict(Finding.CAN_MEET, step)
+            return Reachability(Outcome.CAN_MEET, step)
         state = xxhash.xxh3_128_digest(ours.data), xxhash.xxh3_128_digest(theirs.data)
         if not len(ours) or not len(theirs) or state in seen:
-            return Verdict(Finding.OUT_OF_STEP)
+            return Reachability(Outcome.UNEQUAL_PATHS)
         seen.add(state)
         most_nodes -= len(ours) + len(theirs)
         if most_nodes < 0:
             break
-    return Verdict(Finding.NOT_SOON, step)
+    return Reachability(Outcome.GAVE_UP, step)
 
 
-def can_meet(graph: Graph, u: int, v: int, frontier: Frontier) -> Verdict:
-    """Most walks that meet do so soon. Depths settle nearly all the rest, in two passes over the edges."""
+def can_meet(graph: Graph, u: int, v: int, frontier: Frontier) -> Reachability:
+    """Find whether two walks can meet. Most that do so meet soon, and depths decide nearly all the rest."""
     early = _by_steps(graph, u, v, frontier, _FIRST_STEPS, graph.node_count)
-    if early.finding is Finding.CAN_MEET:
+    if early.outcome is Outcome.CAN_MEET:
         return early
-    settled = _by_depths(graph, u, v, frontier)
-    if settled is not None:
-        return settled
+    by_depths = _by_depths(graph, u, v, frontier)
+    if by_depths is not None:
+        return by_depths
     most_nodes = _MOST_PASSES * max(graph.node_count, 100_000)
     return _by_steps(graph, u, v, frontier, _MOST_STEPS, most_nodes)

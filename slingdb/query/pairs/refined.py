@@ -63,7 +63,7 @@ def _spread(graph: Graph, frontier: Frontier, size: int) -> int:
 
 @inlined
 def _sum_plain_rows(graph: Graph, shares: _Shares) -> None:
-    """A row's sum is a difference of running totals, as in the pass of one walk."""
+    """Sum each row for both walks, as a difference of running totals."""
     before = shares.before
     after = shares.after
     running = shares.running
@@ -194,7 +194,7 @@ def _steps(graph: Graph, corrections: np.ndarray, frontier: Frontier, u: int, v:
 def refined_score(
     graph: Graph, corrections: np.ndarray, budget: Budget, frontier: Frontier, u: int, v: int
 ) -> float:
-    """Of two different nodes. The walks end once the score so far can spare all that they might still add."""
+    """Score two different nodes. The walks end once all that they might still add is small enough to drop."""
     score = 0.0
     decay = 1.0
     for step in _steps(graph, corrections, frontier, u, v):

@@ -1,4 +1,4 @@
-"""The way into this folder: every query about given pairs of nodes."""
+"""Every query about given pairs of nodes."""
 
 import threading
 
@@ -24,7 +24,7 @@ class _PairScratch(threading.local):
 
 
 class PairScorer:
-    """Safe from many threads."""
+    """Scores pairs from their records, or by a refined walk. Safe from many threads."""
 
     def __init__(self, workspace: Workspace) -> None:
         generation = workspace.generation
@@ -72,7 +72,7 @@ class PairScorer:
             self._workspace.hand_back(walker)
 
     def _raw_scores(self, us: np.ndarray, vs: np.ndarray) -> np.ndarray:
-        """Negative where a record is unreadable."""
+        """Score the pairs, with a negative score where a record is unreadable."""
         # The lower node goes first, so that a sum runs in the same order either way round.
         nodes = np.column_stack((np.minimum(us, vs), np.maximum(us, vs))).ravel()
         scores = np.empty(len(us))
@@ -127,8 +127,8 @@ class PairScorer:
             parts *= score / parts.sum()
         return score, nodes, steps, parts
 
-    def can_meet(self, u: int, v: int) -> reachability.Verdict:
+    def can_meet(self, u: int, v: int) -> reachability.Reachability:
         walker = self._workspace.borrow_walker()
-        verdict = reachability.can_meet(walker.graph, u, v, walker.frontier)
+        found = reachability.can_meet(walker.graph, u, v, walker.frontier)
         self._workspace.hand_back(walker)
-        return verdict
+        return found

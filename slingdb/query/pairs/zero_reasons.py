@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from slingdb.query.pairs.reachability import Finding, Verdict
+from slingdb.query.pairs.reachability import Outcome, Reachability
 from slingdb.support.text import counted, excerpt
 
 _TRUE_ZEROS = {
-    Finding.NO_COMMON_ANCESTOR: "No node has a path to both of them",
-    Finding.OPPOSITE_SIDES: "They are on opposite sides of a bipartite graph",
-    Finding.OUT_OF_STEP: "No node has paths of the same length to both of them",
+    Outcome.NO_COMMON_ANCESTOR: "No node has a path to both of them",
+    Outcome.OPPOSITE_SIDES: "They are on opposite sides of a bipartite graph",
+    Outcome.UNEQUAL_PATHS: "No node has paths of the same length to both of them",
 }
 
 
@@ -20,19 +20,19 @@ def without_in_edges(labels: Sequence[Any], *, is_undirected: bool) -> str:
     return f"{subject} {verb} no in-edges, and SimRank compares nodes by what points at them.{advice}"
 
 
-def in_words(verdict: Verdict, c: float, eps: float) -> str:
-    steps = counted(verdict.steps, "step")
-    if verdict.finding is Finding.CAN_MEET:
+def in_words(found: Reachability, c: float, eps: float) -> str:
+    steps = counted(found.steps, "step")
+    if found.outcome is Outcome.CAN_MEET:
         return (
             f"Walks from the two nodes can meet after {steps}, but no meeting is likely enough to be "
             f"stored. The exact score is above 0 and at most {eps:g}: refine, or a smaller eps, comes closer."
         )
-    if verdict.finding is Finding.NOT_SOON:
+    if found.outcome is Outcome.GAVE_UP:
         return (
             f"Walks from the two nodes cannot meet within {steps}, so the exact score "
-            f"is at most {c:g} to the power {verdict.steps + 1:,}."
+            f"is at most {c:g} to the power {found.steps + 1:,}."
         )
-    reason = f"{_TRUE_ZEROS[verdict.finding]}, so their walks can never meet and the score is exactly 0."
-    if verdict.finding is Finding.OPPOSITE_SIDES:
+    reason = f"{_TRUE_ZEROS[found.outcome]}, so their walks can never meet and the score is exactly 0."
+    if found.outcome is Outcome.OPPOSITE_SIDES:
         reason += " To link the two sides, use recommend."
     return reason

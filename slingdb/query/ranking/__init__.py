@@ -1,1 +1,1 @@
-"""From a start to a list of nodes, or to a score for each."""
+"""Rankings, recommendations, and the scores of one query against all nodes."""

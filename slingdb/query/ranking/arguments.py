@@ -21,7 +21,7 @@ def _listed(labels: Labels, given: Iterable[object], name: str, allow_unknown: o
 
 
 def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) -> Selection:
-    """`arguments` are those of a method of `Index`, by name. An option that it lacks keeps its default."""
+    """Check the named `arguments` of a method of `Index`. An option that it lacks keeps its default."""
     allow_unknown = arguments.get("allow_unknown", False)
     values = []
     for name, default, check in _FIELDS:
@@ -48,7 +48,7 @@ def voting_of(peers: object, method: object) -> Voting:
 def sources_of(
     labels: Labels, nodes: Iterable[object] | None, side: object, allow_unknown: bool
 ) -> np.ndarray:
-    """Each once, in the order of labels."""
+    """The nodes that a job ranks for: each once, in the order of labels."""
     within = labels.ranks_on(side)
     if nodes is None:
         return labels.order.nodes_at(np.arange(within.start, within.stop))

@@ -33,8 +33,8 @@ from slingdb.walks.passes import (
 _FEW_EDGES = 1000
 
 
-class Dropping(NamedTuple):
-    """At step l, values up to `base * growth ** l`, or up to `least`, go no further."""
+class PushThresholds(NamedTuple):
+    """What a push drops: at step l, values up to `base * growth ** l`, or up to `least`."""
 
     base: float
     growth: float = 1.0
@@ -44,7 +44,7 @@ class Dropping(NamedTuple):
 
 @inlined
 def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: float, unit: float) -> int:
-    """`keep_above` after a pass. The loop has no branch, so that it runs in vector lanes."""
+    """Keep the values above `threshold` after a whole pass. The loop has no branch, so it vectorises."""
     sums = scratch.frontier.sums
     whole = scratch.whole
     starts, ends = graph.in_starts, graph.in_ends
@@ -67,7 +67,7 @@ def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: fl
 def _keep_listed_above(
     graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float
 ) -> tuple[int, float]:
-    """`keep_above`, and the largest value that it dropped, or a little more."""
+    """Keep the values above `threshold`. Returns their count, and a bound on the largest one dropped."""
     candidates = uint64(0)
     least_sum = threshold / root_c
     largest = 0.0
@@ -95,12 +95,12 @@ def push_steps(
     corrections: ReadFloats,
     bits: int,
     root_c: float,
-    dropping: Dropping,
+    thresholds: PushThresholds,
     scratch: Scratch,
     at: tuple[int, int, int],
     measures_loss: bool,
 ) -> tuple[int, int, int, float, int]:
-    """Go on from `at`: the step, the entries that remain, and the size of the frontier.
+    """Push entries back along the graph, from `at`: the step, the entries left and the frontier's size.
 
     Returns those three, the most that the dropped values can have taken from any score, and the edges read.
     Once the step is below 0, the third is the number of touched nodes. Each one's score is then its sum times
@@ -121,9 +121,9 @@ def push_steps(
             amount = values[remaining] * corrections[target] * divisor(graph, target) / root_c
             if amount > 0:
                 listed = add_to(frontier, listed, target, amount)
-        threshold = max(dropping.base * dropping.growth**step, dropping.least)
+        threshold = max(thresholds.base * thresholds.growth**step, thresholds.least)
         if edges <= _FEW_EDGES:
-            threshold = min(threshold, dropping.if_cheap)
+            threshold = min(threshold, thresholds.if_cheap)
         dropped = threshold
         if not step:
             dropped = 0.0
@@ -151,11 +151,11 @@ def push_back(
     corrections: ReadFloats,
     bits: int,
     root_c: float,
-    dropping: Dropping,
+    thresholds: PushThresholds,
     scratch: Scratch,
     at: tuple[int, int, int],
 ) -> tuple[int, int, int]:
-    return push_steps(graph, keys, values, corrections, bits, root_c, dropping, scratch, at, False)[:3]
+    return push_steps(graph, keys, values, corrections, bits, root_c, thresholds, scratch, at, False)[:3]
 
 
 @kernel

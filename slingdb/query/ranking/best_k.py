@@ -40,11 +40,11 @@ def concatenate(lists: Iterable[Ranked]) -> Rankings:
 
 
 class Rule(NamedTuple):
-    """A selection as the kernel takes it."""
+    """The options of a ranking, in the types that kernels take."""
 
     k: int
     least: float
-    most: float  # higher scores are lowered to this, before `popularity` weighs them
+    most: float  # higher scores are lowered to this, before their boost
     allowed: Bytes  # a flag for each node, or empty for all
     min_degree: int
     popularity: float
@@ -65,8 +65,8 @@ def is_in(ascending: np.ndarray, node: int) -> bool:
 
 
 @inlined
-def weight_of(graph: Graph, node: int, rule: Rule) -> float:
-    """What a node's score is multiplied by, or -1 if it has too few in-edges."""
+def boost_of(graph: Graph, node: int, rule: Rule) -> float:
+    """What `popularity` multiplies a node's score by, or -1 if it has too few in-edges."""
     if not len(rule.powers):
         return 1.0
     degree = graph.in_ends[uint64(node)] - graph.in_starts[uint64(node)]
@@ -103,8 +103,8 @@ def keep_best(
     k = rule.k
     size = int64(0)
     # Most nodes are passed over on their sum and their small divisor alone.
-    caution = 0.999 / root_c if root_c and not rule.popularity else 0.0
-    count = scan_above(graph, frontier, least * caution) if touched == EVERY_NODE else touched
+    sum_per_score = 0.999 / root_c if root_c and not rule.popularity else 0.0
+    count = scan_above(graph, frontier, least * sum_per_score) if touched == EVERY_NODE else touched
     for i in range(uint64(count)):
         if touched == EVERY_NODE:
             node, score = nodes[i], scores[i]
@@ -112,11 +112,11 @@ def keep_best(
             node = frontier.touched[i]
             score = sums[node]
             sums[node] = 0.0
-        if score <= least * caution * graph.small_divisors[node]:
+        if score <= least * sum_per_score * graph.small_divisors[node]:
             continue
         if root_c:
             score = min(score * root_c / divisor(graph, node), rule.most)
-        score *= weight_of(graph, node, rule)
+        score *= boost_of(graph, node, rule)
         if not k or score < least:
             continue
         if (len(rule.allowed) and not rule.allowed[node]) or is_in(unwanted, node):

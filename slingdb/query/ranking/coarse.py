@@ -1,4 +1,4 @@
-"""A node's best k from the records: push coarsely, then score the few candidates as pairs.
+"""Find a node's best k from the records: push coarsely, then score the few candidates as pairs.
 
 The node itself competes like any other, with the score of a twin. So twins get the same list.
 docs/proof.md shows that no node that is left out beats the last one listed by more than `eps`.
@@ -13,12 +13,19 @@ from slingdb.compiling.array_types import FloatRows, ReadInts, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.backward import Dropping, push_steps
-from slingdb.query.ranking.best_k import finish_list, weight_of
-from slingdb.query.ranking.candidates import Best, Doubt, Wanted, has_near_tie, least_of, pick_candidates
+from slingdb.query.ranking.backward import PushThresholds, push_steps
+from slingdb.query.ranking.best_k import boost_of, finish_list
+from slingdb.query.ranking.candidates import (
+    ErrorMargin,
+    Heap,
+    NodeFilter,
+    has_near_tie,
+    least_of,
+    pick_candidates,
+)
 from slingdb.query.ranking.forward import mass_at
-from slingdb.query.ranking.hashed_record import UNREADABLE, HeldRecord, Records, hold_record, twin_score
-from slingdb.query.ranking.rescoring import TOO_MANY, Scored, score_candidates
+from slingdb.query.ranking.hashed_record import UNREADABLE, HashedRecord, Records, load_record, twin_score
+from slingdb.query.ranking.rescoring import TOO_MANY, PairScores, score_candidates
 from slingdb.walks.passes import Scratch
 
 # In place of the size of a list: the push is so long that it must be made in pieces.
@@ -32,36 +39,36 @@ _DROPPED = 0.05  # the threshold of a push, as a share of the k-th score
 _DROPPED_OF_SLACK = 0.16  # a push at this share of the slack seldom loses more than all of it
 _FINEST = 0.3  # below this share of theta, the push drops at theta alone, and its scores are final
 _MISSED = 0.3  # a push is repeated if the k-th score is under this share of the one expected
-_LIKELY = 0.2  # of the most that a score can have lost
-_WIDEST = 0.6  # of the same
+_LIKELY = 0.2  # the likely error, as a share of the most that a score can have lost
+_WIDEST = 0.6  # the widest margin for candidates, as such a share
 _NEAR_C = 0.003  # no score is above c, so a list that ends this near to it is as good as any
-_LIGHTEST = 2.0  # with `popularity`, thresholds suit nodes this many times lighter than the heaviest
+_THRESHOLD_SPAN = 2.0  # with `popularity`, thresholds suit a boost this many times below the highest
 _SPARE_PAIRS = 16
 _EDGES_A_PAIR = 400  # one more pair for each so many edges of a push still costs less than a finer push
 
 
-class Limits(NamedTuple):
+class PushLimits(NamedTuple):
     root_c: float
     theta: float
     slack: float  # what a push may take from a score without breaking the bound
     tie_loss: float  # a tie is near if so much loss could decide it. 0: none is looked for
 
 
-class Room(NamedTuple):
-    """Scratch for one thread."""
+class RankScratch(NamedTuple):
+    """The arrays that one thread needs to rank a node."""
 
     scratch: Scratch
-    held: HeldRecord
-    scored: Scored
+    hashed: HashedRecord
+    scored: PairScores
 
 
 class Lists(NamedTuple):
-    """A row for each source."""
+    """The lists that `rank_nodes` writes, with a row for each source."""
 
     nodes: UInt32s  # the rows are end to end
     scores: FloatRows
     # The size, the scale, the second step's share lost, and 1 for a near tie.
-    facts: FloatRows
+    details: FloatRows
 
 
 def new_lists(count: int, k: int) -> Lists:
@@ -69,8 +76,8 @@ def new_lists(count: int, k: int) -> Lists:
 
 
 @inlined
-def _threshold(expected: float, limits: Limits) -> float:
-    """For an expected k-th score. Where it costs little, it keeps the loss within the slack."""
+def _threshold(expected: float, limits: PushLimits) -> float:
+    """The threshold of a push, for an expected k-th score. Where that is cheap, it loses only the slack."""
     safe = _DROPPED_OF_SLACK * limits.slack
     return safe if _DROPPED * expected < 2 * safe else _DROPPED * expected
 
@@ -79,60 +86,69 @@ def _threshold(expected: float, limits: Limits) -> float:
 def _rank(
     graph: Graph,
     records: Records,
-    limits: Limits,
-    wanted: Wanted,
-    room: Room,
+    limits: PushLimits,
+    node_filter: NodeFilter,
+    rank_scratch: RankScratch,
     source: int,
     count: int,
-    best: Best,
+    heap: Heap,
 ) -> tuple[int, int]:
     """Push more and more finely, until the candidates are few.
 
-    Returns the size of the heap in `best`, and the number of candidates in the frontier.
+    Returns the size of the heap, and the number of candidates in the frontier.
     """
-    rule = wanted.rule
+    rule = node_filter.rule
     root_c = limits.root_c
-    frontier = room.scratch.frontier
-    keys = room.held.keys[1 : count + 1]
-    values = room.held.values[1 : count + 1]
+    frontier = rank_scratch.scratch.frontier
+    keys = rank_scratch.hashed.keys[1 : count + 1]
+    values = rank_scratch.hashed.values[1 : count + 1]
     bits = records.shape.target_bits
     start = (keys[count - 1] >> bits if count else -1), count, int64(0)
     ceiling = rule.most - min(limits.slack, _NEAR_C * rule.most)
-    lightening = min(_LIGHTEST / wanted.heaviest, 1.0)
-    guess = twin_score(room.held, count, records) * max(weight_of(graph, source, rule), 1.0)
-    threshold = _threshold(max(guess, rule.least) * lightening, limits)
+    discount = min(_THRESHOLD_SPAN / node_filter.most_boost, 1.0)
+    guess = twin_score(rank_scratch.hashed, count, records) * max(boost_of(graph, source, rule), 1.0)
+    threshold = _threshold(max(guess, rule.least) * discount, limits)
     while True:
         is_finest = threshold <= _FINEST * limits.theta
-        dropping = Dropping(0.0 if is_finest else threshold, root_c**-0.5, math.inf, limits.theta)
+        thresholds = PushThresholds(0.0 if is_finest else threshold, root_c**-0.5, math.inf, limits.theta)
         step, _, touched, lost, edges = push_steps(
-            graph, keys, values, records.corrections, bits, root_c, dropping, room.scratch, start, True
+            graph,
+            keys,
+            values,
+            records.corrections,
+            bits,
+            root_c,
+            thresholds,
+            rank_scratch.scratch,
+            start,
+            True,
         )
         if step >= 0:
             return int64(TOO_LONG), int64(0)
         certain = lost - limits.slack
-        doubt = Doubt(certain, _LIKELY * lost, max(certain, _WIDEST * lost), ceiling)
-        size, picked = pick_candidates(graph, frontier, touched, root_c, source, wanted, doubt, best)
+        error = ErrorMargin(certain, _LIKELY * lost, max(certain, _WIDEST * lost), ceiling)
+        size, picked = pick_candidates(graph, frontier, touched, root_c, source, node_filter, error, heap)
         if is_finest or not lost:
             return size, picked
-        least = least_of(best, size, rule)
-        suited = _threshold(least * lightening, limits)
+        least = least_of(heap, size, rule)
+        suited = _threshold(least * discount, limits)
         if suited < _MISSED * threshold:
             threshold = max(suited, threshold / 8)
             continue
-        if doubt.certain * wanted.heaviest <= least:  # else a node that the push missed might belong
+        if error.certain * node_filter.most_boost <= least:  # else a node that the push missed might belong
             spare_pairs = _SPARE_PAIRS + edges // _EDGES_A_PAIR
             size = score_candidates(
                 graph,
                 records,
-                room.held,
+                rank_scratch.hashed,
                 count,
                 frontier,
                 (size, picked),
                 rule,
-                doubt,
+                error,
                 spare_pairs,
-                room.scored,
-                best,
+                rank_scratch.scored,
+                heap,
             )
             if size != TOO_MANY:
                 return size, picked
@@ -141,32 +157,38 @@ def _rank(
 
 @kernel
 def rank_nodes(
-    graph: Graph, records: Records, limits: Limits, wanted: Wanted, room: Room, sources: ReadInts, out: Lists
+    graph: Graph,
+    records: Records,
+    limits: PushLimits,
+    node_filter: NodeFilter,
+    rank_scratch: RankScratch,
+    sources: ReadInts,
+    out: Lists,
 ) -> int:
-    """Returns how many sources it ranked. That is fewer than all if it met a damaged record."""
-    rule = wanted.rule
-    held = room.held
+    """Rank each source into a row of `out`. Returns how many it did before any damaged record."""
+    rule = node_filter.rule
+    hashed = rank_scratch.hashed
     for row in range(len(sources)):
-        best = Best(out.nodes[row * rule.k : (row + 1) * rule.k], out.scores[row])
-        count = hold_record(records, sources[row], held)
+        heap = Heap(out.nodes[row * rule.k : (row + 1) * rule.k], out.scores[row])
+        count = load_record(records, sources[row], hashed)
         if count == UNREADABLE:
             return row
-        size, picked = _rank(graph, records, limits, wanted, room, sources[row], count, best)
+        size, picked = _rank(graph, records, limits, node_filter, rank_scratch, sources[row], count, heap)
         if size == UNREADABLE:
             return row
-        out.facts[row, 0] = size
+        out.details[row, 0] = size
         if size == TOO_LONG:
             continue
-        finish_list(best.nodes, best.scores, size, rule.order)
+        finish_list(heap.nodes, heap.scores, size, rule.order)
         if size == rule.k and limits.tie_loss > 0:
-            out.facts[row, 3] = has_near_tie(
-                graph, room.scratch.frontier, picked, rule, best, limits.tie_loss
+            out.details[row, 3] = has_near_tie(
+                graph, rank_scratch.scratch.frontier, picked, rule, heap, limits.tie_loss
             )
-        scale = SCALE_SPAN * best.scores[rule.k - 1] / wanted.heaviest
+        scale = SCALE_SPAN * heap.scores[rule.k - 1] / node_filter.most_boost
         for place in range(size):
-            scale = min(scale, best.scores[place] / weight_of(graph, best.nodes[place], rule))
-        out.facts[row, 1] = scale
+            scale = min(scale, heap.scores[place] / boost_of(graph, heap.nodes[place], rule))
+        out.details[row, 1] = scale
         entries = slice(1, count + 1)
-        second_step = mass_at(held.keys[entries], held.values[entries], records.shape.target_bits, 2)
-        out.facts[row, 2] = 1 - second_step / limits.root_c**2
+        second_step = mass_at(hashed.keys[entries], hashed.values[entries], records.shape.target_bits, 2)
+        out.details[row, 2] = 1 - second_step / limits.root_c**2
     return len(sources)

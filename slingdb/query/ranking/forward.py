@@ -22,15 +22,15 @@ _SMALLEST = 1e-150
 _UNIT = 2.0**-62  # of a pass: all the probability together is at most 1
 
 
-class Reach(NamedTuple):
-    """How far a walk goes. Each is compared with a value at step l, times `sqrt(c) ** l`."""
+class WalkThresholds(NamedTuple):
+    """The thresholds of a walk. Each is compared with a value at step l, times `sqrt(c) ** l`."""
 
     listed: float  # smaller hitting probabilities are not listed
     share: float  # a node is not left if each of its in-edges would get less
     tail: float  # the walk ends when no more than this is left in all
 
 
-class Listing(NamedTuple):
+class Hits(NamedTuple):
     """Hitting probabilities in ascending order of step, with keys as in a record."""
 
     keys: Ints
@@ -39,7 +39,7 @@ class Listing(NamedTuple):
 
 @inlined
 def mass_at(keys: ReadInts, values: ReadFloats, bits: int, step: int) -> float:
-    """The sum of a listing's values at one step."""
+    """The sum of the values at one step."""
     total = 0.0
     for i in range(len(keys)):
         total += values[i] * (keys[i] >> bits == step)  # keeps the loop free of branches
@@ -48,12 +48,12 @@ def mass_at(keys: ReadInts, values: ReadFloats, bits: int, step: int) -> float:
 
 @brief_kernel
 def share_lost(keys: ReadInts, values: ReadFloats, bits: int, c: float) -> float:
-    """Of all that a walk can have at its second step, how much a listing lacks."""
+    """The share of the second step's probability that these entries lack."""
     return 1 - mass_at(keys, values, bits, 2) / c
 
 
 @inlined
-def _list(frontier: Frontier, node: int, key: int, least: float, out: Listing, used: int) -> int:
+def _list(frontier: Frontier, node: int, key: int, least: float, out: Hits, used: int) -> int:
     if frontier.sums[node] > least:
         out.keys[uint64(used)], out.values[uint64(used)] = key | int64(node), frontier.sums[node]
         return used + 1
@@ -83,7 +83,7 @@ def _depart(graph: Graph, frontier: Frontier, touched: int, root_c: float, least
 
 @inlined
 def _depart_from_any(graph: Graph, scratch: Scratch, root_c: float, least: float) -> tuple[int, float]:
-    """`_depart` after a pass. The loop has no branch, so that it runs in vector lanes."""
+    """Keep the nodes worth leaving after a whole pass. The loop has no branch, so it vectorises."""
     sums = scratch.frontier.sums
     whole = scratch.whole
     starts, ends = graph.in_starts, graph.in_ends
@@ -108,12 +108,12 @@ def walk_forward(
     graph: Graph,
     bits: int,
     root_c: float,
-    reach: Reach,
+    thresholds: WalkThresholds,
     scratch: Scratch,
-    out: Listing,
+    out: Hits,
     at: tuple[int, int, int, bool],
 ) -> tuple[int, int, int, bool]:
-    """Go on from `at`: the step, the size of the frontier, the entries in `out`, and whether it is the start.
+    """Walk on from `at`: the step, the frontier's size, the entries in `out`, and whether it is the start.
 
     At the start, `out` holds where the walk is. It is over when the frontier is empty, and pauses when `out`
     might not hold another step.
@@ -130,8 +130,8 @@ def walk_forward(
         step += 1
         work += edges
         decay = root_c**step
-        listed = reach.listed / decay
-        least = max(reach.share / (decay * root_c), _SMALLEST)
+        listed = thresholds.listed / decay
+        least = max(thresholds.share / (decay * root_c), _SMALLEST)
         if touched == EVERY_NODE:
             for node in range(uint64(len(graph.small_divisors))):
                 used = _list(frontier, node, step << bits, listed, out, used)
@@ -140,6 +140,6 @@ def walk_forward(
             for near in frontier.touched[:touched]:
                 used = _list(frontier, near, step << bits, listed, out, used)
             size, mass = _depart(graph, frontier, touched, root_c, least)
-        if mass * decay <= reach.tail:
+        if mass * decay <= thresholds.tail:
             size = 0
     return step, size, used, False

@@ -1,4 +1,4 @@
-"""One node's record, held in a hash table, so that scoring it with another costs one pass over the other."""
+"""One node's record in a hash table, so that scoring it with another costs one pass over the other."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from slingdb.storage.records import COUNT_BYTES
 from slingdb.walks.entries import RecordShape
 
 UNREADABLE = -2  # in place of a size: a record is damaged
-# With so much room, the first slot that a key tries nearly always settles it.
+# With so many slots, a lookup nearly always ends at its first.
 _SLOTS_AN_ENTRY = 8
 
 
@@ -32,8 +32,8 @@ class Records(NamedTuple):
     shape: RecordShape
 
 
-class HeldRecord(NamedTuple):
-    """Entries start at place 1. Place 0 stands for a key that the record lacks."""
+class HashedRecord(NamedTuple):
+    """A decoded record and its hash table. Entries start at place 1, and place 0 stands for a missing key."""
 
     keys: Ints
     values: Floats
@@ -41,32 +41,32 @@ class HeldRecord(NamedTuple):
     slots: Int32s  # places
 
 
-def new_held_record(longest: int) -> HeldRecord:
+def new_hashed_record(longest: int) -> HashedRecord:
     size = longest + 1
     slots = np.empty(2 * _SLOTS_AN_ENTRY * size, np.int32)
-    return HeldRecord(np.zeros(size, np.int64), np.zeros(size), np.zeros(size), slots)
+    return HashedRecord(np.zeros(size, np.int64), np.zeros(size), np.zeros(size), slots)
 
 
 @inlined
-def hold_record(records: Records, node: int, held: HeldRecord) -> int:
+def load_record(records: Records, node: int, hashed: HashedRecord) -> int:
     """Decode a node's record. Returns the number of its entries, or `UNREADABLE`."""
     value = find_value(records.table, node)
     prefetch_record(value[0], value[1])
     record = checked_record(records.table, node, value)
-    if record == DAMAGED or count_of(record) >= len(held.keys):
+    if record == DAMAGED or count_of(record) >= len(hashed.keys):
         return UNREADABLE
-    if not decode_record(record, records.shape, held.keys[1:], held.values[1:]):
+    if not decode_record(record, records.shape, hashed.keys[1:], hashed.values[1:]):
         return UNREADABLE
     return count_of(record)
 
 
 @inlined
-def twin_score(held: HeldRecord, count: int, records: Records) -> float:
-    """What a node with the same record would score."""
+def twin_score(hashed: HashedRecord, count: int, records: Records) -> float:
+    """The score of this record with an identical one."""
     mask = (1 << records.shape.target_bits) - 1
     total = 0.0
     for place in range(uint64(1), uint64(count + 1)):
-        total += held.values[place] ** 2 * records.corrections[uint64(held.keys[place] & mask)]
+        total += hashed.values[place] ** 2 * records.corrections[uint64(hashed.keys[place] & mask)]
     return total
 
 
@@ -76,41 +76,41 @@ def _slot_of(key: int, slot_bits: int) -> int:
 
 
 @inlined
-def hash_entries(held: HeldRecord, count: int, records: Records) -> int:
-    """Returns the number of bits of a slot."""
+def hash_entries(hashed: HashedRecord, count: int, records: Records) -> int:
+    """Fill the hash table. Returns the number of bits of a slot."""
     corrections = records.corrections
     shape = records.shape
     slot_bits = int64(1)
     while 1 << slot_bits < _SLOTS_AN_ENTRY * count:
         slot_bits += 1
     for slot in range(uint64(1 << slot_bits)):
-        held.slots[slot] = 0
+        hashed.slots[slot] = 0
     last_slot = uint64((1 << slot_bits) - 1)
     mask = (1 << shape.target_bits) - 1
     for place in range(1, count + 1):
-        key = held.keys[place]
-        held.amounts[place] = held.values[place] * corrections[uint64(key & mask)] * shape.quantum
+        key = hashed.keys[place]
+        hashed.amounts[place] = hashed.values[place] * corrections[uint64(key & mask)] * shape.quantum
         slot = _slot_of(key, slot_bits)
-        while held.slots[slot]:
+        while hashed.slots[slot]:
             slot = (slot + uint64(1)) & last_slot
-        held.slots[slot] = place
+        hashed.slots[slot] = place
     return slot_bits
 
 
 @inlined
-def _amount_at(held: HeldRecord, slot_bits: int, key: int) -> float:
+def _amount_at(hashed: HashedRecord, slot_bits: int, key: int) -> float:
     slot = _slot_of(key, slot_bits)
-    place = uint64(held.slots[slot])
+    place = uint64(hashed.slots[slot])
     # One test, which is seldom true. Whether the key is there cannot be predicted, and needs no branch.
-    while min(place, uint64(held.keys[place] ^ key)):
+    while min(place, uint64(hashed.keys[place] ^ key)):
         slot = (slot + uint64(1)) & uint64((1 << slot_bits) - 1)
-        place = uint64(held.slots[slot])
-    return held.amounts[place]
+        place = uint64(hashed.slots[slot])
+    return hashed.amounts[place]
 
 
 @inlined
-def score_with(held: HeldRecord, slot_bits: int, record: int) -> float:
-    """What `pair` gives for the held record and the one at an address."""
+def score_with(hashed: HashedRecord, slot_bits: int, record: int) -> float:
+    """What `pair` gives for the hashed record and the one at an address."""
     count = count_of(record)
     address = first_entry(record, count)
     key = 0
@@ -118,10 +118,10 @@ def score_with(held: HeldRecord, slot_bits: int, record: int) -> float:
     for i in range(count >> 1):
         gap, value, next_gap, next_value, address = read_couple(address, load_byte(record + COUNT_BYTES + i))
         key += gap
-        first = value * _amount_at(held, slot_bits, key)
+        first = value * _amount_at(hashed, slot_bits, key)
         key += next_gap
-        total += first + next_value * _amount_at(held, slot_bits, key)
+        total += first + next_value * _amount_at(hashed, slot_bits, key)
     if count & 1:
         gap, value, address = read_entry(address, tag_of(record, count - 1))
-        total += value * _amount_at(held, slot_bits, key + gap)
+        total += value * _amount_at(hashed, slot_bits, key + gap)
     return total

@@ -13,7 +13,7 @@ def is_worse(score: float, node: int, other_score: float, other_node: int) -> bo
 
 @inlined
 def _sift_down(nodes: np.ndarray, scores: np.ndarray, size: int, place: int) -> None:
-    """Mend the heap, from `place` downwards."""
+    """Restore the order of the heap, from `place` downwards."""
     node, score = nodes[place], scores[place]
     while 2 * place + 1 < size:
         child = 2 * place + 1
@@ -34,7 +34,7 @@ def _make_heap(nodes: np.ndarray, scores: np.ndarray, size: int) -> None:
 
 @inlined
 def offer(nodes: np.ndarray, scores: np.ndarray, size: int, k: int, node: int, score: float) -> int:
-    """Returns the new size. Once that is `k`, the worst is at place 0."""
+    """Add a node if it is among the best `k`, and return the new size. A full heap has its worst at 0."""
     if size < k:
         nodes[size], scores[size] = node, score
         if size + 1 == k:

@@ -5,16 +5,16 @@ import numpy as np
 from slingdb.compiling.array_types import ReadFloats
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
-from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.forward import Hits
 from slingdb.walks.entries import Entries
 from slingdb.walks.frontier import Frontier, add_to
 
 
 @kernel
 def _add_entries(
-    so_far: Listing, entries: Entries, weights: ReadFloats, bits: int, frontier: Frontier, out: Listing
+    so_far: Hits, entries: Entries, weights: ReadFloats, bits: int, frontier: Frontier, out: Hits
 ) -> int:
-    """`so_far` plus each node's entries times its weight. Uses up `entries.offsets`. Returns the count."""
+    """Add each node's weighted entries to `so_far`. Uses up `entries.offsets`, and returns the count."""
     cursors = entries.offsets[:-1]
     ends = frontier.nodes
     mask = (1 << bits) - 1
@@ -47,11 +47,9 @@ def _add_entries(
     return used
 
 
-def add_records(
-    so_far: Listing, entries: Entries, weights: np.ndarray, bits: int, frontier: Frontier
-) -> Listing:
-    """`so_far` plus the entries of some members, each times its weight. Uses up `entries`."""
-    room = len(so_far.keys) + entries.offsets[-1]
-    out = Listing(np.empty(room, np.int64), np.empty(room))
+def add_records(so_far: Hits, entries: Entries, weights: np.ndarray, bits: int, frontier: Frontier) -> Hits:
+    """Add the entries of some members to `so_far`, each times its weight. Uses up `entries`."""
+    length = len(so_far.keys) + entries.offsets[-1]
+    out = Hits(np.empty(length, np.int64), np.empty(length))
     used = _add_entries(so_far, entries, weights, bits, frontier, out)
-    return Listing(out.keys[:used], out.values[:used])
+    return Hits(out.keys[:used], out.values[:used])

@@ -1,4 +1,4 @@
-"""The way into this folder: every query that scores a start against all nodes."""
+"""Every query that scores a node, a basket or a new node against all nodes."""
 
 import functools
 import math
@@ -7,22 +7,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from slingdb.query.ranking.best_k import Ranked, Rankings, Rule, concatenate, make_rule
-from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.forward import Hits
 from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.node_lists import NodeLists
 from slingdb.query.ranking.rarity import rare_start
 from slingdb.query.ranking.recommend import best_votes
 from slingdb.query.ranking.selection import Selection, Voting
-from slingdb.query.ranking.similar_pairs import Found, each_pair_once, find_pairs
+from slingdb.query.ranking.similar_pairs import FoundPairs, each_pair_once, find_pairs
 from slingdb.query.ranking.start import Start, node_start
-from slingdb.query.ranking.threshold_search import Search, unwanted_nodes
+from slingdb.query.ranking.threshold_search import ThresholdSearch, unwanted_nodes
 from slingdb.query.workspace import Workspace
 from slingdb.storage.lookup import read_one_record
 from slingdb.support.progress import Advance
 
 
 class Ranker:
-    """Safe from many threads."""
+    """Answers `source`, rankings and recommendations. Safe from many threads."""
 
     def __init__(self, workspace: Workspace) -> None:
         manifest = workspace.generation.manifest
@@ -38,29 +38,29 @@ class Ranker:
     def _rule(self, selection: Selection, most: float) -> Rule:
         return make_rule(selection, self._generation.order, self._shape.node_count, most)
 
-    def _stored(self, start: Start) -> Listing:
+    def _stored(self, start: Start) -> Hits:
         """The hitting probabilities of a start, as the records give them."""
         if not start.is_one_node:
             return self._mixed(start)
         if self._workspace.is_plain:
             node = start.nodes.item()
             keys, values = read_one_record(self._generation.records, node, self._shape, self._longest_record)
-            return Listing(keys, values)
+            return Hits(keys, values)
         offsets, keys, values = self._workspace.entries(start.nodes)
         count = offsets.item(1)
-        return Listing(keys[:count], values[:count])
+        return Hits(keys[:count], values[:count])
 
-    def _mixed(self, start: Start) -> Listing:
+    def _mixed(self, start: Start) -> Hits:
         bits = self._shape.target_bits
         walker = self._workspace.borrow_walker()
-        mixed = Listing(start.nodes, start.weights)  # step 0
+        mixed = Hits(start.nodes, start.weights)  # step 0
         for members, entries in self._workspace.entry_batches(start.nodes):
             mixed = add_records(mixed, entries, start.weights[members], bits, walker.frontier)
         self._workspace.hand_back(walker)
-        return Listing(mixed.keys + (start.step << bits), mixed.values * walker.root_c**start.step)
+        return Hits(mixed.keys + (start.step << bits), mixed.values * walker.root_c**start.step)
 
     def source(self, start: Start, *, refine: bool) -> np.ndarray:
-        """In the order of labels."""
+        """The score of a start with every node, in the order of labels."""
         stored = None if refine else self._stored(start)
         walker = self._workspace.borrow_walker()
         scores = np.zeros(self._shape.node_count)
@@ -85,10 +85,10 @@ class Ranker:
         self._workspace.hand_back(walker)
         return scores
 
-    def _best(self, start: Start, stored: Listing, selection: Selection, rule: Rule) -> Ranked:
+    def _best(self, start: Start, stored: Hits, selection: Selection, rule: Rule) -> Ranked:
         walker = self._workspace.borrow_walker()
-        heaviest = self._workspace.heaviest(rule.popularity)
-        ranked = Search(walker, start, selection, rule, heaviest).best(stored)
+        most_boost = self._workspace.most_boost(rule.popularity)
+        ranked = ThresholdSearch(walker, start, selection, rule, most_boost).best(stored)
         self._workspace.hand_back(walker)
         return ranked
 
@@ -126,9 +126,9 @@ class Ranker:
         for rows, (offsets, keys, values) in self._workspace.entry_batches(sources):
             bounds = map(slice, offsets.tolist(), offsets[1:].tolist())
             for source, part in zip(sources[rows].tolist(), bounds, strict=True):
-                yield self._best(node_start(source), Listing(keys[part], values[part]), selection, rule)
+                yield self._best(node_start(source), Hits(keys[part], values[part]), selection, rule)
 
-    def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[Found]:
+    def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[FoundPairs]:
         rule = self._rule(selection, self._c)
         rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
         batches = find_pairs(rank, sources, rule.k, self._shape.node_count)
@@ -161,7 +161,9 @@ class Ranker:
     def recommend(self, start: Start, voting: Voting, selection: Selection) -> Ranked:
         return self._recommend(start, voting, selection, self._rule(selection, math.inf))
 
-    def recommendations(self, sources: np.ndarray, voting: Voting, selection: Selection) -> Iterator[Found]:
+    def recommendations(
+        self, sources: np.ndarray, voting: Voting, selection: Selection
+    ) -> Iterator[FoundPairs]:
         rule = self._rule(selection, math.inf)
 
         def rank(batch: np.ndarray) -> Rankings:

@@ -21,7 +21,7 @@ def _rare_shares(weights: np.ndarray, degrees: np.ndarray, rarity: float, rows: 
 
 
 def rare_start(graph: Graph, start: Start, rarity: float) -> Start | None:
-    """None if the start has no in-edges."""
+    """Take a start's first step, weighted by rarity. Returns None if it has no in-edges."""
     if start.is_new_node:
         one_row = np.zeros(len(start.nodes), np.int64)
         shares = _rare_shares(start.weights, _out_degrees(graph, start.nodes), rarity, one_row)

@@ -8,9 +8,9 @@ from slingdb.compiling.array_types import Floats, IntRows, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.best_k import Rule, weight_of
-from slingdb.query.ranking.candidates import Best, Doubt, least_of
-from slingdb.query.ranking.hashed_record import UNREADABLE, HeldRecord, Records, hash_entries, score_with
+from slingdb.query.ranking.best_k import Rule, boost_of
+from slingdb.query.ranking.candidates import ErrorMargin, Heap, least_of
+from slingdb.query.ranking.hashed_record import UNREADABLE, HashedRecord, Records, hash_entries, score_with
 from slingdb.query.ranking.heap import is_worse, offer
 from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.query.ranking.twins import are_twins
@@ -28,7 +28,7 @@ _NO_PLACE = _MOST_PAIRS
 _OFFERED = _MOST_PAIRS + 1
 
 
-class Scored(NamedTuple):
+class PairScores(NamedTuple):
     """The candidates whose records were read. One that is damaged has a negative score."""
 
     nodes: UInt32s
@@ -47,13 +47,13 @@ class _Lift(NamedTuple):
     least: float
 
 
-def new_scored() -> Scored:
+def new_pair_scores() -> PairScores:
     values = np.empty((_MOST_PAIRS, 2), np.int64)
-    return Scored(np.empty(_MOST_PAIRS, np.uint32), np.empty(_MOST_PAIRS), values, np.empty(_MOST_PAIRS))
+    return PairScores(np.empty(_MOST_PAIRS, np.uint32), np.empty(_MOST_PAIRS), values, np.empty(_MOST_PAIRS))
 
 
 @inlined
-def _place_of_twin(graph: Graph, node: int, coarse: float, scored: Scored, count: int) -> int:
+def _place_of_twin(graph: Graph, node: int, coarse: float, scored: PairScores, count: int) -> int:
     """Where a twin of the node is among those scored, or else `count`."""
     for place in range(count - 1, -1, -1):
         if scored.coarse[place] == coarse and are_twins(graph, node, int64(scored.nodes[place])):
@@ -62,7 +62,7 @@ def _place_of_twin(graph: Graph, node: int, coarse: float, scored: Scored, count
 
 
 @inlined
-def _enrol(graph: Graph, frontier: Frontier, i: int, scored: Scored, count: int, most: int) -> int:
+def _place(graph: Graph, frontier: Frontier, i: int, scored: PairScores, count: int, most: int) -> int:
     """Give candidate i a place among the scored, its twin's if it has one there. Returns how many they are.
 
     If they would be more than `most`, it gets none.
@@ -80,29 +80,29 @@ def _enrol(graph: Graph, frontier: Frontier, i: int, scored: Scored, count: int,
 
 @inlined
 def _score_pairs(
-    records: Records, held: HeldRecord, slot_bits: int, scored: Scored, start: int, stop: int
+    records: Records, hashed: HashedRecord, slot_bits: int, scored: PairScores, start: int, stop: int
 ) -> bool:
-    """Returns whether all their records are sound."""
+    """Score the candidates from `start` to `stop` as pairs. Returns whether every record could be read."""
     for place in range(start, stop):
         scored.values[place, 0], scored.values[place, 1] = find_value(
             records.table, int64(scored.nodes[place])
         )
-    is_sound = True
+    is_readable = True
     for place in range(start, stop):
         ahead = min(place + 1, stop - 1)
         prefetch_record(scored.values[ahead, 0], scored.values[ahead, 1])
         value = scored.values[place, 0], scored.values[place, 1]
         record = checked_record(records.table, int64(scored.nodes[place]), value)
-        is_sound &= record != DAMAGED
-        scored.scores[place] = -1.0 if record == DAMAGED else score_with(held, slot_bits, record)
-    return is_sound
+        is_readable &= record != DAMAGED
+        scored.scores[place] = -1.0 if record == DAMAGED else score_with(hashed, slot_bits, record)
+    return is_readable
 
 
 @inlined
 def _offer_scored(
-    graph: Graph, frontier: Frontier, picked: int, rule: Rule, scored: Scored, best: Best, size: int
+    graph: Graph, frontier: Frontier, picked: int, rule: Rule, scored: PairScores, heap: Heap, size: int
 ) -> int:
-    """Offer each candidate that has a place, with the higher of its two scores."""
+    """Put in the heap each candidate that has a place, with the higher of its two scores."""
     for i in range(picked):
         place = frontier.touched[i]
         if place >= _NO_PLACE:
@@ -110,38 +110,38 @@ def _offer_scored(
         frontier.touched[i] = _OFFERED
         node = int64(frontier.nodes[i])
         frontier.values[i] = min(max(frontier.values[i], scored.scores[place]), rule.most)
-        score = frontier.values[i] * weight_of(graph, node, rule)
+        score = frontier.values[i] * boost_of(graph, node, rule)
         if score >= rule.least:
-            size = offer(best.nodes, best.scores, size, rule.k, rank_of(rule.order, node), score)
+            size = offer(heap.nodes, heap.scores, size, rule.k, rank_of(rule.order, node), score)
     return size
 
 
 @inlined
-def _enrol_listed(
-    graph: Graph, frontier: Frontier, sizes: tuple[int, int], rule: Rule, scored: Scored, best: Best
+def _place_listed(
+    graph: Graph, frontier: Frontier, sizes: tuple[int, int], rule: Rule, scored: PairScores, heap: Heap
 ) -> int:
-    """The candidates that are in the coarse list."""
+    """Give a place to each candidate that is in the coarse list. Returns how many places are taken."""
     size, picked = sizes
-    last_score = least_of(best, size, rule)
-    last_rank = int64(best.nodes[0]) if size == rule.k else len(graph.in_starts)
+    last_score = least_of(heap, size, rule)
+    last_rank = int64(heap.nodes[0]) if size == rule.k else len(graph.in_starts)
     count = int64(0)
     for i in range(picked):
         frontier.touched[i] = _NO_PLACE
         node = int64(frontier.nodes[i])
-        score = frontier.values[i] * weight_of(graph, node, rule)
+        score = frontier.values[i] * boost_of(graph, node, rule)
         if score >= last_score and not is_worse(score, rank_of(rule.order, node), last_score, last_rank):
-            count = _enrol(graph, frontier, i, scored, count, _MOST_PAIRS)
+            count = _place(graph, frontier, i, scored, count, _MOST_PAIRS)
     return count
 
 
 @inlined
-def _enrol_near(
+def _place_rivals(
     graph: Graph,
     frontier: Frontier,
     picked: int,
     rule: Rule,
     lift: _Lift,
-    scored: Scored,
+    scored: PairScores,
     count: int,
     most: int,
 ) -> int:
@@ -154,22 +154,22 @@ def _enrol_near(
         if frontier.touched[i] != _NO_PLACE:
             continue
         coarse = frontier.values[i]
-        weight = weight_of(graph, frontier.nodes[i], rule)
-        lifted = min((coarse + lift.margin) * weight + lift.gain, (coarse + lift.widest) * weight)
-        if min(lifted, lift.ceiling * weight) >= lift.least:
-            count = _enrol(graph, frontier, i, scored, count, most)
+        boost = boost_of(graph, frontier.nodes[i], rule)
+        lifted = min((coarse + lift.margin) * boost + lift.gain, (coarse + lift.widest) * boost)
+        if min(lifted, lift.ceiling * boost) >= lift.least:
+            count = _place(graph, frontier, i, scored, count, most)
             is_over |= count > most
             count = min(count, most)
     return count + is_over
 
 
 @inlined
-def _largest_gain(graph: Graph, rule: Rule, scored: Scored, count: int) -> float:
+def _largest_gain(graph: Graph, rule: Rule, scored: PairScores, count: int) -> float:
     """The most that scoring as a pair has added to a score in the list."""
     largest = 0.0
     for place in range(count):
         gain = min(scored.scores[place], rule.most) - scored.coarse[place]
-        largest = max(largest, gain * weight_of(graph, scored.nodes[place], rule))
+        largest = max(largest, gain * boost_of(graph, scored.nodes[place], rule))
     return largest
 
 
@@ -177,48 +177,48 @@ def _largest_gain(graph: Graph, rule: Rule, scored: Scored, count: int) -> float
 def score_candidates(
     graph: Graph,
     records: Records,
-    held: HeldRecord,
+    hashed: HashedRecord,
     entries: int,
     frontier: Frontier,
     sizes: tuple[int, int],
     rule: Rule,
-    doubt: Doubt,
+    error: ErrorMargin,
     spare_pairs: int,
-    scored: Scored,
-    best: Best,
+    scored: PairScores,
+    heap: Heap,
 ) -> int:
-    """Make `best` anew. Returns its size, `TOO_MANY` or `UNREADABLE`. `sizes` are from `pick_candidates`.
+    """Fill `heap` again, from pair scores. Returns its size, `TOO_MANY` or `UNREADABLE`.
 
-    The coarse list goes first, since its new scores rule out most of the other candidates. What its nodes
-    gain also tells what their rivals may.
+    `sizes` are from `pick_candidates`. The coarse list goes first, since its new scores rule out most of
+    the other candidates. What its nodes gain also tells what their rivals may.
     """
     size, picked = sizes
-    slot_bits = hash_entries(held, entries, records)
-    listed = _enrol_listed(graph, frontier, sizes, rule, scored, best)
-    tied = _Lift(0.0, 0.0, 0.0, rule.most, least_of(best, size, rule))
-    _enrol_near(graph, frontier, picked, rule, tied, scored, listed, listed)  # twins that the list cut off
+    slot_bits = hash_entries(hashed, entries, records)
+    listed = _place_listed(graph, frontier, sizes, rule, scored, heap)
+    tied = _Lift(0.0, 0.0, 0.0, rule.most, least_of(heap, size, rule))
+    _place_rivals(graph, frontier, picked, rule, tied, scored, listed, listed)  # twins that the list cut off
     size = int64(0)
     done = int64(0)
     count = listed
     while True:
-        if not _score_pairs(records, held, slot_bits, scored, done, count):
+        if not _score_pairs(records, hashed, slot_bits, scored, done, count):
             return UNREADABLE
-        size = _offer_scored(graph, frontier, picked, rule, scored, best, size)
-        least = least_of(best, size, rule)
+        size = _offer_scored(graph, frontier, picked, rule, scored, heap, size)
+        least = least_of(heap, size, rule)
         done = count
-        if done == listed and doubt.certain > 0:
+        if done == listed and error.certain > 0:
             most = min(listed + spare_pairs, _MOST_PAIRS)
-            lift = _Lift(doubt.certain, 0.0, doubt.widest, doubt.ceiling, least)
-            count = _enrol_near(graph, frontier, picked, rule, lift, scored, count, most)
+            lift = _Lift(error.certain, 0.0, error.widest, error.ceiling, least)
+            count = _place_rivals(graph, frontier, picked, rule, lift, scored, count, most)
             if count > most:
                 return TOO_MANY
         most = max(count, min(listed + _RIVALS_A_PLACE * rule.k, _MOST_PAIRS))
         gain = _MOST_GAIN * _largest_gain(graph, rule, scored, done)
-        lift = _Lift(0.0, gain, doubt.widest, doubt.ceiling, least)
-        count = min(_enrol_near(graph, frontier, picked, rule, lift, scored, count, most), most)
+        lift = _Lift(0.0, gain, error.widest, error.ceiling, least)
+        count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most), most)
         if done == listed and count < listed + rule.k:
-            lift = _Lift(doubt.likely, 0.0, doubt.widest, doubt.ceiling, least)
+            lift = _Lift(error.likely, 0.0, error.widest, error.ceiling, least)
             most = min(listed + rule.k, _MOST_PAIRS)
-            count = min(_enrol_near(graph, frontier, picked, rule, lift, scored, count, most), most)
+            count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most), most)
         if count == done:
             return size

@@ -25,7 +25,7 @@ def _in_edges(graph: Graph, node: int) -> range:
 
 
 @inlined
-def _give(graph: Graph, peers: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+def _scatter(graph: Graph, peers: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
     for i in range(len(peers)):
         weight = weights[i]
         for edge in _in_edges(graph, peers[i]):
@@ -55,7 +55,7 @@ def _count_shared(graph: Graph, peers: ReadUInt32s, own: ReadInts, sums: Floats,
 @kernel
 def _times_shared(graph: Graph, peers: ReadUInt32s, vector: ReadFloats, sums: Floats, out: Floats) -> None:
     """G times a vector, by way of the in-neighbours, so that G is never held."""
-    _give(graph, peers, vector, sums)
+    _scatter(graph, peers, vector, sums)
     _gather(graph, peers, sums, out)
     for peer in peers:
         for edge in _in_edges(graph, peer):
@@ -66,7 +66,7 @@ def _times_shared(graph: Graph, peers: ReadUInt32s, vector: ReadFloats, sums: Fl
 @kernel
 def count_weighted_votes(graph: Graph, peers: ReadUInt32s, weights: ReadFloats, frontier: Frontier) -> int:
     """Leave the totals that are positive in the sums, and return the number of touched nodes."""
-    _give(graph, peers, weights, frontier.sums)
+    _scatter(graph, peers, weights, frontier.sums)
     touched = 0
     for peer in peers:
         for edge in _in_edges(graph, peer):
@@ -83,7 +83,7 @@ def count_weighted_votes(graph: Graph, peers: ReadUInt32s, weights: ReadFloats, 
 
 
 def ridge_weights(graph: Graph, peers: np.ndarray, own: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """By conjugate gradients. `own` are the start's in-neighbours, and `sums` is scratch, all zeros."""
+    """Fit the weights by conjugate gradients. `own` are the start's in-neighbours, and `sums` is zeroed."""
     degrees = graph.in_degrees(peers).astype(np.float64)
     weights = np.zeros(len(peers))
     product = np.empty(len(peers))

@@ -16,7 +16,7 @@ _MOST_SOURCES = 1024  # twins in one batch share their work
 _MOST_PAIRS = 1 << 20  # in one batch, unless a single source has more
 
 
-class Found(NamedTuple):
+class FoundPairs(NamedTuple):
     searched: int  # how many sources the batch covers
     sources: np.ndarray
     targets: np.ndarray
@@ -25,13 +25,13 @@ class Found(NamedTuple):
 
 def find_pairs(
     rank: Callable[[np.ndarray], Rankings], sources: np.ndarray, longest: int, node_count: int
-) -> Iterator[Found]:
-    """`rank` gives the rankings of some sources, each of at most `longest` nodes."""
+) -> Iterator[FoundPairs]:
+    """Rank the sources in batches, by `rank`, whose lists hold at most `longest` nodes."""
 
-    def search(bounds: tuple[int, int]) -> Found:
+    def search(bounds: tuple[int, int]) -> FoundPairs:
         batch = sources[slice(*bounds)]
         sizes, targets, scores = rank(batch)
-        return Found(len(batch), np.repeat(batch, sizes), targets, scores)
+        return FoundPairs(len(batch), np.repeat(batch, sizes), targets, scores)
 
     threads = threads_that_fit(core_count(), 2 * FRONTIER_BYTES * node_count)
     size = min(max(_MOST_PAIRS // longest, 1), _MOST_SOURCES, len(sources) // (4 * threads) + 1)
@@ -39,9 +39,9 @@ def find_pairs(
 
 
 def each_pair_once(
-    batches: Iterator[Found], sources: np.ndarray, selection: Selection, graph: Graph
-) -> Iterator[Found]:
-    """A pair that both of its nodes would list stays under the earlier one only."""
+    batches: Iterator[FoundPairs], sources: np.ndarray, selection: Selection, graph: Graph
+) -> Iterator[FoundPairs]:
+    """Keep a pair that both of its nodes would list under the earlier one only."""
     turns = np.full(graph.node_count, len(sources))
     turns[sources] = np.arange(len(sources))
     may_be_listed = graph.in_degrees(np.arange(graph.node_count)) >= min(selection.min_degree, len(turns) + 1)
@@ -49,4 +49,4 @@ def each_pair_once(
         may_be_listed &= np.isin(np.arange(graph.node_count), selection.among)
     for searched, repeated, targets, scores in batches:
         wanted = (turns[repeated] < turns[targets]) | ~may_be_listed[repeated]
-        yield Found(searched, repeated[wanted], targets[wanted], scores[wanted])
+        yield FoundPairs(searched, repeated[wanted], targets[wanted], scores[wanted])

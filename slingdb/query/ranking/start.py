@@ -39,12 +39,12 @@ def _mixed(nodes: np.ndarray, weights: np.ndarray, step: int) -> Start:
 
 
 def basket_start(nodes: np.ndarray, weights: np.ndarray | None) -> Start:
-    """A member of weight 0 adds nothing, but is still a member."""
+    """Make the start of a basket. A member of weight 0 adds nothing, but is still a member."""
     return _mixed(nodes, np.ones(len(nodes)) if weights is None else weights, 0)
 
 
 def new_node_start(in_neighbors: np.ndarray, weights: np.ndarray | None) -> Start:
-    """As in a build, an edge counts once without weights, and a weight of 0 drops it."""
+    """Make the start of a new node. As in a build, a plain edge counts once, and a weight of 0 drops it."""
     if weights is None:
         distinct = np.unique(in_neighbors)
         return _mixed(distinct, np.ones(len(distinct)), 1)

@@ -1,4 +1,4 @@
-"""A top k whose thresholds follow the scale of its answer. docs/accuracy.md gives the reasons."""
+"""Find a top k with thresholds that follow the size of its scores. docs/accuracy.md gives the reasons."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.best_k import Ranked, Rule, merge
 from slingdb.query.ranking.coarse import SCALE_SPAN
-from slingdb.query.ranking.forward import Listing
+from slingdb.query.ranking.forward import Hits
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import Start
 from slingdb.query.ranking.walker import Walker
@@ -54,17 +54,17 @@ def unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndarr
     return np.unique(np.concatenate([start.nodes[:0], *parts]))
 
 
-class Search:
+class ThresholdSearch:
     """One start's ranking, made finer until it is fine enough."""
 
     def __init__(
-        self, walker: Walker, start: Start, selection: Selection, rule: Rule, heaviest: float
+        self, walker: Walker, start: Start, selection: Selection, rule: Rule, most_boost: float
     ) -> None:
         self._walker = walker
         self._start = start
         self._selection = selection
         self._rule = rule
-        self._heaviest = heaviest
+        self._heaviest = most_boost
         self._graph = walker.graph
         self._unwanted = unwanted_nodes(walker.graph, start, selection)
 
@@ -82,7 +82,7 @@ class Search:
         return len(ranked.nodes) >= len(np.setdiff1d(among[is_linked], self._unwanted, assume_unique=True))
 
     def _least_for_any_node(self, ranked: Ranked) -> float:
-        """No node with a lower plain score could enter the list."""
+        """The lowest plain score with which any node could enter the list."""
         least = self._rule.least
         if len(ranked.scores) and self._is_full(ranked):
             least = ranked.scores.item(-1)
@@ -104,7 +104,7 @@ class Search:
         return records_suffice(in_degree, self._walker.budget.theta, scale, share_lost)
 
     def _refined(self, expected: float) -> Ranked:
-        """The walk drops what scores of the expected size can spare, and is repeated if they are smaller."""
+        """Rank by a walk that suits scores of the expected size, and repeat it if they are smaller."""
         while True:
             expected = 0.9 * expected
             loss = self._walker.budget.refined_loss(expected)
@@ -141,14 +141,14 @@ class Search:
         touched = walker.bounded(self._start, budget.refined_loss(0.0))
         return merge(ranked, self._rank(touched), self._rule)
 
-    def best(self, stored: Listing) -> Ranked:
+    def best(self, stored: Hits) -> Ranked:
         ranked = self._rank(self._walker.stored(self._start, stored))
         if not self._rule.k:
             return ranked
         return self.improved(ranked, self._walker.share_lost(stored))
 
     def improved(self, ranked: Ranked, share_lost: float, *, has_near_tie: bool = False) -> Ranked:
-        """`ranked` is from the records, which lack this share of the start's second step."""
+        """Add the walks that a list from the records needs. They lack `share_lost` of the second step."""
         scale = self._scale(ranked)
         if has_near_tie and not self._selection.refine:
             return self._scaled(ranked, min(scale, _TIE_SCALE * self._walker.budget.theta))

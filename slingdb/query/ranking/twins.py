@@ -29,7 +29,7 @@ def are_twins(graph: Graph, one: int, other: int) -> bool:
 
 @inlined
 def _have_the_same_record(table: np.ndarray, one: int, other: int) -> bool:
-    """After an update, the records of twins can differ within their drift."""
+    """Whether two records have the same bytes. After an update, those of twins can differ."""
     value = find_value(table, one)
     other_value = find_value(table, other)
     record = checked_record(table, one, value)

@@ -7,12 +7,12 @@ import numpy as np
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
-from slingdb.query.ranking.backward import Dropping, push_back, write_scores
+from slingdb.query.ranking.backward import PushThresholds, push_back, write_scores
 from slingdb.query.ranking.best_k import Ranked, Rule, keep_best
-from slingdb.query.ranking.coarse import Room
-from slingdb.query.ranking.forward import Listing, Reach, share_lost, walk_forward
-from slingdb.query.ranking.hashed_record import new_held_record
-from slingdb.query.ranking.rescoring import new_scored
+from slingdb.query.ranking.coarse import RankScratch
+from slingdb.query.ranking.forward import Hits, WalkThresholds, share_lost, walk_forward
+from slingdb.query.ranking.hashed_record import new_hashed_record
+from slingdb.query.ranking.rescoring import new_pair_scores
 from slingdb.query.ranking.start import Start
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.walks.frontier import new_frontier
@@ -29,9 +29,10 @@ _LISTED = 0.25
 
 
 class Walker:
-    """Every way of scoring only drops probability, so the higher of two scores is the better one.
+    """Scores a start against every node, in one of three ways, and owns the scratch for that.
 
-    Each leaves its scores in the frontier, as `push_back` does, and returns the number of touched nodes.
+    Each way leaves its scores in the frontier, as `push_back` does, and returns the number of touched nodes.
+    All only drop probability, so the higher of two scores is the better one.
     """
 
     def __init__(
@@ -42,21 +43,21 @@ class Walker:
         self.root_c = math.sqrt(budget.c)
         self.frontier = new_frontier(graph.node_count)
         self.scratch = new_scratch(self.frontier)
-        self.room = Room(self.scratch, new_held_record(longest_record), new_scored())
+        self.rank_scratch = RankScratch(self.scratch, new_hashed_record(longest_record), new_pair_scores())
         self._corrections = corrections
         self._bits = bits
-        self._listing = Listing(np.empty(0, np.int64), np.empty(0))
-        self._even = Dropping(budget.theta)
-        self._for_new_node = Dropping(budget.c * budget.theta)  # its bound is c times the others'
-        self._tapered = Dropping(budget.theta / budget.taper, budget.taper, budget.theta)
+        self._hits = Hits(np.empty(0, np.int64), np.empty(0))
+        self._even = PushThresholds(budget.theta)
+        self._for_new_node = PushThresholds(budget.c * budget.theta)  # its bound is c times the others'
+        self._tapered = PushThresholds(budget.theta / budget.taper, budget.taper, budget.theta)
 
     def guessed_scale(self, start: Start) -> float:
-        """A node whose one in-neighbour is where the walk first goes scores about twice this."""
+        """Guess the best scores: half that of a node with one in-edge, from an in-neighbour of the start."""
         spread = 1 if start.is_new_node else np.maximum(self.graph.in_degrees(start.nodes), 1)
         return self.budget.c / 2 * float(start.weights @ (start.weights / spread))
 
-    def _push_back(self, listing: Listing, dropping: Dropping) -> int:
-        keys, values = listing
+    def _push_back(self, hits: Hits, thresholds: PushThresholds) -> int:
+        keys, values = hits
         step = keys.item(-1) >> self._bits if len(keys) else -1
         remaining = len(keys)
         size = 0
@@ -70,18 +71,18 @@ class Walker:
                 self._corrections,
                 self._bits,
                 self.root_c,
-                dropping,
+                thresholds,
                 self.scratch,
                 at,
             )
         return size
 
-    def _walk(self, start: Start, reach: Reach) -> Listing:
+    def _walk(self, start: Start, thresholds: WalkThresholds) -> Hits:
         most_a_step = len(self.frontier.sums)
         size = len(start.nodes)
-        if len(self._listing.keys) < size + most_a_step:
-            self._listing = _with_room(self._listing, 0, 3 * most_a_step)
-        out = self._listing
+        if len(self._hits.keys) < size + most_a_step:
+            self._hits = _grown(self._hits, 0, 3 * most_a_step)
+        out = self._hits
         out.keys[:size] = start.nodes + (start.step << self._bits)
         out.values[:size] = start.weights * self.root_c**start.step
         step = start.step
@@ -89,14 +90,13 @@ class Walker:
         is_start = True
         while size:
             stop_if_cancelled()
-            room = used + most_a_step
-            if room > len(out.keys):
-                out = _with_room(out, used, 2 * room)
+            if used + most_a_step > len(out.keys):
+                out = _grown(out, used, 2 * (used + most_a_step))
             at = step, size, used, is_start
             step, size, used, is_start = walk_forward(
-                self.graph, self._bits, self.root_c, reach, self.scratch, out, at
+                self.graph, self._bits, self.root_c, thresholds, self.scratch, out, at
             )
-        return Listing(out.keys[:used], out.values[:used])
+        return Hits(out.keys[:used], out.values[:used])
 
     def write_scores(
         self, touched: int, most: float, order: Order, out: np.ndarray, *, is_second: bool = False
@@ -106,40 +106,40 @@ class Walker:
     def best_first(
         self, touched: int, root_c: float, least: float, rule: Rule, unwanted: np.ndarray
     ) -> Ranked:
-        """`keep_best`, in new arrays."""
+        """Return the best `k` of the scores in the frontier, in new arrays."""
         size = keep_best(self.graph, self.frontier, touched, root_c, least, rule, unwanted)
         return Ranked(self.frontier.nodes[:size].copy(), self.frontier.values[:size].copy())
 
-    def share_lost(self, listing: Listing) -> float:
-        return share_lost(listing.keys, listing.values, self._bits, self.budget.c)
+    def share_lost(self, hits: Hits) -> float:
+        return share_lost(hits.keys, hits.values, self._bits, self.budget.c)
 
-    def stored(self, start: Start, listing: Listing, *, tapered: bool = False) -> int:
-        """Within `eps`, from stored hitting probabilities. Tapering drops more from the late steps."""
+    def stored(self, start: Start, hits: Hits, *, tapered: bool = False) -> int:
+        """Score within `eps` from the records. Tapering drops more from the late steps."""
         if start.is_new_node:
-            return self._push_back(listing, self._for_new_node)
-        return self._push_back(listing, self._tapered if tapered else self._even)
+            return self._push_back(hits, self._for_new_node)
+        return self._push_back(hits, self._tapered if tapered else self._even)
 
     def scaled(self, start: Start, scale: float, *, roughness: float = 1.0) -> int:
-        """Good for scores of about `scale` and more, though with no certain bound of its own."""
+        """Score by a walk that suits scores of about `scale` and more. It has no certain bound."""
         dropped = roughness * _BACKWARD * scale
         first_places = int(self.graph.in_degrees(start.nodes).sum())
         coarseness = min(max(math.sqrt(first_places / _MANY_PLACES), 1), _MOST_COARSENESS)
-        listing = self._walk(start, Reach(_LISTED * dropped, _FORWARD * coarseness * scale, dropped))
-        return self._push_back(listing, Dropping(dropped, 1 / self.root_c))
+        hits = self._walk(start, WalkThresholds(_LISTED * dropped, _FORWARD * coarseness * scale, dropped))
+        return self._push_back(hits, PushThresholds(dropped, 1 / self.root_c))
 
     def bounded(self, start: Start, loss: float) -> int:
-        """Certain to lack at most `loss`: half for the steps not taken, and half for what the others drop."""
+        """Score by a walk that loses at most `loss`: half in the steps not taken, and half in the others."""
         c = self.budget.c
         tail = loss / 2 / (c * (1 + self.budget.eps))
         steps = max(math.ceil(math.log(tail) / math.log(c)), 1) + 1
         dropped = loss / 2 / ((1 + _LISTED) * steps)
-        listing = self._walk(start, Reach(_LISTED * dropped, 0.0, tail))
-        return self._push_back(listing, Dropping(dropped, 1 / self.root_c))
+        hits = self._walk(start, WalkThresholds(_LISTED * dropped, 0.0, tail))
+        return self._push_back(hits, PushThresholds(dropped, 1 / self.root_c))
 
 
-def _with_room(listing: Listing, used: int, length: int) -> Listing:
-    """A longer listing that starts with the first `used` entries of this one."""
-    grown = Listing(np.empty(length, np.int64), np.empty(length))
-    grown.keys[:used] = listing.keys[:used]
-    grown.values[:used] = listing.values[:used]
+def _grown(hits: Hits, used: int, length: int) -> Hits:
+    """Copy the first `used` entries into longer arrays."""
+    grown = Hits(np.empty(length, np.int64), np.empty(length))
+    grown.keys[:used] = hits.keys[:used]
+    grown.values[:used] = hits.values[:used]
     return grown
