@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from slingdb.cli.atomic_files import whole_file
 from slingdb.cli.output import print_rows
 from slingdb.errors import InputError
 from slingdb.results import PairBatches
+from slingdb.support.atomic_files import whole_file
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
 

@@ -5,7 +5,6 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.cli.atomic_files import whole_file
 from slingdb.cli.common_flags import add_command, add_labels
 from slingdb.cli.generated_flags import add_ranking_options, given_ranking_options
 from slingdb.cli.inputs import add_file_options, listed_labels, read_pairs
@@ -15,6 +14,7 @@ from slingdb.cli.rankings import add_query_node, given_node
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import json_documents
 from slingdb.support import checks
+from slingdb.support.atomic_files import whole_file
 from slingdb.support.progress import notify
 from slingdb.support.text import printable
 
