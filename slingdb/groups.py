@@ -125,7 +125,7 @@ def _member_nodes(
 
 
 def start_of(labels: Labels, u: object, allow_unknown: object) -> Start:
-    """`u` is a label, a `Basket` or a `NewNode`."""
+    """Look up where the walk of `u` starts. `u` is a label, a `Basket` or a `NewNode`."""
     if allow_unknown is not False:
         checks.flag("allow_unknown", allow_unknown)
     if not isinstance(u, Basket | NewNode):

@@ -16,6 +16,7 @@ from typing import Any
 import slingdb
 from slingdb.cli.parser import make_parser
 from slingdb.query.ranking.options import PEERS
+from slingdb.results.frames import AsFrame
 from slingdb.server import create_app
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -33,7 +34,8 @@ In the signatures, a `Label` is an `int` or a `str`, a `FilePath` is a `str` or 
 
 
 def _members(cls: type) -> Iterator[tuple[str, Any]]:
-    for name, member in vars(cls).items():
+    members = vars(cls) | vars(AsFrame) if issubclass(cls, AsFrame) else vars(cls)
+    for name, member in members.items():
         if name.startswith("_") or name in _GENERATOR_METHODS:
             continue
         if inspect.isfunction(member) or isinstance(member, property):

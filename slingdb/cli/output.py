@@ -48,7 +48,7 @@ def print_rows(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -
 
 
 def print_columns(columns: Mapping[str, Iterable[object]]) -> None:
-    """The keys are plurals, as in JSON."""
+    """Print columns as rows. Their keys are plurals, as in JSON, and head them in the singular."""
     print_rows([heading.removesuffix("s") for heading in columns], zip(*columns.values(), strict=True))
 
 

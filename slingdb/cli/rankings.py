@@ -9,6 +9,7 @@ import numpy as np
 
 import slingdb
 from slingdb.cli.common_flags import add_command, add_labels, add_optional
+from slingdb.cli.export import write_pairs
 from slingdb.cli.generated_flags import add_ranking_options, flag_of, given_ranking_options
 from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_from
@@ -16,6 +17,7 @@ from slingdb.cli.output import print_columns, print_json
 from slingdb.groups import passed_over, query_node
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import json_documents
+from slingdb.rendering.table_files import WRITERS
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
@@ -54,7 +56,7 @@ def _report_unknown(index: slingdb.Index, given: dict[str, Any]) -> dict[str, An
 def given_node(
     index: slingdb.Index, arguments: Namespace, options: dict[str, Any]
 ) -> tuple[object, dict[str, Any]]:
-    """The query's `u`, and what `--allow-unknown` adds to an answer in JSON."""
+    """Return the query's `u`, and what `--allow-unknown` adds to an answer in JSON."""
     groups = {name: listed_labels(arguments, name) for name in ("basket", "new_node") if name in arguments}
     u = query_node(arguments.node, weights=arguments.weights, **groups)
     return u, _report_unknown(index, groups | options)
@@ -126,8 +128,6 @@ def recommend(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     out = checks.path("OUT", arguments.out, "Export to a local file and upload it, or pipe it with - as OUT")
-    from slingdb.cli.export import write_pairs
-
     index = slingdb.open(arguments.index)
     options = given_ranking_options(arguments, _EXPORT)
     search = index.recommendations if arguments.recommend else index.similar_pairs
@@ -165,9 +165,7 @@ def declare(subparsers: Any) -> None:
     parser.epilog = "With --min-score and neither --top nor --popularity, each pair is written once."
     parser.add_argument("--top", "-k", dest="k", type=int, metavar="K", help="the best K for each node")
     parser.add_argument("--recommend", action="store_true", help="write recommendations (default K: 10)")
-    parser.add_argument(
-        "--format", choices=("tsv", "csv", "jsonl", "parquet"), help="default: by the extension, or tsv"
-    )
+    parser.add_argument("--format", choices=tuple(WRITERS), help="default: by the extension, or tsv")
     add_labels(parser, "nodes", "only for these nodes")
     parser.add_argument("--side", help="only for the nodes on this side of a bipartite graph")
     parser.add_argument("--ids", action="store_true", help=_IDS)

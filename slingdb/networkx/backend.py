@@ -29,12 +29,12 @@ NOT_APPLICABLE = {
 
 
 def eps_for(tolerance: float, node_count: int) -> float:
-    """Refined scores err by about a hundredth of eps. A small graph can afford far better."""
+    """Choose `eps`. Refined scores err by about a hundredth of it, and a small graph can afford less."""
     return min(max(tolerance * min(node_count, _MOST_TOLERANCES), 100 * SMALLEST_EPS), _COARSEST_EPS)
 
 
-def _announce(estimate: slingdb.Estimate, eps: float) -> None:
-    """The caller asked for scores, and may not know that they take an index."""
+def _warn_if_large(estimate: slingdb.Estimate, eps: float) -> None:
+    """Warn of a large build, since the caller may not know that scores need an index."""
     if estimate.bytes + estimate.temporary_bytes <= _QUIET_BYTES:
         return
     settings = "importance_factor" if eps == _COARSEST_EPS else "importance_factor or a higher tolerance"
@@ -52,7 +52,7 @@ def _build(edges: np.ndarray, node_count: int, c: float, eps: float, *, undirect
     loops = np.arange(node_count)[:, None] * [1, 1, 0]
     table = np.concatenate([edges, loops])
     options: dict[str, Any] = {"c": c, "eps": eps, "columns": (0, 1), "weight": 2, "undirected": undirected}
-    _announce(slingdb.estimate(table, **options), eps)
+    _warn_if_large(slingdb.estimate(table, **options), eps)
     return slingdb.build(table, **options)
 
 
@@ -75,7 +75,7 @@ class IndexedGraph:
         return self.graph.is_multigraph()
 
     def index(self, places: dict[Any, int], c: float, eps: float) -> slingdb.Index:
-        """Its labels are places in the graph's order of nodes.
+        """Build or reuse the index, whose labels are places in the graph's order of nodes.
 
         The edges are compared every time, since NetworkX does not notice a weight that is set in place.
         """
@@ -106,7 +106,7 @@ def can_run(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> boo
 
 
 def should_run(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> bool | str:
-    """NetworkX asks this only when it picks the backend by itself."""
+    """Whether this backend is the quicker. NetworkX asks only when it picks a backend by itself."""
     graph = arguments[0] if arguments else named["G"]
     source = arguments[1] if len(arguments) > 1 else named.get("source")
     if len(graph) < _FEWEST_NODES:
@@ -143,7 +143,7 @@ def simrank_similarity(
 
 
 def on_start_tests(items: list[Any]) -> None:
-    """NetworkX calls this when its tests run against the backend."""
+    """Mark those of NetworkX's own tests that do not apply to this backend."""
     import pytest
 
     for item in items:

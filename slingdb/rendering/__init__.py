@@ -1,1 +1,1 @@
-"""Plain values to JSON, tables, frames, HTML and SVG."""
+"""Plain values to JSON, table files, HTML and SVG."""

@@ -7,7 +7,7 @@ import html
 import unicodedata
 from typing import Any
 
-from slingdb.rendering.explanation_text import Step, Story, sharing, summary
+from slingdb.rendering.explanation_text import Details, Step, sharing, summary
 from slingdb.support.text import counted, printable
 
 _STEPS_DRAWN = 3
@@ -34,7 +34,7 @@ def _escaped(text: str) -> str:
 
 
 def _width_of(char: str) -> float:
-    """In pixels, by guess and on the wide side, since the font is the viewer's."""
+    """Estimate a character's width in pixels, on the wide side, since the font is the viewer's."""
     if unicodedata.combining(char):
         return 0
     if char in _BROAD or unicodedata.east_asian_width(char) in "WF":
@@ -67,38 +67,38 @@ def _box(x: float, y: float, width: float, height: float, fill: str) -> str:
     return f'<rect x="{x:g}" y="{y:g}" width="{width:g}" height="{height:g}" rx="6" fill="{fill}"/>'
 
 
-def _with_tip(story: Story, label: Any, parts: list[str]) -> str:
-    """The whole name shows under the pointer."""
-    tip = story.title(label)[:_MOST_CHARACTERS]
+def _with_tip(details: Details, label: Any, parts: list[str]) -> str:
+    """Group the parts under a tooltip with the whole name."""
+    tip = details.title(label)[:_MOST_CHARACTERS]
     return f"<g><title>{_escaped(tip)}</title>{''.join(parts)}</g>"
 
 
-def _end(story: Story, label: Any, left: float, middle: float) -> str:
-    lines = _wrapped(story.title(label), _END_WIDTH - 16, 4)
-    if story.names.get(label):
+def _end(details: Details, label: Any, left: float, middle: float) -> str:
+    lines = _wrapped(details.title(label), _END_WIDTH - 16, 4)
+    if details.names.get(label):
         lines += _wrapped(printable(str(label)), _END_WIDTH - 16, 1)
     height = len(lines) * _LINE + 16
     top = middle - height / 2
     parts = [_box(left, top, _END_WIDTH, height, _ACCENT)]
     for row, line in enumerate(lines, 1):
         parts.append(_text(left + _END_WIDTH / 2, top + 4 + row * _LINE, line, "#fff"))
-    return _with_tip(story, label, parts)
+    return _with_tip(details, label, parts)
 
 
-def _meeting(story: Story, label: Any, contribution: float, top: float) -> str:
+def _meeting(details: Details, label: Any, contribution: float, top: float) -> str:
     left = _MIDDLE - _MEETING_WIDTH / 2
-    share = story.share(contribution)
-    [title] = _wrapped(story.title(label), _MEETING_WIDTH - 24 - sum(map(_width_of, share)), 1)
+    share = details.share(contribution)
+    [title] = _wrapped(details.title(label), _MEETING_WIDTH - 24 - sum(map(_width_of, share)), 1)
     parts = [
         _box(left, top, _MEETING_WIDTH, _MEETING_HEIGHT, _TINT),
         _text(left + 8, top + 18, title, anchor="start"),
         _text(left + _MEETING_WIDTH - 8, top + 18, share, _FAINT, "end"),
     ]
-    return _with_tip(story, label, parts)
+    return _with_tip(details, label, parts)
 
 
 def _walks(step: Step, weight: float, y: float, middle: float) -> str:
-    """From both ends to a meeting. A dashed line passes through nodes that are not drawn."""
+    """Draw the lines from both ends to a meeting. A dashed line skips nodes that are not drawn."""
     curves = []
     for direction in (-1, 1):
         outer = _MIDDLE + direction * (_MIDDLE - _MARGIN - _END_WIDTH)
@@ -110,24 +110,24 @@ def _walks(step: Step, weight: float, y: float, middle: float) -> str:
     return f'<path d="{"".join(curves)}" fill="none" {stroke}/>'
 
 
-def _meetings(story: Story, top: float) -> tuple[list[str], list[tuple[Step, float, float]], float]:
-    """The middle column. Also each meeting's step, contribution and height, and where the column ends."""
+def _meetings(details: Details, top: float) -> tuple[list[str], list[tuple[Step, float, float]], float]:
+    """Draw the middle column. Also returns each meeting's step, contribution and height, and the bottom."""
     parts = []
     places = []
-    for step in story.steps[:_STEPS_DRAWN]:
-        heading = f"{counted(step.number, 'step')} back: {story.share(step.total)} of the score"
+    for step in details.steps[:_STEPS_DRAWN]:
+        heading = f"{counted(step.number, 'step')} back: {details.share(step.total)} of the score"
         parts.append(f'<g font-weight="bold">{_text(_MIDDLE, top + _LINE, heading)}</g>')
         top += _LINE + _GAP + 2
         for label, contribution in step.main:
-            parts.append(_meeting(story, label, contribution, top))
+            parts.append(_meeting(details, label, contribution, top))
             places.append((step, contribution, top + _MEETING_HEIGHT / 2))
             top += _MEETING_HEIGHT + _GAP
         if step.meetings > len(step.main):
             parts.append(_text(_MIDDLE, top + 11, f"and {step.meetings - len(step.main):,} more", _FAINT))
             top += _LINE
         top += _GAP
-    if rest := story.total_after(_STEPS_DRAWN):
-        parts.append(_text(_MIDDLE, top + _LINE, f"Longer walks: {story.share(rest)}", _FAINT))
+    if rest := details.total_after(_STEPS_DRAWN):
+        parts.append(_text(_MIDDLE, top + _LINE, f"Longer walks: {details.share(rest)}", _FAINT))
         top += _LINE
     return parts, places, top
 
@@ -138,18 +138,18 @@ def _remark(text: str, top: float) -> tuple[list[str], float]:
     return parts, top + (len(lines) + 2) * _LINE
 
 
-def picture(story: Story) -> str:
+def picture(details: Details) -> str:
     top = 2 * _MARGIN + _GAP
-    heading = f"Score {story.score:.3g}"
+    heading = f"Score {details.score:.3g}"
     places: list[tuple[Step, float, float]] = []
-    if story.is_of_one_node:
+    if details.is_of_one_node:
         column, bottom = _remark("These are the same node.", top)
     else:
-        heading += f". They share {sharing(story)}."
-        if story.reason:
-            column, bottom = _remark(story.reason, top)
+        heading += f". They share {sharing(details)}."
+        if details.reason:
+            column, bottom = _remark(details.reason, top)
         else:
-            column, places, bottom = _meetings(story, top)
+            column, places, bottom = _meetings(details, top)
     bottom = max(bottom, top + 6 * _LINE)  # room for the two nodes
     middle = (top + bottom) / 2
     height = bottom + _MARGIN
@@ -157,13 +157,13 @@ def picture(story: Story) -> str:
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{_WIDTH}" height="{height:g}" '
         f'viewBox="0 0 {_WIDTH} {height:g}" font-family="system-ui, sans-serif" font-size="13">',
-        f"<title>{_escaped(summary(story))}</title>",
+        f"<title>{_escaped(summary(details))}</title>",
         _box(0, 0, _WIDTH, height, "#fff"),  # so that it can be read on a dark page
         _text(_MIDDLE, _MARGIN + 10, heading),
         *(_walks(step, contribution / largest, y, middle) for step, contribution, y in places),
         *column,
-        _end(story, story.ends[0], _MARGIN, middle),
-        _end(story, story.ends[1], _WIDTH - _MARGIN - _END_WIDTH, middle),
+        _end(details, details.ends[0], _MARGIN, middle),
+        _end(details, details.ends[1], _WIDTH - _MARGIN - _END_WIDTH, middle),
         "</svg>",
     ]
     return "\n".join(parts)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from slingdb.support.text import counted, printable
 
-_STEPS_TOLD = 2
-_MEETINGS_TOLD = 3
+_STEPS_IN_SUMMARY = 2
+_MEETINGS_IN_SUMMARY = 3
 _LONGEST_TITLE = 100
 
 
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     main: Sequence[tuple[Any, float]]  # the labels and contributions of its largest meetings
 
 
-class Story(NamedTuple):
+class Details(NamedTuple):
     ends: tuple[Any, Any]  # the two labels
     names: Mapping[Any, str | None]
     score: float
@@ -34,7 +34,7 @@ class Story(NamedTuple):
         return printable(self.names.get(label) or str(label))
 
     def total_after(self, count: int) -> float:
-        """Only the first steps are told, since later ones meet at the same hubs for any pair."""
+        """Add up the steps after the first `count`, which meet at the same hubs for any pair."""
         return sum(step.total for step in self.steps[count:])
 
     def share(self, part: float) -> str:
@@ -44,49 +44,50 @@ class Story(NamedTuple):
         return f"{percent:.0f}%" if percent >= 10 else f"{percent:.2g}%"
 
 
-def _quoted(story: Story, label: Any) -> str:
-    """Names have quotes, since many hold a comma or an "and"."""
-    title = story.title(label)
+def _quoted(details: Details, label: Any) -> str:
+    """A node's title, in quotes if it is a name, since many names hold a comma or an "and"."""
+    title = details.title(label)
     if len(title) > _LONGEST_TITLE:
         title = title[:_LONGEST_TITLE] + "..."
-    return f'"{title}"' if story.names.get(label) else title
+    return f'"{title}"' if details.names.get(label) else title
 
 
 def _listed(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def sharing(story: Story) -> str:
-    if not story.shared:
+def sharing(details: Details) -> str:
+    if not details.shared:
         return "no in-neighbours"
-    first, second = story.in_degrees
-    return f"{counted(story.shared, 'in-neighbour')} (of {first:,} and {second:,})"
+    first, second = details.in_degrees
+    return f"{counted(details.shared, 'in-neighbour')} (of {first:,} and {second:,})"
 
 
-def _step_in_words(story: Story, step: Step) -> str:
-    told = dict(zip(story.ends, ("the first of the pair", "the second of the pair"), strict=True))
-    places = [told.get(label) or _quoted(story, label) for label, _ in step.main[:_MEETINGS_TOLD]]
+def _step_in_words(details: Details, step: Step) -> str:
+    roles = dict(zip(details.ends, ("the first of the pair", "the second of the pair"), strict=True))
+    places = [roles.get(label) or _quoted(details, label) for label, _ in step.main[:_MEETINGS_IN_SUMMARY]]
     where = _listed(places)
     if step.meetings > len(places):
         where = f"{step.meetings:,} nodes led by {where}"
     return f"{counted(step.number, 'step')} back, at {where}"
 
 
-def summary(story: Story) -> str:
-    first, second = (_quoted(story, label) for label in story.ends)
-    if story.is_of_one_node:
+def summary(details: Details) -> str:
+    first, second = (_quoted(details, label) for label in details.ends)
+    if details.is_of_one_node:
         return f"The score of {first} with itself is 1."
-    opening = f"{first} and {second} share {sharing(story)}, and their score is {story.score:.3g}."
-    if story.reason:
-        return f"{opening} {printable(story.reason)}"
-    nearest, *others = story.steps[:_STEPS_TOLD]
+    opening = f"{first} and {second} share {sharing(details)}, and their score is {details.score:.3g}."
+    if details.reason:
+        return f"{opening} {printable(details.reason)}"
+    nearest, *others = details.steps[:_STEPS_IN_SUMMARY]
+    main_share = details.share(nearest.total)
     sentences = [
         opening,
-        f"Of that, {story.share(nearest.total)} comes from walks that meet {_step_in_words(story, nearest)}.",
+        f"Of that, {main_share} comes from walks that meet {_step_in_words(details, nearest)}.",
     ]
     sentences.extend(
-        f"Meetings {_step_in_words(story, step)}, add {story.share(step.total)}." for step in others
+        f"Meetings {_step_in_words(details, step)}, add {details.share(step.total)}." for step in others
     )
-    if rest := story.total_after(_STEPS_TOLD):
-        sentences.append(f"Longer walks add {story.share(rest)}.")
+    if rest := details.total_after(_STEPS_IN_SUMMARY):
+        sentences.append(f"Longer walks add {details.share(rest)}.")
     return " ".join(sentences)

@@ -10,8 +10,8 @@ _MOST_ROWS = 20
 _MOST_CHARACTERS = 200
 
 
-def _untypeset(markup: str, tag: str) -> str:
-    """Notebooks typeset what stands between dollar signs, unless the signs are in elements of their own."""
+def _escape_dollars(markup: str, tag: str) -> str:
+    """Put each dollar sign in its own element, or notebooks would typeset the text between two."""
     return markup.replace("$", f"<{tag}>$</{tag}>")
 
 
@@ -21,7 +21,7 @@ def _text(value: object) -> str:
     shown = f"{value:.4g}" if isinstance(value, float) else printable(str(value))
     if len(shown) > _MOST_CHARACTERS:
         shown = shown[:_MOST_CHARACTERS] + "..."
-    return _untypeset(html.escape(shown), "span")
+    return _escape_dollars(html.escape(shown), "span")
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
@@ -29,7 +29,7 @@ def _row(tag: str, cells: Sequence[object]) -> str:
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], count: int) -> str:
-    """Of `count` rows, the first few."""
+    """Make a table of the first few of `count` rows."""
     parts = ["<table>"]
     if header:
         parts.append(_row("th", header))
@@ -46,8 +46,8 @@ def html_columns(columns: Mapping[str, Sequence[object]]) -> str:
 
 
 def html_paragraph(text: str) -> str:
-    return f"<p>{_untypeset(html.escape(printable(text)), 'span')}</p>"
+    return f"<p>{_escape_dollars(html.escape(printable(text)), 'span')}</p>"
 
 
 def html_picture(svg: str) -> str:
-    return _untypeset(svg, "tspan")
+    return _escape_dollars(svg, "tspan")

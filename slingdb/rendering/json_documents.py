@@ -23,7 +23,7 @@ class Fields(Protocol):
 
 
 def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
-    """An object of long lists, in pieces."""
+    """Encode long lists as one JSON object, in pieces."""
     opening = "{"
     for name, values in columns.items():
         yield f'{opening}"{name}": ['
@@ -70,7 +70,7 @@ def score_json(score: float) -> str:
 
 
 def explanation_json(explanation: Any, end_names: list[str | None] | None, *, svg: bool = False) -> str:
-    """`end_names` are those of the two nodes, or None if the index has no names."""
+    """Encode an explanation. `end_names` are those of its two nodes, or None if the index has no names."""
     fields = explanation._asdict()
     fields["meetings"] = [meeting._asdict() for meeting in fields["meetings"]]
     fields |= {"by_step": explanation.by_step, "shared": explanation.shared, "summary": explanation.summary}

@@ -1,4 +1,4 @@
-"""A score, taken apart."""
+"""The result of `explain`."""
 
 from typing import Any, NamedTuple
 
@@ -35,13 +35,13 @@ class _Terms(NamedTuple):
     reason: str | None
 
 
-class _Told(Labelled):
-    # The fields of a `Story` that are not among the terms, as plain values, since they go into pickles.
+class _WithDetails(Labelled):
+    # The other fields of `Details`. Pickles hold them under this name, so they are plain values.
     _facts: dict[str, Any] | None = None
 
 
-class Explanation(_Told, _Terms):
-    """A score, taken apart: the contributions of `meetings`, plus `remainder`, add up to it.
+class Explanation(_WithDetails, _Terms):
+    """A score and its parts: the contributions of `meetings`, plus `remainder`, add up to it.
 
     Attributes:
         score: The score of the two nodes.
@@ -61,12 +61,14 @@ class Explanation(_Told, _Terms):
     remainder: float
     reason: str | None
 
-    def _story(self) -> explanation_text.Story:
+    def _details(self) -> explanation_text.Details:
         if self._facts is None:
             raise InputError("this Explanation has only its four fields. Get a whole one from Index.explain")
         steps = [explanation_text.Step(*step) for step in self._facts["steps"]]
         facts: dict[str, Any] = self._facts | {"steps": steps}
-        return explanation_text.Story(names=self._names or {}, score=self.score, reason=self.reason, **facts)
+        return explanation_text.Details(
+            names=self._names or {}, score=self.score, reason=self.reason, **facts
+        )
 
     @property
     def by_step(self) -> dict[int, float]:
@@ -80,7 +82,7 @@ class Explanation(_Told, _Terms):
         >>> round(index.explain("tea", "jam").by_step[1], 2)
         0.3
         """
-        return {step.number: step.total for step in self._story().steps}
+        return {step.number: step.total for step in self._details().steps}
 
     @property
     def shared(self) -> int:
@@ -94,7 +96,7 @@ class Explanation(_Told, _Terms):
         >>> index.explain("tea", "jam").shared
         1
         """
-        return self._story().shared
+        return self._details().shared
 
     @property
     def names(self) -> list[str | None]:
@@ -122,7 +124,7 @@ class Explanation(_Told, _Terms):
         >>> index.explain("tea", "jam").summary[:32]
         'tea and jam share 1 in-neighbour'
         """
-        return explanation_text.summary(self._story())
+        return explanation_text.summary(self._details())
 
     def to_svg(self) -> str:
         """A picture of the two nodes, with the main meetings of the first steps between them.
@@ -135,7 +137,7 @@ class Explanation(_Told, _Terms):
         >>> "Ann Lee" in index.explain("tea", "jam").to_svg()
         True
         """
-        return explanation_svg.picture(self._story())
+        return explanation_svg.picture(self._details())
 
     def _columns(self) -> dict[str, Any]:
         columns = {field: [getattr(meeting, field) for meeting in self.meetings] for field in Meeting._fields}

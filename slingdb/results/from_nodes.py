@@ -1,4 +1,4 @@
-"""From the nodes that a query found to a result, with their labels, names and sides."""
+"""Turn the nodes that a query found into a result, with their labels, names and sides."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ def ranking(labels: Labels, nodes: np.ndarray, scores: np.ndarray) -> TopK:
     best = TopK(labels.take(nodes), scores)
     if labels.names is None and not labels.side_names:
         return best
-    return best._knowing(_names=labels.names_by_label(nodes), _integer_sides=labels.integer_sides)
+    return best._with_attributes(_names=labels.names_by_label(nodes), _integer_sides=labels.integer_sides)
 
 
 def empty_batch(labels: Labels, graph: Graph, sources: np.ndarray, *, crosses_sides: bool) -> PairBatch:
-    """The pattern of a job's batches. `crosses_sides` if its targets are not on the side of their source."""
+    """Make the batch that a job's others copy. `crosses_sides` if targets are not on their source's side."""
     empty = PairBatch([], [], np.empty(0))
     if labels.names is not None:
         empty._names = {}
@@ -31,7 +31,7 @@ def empty_batch(labels: Labels, graph: Graph, sources: np.ndarray, *, crosses_si
     target_sides = sides
     if crosses_sides and len(sides) == 1:
         target_sides = [side for side in labels.sides if side not in sides]
-    return empty._knowing(_integer_sides=labels.integer_sides, _column_sides=(sides, target_sides))
+    return empty._with_attributes(_integer_sides=labels.integer_sides, _column_sides=(sides, target_sides))
 
 
 def batch(
@@ -69,4 +69,4 @@ def explanation(session: Session, u: int, v: int, k: int | None) -> Explanation:
         "shared": explain.count_shared(graph, u, v),
         "steps": by_step,
     }
-    return result._knowing(_facts=facts, _names=labels.names_by_label(np.concatenate(mentioned)))
+    return result._with_attributes(_facts=facts, _names=labels.names_by_label(np.concatenate(mentioned)))

@@ -1,4 +1,4 @@
-"""What a result knows of its labels, besides the fields that it unpacks into."""
+"""The names and sides that a result carries beside its fields."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeAlias
@@ -11,28 +11,28 @@ Label: TypeAlias = Any
 
 
 class Labelled:
-    """A base that goes before a named tuple. The defaults are those of an index without names or sides."""
+    """A base that adds names and sides to a named tuple. By default there are none."""
 
     _names: Mapping[Label, str | None] | None = None
     _integer_sides: Mapping[str, bool] | None = None
 
-    def _knowing(self, **facts: object) -> Self:
-        vars(self).update(facts)
+    def _with_attributes(self, **attributes: object) -> Self:
+        vars(self).update(attributes)
         return self
 
     def _replace(self, /, **fields: Any) -> Self:
-        return super()._replace(**fields)._knowing(**vars(self))  # type: ignore[misc]
+        return super()._replace(**fields)._with_attributes(**vars(self))  # type: ignore[misc]
 
     def _names_of(self, labels: Sequence[Label]) -> list[str | None]:
         return list(map((self._names or {}).get, labels))
 
     def _ids_of(self, labels: Sequence[Label], sides: Sequence[str] = ()) -> list[Any]:
-        """`sides` are all that the column may hold, if there is more of it than these labels."""
+        """Strip the labels of their sides. `sides` are those of the whole column, if this is a part."""
         if self._integer_sides is None:
             return list(labels)
         return ids_of(labels, integers=have_integer_ids(sides or sides_among(labels), self._integer_sides))
 
-    def _doubt_ids(self, labels: Sequence[Label]) -> None:
+    def _warn_if_sides_are_mixed(self, labels: Sequence[Label]) -> None:
         if self._integer_sides is not None and len(sides_among(labels)) > 1:
             warn_of_both_sides(list(self._integer_sides))
 

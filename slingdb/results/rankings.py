@@ -2,19 +2,14 @@
 
 import itertools
 from collections.abc import Generator, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slingdb.labels.sides import have_integer_ids
-from slingdb.rendering.frames import frame
 from slingdb.rendering.html_tables import html_columns
+from slingdb.results.frames import AsFrame
 from slingdb.results.labelled import Label, Labelled, warn_of_both_sides
-from slingdb.support import checks
-
-if TYPE_CHECKING:
-    import pandas
-    import polars
 
 
 class _Ranking(NamedTuple):
@@ -28,12 +23,12 @@ class _Pairs(NamedTuple):
     scores: np.ndarray
 
 
-class _OfTwoColumns(Labelled):
+class _WithColumnSides(Labelled):
     # The sides that a whole job's sources and targets may be on, so that all its batches agree on a type.
     _column_sides: tuple[Sequence[str], Sequence[str]] = ((), ())
 
 
-class TopK(Labelled, _Ranking):
+class TopK(AsFrame, Labelled, _Ranking):
     """Nodes and their scores, best first.
 
     Attributes:
@@ -82,59 +77,22 @@ class TopK(Labelled, _Ranking):
 
     def _columns(self, ids: bool) -> dict[str, Any]:
         columns = {"node": self.nodes, "score": self.scores}
-        if checks.flag("ids", ids):
-            self._doubt_ids(self.nodes)
+        if ids:
             columns["node"] = self.ids
         if self._names is not None:
             columns["name"] = self.names
         return columns
 
-    def to_pandas(self, ids: bool = False) -> "pandas.DataFrame":
-        """A frame with the columns `node` and `score`, and `name` if the index has names.
-
-        Args:
-            ids: Put IDs in place of labels, ready for a join.
-
-        Returns:
-            A `pandas.DataFrame`.
-
-        Raises:
-            MissingExtraError: pandas is not installed.
-
-        >>> import slingdb
-        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
-        >>> index.top_k("tea").to_pandas().shape
-        (1, 2)
-        """
-        columns = self._columns(ids)
-        if not self.nodes:
-            columns["node"] = np.array([], object)
-        return frame("pandas", columns)
-
-    def to_polars(self, ids: bool = False) -> "polars.DataFrame":
-        """A frame with the columns `node` and `score`, and `name` if the index has names.
-
-        Args:
-            ids: Put IDs in place of labels, ready for a join.
-
-        Returns:
-            A `polars.DataFrame`.
-
-        Raises:
-            MissingExtraError: Polars is not installed.
-
-        >>> import slingdb
-        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
-        >>> index.top_k("tea").to_polars().shape
-        (1, 2)
-        """
-        return frame("polars", self._columns(ids))
+    def _frame_columns(self, ids: bool) -> dict[str, Any]:
+        if ids:
+            self._warn_if_sides_are_mixed(self.nodes)
+        return self._columns(ids)
 
     def _repr_html_(self) -> str:
         return html_columns(self._columns(ids=False))
 
 
-class PairBatch(_OfTwoColumns, _Pairs):
+class PairBatch(AsFrame, _WithColumnSides, _Pairs):
     """Scored pairs, as three columns of equal length.
 
     Attributes:
@@ -186,65 +144,22 @@ class PairBatch(_OfTwoColumns, _Pairs):
 
     def _columns(self, ids: bool) -> dict[str, Any]:
         columns = {"source": self.sources, "target": self.targets, "score": self.scores}
-        if checks.flag("ids", ids):
+        if ids:
             columns["source"], columns["target"] = self.ids
         if self._names is not None:
             columns["source_name"], columns["target_name"] = self.names
         return columns
 
     def _frame_columns(self, ids: bool) -> dict[str, Any]:
-        columns = self._columns(ids)
         if ids:
-            self._doubt_ids(self.sources)
-        return columns
-
-    def to_pandas(self, ids: bool = False) -> "pandas.DataFrame":
-        """A frame with the columns `source`, `target` and `score`.
-
-        If the index has names, `source_name` and `target_name` follow.
-
-        Args:
-            ids: Put IDs in place of labels, ready for a join.
-
-        Returns:
-            A `pandas.DataFrame`.
-
-        Raises:
-            MissingExtraError: pandas is not installed.
-
-        >>> import slingdb
-        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
-        >>> next(index.similar_pairs(min_score=0.1)).to_pandas().shape
-        (1, 3)
-        """
-        return frame("pandas", self._frame_columns(ids))
-
-    def to_polars(self, ids: bool = False) -> "polars.DataFrame":
-        """A frame with the columns `source`, `target` and `score`.
-
-        If the index has names, `source_name` and `target_name` follow.
-
-        Args:
-            ids: Put IDs in place of labels, ready for a join.
-
-        Returns:
-            A `polars.DataFrame`.
-
-        Raises:
-            MissingExtraError: Polars is not installed.
-
-        >>> import slingdb
-        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
-        >>> next(index.similar_pairs(min_score=0.1)).to_polars().shape
-        (1, 3)
-        """
-        return frame("polars", self._frame_columns(ids))
+            self._warn_if_sides_are_mixed(self.sources)
+        return self._columns(ids)
 
     def _repr_html_(self) -> str:
         return html_columns(self._columns(ids=False))
 
 
-class PairBatches(Generator[PairBatch, None, None]):
+class PairBatches(AsFrame, Generator[PairBatch, None, None]):
     """A generator of batches, which can also put all that it has left into one frame.
 
     `Index.similar_pairs` and `Index.recommendations` return one. It gives each `PairBatch` once, and the
@@ -259,7 +174,7 @@ class PairBatches(Generator[PairBatch, None, None]):
     def __init__(
         self, batches: Generator[PairBatch, None, None], empty: PairBatch, *, text_labels: bool
     ) -> None:
-        """`empty` is a batch of no pairs, which knows what the others know of names and sides."""
+        """Wrap `batches`. `empty` is a batch of no pairs, with the same names and sides as the others."""
         self._batches = batches
         self._empty = empty
         self._text_labels = text_labels
@@ -270,8 +185,8 @@ class PairBatches(Generator[PairBatch, None, None]):
     def throw(self, *error: Any) -> PairBatch:  # type: ignore[override]
         return self._batches.throw(*error)
 
-    def _no_columns(self, ids: bool) -> dict[str, Any]:
-        """Of the types that they would have with pairs in them."""
+    def _empty_columns(self, ids: bool) -> dict[str, Any]:
+        """Return empty columns with the types of a full result."""
         columns = self._empty._columns(ids)
         integer_sides = self._empty._integer_sides
         for heading, sides in zip(("source", "target"), self._empty._column_sides, strict=True):
@@ -281,11 +196,10 @@ class PairBatches(Generator[PairBatch, None, None]):
             columns[heading] = np.array([], str if is_text else np.int64)
         return columns
 
-    def _columns(self, ids: bool) -> dict[str, Any]:
-        checks.flag("ids", ids)
+    def _frame_columns(self, ids: bool) -> dict[str, Any]:
         batches = list(self)
         if not batches:
-            return self._no_columns(ids)
+            return self._empty_columns(ids)
         sources, targets, scores = zip(*batches, strict=True)
         whole = self._empty._replace(
             sources=list(itertools.chain(*sources)),
@@ -302,45 +216,3 @@ class PairBatches(Generator[PairBatch, None, None]):
         if ids and len(sides) > 1:
             warn_of_both_sides(sides)
         return (batch._columns(ids) for batch in self)
-
-    def to_pandas(self, ids: bool = False) -> "pandas.DataFrame":
-        """A frame with the columns `source`, `target` and `score`, even if there are no pairs.
-
-        If the index has names, `source_name` and `target_name` follow.
-
-        Args:
-            ids: Put IDs in place of labels, ready for a join.
-
-        Returns:
-            A `pandas.DataFrame`.
-
-        Raises:
-            MissingExtraError: pandas is not installed.
-
-        >>> import slingdb
-        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
-        >>> index.similar_pairs(k=1).to_pandas().shape
-        (2, 3)
-        """
-        return frame("pandas", self._columns(ids))
-
-    def to_polars(self, ids: bool = False) -> "polars.DataFrame":
-        """A frame with the columns `source`, `target` and `score`, even if there are no pairs.
-
-        If the index has names, `source_name` and `target_name` follow.
-
-        Args:
-            ids: Put IDs in place of labels, ready for a join.
-
-        Returns:
-            A `polars.DataFrame`.
-
-        Raises:
-            MissingExtraError: Polars is not installed.
-
-        >>> import slingdb
-        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
-        >>> index.similar_pairs(k=1).to_polars().shape
-        (2, 3)
-        """
-        return frame("polars", self._columns(ids))

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from slingdb.errors import InputError
-from slingdb.support.disk import explaining_os_errors, sync_folder
+from slingdb.support.disk import explaining_os_errors, sync, sync_folder
 
 
 @contextlib.contextmanager
 def _deleted_at_the_end(path: Path) -> Iterator[None]:
-    """Also when a signal ends the process, which would skip a `finally`."""
+    """Delete a file at the end, even if a signal ends the process, which would skip a `finally`."""
 
     def delete_and_die(number: int, _: object) -> None:
         path.unlink(missing_ok=True)
@@ -42,6 +42,6 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         with partial.open("xb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         os.replace(partial, path)
         sync_folder(path.parent)
