@@ -1,4 +1,4 @@
-"""`Index`: labels in, labels out."""
+"""`Index`, whose queries take labels and return labels."""
 
 import contextlib
 import copy
@@ -29,12 +29,12 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
     from slingdb.query.engine import Engine
-    from slingdb.query.ranking.similar_pairs import Found
+    from slingdb.query.ranking.similar_pairs import FoundPairs
     from slingdb.remote.opening import RemoteIndex
 
-Place: TypeAlias = "Path | RemoteIndex"
+IndexLocation: TypeAlias = "Path | RemoteIndex"
 
-_Own = TypeVar("_Own")
+_Object = TypeVar("_Object")
 # Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
 _NODES_A_BULK_SOURCE = 32
 
@@ -57,7 +57,7 @@ class Index:
     """
 
     def __init__(
-        self, path: Place, generation: Generation, when_closed: Callable[[], object] | None = None
+        self, path: IndexLocation, generation: Generation, when_closed: Callable[[], object] | None = None
     ) -> None:
         self._path = path
         self._when_closed = None if when_closed is None else weakref.finalize(self, when_closed)
@@ -163,7 +163,7 @@ class Index:
         limit = checks.whole_number("limit", limit, 0)
         return find_labels(labels, label_text(text), limit, labels.ranks_on(side))
 
-    def originals(self, nodes: Iterable[_Own]) -> dict[Label, _Own]:
+    def originals(self, nodes: Iterable[_Object]) -> dict[Label, _Object]:
         """A dict from labels back to your own objects, such as the nodes of the graph that was built.
 
         Args:
@@ -572,15 +572,15 @@ class Index:
             crosses_sides=True,
         )
 
-    def _reading(self, sources: int) -> contextlib.AbstractContextManager[None]:
-        """Read-ahead, for a job with so many sources that it needs much of the index."""
+    def _read_ahead(self, sources: int) -> contextlib.AbstractContextManager[None]:
+        """Read records ahead, if a job has so many sources that it needs much of the index."""
         if sources * _NODES_A_BULK_SOURCE < len(self):
             return contextlib.nullcontext()
         return self._open_session().generation.records.reading_ahead()
 
     def _pair_batches(
         self,
-        search: Callable[["Engine"], Iterator["Found"]],
+        search: Callable[["Engine"], Iterator["FoundPairs"]],
         sources: np.ndarray,
         progress: Progress,
         *,
@@ -592,7 +592,10 @@ class Index:
         )
 
         def labelled() -> Generator[PairBatch, None, None]:
-            with self._reading(len(sources)), progress.stage("Searching", len(sources), "nodes") as advance:
+            with (
+                self._read_ahead(len(sources)),
+                progress.stage("Searching", len(sources), "nodes") as advance,
+            ):
                 for found in search(self._open_session().engine()):
                     labels = self._open_session().labels
                     advance(found.searched)
@@ -649,7 +652,7 @@ class Index:
         session = self._open_session()
         selection = selection_of(session.labels, checks.whole_number("k", k, 1), locals())
         shown = Progress(checks.flag("progress", progress))
-        with self._reading(len(self)), shown.stage("Searching", len(self), "nodes") as advance:
+        with self._read_ahead(len(self)), shown.stage("Searching", len(self), "nodes") as advance:
             scores, places = session.engine().neighbor_graph(selection, advance)
         return sparse.csr_array((scores, places), (len(self), len(self)))
 
@@ -697,7 +700,7 @@ class Index:
         self._open_session().engine().warm()
 
     def close(self) -> None:
-        """Let go of the files. Queries that are running on other threads finish first.
+        """Close the files. Queries that are running on other threads finish first.
 
         Later queries raise `ClosedIndexError`. A temporary index is deleted. Closing again does nothing.
 
@@ -722,19 +725,19 @@ class Index:
     def __contains__(self, label: object) -> bool:
         return label in self._open_session().labels
 
-    def __reduce__(self) -> tuple[Callable[[Place, str], "Index"], tuple[Place, str]]:
+    def __reduce__(self) -> tuple[Callable[[IndexLocation, str], "Index"], tuple[IndexLocation, str]]:
         self._open_session()
         return _reopen, (self._path, self._info.generation)
 
     def _repr_html_(self) -> str:
-        facts = self._info
+        info = self._info
         rows = [
             ("slingdb.Index", f"{self._path} (closed)" if self._session is None else str(self._path)),
-            ("nodes", f"{facts.nodes:,}"),
-            ("edges", f"{facts.edges:,}"),
-            ("size", format_bytes(facts.bytes)),
-            ("c", f"{facts.c:g}"),
-            ("guarantee", facts.guarantee),
+            ("nodes", f"{info.nodes:,}"),
+            ("edges", f"{info.edges:,}"),
+            ("size", format_bytes(info.bytes)),
+            ("c", f"{info.c:g}"),
+            ("guarantee", info.guarantee),
         ]
         return html_table((), rows, len(rows))
 
@@ -746,13 +749,13 @@ class Index:
         return f"<slingdb.Index {excerpt(str(self._path))}: {state}>"
 
 
-class _LostIndex(Index):
+class _UnavailableIndex(Index):
     """An unpickled index whose generation cannot be opened. Every use of it raises the reason.
 
     If unpickling itself raised, a `multiprocessing.Pool` would lose the task and wait for it for ever.
     """
 
-    def __init__(self, path: Place, generation: str, reason: SlingError) -> None:
+    def __init__(self, path: IndexLocation, generation: str, reason: SlingError) -> None:
         self._path = path
         self._when_closed = None
         self._session = None
@@ -766,7 +769,7 @@ class _LostIndex(Index):
     def _info(self) -> Info:  # type: ignore[override]
         self._open_session()
 
-    def __reduce__(self) -> tuple[Callable[[Place, str], Index], tuple[Place, str]]:
+    def __reduce__(self) -> tuple[Callable[[IndexLocation, str], Index], tuple[IndexLocation, str]]:
         return _reopen, (self._path, self._generation)
 
     def _repr_html_(self) -> str:
@@ -776,7 +779,7 @@ class _LostIndex(Index):
         return f"<slingdb.Index {excerpt(str(self._path))}: cannot be opened>"
 
 
-def _reopen(path: Place, generation: str) -> Index:
+def _reopen(path: IndexLocation, generation: str) -> Index:
     try:
         found = reopen_generation(path, generation) if isinstance(path, Path) else path.reopen(generation)
         if found is None:
@@ -785,5 +788,5 @@ def _reopen(path: Place, generation: str) -> Index:
                 "give other answers. Open it again with slingdb.open"
             )
     except SlingError as reason:
-        return _LostIndex(path, generation, reason)
+        return _UnavailableIndex(path, generation, reason)
     return Index(path, found)

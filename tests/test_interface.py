@@ -197,7 +197,7 @@ def test_results_and_errors(build):
     assert {field.name for field in dataclasses.fields(slingdb.Info)} == set(INFO.split())
     assert set(build([(0, 1)]).info.input) == set(INPUT.split())
     for name in ("TopK", "PairBatch", "PairBatches"):
-        assert {"to_pandas", "to_polars"} <= set(vars(getattr(slingdb, name)))
+        assert {"to_pandas", "to_polars"} <= set(dir(getattr(slingdb, name)))
     for result in (slingdb.TopK, slingdb.PairBatch):
         assert {"names", "ids"} <= set(vars(result))
     assert {"by_step", "shared", "names", "summary", "to_svg"} <= set(vars(slingdb.Explanation))

@@ -5,6 +5,7 @@ import itertools
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -20,7 +21,7 @@ _SOURCES = 400
 _LEAST_PRECISION = 0.99
 _TIE = 1e-5
 
-Matrix = scipy.sparse.csr_array
+Matrix: TypeAlias = scipy.sparse.csr_array
 ExactRows = Callable[[np.ndarray], np.ndarray]
 
 
@@ -57,8 +58,9 @@ def generated_graphs(seed: int) -> Iterator[tuple[str, Matrix]]:
     shapes = (6, 200, 33_000, 0.02), (20, 50, 12_000, 0.05), (3, 500, 30_000, 0.02), (8, 150, 7000, 0.1)
     dense = (4, 150, 50_000, 0.02), (5, 300, 60_000, 0.2)
     for shape, kind in itertools.product(shapes + dense, ("directed", "undirected", "weighted")):
-        groups, size, edges, _ = shape
-        yield f"{groups} groups of {size}, {edges:,} edges, {kind}", communities(seed, *shape, kind)
+        groups, size, edges, between = shape
+        graph = communities(seed, groups, size, edges, between, kind)
+        yield f"{groups} groups of {size}, {edges:,} edges, {kind}", graph
     yield "A path of 2,600 nodes", chain(seed, 2600, 1, 1)
     yield "A chain of 400 groups of 4", chain(seed, 400, 4, 10)
     yield "A chain of 60 groups of 20", chain(seed, 60, 20, 100)

@@ -1,1 +1,1 @@
-"""The `slingdb` command: arguments in, calls of the public interface out."""
+"""The `slingdb` command, which turns arguments into calls of the public interface."""

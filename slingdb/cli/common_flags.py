@@ -1,4 +1,4 @@
-"""What the declarations of all commands share."""
+"""Helpers that declare a command, and the flags that many commands have."""
 
 import argparse
 from collections.abc import Callable

@@ -49,7 +49,7 @@ def _exit_interrupted(command: str) -> NoReturn:
 
 @contextlib.contextmanager
 def _prompt_interrupts(command: str) -> Iterator[None]:
-    """Python drops a KeyboardInterrupt that lands in a finalizer or a callback, so a timer backs it up."""
+    """Make Ctrl-C always exit, by a timer, since Python drops an interrupt in a finalizer or a callback."""
 
     def interrupt(*_: object) -> NoReturn:
         threading.Timer(_SECONDS_TO_CLEAN_UP, _exit_interrupted, [command]).start()

@@ -34,7 +34,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
 
     def parse_known_args(self, *given: Any, **named: Any) -> Any:
-        """Each command refuses what it does not know, so that the message can point at its own help."""
+        """Refuse unknown arguments in each command, so that the message can point at its own help."""
         arguments, unknown = super().parse_known_args(*given, **named)
         if unknown:
             word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]

@@ -38,8 +38,8 @@ def _refuse_flags(arguments: Namespace) -> None:
 
 
 @contextlib.contextmanager
-def _noting_signals() -> Iterator[Callable[[], bool]]:
-    """They are only noted, so that none can break a publish."""
+def _deferring_signals() -> Iterator[Callable[[], bool]]:
+    """Record signals to stop without acting on them, so that none can break a publish."""
     received = []
     previous = {
         number: signal.signal(number, lambda number, _: received.append(number))
@@ -114,7 +114,7 @@ def stream(
     describe: Callable[[Info], str],
 ) -> None:
     _refuse_flags(arguments)
-    with _noting_signals() as was_signalled, _only_warnings_logged():
+    with _deferring_signals() as was_signalled, _only_warnings_logged():
         from slingdb.updating.read_options import Edit
         from slingdb.updating.stream import Follower
 
