@@ -14,7 +14,7 @@ from slingdb.labels.names import NAME_FILES
 from slingdb.labels.patches import NAME_PATCH
 from slingdb.remote.cache import Cache
 from slingdb.remote.catalog import Catalog, Edition, pack_catalog
-from slingdb.remote.file_fetching import WholeFiles
+from slingdb.remote.whole_files import WholeFiles
 from slingdb.remote.object_reader import Source
 from slingdb.remote.records import FetchedRecords
 from slingdb.remote.sparse_file import SparseFile
