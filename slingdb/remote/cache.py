@@ -1,7 +1,7 @@
-"""The local folder of one URL: files by their checksums, and a note of each generation that is in use.
+"""The cache of one URL: files named by their checksums, and a lease for each generation that is in use.
 
-Whoever has a generation open holds a shared lock on its note. A sweep deletes the notes that nobody holds,
-apart from that of the latest generation, and then the files that no note lists.
+A lease lists a generation's files, and each reader holds a shared lock on it. Eviction deletes the leases
+that nobody holds, apart from that of the latest generation, and then the files that no lease lists.
 """
 
 import contextlib
@@ -16,7 +16,7 @@ import weakref
 from pathlib import Path
 
 from slingdb.errors import ResourceError
-from slingdb.remote.catalog import Edition
+from slingdb.remote.catalog import StoredGeneration
 from slingdb.remote.location import Location
 from slingdb.remote.locks import locked
 from slingdb.storage.checksums import FileId
@@ -62,7 +62,7 @@ def open_private(path: Path) -> int:
 
 
 def _write(path: Path, data: bytes) -> None:
-    """Under the folder's lock, as all reading of such a file is."""
+    """Replace a small file's content. Its readers and writers all hold the folder's lock."""
     with open(open_private(path), "wb") as file:
         file.write(data)
         file.truncate()
@@ -73,26 +73,26 @@ def _read_latest(folder: Path) -> tuple[str, bytes]:
     return generation.decode(errors="replace"), catalog
 
 
-def _is_held(note: Path) -> bool:
+def _is_held(lease: Path) -> bool:
     try:
-        with locked(note, wait=False):
+        with locked(lease, wait=False):
             return False
     except BlockingIOError:
         return True
 
 
-def _sweep(folder: Path) -> None:
-    """Under the folder's lock."""
+def _evict(folder: Path) -> None:
+    """Delete the leases and the files that nobody needs. The caller holds the folder's lock."""
     latest, _ = _read_latest(folder)
     needed: set[str] = set()
-    for note in folder.iterdir():
-        if not GENERATION_NAME.fullmatch(note.name):
+    for lease in folder.iterdir():
+        if not GENERATION_NAME.fullmatch(lease.name):
             continue
-        is_fresh = time.time() - note.stat().st_mtime < _SECONDS_KEPT_UNUSED
-        if (note.name == latest and is_fresh) or _is_held(note):
-            needed.update(note.read_text(errors="replace").split())
+        is_fresh = time.time() - lease.stat().st_mtime < _SECONDS_KEPT_UNUSED
+        if (lease.name == latest and is_fresh) or _is_held(lease):
+            needed.update(lease.read_text(errors="replace").split())
         else:
-            note.unlink()
+            lease.unlink()
     for file in folder.iterdir():
         match = _FILE_NAME.fullmatch(file.name)
         if match and match[1] not in needed:
@@ -101,15 +101,15 @@ def _sweep(folder: Path) -> None:
         (folder / _LATEST_NAME).unlink(missing_ok=True)
 
 
-def _sweep_if_free(folder: Path) -> None:
+def _evict_if_free(folder: Path) -> None:
     with contextlib.suppress(OSError), locked(folder / _LATEST_NAME, wait=False):
-        _sweep(folder)
+        _evict(folder)
 
 
-def _let_go(descriptor: int, folder: Path) -> None:
+def _release(descriptor: int, folder: Path) -> None:
     os.utime(descriptor)
     os.close(descriptor)  # and no unlocking, which would also end the hold of a forked child
-    _sweep_if_free(folder)
+    _evict_if_free(folder)
 
 
 class Cache:
@@ -126,28 +126,28 @@ class Cache:
         self.root.mkdir(0o700, parents=True, exist_ok=True)
         _make_private(self.folder)
 
-    def path(self, seal: FileId, suffix: str = "") -> Path:
-        return self.folder / f"{seal.checksum.hex()}{suffix}"
+    def path(self, file_id: FileId, suffix: str = "") -> Path:
+        return self.folder / f"{file_id.checksum.hex()}{suffix}"
 
-    def hold(self, edition: Edition, holder: object, latest_catalog: bytes | None) -> None:
-        """Keep an edition's files for as long as `holder` lives. With its catalog, it becomes the latest."""
-        generation = edition.manifest.generation
-        note = self.folder / generation
+    def hold(self, stored: StoredGeneration, holder: object, latest_catalog: bytes | None) -> None:
+        """Keep a generation's files while `holder` lives. With its catalog, it becomes the latest."""
+        generation = stored.manifest.generation
+        lease = self.folder / generation
         with self.explaining():
             self.create()
             with locked(self.folder / _LATEST_NAME):
-                _write(note, "\n".join(seal.checksum.hex() for seal in edition.seals).encode())
-                descriptor = open_private(note)
-                weakref.finalize(holder, _let_go, descriptor, self.folder)
+                _write(lease, "\n".join(file_id.checksum.hex() for file_id in stored.file_ids).encode())
+                descriptor = open_private(lease)
+                weakref.finalize(holder, _release, descriptor, self.folder)
                 fcntl.flock(descriptor, fcntl.LOCK_SH)
                 if latest_catalog is not None:
                     _write(self.folder / _LATEST_NAME, generation.encode() + b"\n" + latest_catalog)
             for folder in self.root.iterdir():
                 if _FOLDER_NAME.fullmatch(folder.name) and folder.lstat().st_uid == os.getuid():
-                    _sweep_if_free(folder)
+                    _evict_if_free(folder)
 
     def latest_catalog(self) -> bytes:
-        """Empty if there is none."""
+        """Return the catalog that this machine opened last, or no bytes."""
         with self.explaining():
             self.create()
             with locked(self.folder / _LATEST_NAME):
@@ -163,7 +163,7 @@ class Cache:
         return False
 
     def require_room(self, size: int) -> None:
-        """A tenth of the disk, or 1 GiB if that is less, always stays free."""
+        """Refuse a fetch that would leave less than 1 GiB free, or a tenth of a small disk."""
         total, _, free = shutil.disk_usage(self.folder)
         room = max(free - min(total // 10, _MOST_RESERVE), 0)
         if size > room:

@@ -13,12 +13,12 @@ from slingdb.support.disk import is_disk_full
 Result = TypeVar("Result")
 
 _PAUSES = (0.1, 0.3, 0.9)  # in seconds, before each further try
-_PASSING_STATUSES = (408, 409, 429)
+_TRANSIENT_STATUSES = (408, 409, 429)
 _EXPIRED_KEYS = ("ExpiredToken", "InvalidToken", "TokenRefreshRequired")  # S3 sends these with status 400
 _LONGEST_CAUSE = 200
 
 
-class Absent(Exception):
+class ObjectNotFound(Exception):
     """There is no such object. What that means is for the caller to say."""
 
 
@@ -26,15 +26,15 @@ class ConditionFailed(Exception):
     """A conditional write found something else than it expected, or the store does not know conditions."""
 
 
-class Unavailable(ResourceError):
-    """The store may be back later."""
+class StoreUnavailable(ResourceError):
+    """Every try failed, but the store may be back later."""
 
 
 class AccessDenied(ResourceError):
     """The store refused the keys. Without the right to list, S3 also says so of a missing object."""
 
 
-class Refusal(Exception):
+class HttpStatusError(Exception):
     """A reply with a status other than success."""
 
     def __init__(self, status: int) -> None:
@@ -51,7 +51,7 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
 def status_of(error: Exception) -> tuple[int, str]:
     """The HTTP status behind an error, or 0, and S3's code for it, if any."""
     for cause in _chain(error):
-        if isinstance(cause, Refusal):
+        if isinstance(cause, HttpStatusError):
             return cause.status, ""
         response = getattr(cause, "response", None)
         if isinstance(response, dict):
@@ -70,15 +70,15 @@ def _cause(error: Exception, location: Location) -> str:
     return f"{kind}: {location.scrub(str(error))[:_LONGEST_CAUSE]}"
 
 
-def _lasting(error: Exception, location: Location, action: str) -> Exception | None:
-    """What to raise if another try would not help."""
+def _permanent_error(error: Exception, location: Location, action: str) -> Exception | None:
+    """Return the error to raise, or None if another try might help."""
     status, code = status_of(error)
     failure = f"cannot {action} {location}"
     cause = _cause(error, location)
     if code == "NoSuchBucket":
         return ResourceError(f"{failure}: the bucket does not exist. Check its name and the endpoint")
     if status == 404 or isinstance(error, FileNotFoundError | NotADirectoryError):
-        return Absent()
+        return ObjectNotFound()
     if type(error).__name__ in ("NoCredentialsError", "PartialCredentialsError"):
         return ResourceError(
             f"{failure}: no credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or for "
@@ -91,7 +91,7 @@ def _lasting(error: Exception, location: Location, action: str) -> Exception | N
         )
     if is_disk_full(error):
         return ResourceError(f"{failure}: the disk is full. Free some space")
-    if status >= 500 or status in _PASSING_STATUSES or code == "RequestTimeout":
+    if status >= 500 or status in _TRANSIENT_STATUSES or code == "RequestTimeout":
         return None
     if status:
         return ResourceError(f"{failure}: the store refused the request ({cause})")
@@ -103,7 +103,7 @@ def _lasting(error: Exception, location: Location, action: str) -> Exception | N
 
 
 def with_retries(attempt: Callable[[], Result], location: Location, action: str) -> Result:
-    """The library's own exception is never chained, since a traceback would show the URL in it."""
+    """Make a request, up to four times. The library's exception is never chained: it may show the URL."""
     pauses = iter(_PAUSES)
     while True:
         try:
@@ -111,13 +111,13 @@ def with_retries(attempt: Callable[[], Result], location: Location, action: str)
         except (SlingError, ConditionFailed, MemoryError):
             raise
         except Exception as error:
-            lasting = _lasting(error, location, action)
+            permanent = _permanent_error(error, location, action)
             cause = _cause(error, location)
-        if lasting is not None:
-            raise lasting
+        if permanent is not None:
+            raise permanent
         pause = next(pauses, None)
         if pause is None:
-            raise Unavailable(
+            raise StoreUnavailable(
                 f"cannot {action} {location}: the store failed {len(_PAUSES) + 1} times ({cause}). "
                 "Check the network and the store, and try again"
             )

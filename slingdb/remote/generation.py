@@ -13,12 +13,12 @@ from slingdb.graph.arrays import GRAPH_FILES
 from slingdb.labels.names import NAME_FILES
 from slingdb.labels.patches import NAME_PATCH
 from slingdb.remote.cache import Cache
-from slingdb.remote.catalog import Catalog, Edition, pack_catalog
-from slingdb.remote.whole_files import WholeFiles
-from slingdb.remote.object_reader import Source
+from slingdb.remote.catalog import Catalog, StoredGeneration, pack_catalog
+from slingdb.remote.object_reader import ObjectReader
 from slingdb.remote.records import FetchedRecords
 from slingdb.remote.sparse_file import SparseFile
 from slingdb.remote.stores.base import Store
+from slingdb.remote.whole_files import WholeFiles
 from slingdb.storage.checksums import FileId, check_mapped
 from slingdb.storage.generation import CORRECTIONS_NAME, FILE_NUMBERS_NAME, Generation
 from slingdb.storage.patches import PATCH_NAME
@@ -32,48 +32,50 @@ from slingdb.support.threads import map_ahead
 _FILES_AT_ONCE = 8
 
 
-def _load(files: WholeFiles, seals: dict[str, FileId]) -> None:
-    # By seal, since an undirected graph has the same file under two names.
-    wanted = {seal: name for name, seal in seals.items() if seal not in files.mapped}
+def _load(files: WholeFiles, file_ids: dict[str, FileId]) -> None:
+    # By checksum, since an undirected graph has the same file under two names.
+    wanted = {file_id: name for name, file_id in file_ids.items() if file_id not in files.mapped}
     if wanted:
         before_waiting()
-        for _ in map_ahead(lambda seal: files.load(wanted[seal], seal), wanted, _FILES_AT_ONCE):
+        for _ in map_ahead(lambda file_id: files.load(wanted[file_id], file_id), wanted, _FILES_AT_ONCE):
             pass
 
 
-def _array(files: WholeFiles, name: str, seal: FileId) -> np.ndarray:
-    _load(files, {name: seal})
+def _array(files: WholeFiles, name: str, file_id: FileId) -> np.ndarray:
+    _load(files, {name: file_id})
     try:
-        return array_in(files.mapped[seal])
+        return array_in(files.mapped[file_id])
     except ValueError:
         raise CorruptIndexError(f"{name} is not an array. Publish the index again") from None
 
 
 class RemoteGeneration(Generation):
-    def __init__(self, store: Store, cache: Cache, catalog: Catalog, edition: Edition, *, is_latest: bool):
+    def __init__(
+        self, store: Store, cache: Cache, catalog: Catalog, stored: StoredGeneration, *, is_latest: bool
+    ):
         self.folder = cache.folder
-        self.manifest = edition.manifest
-        self._sums = edition.sums
-        self._edition = edition
+        self.manifest = stored.manifest
+        self._sums = stored.sums
+        self._stored = stored
         self._sparse: dict[str, SparseFile] = {}
         self._cache = cache
-        self._source = Source(store, catalog, self.manifest.generation)
-        self._whole = WholeFiles(self._source, cache)
-        # Whatever can still fetch refers to the source, the names of a closed index's labels too.
-        cache.hold(edition, self._source, pack_catalog(catalog) if is_latest else None)
+        self._reader = ObjectReader(store, catalog, self.manifest.generation)
+        self._whole = WholeFiles(self._reader, cache)
+        # Whatever can still fetch refers to the reader, the names of a closed index's labels too.
+        cache.hold(stored, self._reader, pack_catalog(catalog) if is_latest else None)
 
-    def _seals(self, names: Iterable[str]) -> dict[str, FileId]:
+    def _file_ids(self, names: Iterable[str]) -> dict[str, FileId]:
         return {name: self.manifest.files[name] for name in names if name in self.manifest.files}
 
     @lazy
     def _sum_files(self) -> dict[str, FileId]:
-        return {f"the list of checksums of {name}": seal for name, seal in self._sums.items()}
+        return {f"the list of checksums of {name}": file_id for name, file_id in self._sums.items()}
 
     @lazy
     def _groups(self) -> list[dict[str, FileId]]:
         """Files that are needed together: by any query, and by a ranking."""
-        for_pairs = self._seals([CORRECTIONS_NAME, FILE_NUMBERS_NAME, PATCH_NAME, *self.label_files])
-        return [for_pairs | self._sum_files, self._seals(GRAPH_FILES)]
+        for_pairs = self._file_ids([CORRECTIONS_NAME, FILE_NUMBERS_NAME, PATCH_NAME, *self.label_files])
+        return [for_pairs | self._sum_files, self._file_ids(GRAPH_FILES)]
 
     def checked_mapping(self, name: str) -> mmap.mmap:
         for group in self._groups:
@@ -88,13 +90,13 @@ class RemoteGeneration(Generation):
         return functools.partial(_array, self._whole, name, self.manifest.files[name])
 
     def mapping(self, name: str) -> mmap.mmap:
-        _load(self._whole, self._seals([name]))
+        _load(self._whole, self._file_ids([name]))
         return self._whole.mapped[self.manifest.files[name]]
 
     def _sparse_file(self, name: str) -> SparseFile:
         if name not in self._sparse:
             sums = self._whole.mapped[self._sums[name]]
-            file = SparseFile(name, self.manifest.files[name], sums, self._source, self._cache)
+            file = SparseFile(name, self.manifest.files[name], sums, self._reader, self._cache)
             self._sparse.setdefault(name, file)
         return self._sparse[name]
 
@@ -110,7 +112,7 @@ class RemoteGeneration(Generation):
     def _query_files(self) -> dict[str, FileId]:
         """All that queries need, apart from records that come in blocks."""
         whole_records = [name for name in self.record_files if name not in self._sums]
-        return self._groups[0] | self._groups[1] | self._seals([*NAME_FILES, NAME_PATCH, *whole_records])
+        return self._groups[0] | self._groups[1] | self._file_ids([*NAME_FILES, NAME_PATCH, *whole_records])
 
     def fetch_arrays(self) -> None:
         _load(self._whole, self._query_files)
@@ -121,24 +123,24 @@ class RemoteGeneration(Generation):
 
     def local_share(self) -> tuple[int, int]:
         """How many bytes of the files that queries read are on this machine, and how many there are."""
-        arrays = {seal for seal in self._query_files.values() if seal not in self._sums.values()}
+        arrays = {file_id for file_id in self._query_files.values() if file_id not in self._sums.values()}
         sizes = [self.manifest.files[name].size for name in self._sums]
-        local = [seal.size for seal in arrays if seal in self._whole.mapped]
+        local = [file_id.size for file_id in arrays if file_id in self._whole.mapped]
         local += [file.local_bytes for file in list(self._sparse.values())]
-        return sum(local), sum(sizes) + sum(seal.size for seal in arrays)
+        return sum(local), sum(sizes) + sum(file_id.size for file_id in arrays)
 
     def is_ahead_of(self, catalog: Catalog) -> bool:
-        return self._source.is_ahead_of(catalog, self._edition.seals)
+        return self._reader.is_ahead_of(catalog, self._stored.file_ids)
 
     def check_store(self, progress: Progress) -> None:
-        """Fetch every byte anew: what the cache has says nothing of what the store has now."""
-        seals = self._sum_files | self.manifest.files
-        with progress.stage("Fetching", len(seals), "files") as advance:
-            for name, seal in seals.items():
+        """Fetch and check every byte of the store, whatever the cache has."""
+        file_ids = self._sum_files | self.manifest.files
+        with progress.stage("Fetching", len(file_ids), "files") as advance:
+            for name, file_id in file_ids.items():
                 if name in self._sums:
                     file = self._sparse_file(name)
                     file.fetch_all(anew=True)
-                    check_mapped(Path(name), file.content, seal)
-                elif seal not in self._whole.mapped:
-                    self._whole.load(name, seal, anew=True)
+                    check_mapped(Path(name), file.content, file_id)
+                elif file_id not in self._whole.mapped:
+                    self._whole.load(name, file_id, anew=True)
                 advance(1)

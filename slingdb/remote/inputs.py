@@ -13,7 +13,7 @@ from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.parts import is_marker, parts_among
 from slingdb.reading.remote_files import RemoteFile
-from slingdb.remote.failures import Absent
+from slingdb.remote.failures import ObjectNotFound
 from slingdb.remote.location import Location
 from slingdb.remote.stores.kinds import store_at
 from slingdb.support.disk import explaining_os_errors
@@ -39,7 +39,7 @@ class _StoredFile(RemoteFile):
                 file = stack.enter_context(tempfile.TemporaryFile(dir=self._tmp_dir))
             try:
                 self._store.download(self._name, file)
-            except Absent:
+            except ObjectNotFound:
                 raise InputError(f"{self} does not exist: no such file") from None
             file.seek(0)
             yield file

@@ -50,7 +50,7 @@ class Location:
 
     @property
     def local_path(self) -> Path | None:
-        """What a `file://` URL stands for."""
+        """The path that a `file://` URL names, or None for any other URL."""
         if self.scheme != "file":
             return None
         path = self.url.removeprefix("file://")
@@ -62,14 +62,14 @@ class Location:
 
     @property
     def identity(self) -> str:
-        """The same URL means another index at another endpoint, but not with other keys."""
+        """Text that tells one index from another: the URL and the endpoint, but not the keys."""
         client = self.options.get("client_kwargs") or {}
         given = self.options.get("endpoint_url") or client.get("endpoint_url")
         endpoints = [given] if given else [os.environ.get(name) for name in _ENDPOINT_VARIABLES]
         return repr((str(self.local_path or self), endpoints if self.scheme.startswith("s3") else None))
 
     def scrub(self, text: str) -> str:
-        """A library's message, less anything that may be a key."""
+        """Remove anything that may be a key from a library's message."""
         secrets = [*_strings_in(self.options), *(os.environ.get(name, "") for name in _SECRET_VARIABLES)]
         # A library that misreads the URL may repeat any piece of it, for example as a host or a port.
         secrets += set(_SEPARATORS.split(self.url)) - set(_SEPARATORS.split(self.url.shown))

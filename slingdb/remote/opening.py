@@ -40,27 +40,27 @@ class RemoteIndex:
         return read_catalog(store_at(self._location))
 
     def cached_catalog(self) -> Catalog | None:
-        """The last that was opened on this machine."""
+        """Return the catalog that this machine opened last, if there is one."""
         try:
             return unpack_catalog(self._cache().latest_catalog(), str(self))
         except CorruptIndexError:
             return None
 
     def open(self, catalog: Catalog | None = None) -> RemoteGeneration:
-        """The published generation."""
+        """Open the published generation."""
         catalog = catalog or self.catalog()
         store = store_at(self._location)
-        return RemoteGeneration(store, self._cache(), catalog, catalog.editions[0], is_latest=True)
+        return RemoteGeneration(store, self._cache(), catalog, catalog.generations[0], is_latest=True)
 
     def reopen(self, generation: str) -> RemoteGeneration | None:
-        """The generation of that name, if it is still there. One that the cache knows costs no request."""
+        """Open a generation by name, if it is still there. One that the cache knows costs no request."""
         catalog = self.cached_catalog()
-        is_cached = catalog is not None and catalog.edition_of(generation) is not None
+        is_cached = catalog is not None and catalog.find(generation) is not None
         if catalog is None or not is_cached:
             catalog = self.catalog()
-        edition = catalog.edition_of(generation)
-        if edition is None:
+        stored = catalog.find(generation)
+        if stored is None:
             return None
-        is_latest = not is_cached and edition is catalog.editions[0]
+        is_latest = not is_cached and stored is catalog.generations[0]
         store = store_at(self._location)
-        return RemoteGeneration(store, self._cache(), catalog, edition, is_latest=is_latest)
+        return RemoteGeneration(store, self._cache(), catalog, stored, is_latest=is_latest)

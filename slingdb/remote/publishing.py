@@ -14,7 +14,7 @@ from slingdb.remote.catalog import (
     OBJECT_NAME,
     OBJECTS_FOLDER,
     Catalog,
-    Edition,
+    StoredGeneration,
     block_sums,
     is_fetched_in_blocks,
     is_plain_manifest,
@@ -23,7 +23,7 @@ from slingdb.remote.catalog import (
     parts_of,
     unpack_catalog,
 )
-from slingdb.remote.failures import Absent, ConditionFailed
+from slingdb.remote.failures import ConditionFailed, ObjectNotFound
 from slingdb.remote.stores.base import Store
 from slingdb.remote.stores.folder import PARTIAL_SUFFIX
 from slingdb.storage.checksums import FileId
@@ -42,7 +42,7 @@ Contents = dict[FileId, mmap.mmap | bytes]
 
 class _Part(NamedTuple):
     name: str
-    seal: FileId
+    file_id: FileId
     start: int
     stop: int
 
@@ -50,7 +50,7 @@ class _Part(NamedTuple):
 def _published(store: Store) -> tuple[bytes | None, Catalog]:
     try:
         data = store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
-    except Absent:
+    except ObjectNotFound:
         # Objects without a catalog are taken over: used if they fit, and deleted if not.
         ours = filter(None, map(_OURS.fullmatch, _objects(store)))
         serials = sorted((int(match[1]), bytes.fromhex(match[2])) for match in ours)
@@ -62,37 +62,37 @@ def _published(store: Store) -> tuple[bytes | None, Catalog]:
     return data, unpack_catalog(data, str(store.location))
 
 
-def _edition(generation: Generation) -> tuple[Edition, Contents]:
+def _stored(generation: Generation) -> tuple[StoredGeneration, Contents]:
     manifest = generation.manifest
     contents: Contents = {}
     sums = {}
-    for name, seal in manifest.files.items():
+    for name, file_id in manifest.files.items():
         content = generation.mapping(name)
-        contents[seal] = content
+        contents[file_id] = content
         if is_fetched_in_blocks(name, manifest):
-            listed = b"".join(block_sums(content[start:stop]) for start, stop in parts_of(seal.size))
+            listed = b"".join(block_sums(content[start:stop]) for start, stop in parts_of(file_id.size))
             checksum = xxhash.xxh3_128_digest(listed)
             sums[name] = FileId(len(listed) + len(checksum), checksum)
             contents[sums[name]] = listed + checksum
-    return Edition(manifest, sums), contents
+    return StoredGeneration(manifest, sums), contents
 
 
-def _successor(old: Catalog, edition: Edition, keep: int) -> Catalog:
+def _successor(old: Catalog, stored: StoredGeneration, keep: int) -> Catalog:
     """`old` itself, if nothing would change."""
-    earlier = [one for one in old.editions if one.manifest.generation != edition.manifest.generation]
-    editions = [edition, *earlier[:keep]]
+    earlier = [one for one in old.generations if one.manifest.generation != stored.manifest.generation]
+    generations = [stored, *earlier[:keep]]
     serial = old.serial + 1
-    checksums = (seal.checksum for one in editions for seal in one.seals)
-    new = Catalog(serial, editions, {one: old.serials.get(one, serial) for one in checksums})
+    checksums = (file_id.checksum for one in generations for file_id in one.file_ids)
+    new = Catalog(serial, generations, {one: old.serials.get(one, serial) for one in checksums})
     is_same = pack_catalog(new._replace(serial=old.serial)) == pack_catalog(old)
     return old if is_same else new
 
 
-def _parts(catalog: Catalog, edition: Edition) -> list[_Part]:
+def _parts(catalog: Catalog, stored: StoredGeneration) -> list[_Part]:
     return [
-        _Part(catalog.object_name(seal, number), seal, start, stop)
-        for seal in dict.fromkeys(edition.seals)
-        for number, (start, stop) in enumerate(parts_of(seal.size))
+        _Part(catalog.object_name(file_id, number), file_id, start, stop)
+        for file_id in dict.fromkeys(stored.file_ids)
+        for number, (start, stop) in enumerate(parts_of(file_id.size))
     ]
 
 
@@ -102,14 +102,14 @@ def _objects(store: Store) -> dict[str, int]:
 
 def _upload(store: Store, catalog: Catalog, contents: Contents, progress: Progress) -> None:
     present = _objects(store)
-    parts = _parts(catalog, catalog.editions[0])
+    parts = _parts(catalog, catalog.generations[0])
     missing = [part for part in parts if present.get(part.name) != part.stop - part.start]
     size = sum(part.stop - part.start for part in missing)
-    total = sum(seal.size for seal in contents)
+    total = sum(file_id.size for file_id in contents)
     progress.say(f"Uploading {format_bytes(size)} of {format_bytes(total)} to {store.location}.")
 
     def send(part: _Part) -> None:
-        store.write(part.name, contents[part.seal][part.start : part.stop])
+        store.write(part.name, contents[part.file_id][part.start : part.stop])
 
     with progress.stage("Uploading", len(missing), "parts") as advance:
         for _ in map_ahead(send, missing, _UPLOADS_AT_ONCE):
@@ -138,19 +138,19 @@ def _commit(store: Store, old: bytes | None, catalog: Catalog) -> None:
 
 def _delete_unused(store: Store, catalog: Catalog, progress: Progress) -> None:
     """Objects with a later number belong to a publish that began after this one."""
-    used = {part.name for edition in catalog.editions for part in _parts(catalog, edition)}
+    used = {part.name for stored in catalog.generations for part in _parts(catalog, stored)}
     ours = filter(None, map(_OURS.fullmatch, _objects(store)))
     unused = [match[0] for match in ours if int(match[1]) <= catalog.serial and match[0] not in used]
     for _ in map_ahead(store.delete, unused, _UPLOADS_AT_ONCE):
         pass
-    progress.say(f"Keeping {counted(len(catalog.editions) - 1, 'earlier generation')}.")
+    progress.say(f"Keeping {counted(len(catalog.generations) - 1, 'earlier generation')}.")
 
 
 def publish_generation(generation: Generation, store: Store, keep: int, progress: Progress) -> None:
     """Every byte of the generation must have been checked."""
     old_bytes, old = _published(store)
-    edition, contents = _edition(generation)
-    catalog = _successor(old, edition, keep)
+    stored, contents = _stored(generation)
+    catalog = _successor(old, stored, keep)
     _upload(store, catalog, contents, progress)
     if catalog is not old:
         _commit(store, old_bytes, catalog)

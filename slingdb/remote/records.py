@@ -18,21 +18,21 @@ _MANY_PAGES = 1 << 16
 _MOST_CHILDREN = 64
 
 
-def _lacking(file: SparseFile, tree: Tree, nodes: list[int]) -> dict[int, range]:
-    """By node: the next blocks that are missing on the way to its record."""
+def _missing_blocks(file: SparseFile, tree: Tree, nodes: list[int]) -> dict[int, range]:
+    """For each node, find the next blocks that are missing on the way to its record."""
     has = functools.cache(file.has)
 
     @functools.cache
     def is_missing(page: int) -> bool:
         return not all(map(has, blocks_of(page * tree.page_size, (page + 1) * tree.page_size)))
 
-    lacking = {}
+    missing = {}
     for node in nodes:
         span = find_span(file.content, tree, node.to_bytes(4, "big"), is_missing)
         if span is not None and not all(map(has, blocks_of(*span))):
             start, stop = span
-            lacking[node] = blocks_of(start, min(stop + _BYTES_AHEAD, len(file.content)))
-    return lacking
+            missing[node] = blocks_of(start, min(stop + _BYTES_AHEAD, len(file.content)))
+    return missing
 
 
 def _upper_blocks(file: SparseFile, tree: Tree) -> set[int]:
@@ -51,12 +51,12 @@ def _fetch_records(file: SparseFile, tree: Tree, nodes: list[int]) -> None:
     if len(nodes) >= file.blocks:
         file.fetch_all()
     for _ in range(MOST_DEPTH + 1):
-        lacking = _lacking(file, tree, nodes)
-        if not lacking:
+        missing = _missing_blocks(file, tree, nodes)
+        if not missing:
             return
         before_waiting()
-        file.fetch(_upper_blocks(file, tree).union(*lacking.values()))
-        nodes = list(lacking)
+        file.fetch(_upper_blocks(file, tree).union(*missing.values()))
+        nodes = list(missing)
 
 
 def _fetch_start(file: SparseFile) -> None:
@@ -74,9 +74,9 @@ class FetchedRecords(RecordStore):
 
     def fetch(self, nodes: np.ndarray) -> None:
         nodes = np.unique(nodes)
-        layers = self.file_of[nodes] if len(self.file_of) else np.zeros(len(nodes))
-        for layer, (file, (_, tree)) in enumerate(zip(self._files, self._trees, strict=True)):
-            _fetch_records(file, tree, nodes[layers == layer].tolist())
+        numbers = self.file_of[nodes] if len(self.file_of) else np.zeros(len(nodes))
+        for number, (file, (_, tree)) in enumerate(zip(self._files, self._trees, strict=True)):
+            _fetch_records(file, tree, nodes[numbers == number].tolist())
 
     @contextlib.contextmanager
     def reading_ahead(self) -> Iterator[None]:

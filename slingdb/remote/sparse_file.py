@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator
 import xxhash
 
 from slingdb.remote.cache import Cache, open_private
-from slingdb.remote.catalog import BLOCK_BYTES, PART_BYTES, SUM_BYTES, block_count, block_sums
+from slingdb.remote.catalog import BLOCK_BYTES, BLOCK_SUM_BYTES, PART_BYTES, block_count, block_sums
 from slingdb.remote.locks import locked
-from slingdb.remote.object_reader import PARTS_AT_ONCE, RANGES_AT_ONCE, Source
+from slingdb.remote.object_reader import PARTS_AT_ONCE, RANGES_AT_ONCE, ObjectReader
 from slingdb.storage.checksums import FileId
 from slingdb.support.nonblocking import before_waiting
 
@@ -26,89 +26,94 @@ def blocks_of(start: int, stop: int) -> range:
     return range(start // BLOCK_BYTES, block_count(stop))
 
 
-def _runs(blocks: Iterable[int], bridged: int) -> Iterator[range]:
-    """Ascending blocks, joined into runs that each lie within one part."""
-    run = range(0)
+def _block_ranges(blocks: Iterable[int], bridged: int) -> Iterator[range]:
+    """Join ascending blocks into ranges that each lie within one part."""
+    joined = range(0)
     for block in blocks:
-        is_near = block - run.stop <= bridged and block // _BLOCKS_A_PART == run.start // _BLOCKS_A_PART
-        if run and is_near:
-            run = range(run.start, block + 1)
+        is_near = block - joined.stop <= bridged and block // _BLOCKS_A_PART == joined.start // _BLOCKS_A_PART
+        if joined and is_near:
+            joined = range(joined.start, block + 1)
             continue
-        if run:
-            yield run
-        run = range(block, block + 1)
-    if run:
-        yield run
+        if joined:
+            yield joined
+        joined = range(block, block + 1)
+    if joined:
+        yield joined
 
 
 class SparseFile:
-    """Safe from many threads."""
+    """One file of records, mapped, whose blocks are fetched on demand. Safe from many threads."""
 
-    def __init__(self, name: str, seal: FileId, sums: mmap.mmap, source: Source, cache: Cache) -> None:
+    def __init__(
+        self, name: str, file_id: FileId, sums: mmap.mmap, reader: ObjectReader, cache: Cache
+    ) -> None:
         self._name = name
-        self._seal = seal
+        self._file_id = file_id
         self._sums = sums
-        self._source = source
+        self._reader = reader
         self._cache = cache
-        self.blocks = block_count(seal.size)
+        self.blocks = block_count(file_id.size)
         self._is_whole = False
         with cache.explaining():
             cache.create()
-            self._descriptor = open_private(cache.path(seal, ".blocks"))
+            self._descriptor = open_private(cache.path(file_id, ".blocks"))
             weakref.finalize(self, os.close, self._descriptor)
             if cache.is_in_memory:  # there even reading a hole takes room, and finding none is SIGBUS
-                cache.require_room(seal.size - self._allocated_bytes())
-                os.posix_fallocate(self._descriptor, 0, seal.size)
-            elif os.fstat(self._descriptor).st_size < seal.size:
-                os.ftruncate(self._descriptor, seal.size)
-            self.content = mmap.mmap(self._descriptor, seal.size, access=mmap.ACCESS_READ)
+                cache.require_room(file_id.size - self._allocated_bytes())
+                os.posix_fallocate(self._descriptor, 0, file_id.size)
+            elif os.fstat(self._descriptor).st_size < file_id.size:
+                os.ftruncate(self._descriptor, file_id.size)
+            self.content = mmap.mmap(self._descriptor, file_id.size, access=mmap.ACCESS_READ)
 
     def _allocated_bytes(self) -> int:
-        return min(os.fstat(self._descriptor).st_blocks * 512, self._seal.size)
+        return min(os.fstat(self._descriptor).st_blocks * 512, self._file_id.size)
 
     @property
     def local_bytes(self) -> int:
         """How much has been fetched. A file in memory has no holes to go by, so it counts when whole."""
         if self._is_whole:
-            return self._seal.size
+            return self._file_id.size
         return 0 if self._cache.is_in_memory else self._allocated_bytes()
 
     def _expected(self, first: int, count: int) -> bytes:
-        return self._sums[first * SUM_BYTES : (first + count) * SUM_BYTES]
+        return self._sums[first * BLOCK_SUM_BYTES : (first + count) * BLOCK_SUM_BYTES]
 
     def has(self, block: int) -> bool:
         start = block * BLOCK_BYTES
-        data = os.pread(self._descriptor, min(BLOCK_BYTES, self._seal.size - start), start)
+        data = os.pread(self._descriptor, min(BLOCK_BYTES, self._file_id.size - start), start)
         return xxhash.xxh3_64_digest(data) == self._expected(block, 1)
 
-    def _fetch_runs(self, runs: list[range], at_once: int) -> None:
-        spans = [(run.start * BLOCK_BYTES, min(run.stop * BLOCK_BYTES, self._seal.size)) for run in runs]
+    def _fetch_ranges(self, ranges: list[range], at_once: int) -> None:
+        spans = [
+            (joined.start * BLOCK_BYTES, min(joined.stop * BLOCK_BYTES, self._file_id.size))
+            for joined in ranges
+        ]
         self._cache.require_room(sum(stop - start for start, stop in spans))
-        for start, data in self._source.read(self._seal, spans, at_once):
+        for start, data in self._reader.read(self._file_id, spans, at_once):
             if block_sums(data) != self._expected(start // BLOCK_BYTES, block_count(len(data))):
-                raise self._source.wrong_bytes(self._name, self._seal)
+                raise self._reader.wrong_bytes(self._name, self._file_id)
             written = 0
             while written < len(data):
                 written += os.pwrite(self._descriptor, memoryview(data)[written:], start + written)
 
     def fetch(self, blocks: Iterable[int]) -> None:
-        """In one round of requests."""
+        """Fetch these blocks, in one round of requests."""
         before_waiting()
-        runs = list(_runs(sorted(blocks), _BRIDGED_BLOCKS))
-        are_long = sum(map(len, runs)) > len(runs) * _BLOCKS_A_PART // 8
+        ranges = list(_block_ranges(sorted(blocks), _BRIDGED_BLOCKS))
+        are_long = sum(map(len, ranges)) > len(ranges) * _BLOCKS_A_PART // 8
         with self._cache.explaining():
             self._cache.create()
-            self._fetch_runs(runs, PARTS_AT_ONCE if are_long else RANGES_AT_ONCE)
+            self._fetch_ranges(ranges, PARTS_AT_ONCE if are_long else RANGES_AT_ONCE)
 
     def fetch_all(self, *, anew: bool = False) -> None:
-        """`anew` takes every block from the store, whatever the cache has."""
+        """Fetch the blocks that are missing, or with `anew` all of them."""
         if self._is_whole:
             return
         before_waiting()
-        lock = self._cache.path(self._seal, ".lock")
+        lock = self._cache.path(self._file_id, ".lock")
         with self._cache.explaining():
             self._cache.create()
             with locked(lock):  # only so that two jobs do not both fetch it
                 missing = (block for block in range(self.blocks) if anew or not self.has(block))
-                self._fetch_runs(list(_runs(missing, _BLOCKS_A_PART // 8)), PARTS_AT_ONCE)
+                self._fetch_ranges(list(_block_ranges(missing, _BLOCKS_A_PART // 8)), PARTS_AT_ONCE)
         self._is_whole = True

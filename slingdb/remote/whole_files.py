@@ -7,64 +7,64 @@ import xxhash
 
 from slingdb.errors import CorruptIndexError
 from slingdb.remote.cache import Cache, open_private
-from slingdb.remote.catalog import SEAL_BYTES, parts_of
+from slingdb.remote.catalog import CHECKSUM_BYTES, parts_of
 from slingdb.remote.locks import locked
-from slingdb.remote.object_reader import PARTS_AT_ONCE, Source
+from slingdb.remote.object_reader import PARTS_AT_ONCE, ObjectReader
 from slingdb.storage.checksums import FileId, check_mapped
 from slingdb.support.npy import map_file
 
 
 class WholeFiles:
-    """Safe from many threads. Of the threads and processes that want a file, one fetches it."""
+    """Fetches and maps files. Of the threads and processes that want a file, only one fetches it."""
 
-    def __init__(self, source: Source, cache: Cache) -> None:
-        self._source = source
+    def __init__(self, reader: ObjectReader, cache: Cache) -> None:
+        self._reader = reader
         self._cache = cache
         self.mapped: dict[FileId, mmap.mmap] = {}
 
-    def _from_cache(self, seal: FileId) -> mmap.mmap | None:
-        """Checked again, since a power cut or a bad disk may have come between."""
-        path = self._cache.path(seal)
+    def _from_cache(self, file_id: FileId) -> mmap.mmap | None:
+        """Map a cached file if it still matches its checksum, as after a power cut it may not."""
+        path = self._cache.path(file_id)
         try:
-            if path.stat().st_size != seal.size:
+            if path.stat().st_size != file_id.size:
                 return None
             content = map_file(path)
-            check_mapped(path, content, seal)
+            check_mapped(path, content, file_id)
         except (FileNotFoundError, CorruptIndexError):
             return None
         return content
 
-    def _download(self, name: str, seal: FileId, file: IO[bytes]) -> None:
+    def _download(self, name: str, file_id: FileId, file: IO[bytes]) -> None:
         digest = xxhash.xxh3_128()
         ending = b""
-        for start, data in self._source.read(seal, parts_of(seal.size), PARTS_AT_ONCE):
+        for start, data in self._reader.read(file_id, parts_of(file_id.size), PARTS_AT_ONCE):
             self._cache.require_room(len(data))  # others may be writing too
             file.write(data)
-            body = max(seal.size - SEAL_BYTES - start, 0)
+            body = max(file_id.size - CHECKSUM_BYTES - start, 0)
             digest.update(memoryview(data)[:body])
             ending += data[body:]
-        if not digest.digest() == ending == seal.checksum:
-            raise self._source.wrong_bytes(name, seal)
+        if not digest.digest() == ending == file_id.checksum:
+            raise self._reader.wrong_bytes(name, file_id)
 
-    def _from_store(self, name: str, seal: FileId) -> mmap.mmap:
-        self._cache.require_room(seal.size)
-        partial = self._cache.path(seal, ".partial")
+    def _from_store(self, name: str, file_id: FileId) -> mmap.mmap:
+        self._cache.require_room(file_id.size)
+        partial = self._cache.path(file_id, ".partial")
         try:
             with open(open_private(partial), "wb") as file:
                 file.truncate()
-                self._download(name, seal, file)
-            return map_file(partial.replace(self._cache.path(seal)))
+                self._download(name, file_id, file)
+            return map_file(partial.replace(self._cache.path(file_id)))
         finally:
             partial.unlink(missing_ok=True)
 
-    def load(self, name: str, seal: FileId, *, anew: bool = False) -> None:
+    def load(self, name: str, file_id: FileId, *, anew: bool = False) -> None:
         """Put a file in `mapped`. `anew` takes it from the store, whatever the cache has."""
         with self._cache.explaining():
-            content = None if anew else self._from_cache(seal)
+            content = None if anew else self._from_cache(file_id)
             if content is None:
                 self._cache.create()
-                with locked(self._cache.path(seal, ".lock")):
-                    content = None if anew else self._from_cache(seal)
+                with locked(self._cache.path(file_id, ".lock")):
+                    content = None if anew else self._from_cache(file_id)
                     if content is None:
-                        content = self._from_store(name, seal)
-        self.mapped.setdefault(seal, content)
+                        content = self._from_store(name, file_id)
+        self.mapped.setdefault(file_id, content)

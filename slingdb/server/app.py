@@ -19,7 +19,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from slingdb.api import place_of
 from slingdb.errors import InputError
 from slingdb.server.explorer_files import page_routes
-from slingdb.server.middleware import Gate, error_response
+from slingdb.server.middleware import RequestMiddleware, error_response
 from slingdb.server.routes import Routes, json_response
 from slingdb.server.schema import openapi_document
 from slingdb.support import checks
@@ -64,7 +64,7 @@ class _Background:
             self._stopping = None
 
 
-class _Bare:
+class _RawEndpoint:
     """An endpoint that speaks ASGI itself: `Request` and `Response` objects cost more than a pair does."""
 
     def __init__(self, app: ASGIApp) -> None:
@@ -148,7 +148,7 @@ def create_app(
         }
     )
     routes = Routes(place_of(path, storage_options, cache_dir), queue, deadline, check_wait, poll, fetch_all)
-    background = _Background(routes.live.follow, routes.metrics.keep_tallying)
+    background = _Background(routes.live.follow, routes.metrics.keep_sampling)
     document = json.dumps(openapi_document(needs_token=bool(token)))
 
     async def openapi(request: Request) -> Response:
@@ -156,7 +156,7 @@ def create_app(
 
     page = page_routes()
     table = [
-        Route("/pair", _Bare(routes.pair), methods=["GET"]),
+        Route("/pair", _RawEndpoint(routes.pair), methods=["GET"]),
         Route("/healthz", routes.healthz),
         Route("/pairs", routes.pairs, methods=["POST"]),
         Route("/top", routes.top, methods=["GET", "POST"]),
@@ -168,12 +168,12 @@ def create_app(
         Route("/neighbors", routes.neighbors),
         Route("/info", routes.info),
         Route("/readyz", routes.readyz),
-        Route("/metrics", routes.figures),
+        Route("/metrics", routes.metrics_text),
         Route("/openapi.json", openapi),
         *page,
     ]
     gate = Middleware(
-        Gate,
+        RequestMiddleware,
         routes=routes,
         paths={route.path for route in table},
         open_paths={"/healthz", "/readyz", *(route.path for route in page)},

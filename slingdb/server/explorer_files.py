@@ -37,5 +37,5 @@ def _route(file: Path) -> Route:
 
 
 def page_routes() -> list[Route]:
-    """One for each file, so that no part of a request ever becomes a path on disk."""
+    """Make a route for each file, so that no part of a request ever becomes a path on disk."""
     return [_route(file) for file in sorted(_FOLDER.iterdir()) if file.suffix in _TYPES]

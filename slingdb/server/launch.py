@@ -33,7 +33,7 @@ _log = logging.getLogger("slingdb")
 
 
 def _listen(host: str, port: int, workers: int) -> socket.socket:
-    """From here on a client waits for its answer, and is not turned away."""
+    """Open the server's socket. From then on a client waits for its answer, and is not turned away."""
     if not 0 <= port <= 65535:
         raise InputError(f"port must be from 0 to 65535, not {port}")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -81,11 +81,11 @@ def _protocol() -> Any:
     return HttpOnly
 
 
-def _serve(path: str, settings: dict[str, Any], listener: socket.socket, sound_files: CheckedFiles) -> None:
+def _serve(path: str, settings: dict[str, Any], listener: socket.socket, checked_files: CheckedFiles) -> None:
     import uvicorn
 
     app = create_app(path, **settings)
-    app.state.live_index.sound_files = sound_files
+    app.state.live_index.checked_files = checked_files
     config = uvicorn.Config(
         app,
         http=_protocol(),
@@ -101,7 +101,7 @@ def _serve(path: str, settings: dict[str, Any], listener: socket.socket, sound_f
 
 
 def _share_metrics() -> str | None:
-    """The folder that was made for that, if any."""
+    """Give the workers a folder for their metrics. Returns it if it was made here."""
     if os.environ.get(SHARED_FOLDER_VARIABLE):
         return None
     for parent in (None, "/dev/shm"):  # a read-only container often has only the second
@@ -145,7 +145,7 @@ def _try_opening(path: str) -> None:
 
 
 def launch(path: str, host: str, port: int, workers: int, log_format: str, settings: dict[str, Any]) -> None:
-    """`settings` are arguments of `create_app`."""
+    """Serve an index until a signal comes. `settings` are arguments of `create_app`."""
     import_extra("uvicorn", "server", "Serving")
     checks.whole_number("workers", workers, 1)
     # A bad setting or index fails here, once, instead of in each worker.

@@ -56,7 +56,7 @@ class LiveIndex:
         self._path = path
         self._count_refusal = count_refusal
         self.index = slingdb.open(path)
-        self.sound_files = CheckedFiles()
+        self.checked_files = CheckedFiles()
         self._is_warm = False
         self._fault: str | None = LOADING  # None once every byte has been checked
         self._is_suspect = False  # a query has met damage since the last check began
@@ -68,7 +68,7 @@ class LiveIndex:
         self._retry_at = math.inf
 
     @property
-    def obstacle(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         """Why the server is not ready. It is shown without a token, so it holds no path or label."""
         fault = self._fault
         if fault is _CHECKING and time.monotonic() >= self._waits_until:
@@ -138,8 +138,8 @@ class LiveIndex:
         manifest = read_manifest(self._path)
         if self._is_suspect:
             self._is_suspect = False
-            self.sound_files.forget()
-        self.sound_files.check(self._path, manifest)
+            self.checked_files.forget()
+        self.checked_files.check(self._path, manifest)
         if self._is_suspect and manifest.generation == self.index.info.generation:
             raise slingdb.CorruptIndexError("a query met damage while the index was being checked")
         if self._fault is _CHECKING and manifest.generation == self.index.info.generation:
@@ -179,7 +179,7 @@ class LiveIndex:
         _log.error(
             "Staying on %s%s: %s",
             generation,
-            "" if self.obstacle is None else ", and not ready",
+            "" if self.why_not_ready is None else ", and not ready",
             reason,
             exc_info=None if isinstance(error, slingdb.SlingError) else error,
             extra=event("refused", generation),

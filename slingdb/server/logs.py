@@ -36,7 +36,7 @@ class JsonLines(logging.Formatter):
 
 
 def log_config(log_format: str) -> dict[str, Any]:
-    """For `logging.config.dictConfig`. Uvicorn's own warnings go the same way."""
+    """Return the settings for `logging.config.dictConfig`. Uvicorn's own warnings go the same way."""
     own = {"handlers": ["stderr"], "propagate": False}
     return {
         "version": 1,

@@ -1,4 +1,4 @@
-"""Figures for Prometheus. A request only leaves a note, so that counting does not slow `/pair`."""
+"""Metrics for Prometheus. A request only appends to a queue, so that counting does not slow `/pair`."""
 
 import bisect
 import collections
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from slingdb.server.shared_metrics import SharedTallies, Tally
+from slingdb.server.shared_metrics import Samples, SharedMetrics
 from slingdb.support.extras import import_extra
 
 # With this set, each worker keeps its figures in a file there, and any of them can add them up.
@@ -36,8 +36,8 @@ _BUCKETS = (
     math.inf,
 )
 _BUCKET_NAMES = (*map(str, _BUCKETS[:-1]), "+Inf")
-_SECONDS_BETWEEN_TALLIES = 0.2
-_MOST_NOTES = 1 << 17  # bounds their memory where nothing tallies them
+_SECONDS_BETWEEN_SAMPLES = 0.2
+_MOST_UNCOUNTED = 1 << 17  # bounds their memory where nothing counts them
 _COUNTERS = {
     "requests": ("Requests answered.", ["route", "status"]),
     "errors": ("Requests with a status from 400 up.", ["route", "status"]),
@@ -63,14 +63,14 @@ class State(NamedTuple):
     fetch_counts: dict[str, int]
 
 
-class _Exposition:
-    """A tally, as the Prometheus client takes it."""
+class _Collector:
+    """Gives samples to the Prometheus client."""
 
-    def __init__(self, tally: Tally) -> None:
-        self._tally = tally
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
 
     def _series(self, name: str) -> list[tuple[list[str], float]]:
-        return sorted((labels, value) for (kind, *labels), value in self._tally.items() if kind == name)
+        return sorted((labels, value) for (kind, *labels), value in self._samples.items() if kind == name)
 
     def collect(self) -> Iterator[Any]:
         from prometheus_client import core
@@ -83,7 +83,7 @@ class _Exposition:
                 yield family
         times = core.HistogramMetricFamily("slingdb_request_seconds", "Time to answer.", labels=["route"])
         for (route,), seconds in self._series("seconds"):
-            counts = [self._tally.get(("bucket", route, bucket), 0) for bucket in _BUCKET_NAMES]
+            counts = [self._samples.get(("bucket", route, bucket), 0) for bucket in _BUCKET_NAMES]
             times.add_metric(
                 [route], list(zip(_BUCKET_NAMES, itertools.accumulate(counts), strict=True)), seconds
             )
@@ -93,16 +93,16 @@ class _Exposition:
 class Metrics:
     def __init__(self, state: Callable[[], State]) -> None:
         self._state = state
-        self._requests: collections.deque[tuple[str, int, float]] = collections.deque(maxlen=_MOST_NOTES)
-        self.note_request = self._requests.append  # the route, the status and the seconds
+        self._requests: collections.deque[tuple[str, int, float]] = collections.deque(maxlen=_MOST_UNCOUNTED)
+        self.count_request = self._requests.append  # the route, the status and the seconds
         self._refusals = 0
-        self._counts: Tally = collections.defaultdict(float)
+        self._counts: Samples = collections.defaultdict(float)
         folder = os.environ.get(SHARED_FOLDER_VARIABLE)
-        self._shared = SharedTallies(Path(folder)) if folder else None
+        self._shared = SharedMetrics(Path(folder)) if folder else None
         self._has_warned = False
         self._lock = threading.Lock()
 
-    def note_refusal(self) -> None:
+    def count_refusal(self) -> None:
         self._refusals += 1
 
     def _count_requests(self) -> None:
@@ -118,9 +118,9 @@ class Metrics:
             for seconds in all_seconds:
                 self._counts["bucket", route, _BUCKET_NAMES[bisect.bisect_left(_BUCKETS, seconds)]] += 1
 
-    def _share(self, shared: SharedTallies, tally: Tally) -> None:
+    def _share(self, shared: SharedMetrics, samples: Samples) -> None:
         try:
-            shared.write(tally)
+            shared.write(samples)
         except OSError as error:
             if not self._has_warned:
                 _log.warning(
@@ -128,31 +128,31 @@ class Metrics:
                 )
             self._has_warned = True
 
-    def tally(self) -> Tally:
-        """This worker's figures, which the others can then see too."""
+    def sample(self) -> Samples:
+        """Return this worker's samples, and share them with the other workers."""
         with self._lock:
             self._count_requests()
             state = self._state()
-            tally = dict(self._counts)
-            tally["refusals",] = self._refusals
-            tally.update({(name,): count for name, count in state.fetch_counts.items()})
-            tally["generation", state.generation] = 1
-            tally["ready",] = int(state.is_ready)
-            tally["checked",] = int(state.is_checked)
+            samples = dict(self._counts)
+            samples["refusals",] = self._refusals
+            samples.update({(name,): count for name, count in state.fetch_counts.items()})
+            samples["generation", state.generation] = 1
+            samples["ready",] = int(state.is_ready)
+            samples["checked",] = int(state.is_checked)
             if self._shared:
-                self._share(self._shared, tally)
-            return tally
+                self._share(self._shared, samples)
+            return samples
 
-    def keep_tallying(self, stopping: threading.Event) -> None:
-        while not stopping.wait(_SECONDS_BETWEEN_TALLIES):
-            self.tally()
+    def keep_sampling(self, stopping: threading.Event) -> None:
+        while not stopping.wait(_SECONDS_BETWEEN_SAMPLES):
+            self.sample()
 
     def text(self) -> bytes:
         client = import_extra("prometheus_client", "server", "/metrics")
-        total = collections.defaultdict(float, self.tally())
+        total = collections.defaultdict(float, self.sample())
         with contextlib.suppress(OSError):  # the folder went while it was listed
-            for tally, is_alive in self._shared.of_others() if self._shared else ():
-                for series, value in tally.items():
+            for samples, is_alive in self._shared.of_others() if self._shared else ():
+                for series, value in samples.items():
                     if is_alive or series[0] not in _GAUGES:
                         total[series] += value
-        return client.generate_latest(_Exposition(total))
+        return client.generate_latest(_Collector(total))

@@ -47,7 +47,7 @@ def error_response(error: Exception) -> Response:
     return _error(500, f"the server failed ({type(error).__name__}): see its log")
 
 
-class Gate:
+class RequestMiddleware:
     def __init__(
         self,
         app: ASGIApp,
@@ -67,7 +67,7 @@ class Gate:
         self._start = start
 
     def _route_of(self, scope: Scope) -> str:
-        """One of a fixed few, since it labels metrics."""
+        """Return the request's route, or "other", so that metrics get only a few labels."""
         path = scope["path"]
         if path not in self._paths:
             path = path.removeprefix(scope.get("root_path", ""))
@@ -89,7 +89,7 @@ class Gate:
         status = 0
         index = self._routes.live.index
 
-        def send_and_note(message: Message) -> Awaitable[None]:
+        def send_keeping_status(message: Message) -> Awaitable[None]:
             nonlocal status
             status = message.get("status", status)
             return send(message)
@@ -99,7 +99,7 @@ class Gate:
                 self._check_token(scope)
             # Finding the route costs more than a pair does.
             app = self._routes.pair if route == "/pair" and scope["method"] == "GET" else self._app
-            await app(scope, receive, send_and_note)
+            await app(scope, receive, send_keeping_status)
         except Exception as error:
             if isinstance(error, CorruptIndexError):
                 self._routes.live.report_damage(index, error)
@@ -110,10 +110,10 @@ class Gate:
             if self._routes.live.may_fetch and isinstance(error, _STORE_ERRORS):
                 _log.error("A query failed: %s", error)
                 shown = ResourceError("the index could not be read from its store: see the server's log")
-            await error_response(shown)(scope, receive, send_and_note)
+            await error_response(shown)(scope, receive, send_keeping_status)
         finally:
             status = status or _CLIENT_GONE
             seconds = time.perf_counter() - started
-            self._routes.metrics.note_request((route, status, seconds))
+            self._routes.metrics.count_request((route, status, seconds))
             if self._access_log:
                 log_request(scope, status, seconds)

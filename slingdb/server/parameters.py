@@ -64,7 +64,7 @@ def _unquoted(text: str) -> str:
 
 
 def parse_query(scope: Scope, parameters: dict[str, Parameter]) -> dict[str, Any]:
-    """Strict, since a misspelt filter that is ignored would give a wrong answer without a word."""
+    """Read the query string. An unknown name is refused, since a misspelt filter would be lost."""
     values: dict[str, Any] = {}
     try:
         fields = [
@@ -97,7 +97,7 @@ async def read_body(request: Request) -> bytearray:
 
 
 def parse_body(body: bytearray, parameters: dict[str, Parameter]) -> dict[str, Any]:
-    """As strict as `parse_query`. A null stands for a parameter that is left out."""
+    """Read a JSON body, as strictly as a query string. A null stands for a parameter that is left out."""
     try:
         document = json.loads(body)
     except (ValueError, RecursionError):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import slingdb
 from slingdb.remote.catalog import Catalog
-from slingdb.remote.failures import Unavailable
+from slingdb.remote.failures import StoreUnavailable
 from slingdb.remote.generation import RemoteGeneration
 from slingdb.remote.opening import RemoteIndex
 from slingdb.remote.traffic import traffic
@@ -20,7 +20,7 @@ def first_catalog(place: RemoteIndex) -> Catalog:
     """A server that starts while the store is down takes up where the last one on this machine left off."""
     try:
         return place.catalog()
-    except Unavailable:
+    except StoreUnavailable:
         cached = place.cached_catalog()
         if cached is None:
             raise
@@ -44,14 +44,14 @@ class LiveRemoteIndex:
         self._current = place.open(first_catalog(place))
         self._coming: RemoteGeneration | None = self._current
         self.index = slingdb.Index(place, self._current)
-        self.obstacle: str | None = LOADING
+        self.why_not_ready: str | None = LOADING
         self._refusal: str | None = None
         self._damage: str | None = None
 
     @property
     def pair_is_quick(self) -> bool:
         """Unless it has to fetch."""
-        return self.obstacle is None
+        return self.why_not_ready is None
 
     @property
     def answering(self) -> slingdb.Index:
@@ -76,9 +76,9 @@ class LiveRemoteIndex:
 
     def _look(self) -> None:
         catalog = self._place.catalog()
-        published = catalog.editions[0].manifest.generation
+        published = catalog.generations[0].manifest.generation
         is_current = published == self.index.info.generation or self._current.is_ahead_of(catalog)
-        if self.obstacle is None and is_current:
+        if self.why_not_ready is None and is_current:
             self._coming = None
             self._fetch_the_rest()
             return
@@ -90,7 +90,7 @@ class LiveRemoteIndex:
         assert self._coming is not None
         started = time.perf_counter()
         self._coming.fetch_arrays()
-        if self._fetch_all and self.obstacle is None:
+        if self._fetch_all and self.why_not_ready is None:
             self._coming.fetch_records()
         index = slingdb.Index(self._place, self._coming)
         index.warm()
@@ -98,7 +98,7 @@ class LiveRemoteIndex:
         before = self.index.info.generation
         generation = index.info.generation
         self.index = index
-        self.obstacle = None
+        self.why_not_ready = None
         self._current = self._coming
         self._coming = None
         seconds = time.perf_counter() - started
@@ -126,19 +126,19 @@ class LiveRemoteIndex:
             self._refusal = None
 
     def _refuse(self, error: Exception) -> None:
-        if self.obstacle is not None:
-            self.obstacle = NOT_LOADED
+        if self.why_not_ready is not None:
+            self.why_not_ready = NOT_LOADED
         reason = str(error) or type(error).__name__
         if self._refusal == reason:
             return
         self._refusal = reason
-        if not isinstance(error, Unavailable):
+        if not isinstance(error, StoreUnavailable):
             self._count_refusal()
         generation = self.index.info.generation
         _log.error(
             "Staying on %s%s: %s",
             generation,
-            "" if self.obstacle is None else ", and not ready",
+            "" if self.why_not_ready is None else ", and not ready",
             reason,
             exc_info=None if isinstance(error, slingdb.SlingError) else error,
             extra=event("refused", generation),

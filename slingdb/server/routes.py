@@ -1,4 +1,4 @@
-"""Requests in, calls of the public interface out."""
+"""The handlers of the routes, which turn each request into a call of `Index`."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ from slingdb.server import batches, schema
 from slingdb.server.live_index import LiveIndex
 from slingdb.server.metrics import CONTENT_TYPE, Metrics, State
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
-from slingdb.server.thread_pools import Lane
+from slingdb.server.thread_pools import QueryPool
 from slingdb.support.nonblocking import WouldWait, without_waiting
 from slingdb.support.threads import core_count, threads_that_fit
 
@@ -42,7 +42,7 @@ _NODE_FORMS = {"node", "basket", "new_node", "weights"}
 
 
 def _ask(query: Callable[..., Any], index: Index, **given: Any) -> Any:
-    """For a lane's thread: even to check the weights of a big basket would hold up the event loop."""
+    """Run a query on the request's node or basket. Even checking a basket is too slow for the event loop."""
     node = query_node(**{name: given.pop(name) for name in _NODE_FORMS & given.keys()})
     return query(index, node, **given)
 
@@ -134,9 +134,9 @@ def _live_index(
 
 
 class Routes:
-    """A plain `pair` runs on the event loop. Slow queries have their own threads, and hold up no others.
+    """The handlers, and the threads that they run queries on. A plain `pair` runs on the event loop.
 
-    So do quick queries that turn out to need a fetch: they start again there.
+    Slow queries have their own threads. So do quick ones that turn out to need a fetch, and start again.
     """
 
     def __init__(
@@ -150,18 +150,22 @@ class Routes:
     ) -> None:
         self.metrics = Metrics(self._state)
         self.live: LiveIndex | LiveRemoteIndex = _live_index(
-            place, self.metrics.note_refusal, check_wait, poll, fetch_all
+            place, self.metrics.count_refusal, check_wait, poll, fetch_all
         )
         cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
-        self._quick = Lane(2 * cores, queue, deadline)
-        self._slow = Lane(cores, queue, deadline)
+        self._quick = QueryPool(2 * cores, queue, deadline)
+        self._slow = QueryPool(cores, queue, deadline)
         fetchers = threads_that_fit(_FETCHING_THREADS, len(self.live.index) * 2 * _QUICK_SCRATCH)
-        self._fetching = Lane(fetchers, queue, deadline)
-        self._big_bodies = Lane(1, queue + cores, deadline)  # parsing holds the GIL, so more would not help
+        self._fetching = QueryPool(fetchers, queue, deadline)
+        self._big_bodies = QueryPool(
+            1, queue + cores, deadline
+        )  # parsing holds the GIL, so more would not help
 
     def _state(self) -> State:
         live = self.live
-        return State(live.index.info.generation, live.obstacle is None, live.is_checked, live.fetch_counts())
+        return State(
+            live.index.info.generation, live.why_not_ready is None, live.is_checked, live.fetch_counts()
+        )
 
     async def _run(
         self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
@@ -204,8 +208,8 @@ class Routes:
         body = await read_body(request)
         if len(body) <= _SMALL:
             return parse_body(body, parameters)
-        lane = self._quick if len(body) <= _SMALL_BODY else self._big_bodies
-        return await lane.run(functools.partial(parse_body, body, parameters), request.receive)
+        pool = self._quick if len(body) <= _SMALL_BODY else self._big_bodies
+        return await pool.run(functools.partial(parse_body, body, parameters), request.receive)
 
     async def pairs(self, request: Request) -> Response:
         given = await self._parse_body(request, schema.PAIRS)
@@ -278,10 +282,10 @@ class Routes:
         return json_response('{"status": "ok"}')
 
     async def readyz(self, request: Request) -> Response:
-        if (obstacle := self.live.obstacle) is not None:
-            raise HTTPException(503, f"not ready: {obstacle}")
+        if (why_not_ready := self.live.why_not_ready) is not None:
+            raise HTTPException(503, f"not ready: {why_not_ready}")
         return json_response('{"status": "ready"}')
 
-    async def figures(self, request: Request) -> Response:
-        # Not in a lane: they matter most when the lanes are full.
+    async def metrics_text(self, request: Request) -> Response:
+        # Not in a pool: they matter most when the pools are full.
         return Response(await asyncio.to_thread(self.metrics.text), media_type=CONTENT_TYPE)

@@ -9,7 +9,7 @@ from slingdb.server.parameters import KINDS, MAX_BODY_BYTES, MAX_LISTED, MAX_PAI
 
 
 def _options(method: Callable[..., object]) -> dict[str, Parameter]:
-    """The ranking options of a method of `Index`."""
+    """Make a parameter for each ranking option that a method of `Index` takes."""
     parameters = {}
     for name in options_of(method):
         option = OPTIONS[name]
@@ -113,7 +113,7 @@ def _also(schema: dict[str, Any], **optional: Any) -> dict[str, Any]:
 
 
 def _batch(**answers: Any) -> dict[str, Any]:
-    """With allow_unknown, the answer also lists the labels that were not found."""
+    """Describe an answer that, with allow_unknown, also lists the labels that were not found."""
     return _also(_object(**answers), unknown=_array(_LABEL))
 
 

@@ -17,12 +17,12 @@ Result = TypeVar("Result")
 _RETRY = {"Retry-After": "1"}
 
 
-async def _departure(receive: Receive) -> None:
+async def _disconnection(receive: Receive) -> None:
     while (await receive())["type"] != "http.disconnect":
         pass
 
 
-class Lane:
+class QueryPool:
     def __init__(self, threads: int, queue: int, deadline: float) -> None:
         self._pool = ThreadPoolExecutor(threads, "slingdb-query")
         # A place is given back by the thread: work that was given up holds one until it really stops.
@@ -30,21 +30,21 @@ class Lane:
         self._deadline = deadline or None
 
     async def run(self, work: Callable[[], Result], receive: Receive) -> Result:
-        """The request's body must have been read: all that `receive` can still tell is the client's going."""
+        """Run `work` on a thread, unless the client leaves. The request's body must have been read."""
         if not self._places.acquire(blocking=False):
             raise HTTPException(503, "the server is busy: its queue is full. Try again shortly", _RETRY)
         unwanted = threading.Event()
         task = self._pool.submit(run_cancellable, work, unwanted)
         task.add_done_callback(lambda _: self._places.release())
         answer = asyncio.wrap_future(task)
-        departure = asyncio.ensure_future(_departure(receive))
+        disconnection = asyncio.ensure_future(_disconnection(receive))
         try:
             await asyncio.wait(
-                (answer, departure), timeout=self._deadline, return_when=asyncio.FIRST_COMPLETED
+                (answer, disconnection), timeout=self._deadline, return_when=asyncio.FIRST_COMPLETED
             )
             if answer.done():
                 return answer.result()
-            if departure.done():
+            if disconnection.done():
                 raise ClientDisconnect
             raise HTTPException(
                 504, f"the query passed the server's deadline of {self._deadline:g} s. Ask for less at once"
@@ -52,4 +52,4 @@ class Lane:
         finally:
             unwanted.set()
             answer.cancel()
-            departure.cancel()
+            disconnection.cancel()

@@ -26,7 +26,7 @@ _log = logging.getLogger("slingdb")
 
 
 def exit_on_stop_signals() -> None:
-    """Uvicorn lets requests finish, and then passes the signal on to this handler."""
+    """Exit at SIGTERM or SIGINT. Uvicorn lets requests finish, and then passes the signal on."""
     for stop in STOP_SIGNALS:
         signal.signal(stop, lambda *_: sys.exit(0))
 
@@ -55,7 +55,7 @@ class _Worker:
             os.close(their_end)
 
     def kill_if_stuck(self) -> None:
-        """Counts calls and not seconds, so that pausing the whole server kills nobody."""
+        """Kill a worker that sends no heartbeats. It counts calls, so pausing the server kills nobody."""
         try:
             os.read(self._beats, 4096)
             self._missed_beats = 0
@@ -66,7 +66,7 @@ class _Worker:
             _log.error("Killing worker %s, which has given no sign for %g s.", self.process.pid, seconds)
             self.process.kill()
 
-    def bury(self) -> None:
+    def reap(self) -> None:
         self.process.join()
         pid = self.process.pid
         exit_code = self.process.exitcode or 0
@@ -77,7 +77,7 @@ class _Worker:
 
 
 class Supervisor:
-    """Each worker runs `serve`. If the parent is killed they stop, and each runs `tidy` in its place."""
+    """Keeps `count` workers running `serve`. If the parent is killed they stop, and each runs `tidy`."""
 
     def __init__(self, count: int, serve: Callable[[], None], tidy: Callable[[], None]) -> None:
         self._count = count
@@ -87,11 +87,11 @@ class Supervisor:
         self._next_start = 0.0
         self._parent = os.getpid()
         # Only the parent holds the second end, so the first reads as closed once the parent has gone.
-        self._lifeline, self._parents_end = os.pipe()
+        self._parent_pipe, self._parents_end = os.pipe()
 
     def _beat_until_orphaned(self, beats: int) -> None:
-        """An orphan would hold the port, and keep the next server from starting."""
-        while not select.select([self._lifeline], [], [], _SECONDS_A_BEAT)[0]:
+        """Send heartbeats, and stop when the parent has gone, since an orphan would hold the port."""
+        while not select.select([self._parent_pipe], [], [], _SECONDS_A_BEAT)[0]:
             os.write(beats, b".")
         _log.warning("Stopping, since the parent process has gone.")
         os.kill(os.getpid(), signal.SIGTERM)
@@ -127,13 +127,13 @@ class Supervisor:
         for worker in list(self._workers):
             if worker.process.sentinel in ended:
                 self._workers.remove(worker)
-                worker.bury()
+                worker.reap()
                 self._next_start = max(self._next_start, worker.started + _SECONDS_BETWEEN_STARTS)
             else:
                 worker.kill_if_stuck()
 
     def run(self) -> None:
-        """Until a signal's handler raises. Call `stop` afterwards."""
+        """Start and watch the workers until a signal's handler raises. Call `stop` afterwards."""
         for ignored in _IGNORED_SIGNALS:
             signal.signal(ignored, signal.SIG_IGN)
         while True:

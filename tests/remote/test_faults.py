@@ -158,28 +158,28 @@ def test_a_signed_url_is_used_and_never_shown(web, small, command):
     assert "hunter" not in "".join(shown)
 
 
-def rewrite_files(web, name, seal):
+def rewrite_files(web, name, file_id):
     path = folder_of(web) / "manifest.msgpack"
     catalog = unpack_catalog(path.read_bytes(), "")
-    files = catalog.editions[0].manifest.files
-    files[name] = seal(files["d.npy"])
+    files = catalog.generations[0].manifest.files
+    files[name] = file_id(files["d.npy"])
     catalog.serials[files[name].checksum] = 1
     path.write_bytes(pack_catalog(catalog))
 
 
 @pytest.mark.parametrize(
-    ("name", "seal"),
+    ("name", "file_id"),
     [
-        ("../../outside.npy", lambda seal: seal),
-        ("/outside.npy", lambda seal: seal),
-        ("labels.npy", lambda seal: FileId(-1, seal.checksum)),
-        ("labels.npy", lambda seal: FileId(seal.size, b"../x")),
-        ("data.mdb", lambda seal: FileId(2**40, seal.checksum)),
+        ("../../outside.npy", lambda file_id: file_id),
+        ("/outside.npy", lambda file_id: file_id),
+        ("labels.npy", lambda file_id: FileId(-1, file_id.checksum)),
+        ("labels.npy", lambda file_id: FileId(file_id.size, b"../x")),
+        ("data.mdb", lambda file_id: FileId(2**40, file_id.checksum)),
     ],
 )
-def test_a_manifest_with_bad_names_or_sizes_is_refused(web, small, cache, name, seal):
+def test_a_manifest_with_bad_names_or_sizes_is_refused(web, small, cache, name, file_id):
     web.publish(small(5))
-    rewrite_files(web, name, seal)
+    rewrite_files(web, name, file_id)
     with pytest.raises(slingdb.CorruptIndexError, match="manifest"):
         web.open()
     assert not cache.exists()
@@ -187,6 +187,6 @@ def test_a_manifest_with_bad_names_or_sizes_is_refused(web, small, cache, name, 
 
 def test_a_size_in_a_manifest_does_not_fill_the_disk(web, small):
     web.publish(small(5))
-    rewrite_files(web, "labels.npy", lambda seal: FileId(2**44, bytes(16)))
+    rewrite_files(web, "labels.npy", lambda file_id: FileId(2**44, bytes(16)))
     with pytest.raises(slingdb.ResourceError, match="would fill the disk"):
         web.open().pair(1, 2)

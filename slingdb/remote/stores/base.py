@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
 from slingdb.errors import InputError, MissingExtraError, ResourceError
-from slingdb.remote.failures import Absent, AccessDenied, ConditionFailed, with_retries
+from slingdb.remote.failures import AccessDenied, ConditionFailed, ObjectNotFound, with_retries
 from slingdb.remote.location import Location
 from slingdb.remote.stores.clients import client_for, drop_client
 from slingdb.remote.traffic import traffic
@@ -28,14 +28,14 @@ def put_deadline(data: bytes) -> dict[str, float]:
 
 
 class Store:
-    """Objects are named relative to the location, whose own name is "". Safe from many threads."""
+    """Reads and writes the objects below a URL, whose own name is "". Safe from many threads."""
 
     def __init__(self, location: Location) -> None:
         self.location = location
         self._key = (str(location.url), repr((location.identity, location.options)))
 
     def _connect(self) -> tuple[Any, str]:
-        """The file system, and the location's path in it."""
+        """Make the fsspec file system, and return it with the location's path in it."""
         return self._file_system(self.location.options)
 
     def _file_system(self, options: dict[str, Any]) -> tuple[Any, str]:
@@ -82,7 +82,7 @@ class Store:
         )
 
     def read(self, name: str, start: int, stop: int) -> bytes:
-        """Exactly these bytes."""
+        """Read exactly this range of an object."""
 
         def get(system: Any, path: str) -> bytes:
             data = self._get(system, path, start, stop)
@@ -95,7 +95,7 @@ class Store:
         return self._fetch(name, get)
 
     def read_small(self, name: str, most: int) -> bytes:
-        """All of an object that may change, or the first `most` bytes of it."""
+        """Read an object that may change, up to `most` bytes."""
         if "cache::" in self.location.scheme or "cached::" in self.location.scheme:
             raise InputError(
                 f"{self.location} would keep an old manifest for good. Leave out the cache before `::`, "
@@ -127,7 +127,7 @@ class Store:
         return entries
 
     def _list_files(self, system: Any, path: str) -> Iterator[dict[str, Any]]:
-        """fsspec's `find` passes over a subfolder that it cannot list, even with `on_error="raise"`."""
+        """List a folder and all below it. fsspec's `find` would pass over a subfolder that it cannot list."""
         for entry in self._list_folder(system, path):
             if entry["type"] != "directory":
                 yield entry
@@ -138,7 +138,7 @@ class Store:
                     raise OSError(f"{entry['name']} cannot be listed") from None
 
     def sizes(self, folder: str) -> dict[str, int]:
-        """Of every object below a folder, by its name within that."""
+        """Return the size of every object below a folder, by its name within that folder."""
 
         def listing(system: Any, path: str) -> dict[str, int]:
             system.invalidate_cache()
@@ -148,7 +148,7 @@ class Store:
 
         try:
             return self._request("list", folder, listing)
-        except Absent:
+        except ObjectNotFound:
             return {}
 
     def is_object(self, name: str) -> bool:
@@ -158,11 +158,11 @@ class Store:
 
         try:
             return self._request("read", name, ask)
-        except Absent:
+        except ObjectNotFound:
             return False
 
     def require_writable(self) -> None:
-        """Raises `InputError` for a kind of store that can only be read."""
+        """Raise `InputError` for a kind of store that can only be read."""
 
     def _put(self, system: Any, path: str, data: bytes) -> None:
         system.makedirs(posixpath.dirname(path), exist_ok=True)
@@ -171,19 +171,19 @@ class Store:
     def write(self, name: str, data: bytes) -> None:
         try:
             self._request("write to", name, functools.partial(self._put, data=data))
-        except Absent:
+        except ObjectNotFound:
             raise InputError(f"cannot write to {self.location}: there is no such place") from None
 
     def delete(self, name: str) -> None:
         try:
             self._request("delete from", name, lambda system, path: system.rm_file(path))
-        except Absent:
+        except ObjectNotFound:
             return
 
     def _expect(self, name: str, old: bytes | None) -> None:
         try:
             found = self.read_small(name, len(old or b"") + 1)
-        except Absent:
+        except ObjectNotFound:
             found = None
         if found != old:
             raise ConditionFailed

@@ -10,5 +10,5 @@ _KINDS = {"s3": S3Store, "s3a": S3Store, "http": WebStore, "https": WebStore, "f
 
 
 def store_at(location: Location) -> Store:
-    """It connects on first need."""
+    """Return the store for a URL. It connects on first need."""
     return _KINDS.get(location.scheme, Store)(location)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from slingdb.errors import InputError
-from slingdb.remote.failures import Absent, ConditionFailed, status_of
+from slingdb.remote.failures import ConditionFailed, ObjectNotFound, status_of
 from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store, put_deadline
 from slingdb.remote.stores.clients import event_loop
 from slingdb.support.extras import import_extra
@@ -94,7 +94,7 @@ class S3Store(Store):
             form = self._request("write to", spare_name, _tag_form)
             # The tag is read first, so it is no newer than the content that is compared.
             tag = None if old is None else self._request("read", name, _tag)
-        except Absent:  # deleted meanwhile, as by a publish that won
+        except ObjectNotFound:  # deleted meanwhile, as by a publish that won
             raise ConditionFailed from None
         self.delete(spare_name)
         self._expect(name, old)

@@ -9,7 +9,7 @@ from typing import IO, Any
 from urllib.parse import quote, urlsplit
 
 from slingdb.errors import InputError, ResourceError
-from slingdb.remote.failures import Refusal
+from slingdb.remote.failures import HttpStatusError
 from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store
 from slingdb.remote.stores.clients import event_loop
 from slingdb.support.extras import import_extra
@@ -58,7 +58,7 @@ class WebStore(Store):
             if reply.status == _BEYOND_THE_END:
                 return
             if reply.status not in (_WHOLE, _PARTIAL):
-                raise Refusal(reply.status)
+                raise HttpStatusError(reply.status)
             if "Range" in headers and reply.status == _WHOLE and (reply.content_length or most) > most - 1:
                 raise self.ranges_ignored()
             async for piece in self._decoded(reply):
@@ -85,7 +85,7 @@ class WebStore(Store):
         self._run(system, path, {}, math.inf, file)
 
     def is_object(self, name: str) -> bool:
-        """A web server has no listings, so nothing is a folder or a pattern."""
+        """Always true: a web server has no listings, so nothing is a folder or a pattern."""
         return True
 
     def require_writable(self) -> None:
