@@ -6,6 +6,7 @@ from pathlib import Path
 from slingdb.errors import CorruptIndexError
 from slingdb.remote.cache import Cache, default_root
 from slingdb.remote.catalog import Catalog, read_catalog, unpack_catalog
+from slingdb.remote.failures import StoreUnavailable
 from slingdb.remote.generation import RemoteGeneration
 from slingdb.remote.location import Location
 from slingdb.remote.stores.kinds import store_at
@@ -51,6 +52,15 @@ class RemoteIndex:
         catalog = catalog or self.catalog()
         store = store_at(self._location)
         return RemoteGeneration(store, self._cache(), catalog, catalog.generations[0], is_latest=True)
+
+    def open_even_if_down(self) -> RemoteGeneration:
+        """Open the published generation, or if the store is down, the one that this machine opened last."""
+        try:
+            return self.open()
+        except StoreUnavailable:
+            if cached := self.cached_catalog():
+                return self.open(cached)
+            raise
 
     def reopen(self, generation: str) -> RemoteGeneration | None:
         """Open a generation by name, if it is still there. One that the cache knows costs no request."""

@@ -6,6 +6,7 @@ import json
 import os
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from starlette.applications import Starlette
@@ -19,6 +20,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from slingdb.api import place_of
 from slingdb.errors import InputError
 from slingdb.server.explorer_files import page_routes
+from slingdb.server.live_index import LiveIndex
+from slingdb.server.local_index import LiveLocalIndex
 from slingdb.server.middleware import RequestMiddleware, error_response
 from slingdb.server.routes import Routes, json_response
 from slingdb.server.schema import openapi_document
@@ -82,7 +85,7 @@ def configured_token() -> str:
     return os.environ.get(TOKEN_VARIABLE, "").strip()
 
 
-def check_settings(settings: dict[str, Any]) -> None:
+def check_settings(**settings: Any) -> None:
     for name, value in settings.items():
         _CHECKS[name](name, value)
 
@@ -137,18 +140,17 @@ def create_app(
     if path is None:
         raise InputError(f"give the path of the index to create_app, or set {INDEX_VARIABLE}")
     token = configured_token() if token is None else token
-    check_settings(
-        {
-            "deadline": deadline,
-            "queue": queue,
-            "access_log": access_log,
-            "check_wait": check_wait,
-            "poll": poll,
-            "fetch_all": fetch_all,
-        }
-    )
-    routes = Routes(place_of(path, storage_options, cache_dir), queue, deadline, check_wait, poll, fetch_all)
-    background = _Background(routes.live.follow, routes.metrics.keep_sampling)
+    check_settings(deadline=deadline, queue=queue, access_log=access_log)
+    check_settings(check_wait=check_wait, poll=poll, fetch_all=fetch_all)
+    place = place_of(path, storage_options, cache_dir)
+    if isinstance(place, Path):
+        live: LiveIndex = LiveLocalIndex(place.absolute(), check_wait)
+    else:
+        from slingdb.server.remote_index import LiveRemoteIndex
+
+        live = LiveRemoteIndex(place, poll, fetch_all)
+    routes = Routes(live, queue, deadline)
+    background = _Background(live.follow, routes.metrics.keep_sampling)
     document = json.dumps(openapi_document(needs_token=bool(token)))
 
     async def openapi(request: Request) -> Response:
@@ -187,6 +189,6 @@ def create_app(
         exception_handlers={HTTPException: _answer_error},  # Starlette would answer these in plain text
         lifespan=background.lifespan,
     )
-    app.state.live_index = routes.live
+    app.state.live_index = live
     app.router.redirect_slashes = False  # a redirect would copy the request's Host header into the answer
     return app

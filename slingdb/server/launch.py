@@ -138,10 +138,8 @@ def _try_opening(path: str) -> None:
     place = place_of(path, None, None)
     if isinstance(place, Path):
         slingdb.open(place).close()
-        return
-    from slingdb.server.remote_index import first_catalog
-
-    place.open(first_catalog(place))
+    else:
+        place.open_even_if_down()
 
 
 def launch(path: str, host: str, port: int, workers: int, log_format: str, settings: dict[str, Any]) -> None:
@@ -149,7 +147,7 @@ def launch(path: str, host: str, port: int, workers: int, log_format: str, setti
     import_extra("uvicorn", "server", "Serving")
     checks.whole_number("workers", workers, 1)
     # A bad setting or index fails here, once, instead of in each worker.
-    check_settings(settings)
+    check_settings(**settings)
     _try_opening(path)
     with _listen(host, port, workers) as listener:
         logging.config.dictConfig(log_config(log_format))

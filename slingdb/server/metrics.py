@@ -8,33 +8,18 @@ import logging
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from slingdb.server.live_index import LiveIndex
 from slingdb.server.shared_metrics import Samples, SharedMetrics
 from slingdb.support.extras import import_extra
 
 # With this set, each worker keeps its figures in a file there, and any of them can add them up.
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_BUCKETS = (
-    0.0001,
-    0.00025,
-    0.001,
-    0.0025,
-    0.01,
-    0.025,
-    0.1,
-    0.25,
-    1.0,
-    2.5,
-    10.0,
-    30.0,
-    100.0,
-    300.0,
-    math.inf,
-)
+_BUCKETS = (1e-4, 2.5e-4, 1e-3, 2.5e-3, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0, 100.0, 300.0, math.inf)
 _BUCKET_NAMES = (*map(str, _BUCKETS[:-1]), "+Inf")
 _SECONDS_BETWEEN_SAMPLES = 0.2
 _MOST_UNCOUNTED = 1 << 17  # bounds their memory where nothing counts them
@@ -54,13 +39,6 @@ _GAUGES = {
     "local_bytes": ("Those of them that are in the cache.", []),
 }
 _log = logging.getLogger("slingdb")
-
-
-class State(NamedTuple):
-    generation: str
-    is_ready: bool
-    is_checked: bool
-    fetch_counts: dict[str, int]
 
 
 class _Collector:
@@ -91,19 +69,15 @@ class _Collector:
 
 
 class Metrics:
-    def __init__(self, state: Callable[[], State]) -> None:
-        self._state = state
+    def __init__(self, live: LiveIndex) -> None:
+        self._live = live
         self._requests: collections.deque[tuple[str, int, float]] = collections.deque(maxlen=_MOST_UNCOUNTED)
         self.count_request = self._requests.append  # the route, the status and the seconds
-        self._refusals = 0
         self._counts: Samples = collections.defaultdict(float)
         folder = os.environ.get(SHARED_FOLDER_VARIABLE)
         self._shared = SharedMetrics(Path(folder)) if folder else None
         self._has_warned = False
         self._lock = threading.Lock()
-
-    def count_refusal(self) -> None:
-        self._refusals += 1
 
     def _count_requests(self) -> None:
         times = collections.defaultdict(list)
@@ -132,13 +106,9 @@ class Metrics:
         """Return this worker's samples, and share them with the other workers."""
         with self._lock:
             self._count_requests()
-            state = self._state()
             samples = dict(self._counts)
-            samples["refusals",] = self._refusals
-            samples.update({(name,): count for name, count in state.fetch_counts.items()})
-            samples["generation", state.generation] = 1
-            samples["ready",] = int(state.is_ready)
-            samples["checked",] = int(state.is_checked)
+            samples.update({(name,): int(count) for name, count in self._live.counts().items()})
+            samples["generation", self._live.index.info.generation] = 1
             if self._shared:
                 self._share(self._shared, samples)
             return samples

@@ -13,11 +13,8 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from slingdb.errors import (
-    CorruptIndexError,
-    IndexNotFoundError,
     InputError,
     NodeNotFoundError,
-    ResourceError,
     SlingError,
 )
 from slingdb.server.logs import log_request
@@ -25,7 +22,6 @@ from slingdb.server.routes import Routes, json_response
 
 _CLIENT_GONE = 499  # as nginx counts it: nobody receives this answer
 _STATUSES = ((NodeNotFoundError, 404), (InputError, 400), (SlingError, 503))
-_STORE_ERRORS = (CorruptIndexError, IndexNotFoundError, ResourceError)  # they name endpoints and objects
 _log = logging.getLogger("slingdb")
 
 
@@ -101,15 +97,10 @@ class RequestMiddleware:
             app = self._routes.pair if route == "/pair" and scope["method"] == "GET" else self._app
             await app(scope, receive, send_keeping_status)
         except Exception as error:
-            if isinstance(error, CorruptIndexError):
-                self._routes.live.report_damage(index, error)
+            shown = self._routes.live.report_failure(index, error)
             if status:  # too late for an answer: the host cuts the connection, so the client can tell
                 status = _CLIENT_GONE if isinstance(error, ClientDisconnect) else 500
                 raise
-            shown = error
-            if self._routes.live.may_fetch and isinstance(error, _STORE_ERRORS):
-                _log.error("A query failed: %s", error)
-                shown = ResourceError("the index could not be read from its store: see the server's log")
             await error_response(shown)(scope, receive, send_keeping_status)
         finally:
             status = status or _CLIENT_GONE

@@ -1,145 +1,66 @@
-"""The index that a server answers from when it is at a URL. `LiveIndex` does the same for a folder."""
+"""A server's index at a URL. It is ready once it has the arrays, and checks records as it fetches them."""
 
 import logging
-import threading
-import time
-from collections.abc import Callable
 
-import slingdb
-from slingdb.remote.catalog import Catalog
+from slingdb.errors import CorruptIndexError, IndexNotFoundError, ResourceError
+from slingdb.index import Index
 from slingdb.remote.failures import StoreUnavailable
 from slingdb.remote.generation import RemoteGeneration
 from slingdb.remote.opening import RemoteIndex
 from slingdb.remote.traffic import traffic
-from slingdb.server.live_index import LOADING, NOT_LOADED, event
+from slingdb.server.live_index import LOADING, LiveIndex
 
 _log = logging.getLogger("slingdb")
 
 
-def first_catalog(place: RemoteIndex) -> Catalog:
-    """A server that starts while the store is down takes up where the last one on this machine left off."""
-    try:
-        return place.catalog()
-    except StoreUnavailable:
-        cached = place.cached_catalog()
-        if cached is None:
-            raise
-        return cached
-
-
-class LiveRemoteIndex:
-    """Ready once it has the arrays. Records are checked as they are fetched, and never all at once."""
-
+class LiveRemoteIndex(LiveIndex):
     may_fetch = True
+    _place: RemoteIndex
+    _generation: RemoteGeneration
 
-    def __init__(
-        self, place: RemoteIndex, count_refusal: Callable[[], None], poll: float, fetch_all: bool
-    ) -> None:
-        self._place = place
-        self._count_refusal = count_refusal
-        self._poll = poll
+    def __init__(self, place: RemoteIndex, poll: float, fetch_all: bool) -> None:
+        super().__init__(place, place.open_even_if_down())
+        self._seconds_between_looks = poll
         self._fetch_all = fetch_all
-        self.is_checked = False  # with `fetch_all`, once every record has come
-        # What is being loaded. It is held between tries, or the cache would drop what has come so far.
-        self._current = place.open(first_catalog(place))
-        self._coming: RemoteGeneration | None = self._current
-        self.index = slingdb.Index(place, self._current)
-        self.why_not_ready: str | None = LOADING
-        self._refusal: str | None = None
-        self._damage: str | None = None
+        # The latest that was opened. It is held between tries, or the cache would drop what has come so far.
+        self._latest = self._generation
+        self._last_failure: str | None = None
 
-    @property
-    def pair_is_quick(self) -> bool:
-        """Unless it has to fetch."""
-        return self.why_not_ready is None
+    def counts(self) -> dict[str, int]:
+        local, total = self._generation.local_share()
+        return super().counts() | traffic.counts() | {"local_bytes": local, "index_bytes": total}
 
-    @property
-    def answering(self) -> slingdb.Index:
-        return self.index
+    def report_failure(self, index: Index, error: Exception) -> Exception:
+        """Log a failed fetch, whose message names endpoints and objects. The server stays ready."""
+        if not isinstance(error, CorruptIndexError | IndexNotFoundError | ResourceError):
+            return error
+        if self._last_failure != str(error):
+            self._last_failure = str(error)
+            if isinstance(error, CorruptIndexError):
+                self._log_damage(error)
+            else:
+                _log.error("A query failed: %s", error)
+        return ResourceError("the index could not be read from its store: see the server's log")
 
-    def fetch_counts(self) -> dict[str, int]:
-        local, total = self._current.local_share()
-        return traffic.counts() | {"local_bytes": local, "index_bytes": total}
-
-    def report_damage(self, index: slingdb.Index, error: Exception) -> None:
-        """Wrong bytes were not kept, so the server stays ready."""
-        if self._damage != str(error):
-            self._damage = str(error)
-            generation = index.info.generation
-            _log.error("Damage in %s: %s", generation, error, extra=event("damaged", generation))
-
-    def follow(self, stopping: threading.Event) -> None:
-        if self._coming is not None:
-            self._trying(self._load)
-        while not stopping.wait(self._poll):
-            self._trying(self._look)
-
-    def _look(self) -> None:
+    def _find_latest(self) -> RemoteGeneration:
         catalog = self._place.catalog()
         published = catalog.generations[0].manifest.generation
-        is_current = published == self.index.info.generation or self._current.is_ahead_of(catalog)
-        if self.why_not_ready is None and is_current:
-            self._coming = None
-            self._fetch_the_rest()
-            return
-        if self._coming is None or self._coming.manifest.generation != published:
-            self._coming = self._place.open(catalog)
-        self._load()
+        if published == self.index.info.generation or self._generation.is_ahead_of(catalog):
+            return self._generation
+        return self._latest if published == self._latest.manifest.generation else self._place.open(catalog)
 
-    def _load(self) -> None:
-        assert self._coming is not None
-        started = time.perf_counter()
-        self._coming.fetch_arrays()
-        if self._fetch_all and self.why_not_ready is None:
-            self._coming.fetch_records()
-        index = slingdb.Index(self._place, self._coming)
-        index.warm()
-        len(index.nodes)
-        before = self.index.info.generation
-        generation = index.info.generation
-        self.index = index
-        self.why_not_ready = None
-        self._current = self._coming
-        self._coming = None
-        seconds = time.perf_counter() - started
-        is_new = generation != before
-        _log.info(
-            "Now serving %s%s, loaded in %.2f s.",
-            generation,
-            f" in place of {before}" if is_new else "",
-            seconds,
-            extra=event("moved" if is_new else "ready", generation, previous=before, seconds=seconds),
-        )
-        self._fetch_the_rest()
-
-    def _fetch_the_rest(self) -> None:
-        if self._fetch_all:
-            self._current.fetch_records()
+    def _look(self) -> None:
+        if self._fault is not LOADING:
+            self._latest = self._find_latest()
+        if not self.is_warm or self._latest is not self._generation:
+            self._latest.fetch_arrays()
+            if self._fetch_all and self.is_warm:
+                self._latest.fetch_records()
+            self._move_to(self._latest)
+        if self._fetch_all and not self.is_checked:  # the first generation, behind the traffic
+            self._generation.fetch_records()
             self.is_checked = True
+        self._last_refusal = None
 
-    def _trying(self, step: Callable[[], None]) -> None:
-        try:
-            step()
-        except Exception as error:
-            self._refuse(error)
-        else:
-            self._refusal = None
-
-    def _refuse(self, error: Exception) -> None:
-        if self.why_not_ready is not None:
-            self.why_not_ready = NOT_LOADED
-        reason = str(error) or type(error).__name__
-        if self._refusal == reason:
-            return
-        self._refusal = reason
-        if not isinstance(error, StoreUnavailable):
-            self._count_refusal()
-        generation = self.index.info.generation
-        _log.error(
-            "Staying on %s%s: %s",
-            generation,
-            "" if self.why_not_ready is None else ", and not ready",
-            reason,
-            exc_info=None if isinstance(error, slingdb.SlingError) else error,
-            extra=event("refused", generation),
-        )
+    def _refuse(self, error: Exception, *, is_counted: bool = True) -> None:
+        super()._refuse(error, is_counted=not isinstance(error, StoreUnavailable))

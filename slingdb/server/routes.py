@@ -5,8 +5,7 @@ import contextlib
 import functools
 import json
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -19,15 +18,11 @@ from slingdb.index import Index
 from slingdb.rendering import json_documents
 from slingdb.server import batches, schema
 from slingdb.server.live_index import LiveIndex
-from slingdb.server.metrics import CONTENT_TYPE, Metrics, State
+from slingdb.server.metrics import CONTENT_TYPE, Metrics
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
 from slingdb.server.thread_pools import QueryPool
 from slingdb.support.nonblocking import WouldWait, without_waiting
 from slingdb.support.threads import core_count, threads_that_fit
-
-if TYPE_CHECKING:
-    from slingdb.remote.opening import RemoteIndex
-    from slingdb.server.remote_index import LiveRemoteIndex
 
 _JSON = "application/json"
 _SMALL = 2048  # values in an answer, or pairs in a batch, that take no time to speak of
@@ -119,39 +114,15 @@ def _columns_response(**columns: Any) -> Response:
     return StreamingResponse(pieces, media_type=_JSON)
 
 
-def _live_index(
-    place: "Path | RemoteIndex",
-    count_refusal: Callable[[], None],
-    check_wait: float,
-    poll: float,
-    fetch_all: bool,
-) -> "LiveIndex | LiveRemoteIndex":
-    if isinstance(place, Path):
-        return LiveIndex(place.absolute(), count_refusal, check_wait)
-    from slingdb.server.remote_index import LiveRemoteIndex
-
-    return LiveRemoteIndex(place, count_refusal, poll, fetch_all)
-
-
 class Routes:
     """The handlers, and the threads that they run queries on. A plain `pair` runs on the event loop.
 
     Slow queries have their own threads. So do quick ones that turn out to need a fetch, and start again.
     """
 
-    def __init__(
-        self,
-        place: "Path | RemoteIndex",
-        queue: int,
-        deadline: float,
-        check_wait: float,
-        poll: float,
-        fetch_all: bool,
-    ) -> None:
-        self.metrics = Metrics(self._state)
-        self.live: LiveIndex | LiveRemoteIndex = _live_index(
-            place, self.metrics.count_refusal, check_wait, poll, fetch_all
-        )
+    def __init__(self, live: LiveIndex, queue: int, deadline: float) -> None:
+        self.live = live
+        self.metrics = Metrics(live)
         cores = threads_that_fit(core_count(), len(self.live.index) * (2 * _QUICK_SCRATCH + _SLOW_SCRATCH))
         self._quick = QueryPool(2 * cores, queue, deadline)
         self._slow = QueryPool(cores, queue, deadline)
@@ -160,12 +131,6 @@ class Routes:
         self._big_bodies = QueryPool(
             1, queue + cores, deadline
         )  # parsing holds the GIL, so more would not help
-
-    def _state(self) -> State:
-        live = self.live
-        return State(
-            live.index.info.generation, live.why_not_ready is None, live.is_checked, live.fetch_counts()
-        )
 
     async def _run(
         self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
@@ -188,7 +153,7 @@ class Routes:
     async def pair(self, scope: Scope, receive: Receive, send: Send) -> None:
         given = parse_query(scope, schema.PAIR)
         is_slow = given.get("refine", False)
-        is_instant = self.live.pair_is_quick and not is_slow
+        is_instant = self.live.is_warm and not is_slow
         # The error for an unknown label searches for near ones, which is too slow for the event loop.
         if is_instant and given["u"] in self.live.index and given["v"] in self.live.index:
             if self.live.may_fetch:

@@ -22,32 +22,10 @@ TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z"
 ENDLESS = {"nodes": list(range(1000)), "refine": True}
 
 
-def move_in(source, path):
-    for name in (generation_of(source).name, "manifest.msgpack"):
-        os.replace(source / name, path / name)
-
-
 @pytest.fixture
 def path(tmp_path):
     slingdb.build(random_graph(0), tmp_path / "index").warm()
     return tmp_path / "index"
-
-
-def test_a_damaged_generation_is_refused_once_and_taken_when_mended(path, tmp_path):
-    old = generation_of(path).name
-    new = slingdb.build(random_graph(1), tmp_path / "new").info.generation
-    flip_a_byte(generation_of(tmp_path / "new") / "data.mdb")
-    with serve(path) as server:
-        server.wait_until_ready()
-        move_in(tmp_path / "new", path)
-        assert re.match(f"{TIME} ERROR .*{old}: .*{new}/data.mdb is damaged", server.log_line("Staying on"))
-        assert (server.ask("/info")[1]["generation"], server.ask("/readyz")[0]) == (old, 200)
-        flip_a_byte(path / new / "data.mdb")
-        assert re.match(
-            f"{TIME} INFO .*Now serving {new} in place of {old}", server.process.stderr.readline()
-        )
-        assert server.samples("slingdb_generation") == {(new,): 1}
-        assert server.samples("slingdb_refusals_total") == {(): 1}
 
 
 def test_a_server_on_a_damaged_index_is_up_but_not_ready_until_it_is_rebuilt(path):

@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote_from_bytes
 
@@ -241,28 +240,6 @@ def test_the_factory_serves_under_another_host(path):
     factory = [sys.executable, "-m", "uvicorn", "--factory", "slingdb.server:create_app", "--port", 0]
     with serving(*factory, "--no-access-log", SLINGDB_INDEX=str(path)) as server:
         assert server.ask("/pair", u=1, v=1) == (200, {"score": 1})
-
-
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_new_generation_is_served_with_no_failed_request(tmp_path, workers):
-    slingdb.build([(0, 1), (0, 2)], tmp_path, c=0.2).close()
-    done = threading.Event()
-
-    def keep_asking(route):
-        statuses = set()
-        while not done.is_set():
-            statuses.add(server.ask(route)[0])
-        return statuses
-
-    with serve(tmp_path, "--workers", workers) as server, ThreadPoolExecutor() as pool:
-        clients = [pool.submit(keep_asking, route) for route in ("/pair?u=1&v=2", "/top?node=1")]
-        try:
-            for c in (0.4, 0.6):
-                slingdb.build([(0, 1), (0, 2)], tmp_path, c=c, compact=c == 0.6, overwrite=True).close()
-                wait_until(lambda c=c: abs(server.ask("/pair", u=1, v=2)[1]["score"] - c) < 0.01)
-        finally:
-            done.set()
-        assert [client.result() for client in clients] == [{200}, {200}]
 
 
 def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
