@@ -8,8 +8,11 @@ import numpy as np
 
 from slingdb.compiling.array_types import ReadInts, ReadUInt32s
 from slingdb.support.npy import no_values, save_array
+from slingdb.support.ranges import offsets_of
 
 ORDER_FILES = ("order_nodes.npy", "order_ranks.npy")
+
+_NONE = no_values(np.int64)
 
 
 class Added(NamedTuple):
@@ -20,11 +23,15 @@ class Added(NamedTuple):
     places: ReadInts  # how many labels of the base come before each
     ranks: ReadInts
     ranks_by_node: ReadInts
+    block_bits: int
+    block_rows: ReadUInt32s  # for each block of ranks in the base, how many of `places` are lower
 
 
 def added_after(first: int, nodes: np.ndarray, places: np.ndarray) -> Added:
     ranks = places + np.arange(len(places))
-    return Added(first, nodes, places, ranks, ranks[inverse(nodes - first)])
+    bits = (first // (len(places) + 1)).bit_length()  # more blocks than places would only fill the cache
+    block_rows = offsets_of(np.bincount(places >> bits, minlength=(first >> bits) + 1)).astype(np.uint32)
+    return Added(first, nodes, places, ranks, ranks[inverse(nodes - first)], bits, block_rows)
 
 
 class Order(NamedTuple):
@@ -35,7 +42,7 @@ class Order(NamedTuple):
 
     nodes: ReadUInt32s  # by rank
     ranks: ReadUInt32s  # by node
-    added: Added = Added(0, *[no_values(np.int64)] * 4)
+    added: Added = Added(0, _NONE, _NONE, _NONE, _NONE, 0, no_values(np.uint32))
 
     def nodes_at(self, ranks: np.ndarray) -> np.ndarray:
         added = self.added

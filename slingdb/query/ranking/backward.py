@@ -175,6 +175,9 @@ def write_scores(
         if touched == EVERY_NODE:
             node, total = frontier.nodes[i], frontier.values[i]
         else:
+            ahead = frontier.touched[uint64(min(int64(i) + 16, count - 1))]
+            prefetch(frontier.sums, ahead)
+            prefetch(order.ranks, ahead)
             node = frontier.touched[i]
             total = frontier.sums[node]
             frontier.sums[node] = 0.0

@@ -8,14 +8,14 @@ from slingdb.labels.order import Order
 
 
 @inlined
-def _count_below(ascending: np.ndarray, value: int) -> int:
-    low = int64(0)
-    size = len(ascending)
-    while size > 1:
-        half = size >> 1
-        low += half if ascending[uint64(low + half - 1)] < value else 0  # a select, and not a branch
-        size -= half
-    return low + (size and ascending[uint64(low)] < value)
+def _first_at_least(ascending: np.ndarray, value: int, low: int, high: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if ascending[uint64(middle)] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @inlined
@@ -24,13 +24,22 @@ def rank_of(order: Order, node: int) -> int:
     if len(added.nodes) and node >= added.first:
         return added.ranks_by_node[uint64(node - added.first)]
     rank = int64(order.ranks[uint64(node)]) if len(order.ranks) else int64(node)
-    return rank + _count_below(added.places, rank + 1)
+    if not len(added.nodes):
+        return rank
+    block = uint64(rank >> added.block_bits)
+    low = int64(added.block_rows[block])
+    high = int64(added.block_rows[block + uint64(1)])
+    if high - low > 1:
+        return rank + _first_at_least(added.places, rank + 1, low, high)
+    # No branch to mispredict in the usual cases, of one place in the block or none.
+    place = added.places[uint64(min(low, len(added.places) - 1))]
+    return rank + low + ((high > low) & (place <= rank))
 
 
 @inlined
 def node_at(order: Order, rank: int) -> int:
     added = order.added
-    row = _count_below(added.ranks, rank)
+    row = _first_at_least(added.ranks, rank, int64(0), len(added.ranks))
     if row < len(added.ranks) and added.ranks[row] == rank:
         return added.nodes[row]
     return int64(order.nodes[uint64(rank - row)]) if len(order.nodes) else rank - row
