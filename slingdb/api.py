@@ -17,7 +17,7 @@ from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.extras import needing_full_install
 from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
-from slingdb.support.urls import Url, is_url
+from slingdb.support.urls import is_url
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -51,13 +51,7 @@ def _name_table(names: NameSource | None, storage_options: object, options: "Opt
     with delaying_forks:
         from slingdb.labels.name_tables import read_names
 
-    if not is_url(names):
-        return read_names(names)
-    with delaying_forks:
-        from slingdb.remote.inputs import local_copy
-
-    with local_copy(str(names), storage_options, options.tmp_dir) as copy:
-        return read_names(copy)._replace(source=Url(names).shown)
+    return read_names(_reachable(names, storage_options, options))
 
 
 def _reachable(graph: Any, storage_options: object, options: "Options") -> Any:
@@ -137,6 +131,7 @@ def build(
     min_weight: float | None = None,
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    split: str | None = None,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -172,11 +167,12 @@ def build(
             "baskets" where each row lists the items of one basket.
         count_parallel: Weigh each edge by the number of times that it is listed.
         keep: How many earlier generations to retain, for `rollback`.
-        skip_missing: Leave out, and count, rows whose source or target is empty or a marker such as NULL.
+        skip_missing: Leave out, and count, rows whose source, target or weight is empty, NULL or the like.
         min_weight: Leave out, and count, rows whose weight is lower, even if `weight` is not given.
         names: Titles to store and show beside the labels: a dict from IDs or labels to titles, or a frame or
             a file with the IDs in its first column.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
+        split: The character, or "space", between the targets that one cell lists, as in "3|17|42".
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -241,6 +237,7 @@ def estimate(
     min_weight: float | None = None,
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    split: str | None = None,
 ) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
@@ -249,7 +246,7 @@ def estimate(
         c: The decay factor, between 0 and 1.
         eps: The most that any score may differ from exact SimRank. A smaller one makes a larger index.
         undirected, reverse, bipartite, weight, count_parallel: What the edges mean, as for `build`.
-        columns, layout, skip_missing, min_weight: How rows are read, as for `build`.
+        columns, layout, skip_missing, min_weight, split: How rows are read, as for `build`.
         correction, delta, seed, compact, enhance: The variants from the paper, as for `build`.
         memory, threads, tmp_dir, progress: How the work is done, as for `build`.
         names: Titles for the nodes, as for `build`. They add to the size.
@@ -295,6 +292,7 @@ def update(
     min_weight: float | None = None,
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    split: str | None = None,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -315,10 +313,11 @@ def update(
         tmp_dir: Where temporary files go. None: inside `path`.
         progress: Report on standard error.
         keep: How many earlier generations to retain, for `rollback`.
-        skip_missing: Leave out rows whose source or target is missing. None: as in the build.
+        skip_missing: Leave out rows whose source, target or weight is missing. None: as in the build.
         min_weight: Leave out rows whose weight is lower. None: as in the build.
         names: Titles to add or replace, as for `build`. Other nodes keep theirs. It may come without edges.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
+        split: The character, or "space", between the targets that one cell lists. None: as in the build.
 
     Returns:
         The new `Index`, open.
@@ -349,7 +348,7 @@ def update(
     add = _reachable(add, storage_options, options)
     remove = _reachable(remove, storage_options, options)
     table = _name_table(names, storage_options, options)
-    edit = Edit(add, remove, options.request, None if inherits_skip_missing else options.skip_missing)
+    edit = Edit(add, remove, options.read_options, None if inherits_skip_missing else options.skip_missing)
     return Index(folder.absolute(), update_index(folder, edit, table, options))
 
 

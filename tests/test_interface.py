@@ -18,13 +18,14 @@ BUILD_OPTIONS = (
     "c=0.6, eps=0.01, undirected=None, reverse=False, bipartite=False, "
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
-    "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None, storage_options=None"
+    "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None, storage_options=None, "
+    "split=None"
 )
 SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
     "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None, "
-    "storage_options=None",
+    "storage_options=None, split=None",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
@@ -75,7 +76,7 @@ INFO = (
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
     "duplicates self_loops zero_weights nodes_without_in_edges notes sides count_parallel positions width "
-    "layout quoting skip_missing min_weight skipped_missing skipped_light first_edges"
+    "layout quoting skip_missing min_weight skipped_missing skipped_light first_edges split label_rules"
 )
 ERRORS = {
     "SlingError": Exception,
@@ -90,7 +91,7 @@ ERRORS = {
     "MissingExtraError": ImportError,
 }
 FILE_FLAGS = "--format --columns --delimiter --header --no-header --encoding --quoting"
-ROW_FLAGS = "--layout --skip-missing --no-skip-missing --min-weight"
+ROW_FLAGS = "--layout --skip-missing --no-skip-missing --min-weight --split"
 SWITCHES = "overwrite progress undirected reverse bipartite weight compact enhance count-parallel"
 RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree --rarity"
 NEW_NODE = "--new-node --new-node-file --weights"

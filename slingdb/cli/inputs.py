@@ -6,10 +6,15 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 import slingdb
 from slingdb.cli.common_flags import SWITCH
 from slingdb.errors import InputError
-from slingdb.reading.edge_file import FORMATS
+from slingdb.labels.rules import LabelRules, find_id
+from slingdb.reading.formats import FORMATS
+from slingdb.reading.options import ReadOptions
+from slingdb.reading.report import issue_warnings
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import excerpt
@@ -21,7 +26,7 @@ def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
     import difflib
     import tomllib
 
-    from slingdb.reading.lines import read_text
+    from slingdb.reading.line_decoder import read_text
 
     try:
         settings = tomllib.loads(read_text(checks.path("--config", name)))
@@ -62,35 +67,46 @@ def listed_labels(arguments: Namespace, name: str) -> list[str] | None:
     file = getattr(arguments, f"{name}_file")
     if file is None:
         return labels
-    from slingdb.reading.lines import read_text
+    from slingdb.reading.line_decoder import read_text
 
     lines = read_text(checks.path(f"--{name}-file", file)).replace("\r", "\n").split("\n")
     return (labels or []) + [line.strip() for line in lines if line.strip()]
 
 
-def read_pairs(arguments: Namespace, *, integers: bool) -> Iterator[tuple[list[Any], list[Any]]]:
-    """Two columns of labels at a time. `integers` tells whether the index has integer labels."""
+def read_pairs(arguments: Namespace, index: slingdb.Index) -> Iterator[tuple[list[Any], list[Any]]]:
+    """Yield two columns of labels at a time."""
     from slingdb.core.edges import EdgeBatch
-    from slingdb.labels.decimals import integers_in
+    from slingdb.labels.decimals import as_integers
     from slingdb.reading.dispatch import read_graph
-    from slingdb.reading.options import ReadOptions
+
+    has_integers = index.info.labels == "integer"
+    takes_decimals = has_integers or LabelRules.stored_in(index.info.input).decimals_are_integers
+    stored: Any = index.nodes
+
+    def label(text: str) -> Any:
+        node = find_id(stored, text)
+        return text if node < 0 else stored.take(np.array([node]))[0]
 
     def labels(column: Any) -> list[Any]:
-        numbers = integers_in(column, reading) if integers else None
-        return column.to_pylist() if numbers is None else numbers.tolist()
+        if has_integers and (numbers := as_integers(column)) is not None:
+            return numbers.tolist()
+        texts = column.to_pylist()
+        if takes_decimals and not stored.sides:
+            return list(map({text: label(text) for text in set(texts)}.get, texts))
+        return texts
 
-    options = {name: getattr(arguments, name) for name in FILE_OPTIONS}
-    # Naming the format keeps a short list of pairs from being taken for another kind of graph file.
-    if not options["format"]:
-        options["format"] = "parquet" if arguments.file.endswith(".parquet") else "edgelist"
-    reading, batches = read_graph(slingdb.EdgeFile(arguments.file, **options), ReadOptions())
-    for batch in batches:
+    file = slingdb.EdgeFile(arguments.file, **{name: getattr(arguments, name) for name in FILE_OPTIONS})
+    # A short list of pairs must not be taken for another kind of graph file.
+    pairs = read_graph(file, ReadOptions(only_tables=True))
+    for batch in pairs:
         if isinstance(batch, EdgeBatch):
             yield labels(batch.sources), labels(batch.targets)
-    if reading.header:
-        notify(f"The first row of {reading.name} was taken for a header. If it is a pair, give --no-header.")
-    for note in reading.notices:
-        notify(note)
+    name = pairs.options.name
+    if pairs.facts.header and pairs.facts.is_untyped:
+        notify(f"The first row of {name} was taken for a header. If it is a pair, give --no-header.")
+    for text in pairs.notices.notes:
+        notify(text)
+    issue_warnings(pairs.notices.warnings)
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:

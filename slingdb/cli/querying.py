@@ -28,7 +28,7 @@ def pair(arguments: Namespace) -> None:
 
 def pairs(arguments: Namespace) -> None:
     index = slingdb.open(arguments.index)
-    batches = read_pairs(arguments, integers=index.info.labels == "integer")
+    batches = read_pairs(arguments, index)
     scored = ((us, vs, index.pairs(us, vs).tolist()) for us, vs in batches)
     if arguments.json:
         print_json(json_documents.columns_json(scores=[score for *_, scores in scored for score in scores]))

@@ -121,7 +121,7 @@ def stream(
         options = options | {"columns": arguments.columns}
         defaults = {name: one.default for name, one in inspect.signature(slingdb.build).parameters.items()}
         checked = check_options(defaults | options)
-        edit = Edit(file, None, checked.request, options.get("skip_missing"))
+        edit = Edit(file, None, checked.read_options, options.get("skip_missing"))
         follower = Follower(checks.path("path", arguments.index), edit, checked)
         feed = follower.feed
         publisher = _Publisher(arguments, options, describe)
@@ -131,8 +131,8 @@ def stream(
                 arguments.every,
                 publish=publisher.publish,
                 published=lambda count: publisher.report(count, feed.published_rows, feed.published_lines),
-                doubted=lambda doubt: publisher.say_once(
-                    f"slingdb: holding back until more lines come: {doubt}"
+                held_back=lambda reason: publisher.say_once(
+                    f"slingdb: holding back until more lines come: {reason}"
                 ),
                 should_stop=was_signalled,
             )

@@ -8,20 +8,18 @@ import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, get_type_hints
 
 from slingdb.core.budget import SMALLEST_EPS, Budget, split_budget
 from slingdb.core.label_text import DEFAULT_SIDES
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.edge_file import LAYOUTS, checked_columns
+from slingdb.reading.edge_file import LAYOUTS, checked_columns, checked_split
+from slingdb.reading.options import ReadOptions
 from slingdb.support import checks
 from slingdb.support.resources import memory_limit
 from slingdb.support.text import excerpt
 from slingdb.support.threads import core_count
-
-if TYPE_CHECKING:
-    from slingdb.reading.options import ReadOptions
 
 CORRECTIONS = ("solve", "adaptive", "sample")
 _SMALLEST_MEMORY = 64_000
@@ -224,19 +222,25 @@ class Options(NamedTuple):
         bool,
         BuildOption(
             checks.flag,
-            Flag(EDGES, "boolean", "leave out rows whose source or target is empty, NULL or the like"),
+            Flag(
+                EDGES, "boolean", "leave out rows whose source, target or weight is empty, NULL or the like"
+            ),
         ),
     ]
     min_weight: Annotated[
         float | None,
         BuildOption(_optional(checks.number), Flag(EDGES, "number", "leave out rows whose weight is lower")),
     ]
+    split: Annotated[
+        str | None,
+        BuildOption(
+            _optional(checked_split),
+            Flag(EDGES, "text", 'the character, or "space", between the targets that one cell lists', "CHAR"),
+        ),
+    ]
 
     @property
-    def request(self) -> "ReadOptions":
-        # It brings in PyArrow, and every command imports this file for its flags.
-        from slingdb.reading.options import ReadOptions
-
+    def read_options(self) -> ReadOptions:
         return ReadOptions(
             weight=self.weight,
             columns=self.columns,
@@ -245,6 +249,7 @@ class Options(NamedTuple):
             count_parallel=self.count_parallel,
             skip_missing=self.skip_missing,
             min_weight=self.min_weight,
+            split=self.split,
         )
 
     @property

@@ -23,10 +23,9 @@ from slingdb.support.progress import Progress
 
 
 def _read(graph: object, options: Options, space: Workspace, progress: Progress) -> Assembled:
-    reading, batches = read_graph(graph, options.request, ahead=options.threads > 1)
+    edges = read_graph(graph, options.read_options, ahead=options.threads > 1)
     assembled = assemble(
-        reading,
-        batches,
+        edges,
         Orientation(options.undirected, options.reverse),
         weighted=options.weighted,
         memory=options.memory,
@@ -34,11 +33,10 @@ def _read(graph: object, options: Options, space: Workspace, progress: Progress)
         scratch=space.reading,
         progress=progress,
     )
-    notes = [text for text, is_warning in reading.notices.items() if not is_warning]
-    report = dataclasses.replace(assembled.report, notes=notes)
+    report = dataclasses.replace(assembled.report, notes=edges.notices.notes)
     for line in describe_input(report, assembled.graph.node_count, len(assembled.graph.in_neighbors)):
         progress.say(line)
-    issue_warnings(reading.warnings)
+    issue_warnings(edges.notices.warnings)
     return assembled
 
 

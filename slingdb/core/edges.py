@@ -9,14 +9,6 @@ import pyarrow as pa
 MAX_LABEL_BYTES = 65_536
 MAX_NODES = 2**31 - 2
 BATCH_ROWS = 1 << 17
-# What databases, R, pandas and spreadsheets write where a value is missing.
-MISSING_MARKERS = (
-    *("NULL", "null", "(null)", "\\N", "NA", "<NA>", "N/A", "n/a", "NaN", "nan", "None"),
-    *("#N/A", "#NAME?", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!", "#SPILL!"),
-)
-
-# None: unweighted. True: the usual column or attribute. Otherwise its name, or its position from 0.
-Weight = bool | str | int | None
 
 
 class EdgeBatch(NamedTuple):

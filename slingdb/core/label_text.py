@@ -1,8 +1,13 @@
-"""What text names a node, for those who read labels and those who look them up."""
+"""The text of a label, for readers and for look-ups alike."""
 
 import numpy as np
 
 DEFAULT_SIDES = ("left", "right")
+# What databases, R, pandas and spreadsheets write where a value is missing.
+MISSING_MARKERS = (
+    *("NULL", "null", "(null)", "\\N", "NA", "<NA>", "N/A", "n/a", "NaN", "nan", "None"),
+    *("#N/A", "#NAME?", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!", "#SPILL!"),
+)
 
 
 def label_text(value: object) -> str:

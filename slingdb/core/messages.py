@@ -54,3 +54,29 @@ def _for_python(part: str | Option) -> str:
     if isinstance(part, Option):
         return part.as_argument
     return part.for_python if isinstance(part, Message) else part
+
+
+class Notice(NamedTuple):
+    text: str
+    is_warning: bool = True  # whether it means: this may not be the graph that was intended
+
+
+def note(text: str) -> Notice:
+    """Make a notice that only informs."""
+    return Notice(text, is_warning=False)
+
+
+class Notices(dict[str, bool]):
+    """Each text once, with whether it is a warning."""
+
+    def add(self, *notices: Notice) -> None:
+        for text, is_warning in notices:
+            self[text] = self.get(text, False) or is_warning
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text for text, is_warning in self.items() if is_warning]
+
+    @property
+    def notes(self) -> list[str]:
+        return [text for text, is_warning in self.items() if not is_warning]

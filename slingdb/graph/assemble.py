@@ -1,26 +1,33 @@
-"""From a stream of labelled edges to the label files and graph arrays, with the edges kept on disk."""
+"""From batches of labelled edges to the label files and graph arrays, with the edges kept on disk."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.core.edges import Batches
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option, note
 from slingdb.errors import InputError
-from slingdb.graph import input_checks
 from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.merged_sides import LoopCounts, SeenAs, doubt_merged_sides, loops_by_chance
+from slingdb.graph.input_checks import Evidence, check_input
+from slingdb.graph.merged_sides import (
+    LoopCounts,
+    SeenAs,
+    loops_by_chance,
+    warn_if_one_way,
+    warn_if_sides_merge,
+)
+from slingdb.labels.decimals import as_integers
 from slingdb.labels.numbering import Numbering, number_nodes
 from slingdb.labels.opening import map_labels
 from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
 from slingdb.labels.stored import Labels
-from slingdb.reading.findings import Reading
+from slingdb.reading.edge_input import EdgeInput
+from slingdb.reading.findings import Facts
 from slingdb.reading.report import Report
-from slingdb.reading.row_filters import describe_left_out
 from slingdb.support.progress import Advance, Progress
 
 
@@ -65,10 +72,10 @@ def _drain(spool: Spool, sorter: EdgeSorter, numbering: Numbering, direction: st
     return total
 
 
-def _direction(asked: bool | None, reading: Reading, spool: Spool) -> str:
+def _direction(asked: bool | None, facts: Facts, spool: Spool) -> str:
     if asked is not None:
         return "undirected" if asked else "directed"
-    if reading.undirected or reading.bipartite or 0 < spool.undirected_rows == spool.rows:
+    if facts.undirected or facts.bipartite or 0 < spool.undirected_rows == spool.rows:
         return "undirected"
     return "mixed" if spool.undirected_rows else "directed"
 
@@ -87,55 +94,65 @@ class Counts(NamedTuple):
     nodes_without_in_edges: int
 
 
-def _report(reading: Reading, direction: str, reverse: bool, counts: Counts) -> Report:
-    options = reading.options
-    decision = reading.decision
+def _report(edges: EdgeInput, numbered: _Numbered, reverse: bool, counts: Counts) -> Report:
+    options = edges.options
+    facts = edges.facts
+    decision = facts.decision
+    weight, unused_weight = facts.weight, facts.unused_weight
+    if options.weight is None and weight is not None:  # it only chose the rows
+        weight, unused_weight = None, weight
+    if options.count_parallel:
+        weight = "the count of parallel edges"
+        unused_weight = None if options.min_weight is None else unused_weight
     return Report(
-        format=reading.format,
-        compression=reading.compression,
-        encoding=reading.encoding,
-        delimiter=reading.delimiter,
-        header=None if reading.header is None else list(reading.header),
+        format=facts.format,
+        compression=facts.compression,
+        encoding=facts.encoding,
+        delimiter=facts.delimiter,
+        header=None if facts.header is None else list(facts.header),
         columns=None if decision is None else decision.end_titles,
         positions=None if decision is None else list(decision.columns[:2]),
         width=None if decision is None else decision.width,
-        bipartite=reading.bipartite,
-        sides=list(reading.sides) if reading.bipartite else None,
-        weight=reading.weight,
-        unused_weight=reading.unused_weight,
+        bipartite=facts.bipartite,
+        sides=None if edges.sides is None else list(edges.sides),
+        weight=weight,
+        unused_weight=unused_weight,
         count_parallel=options.count_parallel,
         layout=options.layout,
         quoting=options.quoting,
         skip_missing=options.skip_missing,
         min_weight=options.min_weight,
-        skipped_missing=reading.missing.total(),
-        skipped_light=reading.light_rows,
-        first_edges=reading.first_edges,
-        notes=list(map(str, reading.notices)),
-        direction=direction,
+        skipped_missing=edges.skipped_missing,
+        skipped_light=edges.skipped_light,
+        first_edges=edges.first_edges,
+        notes=list(map(str, edges.notices)),
+        split=options.split,
+        label_rules=numbered.numbering.rules.as_stored(),
+        direction=numbered.direction,
         reverse=reverse,
         **counts._asdict(),
     )
 
 
-def _may_hide_sides(reading: Reading) -> bool:
-    has_rows = reading.decision is not None or reading.format == "adjlist"
-    return has_rows and not reading.bipartite
+def _may_hide_sides(facts: Facts) -> bool:
+    has_rows = facts.decision is not None or facts.format == "adjlist"
+    return has_rows and not facts.bipartite
 
 
-def _number_labels(spool: Spool, reading: Reading, orientation: Orientation, folder: Path) -> _Numbered:
+def _number_labels(spool: Spool, edges: EdgeInput, orientation: Orientation, folder: Path) -> _Numbered:
     """Write the label files, and finish all that needs the labels in memory, so that the sort has room."""
     if not len(spool.labels):
-        facts = f"{reading.name} is empty: it holds no edges and no nodes", *describe_left_out(reading)
+        facts = f"{edges.options.name} is empty: it holds no edges and no nodes", *edges.describe_left_out()
         raise InputError(". ".join(fact.removesuffix(".") for fact in facts))
-    numbering = number_nodes(spool, reading, folder)
-    input_checks.doubt_columns(spool, reading)
+    numbering = number_nodes(spool, edges, folder)
+    are_integers = not numbering.text or as_integers(spool.labels) is not None
+    check_input(Evidence(edges, spool, numbering[:2], are_integers))
     chance = None
-    if _may_hide_sides(reading) and orientation.undirected:
+    if _may_hide_sides(edges.facts) and orientation.undirected:
         chance = loops_by_chance(spool)
     del spool.labels
     pa.default_memory_pool().release_unused()
-    return _Numbered(spool, numbering, _direction(orientation.undirected, reading, spool), chance)
+    return _Numbered(spool, numbering, _direction(orientation.undirected, edges.facts, spool), chance)
 
 
 def _arrange(
@@ -161,29 +178,25 @@ def _count(graph: Graph, numbered: _Numbered, given: int) -> Counts:
     return Counts(duplicates, loops, numbered.spool.zero_weights, graph.count_unreached())
 
 
-def _judge(
-    graph: Graph, labels: Labels, loops: int, numbered: _Numbered, orientation: Orientation, reading: Reading
-) -> None:
-    """Tell the user of anything in the graph which suggests that the input was misread."""
+def _check_graph(
+    graph: Graph, labels: Labels, loops: int, numbered: _Numbered, orientation: Orientation, edges: EdgeInput
+) -> Iterator[Notice]:
+    """Check the direction and the sides, which only a build chooses."""
     spool = numbered.spool
     is_directed = numbered.direction == "directed"
     if is_directed and len(graph.in_neighbors) > loops and not count_returned_edges(graph, 0):
         fact = "No edge has its reverse. If edges go both ways, build with "
-        reading.note(Message(fact, Option("undirected", True), "."))
-    input_checks.doubt_first_row(graph, labels, spool.rows, reading)
-    if reading.bipartite:
-        input_checks.doubt_side_order(reading)
-    if _may_hide_sides(reading):
+        yield note(Message(fact, Option("undirected", True), "."))
+    if _may_hide_sides(edges.facts):
         is_said_directed = orientation.undirected is False
         tally = LoopCounts(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
-        doubt_merged_sides(graph, _ends(spool, numbered.numbering), labels, tally, reading)
-    if is_directed and orientation.undirected is None and reading.decision is not None:
-        input_checks.doubt_one_way(graph, reading)
+        yield from warn_if_sides_merge(graph, _ends(spool, numbered.numbering), labels, tally, edges)
+    if is_directed and orientation.undirected is None and edges.facts.decision is not None:
+        yield from warn_if_one_way(graph, edges.facts)
 
 
 def assemble(
-    reading: Reading,
-    batches: Batches,
+    edges: EdgeInput,
     orientation: Orientation,
     *,
     weighted: bool,
@@ -194,13 +207,13 @@ def assemble(
 ) -> Assembled:
     """Write the labels and the graph arrays into `folder`."""
     with progress.stage("Reading", None, "edges") as advance:
-        spool = Spool(scratch / "edges", batches, advance, weighted=weighted)
-        numbered = _number_labels(spool, reading, orientation, folder)
+        spool = Spool(scratch / "edges", edges, advance, weighted=weighted)
+        numbered = _number_labels(spool, edges, orientation, folder)
     with progress.stage("Arranging", None, "edges") as advance:
         given = _arrange(numbered, orientation.reverse, memory, folder, scratch, advance)
         graph = map_graph(folder)
         labels = map_labels(folder, text=numbered.numbering.text)
         counts = _count(graph, numbered, given)
-        _judge(graph, labels, counts.self_loops, numbered, orientation, reading)
-    report = _report(reading, numbered.direction, orientation.reverse, counts)
+        edges.notices.add(*_check_graph(graph, labels, counts.self_loops, numbered, orientation, edges))
+    report = _report(edges, numbered, orientation.reverse, counts)
     return Assembled(graph, numbered.numbering.text, report)

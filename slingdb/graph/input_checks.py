@@ -1,80 +1,235 @@
-"""Signs of a misread input that only the whole graph can show. None of them changes the graph."""
+"""The checks that edges get at every entrance, for signs that they were misread. None changes the graph."""
+
+import itertools
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from slingdb.core.messages import Message, Option
-from slingdb.graph.arrays import Graph
-from slingdb.graph.merged_sides import has_two_kinds
-from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
-from slingdb.labels.stored import Labels
-from slingdb.reading.findings import Reading
+from slingdb.core.edges import string_buffers
+from slingdb.core.label_text import MISSING_MARKERS
+from slingdb.core.messages import Message, Notice, Option
+from slingdb.graph.merged_sides import SIDES_ADVICE, has_two_kinds
+from slingdb.labels.decimals import kept_as_text, matches, whole_decimals
+from slingdb.labels.rules import integer_text
+from slingdb.labels.spool import AS_SOURCE, ENDS, Spool
+from slingdb.labels.stored import PLAIN_INTEGER, Labels
+from slingdb.reading.edge_input import EdgeInput
 from slingdb.support.text import excerpt
 
+_LABELS_COMPARED = 250_000
+_OLD_LABELS_COMPARED = 2000  # in a bigger index, only the usual spellings of a new label are looked up
 
-def doubt_columns(spool: Spool, reading: Reading) -> None:
+
+class Evidence(NamedTuple):
+    edges: EdgeInput
+    spool: Spool
+    nodes: Sequence[np.ndarray]  # of each of the spool's labels, as a source and as a target
+    are_integers: bool  # whether all of those labels are
+    old: Labels | None = None  # of the index that is being updated
+    old_count: int = 0  # nodes from this number on are new
+
+    def new_labels(self) -> pa.Array:
+        if self.old is None:
+            return self.spool.labels
+        return self.spool.labels.filter(np.maximum(*self.nodes) >= self.old_count)
+
+    def node_pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for rows in self.spool.stretches():
+            yield self.nodes[0][rows["source"]], self.nodes[1][rows["target"]]
+
+
+def _warn_if_few_labels(evidence: Evidence) -> Iterator[Notice]:
     """An end with a handful of labels, beside an unused column with many, is a type, a flag or a rating."""
-    for end, most_labels, warning in reading.decision.deferred_warnings if reading.decision else ():
-        if np.count_nonzero(spool.seen_as((AS_SOURCE, AS_TARGET)[end])) <= most_labels:
-            reading.warn(warning)
+    decision = evidence.edges.facts.decision
+    for end, most_labels, warning in decision.deferred_warnings if decision else ():
+        if np.count_nonzero(evidence.spool.seen_as(ENDS[end])) <= most_labels:
+            yield Notice(warning)
             return
 
 
-def doubt_first_row(graph: Graph, labels: Labels, rows: int, reading: Reading) -> None:
+def _count_islands(evidence: Evidence) -> int:
+    """Count the pairs of new nodes that are joined to each other and to nothing else."""
+    known = np.unique(np.concatenate(evidence.nodes))
+    lowest = np.full(len(known), len(known))
+    highest = np.full(len(known), -1)
+    for pair in evidence.node_pairs():
+        sources, targets = map(known.searchsorted, pair)
+        for own, other in ((sources, targets), (targets, sources)):
+            np.minimum.at(lowest, own, other)
+            np.maximum.at(highest, own, other)
+    has_one_partner = (lowest == highest) & (known >= evidence.old_count)
+    return int(np.count_nonzero(has_one_partner & has_one_partner[highest])) // 2
+
+
+def _warn_if_first_row_is_no_edge(evidence: Evidence) -> Iterator[Notice]:
     """A header that was read as an edge is an island, and a line of counts matches the graph."""
-    if reading.first_row is None or rows < 3:
+    spool = evidence.spool
+    if (row := evidence.edges.facts.first_row) is None or spool.rows < 3:
         return
-    source, target, notice = reading.first_row
-    if source.isdecimal() and target.isdecimal():
-        nodes = graph.node_count
-        if target == str(rows - 1) and source in map(str, range(nodes - 2, nodes + 1)) and rows > 3:
-            reading.warn(notice)
+    if row.source.isdecimal() and row.target.isdecimal():
+        on_both_sides = np.count_nonzero(spool.roles == sum(ENDS)) if evidence.edges.facts.bipartite else 0
+        count = len(spool.labels) + on_both_sides
+        if (
+            row.target == str(spool.rows - 1)
+            and row.source in map(str, range(count - 2, count + 1))
+            and spool.rows > 3
+        ):
+            yield Notice(row.notice)
         return
-    prefixes = [f"{side}:" for side in reading.sides] if reading.bipartite else ["", ""]
-    ends = [labels.find(prefix + label) for prefix, label in zip(prefixes, (source, target), strict=True)]
-    if min(ends) < 0 or any(len(graph.neighbors(end)) > 1 for end in ends):
+    places = [pc.index(spool.labels, label).as_py() for label in (row.source, row.target)]
+    ends = [nodes[place] for nodes, place in zip(evidence.nodes, places, strict=True)]
+    if min(places) < 0 or min(ends) < evidence.old_count:
         return
-    in_degrees = np.diff(graph.in_offsets)
-    out_degrees = np.diff(graph.out_offsets)
-    loners = np.flatnonzero(in_degrees == 1)
-    others = graph.in_neighbors[graph.in_offsets[loners]]
-    is_one_way = (in_degrees[others] == 0) & (out_degrees[loners] == 0)
-    first_sources = graph.in_neighbors[graph.in_offsets[others].clip(max=len(graph.in_neighbors) - 1)]
-    is_mutual = (in_degrees[others] == 1) & (out_degrees[loners] == 1) & (first_sources == loners)
-    are_islands = (out_degrees[others] == 1) & (is_one_way | is_mutual)
+    if any(
+        (np.isin(sources, ends) != np.isin(targets, ends)).any() for sources, targets in evidence.node_pairs()
+    ):
+        return
     # Where many edges stand alone, one more is no sign of anything.
-    if np.count_nonzero(are_islands) <= max(len(graph.in_neighbors) // 10, 1 + int(in_degrees[ends].min())):
-        reading.warn(notice)
+    if _count_islands(evidence) <= max(spool.rows // 10, 1):
+        yield Notice(row.notice)
 
 
-def doubt_one_way(graph: Graph, reading: Reading) -> None:
-    """For a directed graph in which no walk has a second step."""
-    has_in = np.diff(graph.in_offsets) > 0
-    has_out = np.diff(graph.out_offsets) > 0
-    sources = np.count_nonzero(has_out)
-    targets = np.count_nonzero(has_in)
-    # A star or a list of categories, where nearly every source has one edge, is no table of users and items.
-    is_table = has_two_kinds(reading) or len(graph.in_neighbors) > 1.01 * sources
-    if is_table and sources > targets and not (has_in & has_out).any():
-        fact = (
-            f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} nodes "
-        )
-        cure = Message("can only score 0. For users and items give ", Option("bipartite", True))
-        reading.warn(
-            Message(fact, cure, ", or to confirm the direction give ", Option("undirected", False), ".")
-        )
-
-
-def doubt_side_order(reading: Reading) -> None:
-    if reading.decision is None:
+def _warn_if_marker_became_a_node(evidence: Evidence) -> Iterator[Notice]:
+    """A word for a missing value would become one busy node."""
+    if (
+        evidence.are_integers
+        or not evidence.edges.facts.has_cells
+        or not len(labels := evidence.new_labels())
+    ):
         return
-    titles = reading.decision.end_titles
+    markers = labels.filter(pc.is_in(labels, pa.array(MISSING_MARKERS, labels.type))).to_pylist()
+    if (
+        "NA" in markers and np.count_nonzero(matches(evidence.spool.labels, "[A-Z]{2}")) > 1
+    ):  # one code among others
+        markers.remove("NA")
+    if markers:
+        fact = f"{excerpt(markers[0])} became a node, though it often stands for a missing label. "
+        yield Notice(Message(fact, "To leave such rows out, give ", Option("skip_missing", True), "."))
+
+
+def _warn_if_id_has_two_spellings(evidence: Evidence) -> Iterator[Notice]:
+    """Where labels stay text, a column of whole numbers may hold one ID as both `1` and `1.0`."""
+    labels = evidence.spool.labels
+    if evidence.are_integers or not evidence.edges.facts.is_untyped:
+        return
+    if not (are_plain := matches(labels, PLAIN_INTEGER)).any():
+        return
+    are_decimals = whole_decimals(labels)
+    are_whole = are_plain | are_decimals
+    for end in () if are_whole.all() else ENDS:  # if all are, `undo_decimals` has warned
+        in_column = evidence.spool.seen_as(end)
+        if are_whole[in_column].all() and are_decimals[in_column].any():
+            plain = set(labels.filter(in_column & are_plain).to_pylist())
+            decimals = labels.filter(in_column & are_decimals).to_pylist()
+            yield from itertools.islice(
+                (kept_as_text(text) for text in decimals if integer_text(text) in plain), 1
+            )
+
+
+def _warn_if_few_labels_are_text(evidence: Evidence) -> Iterator[Notice]:
+    """Among integers, a word or two is more likely a header or a total than a node."""
+    labels = evidence.spool.labels
+    if evidence.are_integers or not 0.5 < (are_plain := matches(labels, PLAIN_INTEGER)).mean() < 1:
+        return
+    old = evidence.old
+    if old is not None and matches(evidence.new_labels(), f"(.*:)?({PLAIN_INTEGER})").all():
+        return
+    # An index without sides says itself when its labels turn to text.
+    if old is None or (old.integer_sides and all(old.integer_sides.values())):
+        example = excerpt(labels[int(are_plain.argmin())].as_py())
+        is_stray = np.count_nonzero(~are_plain) <= 3 and evidence.edges.facts.delimiter is not None
+        yield Notice(f"Labels are text, not integers, because of a few such as {example}.", bool(is_stray))
+
+
+def _old_spellings(labels: list[str], old: Labels) -> set[str]:
+    """Return old IDs that may look like these. The work does not grow with the index."""
+    prefixes = [f"{side}:" for side in old.side_names] or [""]
+    if len(old) <= _OLD_LABELS_COMPARED:
+        return {str(label).partition(":")[2] if old.side_names else str(label) for label in old}
+    tidy = (" ".join(unicodedata.normalize("NFKC", label).split()) for label in labels)
+    usual = {
+        change(text) for text in tidy for change in (str, str.lower, str.upper, str.title, str.capitalize)
+    }
+    return {text for text in usual if any(prefix + text in old for prefix in prefixes)}
+
+
+def _warn_if_labels_look_alike(evidence: Evidence) -> Iterator[Notice]:
+    """Labels are never merged, but two that look alike are more often a slip than two nodes."""
+    if evidence.are_integers or not len(labels := evidence.new_labels()[:_LABELS_COMPARED]):
+        return
+    new_count = len(labels)
+    if evidence.old is not None:
+        new = labels.to_pylist()
+        others = _old_spellings(new[:_OLD_LABELS_COMPARED], evidence.old).difference(new)
+        labels = pa.array(new + sorted(others), labels.type)
+    folded = pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))
+    if (string_buffers(folded)[0] <= ord(" ")).any():
+        words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(folded))
+        folded = pc.binary_join(words, pa.scalar(" ", folded.type))
+    groups = pc.dictionary_encode(folded).indices.to_numpy()
+    sizes = np.bincount(groups)[groups[:new_count]]
+    if sizes.max() > 1:
+        one, other = map(excerpt, labels.filter(groups == groups[sizes.argmax()])[:2].to_pylist())
+        # Short labels, and those on two sides, often differ in case on purpose.
+        is_warning = len(one) >= 5 and not evidence.edges.facts.bipartite
+        fact = "Labels that differ only in case or Unicode form, or in their spaces, are different nodes"
+        if one != other:
+            yield Notice(f"{fact}: {one}, {other}.", is_warning)
+
+
+def _warn_if_sides_are_swapped(evidence: Evidence) -> Iterator[Notice]:
+    decision = evidence.edges.facts.decision
+    sides = evidence.edges.sides
+    if decision is None or sides is None or decision.end_titles == evidence.edges.options.inherited.columns:
+        return
+    titles = decision.end_titles
     columns = [str(title).lower() for title in titles]
-    source, target = (side.lower() for side in reading.sides)
+    source, target = (side.lower() for side in sides)
     if source in columns[1] and target in columns[0] and source not in columns[0]:
         fact = (
             f"The source column, {excerpt(titles[0])}, got the side {excerpt(source)}, which sounds like "
             "the target's. Sides go in the order of source and target: swap them with "
         )
-        sides = Option("sides", reading.sides[::-1])
+        swapped = Option("sides", sides[::-1])
         turned = Option("columns", (titles[1], titles[0]))
-        reading.warn(Message(fact, sides, ", or give ", turned, "."))
+        yield Notice(Message(fact, swapped, ", or give ", turned, "."))
+
+
+def _warn_if_named_kinds_merge(evidence: Evidence) -> Iterator[Notice]:
+    """Columns that are named for two kinds of thing should not share labels."""
+    edges = evidence.edges
+    spool = evidence.spool
+    if edges.facts.bipartite or edges.options.removes or not has_two_kinds(edges.facts):
+        return
+    sources, targets = (nodes[spool.seen_as(end)] for nodes, end in zip(evidence.nodes, ENDS, strict=True))
+    are_shared = spool.seen_as(AS_SOURCE) & np.isin(evidence.nodes[0], np.intersect1d(sources, targets))
+    if are_shared.any():
+        label = spool.labels[int(are_shared.argmax())].as_py()
+        example = label if evidence.are_integers else excerpt(label)
+        yield Notice(
+            Message(
+                f"Some users and items share a label, such as {example}, and became one node. ", SIDES_ADVICE
+            )
+        )
+
+
+_CHECKS = (
+    _warn_if_id_has_two_spellings,
+    _warn_if_few_labels_are_text,
+    _warn_if_labels_look_alike,
+    _warn_if_marker_became_a_node,
+    _warn_if_few_labels,
+    _warn_if_first_row_is_no_edge,
+    _warn_if_sides_are_swapped,
+    _warn_if_named_kinds_merge,
+)
+
+
+def check_input(evidence: Evidence) -> None:
+    """Add what the checks find to the input's notices."""
+    for check in _CHECKS if len(evidence.spool.labels) else ():
+        evidence.edges.notices.add(*check(evidence))

@@ -1,21 +1,23 @@
-"""Signs that the two columns number different things, such as users and items, which became one."""
+"""Signs in a whole graph that its two columns hold different things, such as users and items."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.graph.adjacency import count_returned_edges
 from slingdb.graph.arrays import Graph
 from slingdb.labels.spool import Spool
 from slingdb.labels.stored import Labels
-from slingdb.reading.findings import Reading
+from slingdb.reading.edge_input import EdgeInput
+from slingdb.reading.findings import Facts
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.support.text import excerpt
 
-_ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bipartite", True), ".")
+SIDES_ADVICE = Message("To keep them apart, with edges both ways, give ", Option("bipartite", True), ".")
 # Below these, chance explains any count.
 _FEWEST_EDGES = 30
 _FEWEST_LOOPS = 2
@@ -36,11 +38,9 @@ class LoopCounts(NamedTuple):
     is_said_directed: bool
 
 
-def has_two_kinds(reading: Reading) -> bool:
+def has_two_kinds(facts: Facts) -> bool:
     """Whether the columns are named like users and items."""
-    return reading.decision is not None and column_names.names_two_kinds(
-        *map(str, reading.decision.end_titles)
-    )
+    return facts.decision is not None and column_names.names_two_kinds(*map(str, facts.decision.end_titles))
 
 
 def loops_by_chance(spool: Spool) -> float:
@@ -100,20 +100,25 @@ def _is_drawn_at_random(ends: SeenAs, repeats: int) -> bool:
     return repeats > 0 and int(np.count_nonzero(ends.sources ^ ends.targets)) <= 0.1 * len(ends.sources)
 
 
-def _overlap_by_chance(ends: SeenAs, labels: Labels, decision: Decision | None) -> bool:
-    """Whether columns such as `order_id` and `product_id` share only the odd number."""
+def _are_ids_of_two_kinds(ends: SeenAs, labels: Labels, loops: int, decision: Decision | None) -> bool:
+    """Whether columns such as `order_id` and `product_id` share their numbers only by chance."""
     if decision is None or not isinstance(labels[0], int):
         return False
-    if not column_names.names_two_ids(*map(str, decision.end_titles)):
+    titles = list(map(str, decision.end_titles))
+    if not column_names.names_two_ids(*titles):
         return False
     fewest = min(map(np.count_nonzero, ends))
-    return bool(np.count_nonzero(ends.sources & ends.targets) <= _SHARE_BY_CHANCE * fewest)
+    if np.count_nonzero(ends.sources & ends.targets) <= _SHARE_BY_CHANCE * fewest:
+        return True
+    are_things = all(map(column_names.is_thing, titles))
+    has_no_role = not any(map(column_names.names_a_role, titles))
+    return are_things or (has_no_role and (loops > 0 or _are_numbered_apart(ends, labels, 2)))
 
 
 def _seem_merged(
     graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, decision: Decision | None
 ) -> bool:
-    if _overlap_by_chance(ends, labels, decision):
+    if _are_ids_of_two_kinds(ends, labels, counts.loops, decision):
         return True
     # Both numberings count from the start. Codes such as `Q7` name their kind.
     if not counts.loops or not isinstance(labels[0], int) or not 0 <= labels[0] <= max(labels[-1] // 10, 1):
@@ -128,25 +133,36 @@ def _seem_merged(
     return _are_numbered_apart(ends, labels, 4) or _has_returns_by_chance(graph, counts)
 
 
-def doubt_merged_sides(
-    graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, reading: Reading
-) -> None:
+def warn_if_sides_merge(
+    graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, edges: EdgeInput
+) -> Iterator[Notice]:
     shared = ends.sources & ends.targets
-    if not shared.any():
-        return
-    example = excerpt(labels[int(shared.argmax())])
-    decision = reading.decision
+    decision = edges.facts.decision
     # Naming the first two columns changes nothing else, so it confirms this reading.
-    is_confirmed = decision is not None and reading.options.columns and decision.columns[:2] == (0, 1)
-    if has_two_kinds(reading):
-        fact = f"Some users and items share a label, such as {example}, and became one node. "
-        reading.warn(Message(fact, _ADVICE))
-    elif not (is_confirmed or counts.is_said_directed) and _seem_merged(
-        graph, ends, labels, counts, decision
-    ):
+    is_confirmed = decision is not None and edges.options.columns and decision.columns[:2] == (0, 1)
+    if is_confirmed or counts.is_said_directed or has_two_kinds(edges.facts) or not shared.any():
+        return
+    if _seem_merged(graph, ends, labels, counts, decision):
         fact = (
             "Sources and targets seem to be numbered separately, as users and items are, and equal numbers "
-            f"such as {example} became one node. "
+            f"such as {excerpt(labels[int(shared.argmax())])} became one node. "
         )
         confirm = " For a directed graph of one kind of node, confirm it with "
-        reading.warn(Message(fact, _ADVICE, confirm, Option("undirected", False), "."))
+        yield Notice(Message(fact, SIDES_ADVICE, confirm, Option("undirected", False), "."))
+
+
+def warn_if_one_way(graph: Graph, facts: Facts) -> Iterator[Notice]:
+    """Warn of a directed graph in which no walk has a second step."""
+    has_in = graph.in_ends > graph.in_starts
+    has_out = graph.out_ends > graph.out_starts
+    sources = np.count_nonzero(has_out)
+    # A star or a list of categories, where nearly every source has one edge, is no table of users and items.
+    is_table = has_two_kinds(facts) or graph.edge_count > 1.01 * sources
+    if is_table and sources > np.count_nonzero(has_in) and not (has_in & has_out).any():
+        fact = (
+            f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} nodes "
+        )
+        cure = Message("can only score 0. For users and items give ", Option("bipartite", True))
+        yield Notice(
+            Message(fact, cure, ", or to confirm the direction give ", Option("undirected", False), ".")
+        )

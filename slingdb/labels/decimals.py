@@ -1,22 +1,20 @@
 """Integer IDs that were written as decimals: the `1.0` of pandas, or the `1e+05` of R."""
 
+import re
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from slingdb.core.messages import Notice, note
 from slingdb.errors import InputError
-from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
+from slingdb.labels.rules import DECIMAL, DECIMALS_NOTE, EXACT_IN_A_FLOAT, FLOAT, integer_text
+from slingdb.labels.spool import ENDS, Spool
 from slingdb.labels.stored import PLAIN_INTEGER
-from slingdb.reading.findings import Reading
-from slingdb.reading.report import DECIMALS_NOTE
+from slingdb.reading.edge_input import EdgeInput
 from slingdb.support.text import excerpt
-
-FLOAT = r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}([eE][+-]?[0-9]{1,2})?"
-_SHORTHAND = r"-?[1-9][eE]\+[0-9]{2}"  # R writes 100000 as 1e+05, among plain integers
-_EXACT_IN_A_FLOAT = 2**53
-TEXT_FORMATS = ("edgelist", "adjlist")  # in any other, a number has a type, and text is meant as text
 
 
 def matches(labels: pa.Array, pattern: str) -> np.ndarray:
@@ -33,24 +31,23 @@ def as_integers(labels: pa.Array) -> np.ndarray | None:
 
 
 def whole_decimals(labels: pa.Array) -> np.ndarray:
-    """Which labels are whole numbers, but not written as integers."""
-    are_whole = matches(labels, f"{FLOAT}|{_SHORTHAND}")
-    values = map(Decimal, labels.filter(are_whole).to_pylist())
-    are_whole[np.flatnonzero(are_whole)] = [value == int(value) for value in values]
+    """Mark the labels that are whole numbers, but not written as integers."""
+    are_whole = matches(labels, DECIMAL)
+    are_whole[np.flatnonzero(are_whole)] = list(
+        map(bool, map(integer_text, labels.filter(are_whole).to_pylist()))
+    )
     return are_whole
 
 
-def without_decimals(labels: pa.Array, are_decimals: np.ndarray, reading: Reading) -> pa.Array:
+def _without_decimals(labels: pa.Array, are_decimals: np.ndarray, edges: EdgeInput) -> pa.Array:
     numbers = [int(Decimal(label)) for label in labels.filter(are_decimals).to_pylist()]
-    if not numbers:
-        return labels
     biggest = max(numbers, key=abs)
-    if abs(biggest) > _EXACT_IN_A_FLOAT:
+    if abs(biggest) > EXACT_IN_A_FLOAT:
         raise InputError(
-            f"{reading.name}: the ID {biggest} was saved as a floating-point number, which cannot hold "
+            f"{edges.options.name}: the ID {biggest} was saved as a floating-point number, which cannot hold "
             "all its digits, so different nodes may have been merged. Save the IDs as integers or text"
         )
-    reading.note(DECIMALS_NOTE)
+    edges.notices.add(note(DECIMALS_NOTE))
     return pc.replace_with_mask(labels, are_decimals, pa.array(map(str, numbers), labels.type))
 
 
@@ -67,57 +64,56 @@ def _mixes(spool: Spool, are_floats: np.ndarray, are_plain: np.ndarray) -> bool:
     return False
 
 
-def undo_decimals(labels: pa.Array, spool: Spool | None, reading: Reading) -> pa.Array:
-    """The labels of `spool` as integers, if all are whole numbers. Without one, they are a single column."""
-    if not matches(labels[:100], f"{PLAIN_INTEGER}|{FLOAT}|{_SHORTHAND}").all():  # the usual case of text
-        return labels
+def undo_decimals(spool: Spool, edges: EdgeInput) -> pa.Array | None:
+    """Return the labels as integers, if all are whole numbers and some are written as decimals."""
+    labels = spool.labels
+    if not matches(labels[:100], f"{PLAIN_INTEGER}|{DECIMAL}").all():  # the usual case of text
+        return None
     are_plain = matches(labels, PLAIN_INTEGER)
-    if are_plain.all():
-        return labels
     are_decimals = whole_decimals(labels)
-    if not (are_plain | are_decimals).all():
-        return labels
+    if are_plain.all() or not (are_plain | are_decimals).all():
+        return None
     are_floats = matches(labels, FLOAT)
-    if are_floats.any() and are_plain.any() and (spool is None or _mixes(spool, are_floats, are_plain)):
+    if are_floats.any() and are_plain.any() and _mixes(spool, are_floats, are_plain):
         example = excerpt(labels[int(are_floats.argmax())].as_py())
-        reading.warn(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
-        return labels
-    return without_decimals(labels, are_decimals, reading)
+        edges.notices.add(
+            Notice(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
+        )
+        return None
+    return _without_decimals(labels, are_decimals, edges)
 
 
-def as_integer_text(decimal: str) -> str:
-    return str(int(Decimal(decimal)))
-
-
-def doubt_twin(decimal: str, reading: Reading) -> None:
-    reading.warn(
+def kept_as_text(decimal: str) -> Notice:
+    return Notice(
         f"Not all IDs are whole numbers, so those such as {excerpt(decimal)} were kept as text, and are "
-        f"other nodes than {excerpt(as_integer_text(decimal))}. If they are the same, save them as integers."
+        f"other nodes than {excerpt(integer_text(decimal))}. If they are the same, save them as integers."
     )
 
 
-def doubt_twins(labels: pa.Array, are_plain: np.ndarray, spool: Spool, reading: Reading) -> None:
-    """Where labels stay text, a column of whole numbers may hold one ID as both `1` and `1.0`."""
-    if not are_plain.any():
-        return
-    are_decimals = whole_decimals(labels)
-    are_whole = are_plain | are_decimals
-    if are_whole.all():  # `undo_decimals` has warned
-        return
-    for role in (AS_SOURCE, AS_TARGET):
-        in_column = spool.seen_as(role)
-        if not are_whole[in_column].all():
-            continue
-        decimals = labels.filter(in_column & are_decimals).to_pylist()
-        twins = pa.array(map(as_integer_text, decimals), labels.type)
-        first = pc.index(pc.is_in(twins, labels.filter(in_column & are_plain)), True).as_py()
-        if first >= 0:
-            doubt_twin(decimals[first], reading)
-            return
+class DecimalWatch:
+    """Refuses the rows of a feed with which its batches would give other nodes than the whole of it.
 
+    Whether `1.0` is the node `1` depends on every label of an input, and a feed has not shown them all.
+    """
 
-def integers_in(column: pa.Array, reading: Reading) -> np.ndarray | None:
-    """One column of a file as integers, if a build would read it so."""
-    if (integers := as_integers(column)) is not None:
-        return integers
-    return as_integers(undo_decimals(column, None, reading))
+    def __init__(self) -> None:
+        self._published: set[tuple[str, int]] = set()  # the kinds of label, each with its end of the edge
+        self._seen: set[tuple[str, int]] = set()
+
+    def check(self, spool: Spool, has_only_integers: Callable[[], bool]) -> None:
+        self._seen = set(self._published)
+        for text, role in zip(spool.labels.to_pylist(), spool.roles.tolist(), strict=True):
+            kind = "plain" if re.fullmatch(PLAIN_INTEGER, text) else "text"
+            if kind == "text" and integer_text(text):
+                kind = "float" if "." in text else "exponent"
+            self._seen.update((kind, end) for end in ENDS if role & end)
+        kinds = {kind for kind, _ in self._seen}
+        mixes = any({("plain", end), ("float", end)} <= self._seen for end in ENDS)
+        if kinds & {"float", "exponent"} and (mixes or "text" in kinds) and has_only_integers():
+            raise InputError(
+                "the feed mixes IDs written as decimals, such as 1.0, with other labels, so it is not clear "
+                "whether 1.0 is the node 1. Write them all as integers"
+            )
+
+    def mark_published(self) -> None:
+        self._published = self._seen

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from slingdb.labels.name_tables import NameTable
+from slingdb.labels.rules import find_id, integer_text
 from slingdb.labels.stored import Labels
 from slingdb.support.text import excerpt
 
@@ -35,11 +36,11 @@ def _side_of(
     sides = list(labels.sides)
     if table.heading not in labels and (side := _side_in_heading(table.heading, sides, report)):
         return side
-    tried = table.ids[:: len(table.ids) // _IDS_TRIED + 1]
+    tried = [integer_text(key) or key for key in table.ids[:: len(table.ids) // _IDS_TRIED + 1]]
     found = {}
     overlap = {}
     for side in sides:
-        found[side] = sum(f"{side}:{key.removesuffix('.0')}" in labels for key in tried)
+        found[side] = sum(f"{side}:{key}" in labels for key in tried)
         shared = found[side] * len(table.ids) / len(tried)
         overlap[side] = shared / max(len(table.ids) + len(labels.sides[side]) - shared, 1)
     best, other = sorted(sides, key=overlap.__getitem__, reverse=True)
@@ -47,7 +48,7 @@ def _side_of(
         return best
     if named == [other] and overlap[best] < _NEARLY_ALL:
         best, other = other, best
-    example = next(key for key in tried if f"{best}:{key.removesuffix('.0')}" in labels)
+    example = next(key for key in tried if f"{best}:{key}" in labels)
     warn(
         f"The IDs in {table.source} fit both sides, and were taken for {excerpt(best)}. To be sure, head "
         f"their column with the side, or give whole labels such as {excerpt(f'{best}:{example}')}."
@@ -58,21 +59,14 @@ def _side_of(
 def match_names(
     table: NameTable, labels: Labels, report: Mapping[str, Any], warn: Warn, old: Labels | None = None
 ) -> tuple[np.ndarray, list[str]]:
-    """The nodes that the table names, each with the first name that it is given."""
+    """Return the nodes that the table names, each with the first name that it is given."""
+    for text in table.notices.warnings:
+        warn(text)
     prefix = ""
-    if labels.sides:
+    if labels.sides and table.ids:
         named = [] if old is None else old.named_sides()
         prefix = _side_of(table, labels, report, named, warn) + ":"
-
-    def node_of(key: str) -> int:
-        node = labels.find(prefix + key)
-        if node < 0 and prefix:
-            node = labels.find(key)
-        if node < 0 and key.endswith(".0"):
-            node = labels.find(prefix + key.removesuffix(".0"))
-        return node
-
-    nodes = np.fromiter(map(node_of, table.ids), np.int64, len(table.ids))
+    nodes = np.fromiter((find_id(labels, key, prefix) for key in table.ids), np.int64, len(table.ids))
     matched = np.flatnonzero(nodes >= 0)
     nodes, firsts = np.unique(nodes[matched], return_index=True)
     return nodes, [table.names[row] for row in matched[firsts].tolist()]
@@ -83,7 +77,7 @@ def names_to_store(
 ) -> tuple[np.ndarray, list[str]]:
     """Like `match_names`, but warn if the table names no node."""
     nodes, names = match_names(table, labels, report, warn, old)
-    if not names:
+    if table.ids and not names:
         warn(
             f"No ID in {table.source} is that of a node, so no name was taken from it. "
             f"The IDs must come first, and the labels are such as {excerpt(labels[0])}."

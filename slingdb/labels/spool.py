@@ -1,25 +1,28 @@
 """The edges of an input in a file, in their order, until all labels are known and can become nodes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
+from slingdb.core.edges import EdgeBatch, NodeBatch
 from slingdb.labels.interning import Interner, with_room
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import fixed_ranges
 
 AS_SOURCE = 1
 AS_TARGET = 2
+ENDS = (AS_SOURCE, AS_TARGET)
 _STRETCH = 1 << 17
 
 
 class Spool:
     """Edges refer to their labels by position in `labels`. `roles` tells at which ends each was seen."""
 
-    def __init__(self, path: Path, batches: Batches, advance: Advance, *, weighted: bool) -> None:
+    def __init__(
+        self, path: Path, batches: Iterable[EdgeBatch | NodeBatch], advance: Advance, *, weighted: bool
+    ) -> None:
         fields = [("source", "u4"), ("target", "u4"), ("undirected", "?")]
         if weighted:
             fields.append(("weight", "f8"))

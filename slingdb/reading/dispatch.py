@@ -1,5 +1,6 @@
 """The entry point of reading: whatever the user passed as a graph, to batches of labelled edges."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Set
 from pathlib import Path
@@ -8,28 +9,29 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.files import read_file
-from slingdb.reading.findings import Reading
+from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.formats.baskets import read_baskets
-from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
+from slingdb.reading.formats.objects import read_array, read_networkx, read_python_items, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.parts import find_parts, read_parts
 from slingdb.reading.remote_files import RemoteFile
-from slingdb.reading.row_filters import screen
+from slingdb.reading.row_batches import NO_COLUMNS
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.threads import read_ahead
 
 
-class Parsed(NamedTuple):
-    """A graph that was parsed already, as the rows of a feed are."""
+class FeedBatch(NamedTuple):
+    """Rows of a feed, which are parsed already."""
 
-    read: Callable[[ReadOptions], tuple[Reading, Batches]]
+    read: Callable[[ReadOptions], EdgeInput]
+    check_labels: Callable[..., None]  # takes their `Spool`, and raises if it does not fit the earlier ones
 
 
 def _is_from(graph: object, package: str, class_name: str) -> bool:
@@ -39,36 +41,25 @@ def _is_from(graph: object, package: str, class_name: str) -> bool:
     )
 
 
-def _refuse_both(options: ReadOptions) -> None:
-    if options.columns and options.layout:
-        problem = Message("with ", Option("layout", options.layout), " there are no columns to choose. ")
-        raise InputError(Message(problem, "Leave out ", Option("columns")))
-
-
-def _read_object(graph: Any, options: ReadOptions, reading: Reading) -> Batches:
+def _object_reader(graph: Any, options: ReadOptions) -> tuple[str, Callable[[Any, ReadOptions], Parsed]]:
+    """Return the name of a Python object's format, and its reader."""
     if _is_from(graph, "networkx", "Graph"):
-        if options.columns or options.layout:
-            raise InputError("a NetworkX graph has no columns or layout to choose")
-        reading.format = "networkx"
-        return read_networkx(graph, options, reading)
+        if options.shapes_a_table:
+            raise InputError(f"a NetworkX graph has {NO_COLUMNS}")
+        return "networkx", read_networkx
     if hasattr(graph, "tocoo"):
-        reading.format = "sparse"
-        return read_sparse(graph, options, reading)
+        return "sparse", read_sparse
     if _is_from(graph, "pandas", "DataFrame"):
-        return read_pandas(graph, options, reading)
-    if _is_from(graph, "polars", "DataFrame"):
-        graph = graph.to_arrow()
-    if isinstance(graph, pa.Table | pa.RecordBatch | pa.RecordBatchReader):
-        return read_arrow(graph, options, reading)
+        return "table", read_pandas
+    if _is_from(graph, "polars", "DataFrame") or isinstance(
+        graph, pa.Table | pa.RecordBatch | pa.RecordBatchReader
+    ):
+        return "table", read_arrow
     if isinstance(graph, np.ndarray) and (graph.dtype.names is None or options.columns):
-        reading.format = "array"
-        return read_array(graph, options, reading)
+        return "array", read_array
     is_dict = isinstance(graph, Mapping) and not isinstance(graph, Set)  # NetworkX's `G.edges` is both
     if isinstance(graph, Iterable) and not (is_dict or isinstance(graph, bytes)):
-        reading.format = "pairs"
-        if options.layout == "baskets":
-            return read_baskets(iter(graph), options, reading)
-        return read_items(iter(graph), options, reading)
+        return "pairs", read_baskets if options.layout == "baskets" else read_python_items
     raise InputError(
         "graph must be a path, a list of paths, an open file, an EdgeFile, an iterable of pairs, an (m, 2) "
         f"array, a sparse matrix, a NetworkX graph or a table, not {excerpt(graph)}"
@@ -113,29 +104,41 @@ def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
 
 
 def for_parsers(options: ReadOptions) -> ReadOptions:
-    """They must find the weights for `min_weight`, even if the edges are to have none."""
-    _refuse_both(options)
+    """Refuse options that conflict, and have parsers find the weights for `min_weight` in any case."""
+    if options.columns and options.layout:
+        problem = Message("with ", Option("layout", options.layout), " there are no columns to choose. ")
+        raise InputError(Message(problem, "Leave out ", Option("columns")))
+    if options.layout in ("matrix", "edge_index") and options.split != options.inherited.split:
+        problem = Message("with ", Option("layout", options.layout), " there are no lists. ")
+        raise InputError(Message(problem, "Leave out ", Option("split")))
     if options.min_weight is not None and options.weight is None:
         return options._replace(weight=True)
     return options
 
 
-def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> tuple[Reading, Batches]:
-    """The account of how `graph` is read, which is complete once the batches have run out, and the batches.
-
-    The options must have been checked. Labels come as they are written, without the name of their side.
-    With `ahead`, a file is parsed on another thread while the caller works.
-    """
-    if isinstance(graph, Parsed):
-        return graph.read(options)
-    if not isinstance(graph, EdgeFile) and not _is_file(graph):
-        reading = Reading(options, "table")
-        return reading, screen(_read_object(graph, for_parsers(options), reading), reading)
-    file = graph if isinstance(graph, EdgeFile) else EdgeFile(graph)
+def parse(source: Any, options: ReadOptions, *, ahead: bool = False) -> tuple[Parsed, ReadOptions]:
+    """Start to read any input. Return what its reader yields, and the options with those of its file."""
+    if not isinstance(source, EdgeFile) and not _is_file(source):
+        name, read = _object_reader(source, options)
+        facts = Facts(name, has_cells=name not in ("networkx", "sparse"))
+        return itertools.chain([facts], read(source, for_parsers(options))), options
+    file = source if isinstance(source, EdgeFile) else EdgeFile(source)
     name, parts = _files_of(file)
-    reading = Reading(with_file_options(file, options)._replace(name=name))
-    if len(parts) > 1:
-        batches = read_parts(parts, for_parsers(reading.options), reading)
-    else:
-        batches = read_file(parts[0], for_parsers(reading.options), reading)
-    return reading, screen(read_ahead(batches) if ahead else batches, reading)
+    options = with_file_options(file, options)._replace(name=name)
+    parsed = (
+        read_parts(parts, for_parsers(options))
+        if len(parts) > 1
+        else read_file(parts[0], for_parsers(options))
+    )
+    return read_ahead(parsed) if ahead else parsed, options
+
+
+def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> EdgeInput:
+    """Read the edges of any input. The options must have been checked.
+
+    Labels come as they are written, without the name of their side. With `ahead`, a file is parsed on
+    another thread while the caller works.
+    """
+    if isinstance(graph, FeedBatch):
+        return graph.read(options)
+    return EdgeInput(*parse(graph, options, ahead=ahead))

@@ -8,18 +8,14 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
+from slingdb.reading.formats import FORMATS
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.urls import Url, is_url
 
-FORMATS = (
-    *("edgelist", "adjlist", "mtx", "parquet", "graphml", "gml", "gexf", "pajek", "json", "ntriples"),
-    *("sif", "metis", "tgf", "lgl", "konect", "npy", "npz", "xlsx"),
-)
 LAYOUTS = ("matrix", "edge_index", "baskets")
 QUOTINGS = ("none", "backslash")
-_FORMAT_ALIASES = {"csv": "edgelist", "tsv": "edgelist", "jsonl": "json", "nt": "ntriples"}
 WHITESPACE = " "
 COLONS = "::"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
@@ -37,8 +33,7 @@ class EdgeFile:
     Args:
         path: The file, "-" for standard input, an open file, or a folder, glob or list of parts. A URL
             may stand for any path.
-        format: One of edgelist, adjlist, mtx, parquet, graphml, gml, gexf, pajek, json, ntriples, sif,
-            metis, tgf, lgl, konect, npy, npz and xlsx.
+        format: Such as "edgelist", "adjlist", "parquet" or "graphml". `slingdb build --help` lists them all.
         columns: The source and target columns, by name or by position from 0.
         delimiter: The character between fields, or "::". A space stands for any run of spaces and tabs.
         header: Whether the first row names the columns.
@@ -73,8 +68,7 @@ class EdgeFile:
         elif not hasattr(self.path, "read"):
             checks.path("path", self.path)
         if self.format is not None:
-            name = _FORMAT_ALIASES.get(str(self.format), self.format)
-            object.__setattr__(self, "format", checks.choice("format", name, FORMATS))
+            object.__setattr__(self, "format", _checked_format(self.format))
         if self.columns is not None:
             object.__setattr__(self, "columns", checked_columns(self.columns))
         if self.delimiter is not None:
@@ -107,6 +101,20 @@ def checked_columns(columns: object) -> tuple[str | int, ...]:
     return tuple(
         name if isinstance(name, str) else checks.whole_number("a column", name, 0) for name in columns
     )
+
+
+def _checked_format(name: str) -> str:
+    from slingdb.reading.detection import all_formats  # it brings in PyArrow
+
+    known = all_formats().get(str(name))
+    return known.name if known else checks.choice("format", name, tuple(FORMATS))
+
+
+def checked_split(name: str, split: object) -> str:
+    character = _DELIMITER_NAMES.get(split, split) if isinstance(split, str) else ""
+    if len(character) != 1 or character.isalnum() or not (character.isprintable() or character == "\t"):
+        raise InputError(f'{name} must be one character, such as "|", or "space", not {excerpt(split)}')
+    return character
 
 
 def _checked_delimiter(delimiter: object) -> str:

@@ -1,4 +1,4 @@
-"""Splitting lines into fields, slowly and with a reason for every refusal."""
+"""Split lines into fields, one row at a time."""
 
 import ast
 import contextlib
@@ -17,6 +17,7 @@ PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
 _COMMENT = re.compile(r"\s*(?:%|#(?!N/A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LONGEST_QUOTE = 1 << 20
+QUOTING_ADVICE = Message("If quotes are ordinary characters, give ", Option("quoting", "none"))
 STAND_IN = "\0"  # for a delimiter of two characters: text never holds a zero byte
 
 
@@ -55,6 +56,11 @@ def list_in(text: str) -> list[Any] | None:
             items = parse(text if parse is json.loads else re.sub(r"'\s+'", "', '", text))
             return items if isinstance(items, list) else None
     return None
+
+
+def split_items(text: str, separator: str) -> list[str]:
+    """Split a cell that lists labels. Padding and empty items are dropped."""
+    return list(filter(None, map(str.strip, text.split(None if separator == WHITESPACE else separator))))
 
 
 def masked(text: str, dialect: Dialect) -> str:
@@ -147,7 +153,7 @@ def _split_in(dialect: Dialect, line: Line, tails: bool) -> Row:
 def quote_advice(line: Line, dialect: Dialect) -> str:
     if dialect.quoting is None and '\\"' in line.text:
         return Message("If a backslash escapes quotes, give ", Option("quoting", "backslash"))
-    return Message("If quotes are ordinary characters, give ", Option("quoting", "none"))
+    return QUOTING_ADVICE
 
 
 def split_rows(

@@ -1,25 +1,19 @@
-"""What parsers find out while they read an input."""
+"""What a reader yields: batches, and between them what it finds out about its input."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from slingdb.core.label_text import DEFAULT_SIDES
-from slingdb.reading.options import ReadOptions
-from slingdb.reading.sniffing.decision import Decision, FirstRow, Notice
-
-_SETTLED_BY_THE_FIRST_PART = (
-    *("format", "compression", "encoding", "delimiter", "decision", "header", "first_row"),
-    *("undirected", "bipartite", "weight", "unused_weight"),
-)
+from slingdb.core.edges import EdgeBatch, NodeBatch
+from slingdb.core.messages import Notice
+from slingdb.reading.sniffing.decision import Decision, FirstRow
 
 
-@dataclass
-class Reading:
-    """It is complete once the batches have run out. Choices are not made here, only recorded."""
+class Facts(NamedTuple):
+    """A reader sets only the fields that it knows."""
 
-    options: ReadOptions
-    format: str = "edgelist"
+    format: str = ""
+    has_cells: bool = False  # whether labels are cells of a table, where NULL is a missing value
+    is_untyped: bool = False  # whether numbers are only text, so that 1.0 may be the integer 1
     compression: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -31,48 +25,29 @@ class Reading:
     weight: str | int | None = None
     unused_weight: str | int | None = None
     baskets: int = 0
-    node_lines: int = 0  # so many lines may each stand for a node, even if blank
-    first_edges: list[list[str]] = field(default_factory=list)
-    missing: Counter[str] = field(default_factory=Counter)  # rows left out, by what stood for the label
-    light_rows: int = 0  # left out for their weight
-    notices: dict[str, bool] = field(default_factory=dict)  # each with whether it is a warning
 
-    def __post_init__(self) -> None:
-        self.bipartite |= self.options.sides is not None
+    def merged(self, later: "Facts") -> "Facts":
+        return Facts._make(
+            old if new == unset else new for old, new, unset in zip(self, later, Facts(), strict=True)
+        )
 
-    @property
-    def name(self) -> str:
-        return self.options.name
 
-    @property
-    def sides(self) -> tuple[str, str]:
-        return self.options.sides or DEFAULT_SIDES
+class RowBatch(NamedTuple):
+    """Rows of a table of titles, with all their cells."""
 
-    @property
-    def warnings(self) -> list[str]:
-        return [text for text, is_warning in self.notices.items() if is_warning]
+    header: Sequence[str] | None
+    rows: Sequence[Sequence[Any]]
 
-    def tell(self, *notices: Notice) -> None:
-        for notice in notices:
-            self.notices[notice.text] = self.notices.get(notice.text, False) or notice.is_warning
 
-    def note(self, text: str) -> None:
-        self.tell(Notice(text, is_warning=False))
+Finding = Facts | Notice
+Parsed = Iterator[EdgeBatch | NodeBatch | RowBatch | Finding]
 
-    def warn(self, text: str) -> None:
-        """Note something that means: this may not be the graph that was intended."""
-        self.tell(Notice(text))
 
-    def take_after(self, first_part: "Reading") -> None:
-        for name in _SETTLED_BY_THE_FIRST_PART:
-            setattr(self, name, getattr(first_part, name))
-
-    def follow(self, decision: Decision) -> None:
-        self.decision = decision
-        self.header = decision.header
-        self.first_row = decision.first_row
-        if decision.columns.weight is not None:
-            self.weight = decision.title(decision.columns.weight)
-        if decision.unused_weight is not None:
-            self.unused_weight = decision.title(decision.unused_weight)
-        self.tell(*decision.notices)
+def findings_of(decision: Decision) -> Iterator[Finding]:
+    weight, unused = (
+        None if position is None else decision.title(position)
+        for position in (decision.columns.weight, decision.unused_weight)
+    )
+    yield Facts(decision=decision, header=decision.header, first_row=decision.first_row)
+    yield Facts(weight=weight, unused_weight=unused)
+    yield from decision.notices

@@ -1,128 +1,172 @@
-"""Bytes that are cut anywhere, to whole lines of text."""
+"""Bytes in any encoding, cut anywhere, to blocks of whole UTF-8 lines. A file is a feed that has ended."""
 
 import codecs
-import io
+import contextlib
 import re
+from collections.abc import Iterator
+from pathlib import Path
 
-from slingdb.core.messages import Message
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.detection import format_of_bytes
-from slingdb.reading.findings import Reading
-from slingdb.reading.lines import MAX_LINE_BYTES, NAME_ENCODING, Block, Line, from_code_page, wide_encoding
-from slingdb.reading.opening import InputFile, refuse_binary
+from slingdb.reading import lines
+from slingdb.reading.fields import QUOTING_ADVICE
+from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
+from slingdb.reading.lines import Block, Line, count_line_ends, limit_filler, line_error
+from slingdb.reading.opening import InputFile, open_input
 
-_ENOUGH_TO_TELL = 4096
-_PACKED = re.compile(rb"\x1f\x8b|BZh[1-9]1AY&SY|\xfd7zXZ\0|PK\x03\x04")
-
-
-def format_error(name: str, kind: str) -> InputError:
-    return InputError(
-        f"{name} has the format {kind}, but only an edge list, such as CSV, can be streamed. Convert it, or "
-        "leave out --every to read it whole"
-    )
-
-
-def refuse_other_bytes(head: bytes, reading: Reading) -> None:
-    name = reading.name
-    if _PACKED.match(head):
-        raise InputError(f"{name} is compressed, and cannot be streamed. Unpack it on the way, as with zcat")
-    refuse_binary(head, name)
-    if reading.options.format is None and (kind := format_of_bytes(InputFile(io.BytesIO(head), name), name)):
-        raise format_error(name, kind)
+_MAX_LINE_BYTES = 1 << 24
+_NAME_ENCODING = Message(
+    "Name the file's encoding with ", Option("encoding"), ", such as cp1252, cp1251, shift_jis or utf-16"
+)
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Western European text has its accents few and far between. Other alphabets, misread, do not.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{2,3}(?![A-Za-z\x80-\xff])|[A-Za-z][£¥¦¨¯³¶\xb8¹¼¾]|[£¥¯][a-zÀ-ÿ]"
+)
+_UTF8_SEQUENCE = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
-class Arrivals:
-    """A line that is not text ends them: `fault` then says why, and the lines before it are still given."""
+def _line_start(data: bytes, position: int) -> int:
+    return max(data.rfind(b"\n", 0, position), data.rfind(b"\r", 0, position)) + 1
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
-        self._head: bytes | None = b""  # until the encoding is settled
-        self._decoder: codecs.IncrementalDecoder | None = None
-        self._may_guess = False
+
+def _line_at(block: Block, position: int) -> Line:
+    start = _line_start(block.data, position)
+    text = b"".join(block.data[start : start + 400].splitlines()[:1]).decode(errors="replace")
+    return Line(block.number + count_line_ends(block.data[:start]), text)
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by a byte-order mark or by a zero in every other byte."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for high, low, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
+        if high.count(0) > 0.3 * len(high) and not re.search(rb"[\x00-\x08]", low):
+            return encoding
+    return None
+
+
+class LineDecoder:
+    """At a line that is not text it raises, but only after it has given the lines before."""
+
+    def __init__(self, name: str, head: bytes, encoding: str | None, *, may_cut: bool = False) -> None:
+        """`may_cut` is for XML and JSON, where a file may be one line, so that a block must end within it."""
+        encoding = encoding or wide_encoding(head)
+        self.encoding = encoding or "utf-8"
+        self.has_guessed = False
+        self._name = name
+        self._may_cut = may_cut
+        self._may_guess = encoding is None
+        self._codec = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)()
         self._rest = b""
         self._number = 1  # of the next line
-        self.fault: InputError | None = None
 
     @property
     def is_within_a_line(self) -> bool:
-        rest = self._head or self._rest
-        return bool(rest) and not rest.endswith(b"\r")
+        return bool(self._rest) and not self._rest.endswith(b"\r")
 
-    def _settle_encoding(self, head: bytes) -> None:
-        refuse_other_bytes(head, self._reading)
-        encoding = self._reading.options.encoding or wide_encoding(head[:_ENOUGH_TO_TELL])
-        self._may_guess = encoding is None
-        self._reading.encoding = encoding or "utf-8"
-        if encoding not in (None, "utf-8"):
-            self._decoder = codecs.getincrementaldecoder(self._reading.encoding)()
-        self._head = None
-
-    def _transcoded(self, data: bytes, is_last: bool) -> tuple[bytes, bool]:
-        """As much as is text, in UTF-8, and whether that is all of it."""
-        if self._decoder is None:
-            return data, True
-        state = self._decoder.getstate()
+    def _transcoded(self, data: bytes, is_whole: bool) -> tuple[bytes, str | None]:
+        """Return as much as is text, in UTF-8, and the problem with the rest."""
+        if self._codec is None:
+            return data, None
+        problem = Message(f"the text is not {self.encoding}. ", _NAME_ENCODING)
+        _, state = self._codec.getstate()
         try:
-            return self._decoder.decode(data, is_last).encode(), True
-        except UnicodeError:
-            self._decoder.setstate(state)
-        sound = bytearray()
-        for byte in data:
-            try:
-                sound += self._decoder.decode(bytes([byte])).encode()
-            except UnicodeError:
-                break
-        return bytes(sound), False
+            return self._codec.decode(data, is_whole).encode(), None
+        except UnicodeError as error:
+            sound = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+        self._codec.setstate((b"", state))
+        with contextlib.suppress(UnicodeError):
+            return self._codec.decode(sound).encode(), problem
+        return b"", problem
 
-    def _error(self, problem: str) -> InputError:
-        return InputError(Message(f"{self._reading.name}, line {self._number}: ", problem))
-
-    def _text(self, data: bytes) -> str:
-        if 0 in data:
-            raise self._error(Message("the line has a zero byte, so it is not text. ", NAME_ENCODING))
-        if data.isascii():
-            return data.decode()
-        block = Block(self._number, data)
+    def _find_non_text(self, data: bytes) -> int | None:
+        """Return the place of the first byte that does not fit the encoding. It may guess cp1252."""
         try:
-            text = data.decode()
+            data.decode()
         except UnicodeDecodeError as error:
-            return from_code_page(block, self._reading, self._may_guess, error.start).decode()
-        if self._may_guess and self._reading.encoding == "cp1252":
-            raise self._error(Message("the line is UTF-8, but an earlier one was not. ", NAME_ENCODING))
+            text = data.decode("cp1252", errors="replace")
+            if (
+                not self._may_guess
+                or "\ufffd" in text
+                or _NOT_WESTERN.search(text)
+                or _UTF8_SEQUENCE.search(data)
+            ):
+                return error.start
+            self.encoding = "cp1252"
+            self.has_guessed = True
+            return None
         self._may_guess = False
-        return text.removeprefix("\ufeff")
+        return next(i for i, byte in enumerate(data) if byte > 127) if self.has_guessed else None
 
-    def _gather(self, data: bytes, lines: list[Line], *, is_last: bool, is_whole: bool) -> None:
-        if self._head is not None:
-            data = self._head + data
-            has_a_line = len(data) >= 4 and re.search(rb"[\r\n]", data)
-            if not (has_a_line or is_last or len(data) >= _ENOUGH_TO_TELL):
-                self._head = data
-                return
-            self._settle_encoding(data)
-        data, is_sound = self._transcoded(data, is_whole)
-        pieces = (self._rest + data).splitlines(keepends=True)
-        self._rest = b""
-        # While more may come, a carriage return may be half of a line end.
-        ends = b"\n" if is_sound and not is_last else (b"\n", b"\r")
-        if pieces and not pieces[-1].endswith(ends):
-            if is_whole and is_sound:
-                pieces[-1] += b"\n"
-            else:
-                self._rest = pieces.pop()
-        for piece in pieces:
-            lines.append(Line(self._number, self._text(piece)))
-            self._number += 1
-        if not is_sound:
-            raise self._error(Message(f"the text is not {self._reading.encoding}. ", NAME_ENCODING))
-        if len(self._rest) > MAX_LINE_BYTES:
-            raise self._error("the line is longer than the limit of 16 MiB")
+    def _as_utf8(self, data: bytes) -> Iterator[Block]:
+        if not data.isascii():
+            if (position := self._find_non_text(data)) is not None:
+                if re.search(rb"[\x01-\x08]", data):
+                    raise InputError(f"{self._name} is a binary file, not text")
+                line = _line_at(Block(self._number, data), position)
+                yield from self._as_utf8(data[: _line_start(data, position)])
+                raise line_error(self._name, line, "the text is not UTF-8", _NAME_ENCODING)
+            if self.has_guessed:
+                data = data.decode("cp1252").encode()
+            # Files that were joined keep their marks.
+            data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        if data:
+            yield Block(self._number, data)
+            self._number += count_line_ends(data)
 
-    def lines(self, data: bytes, *, is_last: bool, is_whole: bool) -> list[Line]:
-        """The lines that `data` completes. Only a feed that is whole completes one that has no end."""
-        lines: list[Line] = []
-        try:
-            self._gather(data, lines, is_last=is_last, is_whole=is_whole)
-        except InputError as error:
-            self.fault = error
-        return lines
+    def blocks(self, data: bytes, *, is_last: bool = False, is_whole: bool = False) -> Iterator[Block]:
+        """Yield the lines that `data` completes. Only an input that is whole completes one without an end."""
+        data, problem = self._transcoded(data, is_whole)
+        data = self._rest + data
+        if (zero := data.find(0)) >= 0:
+            data = data[:zero]
+            problem = (
+                "the line has a zero byte, so this is a binary file, not text. Or is it UTF-16 or UTF-32? "
+            )
+            problem = Message(problem, _NAME_ENCODING)
+        # While more may come, a carriage return at the very end may be half of a line end.
+        may_be_half = data.endswith(b"\r") and not (is_last or problem)
+        end = _line_start(data, len(data) - may_be_half)
+        if self._may_cut and not end:
+            end = max(data.rfind(b">"), data.rfind(b",")) + 1
+            if not end and len(data) > MAX_TOKEN_BYTES:
+                problem = LONG_TOKEN
+        if not self._may_cut and len(data) > _MAX_LINE_BYTES and not _line_start(data, _MAX_LINE_BYTES + 1):
+            end = 0
+            problem = "the line is longer than the limit of 16 MiB"
+        if is_whole and end < len(data) and not problem:
+            data += b"\n"
+            end = len(data)
+        self._rest = data[end:]
+        yield from self._as_utf8(data[:end])
+        if problem:
+            raise InputError(Message(f"{self._name}, line {self._number}: ", problem))
+
+    def read(self, file: InputFile) -> Iterator[Block]:
+        while data := file.read(lines.BLOCK_BYTES):
+            yield from self.blocks(data)
+        yield from self.blocks(b"", is_last=True, is_whole=True)
+
+
+def read_text(path: Path) -> str:
+    """Return the whole of a small text file."""
+    with open_input(path, str(path)) as file, without_file_options():
+        blocks = limit_filler(LineDecoder(str(path), file.head, None).read(file), str(path))
+        return b"".join(block.data for block in blocks).decode()
+
+
+@contextlib.contextmanager
+def without_file_options() -> Iterator[None]:
+    """Reword the advice in errors, for a file that takes no options."""
+    try:
+        yield
+    except InputError as error:
+        problem = error.args[0].replace(_NAME_ENCODING, "Save the file as UTF-8")
+        raise InputError(problem.replace(QUOTING_ADVICE, "Close the quote")) from None

@@ -17,7 +17,6 @@ from typing import IO, Any
 
 from slingdb.errors import InputError
 from slingdb.reading.compression import Decompressed
-from slingdb.reading.findings import Reading
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.support.text import excerpt
 
@@ -61,6 +60,7 @@ class InputFile(io.RawIOBase):
         self._is_plain_file = is_plain_file
         self.is_decoded = False  # whether the file gives text, which `read` turns into UTF-8
         self.container: str | None = None  # the format, if this is a zip file that is one
+        self.compression: str | None = None  # the outermost
         self.head = b""
         while len(self.head) < _HEAD_BYTES and (more := self._read(_HEAD_BYTES - len(self.head))):
             self.head += more
@@ -100,10 +100,10 @@ class InputFile(io.RawIOBase):
             yield copy
 
 
-def _unzip(stream: InputFile, name: str, stack: contextlib.ExitStack) -> InputFile:
+def _unzip(opened: InputFile, name: str, stack: contextlib.ExitStack) -> InputFile:
     """The one file in a zip, or the zip itself if it is a workbook or NumPy's."""
     try:
-        file = stack.enter_context(stream.seekable_file())
+        file = stack.enter_context(opened.seekable_file())
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = [
             member
@@ -128,16 +128,16 @@ def _unzip(stream: InputFile, name: str, stack: contextlib.ExitStack) -> InputFi
         raise InputError(f"{name} is a zip file that cannot be read: {error}") from None
 
 
-def _unwrap(stream: InputFile, name: str, stack: contextlib.ExitStack) -> tuple[str, InputFile] | None:
-    source: Any = stream
-    if stream.head.startswith(b"\x1f\x8b"):
+def _unwrap(opened: InputFile, name: str, stack: contextlib.ExitStack) -> tuple[str, InputFile] | None:
+    source: Any = opened
+    if opened.head.startswith(b"\x1f\x8b"):
         return "gzip", InputFile(gzip.GzipFile(fileobj=source), name)
-    if stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+    if opened.head.startswith(b"BZh") and opened.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         return "bzip2", InputFile(Decompressed(source, bz2.BZ2Decompressor), name)
-    if stream.head.startswith(b"\xfd7zXZ\0"):
+    if opened.head.startswith(b"\xfd7zXZ\0"):
         return "xz", InputFile(Decompressed(source, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), name)
-    if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "zip", _unzip(stream, name, stack)
+    if opened.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "zip", _unzip(opened, name, stack)
     return None
 
 
@@ -164,27 +164,28 @@ def _open_file(path: Path) -> IO[bytes]:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist: no such file") from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder, not a file of edges") from None
+        raise InputError(f"{path} is a folder, not a file") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 @contextlib.contextmanager
-def open_input(source: Path | RemoteFile | IO[Any], reading: Reading) -> Iterator[InputFile]:
+def open_input(source: Path | RemoteFile | IO[Any], name: str) -> Iterator[InputFile]:
     """A file that the caller opened is read from where it stands, and left open."""
     with contextlib.ExitStack() as stack:
         if isinstance(source, RemoteFile):
-            stream = InputFile(stack.enter_context(source.fetched()), reading.name, is_plain_file=True)
+            opened = InputFile(stack.enter_context(source.fetched()), name, is_plain_file=True)
         elif isinstance(source, Path) and str(source) != "-":
             file = stack.enter_context(_open_file(source))
-            stream = InputFile(file, reading.name, is_plain_file=file.seekable())
+            opened = InputFile(file, name, is_plain_file=file.seekable())
         else:
-            stream = InputFile(sys.stdin.buffer if isinstance(source, Path) else source, reading.name)
+            opened = InputFile(sys.stdin.buffer if isinstance(source, Path) else source, name)
         for _ in range(_MOST_LAYERS):
-            layer = None if stream.container else _unwrap(stream, reading.name, stack)
+            layer = None if opened.container else _unwrap(opened, name, stack)
             if layer is None:
                 break
-            compression, stream = layer
-            reading.compression = reading.compression or (None if stream.container else compression)
-        refuse_binary(stream.head, reading.name)
-        yield stream
+            compression, inner = layer
+            inner.compression = opened.compression or (None if inner.container else compression)
+            opened = inner
+        refuse_binary(opened.head, name)
+        yield opened

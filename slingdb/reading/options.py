@@ -1,13 +1,15 @@
-"""Everything that the user said about how to read a graph."""
+"""The frozen options that every reader takes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.core.edges import Weight
+# None: unweighted. True: the usual column or attribute. Otherwise its name, or its position from 0.
+Weight = bool | str | int | None
+TITLES = "titles"  # a layout that only `read_titles` asks for: rows of an ID and text
 
 
 class EarlierColumns(NamedTuple):
-    """What an earlier reading chose. It stands in for a guess wherever the input is like that one."""
+    """What a build or a first part chose. It replaces a guess wherever the input is like that one."""
 
     columns: Sequence[str | int] | None = None  # their names, or their positions if there was no header
     weight: str | int | None = None
@@ -16,6 +18,7 @@ class EarlierColumns(NamedTuple):
     width: int | None = None
     sides: Sequence[str] | None = None
     format: str | None = None
+    split: str | None = None
 
 
 class ReadOptions(NamedTuple):
@@ -38,11 +41,19 @@ class ReadOptions(NamedTuple):
     inherited: EarlierColumns = EarlierColumns()  # of the build, in an update
     first_part: EarlierColumns | None = None  # of the first of several files, in the others
     first_basket: int = 0
+    split: str | None = None  # the character between the items of a list in a cell
+    only_tables: bool = False  # whether lines of text are a table, whatever they look like
+    removes: bool = False  # whether the edges are to be removed
 
     @property
     def is_known_table(self) -> bool:
         """Whether the user, or the first part, has said that this is a table of edges."""
-        return self.columns is not None or self.format is not None or self.first_part is not None
+        return bool(self.columns or self.format or self.first_part or self.only_tables)
+
+    @property
+    def shapes_a_table(self) -> bool:
+        """Whether an option was given that only a table can obey."""
+        return bool(self.columns or self.layout) or self.split != self.inherited.split
 
     @property
     def takes_negatives(self) -> bool:

@@ -2,19 +2,19 @@
 
 import glob
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 
-from slingdb.core.edges import Batches, EdgeBatch
-from slingdb.core.messages import Message, Option
+from slingdb.core.edges import EdgeBatch
+from slingdb.core.messages import Message, Notice, Option, note
 from slingdb.errors import InputError
-from slingdb.reading.detection import suffix_of
-from slingdb.reading.files import TABLES, read_file
-from slingdb.reading.findings import Reading
+from slingdb.reading.detection import all_formats, suffix_of
+from slingdb.reading.files import read_file
+from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.sniffing.column_names import has_endpoints
-from slingdb.reading.sniffing.decision import Notice
+from slingdb.reading.sniffing.decision import FirstRow
 from slingdb.support.text import counted, excerpt
 
 _DELTA_LOG = "_delta_log"
@@ -63,59 +63,61 @@ def find_parts(path: Path) -> list[Path]:
     return [part for match in matches for part in find_parts(match)] or [path]
 
 
-def _check_alike(first: Reading, part: Reading) -> None:
+def _check_alike(first: Facts, part: Facts, first_name: str, name: str) -> None:
     # A file that was cut into parts declares its direction only at the top.
-    may_be_silent = part.format in TABLES and not part.undirected
+    may_be_silent = all_formats()[part.format].has_columns and not part.undirected
     has_direction = may_be_silent or part.undirected == first.undirected
     if part.format != first.format or not has_direction or part.bipartite > first.bipartite:
         raise InputError(
-            f"{part.name} differs from {first.name} in format or direction, so they are not one graph"
+            f"{name} differs from {first_name} in format or direction, so they are not one graph"
         )
 
 
-def _doubt_repeated_top(first: Reading, batch: EdgeBatch, reading: Reading) -> None:
+def _warn_if_top_repeats(row: FirstRow | None, batch: EdgeBatch) -> Iterator[Notice]:
     """An edge that opens each part is a header."""
-    if first.first_row is None or first.first_row.source.isdigit() or not len(batch.sources):
-        return
-    if {batch.sources[0].as_py(), batch.targets[0].as_py()} == {*first.first_row[:2]}:
-        reading.warn(first.first_row.notice)
+    if row and not row.source.isdigit() and len(batch.sources):
+        ends = {batch.sources[0].as_py(), batch.targets[0].as_py()}
+        if ends == {row.source, row.target}:
+            yield Notice(row.notice)
 
 
-def _doubt_partitions(parts: Sequence[Path | RemoteFile], first: Reading, reading: Reading) -> None:
+def _warn_if_partitioned(
+    parts: Sequence[Path | RemoteFile], first: Facts, options: ReadOptions
+) -> Iterator[Notice]:
     paths = (part.pure_path if isinstance(part, RemoteFile) else part for part in parts)
     keys = {path.parent.name.partition("=")[0] for path in paths if "=" in path.parent.name}
     header = first.decision and first.decision.header
-    if keys and first.options.columns is None and not has_endpoints(header or ()):
+    if keys and options.columns is None and not has_endpoints(header or ()):
         fact = f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
-        reading.warn(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
+        yield Notice(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
 
 
-def read_parts(parts: Sequence[Path | RemoteFile], options: ReadOptions, reading: Reading) -> Batches:
+def read_parts(parts: Sequence[Path | RemoteFile], options: ReadOptions) -> Parsed:
     first = None
     for number, path in enumerate(parts):
-        first_basket = reading.options.first_basket + reading.baskets
-        part = Reading(options._replace(name=str(path), first_basket=first_basket))
+        facts = Facts(bipartite=options.sides is not None)
         is_empty = True
-        for batch in read_file(path, part.options, part):
-            if isinstance(batch, EdgeBatch):
-                batch = batch._replace(part=number)
+        for found in read_file(path, options._replace(name=str(path))):
+            if isinstance(found, Facts):
+                facts = facts.merged(found)
+                continue
+            if isinstance(found, EdgeBatch):
+                found = found._replace(part=number)
                 if first is not None and is_empty:
-                    _doubt_repeated_top(first, batch, reading)
-            is_empty = False
-            yield batch
-        reading.baskets += part.baskets
-        reading.tell(*map(Notice._make, part.notices.items()))
-        if is_empty:
-            continue
-        if first is not None:
-            _check_alike(first, part)
-            continue
-        first = part
-        if part.decision is not None:
-            options = options._replace(
-                first_part=part.decision.as_earlier_columns(), delimiter=part.delimiter
-            )
+                    yield from _warn_if_top_repeats(first.first_row, found)
+            is_empty &= isinstance(found, Notice)
+            yield found
+        options = options._replace(first_basket=options.first_basket + facts.baskets)
+        if first is None and not is_empty:
+            first = facts
+            first_name = str(path)
+            if facts.decision is not None:
+                options = options._replace(
+                    first_part=facts.decision.as_earlier_columns(), delimiter=facts.delimiter
+                )
+        elif first is not None and not is_empty:
+            _check_alike(first, facts, first_name, str(path))
     if first is not None:
-        reading.take_after(first)
-        reading.note(f"Read {counted(len(parts), 'part')}.")
-        _doubt_partitions(parts, first, reading)
+        yield first
+        yield note(f"Read {counted(len(parts), 'part')}.")
+        yield from _warn_if_partitioned(parts, first, options)

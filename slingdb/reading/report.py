@@ -9,7 +9,6 @@ from typing import Any, Self
 from slingdb.errors import InputWarning
 from slingdb.support.text import counted, excerpt, format_bytes
 
-DECIMALS_NOTE = "IDs written as decimals, such as 1.0 or 1e+05, were read as integers."
 _DELIMITERS = {
     " ": "whitespace",
     "\t": "tabs",
@@ -51,6 +50,8 @@ class Report:
     skipped_missing: int = 0
     skipped_light: int = 0
     first_edges: Sequence[Sequence[str]] = dataclasses.field(default_factory=list)
+    split: str | None = None
+    label_rules: Mapping[str, Any] | None = None
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -75,6 +76,8 @@ def _how(report: Report) -> str:
         parts.append("a header" if report.header else "no header")
     if report.columns:
         parts.append("columns {} -> {}".format(*map(excerpt, report.columns)))
+    if report.split:
+        parts.append(f"targets split at {_DELIMITERS.get(report.split, excerpt(report.split))}")
     if report.weight is not None:
         parts.append(f"weights from {excerpt(report.weight)}")
     return ", ".join(parts)
@@ -129,12 +132,12 @@ def describe_estimate(entries: int, index_bytes: int, temporary_bytes: int) -> s
     )
 
 
-def issue_warnings(doubts: Iterable[str]) -> None:
-    """Each points at the line of the user's program that called slingdb."""
+def issue_warnings(texts: Iterable[str]) -> None:
+    """Warn, pointing at the line of the user's program that called slingdb."""
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "slingdb":
         frame = frame.f_back
         level += 1
-    for doubt in doubts:
-        warnings.warn(InputWarning(doubt), stacklevel=level)
+    for text in texts:
+        warnings.warn(InputWarning(text), stacklevel=level)

@@ -5,38 +5,33 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.core.edges import (
-    BATCH_ROWS,
-    MAX_LABEL_BYTES,
-    MISSING_MARKERS,
-    Batches,
-    EdgeBatch,
-    NodeBatch,
-    Weight,
-)
-from slingdb.core.label_text import label_text
-from slingdb.core.messages import Message, Option
+from slingdb.core.edges import BATCH_ROWS, MAX_LABEL_BYTES, Batches, EdgeBatch, NodeBatch
+from slingdb.core.label_text import MISSING_MARKERS, label_text
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.errors import InputError
-from slingdb.reading.fields import is_number, list_in
-from slingdb.reading.findings import Reading
+from slingdb.reading.fields import Row, is_number, list_in, split_items
+from slingdb.reading.findings import Facts, Finding
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.options import ReadOptions
+from slingdb.reading.lines import Line, line_error
+from slingdb.reading.options import ReadOptions, Weight
 from slingdb.reading.sniffing.column_names import DIRECTIONS, WEIGHT_NAMES
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 
 # Source, target, weight, and whether the edge is undirected.
 Edge = tuple[str, str, float, bool]
+NO_COLUMNS = "no columns or layout to choose, and no lists to split"
+_LineOrRow = TypeVar("_LineOrRow", Line, Row)
 
 
 class NodeLabel(NamedTuple):
     label: str
-    right: bool
+    right: bool = False
 
 
 class BadValue(Exception):
@@ -75,11 +70,13 @@ def is_list(value: object) -> bool:
     return isinstance(value, list | set) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
-def items_in(cell: Any) -> Iterable[Any]:
+def items_in(cell: Any, split: str | None) -> Iterable[Any]:
     """The items of a cell that holds a list, or else the cell alone."""
     items = list_in(cell) if isinstance(cell, str) else None
     if items is not None:
         return items
+    if split and isinstance(cell, str):
+        return split_items(cell, split)
     if isinstance(cell, set):
         return sorted(cell, key=str)
     return cell if is_list(cell) else [cell]
@@ -99,25 +96,27 @@ def edge_ends(source: Any, target: Any, options: ReadOptions) -> tuple[str, str]
     return "", ""
 
 
-def _lacks_a_label(ends: Sequence[str]) -> bool:
-    return any(not end or end in MISSING_MARKERS for end in ends)
+def _stands_for_nothing(value: object) -> bool:
+    return is_missing(value) or (isinstance(value, str) and value in MISSING_MARKERS)
 
 
 def row_edges(
     ends: Sequence[Any], list_end: int | None, rest: Callable[[], tuple[float, bool]], options: ReadOptions
 ) -> Sequence[NodeLabel | Edge]:
-    """What one row of a table gives. `rest` finds its weight and direction, unless it is left out anyway."""
+    """Return the edges of one row. `rest` finds its weight and direction, unless it is left out anyway."""
+    if list_end is None and not options.skip_missing:
+        return [edge_ends(ends[0], ends[1], options) + rest()]
     if list_end is None:
         pairs = [edge_ends(ends[0], ends[1], options)]
     else:
         own = ends[1 - list_end]
-        items = [] if is_missing(ends[list_end]) else items_in(ends[list_end])
+        items = [] if is_missing(ends[list_end]) else items_in(ends[list_end], options.split)
         pairs = [
             edge_ends(own, item, options) if list_end else edge_ends(item, own, options) for item in items
         ]
         if not pairs:
             return [NodeLabel(edge_ends(own, own, options)[0], right=not list_end)]
-    if options.skip_missing and all(_lacks_a_label(pair) for pair in pairs):
+    if options.skip_missing and all(any(map(_stands_for_nothing, pair)) for pair in pairs):
         return [(*pair, 1.0, False) for pair in pairs]
     weight, undirected = rest()
     return [(*pair, weight, undirected) for pair in pairs]
@@ -139,6 +138,20 @@ def checked_weight(value: Any, may_be_negative: bool = False) -> float:
     return weight
 
 
+def row_weight(value: Any, options: ReadOptions) -> float:
+    """Check the weight of a row. A missing one is NaN, if such rows are to be left out later."""
+    try:
+        return checked_weight(value, options.takes_negatives)
+    except BadValue as fault:
+        if not _stands_for_nothing(value):
+            raise
+        if not options.skip_missing:
+            raise BadValue(
+                Message(fault.args[0], " (", Option("skip_missing", True), " leaves such rows out)")
+            ) from None
+        return math.nan
+
+
 def checked_direction(value: object) -> bool:
     """Whether a value of Gephi's Type column means undirected."""
     if (text := str(value or "").lower()) not in DIRECTIONS:
@@ -149,11 +162,11 @@ def checked_direction(value: object) -> bool:
 class Attributes:
     """Takes weights from the attribute dicts of edges. As in NetworkX, an edge without one weighs 1."""
 
-    def __init__(self, weight: Weight, reading: Reading) -> None:
+    def __init__(self, weight: Weight, options: ReadOptions) -> None:
         self._weight = weight
-        self._reading = reading
+        self._options = options
         self._name = weight if isinstance(weight, str) else None
-        self._earlier_name = reading.options.inherited.weight
+        self._earlier_name = options.inherited.weight
         self._found = self._missing = False
 
     def weight_of(self, attributes: Mapping[str, Any]) -> float:
@@ -166,12 +179,12 @@ class Attributes:
         if self._weight is None:
             return 1.0
         if self._name is None or self._name not in attributes:
-            if self._reading.options.may_lack_weights:
+            if self._options.may_lack_weights:
                 return math.inf
             self._missing = True
             return 1.0
         self._found = True
-        return checked_weight(attributes[self._name], self._reading.options.takes_negatives)
+        return row_weight(attributes[self._name], self._options)
 
     def total_of(self, attributes: Mapping[str, Any]) -> float:
         """The same, where an attribute may have a list of values."""
@@ -182,37 +195,48 @@ class Attributes:
         values = attributes.get(self._name or "")
         return weight + sum(map(checked_weight, values[1:] if isinstance(values, list) else ()))
 
-    def finish(self) -> None:
-        if self._weight is None:
-            self._reading.unused_weight = self._name or self._reading.unused_weight
-            return
-        self._reading.weight = self._name or "weight"
+    def findings(self) -> Iterator[Finding]:
+        name = self._name or "weight"
         if self._missing and not self._found:
-            raise InputError(
-                f"{self._reading.name}: no edge has a weight named {excerpt(self._reading.weight)}"
-            )
+            raise InputError(f"{self._options.name}: no edge has a weight named {excerpt(name)}")
         if self._missing:
-            self._reading.warn("Some edges have no weight, and were given a weight of 1.")
+            yield Notice("Some edges have no weight, and were given a weight of 1.")
+        yield Facts(unused_weight=self._name) if self._weight is None else Facts(weight=name)
 
 
-def edge_batches(edges: Iterable[Edge], weighted: bool) -> Iterator[EdgeBatch]:
-    remaining = iter(edges)
-    while batch := list(itertools.islice(remaining, BATCH_ROWS // 4)):
-        sources, targets, weights, undirected = zip(*batch, strict=True)
-        labels = pa.array(sources, pa.large_string()), pa.array(targets, pa.large_string())
-        yield EdgeBatch(*labels, np.array(weights, np.float64) if weighted else None, np.array(undirected))
-
-
-def mixed_batches(found: Iterable[NodeLabel | Edge], weighted: bool) -> Batches:
-    """For rows that may give a node without edges."""
+def batched(found: Iterable[NodeLabel | Edge], weighted: bool) -> Batches:
     remaining = iter(found)
     while some := list(itertools.islice(remaining, BATCH_ROWS // 4)):
-        edges = [one for one in some if not isinstance(one, NodeLabel)]
-        yield from edge_batches(edges, weighted)
+        edges = [one for one in some if type(one) is tuple]
         if len(edges) < len(some):
             nodes = [one for one in some if isinstance(one, NodeLabel)]
             yield node_batch([node.label for node in nodes if not node.right])
             yield node_batch([node.label for node in nodes if node.right], right=True)
+        if edges:
+            sources, targets, weights, undirected = zip(*edges, strict=True)
+            labels = pa.array(sources, pa.large_string()), pa.array(targets, pa.large_string())
+            yield EdgeBatch(
+                *labels, np.array(weights, np.float64) if weighted else None, np.array(undirected)
+            )
+
+
+def read_lines(
+    lines: Iterable[_LineOrRow],
+    parse: Callable[[_LineOrRow], Iterable[NodeLabel | Edge]],
+    options: ReadOptions,
+) -> Batches:
+    """Gather the nodes and edges that `parse` finds in each line. A `BadValue` is reported with its line."""
+
+    def found() -> Iterator[NodeLabel | Edge]:
+        for line in lines:
+            try:
+                yield from parse(line)
+            except BadValue as fault:
+                raise line_error(
+                    options.name, line.line if isinstance(line, Row) else line, fault.args[0]
+                ) from None
+
+    return batched(found(), options.weight is not None)
 
 
 def node_batch(labels: Iterable[str], right: bool = False) -> NodeBatch:
@@ -231,11 +255,11 @@ def refuse_weights(options: ReadOptions, kind: str) -> None:
         raise InputError(Message(f"{options.name} is {kind}, which has no weights. Leave out ", option))
 
 
-def refuse_bipartite(reading: Reading) -> None:
+def refuse_bipartite(options: ReadOptions) -> None:
     """For inputs that list their nodes."""
-    if reading.bipartite:
+    if options.sides:
         problem = (
-            f" is for two columns that reuse the same labels, but the nodes of {reading.name} are distinct "
+            f" is for two columns that reuse the same labels, but the nodes of {options.name} are distinct "
         )
         cure = Message(
             "already. Leave it out, and give ", Option("undirected", True), " if the edges go both ways"

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -90,18 +89,3 @@ def with_urls_resolved(graph: Any, options: object, tmp_dir: Path | None) -> Edg
     for source in file.path if isinstance(file.path, tuple) else [file.path]:
         parts += _files_at(str(source), options, tmp_dir) if is_url(source) else [source]
     return dataclasses.replace(file, path=parts)
-
-
-@contextlib.contextmanager
-def local_copy(url: str, options: object, tmp_dir: Path | None) -> Iterator[Path]:
-    """Of one file, under its own name."""
-    location = Location(url, options)
-    if location.local_path is not None:
-        yield location.local_path
-        return
-    source = _StoredFile(location, "", tmp_dir)
-    with source.fetched() as file, tempfile.TemporaryDirectory(dir=tmp_dir) as folder:
-        copy = Path(folder, source.pure_path.name.strip(".") or "file")
-        with explaining_os_errors("write", copy), copy.open("wb") as target:
-            shutil.copyfileobj(file, target)
-        yield copy

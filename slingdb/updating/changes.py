@@ -1,43 +1,64 @@
-"""What to add and remove, from any input to sorted edges between nodes. They are sorted on disk."""
+"""What to add and remove, from any input to sorted edges between nodes. Many are sorted on disk."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Notices, Option
 from slingdb.errors import InputError
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.input_checks import doubt_columns
+from slingdb.graph.input_checks import Evidence, check_input
 from slingdb.labels.spool import Spool
-from slingdb.reading.dispatch import read_graph
-from slingdb.reading.findings import Reading
+from slingdb.reading.dispatch import FeedBatch, read_graph
 from slingdb.reading.report import Report
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
 from slingdb.updating.new_labels import NodeFinder
-from slingdb.updating.read_options import Edit, addition_request, refuse_unused_weight, removal_request
+from slingdb.updating.read_options import Edit, addition_options, refuse_unused_weight, removal_options
 from slingdb.updating.splice import Changes
+
+_ROWS_SORTED_IN_MEMORY = 4096
+_Directed = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads and weights
+_Sorted = tuple[np.ndarray, np.ndarray]  # keys, and the sums of their weights
 
 
 class SortedEdit(NamedTuple):
     inward: Changes
     outward: Changes
     tally: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
-    notices: dict[str, bool]  # each with whether it is a warning
+    notices: Notices
 
 
-def _sorted(sorter: EdgeSorter, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    weights_path = path.with_suffix(".sums")
-    with ArrayWriter(path, np.int64) as keys, ArrayWriter(weights_path, np.float64) as weights:
-        for stretch in sorter.sorted_rows():
-            keys.append(stretch.rows << 32 | stretch.neighbors)
-            if stretch.weights is not None:
-                weights.append(stretch.weights)
-    return map_array(path), map_array(weights_path)
+def _sort_in_memory(parts: Iterable[_Directed], weighted: bool) -> list[_Sorted]:
+    no_nodes = np.zeros(0, np.int64)
+    tails, heads, weights = map(np.concatenate, zip((no_nodes, no_nodes, np.zeros(0)), *parts, strict=True))
+    both = []
+    for keys in (heads << 32 | tails, tails << 32 | heads):
+        distinct, places = np.unique(keys, return_inverse=True)
+        sums = np.bincount(places, weights).astype(np.float64) if weighted else np.zeros(0)
+        distinct.flags.writeable = sums.flags.writeable = False  # as kernels get them from a file
+        both.append((distinct, sums))
+    return both
+
+
+def _sort_on_disk(parts: Iterable[_Directed], weighted: bool, scratch: Path, memory: int) -> list[_Sorted]:
+    paths = [Path(f"{scratch}-{way}") for way in ("in", "out")]
+    inward, outward = (EdgeSorter(path, memory // 2, weighted) for path in paths)
+    with inward, outward:
+        for tails, heads, weights in parts:
+            inward.add(heads, tails, weights if weighted else None)
+            outward.add(tails, heads, weights if weighted else None)
+    for sorter, path in zip((inward, outward), paths, strict=True):
+        with ArrayWriter(path, np.int64) as keys, ArrayWriter(path.with_suffix(".sums"), np.float64) as sums:
+            for stretch in sorter.sorted_rows():
+                keys.append(stretch.rows << 32 | stretch.neighbors)
+                if stretch.weights is not None:
+                    sums.append(stretch.weights)
+    return [(map_array(path), map_array(path.with_suffix(".sums"))) for path in paths]
 
 
 class ChangeReader:
@@ -51,84 +72,76 @@ class ChangeReader:
         self._scratch = scratch
         self._memory = memory
         self._tally: Counter[str] = Counter()
-        self._notices: dict[str, bool] = {}
+        self._notices = Notices()
 
-    def _doubt(self, spool: Spool, ends: list[np.ndarray], reading: Reading) -> None:
-        doubt_columns(spool, reading)
-        decision = reading.decision
-        is_wide = decision is not None and decision.width > 2
-        if self._report.format == "adjlist" and is_wide and not reading.options.is_known_table:
-            fact = (
-                f"The build read an adjacency list, but {reading.name} was read as edges. If it is one, give "
+    def _warn_if_unlike_the_build(self, evidence: Evidence) -> Iterator[Notice]:
+        edges, spool = evidence[:2]
+        name = edges.options.name
+        is_wide = edges.facts.decision is not None and edges.facts.decision.width > 2
+        if self._report.format == "adjlist" and is_wide and not edges.options.is_known_table:
+            fact = f"The build read an adjacency list, but {name} was read as edges. If it is one, give "
+            yield Notice(Message(fact, Option("format", "adjlist"), "."))
+        if (
+            self._report.direction == "directed"
+            and spool.rows
+            and (edges.facts.undirected or spool.undirected_rows)
+        ):
+            yield Notice(
+                f"The edges of {name} go both ways, but the index is directed: each was taken one way."
             )
-            reading.warn(Message(fact, Option("format", "adjlist"), "."))
-        edges = next(spool.stretches(), None)
-        if edges is None:
+        if not (self._finder.rules.sides and self._finder.new and spool.rows):
             return
-        lowest = np.minimum(ends[0][edges["source"]], ends[1][edges["target"]])
-        new_rows = np.flatnonzero(lowest >= self._finder.old_count)
-        first_row = reading.first_row
-        starts_with_strangers = 0 in new_rows[:1] and 2 * len(new_rows) < len(edges)
-        if first_row and not first_row.source.isdigit() and starts_with_strangers:
-            reading.warn(first_row.notice)
-        for row in new_rows[:20].tolist():
-            source, target = (spool.labels[int(edges[end][row])].as_py() for end in ("source", "target"))
+        rows = next(spool.stretches())
+        lowest = np.minimum(*next(evidence.node_pairs()))
+        for row in rows[lowest >= self._finder.old_count][:20]:
+            source, target = (spool.labels[int(row[end])].as_py() for end in ("source", "target"))
             if self._finder.is_on_the_other_side(source, 0) and self._finder.is_on_the_other_side(target, 1):
                 fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
                 cure = "the other side. If the columns are in the other order, give "
-                reading.warn(Message(fact, cure, Option("columns"), "."))
+                yield Notice(Message(fact, cure, Option("columns"), "."))
                 return
 
-    def _directed(
-        self, edges: np.ndarray, tails: np.ndarray, heads: np.ndarray, reading: Reading
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """The tails and heads of the directed edges that some rows stand for, and those rows."""
+    def _directed(self, evidence: Evidence) -> Iterator[_Directed]:
+        """Yield the directed edges that the rows stand for."""
         direction = self._report.direction
-        is_kept = np.minimum(tails, heads) >= 0
-        self._tally["missing"] += int(np.count_nonzero(~is_kept))
-        is_declared = edges["undirected"] | reading.undirected
-        if direction == "directed" and is_declared.any():
-            reading.warn(
-                f"The edges of {reading.name} go both ways, but the index is directed: each was taken one "
-                "way."
-            )
-        is_mutual = is_declared if direction == "mixed" else direction == "undirected"
-        goes_back = is_kept & (tails != heads) & is_mutual
-        if self._report.reverse:
-            tails, heads = heads, tails
-        yield tails[is_kept], heads[is_kept], edges[is_kept]
-        yield heads[goes_back], tails[goes_back], edges[goes_back]
+        for rows in evidence.spool.stretches():
+            tails, heads = evidence.nodes[0][rows["source"]], evidence.nodes[1][rows["target"]]
+            weights = rows["weight"] if evidence.spool.weighted else np.ones(len(rows))
+            is_kept = np.minimum(tails, heads) >= 0
+            self._tally["missing"] += int(np.count_nonzero(~is_kept))
+            is_declared = rows["undirected"] | evidence.edges.facts.undirected
+            is_mutual = is_declared if direction == "mixed" else direction == "undirected"
+            goes_back = is_kept & (tails != heads) & is_mutual
+            if self._report.reverse:
+                tails, heads = heads, tails
+            yield tails[is_kept], heads[is_kept], weights[is_kept]
+            yield heads[goes_back], tails[goes_back], weights[goes_back]
 
-    def _sort(self, spool: Spool, reading: Reading, sorters: list[EdgeSorter], *, may_add: bool) -> None:
-        if reading.bipartite and not self._finder.sides:
-            raise InputError(f"{reading.name} is bipartite, but the index is not")
-        ends = self._finder.nodes(spool, reading, may_add=may_add)
-        self._doubt(spool, ends, reading)
-        inward, outward = sorters
-        for edges in spool.stretches():
-            sources = ends[0][edges["source"]]
-            targets = ends[1][edges["target"]]
-            for tails, heads, rows in self._directed(edges, sources, targets, reading):
-                weights = rows["weight"] if spool.weighted else None
-                inward.add(heads, tails, weights)
-                outward.add(tails, heads, weights)
+    def _read(self, graph: Any, name: str, advance: Advance) -> list[_Sorted]:
+        """Return the changes by head, and by tail."""
+        if graph is None:
+            return _sort_in_memory([], weighted=False)
+        finder = self._finder
+        options = (addition_options if name == "add" else removal_options)(self._edit, finder, self._report)
+        weighted = not options.removes and self._report.weight is not None
+        edges = read_graph(graph, options)
+        spool = Spool(self._scratch / name, edges, advance, weighted=weighted)
+        if edges.facts.bipartite and not finder.rules.sides:
+            raise InputError(f"{edges.options.name} is bipartite, but the index is not")
+        if isinstance(graph, FeedBatch) and edges.facts.is_untyped:
+            graph.check_labels(spool, finder.has_only_integers)
+        evidence = finder.find_nodes(spool, edges)
+        check_input(evidence)
+        self._notices.add(
+            *map(Notice._make, edges.notices.items()), *self._warn_if_unlike_the_build(evidence)
+        )
+        self._tally.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
+        if spool.rows <= _ROWS_SORTED_IN_MEMORY:
+            changes = _sort_in_memory(self._directed(evidence), weighted)
+        else:
+            changes = _sort_on_disk(self._directed(evidence), weighted, self._scratch / name, self._memory)
         spool.delete()
-        self._tally.update(skipped_missing=reading.missing.total(), skipped_light=reading.light_rows)
-        self._notices |= reading.notices
-
-    def _read(self, graph: Any, name: str, advance: Advance) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The keys and weights by head, and by tail."""
-        is_addition = name == "add"
-        is_weighted = is_addition and self._report.weight is not None
-        paths = [self._scratch / f"{name}-{way}" for way in ("in", "out")]
-        sorters = [EdgeSorter(path, self._memory // 2, is_weighted) for path in paths]
-        with sorters[0], sorters[1]:
-            if graph is not None:
-                make_request = addition_request if is_addition else removal_request
-                reading, batches = read_graph(graph, make_request(self._edit, self._finder, self._report))
-                spool = Spool(self._scratch / name, batches, advance, weighted=is_weighted)
-                self._sort(spool, reading, sorters, may_add=is_addition)
-        return list(map(_sorted, sorters, paths))
+        return changes
 
     def read(self, advance: Advance) -> SortedEdit:
         added = self._read(self._edit.add, "add", advance)

@@ -9,13 +9,15 @@ import numpy as np
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
 from slingdb.labels.name_tables import NameTable
-from slingdb.reading.report import DECIMALS_NOTE, Report, issue_warnings
+from slingdb.labels.rules import DECIMALS_NOTE
+from slingdb.reading.report import Report, issue_warnings
 from slingdb.storage.generation import Generation
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, excerpt
-from slingdb.updating.changes import ChangeReader, Edit, SortedEdit
+from slingdb.updating.changes import ChangeReader, SortedEdit
 from slingdb.updating.label_files import NO_NODES, stage_labels
 from slingdb.updating.new_labels import NodeFinder
+from slingdb.updating.read_options import Edit
 from slingdb.updating.splice import Spliced, UnknownScale, splice
 
 
@@ -59,7 +61,7 @@ def edit_graph(
     report = Report.from_dict(old.manifest.input)
     with progress.stage("Reading", None, "edges") as advance:
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
-    warnings = [text for text, is_warning in requested.notices.items() if is_warning]
+    warnings = requested.notices.warnings
     with progress.stage("Arranging", None, "edges") as advance:
         graph, changed, tally, unchanged = _splice_or_explain(
             old, requested, finder.node_count, staging, threads
@@ -73,16 +75,16 @@ def edit_graph(
         tally[name] = tally.get(name, 0) + requested.tally[name]
     if tally["missing"]:
         warnings.append(f"Not in the index, and so not removed: {counted(tally['missing'], 'edge')}.")
-    for text, is_warning in requested.notices.items():
-        if not is_warning:
-            progress.say(text)
+    for text in requested.notices.notes:
+        progress.say(text)
     issue_warnings(warnings)
     notes = list(report.notes)
-    if DECIMALS_NOTE in requested.notices and DECIMALS_NOTE not in notes:  # later updates go by it
+    if DECIMALS_NOTE in requested.notices and DECIMALS_NOTE not in notes:  # earlier releases go by it
         notes.append(DECIMALS_NOTE)
     report = dataclasses.replace(
         report,
         notes=notes,
+        label_rules=finder.rules.as_stored(),
         self_loops=report.self_loops + tally.pop("self_loops"),
         nodes_without_in_edges=graph.count_unreached(),
     )

@@ -13,7 +13,7 @@ from slingdb.updating.new_labels import NodeFinder
 class Edit(NamedTuple):
     add: Any
     remove: Any
-    request: ReadOptions  # what the user said. The build's choices stand in for the rest
+    options: ReadOptions  # what the user said. The build's choices stand in for the rest
     skip_missing: bool | None
 
 
@@ -21,32 +21,41 @@ def _columns_of_build(report: Report) -> EarlierColumns:
     only_chose_rows = report.min_weight is not None and (report.weight is None or report.count_parallel)
     weight = report.unused_weight if only_chose_rows else report.weight
     return EarlierColumns(
-        report.columns, weight, report.header, report.positions, report.width, report.sides, report.format
+        report.columns,
+        weight,
+        report.header,
+        report.positions,
+        report.width,
+        report.sides,
+        report.format,
+        report.split,
     )
 
 
 def refuse_unused_weight(edit: Edit, report: Report) -> None:
-    has_least = edit.request.min_weight is not None or report.min_weight is not None
-    if edit.request.weight is not None and report.weight is None and not has_least:
-        weight = Option("weight", edit.request.weight)
+    has_least = edit.options.min_weight is not None or report.min_weight is not None
+    if edit.options.weight is not None and report.weight is None and not has_least:
+        weight = Option("weight", edit.options.weight)
         cure = " does not apply. To use weights, build it again"
         raise InputError(Message("the index has no weights, so ", weight, cure))
 
 
-def removal_request(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
-    asked = edit.request
+def removal_options(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
+    asked = edit.options
     return ReadOptions(
         columns=asked.columns,
         layout=None if asked.layout == "baskets" else asked.layout,  # only new baskets have no labels
-        sides=finder.sides,
+        sides=finder.rules.sides,
         skip_missing=report.skip_missing if edit.skip_missing is None else edit.skip_missing,
         quoting=report.quoting,
+        split=asked.split or report.split,
+        removes=True,
         inherited=_columns_of_build(report),
     )
 
 
-def addition_request(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
-    asked = edit.request
+def addition_options(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
+    asked = edit.options
     has_columns = asked.columns or (isinstance(edit.add, EdgeFile) and edit.add.columns)
     layout = asked.layout or (report.layout if report.layout == "baskets" and not has_columns else None)
     min_weight = report.min_weight if asked.min_weight is None else asked.min_weight
@@ -56,7 +65,8 @@ def addition_request(edit: Edit, finder: NodeFinder, report: Report) -> ReadOpti
         weight = True
     if weight is True and min_weight is not None and min_weight < 0:
         raise InputError("the index has weights, so min_weight must be at least 0")
-    return removal_request(edit, finder, report)._replace(
+    return removal_options(edit, finder, report)._replace(
+        removes=False,
         layout=layout,
         weight=weight,
         count_parallel=counts,

@@ -9,26 +9,25 @@ from collections.abc import Callable
 from pathlib import Path
 
 from slingdb.construction.options import Options
-from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError, ResourceError
-from slingdb.labels.feed_decimals import DecimalWatch
-from slingdb.reading.dispatch import Parsed
+from slingdb.labels.decimals import DecimalWatch
+from slingdb.reading.dispatch import FeedBatch
+from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.feeds.feed import NAME, Feed
 from slingdb.reading.feeds.first_lines import IndexHints
 from slingdb.reading.fields import is_number
-from slingdb.reading.findings import Reading
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import Report
 from slingdb.storage.generation import open_generation
 from slingdb.support.text import counted
 from slingdb.updating.changes import ChangeReader
 from slingdb.updating.new_labels import NodeFinder
-from slingdb.updating.read_options import Edit, addition_request, refuse_unused_weight
+from slingdb.updating.read_options import Edit, addition_options, refuse_unused_weight
 
 _READ_BYTES = 1 << 16
 _PIPE_BYTES = 1 << 20  # the most that a pipe holds
-_SECONDS_BETWEEN_LOOKS = 0.05  # for a request to stop
+_SECONDS_BETWEEN_LOOKS = 0.05  # for a signal to stop
 _SECONDS_FOR_A_SIGNAL = 0.5
 _SECONDS_TO_CATCH_UP = 1.0  # with a backlog, since one big batch costs far less than many small ones
 
@@ -44,16 +43,18 @@ class Follower:
         old = open_generation(folder)
         report = Report.from_dict(old.manifest.input)
         refuse_unused_weight(edit, report)
-        self._request = addition_request(edit, NodeFinder(old), report)
-        if self._request.layout:
+        self._read_options = addition_options(edit, NodeFinder(old), report)
+        if self._read_options.layout:
             problem = (
                 "each row would be a basket, but only edges can be streamed. For rows of a basket and an "
             )
             raise InputError(Message(problem, "item, give ", Option("columns")))
         first_labels = [label for edge in report.first_edges for label in edge]
         has_numbers = not old.manifest.text_labels or any(map(is_number, first_labels))
-        self.feed = Feed(edit.add, self._request, IndexHints(self._has_label, has_numbers, report.delimiter))
-        self._decimals = DecimalWatch(lambda: NodeFinder(open_generation(folder)).has_only_integers)
+        self.feed = Feed(
+            edit.add, self._read_options, IndexHints(self._has_label, has_numbers, report.delimiter)
+        )
+        self._decimals = DecimalWatch()
 
     def _has_label(self, label: str) -> bool:
         # Opened each time, since a generation that is held keeps its disk space after it is deleted.
@@ -61,14 +62,13 @@ class Follower:
         prefixes = ["", *(f"{side}:" for side in current.manifest.sides or ())]
         return any(prefix + label in current.labels for prefix in prefixes)
 
-    def _first_rows(self, count: int) -> Parsed:
-        def read(request: ReadOptions) -> tuple[Reading, Batches]:
-            if request != self._request:
+    def _first_rows(self, count: int) -> FeedBatch:
+        def read(options: ReadOptions) -> EdgeInput:
+            if options != self._read_options:
                 raise ResourceError(f"{self._folder} was replaced by an index that reads its edges otherwise")
-            reading, batches = self.feed.read(count)
-            return reading, self._decimals.watch(batches)
+            return self.feed.read(count)
 
-        return Parsed(read)
+        return FeedBatch(read, self._decimals.check)
 
     def _are_refused(self, count: int) -> bool:
         """Whether the index refuses the labels of the first rows. Nothing is published."""
@@ -90,7 +90,7 @@ class Follower:
             return count // 2
         return max(readable, 1)
 
-    def _publish_some(self, publish: Callable[[Parsed], None]) -> int:
+    def _publish_some(self, publish: Callable[[FeedBatch], None]) -> int:
         """All rows, or those before one that is bad only to the index, such as one with its sides swapped."""
         count = len(self.feed.rows)
         while True:
@@ -104,7 +104,9 @@ class Follower:
             else:
                 return count
 
-    def _publish_waiting(self, publish: Callable[[Parsed], None], published: Callable[[int], None]) -> None:
+    def _publish_waiting(
+        self, publish: Callable[[FeedBatch], None], published: Callable[[int], None]
+    ) -> None:
         while self.feed.rows:
             count = self._publish_some(publish)
             self.feed.mark_published(count)
@@ -126,12 +128,12 @@ class Follower:
         pipe: int,
         every: float,
         *,
-        publish: Callable[[Parsed], None],
+        publish: Callable[[FeedBatch], None],
         published: Callable[[int], None],
-        doubted: Callable[[str], None],
+        held_back: Callable[[str], None],
         should_stop: Callable[[], bool],
     ) -> None:
-        """Until the end of the input, a bad row, or a request to stop. Then what waits is published.
+        """Until the end of the input, a bad row, or a signal to stop. Then what waits is published.
 
         `publish` updates the index with some rows, and `published` is then told how many they were.
         """
@@ -150,8 +152,8 @@ class Follower:
                 feed.take(data)
                 if len(data) == _READ_BYTES:
                     delay = _SECONDS_TO_CATCH_UP
-            elif feed.doubt and time.monotonic() >= due:
-                doubted(feed.doubt)
+            elif feed.hold_reason and time.monotonic() >= due:
+                held_back(feed.hold_reason)
             if feed.rows and time.monotonic() >= due + delay:
                 self._publish_waiting(publish, published)
                 due = time.monotonic() + every
@@ -160,8 +162,8 @@ class Follower:
         self._publish_waiting(publish, published)
         if feed.fault:
             raise feed.fault
-        if feed.doubt:
-            doubted(feed.doubt)
+        if feed.hold_reason:
+            held_back(feed.hold_reason)
 
     def how_far(self) -> str:
         """What went in, and how to go on from there."""

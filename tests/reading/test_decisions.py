@@ -75,10 +75,6 @@ def test_a_column_that_holds_no_nodes_is_passed_over_with_a_warning(read, row):
 @pytest.mark.parametrize(
     ("rows", "option"),
     [
-        ([(i, u, v) for i, (u, v) in enumerate(NETWORK)], "columns=(1, 2)"),
-        ([(u, u * v % 4, v) for u, v in NETWORK], "columns=(0, 2)"),
-        ([(7 * i + 900, u, v) for i, (u, v) in enumerate(NETWORK)], "columns=(1, 2)"),
-        ([(f"Q{i // 9}", f"P{i % 7}", f"Q{i * 991 + 99}") for i in range(300)], "columns=(0, 2)"),
         (RATINGS, "bipartite=True"),
         ([("ann", "tea"), ("bob", "tea"), ("cy", "jam"), ("ann", "jam")], "bipartite=True"),
         ([("person", "drink"), ("ann", "tea"), ("ann", "jam"), ("ann", "bob")], "header=True"),
@@ -89,6 +85,25 @@ def test_a_doubt_keeps_the_graph_and_names_the_option(read, rows, option):
     result = read(text_of(rows))
     assert {tuple(map(str, edge)) for edge in result.edges} == {(str(u), str(v)) for u, v, *_ in rows}
     assert option in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns"),
+    [
+        ([(i, u, v) for i, (u, v) in enumerate(NETWORK)], (1, 2)),
+        ([(u, u * v % 4, v) for u, v in NETWORK], (0, 2)),
+        ([(7 * i + 900, u, v) for i, (u, v) in enumerate(NETWORK)], (1, 2)),
+        ([(f"Q{i // 9}", f"P{i % 7}", f"Q{i * 991 + 99}") for i in range(300)], (0, 2)),
+        ([(7000 + u, "HAS_PART", f"part{v}") for u, v in NETWORK], (0, 2)),
+        ([(i // 3, "HAS_PART", f"part{i % 700}") for i in range(3000)], (0, 2)),
+    ],
+)
+def test_the_only_columns_that_pass_every_check_are_read_with_a_warning(read, rows, columns):
+    result = read(text_of(rows))
+    assert {tuple(map(str, edge)) for edge in result.edges} == {
+        tuple(str(row[i]) for i in columns) for row in rows
+    }
+    assert f"To confirm, give columns={columns}" in " ".join(result.warnings)
 
 
 def test_dates_stop_a_build_when_no_other_reading_is_evident(read):

@@ -51,7 +51,7 @@ PIECES += [
 
 
 def edges_in(path, weight=None, **options):
-    _, batches = read_graph(slingdb.EdgeFile(path, **options), ReadOptions(weight=weight))
+    batches = read_graph(slingdb.EdgeFile(path, **options), ReadOptions(weight=weight))
     return [
         edge
         for batch in batches
@@ -144,12 +144,12 @@ OTHER_SEEDS = {
 def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name):
     rng, layout = random.Random(name), name if name in ("matrix", "edge_index") else None
     (tmp_path / name).write_bytes(OTHER_SEEDS[name])
-    assert list(read_graph(tmp_path / name, ReadOptions(layout=layout))[1])
+    assert list(read_graph(tmp_path / name, ReadOptions(layout=layout)))
     for _ in range(CASES):
         (tmp_path / name).write_bytes(data := mutated(rng, OTHER_SEEDS[name]))
         with contextlib.suppress(slingdb.InputError):
             options = ReadOptions(weight=rng.choice([None, True]), layout=layout)
-            for batch in read_graph(tmp_path / name, options)[1]:
+            for batch in read_graph(tmp_path / name, options):
                 assert all(batch[0].to_pylist()), data
 
 

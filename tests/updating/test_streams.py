@@ -133,6 +133,16 @@ FEEDS = {
     "the build's positions": (RATINGS, BY_RATING, b"3,2,1,2\n3,2,1,1\n4,3,3,5\n", []),
     "light rows": ("1 2 5\n1 3 4\n", {"min_weight": 3}, b"2 3 1\n3 4 5\n4 5 2\n", []),
     "counts": (NUMBERS, {"count_parallel": True, "undirected": True}, b"1 2\n1 2\n3 4\n", []),
+    "json lines": (
+        RATINGS,
+        BY_RATING,
+        b'{"film": 1, "user": 2, "stars": 2}\n\n{"user": 3, "stars": 1, "film": 3}',
+        [],
+    ),
+    "json arrays": (WORDS, {}, b'["ann", "figs"]\n["cy", "tea"]\n', []),
+    "rows like the counts of METIS": (NUMBERS, {}, b"9001,1\n9001,260\n", []),
+    "rows like a matrix": ("1 2 5\n1 3 4\n", {"weight": True}, b"0 1 1\n1 0 1\n1 1 1\n", []),
+    "lists": ("1;2|3\n2;3\n", {"split": "|"}, b"3;4|5\n6;\n4;1\n", []),
     "tails": ("1 2 5\n1 3 4\n", {"weight": True}, b"2 3 {'weight': 2}\n4 3 {}\n", []),
 }
 
@@ -184,6 +194,7 @@ BAD_ROWS = {
         3,
         4,
     ),
+    "json": (NUMBERS, {}, b"[3, 4]\n[4, 5]\n[5, \n[6, 7]\n", "line 3: this is not valid JSON", 2, 2),
     "decimals among integers": (NUMBERS, {}, b"3 4\n4.0 5.0\n", "line 2: the feed mixes", 1, 1),
     "text among decimals": (NUMBERS, {}, b"3.0 4.0\nx y\n", "line 2: the feed mixes", 1, 1),
 }
@@ -217,7 +228,7 @@ def test_a_misreading_that_later_lines_reveal_is_an_error(index_of, piped):
     ("feed", "problem"),
     [
         (gzip.compress(b"3 4\n", mtime=0), "compressed"),
-        (b'{"source": 3, "target": 4}\n', "format json"),
+        (b'{"links": [[3, 4]]}\n', "not one edge a line"),
         (b"<graphml>\n</graphml>\n", "format graphml"),
         (b"%%MatrixMarket matrix coordinate pattern general\n4 4 1\n3 4\n", "format mtx"),
         (b"*Vertices 2\n*Arcs\n1 2\n", "format pajek"),

@@ -77,7 +77,7 @@ def reading(subject: Subject) -> Iterator[Figure]:
 
     def read(kind: str) -> None:
         interner = Interner()
-        for batch in read_graph(files[kind], ReadOptions(), ahead=True)[1]:
+        for batch in read_graph(files[kind], ReadOptions(), ahead=True):
             assert isinstance(batch, EdgeBatch)
             interner.number(batch.sources), interner.number(batch.targets)
 

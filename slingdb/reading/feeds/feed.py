@@ -4,43 +4,46 @@ A file is decided from a full sample, for which a feed cannot wait. So the decis
 lines, and held against the sample as that fills. One that would read a published row otherwise ends the feed.
 """
 
-import dataclasses
-from collections import Counter
+import itertools
+import re
+from collections.abc import Iterator
 
-from slingdb.core.edges import Batches
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.dispatch import with_file_options
+from slingdb.reading.dispatch import for_parsers, with_file_options
 from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.feeds.first_lines import (
     LINES_TO_BE_SURE,
     ROWS_TO_TELL_A_HEADER,
     IndexHints,
-    decide_feed,
+    format_of_feed,
+    format_of_first_bytes,
     reason_to_wait,
-    refuse_other_formats,
 )
 from slingdb.reading.feeds.rows import FeedRow, RowReader
-from slingdb.reading.findings import Reading
-from slingdb.reading.line_decoder import Arrivals, format_error
-from slingdb.reading.lines import SAMPLE_BYTES, Block, Line, Sample, take_sample
+from slingdb.reading.files import decoding_findings
+from slingdb.reading.findings import Facts, Parsed
+from slingdb.reading.line_decoder import LineDecoder
+from slingdb.reading.lines import SAMPLE_BYTES, Block, Line, Sample, lines_of, take_sample
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import mixed_batches
-from slingdb.reading.row_filters import screen
+from slingdb.reading.row_batches import batched
 
 NAME = "standard input"
 _MOST_TOP_LINES = 10_000  # or a feed that is mostly comments would be read again and again
+_HEAD_BYTES = 4096  # enough to tell the encoding without a whole line
 _BYTES_PER_EDGE = 500  # as Python's objects, without the text of its labels
 
 
 class Feed:
     def __init__(self, file: EdgeFile, options: ReadOptions, index: IndexHints) -> None:
-        self._request = with_file_options(file, options)._replace(name=NAME)
-        if file.format not in (None, "edgelist"):
-            raise format_error(NAME, str(file.format))
+        self._options = with_file_options(file, options)._replace(name=NAME)
+        format_of_first_bytes(b"", self._options)  # refuses a format that was named
         self._index = index
-        self._text_reading = Reading(self._request)
-        self._arrivals = Arrivals(self._text_reading)
+        self._head = b""  # until the encoding is known
+        self._decoder: LineDecoder | None = None
+        self._text_fault: InputError | None = None
+        self._lines_to_sniff_again = 0
         self._reader: RowReader | None = None
         self._top: list[Line] | None = []  # every line, until the sample is full
         self._published_top: list[FeedRow] = []
@@ -48,7 +51,7 @@ class Feed:
         self._extra_edges = 0
         self.rows: list[FeedRow] = []
         self.fault: InputError | None = None  # what ended the feed, after `rows`
-        self.doubt: str | None = None  # why lines are held back until more come
+        self.hold_reason: str | None = None  # why lines are held back until more come
         self.published_rows = 0
         self.published_lines = 0
 
@@ -61,12 +64,12 @@ class Feed:
 
     @property
     def is_within_a_line(self) -> bool:
-        return self._arrivals.is_within_a_line
+        return self._decoder.is_within_a_line if self._decoder else bool(self._head)
 
     @property
     def top_lines(self) -> int:
         """How many lines of header, titles and comments come before the first row."""
-        return self._reader.decision.first_line - 1 if self._reader else 0
+        return self._reader.parser.decision.first_line - 1 if self._reader else 0
 
     def _accept(self, reader: RowReader, rows: list[FeedRow]) -> None:
         self._reader = reader
@@ -80,46 +83,54 @@ class Feed:
         cure = Message("Remove their edges, and say how to read the feed with ", flags, " or ")
         return InputError(Message(fact, cure, Option("header", False)))
 
+    def _open_reader(self, sample: Sample) -> RowReader | None:
+        kind = format_of_feed(sample, self._options)
+        parser = kind.row_parser and kind.row_parser(sample, for_parsers(self._options))
+        return RowReader(kind, parser, sample, self._options) if parser else None
+
     def _read_top(self, top: list[Line], sample: Sample, *, is_final: bool, is_whole: bool) -> None:
-        decision = decide_feed(sample, self._request)
-        if decision is None:
-            if is_final and not is_whole and not self._arrivals.fault:
+        if (reader := self._open_reader(sample) if sample.lines else None) is None:
+            if is_final and not is_whole and not self._text_fault:
                 raise InputError(f"{NAME}: too many comments come before the first edge. Remove them")
             return
         published = self._published_top
-        if not (is_final or published):
-            self.doubt = reason_to_wait(sample, decision, self._request, self._index)
-            if self.doubt:
+        if reader.format.is_untyped and not (is_final or published):
+            self.hold_reason = reason_to_wait(sample, reader.parser.decision, self._options, self._index)
+            if self.hold_reason:
                 return
-        reader = RowReader(decision, sample, self._request)
         rows = reader.rows(top, is_whole=is_whole)
         if rows[: len(published)] != published:
             raise self._misread()
         if reader.fault and not rows and len(sample.lines) < ROWS_TO_TELL_A_HEADER:
             raise reader.fault  # it may yet turn out to be a title or a count
         self._accept(reader, rows[len(published) :])
+        if len(sample.lines) >= LINES_TO_BE_SURE:  # sniffing at every line would take quadratic time
+            self._lines_to_sniff_again = len(top) * 5 // 4
 
     def _stop_at_bad_row(self, top: list[Line], *, is_whole: bool) -> None:
         """Bad rows can sway a sample, so they are looked for with the decision in force."""
         if self._reader is None or not self._published_top:
             return
-        reader = RowReader(self._reader.decision, self._reader.sample, self._request)
+        reader = self._open_reader(self._reader.sample)
+        assert reader is not None
         rows = reader.rows(top, is_whole=is_whole)
         if reader.fault:
             self._accept(reader, rows[len(self._published_top) :])
 
-    def _decide(self, top: list[Line], *, is_whole: bool) -> None:
+    def _sniff(self, top: list[Line], *, is_whole: bool) -> None:
         data = "".join(line.text for line in top).encode()
-        sample, _ = take_sample(iter([Block(1, data)]))
+        sample, _ = take_sample(iter([Block(1, data)]), NAME)
         is_full = not sample.is_whole or len(data) >= SAMPLE_BYTES
         is_full |= self._reader is not None and len(top) >= _MOST_TOP_LINES
-        is_final = is_full or is_whole or self._arrivals.fault is not None
+        is_final = is_full or is_whole or self._text_fault is not None
         sample = sample._replace(is_whole=is_whole and not is_full)
         self.rows = []
-        self.doubt = None
+        self.hold_reason = None
         self._extra_edges = 0
+        self._lines_to_sniff_again = 0
+        self.fault = None
         if sample.lines:
-            refuse_other_formats(sample, self._request)
+            format_of_feed(sample, self._options)  # no later line makes another format fit
         try:
             self._read_top(top, sample, is_final=is_final, is_whole=is_whole)
         except InputError as error:
@@ -128,42 +139,64 @@ class Feed:
             if is_final or (len(sample.lines) >= LINES_TO_BE_SURE and not is_within_quotes):
                 self.fault = self.fault or error
             elif not self.fault:
-                self.doubt = error.with_flags
+                self.hold_reason = error.with_flags
         if is_full:
             self._top = None
 
-    def take(self, data: bytes, *, is_last: bool = False, is_whole: bool = False) -> None:
-        """After the last bytes, a feed is whole if it came to its end and was not cut off."""
-        lines = self._arrivals.lines(data, is_last=is_last, is_whole=is_whole)
-        is_whole = is_whole and self._arrivals.fault is None
-        self._text_bytes += len(data)
-        if self._top is None:
+    def _decode(self, data: bytes, *, is_last: bool, is_whole: bool) -> Iterator[Block]:
+        if self._decoder is None:
+            data = self._head = self._head + data
+            has_a_line = len(data) >= 4 and re.search(rb"[\r\n]", data)
+            if not (has_a_line or is_last or len(data) >= _HEAD_BYTES):
+                return
+            format_of_first_bytes(data, self._options)
+            self._decoder = LineDecoder(NAME, data[:_HEAD_BYTES], self._options.encoding)
+        yield from self._decoder.blocks(data, is_last=is_last, is_whole=is_whole)
+
+    def _take_lines(self, lines: list[Line], *, is_last: bool, is_whole: bool) -> None:
+        top = self._top
+        if top is not None:
+            top += lines
+        if top is None or (len(top) < self._lines_to_sniff_again and not is_last):
             assert self._reader is not None
             self._accept(self._reader, self._reader.rows(lines, is_whole=is_whole))
-        elif lines or is_whole or self._arrivals.fault:
-            self._top += lines
-            try:
-                self._decide(self._top, is_whole=is_whole)
-            except InputError as error:
-                self.fault = error
-        self.fault = self.fault or self._arrivals.fault
+            if top is None or not self.fault:
+                return
+        if lines or is_last:
+            self._sniff(top, is_whole=is_whole)
 
-    def read(self, count: int) -> tuple[Reading, Batches]:
-        """The first `count` rows, as `read_graph` would give them."""
+    def take(self, data: bytes, *, is_last: bool = False, is_whole: bool = False) -> None:
+        """Read more bytes. After the last, a feed is whole if it came to its end and was not cut off."""
+        self._text_bytes += len(data)
+        lines: list[Line] = []
+        try:
+            lines.extend(lines_of(self._decode(data, is_last=is_last, is_whole=is_whole)))
+        except InputError as error:
+            self._text_fault = error
+            is_last, is_whole = True, False
+        try:
+            self._take_lines(lines, is_last=is_last, is_whole=is_whole)
+        except InputError as error:
+            self.fault = error
+        self.fault = self.fault or self._text_fault
+
+    def _parsed(self, count: int) -> Parsed:
         assert self._reader is not None
-        decision = self._reader.decision
-        if decision.tail_weight is not None:
-            self._reader.parser.attributes.finish()
-        notices = self._reader.reading.notices | self._text_reading.notices
-        reading = dataclasses.replace(
-            self._reader.reading, notices=notices, missing=Counter(), first_edges=[]
+        assert self._decoder is not None
+        parser = self._reader.parser
+        yield self._reader.format.facts
+        for found in itertools.chain(parser.findings(), decoding_findings(self._decoder)):
+            if isinstance(found, Facts) and found.decision and self.published_rows:
+                # These checks are about the top of an input, or all of it.
+                found = found._replace(first_row=None, decision=found.decision._replace(deferred_warnings=()))
+            yield found
+        yield from batched(
+            (one for row in self.rows[:count] for one in row.found), parser.decision.has_weights
         )
-        if self.published_rows:  # these doubts are about the top of an input, or all of it
-            reading.first_row = None
-            reading.decision = decision._replace(deferred_warnings=())
-        found = (one for row in self.rows[:count] for one in row.found)
-        is_weighted = decision.columns.weight is not None or decision.tail_weight is not None
-        return reading, screen(mixed_batches(found, is_weighted), reading)
+
+    def read(self, count: int) -> EdgeInput:
+        """Return the first `count` rows, as `read_graph` would."""
+        return EdgeInput(self._parsed(count), self._options)
 
     def mark_published(self, count: int) -> None:
         if self._top is not None:

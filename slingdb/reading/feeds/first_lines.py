@@ -1,24 +1,24 @@
-"""The decision about a feed, from a sample that may be a single line."""
+"""What the first lines of a feed show, of which there may be only one."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
-from slingdb.reading.detection import format_of_lines
-from slingdb.reading.dispatch import for_parsers
+from slingdb.errors import InputError
+from slingdb.reading.detection import Format, format_of_head, format_of_lines
 from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import is_marked, is_number
-from slingdb.reading.findings import Reading
-from slingdb.reading.line_decoder import format_error, refuse_other_bytes
 from slingdb.reading.lines import Sample
+from slingdb.reading.opening import refuse_binary
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.sniffing.decide import decide
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.reading.sniffing.header_row import COLUMN_NAME
 from slingdb.reading.sniffing.text_table import sample_rows
 
 ROWS_TO_TELL_A_HEADER = 3
 LINES_TO_BE_SURE = 20  # fewer may look like a matrix or an adjacency list by chance
+_COMPRESSED = re.compile(rb"\x1f\x8b|BZh[1-9]1AY&SY|\xfd7zXZ\0|PK\x03\x04")
 
 
 class IndexHints(NamedTuple):
@@ -29,17 +29,29 @@ class IndexHints(NamedTuple):
     delimiter: str | None
 
 
-def refuse_other_formats(sample: Sample, options: ReadOptions) -> None:
-    if options.format is not None:
-        return
-    refuse_other_bytes("".join(line.text for line in sample.lines[:10]).encode(), Reading(options))
-    kind = format_of_lines(sample, options.name)
-    if kind != "edgelist":
-        raise format_error(options.name, kind)
+def _if_fit_for_a_feed(kind: Format, name: str) -> Format:
+    if kind.row_parser is None:
+        raise InputError(
+            f"{name} has the format {kind.name}, but only an edge list, such as CSV or JSON Lines, can be "
+            "streamed. Convert it, or leave out --every to read it whole"
+        )
+    return kind
 
 
-def decide_feed(sample: Sample, options: ReadOptions) -> Decision | None:
-    return decide(for_parsers(options), sample)
+def format_of_first_bytes(head: bytes, options: ReadOptions) -> Format | None:
+    if _COMPRESSED.match(head):
+        raise InputError(
+            f"{options.name} is compressed, and cannot be streamed. Unpack it on the way, as with zcat"
+        )
+    refuse_binary(head, options.name)
+    kind = format_of_head(head, options)
+    return kind and _if_fit_for_a_feed(kind, options.name)
+
+
+def format_of_feed(sample: Sample, options: ReadOptions) -> Format:
+    head = "".join(line.text for line in sample.lines[:10]).encode()
+    kind = format_of_first_bytes(head, options) or format_of_lines(sample, options)
+    return _if_fit_for_a_feed(kind, options.name)
 
 
 def _may_be_a_header(sample: Sample, decision: Decision, options: ReadOptions, index: IndexHints) -> bool:

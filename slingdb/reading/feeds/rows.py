@@ -4,14 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from slingdb.errors import InputError
-from slingdb.reading.findings import Reading
-from slingdb.reading.formats.declarations import honour_declarations
-from slingdb.reading.formats.delimited import TableParser
+from slingdb.reading.detection import Format, RowParser
 from slingdb.reading.formats.konect import refusing_deletions
 from slingdb.reading.lines import Block, Line, LineCursor, Sample
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import Edge, NodeLabel
-from slingdb.reading.sniffing.decision import Decision
 
 
 class FeedRow(NamedTuple):
@@ -30,15 +27,13 @@ class _NotYet(Iterator[Block]):
 
 
 class RowReader:
-    """A bad row ends them: `fault` then says why, and the rows before it are still given."""
+    """Parse lines into rows, stopping at the first bad one. `fault` then says why."""
 
-    def __init__(self, decision: Decision, sample: Sample, options: ReadOptions) -> None:
-        self.decision = decision
+    def __init__(self, kind: Format, parser: RowParser, sample: Sample, options: ReadOptions) -> None:
+        self.format = kind
+        self.parser = parser
         self.sample = sample
-        self.reading = Reading(options, delimiter=decision.dialect.delimiter)
-        honour_declarations(sample, self.reading)
-        self.reading.follow(decision)
-        self.parser = TableParser(decision, None, self.reading)
+        self._name = options.name
         self.fault: InputError | None = None
         self._unfinished: list[Line] = []
         self._may_delete = options.format is None and sample.lines[0].text.lstrip().startswith("%")
@@ -46,11 +41,11 @@ class RowReader:
     def _row(self, line: Line, found: Sequence[NodeLabel | Edge]) -> FeedRow:
         data = line.text.encode()
         if self._may_delete:
-            next(refusing_deletions(self.sample, iter([Block(line.number, data)]), self.reading.name))
+            next(refusing_deletions(self.sample, iter([Block(line.number, data)]), self._name))
         return FeedRow(line.number, line.number + len(data.splitlines()) - 1, found)
 
     def rows(self, lines: list[Line], *, is_whole: bool) -> list[FeedRow]:
-        lines = [line for line in self._unfinished + lines if line.number >= self.decision.first_line]
+        lines = [line for line in self._unfinished + lines if line.number >= self.parser.decision.first_line]
         self._unfinished = []
         rows: list[FeedRow] = []
         try:

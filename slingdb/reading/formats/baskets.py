@@ -6,16 +6,16 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from slingdb.core.edges import BATCH_ROWS, Batches
-from slingdb.core.messages import Message, Option
+from slingdb.core.edges import BATCH_ROWS
+from slingdb.core.messages import Message, Notice, Option, note
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number
-from slingdb.reading.findings import Reading
+from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     BadValue,
+    batched,
     checked_label,
-    edge_batches,
     is_missing,
     items_in,
     node_batch,
@@ -53,11 +53,11 @@ def could_be_titles(first: list[str], below: list[list[str]]) -> bool:
     return is_text and len(below) > 2 and stand_alone[0] and sum(stand_alone[1:]) <= len(below) // 10
 
 
-def _items(row: Any) -> list[str]:
+def _items(row: Any, split: str | None) -> list[str]:
     if not isinstance(row, Iterable) or isinstance(row, str | bytes | Mapping):
         raise BadValue(f"a basket must be a list of items, not {excerpt(row)}")
     cells = sorted(row, key=str) if isinstance(row, set | frozenset) else row
-    items = (item for cell in cells if not is_missing(cell) for item in items_in(cell))
+    items = (item for cell in cells if not is_missing(cell) for item in items_in(cell, split))
     return [checked_label(item) for item in items if not is_missing(item) and str(item) != " "]
 
 
@@ -73,7 +73,7 @@ def _start_with_sizes(baskets: list[list[str]]) -> bool:
     return has_text or len(set(map(len, baskets))) > 3
 
 
-def _doubt_first_items(baskets: list[list[str]], reading: Reading) -> None:
+def _warn_if_rows_start_with_ids(baskets: list[list[str]]) -> Iterator[Notice]:
     firsts = Column([basket[0] for basket in baskets if basket])
     others = {item for basket in baskets for item in basket[1:]}
     is_unlike = firsts.is_numeric and others and not any(map(is_number, others))
@@ -81,7 +81,7 @@ def _doubt_first_items(baskets: list[list[str]], reading: Reading) -> None:
     if is_unlike or (firsts.is_key and repeats and firsts.distinct.isdisjoint(others)):
         fact = f"Each basket starts with a number or an ID, such as {excerpt(firsts.values[0])}, which was "
         cure = "read as an item. Remove that column, or if it names the basket read the file with "
-        reading.warn(
+        yield Notice(
             Message(fact, cure, Option("format", "adjlist"), " and ", Option("bipartite", True), ".")
         )
 
@@ -90,10 +90,10 @@ def _basket_error(position: int, problem: str, options: ReadOptions) -> InputErr
     return InputError(Message(f"{options.name}, basket {position} (counting from 0): ", problem))
 
 
-def _checked_baskets(rows: Iterator[Any], options: ReadOptions) -> Iterator[list[str]]:
+def _checked_baskets(rows: Iterable[Any], options: ReadOptions) -> Iterator[list[str]]:
     for position, row in enumerate(rows):
         try:
-            yield _items(row)
+            yield _items(row, options.split)
         except BadValue as fault:
             raise _basket_error(position, fault.args[0], options) from None
 
@@ -105,24 +105,25 @@ def _without_sizes(baskets: Iterator[list[str]], options: ReadOptions) -> Iterat
         yield basket[1:]
 
 
-def read_baskets(rows: Iterator[Any], options: ReadOptions, reading: Reading) -> Batches:
+def read_baskets(rows: Iterable[Any], options: ReadOptions) -> Parsed:
     refuse_weights(options, "a list of baskets")
-    reading.bipartite = True
+    count = 0
     baskets = _checked_baskets(rows, options)
     top = list(itertools.islice(baskets, _BASKETS_A_BATCH))
     baskets = itertools.chain(top, baskets)
     if top and options.header is None and names_the_places(top[0], top[1:]):
-        reading.warn(f"The first basket, {excerpt(top[0])}, looks like titles. If it is, leave it out.")
+        yield Notice(f"The first basket, {excerpt(top[0])}, looks like titles. If it is, leave it out.")
     if _start_with_sizes(top):
-        reading.note("The first column counts the items of each basket, and was left out.")
+        yield note("The first column counts the items of each basket, and was left out.")
         baskets = _without_sizes(baskets, options)
     else:
-        _doubt_first_items(top, reading)
+        yield from _warn_if_rows_start_with_ids(top)
     while some := list(itertools.islice(baskets, _BASKETS_A_BATCH)):
-        labels = [str(options.first_basket + reading.baskets + i) for i in range(len(some))]
-        reading.baskets += len(some)
+        labels = [str(options.first_basket + count + i) for i in range(len(some))]
+        count += len(some)
         yield node_batch(labels)
         edges = (
             (label, item, 1.0, False) for label, items in zip(labels, some, strict=True) for item in items
         )
-        yield from edge_batches(edges, False)
+        yield from batched(edges, False)
+    yield Facts(bipartite=True, baskets=count)

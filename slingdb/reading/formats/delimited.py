@@ -1,10 +1,11 @@
-"""Read a table whose shape is known.
+"""Edge lists in text, such as CSV.
 
 PyArrow parses each block. A block with anything unusual in it is read again row by row, which either
 makes sense of it or names the line. The two ways agree on every block that PyArrow is trusted with.
 """
 
 import ast
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,28 +16,38 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from slingdb.core.edges import Batches, EdgeBatch
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Notices, Option, note
 from slingdb.reading.column_batches import arrow_batch
+from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
-from slingdb.reading.fields import PADDING, Row, is_marked, masked, quote_advice, split_rows, try_split
-from slingdb.reading.findings import Reading
-from slingdb.reading.formats.declarations import honour_declarations
-from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
-from slingdb.reading.options import ReadOptions
+from slingdb.reading.fields import (
+    PADDING,
+    QUOTING_ADVICE,
+    Row,
+    is_marked,
+    masked,
+    quote_advice,
+    split_rows,
+    try_split,
+)
+from slingdb.reading.findings import Facts, Finding, Parsed, RowBatch, findings_of
+from slingdb.reading.formats.konect import refusing_deletions
+from slingdb.reading.formats.layouts import read_text_layout
+from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, from_line, line_error, lines_of
+from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,
     NodeLabel,
+    batched,
     checked_direction,
-    checked_weight,
-    edge_ends,
-    mixed_batches,
     row_edges,
+    row_weight,
 )
-from slingdb.reading.sniffing.decide import decide
-from slingdb.reading.sniffing.decision import Decision, MarkedRows
-from slingdb.reading.sniffing.text_table import looks_like_an_edge
+from slingdb.reading.sniffing.decision import Columns, Decision, MarkedRows
+from slingdb.reading.sniffing.declarations import declared_in
+from slingdb.reading.sniffing.text_table import looks_like_an_edge, sample_rows, sniff_text
 from slingdb.support.text import counted
 
 _ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"
@@ -70,10 +81,13 @@ def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which always copies
 
 
-def _parse(data: bytes, delimiter: str, table: Decision) -> dict[int, pa.Array] | None:
+def _parse(
+    data: bytes, delimiter: str, table: Decision, all_columns: bool = False
+) -> dict[int, pa.Array] | None:
     is_spaced = table.dialect.delimiter == WHITESPACE
     has_quotes = b'"' in data and table.dialect.quoting != "none"
-    wanted = range(table.width) if is_spaced else sorted({0, *(i for i in table.columns if i is not None)})
+    needed = sorted({0, *(i for i in table.columns if i is not None)})
+    wanted = range(table.width) if is_spaced or all_columns else needed
     names = [str(i) for i in range(table.width)]
     try:
         parsed = pyarrow.csv.read_csv(
@@ -94,7 +108,7 @@ def _parse(data: bytes, delimiter: str, table: Decision) -> dict[int, pa.Array] 
     return columns
 
 
-def _parse_block(data: bytes, table: Decision) -> dict[int, pa.Array] | None:
+def _parse_block(data: bytes, table: Decision, *, all_columns: bool = False) -> dict[int, pa.Array] | None:
     """The needed columns, trimmed, if the block is regular."""
     delimiter, quoting = table.dialect
     if quoting == "backslash" and b"\\" in data:
@@ -114,7 +128,7 @@ def _parse_block(data: bytes, table: Decision) -> dict[int, pa.Array] | None:
         columns = None if is_mixed else _parse(data, "\t" if has_tabs else " ", table)
         columns = columns or _parse(_single_spaced(data), " ", table)
     else:
-        columns = _parse(data, delimiter, table)
+        columns = _parse(data, delimiter, table, all_columns)
     padding = b"\xa0" if is_spaced else b" \t\xa0".replace(delimiter.encode(), b"")
     if columns and not has_quotes and any(byte in data for byte in padding):
         columns = {i: pc.utf8_trim(column, PADDING) for i, column in columns.items()}
@@ -142,19 +156,22 @@ def _needs_a_closer_look(data: bytes, table: Decision) -> bool:
 
 
 class TableParser:
-    def __init__(self, table: Decision, rules: MatrixRules | None, reading: Reading) -> None:
-        self._table = table
+    def __init__(
+        self, table: Decision, options: ReadOptions, declared: Facts, rules: MatrixRules | None = None
+    ) -> None:
+        self.decision = table
+        self._options = options
+        self._facts = declared
         self._rules = rules
-        self._reading = reading
-        self._request = reading.options
+        self._notices = Notices()
         self._value_columns = rules.value_columns if rules else ()
         self._needed = 1 + max(i for i in table.columns if i is not None)
         self._decimal_marks: set[str] = set()  # in the weights so far, whichever way they were read
-        self._has_swallowed = False
-        self.attributes = Attributes(table.tail_weight, reading)
+        self._has_joined_rows = False
+        self._attributes = Attributes(table.tail_weight, options)
 
     def read_quickly(self, data: bytes) -> EdgeBatch | None:
-        table = self._table
+        table = self.decision
         if _needs_a_closer_look(data, table):
             return None
         columns = _parse_block(data, table)
@@ -163,7 +180,7 @@ class TableParser:
         if (b"#" in data or b"%" in data) and pc.any(pc.match_substring_regex(columns[0], "^[#%]")).as_py():
             return None
         parts = [None if i is None else columns[i] for i in table.columns]
-        if (batch := arrow_batch(parts, self._request)) is None:
+        if (batch := arrow_batch(parts, self._options)) is None:
             return None
         if self._rules and not all(map(_is_within, batch[:2], self._rules.limits)):
             return None
@@ -177,53 +194,54 @@ class TableParser:
         return batch
 
     def _is_comment(self, line: Line) -> bool:
-        if self._table.marked_rows is MarkedRows.COMMENTS or not looks_like_an_edge(line, self._table):
+        if self.decision.marked_rows is MarkedRows.COMMENTS or not looks_like_an_edge(line, self.decision):
             return True
-        if self._table.marked_rows is MarkedRows.UNCLEAR:
+        if self.decision.marked_rows is MarkedRows.UNCLEAR:
             advice = "Put a space after the mark for a comment, or quote the label for an edge"
-            raise line_error(self._reading.name, line, "this could be a comment or an edge", advice)
-        self._reading.warn("Rows that start with # or % and have the shape of an edge were read as edges.")
+            raise line_error(self._options.name, line, "this could be a comment or an edge", advice)
+        self._notices.add(
+            Notice("Rows that start with # or % and have the shape of an edge were read as edges.")
+        )
         return False
 
     def _check_width(self, fields: list[str]) -> None:
-        width = self._needed if self._table.is_ragged else self._table.width
-        if len(fields) < width or (any(fields[width:]) and not self._table.is_ragged):
+        width = self._needed if self.decision.is_ragged else self.decision.width
+        if len(fields) < width or (any(fields[width:]) and not self.decision.is_ragged):
             raise BadValue(f"the row has {counted(len(fields), 'field')} where {width} are expected")
 
-    def _doubt_swallowed_rows(self, row: Row) -> None:
+    def _warn_if_rows_were_joined(self, row: Row) -> None:
         """Two stray quotes make one field of the rows between them, each of which has every delimiter."""
         lines = re.split(r"\r\n?|\n", row.line.text.rstrip("\r\n"))
-        plain = Dialect(self._table.dialect.delimiter, "none")
+        plain = Dialect(self.decision.dialect.delimiter, "none")
         widths = {len(try_split(masked(text, plain), plain.delimiter)) for text in lines if text}
-        if len(lines) > 1 and widths == {self._table.width} and not self._has_swallowed:
-            self._has_swallowed = True
+        if len(lines) > 1 and widths == {self.decision.width} and not self._has_joined_rows:
+            self._has_joined_rows = True
             fact = f"A quote on line {row.line.number} joined {len(lines)} lines that look like rows. "
-            advice = Message("If quotes are ordinary characters, give ", Option("quoting", "none"), ".")
-            self._reading.warn(Message(fact, advice))
+            self._notices.add(Notice(Message(fact, QUOTING_ADVICE, ".")))
 
     def _weight(self, row: Row) -> float:
         if self._value_columns:
             return float(not all(re.fullmatch(_ZERO, row.fields[i]) for i in self._value_columns))
-        if (column := self._table.columns.weight) is not None:
+        if (column := self.decision.columns.weight) is not None:
             text = row.fields[column]
-            if self._table.dialect.delimiter == ";":
+            if self.decision.dialect.delimiter == ";":
                 self._decimal_marks |= {".", ","} & set(text)
                 if len(self._decimal_marks) > 1:
                     raise BadValue("the weights have both points and commas, so one may separate thousands")
                 text = text.replace(",", ".")
-            return checked_weight(text, self._request.takes_negatives)
-        if self._table.tail_weight is None:
+            return row_weight(text, self._options)
+        if self.decision.tail_weight is None:
             if row.tail and "'weight'" in row.tail:
-                self._reading.unused_weight = "weight"
+                self._facts = self._facts._replace(unused_weight="weight")
             return 1.0
-        return self.attributes.weight_of(_parse_tail(row.tail or "{}"))
+        return self._attributes.weight_of(_parse_tail(row.tail or "{}"))
 
     def _rest(self, row: Row) -> tuple[float, bool]:
-        direction = self._table.columns.direction
+        direction = self.decision.columns.direction
         return self._weight(row), direction is not None and checked_direction(row.fields[direction])
 
     def _edges(self, row: Row) -> Sequence[NodeLabel | Edge]:
-        table = self._table
+        table = self.decision
         if row.tail and table.has_header_row and len(row.fields) == table.width - 1:
             row = Row(row.line, [*row.fields, row.tail])  # the header gives the braces a column of their own
         self._check_width(row.fields)
@@ -231,37 +249,50 @@ class TableParser:
         for label, limit in zip(ends, self._rules.limits, strict=True) if self._rules else ():
             if not re.fullmatch("[1-9][0-9]{0,17}", label) or int(label) > limit:
                 raise BadValue(f"an index is not a number from 1 to {limit}")
-        if table.list_end is None and not self._request.skip_missing:
-            return [edge_ends(*ends, self._request) + self._rest(row)]
-        return row_edges(ends, table.list_end, lambda: self._rest(row), self._request)
+        return row_edges(ends, table.list_end, lambda: self._rest(row), self._options)
 
     def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]:
-        table = self._table
-        name = self._reading.name
+        table = self.decision
+        name = self._options.name
         header = list(table.header or ()) if table.has_header_row else None
         for row in split_rows(lines, table.dialect, name, tails=True, is_comment=self._is_comment):
             if row.fields == header:
-                self._reading.note("The header is repeated further down, and was skipped there.")
+                self._notices.add(note("The header is repeated further down, and was skipped there."))
                 continue
             if row.spans_lines:
-                self._doubt_swallowed_rows(row)
+                self._warn_if_rows_were_joined(row)
             try:
                 yield row.line, self._edges(row)
             except BadValue as fault:
                 raise line_error(name, row.line, fault.args[0], self._advice(row)) from None
 
-    def read_slowly(self, lines: LineCursor) -> Iterator[NodeLabel | Edge]:
-        for _, found in self.read_rows(lines):
-            yield from found
+    def read(self, blocks: Iterator[Block]) -> Batches:
+        table = self.decision
+        blocks = from_line(blocks, table.first_line)
+        for block in blocks:
+            if (batch := self.read_quickly(block.data)) is not None:
+                yield batch
+            else:
+                rows = self.read_rows(LineCursor(lines_of([block]), blocks))
+                found = itertools.chain.from_iterable(found for _, found in rows)
+                yield from batched(found, table.has_weights or bool(self._value_columns))
+
+    def findings(self) -> Iterator[Finding]:
+        """Yield the decision, and what the rows so far have shown."""
+        yield self._facts
+        yield from findings_of(self.decision)
+        yield from map(Notice._make, self._notices.items())
+        if self.decision.tail_weight is not None:
+            yield from self._attributes.findings()
 
     def _advice(self, row: Row) -> str:
-        if len(row.fields) == self._table.width or self._rules:
+        if len(row.fields) == self.decision.width or self._rules:
             return ""
         if row.spans_lines or '\\"' in row.line.text:
-            return quote_advice(row.line, self._table.dialect)
+            return quote_advice(row.line, self.decision.dialect)
         if len(row.fields) < 2:
             return ""
-        if self._table.has_header_row:
+        if self.decision.has_header_row:
             return "A field that contains the delimiter needs quotes"
         return Message(
             Message(
@@ -282,33 +313,56 @@ def _parse_tail(tail: str) -> dict:
     return attributes
 
 
-def read_table(
-    blocks: Iterator[Block], table: Decision, reading: Reading, rules: MatrixRules | None = None
-) -> Batches:
-    parser = TableParser(table, rules, reading)
-    has_weights = table.columns.weight is not None or table.tail_weight is not None
-    is_weighted = has_weights or bool(rules and rules.value_columns)
-    blocks = from_line(blocks, table.first_line)
+def _edge_parser(sample: Sample, options: ReadOptions) -> TableParser | None:
+    if (decision := sniff_text(sample, options)) is None:
+        return None
+    return TableParser(decision, options, declared_in(sample)._replace(delimiter=decision.dialect.delimiter))
+
+
+def _read_titles(text: Text, options: ReadOptions) -> Iterator[RowBatch]:
+    """Read rows of any width, among which `#` starts no comment: a hashtag may have a title."""
+    dialect, top = sample_rows(text.sample, options)
+    if dialect.delimiter == WHITESPACE:  # the title is the rest of the line
+        yield RowBatch(None, [line.text.strip().split(None, 1) for line in lines_of(text.blocks)])
+        return
+    blocks = from_line(text.blocks, top[0].line.number if top else 1)
+    if dialect.delimiter == "\t" and not dialect.quoting:  # such files seldom quote, and so have stray quotes
+        whole = list(blocks)
+        blocks = iter(whole)
+        if sum(block.data.count(b'"') for block in whole) % 2:
+            dialect = Dialect("\t", "none")
+    table = Decision(Columns(0, 1), max([2, *(len(row.fields) for row in top)]), dialect=dialect)
     for block in blocks:
-        if (batch := parser.read_quickly(block.data)) is not None:
-            yield batch
+        if columns := _parse_block(block.data, table, all_columns=True):
+            yield RowBatch(None, list(zip(*(column.to_pylist() for column in columns.values()), strict=True)))
         else:
-            yield from mixed_batches(parser.read_slowly(LineCursor(lines_of([block]), blocks)), is_weighted)
-    if table.tail_weight is not None:
-        parser.attributes.finish()
+            lines = LineCursor(lines_of([block]), blocks)
+            rows = split_rows(lines, dialect, options.name, tails=False, is_comment=lambda _: False)
+            yield RowBatch(None, [row.fields for row in rows])
 
 
-def read_edge_list(
-    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
-) -> Batches:
-    honour_declarations(sample, reading)
-    if decision := decide(options, sample):
-        reading.follow(decision)
-        reading.delimiter = decision.dialect.delimiter
-        yield from read_table(blocks, decision, reading)
+def read_edge_list(text: Text, options: ReadOptions) -> Parsed:
+    sample, blocks = text
+    if options.layout:
+        yield from (_read_titles if options.layout == TITLES else read_text_layout)(text, options)
+    elif parser := _edge_parser(sample, options):
+        yield from findings_of(parser.decision)  # they may explain a bad row
+        yield from parser.read(blocks if options.format else refusing_deletions(sample, blocks, options.name))
+        yield from parser.findings()
     elif not sample.is_whole:
         stray = next((line for line in lines_of(blocks) if line.text.strip() and not is_marked(line)), None)
         if stray is not None:
             raise line_error(
-                reading.name, stray, "the first edge comes after too many comments", "Remove them"
+                options.name, stray, "the first edge comes after too many comments", "Remove them"
             )
+
+
+EDGELIST = Format(
+    "edgelist",
+    "an edge list",
+    read_edge_list,
+    aliases=("csv", "tsv"),
+    has_columns=True,
+    is_untyped=True,
+    row_parser=_edge_parser,
+)

@@ -1,20 +1,20 @@
 """GML, by way of NetworkX. It is read whole into memory."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
-from slingdb.core.edges import Batches
+from slingdb.core.messages import note
 from slingdb.errors import InputError
-from slingdb.reading.findings import Reading
+from slingdb.reading.detection import Format
+from slingdb.reading.findings import Parsed
 from slingdb.reading.formats.objects import read_networkx
-from slingdb.reading.lines import Block, Sample
+from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 
 
-def _parse_gml(networkx: Any, text: str, reading: Reading) -> Any:
+def _parse_gml(networkx: Any, text: str) -> Any:
     # Published files repeat edges without declaring a multigraph, which NetworkX refuses.
     text = re.sub(
         r"(?m)(^\s*graph\s*\[)",
@@ -22,21 +22,24 @@ def _parse_gml(networkx: Any, text: str, reading: Reading) -> Any:
         re.sub(r"(?m)^\s*multigraph\s+[01]\s*$", "", text),
         count=1,
     )
-    graph = networkx.parse_gml(re.split(r"\r\n?|\n", text), label=None)
-    labels = networkx.get_node_attributes(graph, "label")
-    if len({str(label) for label in labels.values()} - {""}) == len(graph):
-        return networkx.relabel_nodes(graph, labels)
-    if labels:
-        reading.note("Some nodes have no label, or share one, so nodes are named by their ids.")
-    return graph
+    return networkx.parse_gml(re.split(r"\r\n?|\n", text), label=None)
 
 
-def read_gml(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+def read_gml(text: Text, options: ReadOptions) -> Parsed:
     networkx = import_extra("networkx", "networkx", "Reading GML")
-    text = b"".join(block.data for block in blocks).decode()
+    document = b"".join(block.data for block in text.blocks).decode()
     try:
-        graph = _parse_gml(networkx, text, reading)
+        graph = _parse_gml(networkx, document)
+        labels = networkx.get_node_attributes(graph, "label")
+        if len({str(label) for label in labels.values()} - {""}) == len(graph):
+            graph = networkx.relabel_nodes(graph, labels)
+        elif labels:
+            yield note("Some nodes have no label, or share one, so nodes are named by their ids.")
     except Exception as error:  # its parser raises whatever it runs into
         detail = excerpt(str(error) or type(error).__name__, 200)
-        raise InputError(f"{reading.name} cannot be read as GML: {detail}") from None
-    return read_networkx(graph, options, reading)
+        raise InputError(f"{options.name} cannot be read as GML: {detail}") from None
+    yield from read_networkx(graph, options)
+
+
+_SIGNATURE = r"(?:(?:creator|version|comment)\b[^\r\n]*+\s*+)*graph\s*\["
+GML = Format("gml", "a GML file", read_gml, signature=_SIGNATURE, suffixes=(".gml",))

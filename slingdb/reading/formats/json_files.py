@@ -1,21 +1,25 @@
-"""JSON Lines, which are streamed, and node-link documents and arrays of edges, which are read whole."""
+"""JSON Lines, read line by line, and node-link documents and arrays of edges, read whole."""
 
+import contextlib
 import itertools
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from slingdb.core.edges import Batches
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
-from slingdb.reading.findings import Reading
-from slingdb.reading.formats.objects import read_items, read_iterable
+from slingdb.reading.detection import Format
+from slingdb.reading.findings import Facts, Finding, Parsed, findings_of
+from slingdb.reading.formats.objects import keys_of, read_items, read_iterable
+from slingdb.reading.formats.tables import UNSET_CELLS, cell_text, typed_edges
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.lines import Block, Line, line_error, lines_of
+from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, line_error, lines_of
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import BadValue, checked_label, node_batch, refuse_bipartite
+from slingdb.reading.row_batches import BadValue, Edge, NodeLabel, checked_label, node_batch, refuse_bipartite
+from slingdb.reading.sniffing.column_values import Cells
+from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.support.text import excerpt
 
 _EDGE_KEYS = ("edges", "links")
@@ -68,7 +72,8 @@ def _graph_in(document: Any) -> dict[str, Any] | None:
     return None
 
 
-def _node_labels(nodes: Any, reading: Reading) -> list[str]:
+def _node_labels(nodes: Any) -> list[str] | None:
+    """Return None if no key tells the nodes apart."""
     nodes = list(map(_unwrapped, nodes)) if isinstance(nodes, list | dict) else []
     if not any(isinstance(node, dict) for node in nodes):
         return list(map(_label, nodes))
@@ -77,8 +82,7 @@ def _node_labels(nodes: Any, reading: Reading) -> list[str]:
             labels = [_label(node[key]) for node in nodes]
             if key == "id" or len(set(labels)) == len(labels):
                 return labels
-    reading.note("Some nodes have no id or name, or share one, so nodes are named by their positions.")
-    return list(map(str, range(len(nodes))))
+    return None
 
 
 def _label(value: Any) -> str:
@@ -97,10 +101,12 @@ def _ends(edge: Any, keys: Iterable[Any]) -> tuple[Any, Any, Any]:
     raise BadValue(Message(problem, "Name its keys with ", Option("columns")))
 
 
-def _read_node_link(graph: dict[str, Any], options: ReadOptions, reading: Reading) -> Batches:
+def _read_node_link(graph: dict[str, Any], options: ReadOptions) -> Parsed:
     keys = [options.columns] if options.columns else _END_KEYS
     try:
-        labels = _node_labels(graph.get("nodes"), reading)
+        if (labels := _node_labels(graph.get("nodes"))) is None:
+            labels = list(map(str, range(len(graph["nodes"]))))
+            yield note("Some nodes have no id or name, or share one, so nodes are named by their positions.")
         lists = (graph[key] for key in _EDGE_KEYS if isinstance(graph.get(key), list))
         edges = [_ends(_unwrapped(edge), keys) for edge in itertools.chain(*lists)]
         ends = [end for edge in edges for end in edge[:2]]
@@ -111,34 +117,102 @@ def _read_node_link(graph: dict[str, Any], options: ReadOptions, reading: Readin
         else:
             edges = [(_label(u), _label(v), rest) for u, v, rest in edges]
     except BadValue as fault:
-        raise InputError(Message(f"{reading.name}: ", fault.args[0])) from None
+        raise InputError(Message(f"{options.name}: ", fault.args[0])) from None
     if labels:
-        refuse_bipartite(reading)
+        refuse_bipartite(options)
         yield node_batch(labels)
-    reading.undirected = str(graph.get("directed")).strip().lower() in ("false", "0")
-    yield from read_iterable(edges, options, reading)
+    yield Facts(undirected=str(graph.get("directed")).strip().lower() in ("false", "0"))
+    yield from read_iterable(edges, options)
 
 
-def read_json(blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
-    lines = _joined_lines(_refusing_long_strings(blocks, reading.name))
+def _is_one_row(document: Any) -> bool:
+    """Whether a whole document is one line of JSON Lines: plain values, and perhaps one list of labels."""
+    if not isinstance(document, list | dict):
+        return False
+    values = list(document.values()) if isinstance(document, dict) else document
+    nested = [value for value in values if isinstance(value, list | dict)]
+    if len(nested) == 1 < len(values) and isinstance(nested[0], list):
+        nested = [item for item in nested[0] if isinstance(item, list | dict)]
+    return bool(values) and not nested
+
+
+def read_json(text: Text, options: ReadOptions) -> Parsed:
+    lines = _joined_lines(_refusing_long_strings(text.blocks, options.name))
     top = list(itertools.islice((line for line in lines if line.text.strip()), 2))
     try:
         first = json.loads(top[0].text) if len(top) > 1 else None
     except (ValueError, RecursionError):
         first = None
     if first is not None and not _graph_in(first):
-        return read_items(_records(itertools.chain(top, lines), reading.name), options, reading)
+        return read_items(_records(itertools.chain(top, lines), options.name), options)
     try:
         document = json.loads("".join(line.text for line in itertools.chain(top, lines)))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{reading.name} is not valid JSON: {excerpt(str(error))}") from None
+        raise InputError(f"{options.name} is not valid JSON: {excerpt(str(error))}") from None
     if graph := _graph_in(document):
-        return _read_node_link(graph, options, reading)
-    if isinstance(document, list):
-        return read_items(iter(document), options, reading)
-    if isinstance(document, dict) and not any(isinstance(value, list | dict) for value in document.values()):
-        return read_items(iter([document]), options, reading)  # JSON Lines, of one line
+        return _read_node_link(graph, options)
+    if _is_one_row(document):
+        return read_items(iter([document]), options)
+    if isinstance(document, list) or document == {}:
+        return read_items(iter(document), options)
     raise InputError(
-        f'{reading.name} is JSON, but has no list of "edges" or "links". Load it in Python, and pass the '
+        f'{options.name} is JSON, but has no list of "edges" or "links". Load it in Python, and pass the '
         "edges to slingdb.build"
     )
+
+
+class _LineParser:
+    """Reads the JSON Lines of a feed: objects, or arrays."""
+
+    def __init__(self, sample: Sample, options: ReadOptions) -> None:
+        self._options = options
+        top = [next(_records(sample.lines, options.name))]
+        with contextlib.suppress(InputError):  # a later bad line is reported in its turn
+            top.extend(_records(sample.lines[1:], options.name))
+        if _graph_in(top[0]) or not isinstance(top[0], list | dict):
+            raise InputError(f"{options.name} is JSON, but not one edge a line")
+        top = [record for record in top if type(record) is type(top[0])]
+        self._keys = keys_of(top) if isinstance(top[0], dict) else None
+        self._width = len(self._keys or top[0])
+        rows = [
+            list(map(cell_text, self._cells(record)))
+            for record in top
+            if self._keys or len(record) == self._width
+        ]
+        self.decision = choose_columns(Cells(self._keys, rows, self._width), options)
+
+    def _cells(self, record: Any) -> list[Any]:
+        if self._keys is not None and isinstance(record, dict):
+            return list(map(record.get, self._keys))
+        if self._keys is None and isinstance(record, list) and len(record) == self._width:
+            return record
+        raise BadValue("this line does not have the shape of the first")
+
+    def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]:
+        for line in lines:
+            for record in _records([line], self._options.name):
+                try:
+                    cells = self._cells(record)
+                    chosen = [
+                        unset if i is None else cells[i]
+                        for i, unset in zip(self.decision.columns, UNSET_CELLS, strict=True)
+                    ]
+                    yield line, typed_edges(chosen, self.decision.list_end, self._options)
+                except BadValue as fault:
+                    raise line_error(self._options.name, line, fault.args[0]) from None
+
+    def findings(self) -> Iterator[Finding]:
+        return findings_of(self.decision)
+
+
+_SIGNATURE = r"""\{\s*["'}]|\[\s*[\[{]|\[\s*(?:"[^"\n]*"|-?\d+)\s*,[^\]\n]*\][ \r]*\n"""
+JSON = Format(
+    "json",
+    "JSON",
+    read_json,
+    "document",
+    aliases=("jsonl",),
+    signature=_SIGNATURE,
+    has_columns=True,
+    row_parser=_LineParser,
+)

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.core.edges import Batches
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Option, note
+from slingdb.reading.detection import Format
 from slingdb.reading.fields import is_marked, is_number
-from slingdb.reading.findings import Reading
-from slingdb.reading.formats.declarations import honour_declarations
-from slingdb.reading.lines import Block, Sample, line_error, lines_of
+from slingdb.reading.findings import Parsed
+from slingdb.reading.lines import Block, Sample, Text, line_error, lines_of
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import BadValue, checked_label, edge_batches, node_batch, refuse_weights
+from slingdb.reading.row_batches import BadValue, batched, checked_label, node_batch
+from slingdb.reading.sniffing.declarations import declared_in
 from slingdb.support.text import counted
 
 # In a signed or rated network -1 is an edge's value. In these kinds it cannot be.
@@ -18,7 +18,7 @@ _UNSIGNED = re.compile(r"\s*%\s*(?:a?sym|bip)\s+(dynamic|unweighted|positive|(?:
 _DELETION = re.compile(rb"(?m)^[ \t]*[^%\s]\S*[ \t]+\S+[ \t]+-1(?:\.0*)?\s")
 
 
-def has_deletions(sample: Sample) -> bool:
+def _has_deletions(sample: Sample, suffix: str) -> bool:
     kind = _UNSIGNED.match(sample.lines[0].text)
     return kind is not None and (
         kind[1] == "dynamic" or any(_DELETION.match(line.text.encode()) for line in sample.lines)
@@ -36,11 +36,12 @@ def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> It
         yield block
 
 
-def read_events(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
-    refuse_weights(options, "a log of added and deleted edges")
-    honour_declarations(sample, reading)
+def read_events(text: Text, options: ReadOptions) -> Parsed:
+    declared = declared_in(text.sample)
+    is_symmetric = declared.undirected and not (declared.bipartite or options.sides)
+    yield declared
     latest: dict[tuple[str, str], tuple[float, bool]] = {}
-    for line in lines_of(blocks):
+    for line in lines_of(text.blocks):
         fields = line.text.split()
         if is_marked(line) or not fields:
             continue
@@ -49,16 +50,19 @@ def read_events(sample: Sample, blocks: Iterator[Block], options: ReadOptions, r
                 raise BadValue("expected two nodes, then 1 or -1, then a time")
             u, v = map(checked_label, fields[:2])
         except BadValue as fault:
-            raise line_error(reading.name, line, fault.args[0]) from None
-        edge = (v, u) if reading.undirected and not reading.bipartite and v < u else (u, v)
+            raise line_error(options.name, line, fault.args[0]) from None
+        edge = (v, u) if is_symmetric and v < u else (u, v)
         time = float(fields[3]) if len(fields) > 3 else 0.0
         if edge not in latest or time >= latest[edge][0]:
             latest[edge] = time, len(fields) < 3 or float(fields[2]) >= 0
     deleted = [edge for edge, (_, is_there) in latest.items() if not is_there]
     yield node_batch([u for u, _ in deleted])
     yield node_batch([v for _, v in deleted], right=True)
-    yield from edge_batches(
-        ((*edge, 1.0, False) for edge, (_, is_there) in latest.items() if is_there), False
-    )
+    yield from batched(((*edge, 1.0, False) for edge, (_, is_there) in latest.items() if is_there), False)
     if deleted:
-        reading.note(f"Left out {counted(len(deleted), 'edge')} that a later row of -1 deletes.")
+        yield note(f"Left out {counted(len(deleted), 'edge')} that a later row of -1 deletes.")
+
+
+KONECT = Format(
+    "konect", "a log of added and deleted edges", read_events, recognises=_has_deletions, has_weights=False
+)

@@ -4,25 +4,25 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from slingdb.core.edges import Batches
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option, note
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number, split_rows
-from slingdb.reading.findings import Reading
+from slingdb.reading.findings import Facts, Parsed, RowBatch
 from slingdb.reading.formats.baskets import could_be_titles, names_the_places, read_baskets
-from slingdb.reading.formats.declarations import honour_declarations
-from slingdb.reading.lines import Block, LineCursor, Sample, from_line, lines_of
-from slingdb.reading.options import ReadOptions
+from slingdb.reading.lines import LineCursor, Text, from_line, lines_of
+from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.row_batches import (
     BadValue,
     Edge,
+    batched,
     checked_label,
     checked_weight,
-    edge_batches,
     edge_ends,
     node_batch,
+    row_weight,
 )
 from slingdb.reading.sniffing.column_names import named_endpoints
+from slingdb.reading.sniffing.declarations import declared_in
 from slingdb.reading.sniffing.text_table import sample_rows
 from slingdb.support.text import counted, excerpt
 
@@ -57,13 +57,11 @@ def _cell_weight(cell: Any, options: ReadOptions) -> float:
     if cell is None or (isinstance(cell, str) and not cell) or cell != cell:
         return 0.0
     if options.weight is not None:
-        return checked_weight(cell, options.takes_negatives)
+        return row_weight(cell, options)
     return float(checked_weight(cell, may_be_negative=True) != 0)
 
 
-def _read_matrix(
-    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions, reading: Reading
-) -> Batches:
+def _read_matrix(header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions) -> Parsed:
     """A row points at a column. Rows and columns without names are numbered from 0."""
     if not (top := list(itertools.islice(rows, _ROWS_TRIED))):
         return
@@ -94,23 +92,22 @@ def _read_matrix(
             except BadValue as fault:
                 raise BadValue(Message(f"row {i} of the matrix (counting from 0): ", fault.args[0])) from None
 
-    yield from edge_batches(edges(), options.weight is not None)
+    yield from batched(edges(), options.weight is not None)
     for labels in (sources, targets):
         if len(set(labels)) < len(labels):
             twice = next(label for i, label in enumerate(labels) if label in labels[:i])
             raise BadValue(f"two rows or two columns of the matrix are named {excerpt(twice)}")
     if any(labels[-1].lower() in _TOTALS for labels in (sources, targets) if labels):
-        reading.warn("The last row or column of the matrix is named like a total, and was read as a node.")
-    reading.bipartite |= set(sources) != set(targets)
-    reading.header = None if header is None else list(header)
-    reading.weight = None if options.weight is None else "values"
+        yield Notice("The last row or column of the matrix is named like a total, and was read as a node.")
+    yield Facts(header=header, bipartite=set(sources) != set(targets))
+    yield Facts(weight=None if options.weight is None else "values")
     if start and header is not None and header[0] and all(map(_is_value, sources)):
-        reading.note(f"The first column, {excerpt(header[0])}, was read as the names of the rows.")
+        yield note(f"The first column, {excerpt(header[0])}, was read as the names of the rows.")
     yield node_batch(sources)
     yield node_batch(targets, right=True)
 
 
-def _read_edge_index(rows: Iterator[Sequence[Any]], options: ReadOptions, reading: Reading) -> Batches:
+def _read_edge_index(rows: Iterator[Sequence[Any]], options: ReadOptions) -> Parsed:
     wanted = 2 if options.weight is None else 3
     top = list(itertools.islice(rows, 4))
     named = next(named_endpoints([str(row[0]) for row in top]), None)
@@ -121,28 +118,27 @@ def _read_edge_index(rows: Iterator[Sequence[Any]], options: ReadOptions, readin
         raise BadValue(Message(Option("layout", "edge_index"), problem))
     weights: Iterable[float] = itertools.repeat(1.0)
     if options.weight is not None:
-        weights = (checked_weight(cell, options.takes_negatives) for cell in top[2])
-    if options.weight is not None:
-        reading.weight = 2
+        weights = (row_weight(cell, options) for cell in top[2])
+        yield Facts(weight=2)
     elif len(top) == 3:
-        reading.unused_weight = 2
+        yield Facts(unused_weight=2)
     rows_read = zip(top[0], top[1], weights, strict=False)
     edges = ((*edge_ends(source, target, options), weight, False) for source, target, weight in rows_read)
-    yield from edge_batches(edges, wanted == 3)
+    yield from batched(edges, wanted == 3)
 
 
-def read_layout(
-    header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions, reading: Reading
-) -> Batches:
+def read_layout(header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions) -> Parsed:
     try:
         if options.layout == "matrix":
-            yield from _read_matrix(header, rows, options, reading)
+            yield from _read_matrix(header, rows, options)
         elif options.layout == "baskets":
-            yield from read_baskets(rows, options, reading)
+            yield from read_baskets(rows, options)
+        elif options.layout == TITLES:
+            yield RowBatch(header, list(rows))
         else:
-            yield from _read_edge_index(rows, options, reading)
+            yield from _read_edge_index(rows, options)
     except BadValue as fault:
-        raise InputError(Message(f"{reading.name}: ", fault.args[0])) from None
+        raise InputError(Message(f"{options.name}: ", fault.args[0])) from None
 
 
 def _has_header(first: list[str], below: list[list[str]], options: ReadOptions) -> bool:
@@ -153,16 +149,13 @@ def _has_header(first: list[str], below: list[list[str]], options: ReadOptions) 
     return len(below) > 1 and first == list(map(str, range(len(first))))
 
 
-def read_text_layout(
-    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
-) -> Batches:
-    honour_declarations(sample, reading)
-    dialect, top = sample_rows(sample, options)
+def read_text_layout(text: Text, options: ReadOptions) -> Parsed:
+    dialect, top = sample_rows(text.sample, options)
     if not top:
-        return iter(())
-    reading.delimiter = dialect.delimiter
-    lines = LineCursor(lines_of(from_line(blocks, top[0].line.number)))
-    rows = (row.fields for row in split_rows(lines, dialect, reading.name, tails=False))
+        return
+    yield declared_in(text.sample)._replace(delimiter=dialect.delimiter)
+    lines = LineCursor(lines_of(from_line(text.blocks, top[0].line.number)))
+    rows = (row.fields for row in split_rows(lines, dialect, options.name, tails=False))
     first = top[0].fields
     below = [row.fields for row in top[1:]]
     if not any(row[-1] for row in (first, *below)) and not all(map(_is_value, first)):
@@ -172,9 +165,9 @@ def read_text_layout(
     if options.layout == "baskets":
         opening = f"The first row, {excerpt(top[0].line.text.strip())}, was "
         if has_header:
-            reading.note(f"{opening}taken for a header.")
+            yield note(f"{opening}taken for a header.")
         elif options.header is None and could_be_titles(first, below):
             cure = Message(Option("header", True), ", else ", Option("header", False), ".")
-            reading.warn(Message(opening, "read as a basket. If it holds titles give ", cure))
+            yield Notice(Message(opening, "read as a basket. If it holds titles give ", cure))
     header = next(rows) if has_header else None
-    return read_layout(header, rows, options._replace(header=has_header), reading)
+    yield from read_layout(header, rows, options._replace(header=has_header))

@@ -2,53 +2,46 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 
-from slingdb.core.edges import Batches
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
+from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import WHITESPACE, Dialect
-from slingdb.reading.fields import Row, is_marked, split_rows, try_split
-from slingdb.reading.findings import Reading
-from slingdb.reading.lines import Block, Line, LineCursor, Sample, from_line, line_error, lines_of
+from slingdb.reading.fields import Row, is_marked, is_number, split_rows, try_split
+from slingdb.reading.findings import Facts, Parsed
+from slingdb.reading.lines import (
+    Line,
+    LineCursor,
+    Sample,
+    Text,
+    from_line,
+    limit_filler,
+    line_error,
+    lines_of,
+)
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import (
     Attributes,
     BadValue,
     Edge,
+    NodeLabel,
     checked_label,
     checked_weight,
-    edge_batches,
-    node_batch,
     numbered_nodes,
-    refuse_bipartite,
+    read_lines,
     refuse_weights,
 )
-from slingdb.reading.sniffing.header_row import TableTop, judge_first_row
+from slingdb.reading.sniffing.header_row import TableTop, check_first_row
+from slingdb.reading.sniffing.other_formats import is_metis
 from slingdb.support.text import counted
 
 _TERM = r"<[^<>]*+>|_:[^\s<]*[^\s<.]"
 _LITERAL = r'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>]*+>)?'
-TRIPLE = re.compile(
+_TRIPLE = re.compile(
     rf"\s*({_TERM})\s*<[^<>]*+>\s*(?:({_TERM})|{_LITERAL})\s*(?:(?:{_TERM})\s*)?\.\s*(?:#.*\s*)?"
 )
 _ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})|\\U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})")
-
-# What a line holds: labels of nodes, and edges.
-Parse = Callable[[Line], Iterable[str | Edge]]
-
-
-def _read_lines(blocks: Iterator[Block], parse: Parse, options: ReadOptions, name: str) -> Batches:
-    for block in blocks:
-        found: list[str | Edge] = []
-        for line in lines_of([block]):
-            try:
-                found.extend(parse(line))
-            except BadValue as fault:
-                raise line_error(name, line, fault.args[0]) from None
-        yield node_batch([one for one in found if isinstance(one, str)])
-        edges = (one for one in found if not isinstance(one, str))
-        yield from edge_batches(edges, options.weight is not None)
 
 
 def _fields(line: Line, dialect: Dialect, name: str) -> list[str]:
@@ -56,17 +49,16 @@ def _fields(line: Line, dialect: Dialect, name: str) -> list[str]:
     return [field for row in rows for field in row.fields if field]
 
 
-def read_ntriples(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
-    refuse_weights(options, "N-Triples")
+def read_ntriples(text: Text, options: ReadOptions) -> Parsed:
     literals = 0
 
     def label(term: str) -> str:
-        text = term[1:-1] if term[0] == "<" else term
-        return checked_label(_ESCAPE.sub(lambda code: chr(int(code[1] or code[2], 16)), text))
+        name = term[1:-1] if term[0] == "<" else term
+        return checked_label(_ESCAPE.sub(lambda code: chr(int(code[1] or code[2], 16)), name))
 
     def parse(line: Line) -> Iterator[Edge]:
         nonlocal literals
-        if triple := TRIPLE.fullmatch(line.text):
+        if triple := _TRIPLE.fullmatch(line.text):
             if triple[2] is None:
                 literals += 1
             else:
@@ -74,54 +66,54 @@ def read_ntriples(sample: Sample, blocks: Iterator[Block], options: ReadOptions,
         elif line.text.strip()[:1] not in ("", "#"):
             raise BadValue("expected a subject, a predicate, an object and a full stop")
 
-    yield from _read_lines(blocks, parse, options, reading.name)
+    yield from read_lines(lines_of(text.blocks), parse, options)
     if literals:
-        reading.note(f"Left out {counted(literals, 'triple')} whose object is a literal, which is no node.")
+        yield note(f"Left out {counted(literals, 'triple')} whose object is a literal, which is no node.")
 
 
-def read_sif(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+def read_sif(text: Text, options: ReadOptions) -> Parsed:
     """A node, a kind of interaction, and the nodes that it points at. Tabs allow spaces in names."""
-    refuse_weights(options, "a SIF file")
+    sample, blocks = text
     has_tabs = any("\t" in line.text.strip() for line in sample.lines)
-    delimiter = reading.delimiter = options.delimiter or ("\t" if has_tabs else WHITESPACE)
-
+    delimiter = options.delimiter or ("\t" if has_tabs else WHITESPACE)
+    yield Facts(delimiter=delimiter)
     dialect = Dialect(delimiter, options.quoting)
     top = [Row(line, try_split(line.text, delimiter)) for line in sample.lines if not is_marked(line)]
     if options.header and top:
         blocks = from_line(blocks, top[0].line.number + 1)
     elif options.header is None and top:
-        reading.first_row, notices = judge_first_row(TableTop([], None, top), (0, 2), sample.is_whole)
-        reading.tell(*notices)
+        first_row, notices = check_first_row(TableTop([], None, top), (0, 2), sample.is_whole)
+        yield Facts(first_row=first_row)
+        yield from notices
 
-    def parse(line: Line) -> Iterator[str | Edge]:
+    def parse(line: Line) -> Iterator[NodeLabel | Edge]:
         if is_marked(line):
             return
-        fields = list(map(checked_label, _fields(line, dialect, reading.name)))
+        fields = list(map(checked_label, _fields(line, dialect, options.name)))
         if not fields:
             return
         if len(fields) == 2:
             raise BadValue("expected a node alone, or a node, an interaction and its targets")
-        yield fields[0]
+        yield NodeLabel(fields[0])
         yield from ((fields[0], target, 1.0, False) for target in fields[2:])
 
-    return _read_lines(blocks, parse, options, reading.name)
+    yield from read_lines(lines_of(blocks), parse, options)
 
 
-def read_lgl(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+def read_lgl(text: Text, options: ReadOptions) -> Parsed:
     """`# node`, then a line for each of its neighbours, with a weight or without."""
-    refuse_bipartite(reading)
-    reading.undirected = True
-    attributes = Attributes(options.weight, reading)
+    yield Facts(undirected=True)
+    attributes = Attributes(options.weight, options)
     dialect = Dialect(WHITESPACE, options.quoting)
     node = None
 
-    def parse(line: Line) -> Iterator[str | Edge]:
+    def parse(line: Line) -> Iterator[NodeLabel | Edge]:
         nonlocal node
         is_node = line.text.lstrip().startswith("#")
-        fields = _fields(Line(line.number, line.text.lstrip().removeprefix("#")), dialect, reading.name)
+        fields = _fields(Line(line.number, line.text.lstrip().removeprefix("#")), dialect, options.name)
         if is_node and len(fields) == 1:
             node = checked_label(fields[0])
-            yield node
+            yield NodeLabel(node)
         elif fields and node is not None and not is_node and len(fields) <= 2:
             if len(fields) == 2:
                 checked_weight(fields[1].removeprefix("-"))  # or else this is an edge list
@@ -130,25 +122,23 @@ def read_lgl(sample: Sample, blocks: Iterator[Block], options: ReadOptions, read
         elif fields:
             raise BadValue("expected `# node`, or under it a neighbour and perhaps a weight")
 
-    yield from _read_lines(blocks, parse, options, reading.name)
-    attributes.finish()
+    yield from read_lines(lines_of(limit_filler(text.blocks, options.name, only_blanks=True)), parse, options)
+    yield from attributes.findings()
 
 
-def read_tgf(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+def read_tgf(text: Text, options: ReadOptions) -> Parsed:
     """Lines of an id and a label, then `#`, then lines of two ids."""
-    refuse_weights(options, "a TGF file")
-    refuse_bipartite(reading)
     labels: dict[str, str] = {}
-    has_edges = False
+    has_edges = are_shared = False
 
-    def parse(line: Line) -> Iterator[str | Edge]:
-        nonlocal labels, has_edges
+    def parse(line: Line) -> Iterator[NodeLabel | Edge]:
+        nonlocal labels, has_edges, are_shared
         if (fields := line.text.split()) == ["#"]:
             if len(set(labels.values())) < len(labels):
-                reading.note("Some nodes share a label, so nodes are named by their ids.")
+                are_shared = True
                 labels = {key: key for key in labels}
             has_edges = True
-            yield from map(checked_label, labels.values())
+            yield from (NodeLabel(checked_label(label)) for label in labels.values())
         elif fields and not has_edges:
             labels[fields[0]] = line.text.split(None, 1)[-1].strip()
         elif fields:
@@ -156,21 +146,21 @@ def read_tgf(sample: Sample, blocks: Iterator[Block], options: ReadOptions, read
                 raise BadValue("expected the ids of two nodes that are listed above the #")
             yield labels[fields[0]], labels[fields[1]], 1.0, False
 
-    yield from _read_lines(blocks, parse, options, reading.name)
+    yield from read_lines(lines_of(text.blocks), parse, options)
+    if are_shared:
+        yield note("Some nodes share a label, so nodes are named by their ids.")
     if not has_edges:
-        problem = f"{reading.name} has no # between nodes and edges. "
+        problem = f"{options.name} has no # between nodes and edges. "
         raise InputError(Message(problem, "For an edge list give ", Option("format", "edgelist")))
 
 
-def read_metis(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
+def read_metis(text: Text, options: ReadOptions) -> Parsed:
     """A line of counts, then the neighbours of node 1, of node 2, and so on. A blank line is a node too."""
-    refuse_bipartite(reading)
-    top = next(itertools.filterfalse(is_marked, sample.lines), sample.lines[0])
+    top = next(itertools.filterfalse(is_marked, text.sample.lines), text.sample.lines[0])
     counts = re.fullmatch(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*", top.text)
     if not counts:
-        raise line_error(reading.name, top, "expected the numbers of nodes and edges")
+        raise line_error(options.name, top, "expected the numbers of nodes and edges")
     nodes, edges = int(counts[1]), int(counts[2])
-    reading.node_lines = nodes
     # The digits of the code say how many fields there are of each kind.
     size_fields, node_weight_fields, weight_fields = map(int, (counts[3] or "").zfill(3))
     skipped = size_fields + node_weight_fields * int(counts[4] or 1)
@@ -180,7 +170,7 @@ def read_metis(sample: Sample, blocks: Iterator[Block], options: ReadOptions, re
     stride = 1 + weight_fields
     if not weight_fields:
         refuse_weights(options, "an unweighted METIS file")
-    attributes = Attributes(None if options.weight is None else "weight", reading)
+    attributes = Attributes(None if options.weight is None else "weight", options)
 
     def parse(line: Line) -> Iterator[Edge]:
         nonlocal node, arcs, unmatched
@@ -203,12 +193,86 @@ def read_metis(sample: Sample, blocks: Iterator[Block], options: ReadOptions, re
             if node != other:
                 unmatched ^= hash((min(node, other), max(node, other)))
 
-    yield from numbered_nodes(1, nodes, reading.name)
-    yield from _read_lines(blocks, parse, options, reading.name)
-    attributes.finish()
+    yield from numbered_nodes(1, nodes, options.name)
+    yield from read_lines(
+        lines_of(limit_filler(text.blocks, options.name, spare_lines=nodes)), parse, options
+    )
+    yield from attributes.findings()
     if arcs != 2 * edges:
         problem = f"the lists have {arcs:,} neighbours, and should have two for each edge that is declared"
-        raise line_error(reading.name, top, problem)
+        raise line_error(options.name, top, problem)
     if unmatched:
-        raise InputError(f"{reading.name} is damaged: an edge is listed by only one of its two nodes")
-    reading.undirected = True
+        raise InputError(f"{options.name} is damaged: an edge is listed by only one of its two nodes")
+    yield Facts(undirected=True)
+
+
+def _is_tgf(sample: Sample, suffix: str) -> bool:
+    """Numbers with names, a lone `#`, and then pairs of those numbers."""
+    texts = [line.text.strip() for line in sample.lines]
+    if "#" not in texts[1:-1]:
+        return False
+    nodes, edges = (
+        [text.split() for text in part] for part in (texts[: texts.index("#")], texts[texts.index("#") + 1 :])
+    )
+    ids = {row[0] for row in nodes}
+    are_named = all(row[0].isdigit() and len(row) > 1 and not is_number(row[1]) for row in nodes)
+    return (
+        are_named and len(ids) == len(nodes) > 0 and all(len(row) > 1 and {*row[:2]} <= ids for row in edges)
+    )
+
+
+def _is_lgl(sample: Sample, suffix: str) -> bool:
+    """Comments of one word, which come again as labels in the short rows under them."""
+    if not re.fullmatch(r"# \S+\s*", sample.lines[0].text):
+        return False
+    rows = [line.text.split() for line in sample.lines]
+    heads = [row[-1] for row in rows if row[0] == "#"]
+    others = [row for row in rows if row[0] != "#"]
+    are_short = all(len(row) <= 2 for row in rows) and all(is_number(row[1]) for row in others if row[1:])
+    has_names = not all(is_number(row[0]) for row in others)
+    return are_short and has_names and len(heads) > 1 and not {*heads}.isdisjoint(row[0] for row in others)
+
+
+def _is_ntriples(sample: Sample, suffix: str) -> bool:
+    first = next(itertools.filterfalse(is_marked, sample.lines), None)
+    return first is not None and _TRIPLE.fullmatch(first.text) is not None
+
+
+def _words(sample: Sample) -> list[list[str]]:
+    return [line.text.split() for line in sample.lines if not is_marked(line)]
+
+
+def _is_sif(sample: Sample, suffix: str) -> bool:
+    """A file with this extension that names no interactions is an edge list."""
+    return suffix == ".sif" and not all(len(row) == 2 or all(map(is_number, row)) for row in _words(sample))
+
+
+def _is_metis(sample: Sample, suffix: str) -> bool:
+    return suffix == ".graph" and is_metis(_words(sample), sample.is_whole)
+
+
+NTRIPLES = Format(
+    "ntriples",
+    "N-Triples",
+    read_ntriples,
+    aliases=("nt",),
+    recognises=_is_ntriples,
+    suffixes=(".nt", ".nq"),
+    has_weights=False,
+)
+SIF = Format("sif", "a SIF file", read_sif, recognises=_is_sif, has_weights=False)
+TGF = Format(
+    "tgf", "a TGF file", read_tgf, recognises=_is_tgf, suffixes=(".tgf",), has_weights=False, lists_nodes=True
+)
+LGL = Format(
+    "lgl", "LGL", read_lgl, recognises=_is_lgl, suffixes=(".lgl",), lists_nodes=True, limits_filler=True
+)
+METIS = Format(
+    "metis",
+    "a METIS file",
+    read_metis,
+    recognises=_is_metis,
+    suffixes=(".metis",),
+    lists_nodes=True,
+    limits_filler=True,
+)

@@ -2,16 +2,16 @@
 
 import itertools
 import re
-from collections.abc import Iterator
 
-from slingdb.core.edges import Batches, EdgeBatch
-from slingdb.core.messages import Message, Option
+from slingdb.core.edges import EdgeBatch
+from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
+from slingdb.reading.detection import Format
 from slingdb.reading.fields import is_marked
-from slingdb.reading.findings import Reading
-from slingdb.reading.formats.delimited import MatrixRules, read_table
+from slingdb.reading.findings import Facts, Parsed
+from slingdb.reading.formats.delimited import MatrixRules, TableParser
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.lines import Block, Line, Sample, line_error
+from slingdb.reading.lines import Line, Sample, Text, line_error
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import numbered_nodes
 from slingdb.reading.sniffing.decision import Columns, Decision
@@ -37,34 +37,35 @@ def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Li
     return sized[0] if has_standard_banner or sized[0][1] == sized[-1][1] else sized[-1]
 
 
-def read_matrix_market(
-    sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading
-) -> Batches:
+def read_matrix_market(text: Text, options: ReadOptions) -> Parsed:
+    sample, blocks = text
     weight = options.weight
     if (banner := _BANNER.match(sample.lines[0].text)) is None:
         advice = Message(
             "Only the sparse coordinate form is read, not array. For a plain edge list give ",
             Option("format", "edgelist"),
         )
-        raise line_error(reading.name, sample.lines[0], "expected a Matrix Market banner", advice)
-    line, (rows, columns, entries) = _size_line(sample, len(banner[1]) > 1, reading.name)
+        raise line_error(options.name, sample.lines[0], "expected a Matrix Market banner", advice)
+    line, (rows, columns, entries) = _size_line(sample, len(banner[1]) > 1, options.name)
     width = {"pattern": 2, "complex": 4}.get(banner[2].lower(), 3)
     if weight is not None and (width != 3 or banner[3].lower() == "skew-symmetric"):
-        raise InputError(f"{reading.name} is a {banner[2]} {banner[3]} matrix: it has no usable weights")
-    reading.undirected = banner[3].lower() != "general"
-    reading.bipartite |= rows != columns
+        raise InputError(f"{options.name} is a {banner[2]} {banner[3]} matrix: it has no usable weights")
+    is_bipartite = options.sides is not None or rows != columns
+    yield Facts(undirected=banner[3].lower() != "general", bipartite=is_bipartite)
     if weight is not None:
-        reading.weight = "values"
+        yield Facts(weight="values")
     elif width == 3:
-        reading.unused_weight = "values"
-    check_declared_nodes(rows + columns if reading.bipartite else rows, reading.name)
-    yield from numbered_nodes(1, rows, reading.name)
-    if reading.bipartite:
-        yield from numbered_nodes(1, columns, reading.name, right=True)
+        yield Facts(unused_weight="values")
+    check_declared_nodes(rows + columns if is_bipartite else rows, options.name)
+    yield from numbered_nodes(1, rows, options.name)
+    if is_bipartite:
+        yield from numbered_nodes(1, columns, options.name, right=True)
     table = Decision(Columns(0, 1, None if weight is None else 2), width, first_line=line.number + 1)
     value_columns = tuple(range(2, width)) if weight is None else ()
     found = zeros = 0
-    for batch in read_table(blocks, table, reading, MatrixRules((rows, columns), value_columns)):
+    for batch in TableParser(table, options, Facts(), MatrixRules((rows, columns), value_columns)).read(
+        blocks
+    ):
         assert isinstance(batch, EdgeBatch)
         found += len(batch.sources)
         if value_columns and batch.weights is not None:
@@ -73,7 +74,14 @@ def read_matrix_market(
             batch = batch.only(kept)._replace(weights=None)
         yield batch
     if zeros:
-        reading.note(f"Left out {counted(zeros, 'stored zero')}, since a zero is no edge.")
+        yield note(f"Left out {counted(zeros, 'stored zero')}, since a zero is no edge.")
     if found != entries:
         problem = f"the file has {found:,} entries, so it is cut short or damaged, since its size line says"
-        raise line_error(reading.name, line, problem)
+        raise line_error(options.name, line, problem)
+
+
+def _has_banner(sample: Sample, suffix: str) -> bool:
+    return re.match(r"\s*%+\s*matrixmarket", sample.lines[0].text, re.IGNORECASE) is not None
+
+
+MTX = Format("mtx", "a Matrix Market file", read_matrix_market, recognises=_has_banner, suffixes=(".mtx",))

@@ -7,10 +7,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from slingdb.core.edges import Batches
 from slingdb.core.label_text import label_text
 from slingdb.errors import InputError, SlingError
-from slingdb.reading.findings import Reading
+from slingdb.reading.detection import Format
+from slingdb.reading.findings import Parsed
 from slingdb.reading.formats.objects import read_array, read_entries
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.options import ReadOptions
@@ -42,22 +42,26 @@ def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.n
     return (height, width), rows, columns, values
 
 
-def read_numpy(file: IO[bytes], options: ReadOptions, reading: Reading) -> Batches:
+def read_numpy(file: IO[bytes], options: ReadOptions) -> Parsed:
     try:
         loaded = np.load(file, allow_pickle=False)
         if isinstance(loaded, np.ndarray):
-            return read_array(loaded, options, reading)
+            return read_array(loaded, options)
         if not {"format", "shape", "data"} <= {*loaded.files}:
             raise InputError(
-                f"{reading.name} holds several arrays ({', '.join(map(excerpt, loaded.files[:5]))}), and is "
+                f"{options.name} holds several arrays ({', '.join(map(excerpt, loaded.files[:5]))}), and is "
                 "not from scipy.sparse.save_npz. Load it with numpy.load, and pass slingdb.build an array "
                 "with an edge in each row, such as numpy.column_stack([sources, targets]), or a sparse matrix"
             )
         # Before the offsets are unpacked, of which there is one for each node.
         height, width = map(int, loaded["shape"])
-        check_declared_nodes(height if height == width else height + width, reading.name)
-        return read_entries(*_entries(loaded), options, reading)
+        check_declared_nodes(height if height == width else height + width, options.name)
+        return read_entries(*_entries(loaded), options)
     except SlingError:
         raise
     except _NUMPY_FAULTS + _ZIP_FAULTS as error:
-        raise InputError(f"{reading.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None
+        raise InputError(f"{options.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None
+
+
+NPY = Format("npy", "a NumPy array", read_numpy, "bytes", magic=b"\x93NUMPY", has_columns=True)
+NPZ = Format("npz", "a SciPy matrix", read_numpy, "bytes", has_columns=True)  # a kind of zip file

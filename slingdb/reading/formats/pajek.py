@@ -3,22 +3,15 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.core.edges import Batches
+from slingdb.core.messages import note
+from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows
-from slingdb.reading.findings import Reading
+from slingdb.reading.findings import Parsed
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.lines import Block, LineCursor, Sample, line_error, lines_of
+from slingdb.reading.lines import LineCursor, Text, lines_of
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import (
-    Attributes,
-    BadValue,
-    Edge,
-    checked_label,
-    edge_batches,
-    node_batch,
-    refuse_bipartite,
-)
+from slingdb.reading.row_batches import Attributes, BadValue, Edge, checked_label, node_batch, read_lines
 from slingdb.support.ranges import fixed_ranges
 
 _SECTIONS = ("*network", "*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -27,9 +20,10 @@ _SECTIONS = ("*network", "*vertices", "*arcs", "*edges", "*arcslist", "*edgeslis
 class _Network:
     """Takes the rows of a file in order."""
 
-    def __init__(self, attributes: Attributes, reading: Reading) -> None:
+    def __init__(self, attributes: Attributes, options: ReadOptions) -> None:
         self._attributes = attributes
-        self._reading = reading
+        self._options = options
+        self.shares_labels = False
         self._section = ""
         self._matrix_row = 0
         self._has_edges = False
@@ -53,7 +47,7 @@ class _Network:
             unlabelled = (int(text) for text in labels if re.fullmatch("[1-9][0-9]{0,17}", text))
             clash = any(vertex <= (self.count or 0) and vertex not in self._labels for vertex in unlabelled)
             if clash or len(labels) < len(self._labels):
-                self._reading.note("Some vertices share a label, so nodes are named by their numbers.")
+                self.shares_labels = True
                 self._labels = {}
         self._has_edges = True
 
@@ -69,7 +63,7 @@ class _Network:
             self.count = int(fields[1])
             if len(fields) > 2 and re.fullmatch("[0-9]{1,18}", fields[2]) and int(fields[2]) < self.count:
                 self._first_mode = int(fields[2])
-            check_declared_nodes(self.count, self._reading.name)
+            check_declared_nodes(self.count, self._options.name)
         elif self.count is not None:
             self.choose_labels()
 
@@ -111,22 +105,17 @@ class _Network:
                 yield *labels, weight, self._section.startswith("*edges") or self._skipped > 0
 
 
-def read_pajek(sample: Sample, blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
-    refuse_bipartite(reading)
-    weight = options.weight
-    attributes = Attributes(None if weight is None else "weight", reading)
-    network = _Network(attributes, reading)
-    lines = LineCursor(lines_of(blocks))
-
-    def edges() -> Iterator[Edge]:
-        for row in split_rows(lines, Dialect(), reading.name, tails=False):
-            try:
-                yield from network.edges_of(row)
-            except BadValue as fault:
-                raise line_error(reading.name, row.line, fault.args[0]) from None
-
-    yield from edge_batches(edges(), weight is not None)
-    attributes.finish()
+def read_pajek(text: Text, options: ReadOptions) -> Parsed:
+    attributes = Attributes(None if options.weight is None else "weight", options)
+    network = _Network(attributes, options)
+    rows = split_rows(LineCursor(lines_of(text.blocks)), Dialect(), options.name, tails=False)
+    yield from read_lines(rows, network.edges_of, options)
+    yield from attributes.findings()
     network.choose_labels()
+    if network.shares_labels:
+        yield note("Some vertices share a label, so nodes are named by their numbers.")
     for start, stop in fixed_ranges(network.count or 0, 1 << 16):
         yield node_batch([network.label(vertex + 1) for vertex in range(start, stop)])
+
+
+PAJEK = Format("pajek", "a Pajek file", read_pajek, signature=r"\*(?:vertices|network)\b", lists_nodes=True)

@@ -9,29 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from slingdb.core.edges import BATCH_ROWS, Batches, EdgeBatch
+from slingdb.core.edges import BATCH_ROWS, EdgeBatch
 from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message
 from slingdb.errors import InputError
 from slingdb.reading.column_batches import arrow_batch
-from slingdb.reading.findings import Reading
+from slingdb.reading.findings import Parsed, findings_of
 from slingdb.reading.formats.layouts import read_layout
-from slingdb.reading.options import ReadOptions
+from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.row_batches import (
     BadValue,
     Edge,
     NodeLabel,
+    batched,
     checked_direction,
-    checked_weight,
-    edge_ends,
     is_list,
     is_missing,
-    mixed_batches,
     row_edges,
+    row_weight,
 )
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.reading.sniffing.column_values import Cells
-from slingdb.reading.sniffing.decide import decide
+from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.reading.sniffing.shapes import shape_error
 from slingdb.support.ranges import fixed_ranges
@@ -39,6 +38,7 @@ from slingdb.support.text import excerpt
 
 SAMPLE_ROWS = 1000
 _CELLS_SAMPLED = 30_000
+UNSET_CELLS = (None, None, 1, "")  # for each of the `Columns` that a table lacks
 # Some consecutive rows, as a function from a column's position to an Arrow or NumPy array.
 Chunk = Callable[[int], Any]
 
@@ -81,25 +81,27 @@ def _sample_text(column: Any) -> list[str]:
     return list(map(cell_text, _values(column)))
 
 
+def typed_edges(
+    cells: Sequence[Any], list_end: int | None, options: ReadOptions
+) -> Sequence[NodeLabel | Edge]:
+    """Return the edges of one row, from its cells in the order of `Columns`."""
+    return row_edges(
+        cells, list_end, lambda: (row_weight(cells[2], options), checked_direction(cells[3])), options
+    )
+
+
 def _checked_edges(
     parts: list[Any], list_end: int | None, first_row: int, options: ReadOptions
 ) -> Iterator[NodeLabel | Edge]:
-    def rest() -> tuple[float, bool]:
-        return checked_weight(weight, options.takes_negatives), checked_direction(direction)
-
     columns = [
         itertools.repeat(default) if part is None else _values(part)
-        for part, default in zip(parts, (0, 0, 1, ""), strict=True)
+        for part, default in zip(parts, UNSET_CELLS, strict=True)
     ]
     for row, cells in enumerate(zip(*columns, strict=False), first_row):
-        source, target, weight, direction = cells
         try:
-            if list_end is None and not options.skip_missing:
-                yield edge_ends(source, target, options) + rest()
-            else:
-                yield from row_edges((source, target), list_end, rest, options)
+            yield from typed_edges(cells, list_end, options)
         except BadValue as fault:
-            edge = f": {excerpt(str(source))} -> {excerpt(str(target))}"
+            edge = f": {excerpt(str(cells[0]))} -> {excerpt(str(cells[1]))}"
             place = f"{options.name}, row {row} (counting from 0): "
             raise InputError(Message(place, fault.args[0], edge)) from None
 
@@ -113,7 +115,7 @@ def _read_quickly(parts: list[Any], options: ReadOptions) -> EdgeBatch | None:
     return None
 
 
-def read_chunks(chunks: Iterable[Chunk], decision: Decision, options: ReadOptions) -> Batches:
+def read_chunks(chunks: Iterable[Chunk], decision: Decision, options: ReadOptions) -> Parsed:
     row = 0
     for chunk in chunks:
         parts: list[Any] = [None if i is None else chunk(i) for i in decision.columns]
@@ -122,11 +124,11 @@ def read_chunks(chunks: Iterable[Chunk], decision: Decision, options: ReadOption
             yield batch
         else:
             edges = _checked_edges(parts, decision.list_end, row, options)
-            yield from mixed_batches(edges, decision.columns.weight is not None)
+            yield from batched(edges, decision.columns.weight is not None)
         row += len(parts[0])
 
 
-def read_typed_table(table: TypedTable, options: ReadOptions, reading: Reading) -> Batches:
+def read_typed_table(table: TypedTable, options: ReadOptions) -> Parsed:
     if table.first is None:
         return
     everything = range(table.width)
@@ -134,17 +136,16 @@ def read_typed_table(table: TypedTable, options: ReadOptions, reading: Reading) 
         chunks = (
             zip(*(_values(chunk(i)) for i in everything), strict=True) for chunk in table.chunks(everything)
         )
-        yield from read_layout(table.names, itertools.chain.from_iterable(chunks), options, reading)
+        yield from read_layout(table.names, itertools.chain.from_iterable(chunks), options)
         return
     height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(table.width, 1), 3))
     rows = list(zip(*(_sample_text(table.first(i)[:height]) for i in everything), strict=True))
-    decision = decide(options, Cells(table.names, rows, table.width))
-    assert decision is not None
-    reading.follow(decision)
+    decision = choose_columns(Cells(table.names, rows, table.width), options)
+    yield from findings_of(decision)
     yield from read_chunks(table.chunks([i for i in decision.columns if i is not None]), decision, options)
 
 
-def streamed_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> TypedTable:
+def chunked_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> TypedTable:
     top = list(itertools.islice(chunks, 1))
     return TypedTable(names, width, top[0] if top else None, lambda _: itertools.chain(top, chunks))
 
@@ -155,7 +156,7 @@ def _ordered(schema: pa.Schema, options: ReadOptions) -> list[int]:
         name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
     ]
     named = [name for name in index if name[:2] != "__"]
-    front = named if len(named) > 1 else []
+    front = named if len(named) > 1 or options.layout == TITLES else []
     if options.layout == "matrix":
         front = index
     return sorted(range(len(schema)), key=lambda i: schema.names[i] not in front)
@@ -182,16 +183,22 @@ def arrow_table(
     return TypedTable(names, len(names), next(_arrow_chunks(batches(None), order), None), chunks)
 
 
-def read_arrow(table: Any, options: ReadOptions, reading: Reading) -> Batches:
+def read_arrow(table: Any, options: ReadOptions) -> Parsed:
+    table = table.to_arrow() if hasattr(table, "to_arrow") else table  # Polars
     batches = table.to_batches() if isinstance(table, pa.Table) else table
     order = dict(enumerate(_ordered(table.schema, options)))
     chunks = _arrow_chunks([table] if isinstance(table, pa.RecordBatch) else batches, order)
     names = [table.schema.names[place] for place in order.values()]
-    return read_typed_table(streamed_table(names, len(names), chunks), options, reading)
+    return read_typed_table(chunked_table(names, len(names), chunks), options)
 
 
 def _with_index(frame: Any, options: ReadOptions) -> Any:
     """The index as columns, unless it only tells the rows apart."""
+    if options.layout == TITLES:
+        has_ids = frame.index.name is not None or frame.shape[1] == 1
+        return (
+            frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True) if has_ids else frame
+        )
     only_numbers_rows = frame.index.nlevels == 1 and frame.index.is_unique and frame.shape[1] > 1
     names = [str(name) for name in frame.index.names if name is not None and name not in frame.columns]
     is_wanted = {*names} & {*(options.columns or ())} or has_endpoints([*names, *map(str, frame.columns)])
@@ -200,7 +207,7 @@ def _with_index(frame: Any, options: ReadOptions) -> Any:
     return frame
 
 
-def read_pandas(frame: Any, options: ReadOptions, reading: Reading) -> Batches:
+def read_pandas(frame: Any, options: ReadOptions) -> Parsed:
     def column(start: int, stop: int, i: int) -> Any:
         series = frame.iloc[start:stop, i]
         if series.dtype == object:
@@ -212,16 +219,14 @@ def read_pandas(frame: Any, options: ReadOptions, reading: Reading) -> Batches:
     is_square = len(frame) > 2 and frame.columns.equals(frame.index)
     if options.layout == "matrix" and (type(frame.index).__name__ != "RangeIndex" or is_square):
         rows = frame.astype(object).where(frame.notna(), None).itertuples(name=None)
-        return read_layout(["", *names], rows, options, reading)
+        return read_layout(["", *names], rows, options)
     is_pivoted = frame.columns.name is not None  # a name on the columns is the mark of a pivot table
     if (is_square or is_pivoted) and not (options.columns or options.layout or has_endpoints(names)):
-        raise shape_error(reading.name, "matrix")
+        raise shape_error(options.name, "matrix")
     if options.layout != "baskets":
         frame = _with_index(frame, options)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))
-    return read_typed_table(
-        streamed_table(list(map(str, frame.columns)), frame.shape[1], chunks), options, reading
-    )
+    return read_typed_table(chunked_table(list(map(str, frame.columns)), frame.shape[1], chunks), options)
 
 
 def column_chunks(columns: Sequence[np.ndarray]) -> Iterator[Chunk]:

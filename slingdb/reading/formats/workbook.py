@@ -7,13 +7,13 @@ import warnings
 from collections.abc import Iterator
 from typing import IO, Any
 
-from slingdb.core.edges import BATCH_ROWS, Batches
+from slingdb.core.edges import BATCH_ROWS
 from slingdb.core.label_text import label_text
-from slingdb.core.messages import Message
+from slingdb.core.messages import Message, Notice, Notices, note
 from slingdb.errors import InputError, SlingError
-from slingdb.reading.findings import Reading
+from slingdb.reading.detection import Format
+from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.formats.delimited import read_edge_list
-from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.lines import Block, count_line_ends, take_sample
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints
@@ -72,14 +72,16 @@ def _sheet_rows(sheet: Any, faults: dict[str, str]) -> Iterator[SheetRow]:
         yield from (row for row in parser.parse() if row[1])
 
 
-def _sheet_of_edges(workbook: Any, reading: Reading) -> tuple[Any, list[dict[int, str]]]:
+def _sheet_of_edges(
+    workbook: Any, options: ReadOptions, notices: Notices
+) -> tuple[Any, list[dict[int, str]]]:
     """The sheet, and its first rows that are not blank."""
     sheets = []
     for sheet in workbook.worksheets:
         if top := [cells for _, cells in itertools.islice(_sheet_rows(sheet, {}), 100)]:
             sheets.append((sheet, top))
     if not sheets:
-        raise InputError(f"{reading.name} is empty: it holds no edges and no nodes")
+        raise InputError(f"{options.name} is empty: it holds no edges and no nodes")
     named = [one for one in sheets if one[0].title.strip().lower() in ("edges", "links")]
     likely = (
         named
@@ -87,10 +89,10 @@ def _sheet_of_edges(workbook: Any, reading: Reading) -> tuple[Any, list[dict[int
         or sheets
     )
     if len(sheets) > 1:
-        tell = reading.note if len(likely) == 1 else reading.warn
-        tell(
+        fact = (
             f'Of {len(sheets)} sheets, {excerpt(likely[0][0].title)} was read. One named "Edges" comes first.'
         )
+        notices.add(Notice(fact, is_warning=len(likely) > 1))
     return likely[0]
 
 
@@ -124,48 +126,52 @@ def _as_csv(rows: Iterator[SheetRow], start: int, stop: int) -> Iterator[Block]:
         line += count_line_ends(block.data)
 
 
-def _table_columns(top: list[dict[int, str]], reading: Reading) -> range:
+def _table_columns(top: list[dict[int, str]], options: ReadOptions, notices: Notices) -> range:
     """The columns that the first rows fill, except that of a lone cell far to the right of its row."""
     places = sorted((column, len(cells)) for cells in top for column in cells)
     last, cells_in_row = places[-1]
-    takes_all = reading.options.layout or reading.options.columns
+    takes_all = options.layout or options.columns
     if not takes_all and cells_in_row > 2 and last - places[-2][0] > _STRAY_GAP:
-        reading.note(f"A stray cell in column {last + 1:,} was left out.")
+        notices.add(note(f"A stray cell in column {last + 1:,} was left out."))
         last = places[-2][0]
     return range(places[0][0], last + 1)
 
 
-def _sheet_as_text(file: IO[bytes], faults: dict[str, str], reading: Reading) -> Iterator[Block]:
+def _sheet_as_text(
+    file: IO[bytes], faults: dict[str, str], options: ReadOptions, notices: Notices
+) -> Iterator[Block]:
     """As CSV, so that titles, headers and columns are found as in any edge list. A line is a row."""
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it leaves out
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheet, top = _sheet_of_edges(workbook, reading)
-        columns = _table_columns(top, reading)
+            sheet, top = _sheet_of_edges(workbook, options, notices)
+        columns = _table_columns(top, options, notices)
         yield from _as_csv(_sheet_rows(sheet, faults), columns.start, columns.stop)
     except SlingError:
         raise
     except Exception as error:  # its parsers raise whatever they run into
-        raise InputError(f"{reading.name} is not a readable workbook: {excerpt(str(error), 200)}") from None
+        raise InputError(f"{options.name} is not a readable workbook: {excerpt(str(error), 200)}") from None
 
 
 def _fault_notices(faults: dict[str, str]) -> list[str]:
     return [f"{place} holds {fault}. Such cells count as empty" for fault, place in faults.items()]
 
 
-def read_workbook(file: IO[bytes], options: ReadOptions, reading: Reading) -> Batches:
-    read = read_text_layout if options.layout else read_edge_list
+def read_workbook(file: IO[bytes], options: ReadOptions) -> Parsed:
+    notices = Notices()
     faults: dict[str, str] = {}
     try:
-        sample, blocks = take_sample(_sheet_as_text(file, faults, reading))
-        yield from read(sample, blocks, options._replace(delimiter=",", quoting=None), reading)
+        text = take_sample(_sheet_as_text(file, faults, options, notices), options.name)
+        for found in read_edge_list(text, options._replace(delimiter=",", quoting=None)):
+            yield found._replace(delimiter=None) if isinstance(found, Facts) else found
     except InputError as error:
         if not faults:
             raise
         raise InputError(Message(error.args[0], ". ", ". ".join(_fault_notices(faults)))) from None
     # In a matrix an empty cell is no edge, and nothing else would tell.
-    tell = reading.warn if options.layout else reading.note
-    for notice in _fault_notices(faults):
-        tell(f"{notice}.")
-    reading.delimiter = None
+    notices.add(*(Notice(f"{fact}.", is_warning=bool(options.layout)) for fact in _fault_notices(faults)))
+    yield from map(Notice._make, notices.items())
+
+
+XLSX = Format("xlsx", "a workbook", read_workbook, "bytes", has_columns=True)  # a kind of zip file

@@ -1,26 +1,17 @@
-"""GraphML and GEXF, streamed through Expat. No entity is expanded, and nothing is fetched."""
+"""GraphML and GEXF, parsed bit by bit with Expat. No entity is expanded, and nothing is fetched."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 from xml.parsers import expat
 
-from slingdb.core.edges import Batches
-from slingdb.core.messages import Message
+from slingdb.core.messages import Message, Notice
 from slingdb.errors import InputError
-from slingdb.reading.findings import Reading
+from slingdb.reading.detection import Format
+from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.lines import Block
+from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import (
-    Attributes,
-    BadValue,
-    Edge,
-    checked_label,
-    edge_batches,
-    node_batch,
-    refuse_bipartite,
-)
+from slingdb.reading.row_batches import Attributes, BadValue, Edge, NodeLabel, batched, checked_label
 from slingdb.support.text import excerpt
 
 # Comments and CDATA are matched to be passed over. Their groups match if the block ends within them.
@@ -41,15 +32,15 @@ _DIRECTED |= dict.fromkeys(("false", "0", "undirected", "mutual", "sim", "dou"),
 class _Document:
     """Takes Expat's events, and gathers nodes and edges. The two formats differ in little but names."""
 
-    def __init__(self, attributes: Attributes, reading: Reading) -> None:
+    def __init__(self, attributes: Attributes, options: ReadOptions) -> None:
         self._attributes = attributes
-        self._reading = reading
-        self.nodes: list[str] = []
-        self.edges: list[Edge] = []
+        self._options = options
+        self.format = ""
+        self.found: list[NodeLabel | Edge] = []
         self.is_directed = False  # whether any edge or graph is
         self._open: list[tuple[str, Any]] = []  # each open element, and what is kept about it
         self._directed: list[bool] = []  # the default of each open graph
-        self._graphs = 0
+        self.graphs = 0
         self._titles: dict[str, str] = {}  # of the attributes of edges, by key
         self._defaults: dict[str, str] = {}
         self._is_dynamic = False  # whether the attributes being declared change over time
@@ -66,9 +57,7 @@ class _Document:
 
     def _start_graph(self, given: dict[str, str]) -> None:
         if not self._directed:  # it is not nested in another
-            self._graphs += 1
-        if self._graphs > 1:
-            self._reading.warn("The file holds several graphs. They were joined, and nodes of one id merged.")
+            self.graphs += 1
         self._directed.append(self._is_directed(given.get("edgedefault", given.get("defaultedgetype"))))
         self.is_directed |= self._directed[-1]
 
@@ -98,9 +87,9 @@ class _Document:
         if not self._open:
             if tag not in _NAMES:
                 raise InputError(
-                    f"{self._reading.name} is an XML or HTML document, but neither GraphML nor GEXF"
+                    f"{self._options.name} is an XML or HTML document, but neither GraphML nor GEXF"
                 )
-            self._reading.format = tag
+            self.format = tag
         elif len(self._open) > _DEEPEST:
             raise BadValue(_TOO_DEEP)
         elif tag == "edge":
@@ -111,7 +100,7 @@ class _Document:
             self._text = ""
             kept = given.get("key", "")
         elif tag == "node":
-            self.nodes.append(checked_label(given.get("id")))
+            self.found.append(NodeLabel(checked_label(given.get("id"))))
         elif tag == "attvalue":
             self._set(given.get("for", given.get("id", "")), given.get("value", ""))
         elif tag == "graph":
@@ -139,9 +128,9 @@ class _Document:
                 own = {self._dynamic_weight: value, "weight": value}
         # In a dynamic graph an attribute has a value for each period, and these add up as parallel edges do.
         weight = self._attributes.total_of(self._defaults | values | own)
-        directed = self._is_directed(given.get("directed" if self._reading.format == "graphml" else "type"))
+        directed = self._is_directed(given.get("directed" if self.format == "graphml" else "type"))
         self.is_directed |= directed
-        self.edges.append(
+        self.found.append(
             (checked_label(given.get("source")), checked_label(given.get("target")), weight, not directed)
         )
 
@@ -176,11 +165,10 @@ def _check_for_entities(data: bytes) -> bytes:
     return _OPENERS.get(kind or "", b"")
 
 
-def read_xml(blocks: Iterator[Block], options: ReadOptions, reading: Reading) -> Batches:
-    refuse_bipartite(reading)
-    attributes = Attributes(options.weight, reading)
+def read_xml(text: Text, options: ReadOptions) -> Parsed:
+    attributes = Attributes(options.weight, options)
     outside: list[tuple[Any, ...]] = []
-    document = _Document(attributes, reading)
+    document = _Document(attributes, options)
     # The text is decoded already, so the encoding that the declaration names no longer applies.
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
@@ -192,7 +180,7 @@ def read_xml(blocks: Iterator[Block], options: ReadOptions, reading: Reading) ->
     fed = parsed = 0
     opener = b""
 
-    def feed(data: bytes, is_last: bool) -> None:
+    def parse(data: bytes, is_last: bool) -> None:
         nonlocal fed, parsed, opener
         try:
             parser.Parse(data, is_last)
@@ -204,20 +192,26 @@ def read_xml(blocks: Iterator[Block], options: ReadOptions, reading: Reading) ->
                 opener = _check_for_entities(opener + data)
         except (expat.ExpatError, BadValue) as fault:
             problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault.args[0]
-            kind = _NAMES.get(reading.format, "GraphML or GEXF")
+            kind = _NAMES.get(document.format, "GraphML or GEXF")
             line = parser.CurrentLineNumber
-            place = f"{reading.name} cannot be read as {kind}: line {line}: "
+            place = f"{options.name} cannot be read as {kind}: line {line}: "
             raise InputError(Message(place, problem)) from None
 
-    for position, block in enumerate(blocks):
-        feed(block.data if position else block.data.lstrip(), False)
-        if document.nodes:
-            yield node_batch(document.nodes)
-        yield from edge_batches(document.edges, options.weight is not None)
-        document.nodes = []
-        document.edges = []
-    feed(b"", True)  # Expat may hold back the last elements until now
-    yield node_batch(document.nodes)
-    yield from edge_batches(document.edges, options.weight is not None)
-    attributes.finish()
-    reading.undirected = not document.is_directed
+    for position, block in enumerate(text.blocks):
+        parse(block.data if position else block.data.lstrip(), False)
+        yield from batched(document.found, options.weight is not None)
+        document.found = []
+    parse(b"", True)  # Expat may hold back the last elements until now
+    yield from batched(document.found, options.weight is not None)
+    yield from attributes.findings()
+    yield Facts(document.format, undirected=not document.is_directed)
+    if document.graphs > 1:
+        yield Notice("The file holds several graphs. They were joined, and nodes of one id merged.")
+
+
+# Either reads both, and the root element tells which it was.
+_SIGNATURE = r"<(?:\?xml|!--|!doctype|html|(?:\w+:)?(?:graphml|gexf)\b)"
+GRAPHML = Format(
+    "graphml", "GraphML", read_xml, "document", signature=_SIGNATURE, suffixes=(".graphml",), lists_nodes=True
+)
+GEXF = Format("gexf", "GEXF", read_xml, "document", suffixes=(".gexf",), lists_nodes=True)

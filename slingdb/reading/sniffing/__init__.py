@@ -1,1 +1,1 @@
-"""What a sample of a table says about how to read all of it. Start at `decide.py`."""
+"""Choose how to read a table from a sample of it. Start at `text_table.py` or `columns.py`."""

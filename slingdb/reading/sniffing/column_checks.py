@@ -1,4 +1,4 @@
-"""Checks on the graph that a pair of columns would give. A guess must pass them, and so must our advice."""
+"""Checks on a pair of columns as the ends of edges. Both a guess and any advice must pass them."""
 
 import enum
 import itertools
@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
 from slingdb.reading.sniffing import column_names
-from slingdb.reading.sniffing.column_values import FEW, Cells, Column
+from slingdb.reading.sniffing.column_values import FEW, MANY_ROWS, Cells, Column
 from slingdb.reading.sniffing.decision import DeferredWarning
 from slingdb.support.text import excerpt
 
 Pair = tuple[int, int]
+_PREDICATE = r"\D*(?:[_/:]|[a-z][A-Z])\D*"  # /film/genre, _part_of, wasBornIn
 _STARS = 5  # an unused column with no more values than this may well be a rating
 
 
@@ -52,7 +53,7 @@ def _is_relation(first: Column, second: Column, spare: Column) -> bool:
     if not spare.is_varied or 4 * len(second.distinct) >= len(spare.distinct):
         return False
     stems = [{value.rstrip("0123456789") for value in one.distinct} for one in (first, second, spare)]
-    has_predicates = second.mostly(r"\D*(?:[_/:]|[a-z][A-Z])\D*", 0.5)  # /film/genre, _part_of, wasBornIn
+    has_predicates = second.mostly(_PREDICATE, 0.5)
     look_alike = has_predicates or bool((stems[0] & stems[2]) - stems[1] - {""})
     is_apart = not first.overlap(second) and first.is_numeric == spare.is_numeric
     return (look_alike and is_apart) or first.shares_labels(spare)
@@ -67,14 +68,15 @@ def _could_be_many_nodes(spare: Column) -> bool:
 class ColumnChecks:
     """`usable` has the columns whose names do not rule them out."""
 
-    def __init__(self, cells: Cells, usable: list[int]) -> None:
+    def __init__(self, cells: Cells, usable: list[int], *, has_sides: bool) -> None:
+        self._has_sides = has_sides
         self.cells = cells
         self.columns = {i: cells.column(i) for i in usable}
         self._fit = [i for i in usable if self.columns[i].could_be_labels and not self._is_remark(i)]
 
     def _is_remark(self, position: int) -> bool:
         """Whether a later column is named as something that describes an edge."""
-        return position > 1 and column_names.describes_an_edge(self.cells.name(position))
+        return position > 1 and column_names.describes_an_edge(str(self.cells.title(position)))
 
     def spares(self, pair: Pair) -> list[int]:
         return [i for i in self._fit if i not in pair]
@@ -134,7 +136,7 @@ class ColumnChecks:
                 return True
         return False
 
-    def _promise(self, pair: Pair) -> tuple[bool, ...]:
+    def _likelihood(self, pair: Pair) -> tuple[bool, ...]:
         """Likelier pairs compare higher."""
         one, other = (self.columns[i] for i in pair)
         titles = [str(self.cells.title(i)) for i in pair]
@@ -149,7 +151,7 @@ class ColumnChecks:
     def rivals(self, guess: Pair, is_wanted: Callable[[Pair], bool]) -> Iterator[Pair]:
         """The other pairs that pass, the likeliest first."""
         pairs = [pair for pair in itertools.combinations(self._fit, 2) if pair != guess and is_wanted(pair)]
-        for pair in sorted(pairs, key=self._promise, reverse=True):
+        for pair in sorted(pairs, key=self._likelihood, reverse=True):
             if not self._own_fault(pair) and not self._has_a_handful(pair):
                 is_turned = (1, 0) in column_names.paired_names([str(self.cells.title(i)) for i in pair])
                 yield (pair[1], pair[0]) if is_turned else pair
@@ -159,6 +161,8 @@ class ColumnChecks:
         first, second = (self.columns[i] for i in guess)
         if not one.shares_labels(other) or one.overlap(other) <= 4 * first.overlap(second):
             return False
+        if one.is_numeric and self._has_sides and not {*rival} & {*guess}:
+            return False  # sides share no labels, and two columns of counts do
         if one.is_numeric:  # the sample of a sorted file has few sources, so these must have much in common
             return one.overlap(other) >= (0.5 if {*rival} & {*guess} else 0.3)
         return one.overlap(other) >= 0.3 or not first.overlap(second)
@@ -179,7 +183,28 @@ class ColumnChecks:
     def _best_rival(self, guess: Pair, fault: Fault) -> Pair | None:
         """None if several pass and nothing speaks for one of them."""
         best = list(itertools.islice(self.rivals(guess, lambda pair: fault.column not in pair), 2))
-        return best[0] if len(best) == 1 or (best and any(self._promise(best[0])[:-1])) else None
+        return best[0] if len(best) == 1 or (best and any(self._likelihood(best[0])[:-1])) else None
+
+    def only_rival(self, guess: Pair, fault: Fault) -> Pair | None:
+        """Return the pair without the faulty column that passes every check, if there is exactly one."""
+        rivals = list(itertools.islice(self.rivals(guess, lambda pair: fault.column not in pair), 2))
+        if len(rivals) != 1 or len(set(map(len, self.cells.rows))) > 1:
+            return None
+        one, other = (self.columns[i] for i in rivals[0])
+        added = [self.columns[i] for i in rivals[0] if i not in guess]
+        has_many = all(len(column.distinct) > _STARS and not column.has_sentences for column in added)
+        return rivals[0] if has_many or one.shares_labels(other) else None
+
+    def handful(self, guess: Pair) -> Fault | None:
+        """Return the fault of an end that has few labels, unless later rows are likely to bring more."""
+        for end, _, _ in self.deferred_warnings(guess):
+            column = self.columns[guess[end]]
+            title = str(self.cells.title(guess[end]))
+            is_sorted = sum(1 for _ in itertools.groupby(column.values)) == len(column.distinct)
+            may_grow = is_sorted and len(self.cells.rows) >= MANY_ROWS and not column.mostly(_PREDICATE, 0.5)
+            if not (may_grow or column_names.is_identifier(title) or column_names.kind(title)):
+                return Fault(guess[end], Reason.FEW)
+        return None
 
     def advice(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
         """It never spells out the guess, since whoever pasted that would get its graph in silence."""
@@ -191,7 +216,7 @@ class ColumnChecks:
             f"For {self.shown(rival)} give ", switch, ", or else name the two columns that you mean"
         )
 
-    def doubt(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
+    def warning(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
         opening = f"Column {self.fact(fault)}, yet the edges were read as {self.shown(guess)}. "
         return Message(opening, self.advice(guess, fault, rival), ".")
 
@@ -200,4 +225,4 @@ class ColumnChecks:
         for end in sorted((0, 1), key=lambda end: len(self.columns[guess[end]].distinct)):
             most = self._most_labels(guess, end)
             if len(self.columns[guess[end]].distinct) <= most:
-                yield DeferredWarning(end, most, self.doubt(guess, Fault(guess[end], Reason.FEW)))
+                yield DeferredWarning(end, most, self.warning(guess, Fault(guess[end], Reason.FEW)))

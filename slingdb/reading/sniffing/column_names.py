@@ -37,6 +37,12 @@ _THING = re.compile(
     "(item|movie|film|product|book|artist|song|track|album|game|business|article|paper|tag|anime|recipe|"
     "course|venue|hotel|restaurant|video|post|group)s?|isbn|asin|sku|iid"
 )
+# Names for the second end of a relation between things of one kind, as in `employee_id,manager_id`.
+_ROLE = re.compile(
+    "friend|follow|manager|boss|super|report|mentor|parent|child|father|mother|spouse|partner|neighbo|contact|"
+    "relat|similar|other|next|prev|ref|cit|link|depend|repl|winner|loser|buyer|seller|send|rec|trust|rate[er]|"
+    "node|vertex|peer|head|tail|left|right|first|second"
+)
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w", "value", "rating", "count", "strength", "score")
 # These are weights only if they hold numbers, and no column has a better claim.
 AMOUNT_NAMES = ("quantity", "qty", "stars", "overall", "label", "like", "liked", "click", "clicked", "sign")
@@ -112,10 +118,12 @@ def could_be_endpoint(name: str) -> bool:
 
 
 def describes_an_edge(name: str) -> bool:
-    return (
-        re.fullmatch(r"(?:unit|total)?(?:price|cost|amount|quantity|qty)|duration|distance|notes?", name)
-        is not None
+    parts = words(name)
+    is_a_count = len(parts) > 1 and (
+        parts[0] in ("n", "num", "count", "total") or parts[-1] in ("count", "total")
     )
+    measures = r"(?:unit|total)?(?:price|cost|amount|quantity|qty)|duration|distance|notes?"
+    return is_a_count or re.fullmatch(measures, "".join(parts)) is not None
 
 
 def noun(name: str) -> str:
@@ -137,6 +145,14 @@ def kind(name: str) -> str:
         if matching(pattern, [noun(name), normalised(name)]):
             return word
     return ""
+
+
+def is_thing(name: str) -> bool:
+    return kind(name) == "thing"
+
+
+def names_a_role(name: str) -> bool:
+    return noun(name) == "id" or _ROLE.search(noun(name)) is not None
 
 
 def names_two_ids(source: str, target: str) -> bool:

@@ -9,6 +9,7 @@ from slingdb.reading.fields import is_number
 from slingdb.reading.sniffing import column_names
 
 TextRows = Sequence[Sequence[str]]
+MANY_ROWS = 900  # a sample of so many rows is probably not the whole table
 FEW = 20  # ratings, grades and kinds of edge have no more values than this
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = r"\d\d?:\d\d(?::\d\d[.,\d]*)?(?: ?(?:[ap]m|z|utc|[+-][\d:]+))?"

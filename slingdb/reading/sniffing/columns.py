@@ -3,17 +3,22 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.errors import InputError
-from slingdb.reading.fields import is_number, list_in
+from slingdb.reading.fields import is_number
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing import column_names
-from slingdb.reading.sniffing.column_values import Cells, Column
-from slingdb.reading.sniffing.decision import Columns, Decision, Notice
+from slingdb.reading.sniffing.column_values import MANY_ROWS, Cells
+from slingdb.reading.sniffing.decision import Columns, Decision
 from slingdb.reading.sniffing.endpoints import Endpoints, find_endpoints
-from slingdb.reading.sniffing.inherited_columns import doubt_other_order, with_inherited_columns
-from slingdb.reading.sniffing.shapes import refuse_other_shapes
+from slingdb.reading.sniffing.inherited_columns import warn_if_order_differs, with_inherited_columns
+from slingdb.reading.sniffing.list_cells import holds_lists, warn_if_lists
+from slingdb.reading.sniffing.shapes import is_small_update, refuse_other_shapes
 from slingdb.support.text import excerpt
+
+_OPERATION_NAMES = ("op", "operation", "action", "change", "changetype")
+_ADDS = {"add", "added", "insert", "inserted", "create", "created"}
+_DELETES = {"remove", "removed", "delete", "deleted", "del"}
 
 
 def _find(wanted: str | int, cells: Cells, name: str) -> int:
@@ -63,7 +68,7 @@ def _direction_column(cells: Cells, others: dict[int, str]) -> int | None:
     return None
 
 
-def _doubt_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
+def _warn_if_rows_are_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
     """An unused column may say that some rows are the opposite of an edge."""
     values = {float(value) for value in cells.column(position).distinct if is_number(value)}
     is_named = cells.name(position) in (*column_names.WEIGHT_NAMES, *column_names.AMOUNT_NAMES)
@@ -76,20 +81,30 @@ def _doubt_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
     yield Notice(Message(fact, "To leave them out give ", cure, ", and to keep them a lower one."))
 
 
-def _holds_lists(column: Column) -> bool:
-    """A column of nothing but `[7]` and `[12]` has labels that are written in brackets."""
-    if not column.mostly(r"(?s)\[.*", 0.5):
-        return False
-    lists = [items for items in map(list_in, column.values[:100]) if items is not None]
-    return any(len(items) != 1 or isinstance(items[0], str) for items in lists)
+def _warn_if_rows_delete(cells: Cells, pair: tuple[int, int], options: ReadOptions) -> Iterator[Notice]:
+    """A log of changes says of each row whether its edge comes or goes."""
+    for position in range(min(cells.width, 30)):
+        is_named = cells.name(position) in _OPERATION_NAMES
+        adds, deletes = (_ADDS | {"+", "1"}, _DELETES | {"-", "-1"}) if is_named else (_ADDS, _DELETES)
+        values = {row[position].lower() for row in cells.rows if position < len(row)} - {"", "update"}
+        has_both = bool(values & adds and values & deletes)
+        may_have_both = is_named and len(cells.rows) >= MANY_ROWS
+        only_deletes = values & deletes and position not in pair and not options.removes
+        if values and values <= adds | deletes and (has_both or may_have_both or only_deletes):
+            fact = (
+                f"Column {excerpt(cells.title(position))} marks rows as added and deleted, yet all were read "
+            )
+            yield Notice(f"{fact}alike. Give the deleted rows to an update as the edges to remove.")
+            return
 
 
-def choose_columns(options: ReadOptions, cells: Cells) -> Decision:
+def choose_columns(cells: Cells, options: ReadOptions) -> Decision:
+    """Choose the columns of any table, from the text of its first rows."""
     name = options.name
     options = with_inherited_columns(options, cells)
     if cells.width < 2:
         raise InputError(f"{name} needs two columns, a source and a target, but has {cells.width}")
-    if not options.is_known_table:
+    if not (options.is_known_table or is_small_update(cells.rows, options)):
         refuse_other_shapes(cells.header, cells.rows, name)
     if options.columns:
         source, target = (_find(wanted, cells, name) for wanted in options.columns)
@@ -107,16 +122,20 @@ def choose_columns(options: ReadOptions, cells: Cells) -> Decision:
         raise InputError(f"{name}: the weights cannot be in the column of the source or the target")
     notices = list(endpoints.notices)
     if not options.columns:
-        notices += doubt_other_order(options, cells)
+        notices += warn_if_order_differs(options, cells)
     if weight is None and usual is not None:
-        notices += _doubt_dislikes(usual, cells)
+        notices += _warn_if_rows_are_dislikes(usual, cells)
     if weight is None and options.may_lack_weights and others:
         fact = (
             f"No column of {name} looks like weights, so no row was left out for its weight. Name one with "
         )
         notices.append(Notice(Message(fact, Option("weight"), ".")))
-    list_ends = [end for end in (0, 1) if _holds_lists(cells.column(pair[end]))]
-    if len(list_ends) == 1:
+    list_ends = [end for end in (0, 1) if holds_lists(cells.column(pair[end]))]
+    notices += _warn_if_rows_delete(cells, pair, options)
+    if not list_ends:
+        notices += warn_if_lists(cells, pair, options)
+        list_ends = [1] if options.split else []
+    elif len(list_ends) == 1:
         fact = f"Column {excerpt(cells.title(pair[list_ends[0]]))} holds lists, and each item gave an edge."
         notices.append(Notice(fact, is_warning=False))
     return Decision(

@@ -1,11 +1,11 @@
-"""What deciding gives: a frozen value that parsers obey, and that the whole graph is later held against."""
+"""The result of sniffing a table: a frozen value that parsers obey."""
 
 import enum
 from typing import NamedTuple
 
-from slingdb.core.edges import Weight
+from slingdb.core.messages import Notice
 from slingdb.reading.edge_file import Dialect
-from slingdb.reading.options import EarlierColumns
+from slingdb.reading.options import EarlierColumns, Weight
 
 
 class Columns(NamedTuple):
@@ -13,11 +13,6 @@ class Columns(NamedTuple):
     target: int
     weight: int | None = None
     direction: int | None = None  # Gephi's Type
-
-
-class Notice(NamedTuple):
-    text: str
-    is_warning: bool = True  # whether it means: this may not be the graph that was intended
 
 
 class DeferredWarning(NamedTuple):
@@ -63,6 +58,10 @@ class Decision(NamedTuple):
 
     def title(self, position: int) -> str | int:
         return position if self.header is None else self.header[position]
+
+    @property
+    def has_weights(self) -> bool:
+        return self.columns.weight is not None or self.tail_weight is not None
 
     @property
     def end_titles(self) -> list[str | int]:

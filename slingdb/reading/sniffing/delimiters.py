@@ -8,11 +8,12 @@ from slingdb.core.messages import Message, Option
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import is_number, masked, try_split
 from slingdb.reading.lines import Line, line_error
-from slingdb.reading.options import ReadOptions
+from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
 _LINES_TRIED = 100
+_FIRST_FIELD = re.compile(r'\s*(?:"[^"]*"|[^\t,;|]*?)\s*?(\t|::|[,;|])')
 
 
 class _Fit(NamedTuple):
@@ -70,12 +71,19 @@ def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:
 def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
     lines = lines[:_LINES_TRIED]
     texts = [masked(line.text[:4096], Dialect(quoting=options.quoting)) for line in lines]
+    if options.layout == TITLES:  # an ID holds no delimiter, so the one that ends most first fields is it
+        ends = Counter(match[1] for text in texts if (match := _FIRST_FIELD.match(text)))
+        return next((end for end, count in ends.most_common(1) if 2 * count >= len(texts)), WHITESPACE)
     if options.layout == "baskets":  # many rows may have one item, with spaces in its name
         commonest = max(
             _CANDIDATES[:-1], key=lambda one: sum(len(try_split(text, one)) > 1 for text in texts)
         )
         return commonest if any(commonest in text for text in texts) else WHITESPACE
     fits = {delimiter: _fit(texts, delimiter) for delimiter in _CANDIDATES}
+    if options.split in fits and any(
+        2 * fits[one].split_rows > len(texts) for one in fits if one != options.split
+    ):
+        fits[options.split] = _Fit(False, 0, 0, 0)  # it only separates the items of a list
     best = max(fits, key=fits.__getitem__)
     if _has_double_colons(texts, best, fits[best]):
         return COLONS

@@ -3,14 +3,14 @@
 import itertools
 from typing import NamedTuple
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.errors import InputError
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_checks import ColumnChecks, Fault, Pair, Reason
 from slingdb.reading.sniffing.column_values import Cells
-from slingdb.reading.sniffing.decision import DeferredWarning, Notice
-from slingdb.reading.sniffing.shapes import doubt_lists
+from slingdb.reading.sniffing.decision import DeferredWarning
+from slingdb.reading.sniffing.shapes import warn_if_baskets
 from slingdb.support.text import excerpt
 
 _COLUMNS_TRIED = 30
@@ -105,32 +105,40 @@ def _evident_rival(guess: Pair, fault: Fault, checks: ColumnChecks) -> Pair | No
     return rival if is_relation or not odd.could_be_labels else None
 
 
+def _only_rival(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOptions) -> Pair | None:
+    """A few rows that are laid out like the build's are no reason to read other columns than it did."""
+    is_like_the_build = checks.cells.width == options.inherited.width
+    return None if options.is_known_table or is_like_the_build else checks.only_rival(guess, fault)
+
+
+def _instead(rival: Pair, fault: Fault, checks: ColumnChecks) -> Endpoints:
+    outcome = f"Column {checks.fact(fault)}, so the edges were read as {checks.shown(rival)}. "
+    return Endpoints(rival, (Notice(Message(outcome, "To confirm, give ", Option("columns", rival), ".")),))
+
+
 def _after_fault(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOptions) -> Endpoints:
     may_depart = not (options.is_known_table and checks.cells.header is None)
     rival = _evident_rival(guess, fault, checks) if may_depart else None
-    if rival:
-        outcome = f"Column {checks.fact(fault)}, so the edges were read as {checks.shown(rival)}. "
-        return Endpoints(
-            rival, (Notice(Message(outcome, "To confirm, give ", Option("columns", rival), ".")),)
-        )
+    if rival or (rival := _only_rival(guess, fault, checks, options)):
+        return _instead(rival, fault, checks)
     if may_depart and fault == Fault(guess[0], Reason.DATES):
         problem = f"{options.name}: column {checks.fact(fault)}, so it is unlikely to hold nodes. "
         raise InputError(Message(problem, checks.advice(guess, fault)))
-    return Endpoints(guess, (Notice(checks.doubt(guess, fault)),))
+    return Endpoints(guess, (Notice(checks.warning(guess, fault)),))
 
 
-def find_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
-    """Known names settle it. Otherwise the first two columns are taken, and must earn their silence."""
+def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
+    """Use columns with well-known names, or else the first two, and warn if they do not look like IDs."""
     usable = _usable(cells)
     stems = {cells.name(i).rstrip("0123456789") for i in usable[-3:]}
     is_series = cells.header is not None and len(usable) > 2 and len(stems) == 1  # Item 1, Item 2, Item 3
-    lists = doubt_lists(cells.rows, options) if is_series else None
+    lists = warn_if_baskets(cells.rows, options) if is_series else None
     if lists:
         return Endpoints((usable[0], usable[1]), (lists,))
     if named := _by_known_names(cells, usable):
         return Endpoints(named)
     guess = usable[0], usable[1]
-    checks = ColumnChecks(cells, usable)
+    checks = ColumnChecks(cells, usable, has_sides=options.sides is not None)
     has_weights = options.weight is not None and len(usable) == 3 and checks.columns[usable[2]].is_numeric
     if cells.header is None and has_weights:
         return Endpoints(guess)
@@ -140,7 +148,7 @@ def find_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
             return Endpoints(pair)
     # Two IDs, each beside its name, also share labels with the columns further on.
     has_names_beside = fault is not None and fault.reason is Reason.MIRROR
-    lists = None if has_names_beside else doubt_lists(cells.rows, options)
+    lists = None if has_names_beside else warn_if_baskets(cells.rows, options)
     if lists:
         return Endpoints(guess, (lists,))
     _refuse_unclear(cells, guess, usable, options.name)
@@ -153,5 +161,50 @@ def find_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
         allowed = checks.overlap(pair) if guess[1] in pair else 0
         if checks.overlap(guess) <= allowed:
             fault = Fault(next(i for i in guess if i not in pair), Reason.UNPAIRED)
-            return Endpoints(guess, (Notice(checks.doubt(guess, fault, pair)),))
+            return Endpoints(guess, (Notice(checks.warning(guess, fault, pair)),))
+    if (fault := checks.handful(guess)) and (rival := _only_rival(guess, fault, checks, options)):
+        return _instead(rival, fault, checks)
     return Endpoints(guess, deferred_warnings=tuple(checks.deferred_warnings(guess)))
+
+
+def _named_for(side: str, cells: Cells) -> list[int]:
+    """Return the columns that have the name of a side, with those of IDs first."""
+    names = list(enumerate(cells.header or ()))
+    found = [i for i, name in names if column_names.noun(name) == column_names.noun(side) != ""]
+    return sorted(found, key=lambda i: not column_names.is_identifier(names[i][1]))
+
+
+def _by_sides(pair: Pair, named: list[list[int]], cells: Cells) -> Pair:
+    """Replace an end by the column that has its side's name, unless that only holds its titles."""
+    ends = list(pair)
+    for end, columns in enumerate(named):
+        if columns and not {*columns} & {*pair}:
+            own, other = cells.column(pair[end]), cells.column(columns[0])
+            repeats = (
+                len({*zip(own.cells, other.cells, strict=True)})
+                == len(own.distinct)
+                <= 1.05 * len(other.distinct)
+            )
+            if not (repeats and column_names.kind(str(cells.title(pair[end])))):
+                ends[end] = columns[0]
+    if ends != list(pair):  # a column that is named for the other side must not take this one
+        ends = [
+            columns[0] if columns and own not in columns else own
+            for own, columns in zip(ends, named, strict=True)
+        ]
+    return (ends[0], ends[1]) if ends[0] != ends[1] else pair
+
+
+def find_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
+    named = [_named_for(side, cells) for side in options.sides or ()]
+    if not any(named):
+        return _guess_endpoints(cells, options)
+    try:
+        guess = _guess_endpoints(cells, options)
+    except InputError:
+        if not all(named):
+            raise
+        return Endpoints((named[0][0], named[1][0]))
+    is_well_known = column_names.has_endpoints(cells.header or ()) and not all(named)
+    pair = guess.pair if is_well_known else _by_sides(guess.pair, named, cells)
+    return guess if pair == guess.pair else Endpoints(pair)

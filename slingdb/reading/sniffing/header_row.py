@@ -5,19 +5,20 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints, noun, paired_names
 from slingdb.reading.sniffing.column_values import Column
-from slingdb.reading.sniffing.decision import FirstRow, Notice
+from slingdb.reading.sniffing.decision import FirstRow
 from slingdb.support.text import excerpt
 
 _MOST_TITLE_ROWS = 10
 _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)
 
 COLUMN_NAME = re.compile(
-    r"(?i:[a-z_ ]+[_ ]id|(?:column|col|field)[_ ]?[0-9]|[uv]s?|parent|child|user|item|artist|head|tail)"
+    r"(?i:[a-z_ ]+[_ ]id|(?:column|col|field|id|node)[_ ]?[0-9]|[uv]s?"
+    r"|parent|child|user|item|artist|head|tail)"
     r"|[A-Za-z]+[a-z]I[Dd]|V[12]|\w+:(?:token|float|int|long|string)(?:_seq)?"
 )
 
@@ -26,6 +27,7 @@ class TableTop(NamedTuple):
     titles: list[Row]
     header: Row | None
     edges: list[Row]
+    is_unsure: bool = False  # whether the header is one only because it would be an odd edge
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[bool]:
@@ -42,7 +44,7 @@ def has_names(fields: list[str], options: ReadOptions) -> bool:
     asked = {str(name).casefold() for name in options.columns or () if not str(name).isdigit()}
     inherited = options.inherited
     first_part = options.first_part or inherited
-    for known in (first_part.columns, inherited.columns, inherited.sides):
+    for known in (first_part.columns, inherited.columns, options.sides):
         # Digits count, so that the edge `user7,film9` is not taken for the header `user,film`.
         if known and _are_names(known) and {noun(str(name)) for name in known} <= set(map(noun, fields)):
             return True
@@ -89,7 +91,7 @@ def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
 
 
 def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
-    """For a header above text: names that no node is likely to have, and that no later edge has."""
+    """Whether a row above text has names that no node is likely to have, and that no later edge has."""
     names = row.fields[:2]
     labels = {field for other in below for field in other.fields[:2]}
     if not below or labels.intersection(names):
@@ -99,6 +101,25 @@ def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
     return is_from_pandas or (is_named and not _is_of_a_series(row.fields, below))
 
 
+def _traits(label: str) -> set[str]:
+    marks = {pattern for pattern in (r"\d", "[@/:]", "^[A-Z]", "^[^a-z]*$") if re.search(pattern, label)}
+    return marks | {f"{len(label)} characters"} if len(label) > 1 else marks
+
+
+def _looks_unlike_labels(row: Row, below: list[Row]) -> bool:
+    """Whether a row's first two fields come nowhere else, and lack a trait that every label below has."""
+    names = row.fields[:2]
+    labels = {field for other in below if other.fields != row.fields for field in other.fields[:2] if field}
+    if len(labels) < 8 or {*map(str.casefold, names)} & {*map(str.casefold, labels)}:
+        return False
+    if not all(re.fullmatch(r"[^\W\d][\w .-]{0,39}", name) for name in names) or _is_of_a_series(
+        row.fields, below
+    ):
+        return False
+    usual = set.intersection(*map(_traits, labels))
+    return bool(usual.difference(*map(_traits, names)))
+
+
 def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     """R leaves the column of row names out of the header altogether."""
     counts_up = all(other.fields[0] == str(number) for number, other in enumerate(below[:100], 1))
@@ -106,6 +127,12 @@ def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     if is_short and counts_up and row.line.text[0] == '"':
         return row._replace(fields=["", *row.fields])
     return row
+
+
+def _are_labels(above: list[Row], below: list[Row]) -> bool:
+    """Whether odd rows at the top start like the edges below, and so are broken edges and not titles."""
+    labels = {field for row in below for field in row.fields[:2] if field}
+    return any(labels.intersection(row.fields[:2]) for row in above)
 
 
 def split_top(rows: list[Row], options: ReadOptions, is_whole: bool = False) -> TableTop:
@@ -137,6 +164,10 @@ def split_top(rows: list[Row], options: ReadOptions, is_whole: bool = False) -> 
             is_numeric = all(_numeric_columns(rows[position:], 2))
             start = position if is_numeric and not full_rows else 0
             return TableTop(rows[:start], None, rows[start:])
+        if not full_rows and _looks_unlike_labels(row, below):
+            return TableTop(rows[:position], row, below, is_unsure=True)
+        if stands_apart and not full_rows and not _are_labels(rows[:position], rows[position:]):
+            return TableTop(rows[:position], None, rows[position:])  # a title, and an empty row under it
         full_rows += 1
         if full_rows > 1:  # one row of the right width can still be a title
             break
@@ -152,7 +183,7 @@ def _could_be_names(fields: list[str], ends: list[str], below: list[Row], labels
     return not _is_of_a_series(fields, below)
 
 
-def judge_first_row(
+def check_first_row(
     top: TableTop, endpoints: Sequence[int], is_whole: bool
 ) -> tuple[FirstRow | None, list[Notice]]:
     """Check the guess about the first row: does its text come again?"""
@@ -166,9 +197,10 @@ def judge_first_row(
     yes = Option("header", True)
     no = Option("header", False)
     if top.header:
-        if not {source, target} <= labels:
+        if not (top.is_unsure or {source, target} <= labels):
             return None, []
-        fact = "taken for a header, but its names come again as labels. If it is an edge give "
+        why = "since it looks unlike the labels" if top.is_unsure else "but its names come again as labels"
+        fact = f"taken for a header, {why}. If it is an edge give "
         return None, [Notice(Message(opening, fact, no, ", and if not give ", yes, "."))]
     notice = Message(opening, "read as an edge. If it is not one give ", yes, ", else ", no, ".")
     first_row = FirstRow(source, target, notice)

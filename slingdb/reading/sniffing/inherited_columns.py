@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.reading.options import EarlierColumns, ReadOptions
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_values import Cells
-from slingdb.reading.sniffing.decision import Notice
 
 
 def _named(title: str | int | None, cells: Cells) -> list[int]:
@@ -60,8 +59,8 @@ def _of_later_part(first: EarlierColumns, options: ReadOptions, cells: Cells) ->
     return first.positions if is_ambiguous else first.columns
 
 
-def doubt_other_order(options: ReadOptions, cells: Cells) -> Iterator[Notice]:
-    """For a table as wide as the build's, with nothing to say whether it has the build's order."""
+def warn_if_order_differs(options: ReadOptions, cells: Cells) -> Iterator[Notice]:
+    """Warn of a table as wide as the build's, with nothing to say whether it has the build's order."""
     inherited = options.inherited
     is_unusual = inherited.positions is not None and list(inherited.positions) != [0, 1]
     if is_unusual and cells.width == inherited.width and not column_names.has_endpoints(cells.header or ()):

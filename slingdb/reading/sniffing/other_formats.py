@@ -33,14 +33,18 @@ def _lists_mirror(counts: list[int], lists: list[list[str]], is_whole: bool) -> 
     if any(u == v or (v, u) not in links for u, v in known) or any(v > nodes for _, v in links):
         return False
     if is_whole:
-        return len(links) == 2 * edges
+        return len(known) == len(links) == 2 * edges
     has_declared_degree = len(links) * nodes == 2 * edges * len(lists)
     return has_declared_degree or len(known) > 20
 
 
 def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
     """A line of counts, then the neighbours of node 1, of node 2, and so on."""
-    if not 2 <= len(rows[0]) <= 4 or not all(field.isdecimal() and len(field) < 20 for field in rows[0]):
+    if (
+        not rows
+        or not 2 <= len(rows[0]) <= 4
+        or not all(field.isdecimal() and len(field) < 20 for field in rows[0])
+    ):
         return False
     counts = list(map(int, rows[0]))
     nodes, edges = counts[:2]
@@ -90,7 +94,7 @@ def _has_relation_between(rows: list[list[str]]) -> bool:
     return middle in _ARROWS or (not any(map(is_number, lasts)) and any(row[0] in lasts for row in rows))
 
 
-def refuse_lookalikes(edges: list[Row], is_whole: bool, name: str) -> None:
+def refuse_other_formats(edges: list[Row], is_whole: bool, name: str) -> None:
     rows = [row.fields for row in edges]
     if is_metis(rows, is_whole):
         advice = Message(

@@ -4,13 +4,12 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints, paired_names
-from slingdb.reading.sniffing.column_values import TextRows
-from slingdb.reading.sniffing.decision import Notice
+from slingdb.reading.sniffing.column_values import FEW, TextRows
 
 _WIDEST = 20  # no edge list without a header has more columns of numbers
 _ROWS_TRIED = 200
@@ -102,8 +101,8 @@ def _has_one_vocabulary(lists: TextRows, share: float) -> bool:
     return True
 
 
-def doubt_lists(rows: TextRows, options: ReadOptions) -> Notice | None:
-    """For rows that list any number of labels of one kind. Raises if they cannot be edges at all."""
+def warn_if_baskets(rows: TextRows, options: ReadOptions) -> Notice | None:
+    """Warn of rows that list any number of labels of one kind. Raise if they cannot be edges at all."""
     lists = [list(itertools.takewhile(bool, row)) for row in rows]
     if any(any(row[len(filled) :]) for row, filled in zip(rows, lists, strict=True)):
         return None
@@ -123,6 +122,13 @@ def doubt_lists(rows: TextRows, options: ReadOptions) -> Notice | None:
         raise InputError(Message(f"{options.name} has rows of many lengths, so they are not edges. ", advice))
     fact = "Further columns hold the same labels as the first two, and only those two were read. "
     return Notice(Message(fact, advice, ". If not, name the two ends with ", Option("columns"), "."))
+
+
+def is_small_update(rows: TextRows, options: ReadOptions) -> bool:
+    """Whether these are a few rows as wide as the build's. They may look like anything by chance."""
+    return (
+        0 < len(rows) < FEW and all(len(row) == options.inherited.width for row in rows) and len(rows[0]) <= 4
+    )
 
 
 def refuse_other_shapes(header: Sequence[str] | None, rows: TextRows, name: str) -> None:

@@ -4,20 +4,20 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.core.messages import Message, Option
+from slingdb.core.messages import Message, Notice, Option
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
 from slingdb.reading.lines import Line, LineCursor, Sample, line_error
-from slingdb.reading.options import EarlierColumns, ReadOptions
+from slingdb.reading.options import TITLES, EarlierColumns, ReadOptions
 from slingdb.reading.sniffing.column_names import paired_names
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
-from slingdb.reading.sniffing.decision import Decision, MarkedRows, Notice
+from slingdb.reading.sniffing.decision import Decision, MarkedRows
 from slingdb.reading.sniffing.delimiters import find_delimiter
-from slingdb.reading.sniffing.header_row import TableTop, has_names, judge_first_row, split_top
-from slingdb.reading.sniffing.other_formats import refuse_lookalikes
-from slingdb.reading.sniffing.shapes import doubt_lists
+from slingdb.reading.sniffing.header_row import TableTop, check_first_row, has_names, split_top
+from slingdb.reading.sniffing.other_formats import refuse_other_formats
+from slingdb.reading.sniffing.shapes import is_small_update, warn_if_baskets
 from slingdb.support.text import counted, excerpt
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')
@@ -29,8 +29,10 @@ def looks_like_an_edge(line: Line, decision: Decision) -> bool:
 
 
 def sample_rows(sample: Sample, options: ReadOptions) -> tuple[Dialect, list[Row]]:
-    """Settle the delimiter, and split the sample by it."""
+    """Choose the delimiter, and split the sample by it."""
     lines = [line for line in sample.lines if not is_marked(line)]
+    if options.layout == TITLES:
+        lines = [line for line in sample.lines if not re.match(r"[#%]+\s", line.text)] or sample.lines
     lines = lines or [line for line in sample.lines if re.match(r"#\w+\W+\w+\s*$", line.text)]
     delimiter = options.delimiter
     excel = _EXCEL_DELIMITER.match(lines[0].text) if lines else None
@@ -46,7 +48,7 @@ def sample_rows(sample: Sample, options: ReadOptions) -> tuple[Dialect, list[Row
             split_rows(LineCursor(lines), dialect, options.name, tails=True, is_comment=lambda _: False)
         )
     except InputError:  # if the sample just ends inside a quote, all is well; if not, parsing will tell
-        if not rows:
+        if not rows and options.layout != TITLES:
             raise
     return dialect, rows
 
@@ -95,7 +97,7 @@ def _top_of_part(rows: list[Row], first_part: EarlierColumns, options: ReadOptio
 
 
 def _notices_of_top(top: TableTop, is_whole: bool, options: ReadOptions) -> Iterator[Notice]:
-    """A skipped line is cause for doubt if it may have been an edge."""
+    """A skipped line is cause for a warning if it may have been an edge."""
     for title in top.titles:
         text = title.line.text.strip()
         if top.header is None:
@@ -109,7 +111,7 @@ def _notices_of_top(top: TableTop, is_whole: bool, options: ReadOptions) -> Iter
         yield Notice("Some parts lack the header of the first, and were read as if they had it.")
 
 
-def _doubt_quotes(top: TableTop, decision: Decision) -> Iterator[Notice]:
+def _warn_if_quotes_were_kept(top: TableTop, decision: Decision) -> Iterator[Notice]:
     labels = [row.fields[i] for row in top.edges for i in decision.columns[:2] if i < len(row.fields)]
     quoted = [label for label in labels if len(label) > 1 and label[0] == label[-1] == '"']
     if decision.dialect.quoting == "none" and 4 * len(quoted) > len(labels):
@@ -125,7 +127,7 @@ def _width(header: list[str] | None, top: TableTop, rows: list[Row], options: Re
     widths = [len(row.fields) for row in top.edges[:100]]
     width = len(header) if header else max(widths, key=widths.count)
     if width < 2:
-        doubt_lists([row.fields for row in rows], options)
+        warn_if_baskets([row.fields for row in rows], options)
         narrow = next(row for row in rows if len(row.fields) < 2)
         advice = Message("If it has them, give ", Option("delimiter"))
         raise line_error(options.name, narrow.line, "an edge needs two fields", advice)
@@ -145,19 +147,21 @@ def _header(sample: Sample, top: TableTop, dialect: Dialect, options: ReadOption
     return _commented_header(sample, top.edges[0], dialect.delimiter, options)
 
 
-def decide_text(options: ReadOptions, sample: Sample) -> Decision | None:
+def sniff_text(sample: Sample, options: ReadOptions) -> Decision | None:
+    """Choose how to read an edge list. Return None if it has no rows."""
     dialect, rows = sample_rows(sample, options)
     if not rows:
         return None
     first_part = options.first_part
     top = _top_of_part(rows, first_part, options) if first_part else split_top(rows, options, sample.is_whole)
     header = _header(sample, top, dialect, options)
-    if top.header is None and not options.is_known_table:
-        refuse_lookalikes(top.edges, sample.is_whole, options.name)
+    is_edges = options.is_known_table or is_small_update([row.fields for row in top.edges], options)
+    if top.header is None and not is_edges:
+        refuse_other_formats(top.edges, sample.is_whole, options.name)
     width = _width(header, top, rows, options)
     has_tails = any(row.tail and len(row.fields) >= width for row in top.edges)
     cells = Cells(header, [row.fields for row in top.edges], width)
-    decision = choose_columns(options._replace(weight=None) if has_tails else options, cells)._replace(
+    decision = choose_columns(cells, options._replace(weight=None) if has_tails else options)._replace(
         dialect=dialect,
         has_header_row=top.header is not None,
         is_ragged=options.is_known_table and top.header is None and not first_part,
@@ -167,9 +171,9 @@ def decide_text(options: ReadOptions, sample: Sample) -> Decision | None:
     first_row = None
     row_notices: list[Notice] = []
     if options.header is None and (header is None or top.header):
-        first_row, row_notices = judge_first_row(top, decision.columns[:2], sample.is_whole)
+        first_row, row_notices = check_first_row(top, decision.columns[:2], sample.is_whole)
     notices = [*_notices_of_top(top, sample.is_whole, options), *decision.notices]
-    notices += itertools.chain(() if first_part else row_notices, _doubt_quotes(top, decision))
+    notices += itertools.chain(() if first_part else row_notices, _warn_if_quotes_were_kept(top, decision))
     has_unexplained = width > 2 and decision.unused_weight is None and options.weight is None
     if header is None and has_unexplained and not options.is_known_table and decision.columns[:2] == (0, 1):
         fact = f"The file has {width} columns and the first two were read. Others need "

@@ -4,7 +4,7 @@ import itertools
 import re
 
 from slingdb.reading.fields import is_marked
-from slingdb.reading.findings import Reading
+from slingdb.reading.findings import Facts
 from slingdb.reading.lines import Sample
 
 _UNDIRECTED = re.compile(
@@ -14,7 +14,8 @@ _UNDIRECTED = re.compile(
 _BIPARTITE = re.compile(r"\s*%\s*(?:bip|bipartite)\b", re.IGNORECASE)
 
 
-def honour_declarations(sample: Sample, reading: Reading) -> None:
-    for line in itertools.takewhile(is_marked, sample.lines):
-        reading.undirected |= bool(_UNDIRECTED.match(line.text))
-        reading.bipartite |= bool(_BIPARTITE.match(line.text))
+def declared_in(sample: Sample) -> Facts:
+    comments = [line.text for line in itertools.takewhile(is_marked, sample.lines)]
+    return Facts(
+        undirected=any(map(_UNDIRECTED.match, comments)), bipartite=any(map(_BIPARTITE.match, comments))
+    )
