@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_marked
 from slingdb.reading.findings import Facts, Finding, Parsed
-from slingdb.reading.formats import FORMATS
+from slingdb.reading.formats import FORMAT_MODULES
 from slingdb.reading.line_decoder import wide_encoding
 from slingdb.reading.lines import Line, LineCursor, Sample
 from slingdb.reading.options import ReadOptions
@@ -43,7 +43,6 @@ class Format(NamedTuple):
     read: Callable[[Any, ReadOptions], Parsed]
     # What `read` gets: `Text` in whole lines, `Text` that is cut anywhere, or a binary file.
     takes: Literal["lines", "document", "bytes"] = "lines"
-    aliases: tuple[str, ...] = ()
     # Any of these four recognises a file. The content is tried before the extension.
     magic: bytes | None = None
     signature: str | None = None  # a pattern for the start of the text, below any comments if it has lines
@@ -63,12 +62,10 @@ class Format(NamedTuple):
 
 @functools.cache
 def all_formats() -> dict[str, Format]:
-    """Return the formats by their names and aliases."""
-    records = (
-        getattr(importlib.import_module(f"slingdb.reading.formats.{module}"), name.upper())
-        for name, module in FORMATS.items()
-    )
-    return {name: record for record in records for name in (record.name, *record.aliases)}
+    return {
+        name: getattr(importlib.import_module(f"slingdb.reading.formats.{module}"), name.upper())
+        for module, name, *_ in FORMAT_MODULES
+    }
 
 
 def suffix_of(name: str) -> str:

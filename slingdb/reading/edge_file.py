@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
-from slingdb.reading.formats import FORMATS
+from slingdb.reading.formats import ALIASES, FORMATS
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.support import checks
 from slingdb.support.text import excerpt
@@ -68,7 +68,8 @@ class EdgeFile:
         elif not hasattr(self.path, "read"):
             checks.path("path", self.path)
         if self.format is not None:
-            object.__setattr__(self, "format", _checked_format(self.format))
+            name = ALIASES.get(str(self.format), self.format)
+            object.__setattr__(self, "format", checks.choice("format", name, FORMATS))
         if self.columns is not None:
             object.__setattr__(self, "columns", checked_columns(self.columns))
         if self.delimiter is not None:
@@ -101,13 +102,6 @@ def checked_columns(columns: object) -> tuple[str | int, ...]:
     return tuple(
         name if isinstance(name, str) else checks.whole_number("a column", name, 0) for name in columns
     )
-
-
-def _checked_format(name: str) -> str:
-    from slingdb.reading.detection import all_formats  # it brings in PyArrow
-
-    known = all_formats().get(str(name))
-    return known.name if known else checks.choice("format", name, tuple(FORMATS))
 
 
 def checked_split(name: str, split: object) -> str:

@@ -13,11 +13,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from starlette.testclient import TestClient
 
 import slingdb
-from slingdb.server import create_app
 from tests.inspection import edges_of
+from tests.server.servers import serve
 
 NUMBERS = [(100000, 7), (7, 8), (8, 100000), (9, 7)]
 WORDS = [("zoë", "café"), ("café", "Al Li"), ("Al Li", "zoë"), ("dan", "zoë")]
@@ -66,10 +65,10 @@ FILES = {
 }
 # These are about nodes, and so concern only the entrances that can add some.
 SUSPECT_FILES = {
-    "labels in two cases": (table(RING + [("ANTA", "beea")]), "differ only in case"),
-    "labels with other spaces": (table(WORDS + [("Al\xa0 Li", "dan")]), "in their spaces"),
+    "labels in two cases": (table([*RING, ("ANTA", "beea")]), "differ only in case"),
+    "labels with other spaces": (table([*WORDS, ("Al\xa0 Li", "dan")]), "in their spaces"),
     "a header that looks like an edge": (table(RING, "giver,taker\n"), "first row, 'giver,taker'"),
-    "a word for nothing": (table(RING + [("anta", "NULL")]), "'NULL' became a node"),
+    "a word for nothing": (table([*RING, ("anta", "NULL")]), "'NULL' became a node"),
     "cells of lists": (table([(u, "|".join("pqrst"[u : 2 * u + 1])) for u in range(4)]), "--split '|'"),
     "a log of changes": (
         table([("add", *RING[0]), ("delete", *RING[1])], "op,source,target\n"),
@@ -175,14 +174,15 @@ BLANK_LISTS = [[], [""], [None], [" ", ""], [[]], [("", "")], [(None, None)], np
 BLANK_FILES = ["", "\n \n", ",\n,\n", '"",""\n', "1,\n2, \n", "id,title\n", "[]", "{}"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::slingdb.InputWarning")
 @pytest.mark.parametrize("sides", [False, ("user", "item")])
-def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, sides):
+def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, tmp_path, sides):
     index = slingdb.build(
         [(1, 2), (1, 3), (2, 3)], "index", bipartite=sides, names={"item:3" if sides else 3: "Tea"}
     )
     u = index.nodes[0]
-    before = edges_in(index.path), index.names(index.nodes)
+    before = edges_in(tmp_path / "index"), index.names(index.nodes)
     for names in BLANK_TABLES:
         assert slingdb.update("index", names=names).info.names == 1
         assert slingdb.estimate([(1, 2)], bipartite=sides, names=names).nodes == 2
@@ -194,7 +194,7 @@ def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, sid
         lambda blank: slingdb.estimate([(1, 2)], columns=blank),
         lambda blank: slingdb.update("index", remove=blank, skip_missing=True),
         lambda blank: index.pairs(blank, blank),
-        lambda blank: index.matrix(blank),
+        lambda blank: index.matrix(blank, [u]),
         lambda blank: index.matrix([u], blank),
         lambda blank: index.names(blank),
         lambda blank: index.originals(blank),
@@ -224,19 +224,15 @@ def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, sid
             assert outcome.status == 0 or outcome.err.startswith("slingdb: "), arguments
             assert not re.search(r"[a-z]Error", outcome.err), arguments
 
-    with TestClient(create_app("index")) as client:
-        document = client.get("/openapi.json").json()
-        routes = [route for route, methods in document["paths"].items() if "post" in methods]
-        assert routes
-        for route in routes:
+    with serve(tmp_path / "index") as server:
+        server.wait_until_ready()
+        for route in ("/pairs", "/matrix", "/top", "/recommend"):
             for blank in BLANK_LISTS[:-1]:
-                bodies = [
-                    {"us": blank, "vs": blank},
-                    {"u": blank},
-                    {"u": u, "among": blank, "exclude": blank},
-                    blank,
-                ]
-                assert all(client.post(route, json=body).status_code < 500 for body in bodies), route
+                lists = ({"us": blank, "vs": blank}, {"u": blank}, {"u": u, "among": blank, "exclude": blank})
+                for body in (*lists, {"pairs": blank}, {}, json.dumps(blank)):
+                    assert server.ask(route, body)[0] in (200, 400, 404), (route, body)
+        for route in ("/top", "/recommend"):
+            assert server.ask(route, u=u, among=[""], exclude=[" "])[0] in (200, 400, 404)
 
     with slingdb.open("index") as after:
-        assert (edges_in(after.path), after.names(after.nodes)) == before
+        assert (edges_in(tmp_path / "index"), after.names(after.nodes)) == before

@@ -1,23 +1,25 @@
 """The file formats. Each has a module here, which holds its `Format` under its name in capitals."""
 
-# The module of each format, in the order in which a file is tried against them.
-FORMATS = {
-    "edgelist": "delimited",
-    "adjlist": "adjacency_list",
-    "mtx": "matrix_market",
-    "parquet": "parquet",
-    "graphml": "xml_graphs",
-    "pajek": "pajek",
-    "gml": "gml",
-    "gexf": "xml_graphs",
-    "json": "json_files",
-    "ntriples": "line_graphs",
-    "konect": "konect",
-    "tgf": "line_graphs",
-    "lgl": "line_graphs",
-    "sif": "line_graphs",
-    "metis": "line_graphs",
-    "npy": "numpy_files",
-    "npz": "numpy_files",
-    "xlsx": "workbook",
-}
+# The module, the name and any other names of each, in the order in which a file is tried against them.
+FORMAT_MODULES = (
+    ("delimited", "edgelist", "csv", "tsv"),
+    ("adjacency_list", "adjlist"),
+    ("matrix_market", "mtx"),
+    ("parquet", "parquet"),
+    ("xml_graphs", "graphml"),
+    ("pajek", "pajek"),
+    ("gml", "gml"),
+    ("xml_graphs", "gexf"),
+    ("json_files", "json", "jsonl"),
+    ("line_graphs", "ntriples", "nt"),
+    ("konect", "konect"),
+    ("line_graphs", "tgf"),
+    ("line_graphs", "lgl"),
+    ("line_graphs", "sif"),
+    ("line_graphs", "metis"),
+    ("numpy_files", "npy"),
+    ("numpy_files", "npz"),
+    ("workbook", "xlsx"),
+)
+FORMATS = tuple(name for _, name, *_ in FORMAT_MODULES)
+ALIASES = {alias: name for _, name, *aliases in FORMAT_MODULES for alias in aliases}

@@ -361,7 +361,6 @@ EDGELIST = Format(
     "edgelist",
     "an edge list",
     read_edge_list,
-    aliases=("csv", "tsv"),
     has_columns=True,
     is_untyped=True,
     row_parser=_edge_parser,

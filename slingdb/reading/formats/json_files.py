@@ -211,7 +211,6 @@ JSON = Format(
     "JSON",
     read_json,
     "document",
-    aliases=("jsonl",),
     signature=_SIGNATURE,
     has_columns=True,
     row_parser=_LineParser,

@@ -255,7 +255,6 @@ NTRIPLES = Format(
     "ntriples",
     "N-Triples",
     read_ntriples,
-    aliases=("nt",),
     recognises=_is_ntriples,
     suffixes=(".nt", ".nq"),
     has_weights=False,
