@@ -1,21 +1,21 @@
-"""An explanation as SVG: the two nodes at the sides, and their main meetings between them, step by step.
+"""An explanation as SVG: the two nodes on top, and their main meetings below them, step by step.
 
-It has no style sheet, script, link or ID, so that it can stand in any page, under any security policy.
+It is narrow enough for a phone. It has no style sheet, script, link or ID, so that it can stand in any
+page, under any security policy.
 """
 
 import html
 import unicodedata
 from typing import Any
 
-from slingdb.rendering.explanation_text import Details, Step, sharing, summary
+from slingdb.rendering.explanation_text import STEPS_SHOWN, Details, Step, sharing, summary
 from slingdb.support.text import counted, printable
 
-_STEPS_DRAWN = 3
-_WIDTH = 860
+_WIDTH = 400
 _MIDDLE = _WIDTH // 2
-_MARGIN = 16
-_END_WIDTH = 170
-_MEETING_WIDTH = 340
+_MARGIN = 8
+_END_WIDTH = 188
+_MEETING_WIDTH = 332
 _MEETING_HEIGHT = 26
 _LINE = 17
 _GAP = 6
@@ -73,16 +73,25 @@ def _with_tip(details: Details, label: Any, parts: list[str]) -> str:
     return f"<g><title>{_escaped(tip)}</title>{''.join(parts)}</g>"
 
 
-def _end(details: Details, label: Any, left: float, middle: float) -> str:
+def _end_lines(details: Details, label: Any) -> list[str]:
     lines = _wrapped(details.title(label), _END_WIDTH - 16, 4)
     if details.names.get(label):
         lines += _wrapped(printable(str(label)), _END_WIDTH - 16, 1)
-    height = len(lines) * _LINE + 16
-    top = middle - height / 2
-    parts = [_box(left, top, _END_WIDTH, height, _ACCENT)]
-    for row, line in enumerate(lines, 1):
-        parts.append(_text(left + _END_WIDTH / 2, top + 4 + row * _LINE, line, "#fff"))
-    return _with_tip(details, label, parts)
+    return lines
+
+
+def _ends(details: Details, top: float) -> tuple[list[str], float]:
+    """Draw the two nodes side by side. Also returns their bottom."""
+    texts = [_end_lines(details, label) for label in details.ends]
+    height = max(map(len, texts)) * _LINE + 16
+    groups = []
+    for label, lines, left in zip(details.ends, texts, (_MARGIN, _WIDTH - _MARGIN - _END_WIDTH), strict=True):
+        parts = [_box(left, top, _END_WIDTH, height, _ACCENT)]
+        above = top + (height - len(lines) * _LINE) / 2 - 4
+        for row, line in enumerate(lines, 1):
+            parts.append(_text(left + _END_WIDTH / 2, above + row * _LINE, line, "#fff"))
+        groups.append(_with_tip(details, label, parts))
+    return groups, top + height
 
 
 def _meeting(details: Details, label: Any, contribution: float, top: float) -> str:
@@ -97,24 +106,23 @@ def _meeting(details: Details, label: Any, contribution: float, top: float) -> s
     return _with_tip(details, label, parts)
 
 
-def _walks(step: Step, weight: float, y: float, middle: float) -> str:
+def _walks(step: Step, weight: float, y: float, top: float) -> str:
     """Draw the lines from both ends to a meeting. A dashed line skips nodes that are not drawn."""
     curves = []
     for direction in (-1, 1):
-        outer = _MIDDLE + direction * (_MIDDLE - _MARGIN - _END_WIDTH)
+        outer = _MIDDLE + direction * (_MIDDLE - _MARGIN - (12 if step.number == 1 else 5))
         inner = _MIDDLE + direction * _MEETING_WIDTH / 2
-        bend = (outer + inner) / 2
-        curves.append(f"M{outer:g} {middle:g}C{bend:g} {middle:g} {bend:g} {y:g} {inner:g} {y:g}")
+        curves.append(f"M{outer:g} {top:g}V{y - 14:g}Q{outer:g} {y:g} {inner:g} {y:g}")
     dashes = ' stroke-dasharray="5 4"' if step.number > 1 else ""
-    stroke = f'stroke="{_ACCENT}" stroke-opacity="0.55" stroke-width="{1 + 2.5 * weight:.2f}"{dashes}'
+    stroke = f'stroke="{_ACCENT}" stroke-opacity="0.55" stroke-width="{1 + 1.5 * weight:.2f}"{dashes}'
     return f'<path d="{"".join(curves)}" fill="none" {stroke}/>'
 
 
 def _meetings(details: Details, top: float) -> tuple[list[str], list[tuple[Step, float, float]], float]:
-    """Draw the middle column. Also returns each meeting's step, contribution and height, and the bottom."""
+    """Draw the meetings. Also returns each meeting's step, contribution and height, and the bottom."""
     parts = []
     places = []
-    for step in details.steps[:_STEPS_DRAWN]:
+    for step in details.steps[:STEPS_SHOWN]:
         heading = f"{counted(step.number, 'step')} back: {details.share(step.total)} of the score"
         parts.append(f'<g font-weight="bold">{_text(_MIDDLE, top + _LINE, heading)}</g>')
         top += _LINE + _GAP + 2
@@ -126,32 +134,30 @@ def _meetings(details: Details, top: float) -> tuple[list[str], list[tuple[Step,
             parts.append(_text(_MIDDLE, top + 11, f"and {step.meetings - len(step.main):,} more", _FAINT))
             top += _LINE
         top += _GAP
-    if rest := details.total_after(_STEPS_DRAWN):
+    if rest := details.longer_walks:
         parts.append(_text(_MIDDLE, top + _LINE, f"Longer walks: {details.share(rest)}", _FAINT))
         top += _LINE
     return parts, places, top
 
 
-def _remark(text: str, top: float) -> tuple[list[str], float]:
-    lines = _wrapped(printable(text), _MEETING_WIDTH + 100, 8)
-    parts = [_text(_MIDDLE, top + row * _LINE, line, _FAINT) for row, line in enumerate(lines, 2)]
-    return parts, top + (len(lines) + 2) * _LINE
+def _paragraph(text: str, top: float, fill: str) -> tuple[list[str], float]:
+    lines = _wrapped(printable(text), _WIDTH - 2 * _MARGIN, 10)
+    parts = [_text(_MIDDLE, top + row * _LINE, line, fill) for row, line in enumerate(lines, 1)]
+    return parts, top + len(lines) * _LINE + _MARGIN
 
 
 def picture(details: Details) -> str:
-    top = 2 * _MARGIN + _GAP
-    heading = f"Score {details.score:.3g}"
+    opening = f"Score {details.score:.3g}"
+    if not details.is_of_one_node:
+        opening += f". They share {sharing(details)}."
+    heading, below_heading = _paragraph(opening, _GAP, _INK)
+    ends, below_ends = _ends(details, below_heading)
     places: list[tuple[Step, float, float]] = []
-    if details.is_of_one_node:
-        column, bottom = _remark("These are the same node.", top)
+    remark = "These are the same node." if details.is_of_one_node else details.reason
+    if remark:
+        column, bottom = _paragraph(remark, below_ends + _GAP, _FAINT)
     else:
-        heading += f". They share {sharing(details)}."
-        if details.reason:
-            column, bottom = _remark(details.reason, top)
-        else:
-            column, places, bottom = _meetings(details, top)
-    bottom = max(bottom, top + 6 * _LINE)  # room for the two nodes
-    middle = (top + bottom) / 2
+        column, places, bottom = _meetings(details, below_ends + _GAP)
     height = bottom + _MARGIN
     largest = max((contribution for _, contribution, _ in places), default=0)
     parts = [
@@ -159,11 +165,10 @@ def picture(details: Details) -> str:
         f'viewBox="0 0 {_WIDTH} {height:g}" font-family="system-ui, sans-serif" font-size="13">',
         f"<title>{_escaped(summary(details))}</title>",
         _box(0, 0, _WIDTH, height, "#fff"),  # so that it can be read on a dark page
-        _text(_MIDDLE, _MARGIN + 10, heading),
-        *(_walks(step, contribution / largest, y, middle) for step, contribution, y in places),
+        *heading,
+        *(_walks(step, contribution / largest, y, below_ends) for step, contribution, y in places),
         *column,
-        _end(details, details.ends[0], _MARGIN, middle),
-        _end(details, details.ends[1], _WIDTH - _MARGIN - _END_WIDTH, middle),
+        *ends,
         "</svg>",
     ]
     return "\n".join(parts)

@@ -1,11 +1,12 @@
 """An explanation as plain values, and in a few sentences."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from slingdb.support.text import counted, printable
 
-_STEPS_IN_SUMMARY = 2
+STEPS_SHOWN = 2  # later ones meet at the same hubs for any pair
 _MEETINGS_IN_SUMMARY = 3
 _LONGEST_TITLE = 100
 
@@ -25,6 +26,7 @@ class Details(NamedTuple):
     in_degrees: tuple[int, int]
     shared: int
     steps: Sequence[Step]  # in ascending order
+    sides: Sequence[str] = ()
 
     @property
     def is_of_one_node(self) -> bool:
@@ -33,9 +35,17 @@ class Details(NamedTuple):
     def title(self, label: Any) -> str:
         return printable(self.names.get(label) or str(label))
 
-    def total_after(self, count: int) -> float:
-        """Add up the steps after the first `count`, which meet at the same hubs for any pair."""
-        return sum(step.total for step in self.steps[count:])
+    @property
+    def longer_walks(self) -> float:
+        """What the steps that are not shown add."""
+        return sum(step.total for step in self.steps[STEPS_SHOWN:])
+
+    def kind_after(self, steps: int, default: str) -> str:
+        """The side that walks are on after so many steps, if it is named by a word such as "user"."""
+        if not self.sides or tuple(self.sides) == ("left", "right") or not all(map(str.isalpha, self.sides)):
+            return default
+        own = self.sides.index(self.ends[0].partition(":")[0])
+        return self.sides[(own + steps) % 2]
 
     def share(self, part: float) -> str:
         percent = 100 * part / self.score
@@ -56,11 +66,22 @@ def _listed(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
+def _plural(kind: str) -> str:
+    if kind.endswith("s"):
+        return kind
+    return re.sub(r"(?<=[^aeiou])y$", "ie", kind) + "s"
+
+
+def _so_many(count: int, kind: str) -> str:
+    return f"{count:,} {kind if count == 1 else _plural(kind)}"
+
+
 def sharing(details: Details) -> str:
+    kind = details.kind_after(1, "in-neighbour")
     if not details.shared:
-        return "no in-neighbours"
+        return f"no {_plural(kind)}"
     first, second = details.in_degrees
-    return f"{counted(details.shared, 'in-neighbour')} (of {first:,} and {second:,})"
+    return f"{_so_many(details.shared, kind)} (of {first:,} and {second:,})"
 
 
 def _step_in_words(details: Details, step: Step) -> str:
@@ -68,7 +89,7 @@ def _step_in_words(details: Details, step: Step) -> str:
     places = [roles.get(label) or _quoted(details, label) for label, _ in step.main[:_MEETINGS_IN_SUMMARY]]
     where = _listed(places)
     if step.meetings > len(places):
-        where = f"{step.meetings:,} nodes led by {where}"
+        where = f"{_so_many(step.meetings, details.kind_after(step.number, 'node'))} led by {where}"
     return f"{counted(step.number, 'step')} back, at {where}"
 
 
@@ -79,7 +100,7 @@ def summary(details: Details) -> str:
     opening = f"{first} and {second} share {sharing(details)}, and their score is {details.score:.3g}."
     if details.reason:
         return f"{opening} {printable(details.reason)}"
-    nearest, *others = details.steps[:_STEPS_IN_SUMMARY]
+    nearest, *others = details.steps[:STEPS_SHOWN]
     main_share = details.share(nearest.total)
     sentences = [
         opening,
@@ -88,6 +109,6 @@ def summary(details: Details) -> str:
     sentences.extend(
         f"Meetings {_step_in_words(details, step)}, add {details.share(step.total)}." for step in others
     )
-    if rest := details.total_after(_STEPS_IN_SUMMARY):
+    if rest := details.longer_walks:
         sentences.append(f"Longer walks add {details.share(rest)}.")
     return " ".join(sentences)

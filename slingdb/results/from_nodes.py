@@ -68,5 +68,6 @@ def explanation(session: Session, u: int, v: int, k: int | None) -> Explanation:
         "in_degrees": (graph.in_degree(u), graph.in_degree(v)),
         "shared": explain.count_shared(graph, u, v),
         "steps": by_step,
+        "sides": tuple(labels.side_names),
     }
     return result._with_attributes(_facts=facts, _names=labels.names_by_label(np.concatenate(mentioned)))

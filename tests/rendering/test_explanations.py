@@ -50,6 +50,28 @@ def test_the_summary_names_the_main_meetings_of_the_first_steps():
     assert index.explain("u", "u").summary == 'The score of "Up" with itself is 1.'
 
 
+def test_the_text_and_the_picture_agree_on_longer_walks():
+    explanation = slingdb.build(random_edges(0, 25, 70)).explain(1, 2)
+    share = f"{sum(list(explanation.by_step.values())[2:]) / explanation.score:.0%}"
+    assert explanation.summary.endswith(f"Longer walks add {share}.")
+    assert f"Longer walks: {share}" in drawn(explanation.to_svg())
+
+
+@pytest.mark.parametrize(
+    ("sides", "shared"),
+    [
+        (("user", "film"), "2 users"),
+        (("city", "x"), "2 cities"),
+        (("fans", "x"), "2 fans"),
+        (True, "2 in-neighbours"),
+    ],
+)
+def test_sides_lend_their_names(sides, shared):
+    index = slingdb.build([(1, 1), (1, 2), (2, 1), (2, 2)], bipartite=sides)
+    explanation = index.explain(*(f"{index.sides[1]}:{number}" for number in (1, 2)))
+    assert f" share {shared} (of 2 and 2)" in explanation.summary
+
+
 @pytest.mark.parametrize("name", ["<script>&'\"]]>", "a\nb\x00\x1b\uffff\u202e", "long " * 999, "語" * 99])
 def test_names_stay_text(command, tmp_path, name):
     index = slingdb.build([(0, 1), (0, 2)], tmp_path / "index", names=dict.fromkeys(range(3), name))
