@@ -12,11 +12,15 @@ import pytest
 from playwright.sync_api import expect
 
 import slingdb
+from tests.graphs import random_edges
 from tests.processes import run
 from tests.server.servers import serve, serving
 from tools.browser import chromium, chromium_path
 
-pytestmark = pytest.mark.skipif(chromium_path() is None, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(chromium_path() is None, reason="Chromium is not installed"),
+]
 needs_curl = pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")
 expect.set_options(timeout=30_000)
 
@@ -95,6 +99,12 @@ def row(page, text):
     return page.locator("#rows .row").filter(has_text=text)
 
 
+def unfold_walks(page):
+    page.get_by_text("Where the score comes from").click()
+    expect(page.locator(".picture")).to_be_visible()
+    expect(page.locator(".picture")).to_have_js_property("naturalWidth", 400)
+
+
 def curl_answers(page, **variables):
     lines = page.locator("#curl").text_content().splitlines()
     environment = os.environ | {"no_proxy": "127.0.0.1"} | variables
@@ -118,14 +128,16 @@ def test_from_the_first_page_to_a_reason_and_on_and_back(page, shop, index):
     assert widths / widths[0] == pytest.approx(best.scores / best.scores[0], abs=0.01)
     row(page, "item:rye").locator(".opener").click()
     summary = index.explain("item:tea", "item:rye").summary
-    expect(page.locator(".why p")).to_have_text(summary)
-    expect(page.locator(".picture img")).to_have_js_property("naturalWidth", 860)
+    expect(page.locator(".why > p").first).to_have_text("“Green tea” and “item:rye” have 1 user in common.")
+    expect(page.locator(".picture")).to_be_hidden()
+    unfold_walks(page)
+    expect(page.locator(".walks p")).to_have_text(summary)
     page.locator(".why a").click()
     expect_ranking(page, index.top_k("item:rye", popularity=0.25))
     page.go_back()
-    expect(page.locator(".why p")).to_have_text(summary)
+    expect(page.locator(".walks p")).to_have_text(summary)
     page.reload()
-    expect(page.locator(".why p")).to_have_text(summary)
+    expect(page.locator(".walks p")).to_have_text(summary)
     expect(page.locator("#subject")).to_have_text("Green tea item:tea")
 
 
@@ -138,15 +150,60 @@ def test_the_slider_ranks_again_and_is_one_step_for_back(page, shop, index):
     expect_ranking(page, index.top_k("item:jam", popularity=0.25))
 
 
-def test_a_recommendation_is_explained_by_the_closest_node_that_has_it(page, shop, index):
-    page.goto(f"{shop}#node=user:ann")
+def test_a_row_says_how_popularity_leads_from_the_score_to_its_own(page, shop, index):
+    page.goto(f"{shop}#node=item:jam&why=item:tea&popularity=0.5")
+    told = page.locator(".why > p").last
+    expect(told).to_contain_text(f"Their score is {index.pair('item:jam', 'item:tea'):.3g}.")
+    shown = row(page, "item:tea").locator(".score").text_content()
+    expect(told).to_contain_text(f"by 1.73, its 3 users to the power 0.5, which gives {shown}.")
+    page.get_by_label("Popularity").fill("0")
+    expect(told).not_to_contain_text("Popularity")
+
+
+def test_a_recommendation_names_the_own_items_most_like_it(page, shop, index):
+    page.goto(f"{shop}#node=user:bob")
     page.get_by_role("link", name="Recommendations").click()
-    expect_ranking(page, index.recommend("user:ann"))
-    for item in ("figs", "rye"):
-        owners = [f"user:{user}" for user in LIKES if item in LIKES[user]]
-        closest = max(owners, key=lambda owner: index.pair("user:ann", owner))
-        row(page, f"item:{item}").locator(".opener").click()
-        expect(page.locator(".why p").last).to_have_text(index.explain("user:ann", closest).summary)
+    expect_ranking(page, index.recommend("user:bob"))
+    row(page, "item:rye").locator(".opener").click()
+    fans = {item: sum(item in items for items in LIKES.values()) for item in LIKES["bob"]}
+    first, second, _ = sorted(
+        fans, key=lambda item: -index.pair("item:rye", f"item:{item}") * fans[item] ** 0.25
+    )
+    expect(page.locator(".why > p").first).to_have_text(
+        f"Because of “{TITLES[first]}” and “{TITLES[second]}”."
+    )
+    expect(page.locator(".walks p")).to_have_text(index.explain(f"item:{first}", "item:rye").summary)
+
+
+def test_an_empty_list_of_recommendations_says_why(page, shop):
+    page.goto(f"{shop}#node=item:kale&show=recommended")
+    expect(page.locator("#status")).to_contain_text("items most like this one have no users that it lacks")
+
+
+def test_a_node_shows_its_in_neighbors(page, shop):
+    page.goto(f"{shop}#node=user:ann")
+    page.get_by_text("2 items").click()
+    expect(page.locator("#neighbors a")).to_have_text([MARKUP, "Green tea"])
+    page.locator("#neighbors a").last.click()
+    expect(page.locator("#neighbors a")).to_have_text(["user:ann", "user:bob", "user:eve"])
+
+
+def test_more_rows_never_repeat_or_reorder(page, tmp_path):
+    index = slingdb.build(random_edges(0, 600, 6000), tmp_path / "ties")
+    with serve(tmp_path / "ties") as server:
+        page.goto(f"{address(server)}#node=0")
+        labels = page.locator("#rows .caption")
+        expected = []
+        for more in (10, 10, 20):
+            if expected:
+                page.get_by_role("button", name="Show more").click()
+            expected += index.top_k(0, more, exclude=expected, popularity=0.25).nodes
+            expect(labels).to_have_text(list(map(str, expected)))
+        assert len(set(expected)) == 40
+        page.reload()
+        expect(labels).to_have_text(list(map(str, expected)))
+        page.go_back()
+        expect(labels).to_have_text(list(map(str, expected[:10])))
 
 
 def test_a_basket_is_collected_ranked_and_emptied(page, shop, index):
@@ -158,7 +215,7 @@ def test_a_basket_is_collected_ranked_and_emptied(page, shop, index):
     members = ["item:tea", "item:rye"]
     expect_ranking(page, index.top_k(slingdb.Basket(members), popularity=0.25))
     row(page, "Oddity").locator(".opener").click()
-    expect(page.locator(".why p").last).to_have_text(index.explain("item:rye", f"item:{ODD}").summary)
+    expect(page.locator(".walks p")).to_have_text(index.explain("item:rye", f"item:{ODD}").summary)
     page.get_by_role("link", name="Recommendations").click()
     page.reload()
     expect_ranking(page, index.recommend(slingdb.NewNode(members)))
@@ -175,11 +232,12 @@ def test_markup_stays_text(page, shop):
     page.locator("#subject-actions button").click()
     with page.expect_response("**/explain?*") as explained:
         row(page, "Oddity").locator(".opener").click()
-    expect(page.locator(".why p")).to_contain_text(MARKUP)
+    expect(page.locator(".why p").first).to_contain_text(MARKUP)
+    expect(page.locator(".walks p")).to_contain_text(MARKUP)
     expect(page.locator("#members a")).to_have_text(MARKUP)
     expect(row(page, "Oddity").locator(".label")).to_have_text(f"item:{ODD}")
     expect(page).to_have_title(f"{MARKUP} · slingdb")
-    assert page.locator("main script, main i, main svg, main img:not(.picture img)").count() == 0
+    assert page.locator("main script, main i, main svg, main img:not(.picture)").count() == 0
     assert MARKUP in "".join(ElementTree.fromstring(explained.value.json()["svg"]).itertext())
 
 
@@ -195,7 +253,7 @@ def test_curl_lines_give_what_is_on_screen(page, shop, index):
     page.goto(f"{shop}#node=item:tea&why=item:rye")
     row(page, "Oddity").get_by_role("link").click()
     row(page, "item:rye").locator(".opener").click()
-    expect(page.locator(".picture")).to_be_visible()
+    unfold_walks(page)
     ranking, explanation = curl_answers(page)
     assert ranking["nodes"] == index.top_k(f"item:{ODD}", popularity=0.25).nodes
     assert explanation["score"] == index.pair(f"item:{ODD}", "item:rye")
@@ -222,9 +280,10 @@ def test_by_keyboard_alone(page, shop, index):
     page.keyboard.type("/green\n")  # without waiting for the matches
     best = index.top_k("item:tea", popularity=0.25)
     expect_ranking(page, best)
-    for key in ["Tab"] * 5 + ["Enter"]:  # past the basket's button, two tabs and the slider
+    expect(page.locator("#neighbors")).to_be_visible()
+    for key in ["Tab"] * 6 + ["Enter"]:  # past the basket's button, the neighbours, two tabs and the slider
         page.keyboard.press(key)
-    expect(page.locator(".picture")).to_be_visible()
+    expect(page.locator(".why summary")).to_be_visible()
     for key in ("Tab", "Space", "Tab", "Enter"):
         page.keyboard.press(key)
     expect_ranking(page, index.top_k(best.nodes[0], popularity=0.25))
@@ -241,9 +300,14 @@ def test_a_search_keeps_to_the_chosen_side(page, shop, index):
 
 def test_it_fits_a_phone(page, shop):
     page.set_viewport_size({"width": 320, "height": 640})
-    page.goto(f"{shop}#node=item:figs&why=item:jam&basket=item:figs&basket=item:jam")
-    expect(page.locator(".picture img")).to_have_js_property("naturalWidth", 860)
+    page.goto(f"{shop}#node=item:figs&why=item:jam&basket=item:figs&basket=item:jam&basket=item:tea")
+    unfold_walks(page)
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
+    picture = page.locator(".picture").bounding_box()
+    assert 0 <= picture["x"] < picture["x"] + 260 < picture["x"] + picture["width"] <= 320
+    expect(page.locator("#members a")).to_have_text([TITLES["figs"], MARKUP, "Green tea"])
+    for member in page.locator("#members li").all():
+        expect(member).to_be_in_viewport(ratio=0.99)
 
 
 def test_loading_no_results_and_errors(page, shop, index):
@@ -293,7 +357,7 @@ def test_big_integer_labels_keep_every_digit(page, tmp_path):
         page.get_by_role("button", name="Show more").click()
         expect_ranking(page, index.top_k(first + 1, 20, popularity=0.25))
         page.goto(f"{address(server)}#of=basket&basket={first + 3}&why={first + 2}")
-        expect(page.locator(".why p").last).to_have_text(index.explain(first + 3, first + 2).summary)
+        expect(page.locator(".walks p")).to_have_text(index.explain(first + 3, first + 2).summary)
 
 
 @needs_curl

@@ -1,6 +1,6 @@
 // The basket: the strip of its members, and the buttons that put a node in or take it out.
 
-import { button, byId, element, title } from "./elements.js";
+import { button, byId, chipOf, title } from "./elements.js";
 import { address, current, go, visit } from "./state.js";
 
 function toggle(label) {
@@ -24,13 +24,14 @@ export function basketButton(label) {
 }
 
 function chip(label) {
-  const link = element("a", { href: address(visit(label)) }, element("bdi", {}, title(label)));
-  const remove = button({ "aria-label": `Remove ${title(label)}` }, () => toggle(label), "×");
-  return element("li", {}, link, remove);
+  const made = chipOf(label);
+  made.append(button({ "aria-label": `Remove ${title(label)}` }, () => toggle(label), "×"));
+  return made;
 }
 
 export function showBasket(state) {
   byId("basket").hidden = state.basket.length === 0;
+  byId("basket-size").textContent = `Basket of ${state.basket.length}`;
   byId("members").replaceChildren(...state.basket.map(chip));
   byId("use-basket").href = address({ ...visit(null), of: "basket" });
   byId("use-basket").hidden = state.of === "basket";

@@ -1,6 +1,7 @@
 // Small parts of the page. Strings only ever become text nodes, never markup.
 
 import { ask } from "./api.js";
+import { address, visit } from "./state.js";
 
 const names = new Map();
 
@@ -41,6 +42,14 @@ export function caption(label) {
   const made = element("span", { class: "caption" }, element("bdi", {}, title(label)));
   if (names.get(label)) made.append(" ", element("bdi", { class: "label" }, label));
   return made;
+}
+
+export function linkTo(label, attributes, ...children) {
+  return element("a", { href: address(visit(label)), "data-visit": label, ...attributes }, ...children);
+}
+
+export function chipOf(label) {
+  return element("li", {}, linkTo(label, {}, element("bdi", {}, title(label))));
 }
 
 export function showLoading(place) {

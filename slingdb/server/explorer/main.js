@@ -3,10 +3,12 @@
 import { Latest, ask, setToken } from "./api.js";
 import { basketButton, showBasket } from "./basket.js";
 import { byId, caption, fetchNames, showError, showLoading, title } from "./elements.js";
-import { PEERS } from "./queries.js";
+import { showNeighbors } from "./neighbors.js";
 import { forgetResults, showResults } from "./results.js";
 import { fitSearchTo } from "./search.js";
 import { address, current, go, visit } from "./state.js";
+import { fitTagsTo, showTags } from "./tags.js";
+import { counted, kindOf, neighborKindOf, plural, useSides } from "./words.js";
 
 const SLIDER_PAUSE = 80; // milliseconds: browsers limit how often the address may change
 const slider = byId("popularity");
@@ -19,25 +21,23 @@ function showOnly(id) {
   for (const part of ["start", "sign-in", "explorer"]) byId(part).hidden = part !== id;
 }
 
-function counted(count, noun) {
-  return `${count.toLocaleString("en")} ${count === 1 ? noun : `${noun}s`}`;
-}
-
 function hint(state) {
   if (state.node === null && state.of === null) return "Search for a node, or start from one of these.";
+  const label = state.node ?? state.basket[0];
+  const kinds = plural(kindOf(label));
+  const neighbors = plural(neighborKindOf(label));
+  let text = `The ${kinds} that have similar ${neighbors}`;
+  if (state.popularity) text += ", with well-known ones favoured";
   if (state.show === "recommended") {
-    const whom = state.of ? "a newcomer who has the basket" : "it";
-    return `New in-neighbours, by the votes of the ${PEERS} nodes most like ${whom}. Choose a row to see why.`;
+    text = state.of ? "What a newcomer who has the basket may like" : `New ${neighbors}, from the ${kinds} most like this one`;
   }
-  const score = state.of ? "Mean SimRank" : "SimRank";
-  const boost = state.popularity ? ` times in-degree to the power ${state.popularity}, to favour well-known nodes` : "";
-  return `${score}${boost}. Choose a row to see why.`;
+  return `${text}. Choose a row to see why.`;
 }
 
 function showSubject(state) {
   const actions = byId("subject-actions");
   let text = "What is like what?";
-  if (state.of) text = `A basket of ${counted(state.basket.length, "node")}`;
+  if (state.of) text = `A basket of ${counted(state.basket.length, kindOf(state.basket[0]))}`;
   if (state.node !== null) text = title(state.node);
   document.title = `${text} · slingdb`;
   byId("subject").replaceChildren(state.node === null ? text : caption(state.node));
@@ -78,6 +78,8 @@ function draw() {
   const focused = document.activeElement;
   showSubject(state);
   showControls(state);
+  showTags(state);
+  showNeighbors(state.node);
   showBasket(state);
   showResults(state, info);
   if (info.names) showMissingNames(state);
@@ -92,7 +94,9 @@ function start() {
     async (signal) => {
       info = await ask({ route: "info" }, signal);
       byId("facts").textContent = `${counted(info.nodes, "node")} · ${counted(info.edges, "edge")}`;
+      useSides(info.sides);
       fitSearchTo(info);
+      fitTagsTo(info);
       showOnly("explorer");
       draw();
       if (!byId("controls").hidden || matchMedia("(pointer: coarse)").matches) return;
@@ -107,6 +111,7 @@ addEventListener("token-needed", (event) => {
   if (!byId("sign-in").hidden) return;
   info = null;
   forgetResults();
+  showNeighbors(null);
   byId("facts").textContent = "";
   byId("refusal").textContent = event.detail.wasOffered ? "The server refused that token." : "";
   showOnly("sign-in");

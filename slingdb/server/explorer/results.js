@@ -2,34 +2,34 @@
 
 import { Latest, ask } from "./api.js";
 import { basketButton } from "./basket.js";
-import { button, byId, caption, element, noteNames, showError, showLoading, title } from "./elements.js";
-import { rankingRequest, reasonFor, suggestions } from "./queries.js";
+import { button, byId, caption, chipOf, element, linkTo, noteNames, showError, showLoading, title } from "./elements.js";
+import { PEERS, pageRequest, rankingRequest, suggestions } from "./queries.js";
+import { reasonFor } from "./reasons.js";
 import { MOST_ROWS, address, current, go, visit } from "./state.js";
 import { showRequests } from "./terminal.js";
+import { digits, kindOf, neighborKindOf, plural } from "./words.js";
 
 const rows = byId("rows");
 const status = byId("status");
 const listing = new Latest();
 const explaining = new Latest();
-let listed = {}; // the request of the list, and the subject whose rows may stay while it loads
+let listed = {}; // the request and length of the list, and the subject whose rows may stay while it loads
+let ranking = null; // what the rows show: their request, and the nodes, scores and requests of its pages
 let opened = null; // the label, button, panel and picture's address of the open row
-
-function link(label, attributes, ...children) {
-  return element("a", { href: address(visit(label)), "data-visit": label, ...attributes }, ...children);
-}
+let areWalksOpen = false;
 
 function row(label, score, best) {
   const fill = element("span");
-  fill.style.width = `${(100 * score) / best}%`;
+  fill.style.width = `${Math.min((100 * score) / best, 100)}%`;
   const opener = button(
     { class: "opener", "aria-expanded": false, title: "Why is this listed?" },
     () => go({ why: current().why === label ? null : label }),
     caption(label),
     element("span", { class: "bar" }, fill),
-    element("span", { class: "score" }, score >= 1000 ? score.toFixed(0) : score.toPrecision(3)),
+    element("span", { class: "score" }, digits(score)),
   );
   const words = `Go on from ${title(label)}`;
-  const onward = link(label, { class: "round", title: words, "aria-label": words }, "→");
+  const onward = linkTo(label, { class: "round", title: words, "aria-label": words }, "→");
   const line = element("div", { class: "row" }, opener, basketButton(label), onward);
   return element("li", { "data-label": label }, line);
 }
@@ -43,37 +43,36 @@ function closeRow() {
   opened = null;
 }
 
-function picture(svg) {
+function foldedWalks({ summary, svg }) {
   opened.picture = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
-  const image = element("img", { src: opened.picture, alt: "The two nodes, and where their walks meet" });
-  const frame = element("div", { class: "picture", tabindex: 0, role: "group", "aria-label": "Picture" }, image);
-  // A phone has room only for the meetings, which are in the middle.
-  image.addEventListener("load", () => frame.scrollTo((frame.scrollWidth - frame.clientWidth) / 2, 0));
-  return frame;
+  const image = element("img", { class: "picture", src: opened.picture, alt: "The two nodes, and where their walks meet" });
+  const folder = element("details", {}, element("summary", {}, "Where the score comes from"));
+  folder.append(element("div", { class: "walks" }, element("p", {}, summary), image));
+  folder.open = areWalksOpen;
+  folder.addEventListener("toggle", () => (areWalksOpen = folder.open));
+  return folder;
 }
 
 function explain(state, panel) {
   showLoading(panel);
   explaining.run(
     async (signal) => {
-      const { lead, request } = await reasonFor(state, signal);
-      const parts = lead ? [element("p", {}, lead)] : [];
-      if (request) {
-        const answer = await ask(request, signal);
-        parts.push(element("p", {}, answer.summary), picture(answer.svg));
-      }
-      const onward = link(state.why, { class: "button primary" }, `Go on from ${title(state.why)}`);
+      const shown = ranking.scores[ranking.nodes.indexOf(state.why)];
+      const { sentences, walks, request } = await reasonFor(state, shown, signal);
+      const parts = sentences.map((sentence) => element("p", {}, sentence));
+      if (walks) parts.push(foldedWalks(walks));
+      const onward = linkTo(state.why, { class: "button primary" }, `Go on from ${title(state.why)}`);
       panel.replaceChildren(...parts, onward);
-      showRequests(rankingRequest(state), request);
+      showRequests(...ranking.pages, request);
     },
     (error) => showError(panel, error, () => explain(state, panel)),
   );
 }
 
 function openRow(state) {
-  if (opened?.label === state.why) return;
+  if (ranking?.request !== listed.request || opened?.label === state.why) return;
   closeRow();
-  showRequests(rankingRequest(state));
+  showRequests(...ranking.pages);
   const item = [...rows.children].find((candidate) => candidate.dataset.label === state.why);
   if (!item) return;
   const panel = element("div", { class: "why", "aria-live": "polite" });
@@ -83,22 +82,45 @@ function openRow(state) {
   explain(state, panel);
 }
 
-function remarks(state, answer) {
-  const sentences = [];
-  if (answer.unknown?.length) sentences.push(`Not in the index: ${answer.unknown.join(", ")}.`);
-  if (answer.nodes.length) return sentences;
-  if (state.show === "recommended") return [...sentences, "Nothing to recommend: no similar node has anything new."];
-  return [...sentences, "Nothing is similar. Nodes are alike only when alike nodes point at them."];
+function whyEmpty(state) {
+  if (state.tags.length || state.exclude_tags.length) return "Nothing that passes the filter can be listed here.";
+  if (state.show === "similar") return "Nothing is similar. Nodes are alike only when alike nodes point at them.";
+  if (state.of) return "Nothing to recommend: no similar node has anything new.";
+  const kind = kindOf(state.node);
+  const neighbors = plural(neighborKindOf(state.node));
+  return (
+    `Nothing to recommend: the ${PEERS} ${plural(kind)} most like this one have no ${neighbors} that it lacks. ` +
+    `For ${plural(kind)} like it, choose “Most similar”.`
+  );
+}
+
+function addRows(state, page, answer) {
+  if (ranking?.request !== listed.request) {
+    if (rows.contains(document.activeElement)) byId("subject").focus(); // or the focus would go with its row
+    closeRow();
+    rows.replaceChildren();
+    ranking = { request: listed.request, nodes: [], scores: [], pages: [] };
+  }
+  noteNames(answer);
+  ranking.nodes.push(...answer.nodes);
+  ranking.scores.push(...answer.scores);
+  ranking.pages.push(page);
+  ranking.isWhole = answer.nodes.length < page.parameters.k;
+  rows.append(...answer.nodes.map((label, place) => row(label, answer.scores[place], ranking.scores[0])));
+  const remarks = answer.unknown?.length ? [`Not in the index: ${answer.unknown.join(", ")}.`] : [];
+  if (ranking.nodes.length === 0) remarks.push(whyEmpty(state));
+  status.textContent = remarks.join(" ");
 }
 
 async function fillRanking(state, signal) {
-  const answer = await ask(rankingRequest(state), signal);
-  noteNames(answer);
-  if (rows.contains(document.activeElement)) byId("subject").focus(); // or the focus would go with its row
-  closeRow();
-  rows.replaceChildren(...answer.nodes.map((label, place) => row(label, answer.scores[place], answer.scores[0])));
-  status.textContent = remarks(state, answer).join(" ");
-  byId("more").hidden = answer.nodes.length < state.k || state.k === MOST_ROWS;
+  if (ranking?.nodes.length > state.k) ranking = null;
+  const isCurrent = () => ranking?.request === listed.request;
+  while (!isCurrent() || (ranking.nodes.length < state.k && !ranking.isWhole)) {
+    const page = pageRequest(state, isCurrent() ? [...ranking.nodes] : []);
+    showRequests(...(isCurrent() ? ranking.pages : []), page);
+    addRows(state, page, await ask(page, signal));
+  }
+  byId("more").hidden = ranking.isWhole || state.k === MOST_ROWS;
   openRow(current());
 }
 
@@ -108,15 +130,15 @@ async function fillSuggestions(sides, signal) {
   const found = await Promise.all(groups.map((side) => suggestions(side, signal)));
   signal.throwIfAborted();
   groups.forEach((side, place) => {
-    const chip = (label) => element("li", {}, link(label, {}, element("bdi", {}, title(label))));
     if (side !== null) byId("suggestions").append(element("h2", {}, side));
-    byId("suggestions").append(element("ul", { class: "chips" }, ...found[place].map(chip)));
+    byId("suggestions").append(element("ul", { class: "chips" }, ...found[place].map(chipOf)));
   });
   status.replaceChildren();
 }
 
 function clear() {
   closeRow();
+  ranking = null;
   rows.replaceChildren();
   byId("suggestions").replaceChildren();
   byId("more").hidden = true;
@@ -148,14 +170,14 @@ export function showResults(state, info) {
   for (const made of document.querySelectorAll("[data-visit]")) made.href = address(visit(made.dataset.visit));
   const isFirstPage = state.node === null && state.of === null;
   const request = isFirstPage ? { route: "info" } : rankingRequest(state);
-  if (JSON.stringify(request) === listed.request) {
+  if (JSON.stringify(request) === listed.request && state.k === listed.k) {
     if (!isFirstPage) openRow(state);
     return;
   }
   const subject = JSON.stringify([state.node, state.of, state.show]);
   if (subject !== listed.subject) clear();
-  listed = { request: JSON.stringify(request), subject };
-  showRequests(request);
+  listed = { request: JSON.stringify(request), k: state.k, subject };
+  if (isFirstPage) showRequests(request);
   load((signal) => (isFirstPage ? fillSuggestions(info.sides, signal) : fillRanking(state, signal)));
 }
 

@@ -3,7 +3,8 @@
 import { queryString } from "./api.js";
 
 export const MOST_ROWS = 1000;
-const DEFAULTS = { node: null, of: null, show: "similar", popularity: 0.25, k: 10, why: null, basket: [] };
+export const FIRST_ROWS = 10;
+const DEFAULTS = { node: null, of: null, show: "similar", popularity: 0.25, k: FIRST_ROWS, why: null };
 
 function number(query, name, least, most) {
   const value = Number.parseFloat(query.get(name));
@@ -22,6 +23,8 @@ export function current() {
     k: Math.round(number(query, "k", 1, MOST_ROWS)),
     why: query.get("why"),
     basket,
+    tags: [...new Set(query.getAll("tags"))],
+    exclude_tags: [...new Set(query.getAll("exclude_tags"))],
   };
 }
 
