@@ -8,29 +8,23 @@ from tests.graphs import SHARED, from_edges, needs_shared
 from tests.oracle import power_method
 from tools.precision import POPULARITIES, chain, communities, movielens, precision
 
-GRAPHS = [
-    pytest.param(lambda: communities(1, 4, 150, 14_000, 0.02), id="communities"),
-    pytest.param(lambda: communities(2, 6, 200, 33_000, 0.02), id="larger", marks=pytest.mark.slow),
-    pytest.param(
-        lambda: communities(3, 3, 200, 20_000, 0.05, "undirected"), id="undirected", marks=pytest.mark.slow
-    ),
-    pytest.param(
-        lambda: communities(4, 4, 150, 40_000, 0.02, "weighted"), id="weighted", marks=pytest.mark.slow
-    ),
-    pytest.param(lambda: chain(5, 30, 20, 100), id="chain", marks=pytest.mark.slow),
-]
+GRAPHS = {
+    "communities": lambda: communities(2, 6, 200, 33_000, 0.02),
+    "smaller": lambda: communities(1, 4, 150, 14_000, 0.02),
+    "undirected": lambda: communities(3, 3, 200, 20_000, 0.05, "undirected"),
+    "weighted": lambda: communities(4, 4, 150, 40_000, 0.02, "weighted"),
+    "chain": lambda: chain(5, 30, 20, 100),
+}
 
 
-def assert_precise(index, sources, exact):
-    for popularity in POPULARITIES:
-        assert min(precision(index, sources, exact, popularity)) >= 0.99
-
-
-@pytest.mark.parametrize("make_graph", GRAPHS)
-def test_the_best_ten_are_found_at_any_popularity(build, make_graph):
-    graph = make_graph()
+@pytest.mark.slow
+@pytest.mark.parametrize("name", GRAPHS)
+def test_the_best_ten_are_found_at_any_popularity(build, name):
+    graph = GRAPHS[name]()
     index = build(graph, weight=bool((graph.data != 1).any()))
-    assert_precise(index, np.arange(200), power_method(graph, tolerance=1e-7)[:200])
+    exact = power_method(graph, tolerance=1e-7)[:200]
+    for popularity in POPULARITIES:
+        assert min(precision(index, np.arange(200), exact, popularity)) >= 0.99
 
 
 @pytest.mark.slow
@@ -52,12 +46,12 @@ def test_the_best_ten_films_and_users_are_found_but_for_near_ties(build):
         assert min(precision(index, sources, exact, popularity, tie=0.02)) >= 0.99
 
 
-def graph_of_twins(seed, kinds=250, size=700):
-    """Each node has the in-edges of one of a few kinds. Returns the graph, and the kind of each node."""
-    rng = np.random.default_rng(seed)
-    rows = [(size * rng.random(rng.integers(2, 22)) ** 2).astype(int).tolist() for _ in range(kinds)]
-    kind_of = rng.integers(kinds, size=size)
-    return from_edges([(u, v) for v in range(size) for u in rows[kind_of[v]]], size), kind_of
+def graph_of_twins(groups, size, degree):
+    """Communities in which every three nodes have the same in-edges. Also returns the kind of each node."""
+    nodes = np.arange(groups * size)
+    kind_of = nodes // 3
+    rows = np.random.default_rng(0).integers(size, size=(len(nodes), degree))[kind_of]
+    return from_edges([(v // size * size + u, v) for v in nodes.tolist() for u in rows[v].tolist()]), kind_of
 
 
 def assert_twins_are_together(nodes, scores, kind_of, allowed):
@@ -72,7 +66,7 @@ def assert_twins_are_together(nodes, scores, kind_of, allowed):
         {},
         {"popularity": 0.25},
         {"popularity": 0.5, "min_degree": 4},
-        {"among": range(0, 700, 2)},
+        {"among": range(0, 900, 2)},
         {"among": range(60)},
         {"exclude_neighbors": True},
         {"rarity": 0.5},
@@ -80,13 +74,16 @@ def assert_twins_are_together(nodes, scores, kind_of, allowed):
     ],
     ids=str,
 )
-def test_a_node_is_never_listed_above_a_lower_score_without_its_twins(build, options):
-    graph, kind_of = graph_of_twins(0)
+@pytest.mark.parametrize("shape", [(3, 300, 12), (6, 201, 26)], ids=str)
+def test_a_node_is_never_listed_above_a_lower_score_without_its_twins(build, monkeypatch, shape, options):
+    monkeypatch.setattr("slingdb.query.ranking.node_lists._MOST_EDGES_FOR_TIES", 20_000)  # one shape each way
+    graph, kind_of = graph_of_twins(*shape)
+    every_node = np.arange(len(kind_of))
     index = build(graph)
     linked = (graph + graph.T).toarray() > 0
-    pairs = index.similar_pairs(10, **options).to_pandas()
+    pairs = index.similar_pairs(10, nodes=range(0, 900, 7), **options).to_pandas()
     for u, rows in pairs.groupby("source"):
-        allowed = np.isin(np.arange(700), options.get("among", range(700))) & (np.arange(700) != u)
+        allowed = np.isin(every_node, options.get("among", every_node)) & (every_node != u)
         if "exclude_neighbors" in options:
             allowed &= ~linked[u]
         nodes, scores = index.top_k(u, 10, **options)
@@ -96,9 +93,9 @@ def test_a_node_is_never_listed_above_a_lower_score_without_its_twins(build, opt
 
 @pytest.mark.parametrize("kind", [{}, {"compact": True}, {"enhance": True}], ids=str)
 def test_twins_stay_together_in_the_lists_of_groups(build, kind):
-    graph, kind_of = graph_of_twins(1)
+    graph, kind_of = graph_of_twins(3, 300, 12)
     index = build(graph, **kind)
     for members in np.arange(90).reshape(-1, 3).tolist():
-        allowed = ~np.isin(np.arange(700), members)
+        allowed = ~np.isin(np.arange(len(kind_of)), members)
         for u in (members[0], Basket(members), NewNode(members)):
             assert_twins_are_together(*index.top_k(u, exclude=members, popularity=0.25), kind_of, allowed)

@@ -69,7 +69,10 @@ def boost_of(graph: Graph, node: int, rule: Rule) -> float:
     """What `popularity` multiplies a node's score by, or -1 if it has too few in-edges."""
     if not len(rule.powers):
         return 1.0
-    degree = graph.in_ends[uint64(node)] - graph.in_starts[uint64(node)]
+    # The small divisors are in the cache. They give 1 for no in-edges, but such a node has no score to boost.
+    degree = int64(graph.small_divisors[uint64(node)])
+    if degree == 255 or len(graph.in_weights):
+        degree = graph.in_ends[uint64(node)] - graph.in_starts[uint64(node)]
     if degree < rule.min_degree:
         return -1.0
     return rule.powers[degree] if degree < len(rule.powers) else degree**rule.popularity
@@ -145,10 +148,13 @@ def merge(one: Ranked, other: Ranked, rule: Rule) -> Ranked:
     """The best `k` of two rankings, each node with the higher of its scores."""
     if not len(one.nodes):
         return other
+    if not len(other.nodes):
+        return one
     nodes = np.concatenate((one.nodes, other.nodes))
     scores = np.concatenate((one.scores, other.scores))
     order = np.lexsort((rule.order.ranks_of(nodes), -scores))
-    firsts = np.unique(nodes[order], return_index=True)[1]
-    firsts.sort()
-    kept = order[firsts[: rule.k]]
+    firsts: dict[int, int] = {}
+    for node, place in zip(nodes[order].tolist(), order.tolist(), strict=True):
+        firsts.setdefault(node, place)
+    kept = np.array(list(firsts.values())[: rule.k])
     return Ranked(nodes[kept], scores[kept])

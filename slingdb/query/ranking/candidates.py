@@ -92,7 +92,8 @@ def pick_candidates(
             frontier.sums[node] = 0.0
         if total <= least_sum * graph.small_divisors[node]:
             continue
-        coarse = min(total * root_c / divisor(graph, node), rule.most)
+        small = graph.small_divisors[node]
+        coarse = min(total * root_c / (small if small < 255 else divisor(graph, node)), rule.most)
         boost = boost_of(graph, node, rule)
         if (coarse + margin) * boost < least or _is_left_out(graph, source, int64(node), node_filter):
             continue
