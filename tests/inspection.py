@@ -1,5 +1,6 @@
 """Looking inside an index with LMDB and NumPy alone, as docs/format.md describes it."""
 
+import itertools
 from pathlib import Path
 
 import lmdb
@@ -23,6 +24,47 @@ def contents(path):
     }
 
 
+def patches_of(path):
+    """The indices and values for each patched array."""
+    patches = {}
+    if listed := manifest_of(path).get("patched"):
+        with (generation_of(path) / "patch.bin").open("rb") as file:
+            for name in listed:
+                patches[name] = []
+                for _ in range(2):
+                    patches[name].append(np.load(file))
+                    file.seek(-file.tell() % 8, 1)
+    return patches
+
+
+def array_of(path, name):
+    """An array with its patch, or None."""
+    file = generation_of(path) / f"{name}.npy"
+    stored = np.load(file) if file.exists() else None
+    if file.name not in patches_of(path):
+        return stored
+    indices, values = patches_of(path)[file.name]
+    if not len(indices):
+        return np.append(stored, values)
+    array = np.zeros(manifest_of(path)["patched"][file.name][0], values.dtype)
+    if stored is not None:
+        array[: len(stored)] = stored
+    array[indices] = values
+    return array
+
+
+def rows_of(path, way, name):
+    """Each node's part of an array of edges, such as `in_neighbors`."""
+    offsets = np.load(generation_of(path) / f"{way}_offsets.npy").tolist()
+    spans = dict(enumerate(itertools.pairwise(offsets)))
+    end = offsets[-1]
+    for node, length in zip(*patches_of(path).get(f"{way}_offsets.npy", ((), ())), strict=True):
+        spans[int(node)] = end, end + int(length)
+        end += int(length)
+    array = array_of(path, f"{way}_{name}")
+    return [array[slice(*spans[node])] for node in range(len(spans))]
+
+
 def ranks_of(path):
     """For each node, the place of its label in `index.nodes`."""
     file = generation_of(path) / "order_ranks.npy"
@@ -36,13 +78,13 @@ def ranks_of(path):
 
 def corrections_of(path):
     """In the order of labels."""
-    return np.load(generation_of(path) / "d.npy")[np.argsort(ranks_of(path))]
+    return array_of(path, "d")[np.argsort(ranks_of(path))]
 
 
 def records_of(path):
     """Each node's record, from the layer that `layers.npy` names."""
     folder, records = generation_of(path), {}
-    layers = np.load(folder / "layers.npy") if (folder / "layers.npy").exists() else None
+    layers = array_of(path, "layers")
     for file in folder.glob("*.mdb"):
         layer = 0 if file.name == "data.mdb" else int(file.stem.removeprefix("overlay-"))
         with lmdb.open(str(file), subdir=False, readonly=True, lock=False) as database:
@@ -103,9 +145,10 @@ def stored_probabilities(path):
 
 def edges_of(index_path, index):
     """The directed edges of an index by label, each with the chance that a backward walk takes it."""
-    offsets, neighbors, weights = (
-        np.load(generation_of(index_path) / f"in_{name}.npy") for name in ("offsets", "neighbors", "weights")
-    )
-    heads, labels = np.repeat(np.arange(len(index)), np.diff(offsets)), index.nodes[ranks_of(index_path)]
-    chances = weights if len(weights) else 1 / np.diff(offsets)[heads]
+    rows = rows_of(index_path, "in", "neighbors")
+    degrees = np.array(list(map(len, rows)))
+    neighbors = np.concatenate(rows)
+    weights = np.concatenate(rows_of(index_path, "in", "weights"))
+    heads, labels = np.repeat(np.arange(len(index)), degrees), index.nodes[ranks_of(index_path)]
+    chances = weights if len(weights) else 1 / degrees[heads]
     return {(labels[u], labels[v]): p for u, v, p in zip(neighbors, heads, chances.tolist(), strict=True)}

@@ -3,8 +3,8 @@
 Updates compute records this way, and `verify` measures how far the stored ones are from it.
 """
 
+import contextlib
 import math
-import threading
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
@@ -20,7 +20,6 @@ from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
 from slingdb.storage.record_store import RecordStore
 from slingdb.storage.records import damaged_record, value_bits
-from slingdb.support.lazy import lazy
 from slingdb.walks.entries import RecordShape
 from slingdb.walks.frontier import Frontier, add_to, divisor, least_quanta, new_frontier
 
@@ -31,6 +30,7 @@ _CURSOR = np.dtype(
 )
 _Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
 _NO_KEY = 2**63 - 1
+_SPARE_NODES = 1 << 16  # in a frontier, so that later updates can use it too
 
 
 class RecordAddresses(NamedTuple):
@@ -124,7 +124,7 @@ def _add_step(cursor: np.void, end: int, mask: int, frontier: Frontier, touched:
 
 
 @inlined
-def _settle(frontier: Frontier, touched: int, root_c: float, share: int, least: float) -> int:
+def _scale_sums(frontier: Frontier, touched: int, root_c: float, share: int, least: float) -> int:
     """Scale the sums. With a `least`, drop and round as a build does. Returns how many are left."""
     too_small = 0.999 * least * share / root_c
     candidates = int64(0)
@@ -200,20 +200,20 @@ def _follow(
         node = nodes[index]
         first = graph.in_starts[node]
         degree = graph.in_ends[node] - first
-        is_sound = _open(own, addresses, node, 1.0)
+        is_intact = _open(own, addresses, node, 1.0)
         touched = int64(0)
         above = below = fall = 0.0
         for i in range(degree):
             chance = graph.in_weights[first + i] if len(graph.in_weights) else 1.0
             neighbor = int64(graph.in_neighbors[first + i])
-            is_sound &= _open(cursors[i], addresses, neighbor, chance)
+            is_intact &= _open(cursors[i], addresses, neighbor, chance)
             touched = add_to(frontier, touched, graph.in_neighbors[first + i], chance * (1 / shape.quantum))
-        if not is_sound:
+        if not is_intact:
             return -1
         for step in range(1, shape.last_step + 2):
             work += touched + degree
             least = least_quanta(step) if len(out.words) else 0.0
-            kept = _settle(frontier, touched, root_c, divisor(graph, node), least)
+            kept = _scale_sums(frontier, touched, root_c, divisor(graph, node), least)
             written = frontier.touched[: kept if len(out.words) else 0]
             _sort(written)
             for target in written:
@@ -247,39 +247,55 @@ def _follow(
     return len(nodes)
 
 
-class Recurrence(threading.local):
-    """Safe from many threads: each gets its own scratch."""
+class Recurrence:
+    """Computes and measures records, from many threads. Each call borrows one of the spare `frontiers`."""
 
     def __init__(
-        self, graph: Graph, store: RecordStore, known: np.ndarray, budget: Budget, shape: RecordShape
+        self,
+        graph: Graph,
+        store: RecordStore,
+        known: np.ndarray,
+        budget: Budget,
+        shape: RecordShape,
+        frontiers: list[Frontier] | None = None,
     ) -> None:
-        self._graph = graph
-        self._budget = budget
-        self._shape = shape
+        self.graph = graph
+        self.budget = budget
+        self.shape = shape
+        self.addresses = RecordAddresses(store.table, known)
         self._store = store  # keeps the addresses valid
-        self._addresses = RecordAddresses(store.table, known)
-        self._room = 1 << 18
+        self._frontiers = [] if frontiers is None else frontiers
 
-    @lazy
-    def _frontier(self) -> Frontier:
-        return new_frontier(self._shape.node_count)
+    @contextlib.contextmanager
+    def borrowed_frontier(self) -> Iterator[Frontier]:
+        """It goes back only on success, so that no interrupt leaves a dirty one."""
+        try:
+            frontier = self._frontiers.pop()
+        except IndexError:
+            frontier = new_frontier(0)
+        if len(frontier.sums) <= self.shape.node_count:
+            frontier = new_frontier(self.shape.node_count + _SPARE_NODES)
+        yield frontier
+        self._frontiers.append(frontier)
 
     def _run(self, nodes: np.ndarray, *, as_stored: bool) -> Iterator[tuple[np.ndarray, Outcome]]:
-        cursors = np.empty(self._graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
-        settings = self._shape, math.sqrt(self._budget.c), value_bits(self._budget), cursors, self._frontier
+        cursors = np.empty(self.graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
+        settings = self.shape, math.sqrt(self.budget.c), value_bits(self.budget), cursors
+        capacity = min(1 << 18, 2048 * len(nodes)) if as_stored else 0
         while len(nodes):
             offsets = np.zeros(len(nodes) + 1, np.int64)
-            words = np.empty(self._room if as_stored else 0, np.int64)
+            words = np.empty(capacity, np.int64)
             differences = np.empty((len(Deviations._fields), len(nodes)))
             out = Outcome(offsets, words, *differences)
-            done = _follow(self._graph, self._addresses, nodes, *settings, out)
-            if done < 0:
-                raise damaged_record()
+            with self.borrowed_frontier() as frontier:
+                done = _follow(self.graph, self.addresses, nodes, *settings, frontier, out)
+                if done < 0:
+                    raise damaged_record()
             if done:
                 finished = Outcome(offsets[: done + 1], words[: offsets[done]], *differences[:, :done])
                 yield nodes[:done], finished
             else:
-                self._room *= 4
+                capacity *= 4
             nodes = nodes[done:]
 
     def compute(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, Outcome]]:

@@ -1,4 +1,4 @@
-"""Mend d after some records changed, and read only the records whose residuals may have left the range."""
+"""Solve for d after some records changed, reading only those whose residuals may have left the range."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -8,17 +8,18 @@ import numpy as np
 from slingdb.compiling.array_types import ArrayType, Floats, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
-from slingdb.core.budget import Budget
 from slingdb.corrections.excess import Excesses, bound_next_step
 from slingdb.corrections.intervals import UNITS_A_TAU, Intervals, interval_unit
-from slingdb.corrections.recurrence import RecordAddresses
+from slingdb.corrections.recurrence import RecordAddresses, Recurrence
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
 from slingdb.storage.records import damaged_record
+from slingdb.support.private_maps import sparse_zeros
 from slingdb.support.progress import Advance
 from slingdb.walks.entries import RecordShape
-from slingdb.walks.frontier import Frontier, new_frontier
+from slingdb.walks.frontier import Frontier
+from slingdb.walks.node_sets import NodeSet, include
 
 _QUEUED = 2**15 - 1  # in place of the upper end, for as long as a node waits to be read
 # Work is counted in entries read and nodes visited. Finding a record costs about as much as this many.
@@ -31,6 +32,9 @@ _Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
 class Solution(NamedTuple):
     corrections: Floats
     intervals: Intervals
+    moved: NodeSet  # the nodes whose corrections have changed
+    widened: NodeSet  # those whose intervals have
+    read: NodeSet  # those whose records were read
 
 
 class _Queue(NamedTuple):
@@ -81,11 +85,13 @@ def _read_row(record: int, node: int, corrections: np.ndarray, shape: RecordShap
 
 
 @inlined
-def _widen(queue: _Queue, intervals: np.ndarray, frontier: Frontier, size: int, move: float) -> None:
-    """Each node of the frontier may have an entry up to its value, whose square `move` multiplies."""
+def _widen(queue: _Queue, solution: Solution, frontier: Frontier, size: int, move: float) -> None:
+    """Widen the frontier's intervals. An entry is at most its node's value, and `move` weighs its square."""
+    intervals = solution.intervals
     for i in range(size):
         node = int64(frontier.nodes[i])
         if intervals[2 * node + 1] != _QUEUED:
+            include(solution.widened, node)
             shift = move * frontier.values[i] ** 2
             low = intervals[2 * node] + np.floor(min(shift, 0.0))
             high = intervals[2 * node + 1] + np.ceil(max(shift, 0.0))
@@ -93,7 +99,7 @@ def _widen(queue: _Queue, intervals: np.ndarray, frontier: Frontier, size: int, 
 
 
 @kernel
-def _settle(
+def _push(
     graph: Graph,
     addresses: RecordAddresses,
     excess: Excesses,
@@ -114,9 +120,12 @@ def _settle(
         if record == DAMAGED:
             return False
         addresses.known[node] = record
+        include(solution.read, node)
+        include(solution.widened, node)
         at["work"] += count_of(record) + _WORK_A_RECORD
         residual, own = _read_row(record, node, corrections, shape)
         if abs(residual) > rule.unit * UNITS_A_TAU / 2:
+            include(solution.moved, node)
             before = corrections[node]
             corrections[node] = min(max(before - residual / own, 0.0), 1.0)
             move = corrections[node] - before
@@ -129,41 +138,37 @@ def _settle(
                 step += 1
                 most = rule.root_c**step / shape.quantum
                 size, visited = bound_next_step(graph, excess, rule.root_c, step, most, frontier, size)
-                _widen(queue, solution.intervals, frontier, size, move * shape.quantum**2 / rule.unit)
+                _widen(queue, solution, frontier, size, move * shape.quantum**2 / rule.unit)
                 at["work"] += visited
         # Only now: while the node counted as queued, its own push passed it over.
         _set_interval(queue, solution.intervals, node, residual / rule.unit, residual / rule.unit)
     return True
 
 
-def settle_corrections(
-    graph: Graph,
-    addresses: RecordAddresses,
+def push_residuals(
+    recurrence: Recurrence,
     excess: np.ndarray,
-    shape: RecordShape,
-    budget: Budget,
     solution: Solution,
     nodes: np.ndarray,
     most_work: float,
     advance: Advance,
 ) -> bool:
-    """Mend `solution` in place, given the `nodes` that have new records.
+    """Bring `solution` up to date in place, given the `nodes` that have new records.
 
     Returns False if that takes over `most_work`. The solution is then of no use.
     """
-    queue = _Queue(np.empty(graph.node_count, np.uint32), np.zeros(1, _CURSOR))
+    graph = recurrence.graph
+    queue = _Queue(sparse_zeros(graph.node_count, np.uint32), np.zeros(1, _CURSOR))
     at = queue.cursor[0]
     queue.ring[: len(nodes)] = nodes
     at["put"] = len(nodes)
     solution.intervals[2 * nodes + 1] = _QUEUED
-    rule = _Rule(math.sqrt(budget.c), interval_unit(budget))
-    frontier = new_frontier(graph.node_count)
-    while at["taken"] < at["put"]:
-        if at["work"] >= most_work:
-            return False
-        taken = int(at["taken"])
-        pause = math.ceil(min(at["work"] + _WORK_A_CALL, most_work))
-        if not _settle(graph, addresses, excess, shape, rule, solution, queue, frontier, pause):
-            raise damaged_record()
-        advance(int(at["taken"]) - taken)
-    return True
+    rule = _Rule(math.sqrt(recurrence.budget.c), interval_unit(recurrence.budget))
+    settings = graph, recurrence.addresses, excess, recurrence.shape, rule, solution, queue
+    with recurrence.borrowed_frontier() as frontier:
+        while at["taken"] < at["put"] and at["work"] < most_work:
+            taken = int(at["taken"])
+            if not _push(*settings, frontier, math.ceil(min(at["work"] + _WORK_A_CALL, most_work))):
+                raise damaged_record()
+            advance(int(at["taken"]) - taken)
+    return bool(at["taken"] == at["put"])

@@ -19,7 +19,7 @@ from slingdb.support.progress import Advance
 from slingdb.support.text import excerpt
 from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.read_options import Edit, addition_options, refuse_unused_weight, removal_options
-from slingdb.updating.splice import Changes
+from slingdb.updating.row_merging import Changes
 
 _ROWS_SORTED_IN_MEMORY = 4096
 _Directed = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads and weights

@@ -1,4 +1,4 @@
-"""When a rebuild or a sweep is cheaper. Work is counted and not timed, so that the bytes never vary."""
+"""When a rebuild, sweep or fold is cheaper. Work is counted, not timed, so that the bytes never vary."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,27 @@ _GROWTH = 3
 _FEW_ENTRIES = 3_000_000
 # A visit of a push costs as much as this many entries of a sweep.
 _ENTRIES_A_VISIT = 2
+_LARGEST_PATCH = 0.25  # as a share of its array
+# What one patch may add to a reader's private memory: this much, or for a big graph so much a node.
+_PRIVATE_BYTES = 4 << 20
+_PRIVATE_BYTES_A_NODE = 0.8
+_PAGE_BYTES = 4096  # whatever this machine has, so that all fold alike
+
+
+def private_bytes(indices: np.ndarray, item_bytes: int) -> int:
+    """The memory that a reader copies, to write at these ascending indices."""
+    pages = indices // (_PAGE_BYTES // item_bytes)
+    return _PAGE_BYTES * (1 + int(np.count_nonzero(pages[1:] != pages[:-1])))
+
+
+def is_patch_cheaper(size: int, written: int, whole: int, private: int, node_count: int) -> bool:
+    """Whether to write a patch of `size` bytes, and not all `whole` bytes of its array.
+
+    Every update writes the patch again. Folding once that has cost as much as a fold does is never over twice
+    as dear as the best plan.
+    """
+    is_small = size <= _LARGEST_PATCH * whole and written + size <= whole
+    return is_small and private <= max(_PRIVATE_BYTES, _PRIVATE_BYTES_A_NODE * node_count)
 
 
 def is_too_big(graph: Graph, changed: np.ndarray) -> bool:
@@ -46,7 +67,7 @@ class RepairLimit(NamedTuple):
 
 
 def repair_limit(manifest: Manifest, graph: Graph) -> RepairLimit:
-    whole = len(graph.in_neighbors) + _WORK_A_RECORD * graph.node_count
+    whole = graph.edge_count + _WORK_A_RECORD * graph.node_count
     entries_a_record = manifest.entries / manifest.shape.node_count
     return RepairLimit(whole, _FEW_ENTRIES / entries_a_record)
 

@@ -1,4 +1,4 @@
-"""The first stage of an update: read the changes, and write the graph that they give."""
+"""The first stage of an update: read the changes, and apply them to the graph."""
 
 import dataclasses
 from pathlib import Path
@@ -11,7 +11,6 @@ from slingdb.graph.arrays import Graph
 from slingdb.labels.name_tables import NameTable
 from slingdb.labels.rules import DECIMALS_NOTE
 from slingdb.reading.report import Report, issue_warnings
-from slingdb.storage.generation import Generation
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, excerpt
 from slingdb.updating.changes import ChangeReader, SortedEdit
@@ -19,27 +18,26 @@ from slingdb.updating.label_files import NO_NODES, stage_labels
 from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.read_options import Edit
 from slingdb.updating.splice import Spliced, UnknownScale, splice
+from slingdb.updating.working_copy import WorkingCopy
 
 
 class Edited(NamedTuple):
-    """A staging folder that holds the graph arrays, the labels and the names that changed."""
+    """The changed graph. The labels, names and rows that had to be written are in the staging folder."""
 
     graph: Graph
     changed: np.ndarray  # the nodes whose in-edges changed
     text_labels: bool
-    unchanged_files: list[str]  # of the graph, the labels, their order and the names
+    unchanged_files: list[str]  # of the labels, their order and the names
     report: Report
     summary: dict[str, Any]
     named: int  # how many nodes have a name
 
 
-def _splice_or_explain(
-    old: Generation, requested: SortedEdit, node_count: int, staging: Path, threads: int
-) -> Spliced:
+def _splice_or_explain(copy: WorkingCopy, requested: SortedEdit, node_count: int, staging: Path) -> Spliced:
     try:
-        return splice(old, requested.inward, requested.outward, node_count, staging, threads)
+        return splice(copy, requested.inward, requested.outward, node_count, staging)
     except UnknownScale as error:
-        [label] = old.labels.take(np.array([error.node]))
+        [label] = copy.generation.labels.take(np.array([error.node]))
         raise InputError(
             "the index was first written in format 1, which kept only the shares of a node's in-edges, so a "
             f"new weight cannot be set beside those of {excerpt(label)}. Remove its in-edges and add them "
@@ -48,29 +46,26 @@ def _splice_or_explain(
 
 
 def edit_graph(
-    old: Generation,
+    copy: WorkingCopy,
     edit: Edit,
     names: NameTable | None,
     staging: Path,
     scratch: Path,
     memory: int,
-    threads: int,
     progress: Progress,
 ) -> Edited:
+    old = copy.generation
     finder = NodeFinder(old)
     report = Report.from_dict(old.manifest.input)
     with progress.stage("Reading", None, "edges") as advance:
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
     warnings = requested.notices.warnings
     with progress.stage("Arranging", None, "edges") as advance:
-        graph, changed, tally, unchanged = _splice_or_explain(
-            old, requested, finder.node_count, staging, threads
-        )
-        is_text, named, linked = stage_labels(
+        graph, changed, tally = _splice_or_explain(copy, requested, finder.node_count, staging)
+        is_text, named, unchanged = stage_labels(
             old, list(finder.new), NO_NODES, names, staging, warnings.append
         )
-        advance(len(graph.in_neighbors))
-    unchanged += linked
+        advance(graph.edge_count)
     for name in ("missing", "skipped_missing", "skipped_light"):
         tally[name] = tally.get(name, 0) + requested.tally[name]
     if tally["missing"]:
@@ -86,6 +81,6 @@ def edit_graph(
         notes=notes,
         label_rules=finder.rules.as_stored(),
         self_loops=report.self_loops + tally.pop("self_loops"),
-        nodes_without_in_edges=graph.count_unreached(),
+        nodes_without_in_edges=report.nodes_without_in_edges + tally.pop("unreached"),
     )
     return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)}, named)

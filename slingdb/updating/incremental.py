@@ -1,33 +1,36 @@
-"""The second stage of an update: mend the records and the corrections to fit the edited graph."""
+"""The second stage of an update: repair the records and the corrections to fit the edited graph."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from slingdb.corrections.intervals import intervals_around
 from slingdb.corrections.local_solve import adjust_corrections
-from slingdb.corrections.recurrence import RecordAddresses
-from slingdb.corrections.residual_push import Solution, settle_corrections
-from slingdb.graph.arrays import Graph
+from slingdb.corrections.residual_push import Solution, push_residuals
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, GRAPH_FILES
 from slingdb.storage.expansion import Expansion
-from slingdb.storage.generation import CORRECTIONS_NAME, DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, Generation
+from slingdb.storage.generation import (
+    CORRECTIONS_NAME,
+    DRIFT_NAME,
+    EXCESS_NAME,
+    FILE_NUMBERS_NAME,
+    INTERVALS_NAME,
+    Generation,
+)
 from slingdb.storage.lookup import locate
 from slingdb.storage.manifest import Manifest
-from slingdb.storage.overlays import write_layers
+from slingdb.storage.patches import PATCH_NAME, save_patches
 from slingdb.storage.record_kernels import entry_offsets
 from slingdb.support.progress import Advance, Progress
 from slingdb.updating.costs import is_too_big, most_push_work, repair_limit
 from slingdb.updating.editing import Edited
-from slingdb.updating.repair import Repair, Repaired, extended
+from slingdb.updating.repair import Repair
 from slingdb.updating.staging import StagedFiles
+from slingdb.updating.working_copy import WorkingCopy
+from slingdb.walks.node_sets import include_all, new_node_set
 
 TOO_BIG = "that is quicker for a change of this size"
-
-
-class _Solved(NamedTuple):
-    solution: Solution
-    has_swept: bool
+_ARRAY_FILES = [*GRAPH_FILES, GIVEN_WEIGHTS_NAME, CORRECTIONS_NAME, DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME]
 
 
 def why_rebuild(old: Generation, edited: Edited) -> str | None:
@@ -38,68 +41,105 @@ def why_rebuild(old: Generation, edited: Edited) -> str | None:
     return old.manifest.why_not_updatable
 
 
-def _solve(old: Generation, graph: Graph, repaired: Repaired, threads: int, advance: Advance) -> _Solved:
-    """Near the change if the index has intervals and that is cheap, or else with a sweep over all records."""
+def _solve_locally(
+    copy: WorkingCopy, repair: Repair, new: np.ndarray, staging: Path, advance: Advance
+) -> bool:
+    """Solve for d near the `new` records. Returns False if that is dearer than a sweep."""
+    manifest = copy.generation.manifest
+    node_count = repair.graph.node_count
+    corrections = copy.array(CORRECTIONS_NAME, node_count)
+    intervals = copy.array(INTERVALS_NAME, 2 * node_count)
+    solution = Solution(
+        corrections, intervals, new_node_set(node_count), new_node_set(node_count), repair.read
+    )
+    added = np.arange(manifest.shape.node_count, node_count)
+    corrections[added] = 1
+    include_all(solution.moved, added)
+    if not push_residuals(
+        repair.recurrence, repair.staleness.excess, solution, new, most_push_work(manifest), advance
+    ):
+        return False
+    copy.stage(CORRECTIONS_NAME, corrections, solution.moved.ascending(), staging)
+    ends = (2 * solution.widened.ascending()[:, None] + (0, 1)).ravel()
+    copy.stage(INTERVALS_NAME, intervals, ends, staging, is_queried=False)
+    return True
+
+
+def _solve_by_sweeps(
+    copy: WorkingCopy, repair: Repair, new: np.ndarray, staging: Path, threads: int, advance: Advance
+) -> None:
+    old = copy.generation
     budget = old.manifest.budget
-    shape = old.manifest.shape._replace(node_count=graph.node_count)
-    if INTERVALS_NAME in old.manifest.files:
-        corrections = extended(old.corrections, graph.node_count, 1)
-        solution = Solution(corrections, extended(old.array(INTERVALS_NAME), 2 * graph.node_count, 0))
-        addresses = RecordAddresses(old.records.table, repaired.known)
-        nodes = np.flatnonzero(repaired.is_new)
-        most_work = most_push_work(old.manifest)
-        if settle_corrections(
-            graph, addresses, repaired.excess, shape, budget, solution, nodes, most_work, advance
-        ):
-            return _Solved(solution, has_swept=False)
-    corrections = extended(old.corrections, graph.node_count, 1)
-    expansion = Expansion(graph, budget, shape, compact=False, enhance=False)
-    with old.records.reading_ahead():
-        scores = adjust_corrections(expansion, repaired.find, corrections, repaired.is_new, threads, advance)
-    return _Solved(Solution(corrections, intervals_around(scores, budget)), has_swept=True)
+    node_count = repair.graph.node_count
+    corrections = np.append(old.corrections, np.ones(node_count - len(old.corrections)))
+    is_new = np.zeros(node_count, bool)
+    is_new[new] = True
+    expansion = Expansion(repair.graph, budget, repair.recurrence.shape, compact=False, enhance=False)
+    with repair.store.reading_ahead():
+        scores = adjust_corrections(expansion, repair.find, corrections, is_new, threads, advance)
+    copy.fold(CORRECTIONS_NAME, corrections, staging)
+    copy.fold(INTERVALS_NAME, intervals_around(scores, budget), staging)
 
 
-def _with_new_counts(old: Generation, graph: Graph, repaired: Repaired) -> Manifest:
-    manifest = old.manifest
+def _with_new_counts(manifest: Manifest, repair: Repair, new: np.ndarray) -> Manifest:
     old_count = manifest.shape.node_count
-    nodes = np.flatnonzero(repaired.is_new)
-    counts = np.diff(entry_offsets(repaired.find(nodes)))
-    replaced = entry_offsets(locate(old.records, nodes[nodes < old_count])).item(-1)
+    counts = np.diff(entry_offsets(repair.find(new)))
+    replaced = entry_offsets(locate(repair.store, new[new < old_count])).item(-1)
     return manifest._replace(
-        shape=manifest.shape._replace(node_count=graph.node_count),
-        edges=len(graph.in_neighbors),
-        entries=manifest.entries + int(counts.sum()) - replaced + graph.node_count - old_count,
+        shape=repair.recurrence.shape,
+        edges=repair.graph.edge_count,
+        entries=manifest.entries + int(counts.sum()) - replaced + repair.graph.node_count - old_count,
         longest_record=max(manifest.longest_record, int(counts.max(initial=0))),
     )
 
 
-def mend(
-    old: Generation, edited: Edited, staging: Path, scratch: Path, threads: int, progress: Progress
+def _stage_records(copy: WorkingCopy, repair: Repair, new: np.ndarray, staging: Path) -> list[str]:
+    """Write the `new` records. Returns the old files that are still needed to find the others."""
+    old = copy.generation
+    if not len(new):
+        return [*old.record_files, FILE_NUMBERS_NAME]
+    number, nodes = copy.overlays.write(old, repair.store, repair.known, new, staging)
+    include_all(repair.read, nodes)
+    if not number:
+        copy.patches.pop(FILE_NUMBERS_NAME, None)
+        return []
+    repair.store.file_of[nodes] = number
+    copy.stage(FILE_NUMBERS_NAME, repair.store.file_of, nodes, staging)
+    return [*old.record_files[:number], FILE_NUMBERS_NAME]
+
+
+def repair_index(
+    copy: WorkingCopy, edited: Edited, staging: Path, scratch: Path, threads: int, progress: Progress
 ) -> Manifest | None:
     """Stage the rest of the new generation. None, with nothing written, if a rebuild would be cheaper."""
+    old = copy.generation
     graph = edited.graph
     with StagedFiles(old, staging) as files:
-        files.seal_written()
+        files.start_checksums()
         with progress.stage("Repairing", None, "records") as advance:
-            repair = Repair(old, graph, scratch, threads)
-            repaired = repair.run(edited.changed, repair_limit(old.manifest, graph), advance)
-        if repaired is None:
-            files.unseal()
+            repair = Repair(copy, graph, scratch, threads)
+            new = repair.run(edited.changed, repair_limit(old.manifest, graph), advance)
+        if new is None:
+            files.remove_checksums()
             return None
-        files.save(DRIFT_NAME, repaired.drift)
-        files.save(EXCESS_NAME, repaired.excess)
+        manifest = _with_new_counts(old.manifest, repair, new)
+        kept = _stage_records(copy, repair, new, staging)
+        files.start_checksums()
+        stale = repair.staleness.changed.ascending()
+        copy.stage(DRIFT_NAME, repair.staleness.drift, stale, staging, is_queried=False)
+        copy.stage(EXCESS_NAME, repair.staleness.excess, stale, staging, is_queried=False)
         with progress.stage("Solving", None, "nodes") as advance:
-            solution, has_swept = _solve(old, graph, repaired, threads, advance)
-        files.save(CORRECTIONS_NAME, solution.corrections)
-        files.save(INTERVALS_NAME, solution.intervals)
-        layers = write_layers(old, repaired.known, repaired.is_new, staging)
-        files.seal_written()
-        files.link(layers.kept + edited.unchanged_files)
-        read = np.count_nonzero(repaired.known) + np.count_nonzero(repaired.known[layers.written] == 0)
-        summary = {"records": repaired.computed, "records_read": graph.node_count if has_swept else int(read)}
-        return _with_new_counts(old, graph, repaired)._replace(
+            is_local = INTERVALS_NAME in manifest.files and _solve_locally(
+                copy, repair, new, staging, advance
+            )
+            if not is_local:
+                _solve_by_sweeps(copy, repair, new, staging, threads, advance)
+        patched = save_patches(staging / PATCH_NAME, copy.patches) if copy.patches else {}
+        read = repair.read.size.item() if is_local else graph.node_count
+        return manifest._replace(
             text_labels=edited.text_labels,
             input=edited.report.as_dict(),
-            files=files.seals(),
-            last_update=edited.summary | summary | {"rebuilt": None},
+            files=files.finish([*kept, *_ARRAY_FILES, *edited.unchanged_files]),
+            patched=patched,
+            last_update=edited.summary | {"records": repair.computed, "records_read": read, "rebuilt": None},
         )

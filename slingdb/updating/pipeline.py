@@ -18,15 +18,18 @@ from slingdb.support.progress import Progress, notify
 from slingdb.support.text import counted, printable
 from slingdb.support.threads import run_behind, threads_that_fit
 from slingdb.updating.editing import Edited, edit_graph
-from slingdb.updating.incremental import TOO_BIG, mend, why_rebuild
+from slingdb.updating.incremental import TOO_BIG, repair_index, why_rebuild
 from slingdb.updating.label_files import fold_labels
 from slingdb.updating.names_only import rename
 from slingdb.updating.read_options import Edit
+from slingdb.updating.splice import fold_graph
+from slingdb.updating.working_copy import WorkingCopy, keep_working_copy, take_working_copy
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 
-def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace, reason: str) -> Manifest:
-    """From the stored graph, with the stored options."""
+def _rebuild(copy: WorkingCopy, edited: Edited, options: Options, space: Workspace, reason: str) -> Manifest:
+    """Build the index again from the edited graph, with the stored options."""
+    old = copy.generation
     message = f"Building the index again from its stored graph, since {reason}."
     if options.progress:
         notify(message)
@@ -36,6 +39,7 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
         old.array(name)  # checks it, before it gets a new checksum
         copy_without_checksum(old.folder / name, space.staging / name)
     fold_labels(space.staging, text=edited.text_labels)
+    graph = fold_graph(copy, edited.graph.node_count, space.staging)
     stored = old.manifest
     options = options._replace(
         c=stored.budget.c,
@@ -46,25 +50,23 @@ def _rebuild(old: Generation, edited: Edited, options: Options, space: Workspace
         compact=stored.compact,
         enhance=stored.enhance,
     )
-    manifest = index_graph(Assembled(edited.graph, edited.text_labels, edited.report), options, None, space)
-    counts = dict.fromkeys(("records", "records_read"), edited.graph.node_count)
+    manifest = index_graph(Assembled(graph, edited.text_labels, edited.report), options, None, space)
+    counts = dict.fromkeys(("records", "records_read"), graph.node_count)
     return manifest._replace(last_update=edited.summary | counts | {"rebuilt": reason})
 
 
 def _change(
-    old: Generation, edit: Edit, names: NameTable | None, options: Options, space: Workspace
+    copy: WorkingCopy, edit: Edit, names: NameTable | None, options: Options, space: Workspace
 ) -> Manifest:
     progress = Progress(options.progress)
-    edited = edit_graph(
-        old, edit, names, space.staging, space.reading, options.memory, options.threads, progress
-    )
-    reason = why_rebuild(old, edited)
+    edited = edit_graph(copy, edit, names, space.staging, space.reading, options.memory, progress)
+    reason = why_rebuild(copy.generation, edited)
     manifest = None
     if not reason:
         threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
-        manifest = mend(old, edited, space.staging, space.reading, threads, progress)
+        manifest = repair_index(copy, edited, space.staging, space.reading, threads, progress)
     if manifest is None:
-        manifest = _rebuild(old, edited, options, space, reason or TOO_BIG)
+        manifest = _rebuild(copy, edited, options, space, reason or TOO_BIG)
     return manifest.with_names(edited.named)
 
 
@@ -84,17 +86,20 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
         claim(folder, overwrite=True),
         open_workspace(folder, options.tmp_dir) as space,
     ):
-        old = open_generation(folder)
+        copy = take_working_copy(folder)
+        old = copy.generation
         has_edges = edit.add is not None or edit.remove is not None
         if names is None or has_edges or old.manifest.format_version < FORMAT_VERSION:
-            manifest = _change(old, edit, names, options, space)
+            manifest = _change(copy, edit, names, options, space)
         else:
             manifest = rename(old, names, space.staging)
         kept = kept_generations(folder)
-        publish(folder, space.staging, manifest, options.keep)
+        publish(folder, space.staging, manifest, options.keep, old)
         if kept and not options.keep:
             _tell_of_deleted(folder, len(kept))
-        new = open_generation(folder)
+        new = open_generation(folder, previous=old)
+        copy.move_to(new)
+        keep_working_copy(folder, copy)
         # Unmapping the deleted files makes the system free their pages, which nobody need wait for.
         last_reference = [old]
         del old

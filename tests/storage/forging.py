@@ -3,7 +3,9 @@
 import shutil
 
 from slingdb.storage.checksums import append_checksum
+from slingdb.storage.generation import open_generation
 from slingdb.storage.manifest import read_manifest
+from slingdb.storage.patches import PATCH_NAME, save_patches
 from slingdb.storage.publishing import publish
 from slingdb.support.npy import save_array
 from tests.inspection import generation_of
@@ -22,5 +24,13 @@ def republish(path, **files):
         else:
             save_array(file, content)
         file_ids[file.name] = append_checksum(file)
-    publish(path, staging, manifest._replace(files=file_ids))
+    patched = manifest.patched
+    if patched:
+        patches = open_generation(path).patches
+        patches = {name: patch for name, patch in patches.items() if name.removesuffix(".npy") not in files}
+        patched = save_patches(staging / PATCH_NAME, patches)
+        file_ids[PATCH_NAME] = append_checksum(staging / PATCH_NAME)
+        if not patched:
+            del file_ids[PATCH_NAME]
+    publish(path, staging, manifest._replace(files=file_ids, patched=patched))
     shutil.rmtree(staging, ignore_errors=True)

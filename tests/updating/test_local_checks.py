@@ -10,7 +10,7 @@ import slingdb
 from slingdb.storage.manifest import read_manifest
 from slingdb.updating import incremental
 from tests.graphs import ROOT, random_edges
-from tests.inspection import contents, generation_of, ranks_of, stored_probabilities
+from tests.inspection import array_of, contents, generation_of, ranks_of, stored_probabilities
 from tests.storage.forging import republish
 from tests.updating.model import Model
 
@@ -35,7 +35,9 @@ SHAPES = {
 
 
 def stored(path, name):
-    return np.load(generation_of(path) / f"{name}.npy")
+    """An array that is absent counts as zeros."""
+    array = array_of(path, name)
+    return np.zeros(read_manifest(path).shape.node_count) if array is None else array
 
 
 def check_stored_quantities(path, model):
@@ -114,7 +116,7 @@ def test_a_sweep_takes_over_where_the_local_check_is_too_dear(tmp_path, monkeypa
     edges = [(u, v, 1) for u, v in SHAPES["hubs"]]
     model.change(edges)
     slingdb.build(edges, tmp_path, eps=0.05).close()
-    monkeypatch.setattr(incremental, "most_settling_work", lambda manifest: 200)
+    monkeypatch.setattr(incremental, "most_push_work", lambda manifest: 200)
     model.change([(30, 0, 1)])
     model.check(slingdb.update(tmp_path, [(30, 0)]), tmp_path)
     check_stored_quantities(tmp_path, model)
@@ -135,7 +137,7 @@ def test_an_index_of_a_release_gets_what_it_lacks_in_its_first_update(tmp_path, 
 
 
 @pytest.fixture
-def worn(tmp_path):
+def stale(tmp_path):
     """An index in which a record has an excess."""
     path = tmp_path / "index"
     edges = [(fan, 0, 1) for fan in range(2, 12)] + [(0, 1, 1)]
@@ -158,10 +160,10 @@ def worn(tmp_path):
         ("intervals", lambda ends: ends[2:], "does not hold the intervals"),
     ],
 )
-def test_verify_finds_a_stored_quantity_that_is_wrong(worn, name, spoil, message):
-    republish(worn, **{name: spoil(stored(worn, name))})
+def test_verify_finds_a_stored_quantity_that_is_wrong(stale, name, spoil, message):
+    republish(stale, **{name: spoil(stored(stale, name))})
     with pytest.raises(slingdb.CorruptIndexError, match=message):
-        slingdb.verify(worn)
+        slingdb.verify(stale)
 
 
 def test_a_repair_that_will_be_too_long_is_given_up_early(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ import pytest
 import slingdb
 from slingdb.storage.manifest import read_manifest
 from slingdb.storage.publishing import publish
+from slingdb.updating import costs
 from tests.inspection import contents, generation_of, records_of
 from tests.processes import in_fork
 
@@ -121,32 +122,33 @@ def written_by_update(path, add=None, remove=None):
     return {name.removesuffix(".npy") for name, inode in inodes(path).items() if before.get(name) != inode}
 
 
-def test_only_the_files_that_change_are_written(tmp_path):
+def test_only_the_files_that_change_are_written(tmp_path, monkeypatch):
     rows = {"in_offsets", "in_neighbors", "out_offsets", "out_neighbors"}
     weights = {"in_weights", "out_weights", "in_given_weights"}
     slingdb.build(EDGES, tmp_path / "plain").close()
-    written = written_by_update(tmp_path / "plain", [(700, 2900)])
+    assert written_by_update(tmp_path / "plain", [(700, 2900)]) == {"patch.bin", "overlay-1.mdb"}
+    assert not written_by_update(tmp_path / "plain", [(700, 2900)], [(5, 6)])
+    monkeypatch.setattr(costs, "_LARGEST_PATCH", 0)
+    written = written_by_update(tmp_path / "plain", [(701, 2900)])
     assert rows <= written
     assert not written & (weights | {"labels", "data.mdb"})
-    assert not written_by_update(tmp_path / "plain", [(700, 2900)], [(5, 6)])
     slingdb.build([(*edge, 1) for edge in [*EDGES, (700, 2900)]], tmp_path / "heavy", weight=True).close()
     written = written_by_update(tmp_path / "heavy", [(700, 2900, 3)])
     assert weights <= written
     assert not written & (rows | {"small_divisors"})
 
 
-def test_verify_finds_records_that_do_not_fit_the_graph(tmp_path, whole):
+def test_verify_finds_records_that_do_not_fit_the_graph(tmp_path, whole, monkeypatch):
     """The old records and corrections agree with each other, so only the recurrence can tell."""
+    monkeypatch.setattr(costs, "_LARGEST_PATCH", 0)
     slingdb.update(shutil.copytree(tmp_path / "old", tmp_path / "cut"), remove=REMOVE).close()
     staging, manifest = (
         shutil.copytree(generation_of(tmp_path / "old"), tmp_path / "staging"),
         read_manifest(tmp_path / "old"),
     )
-    swapped = {
-        name: seal
-        for name, seal in read_manifest(tmp_path / "cut").files.items()
-        if name.startswith(("in_", "out_"))
-    }
+    cut = read_manifest(tmp_path / "cut")
+    swapped = {name: file_id for name, file_id in cut.files.items() if name.startswith(("in_", "out_"))}
+    manifest = manifest._replace(edges=cut.edges, input=cut.input)
     for name in swapped:
         shutil.copy(generation_of(tmp_path / "cut") / name, staging)
     publish(tmp_path / "old", staging, manifest._replace(files=manifest.files | swapped))
