@@ -26,7 +26,17 @@ from slingdb.errors import (
 from slingdb.groups import Basket, NewNode
 from slingdb.index import Index
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.results import Estimate, Explanation, Info, Meeting, PairBatch, PairBatches, TopK, Verification
+from slingdb.results import (
+    Estimate,
+    Evaluation,
+    Explanation,
+    Info,
+    Meeting,
+    PairBatch,
+    PairBatches,
+    TopK,
+    Verification,
+)
 
 __version__ = "0.1.0"
 
@@ -37,6 +47,7 @@ __all__ = [
     "CorruptIndexError",
     "EdgeFile",
     "Estimate",
+    "Evaluation",
     "Explanation",
     "Index",
     "IndexExistsError",

@@ -16,12 +16,14 @@ from slingdb.labels.search import find_labels
 from slingdb.query.ranking.arguments import selection_of, sources_of, voting_of
 from slingdb.query.ranking.options import PEERS
 from slingdb.query.session import Session
+from slingdb.reading.graph_source import GraphSource
 from slingdb.rendering.html_tables import html_table
-from slingdb.results import Explanation, Info, Label, PairBatch, PairBatches, TopK, from_nodes
+from slingdb.results import Evaluation, Explanation, Info, Label, PairBatch, PairBatches, TopK, from_nodes
 from slingdb.results.index_info import info_of
 from slingdb.storage.generation import Generation, reopen_generation
 from slingdb.support import checks
-from slingdb.support.extras import import_extra
+from slingdb.support.extras import import_extra, needing_full_install
+from slingdb.support.forks import delaying_forks
 from slingdb.support.progress import Progress
 from slingdb.support.text import excerpt, format_bytes
 
@@ -685,6 +687,55 @@ class Index:
         first, second = labels.node(u), labels.node(v)
         k = None if k is None else checks.whole_number("k", k, 0)
         return from_nodes.explanation(session, first, second, k)
+
+    def evaluate(
+        self,
+        held_out: GraphSource,
+        k: int = 10,
+        *,
+        columns: Sequence[str | int] | None = None,
+        sample: int = 1000,
+        seed: int = 0,
+        progress: bool = False,
+    ) -> Evaluation:
+        """Find the settings that best predict edges that the index has not seen, such as today's orders.
+
+        It ranks for the sources of those edges with a few settings of `recommend`, and without sides also of
+        `top_k`. Two baselines need no index: the most popular nodes, and resource allocation.
+
+        Args:
+            held_out: The edges, in any form that `update` takes, and read as it reads them.
+            k: How many nodes each list has.
+            columns: The source and target columns, by name or position. None: as in the build.
+            sample: The most sources to rank for.
+            seed: For drawing those sources.
+            progress: Show a progress bar on a terminal.
+
+        Returns:
+            An `Evaluation`. Print it for the table, the verdict and the best call.
+
+        Raises:
+            InputError: The edges cannot be read, none can be used, or an argument is out of range.
+            ClosedIndexError: The index is closed.
+            CorruptIndexError: The index is damaged.
+            MissingExtraError: This is an install for serving.
+
+        >>> import slingdb
+        >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], bipartite=True)
+        >>> index.evaluate([("bob", "tea")]).query
+        'recommend'
+        """
+        session = self._open_session()
+        k = checks.whole_number("k", k, 1)
+        sample = checks.whole_number("sample", sample, 1)
+        seed = checks.whole_number("seed", seed, 0)
+        shown = Progress(checks.flag("progress", progress))
+        with delaying_forks, needing_full_install("Reading held-out edges"):
+            from slingdb.evaluating.comparison import compare
+            from slingdb.evaluating.held_out import read_held_out
+
+        edges = read_held_out(session.generation, held_out, columns, shown)
+        return Evaluation(compare(session, edges, k, sample, seed, shown))
 
     def warm(self) -> None:
         """Do now what the first ranking would: check the graph's arrays, and compile what needs it.

@@ -49,6 +49,7 @@ SIGNATURES = {
     "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False",
     slingdb.Index.in_degrees: "self, nodes",
     slingdb.Index.in_neighbors: "self, u",
+    slingdb.Index.evaluate: "self, held_out, k=10, *, columns=None, sample=1000, seed=0, progress=False",
     slingdb.Index.find: "self, text, limit=10, *, side=None",
     slingdb.Index.names: "self, labels",
     slingdb.Index.originals: "self, nodes",
@@ -115,6 +116,7 @@ COMMANDS = {
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",
+    "evaluate": f"index held_out --json -k --sample --seed --progress --no-progress {FILE_FLAGS}",
     "info": "index --json",
     "verify": "index --json",
     "serve": "index --host --port --workers --deadline --queue --access-log --log-format --check-wait --poll "
@@ -148,7 +150,7 @@ ROUTES = {
 
 def test_names():
     assert set(slingdb.__all__) == {
-        *("build", "update", "rollback", "estimate", "Basket", "NewNode", "PairBatches"),
+        *("build", "update", "rollback", "estimate", "Basket", "NewNode", "PairBatches", "Evaluation"),
         "open",
         "publish",
         "verify",

@@ -13,6 +13,7 @@ from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.graph.input_checks import Evidence, check_input
 from slingdb.labels.spool import Spool
 from slingdb.reading.dispatch import FeedBatch, read_graph
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import Report
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
@@ -72,7 +73,7 @@ class ChangeReader:
         self._scratch = scratch
         self._memory = memory
         self._tally: Counter[str] = Counter()
-        self._notices = Notices()
+        self.notices = Notices()
 
     def _warn_if_unlike_the_build(self, evidence: Evidence) -> Iterator[Notice]:
         edges, spool = evidence[:2]
@@ -117,13 +118,11 @@ class ChangeReader:
             yield tails[is_kept], heads[is_kept], weights[is_kept]
             yield heads[goes_back], tails[goes_back], weights[goes_back]
 
-    def _read(self, graph: Any, name: str, advance: Advance) -> list[_Sorted]:
-        """Return the changes by head, and by tail."""
-        if graph is None:
-            return _sort_in_memory([], weighted=False)
+    def read_rows(self, graph: Any, options: ReadOptions, name: str, advance: Advance) -> Evidence:
+        """Read an input into the scratch file of this name, find its nodes and check it."""
         finder = self._finder
-        options = (addition_options if name == "add" else removal_options)(self._edit, finder, self._report)
-        weighted = not options.removes and self._report.weight is not None
+        has_weights = options.weight is not None or options.count_parallel
+        weighted = has_weights and self._report.weight is not None
         edges = read_graph(graph, options)
         spool = Spool(self._scratch / name, edges, advance, weighted=weighted)
         if edges.facts.bipartite and not finder.rules.sides:
@@ -132,9 +131,17 @@ class ChangeReader:
             graph.check_labels(spool, finder.has_only_integers)
         evidence = finder.find_nodes(spool, edges)
         check_input(evidence)
-        self._notices.add(
-            *map(Notice._make, edges.notices.items()), *self._warn_if_unlike_the_build(evidence)
-        )
+        self.notices.add(*map(Notice._make, edges.notices.items()), *self._warn_if_unlike_the_build(evidence))
+        return evidence
+
+    def _read(self, graph: Any, name: str, advance: Advance) -> list[_Sorted]:
+        """Return the changes by head, and by tail."""
+        if graph is None:
+            return _sort_in_memory([], weighted=False)
+        choose = addition_options if name == "add" else removal_options
+        evidence = self.read_rows(graph, choose(self._edit, self._finder, self._report), name, advance)
+        edges, spool = evidence[:2]
+        weighted = spool.weighted
         self._tally.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
         if spool.rows <= _ROWS_SORTED_IN_MEMORY:
             changes = _sort_in_memory(self._directed(evidence), weighted)
@@ -147,4 +154,4 @@ class ChangeReader:
         added = self._read(self._edit.add, "add", advance)
         removed = self._read(self._edit.remove, "remove", advance)
         inward, outward = (Changes(gone, *new) for (gone, _), new in zip(removed, added, strict=True))
-        return SortedEdit(inward, outward, self._tally, self._notices)
+        return SortedEdit(inward, outward, self._tally, self.notices)

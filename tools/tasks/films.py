@@ -10,6 +10,13 @@ import scipy.sparse
 import slingdb
 
 _GAINS = 1 / np.log2(np.arange(2, 12))
+_EVALUATED = {
+    "`recommend`": "recommend()",
+    'The same with `method="ridge"`': 'recommend(method="ridge")',
+    "And with `rarity=0.5`": 'recommend(method="ridge", rarity=0.5)',
+    "Most rated": "most popular (baseline)",
+    "Resource allocation": "resource allocation (baseline)",
+}
 
 
 def ndcg(listed: list[list[int]], held_out: list[set[int]]) -> float:
@@ -33,7 +40,6 @@ def _nearest(vectors: np.ndarray, count: int) -> np.ndarray:
 
 def _baselines(rated: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     """Each method's score for every user and film."""
-    yield "Most rated", np.broadcast_to(rated.sum(axis=0), rated.shape)
     yield "Cosine of films, 100 nearest", rated @ _nearest(rated.T, 100).T
     yield "Cosine of users, 50 nearest", _nearest(rated, 50) @ rated
     # Steck's closed form (2019), through the users' small Gram matrix instead of the films' large one.
@@ -54,18 +60,14 @@ def recommend_films(folder: Path, scratch: Path) -> Iterator[tuple[str, float]]:
     held_out = [set(row) for row in hidden.tolil().rows]
     with slingdb.build(known, scratch / "films", bipartite=True) as index:
         baskets = [slingdb.Basket(f"right:{film}" for film in row) for row in known.tolil().rows]
-        for name, tops in {
-            "`top_k` of a `Basket` of the user's films": (index.top_k(basket) for basket in baskets),
-            "The same with `popularity=0.5`": (index.top_k(basket, popularity=0.5) for basket in baskets),
-            "`recommend`": (index.recommend(f"left:{user}") for user in range(len(baskets))),
-            'The same with `method="ridge"`': (
-                index.recommend(f"left:{user}", method="ridge") for user in range(len(baskets))
-            ),
-            "And with `rarity=0.5`": (
-                index.recommend(f"left:{user}", method="ridge", rarity=0.5) for user in range(len(baskets))
-            ),
+        for name, popularity in {
+            "`top_k` of a `Basket` of the user's films": 0.0,
+            "The same with `popularity=0.5`": 0.5,
         }.items():
-            yield name, ndcg([top.ids for top in tops], held_out)
+            yield name, ndcg([index.top_k(basket, popularity=popularity).ids for basket in baskets], held_out)
+        evaluated = index.evaluate(hidden, sample=len(held_out)).to_pandas().set_index("method").ndcg
+        for name, method in _EVALUATED.items():
+            yield name, float(evaluated[method])
     for name, scores in _baselines(rated := known.toarray()):
         best = np.argsort(np.where(rated, np.inf, -scores), kind="stable")[:, :10]
         yield name, ndcg(best.tolist(), held_out)

@@ -1,0 +1,1 @@
+"""Measure which settings predict edges that the index has not seen."""
