@@ -64,7 +64,7 @@ class ThresholdSearch:
         self._start = start
         self._selection = selection
         self._rule = rule
-        self._heaviest = most_boost
+        self._most_boost = most_boost
         self._graph = walker.graph
         self._unwanted = unwanted_nodes(walker.graph, start, selection)
 
@@ -86,7 +86,7 @@ class ThresholdSearch:
         least = self._rule.least
         if len(ranked.scores) and self._is_full(ranked):
             least = ranked.scores.item(-1)
-        return least / self._heaviest
+        return least / self._most_boost
 
     def _scale(self, ranked: Ranked) -> float:
         """The smallest plain score that matters, or 0 if the list is short and nothing says how low to go."""
