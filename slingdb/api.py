@@ -395,10 +395,10 @@ def publish(
     keep: int = 1,
     progress: bool = False,
 ) -> Info:
-    """Check an index and upload it, so that `open` can query it at `url` without copying it.
+    """Upload an index, so that `open` can query it at `url` without copying it.
 
-    Only what is not there yet goes up. Readers see the old index until the new one is whole, and a publish
-    that was interrupted resumes when it is repeated.
+    Only the files that are not there yet are read, checked and sent. Readers see the old index until the new
+    one is whole, and a publish that was interrupted resumes when it is repeated.
 
     Args:
         path: The folder of the index.
@@ -412,7 +412,7 @@ def publish(
 
     Raises:
         IndexNotFoundError: There is no index at `path`.
-        CorruptIndexError: The index is damaged. Nothing is uploaded.
+        CorruptIndexError: A file that would be sent is damaged. Nothing is uploaded.
         ResourceError: The store fails or refuses, or someone else published there meanwhile.
         MissingExtraError: The store needs a library that is not installed.
 
@@ -427,18 +427,12 @@ def publish(
     """
     with delaying_forks:
         from slingdb.remote.location import Location
-        from slingdb.remote.publishing import publish_generation
-        from slingdb.remote.stores.kinds import store_at
+        from slingdb.remote.publishing import Publisher
 
     folder = checks.path("path", path, "Give the local folder first, and then the URL")
     keep = checks.whole_number("keep", keep, 0)
     shown = Progress(checks.flag("progress", progress))
-    store = store_at(Location(url, storage_options))
-    store.require_writable()
-    shown.say(f"Checking {folder}.")
-    generation = open_generation(folder, every_byte=True)
-    publish_generation(generation, store, keep, shown)
-    return info_of(generation.manifest)
+    return info_of(Publisher(Location(url, storage_options), keep, shown).publish(folder))
 
 
 def open(

@@ -841,3 +841,8 @@ def _reopen(path: IndexLocation, generation: str) -> Index:
     except SlingError as reason:
         return _UnavailableIndex(path, generation, reason)
     return Index(path, found)
+
+
+def share_scratch(index: Index, previous: Index) -> None:
+    """Let the queries on a new generation reuse the working memory of those on the one before."""
+    index._open_session().engine().share_scratch(previous._open_session().engine())

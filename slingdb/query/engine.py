@@ -43,6 +43,9 @@ class Engine:
         with delaying_forks, contextlib.suppress(CorruptIndexError, WouldWait):
             without_waiting(self.pair, 0, 0)
 
+    def share_scratch(self, previous: "Engine") -> None:
+        self._workspace.share_scratch(previous._workspace)
+
     def warm(self) -> None:
         """Do now what the first queries would: check the arrays, make scratch, and compile what needs it."""
         self._workspace.hand_back(self._workspace.borrow_walker())

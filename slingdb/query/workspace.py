@@ -13,6 +13,22 @@ from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.lazy import lazy
 from slingdb.support.ranges import fixed_ranges
 from slingdb.walks.entries import Entries
+from slingdb.walks.frontier import Frontier, new_frontier
+from slingdb.walks.passes import Scratch, new_scratch
+
+
+def _resized(scratch: Scratch, node_count: int) -> Scratch:
+    """Fit scratch to another number of nodes. Where it has to grow, it gets room to grow again."""
+    size = node_count + 1
+
+    def fitted(array: np.ndarray) -> np.ndarray:
+        memory = array if array.base is None else array.base
+        if not size <= len(memory) <= 2 * size:
+            memory = np.zeros(size + size // 16, array.dtype)
+        return memory[:size]
+
+    scratch.frontier.sums[-1] = 0.0  # the spare slot may become a node's
+    return scratch._replace(frontier=Frontier(*map(fitted, scratch.frontier)), whole=fitted(scratch.whole))
 
 
 class Workspace:
@@ -47,13 +63,21 @@ class Workspace:
 
     def borrow_walker(self) -> Walker:
         try:
-            return self._walkers.pop()
+            walker = self._walkers.pop()
         except IndexError:
-            manifest = self.generation.manifest
-            corrections = self.generation.corrections
-            return Walker(
-                self.graph, corrections, manifest.budget, manifest.shape.target_bits, manifest.longest_record
-            )
+            return self._new_walker(new_scratch(new_frontier(self.graph.node_count)))
+        if walker.graph is self.graph:
+            return walker
+        return self._new_walker(_resized(walker.scratch, self.graph.node_count))
+
+    def _new_walker(self, scratch: Scratch) -> Walker:
+        return Walker(self.graph, self.generation.corrections, self.generation.manifest, scratch)
+
+    def share_scratch(self, previous: "Workspace") -> None:
+        """Borrow from the same walkers as an earlier generation, whose scratch is already in memory."""
+        self.graph  # noqa: B018  (patched first, so that no walker is kept waiting for that)
+        self._walkers = previous._walkers
+        self._walkers += [self.borrow_walker() for _ in range(len(self._walkers))]  # lets go of the old graph
 
     def hand_back(self, walker: Walker) -> None:
         self._walkers.append(walker)

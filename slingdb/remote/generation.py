@@ -9,18 +9,18 @@ from typing import BinaryIO
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
-from slingdb.graph.arrays import GRAPH_FILES
+from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, GRAPH_FILES
 from slingdb.labels.names import NAME_FILES
 from slingdb.labels.patches import NAME_PATCH
 from slingdb.remote.cache import Cache
-from slingdb.remote.catalog import Catalog, StoredGeneration, pack_catalog
+from slingdb.remote.catalog import PART_BYTES, Catalog, StoredGeneration, pack_catalog
 from slingdb.remote.object_reader import ObjectReader
 from slingdb.remote.records import FetchedRecords
 from slingdb.remote.sparse_file import SparseFile
 from slingdb.remote.stores.base import Store
 from slingdb.remote.whole_files import WholeFiles
 from slingdb.storage.checksums import FileId, check_mapped
-from slingdb.storage.generation import CORRECTIONS_NAME, FILE_NUMBERS_NAME, Generation
+from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, CORRECTIONS_NAME, FILE_NUMBERS_NAME, Generation
 from slingdb.storage.patches import PATCH_NAME
 from slingdb.storage.record_store import RecordStore
 from slingdb.support.lazy import lazy
@@ -30,6 +30,7 @@ from slingdb.support.progress import Progress
 from slingdb.support.threads import map_ahead
 
 _FILES_AT_ONCE = 8
+_ONLY_FOR_UPDATES = {DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, GIVEN_WEIGHTS_NAME}
 
 
 def _load(files: WholeFiles, file_ids: dict[str, FileId]) -> None:
@@ -44,7 +45,7 @@ def _load(files: WholeFiles, file_ids: dict[str, FileId]) -> None:
 def _array(files: WholeFiles, name: str, file_id: FileId) -> np.ndarray:
     _load(files, {name: file_id})
     try:
-        return array_in(files.mapped[file_id])
+        return array_in(files.mapped[file_id].content)
     except ValueError:
         raise CorruptIndexError(f"{name} is not an array. Publish the index again") from None
 
@@ -63,6 +64,15 @@ class RemoteGeneration(Generation):
         self._whole = WholeFiles(self._reader, cache)
         # Whatever can still fetch refers to the reader, the names of a closed index's labels too.
         cache.hold(stored, self._reader, pack_catalog(catalog) if is_latest else None)
+
+    def take_over(self, previous: "RemoteGeneration") -> None:
+        """Share the files that `previous` has too, so that they are neither mapped nor checked again."""
+        for file_id in self._stored.file_ids:
+            if file := previous._whole.mapped.get(file_id):
+                self._whole.mapped[file_id] = file
+        for name, sparse in list(previous._sparse.items()):
+            if self.manifest.files.get(name) == previous.manifest.files[name]:
+                self._sparse[name] = sparse.with_reader(self._reader)
 
     def _file_ids(self, names: Iterable[str]) -> dict[str, FileId]:
         return {name: self.manifest.files[name] for name in names if name in self.manifest.files}
@@ -84,18 +94,18 @@ class RemoteGeneration(Generation):
         return self.mapping(name)
 
     def open_file(self, name: str) -> BinaryIO:
-        return self._cache.path(self.manifest.files[name]).open("rb", buffering=0)
+        return open(self._whole.mapped[self.manifest.files[name]].descriptor, "rb", buffering=0, closefd=False)
 
     def _loader(self, name: str) -> Callable[[], np.ndarray]:
         return functools.partial(_array, self._whole, name, self.manifest.files[name])
 
     def mapping(self, name: str) -> mmap.mmap:
         _load(self._whole, self._file_ids([name]))
-        return self._whole.mapped[self.manifest.files[name]]
+        return self._whole.mapped[self.manifest.files[name]].content
 
     def _sparse_file(self, name: str) -> SparseFile:
         if name not in self._sparse:
-            sums = self._whole.mapped[self._sums[name]]
+            sums = self._whole.mapped[self._sums[name]].content
             file = SparseFile(name, self.manifest.files[name], sums, self._reader, self._cache)
             self._sparse.setdefault(name, file)
         return self._sparse[name]
@@ -111,10 +121,15 @@ class RemoteGeneration(Generation):
     @lazy
     def _query_files(self) -> dict[str, FileId]:
         """All that queries need, apart from records that come in blocks."""
-        whole_records = [name for name in self.record_files if name not in self._sums]
-        return self._groups[0] | self._groups[1] | self._file_ids([*NAME_FILES, NAME_PATCH, *whole_records])
+        names = self.manifest.files.keys() - self._sums.keys() - _ONLY_FOR_UPDATES
+        return self._file_ids(sorted(names))
 
-    def fetch_arrays(self) -> None:
+    def fetch_for_serving(self) -> None:
+        """Fetch the arrays, and the small overlays, which under a feed soon leave the store."""
+        _load(self._whole, self._groups[0])
+        for name in self.record_files[1:]:
+            if self.manifest.files[name].size <= PART_BYTES:
+                self._sparse_file(name).fetch_all()
         _load(self._whole, self._query_files)
 
     def fetch_records(self) -> None:
@@ -123,7 +138,7 @@ class RemoteGeneration(Generation):
 
     def local_share(self) -> tuple[int, int]:
         """How many bytes of the files that queries read are on this machine, and how many there are."""
-        arrays = {file_id for file_id in self._query_files.values() if file_id not in self._sums.values()}
+        arrays = set(self._query_files.values())
         sizes = [self.manifest.files[name].size for name in self._sums]
         local = [file_id.size for file_id in arrays if file_id in self._whole.mapped]
         local += [file.local_bytes for file in list(self._sparse.values())]

@@ -31,7 +31,7 @@ class ObjectReader:
             return self._read_in(self._catalog, file_id, start, stop)
         except (ObjectNotFound, AccessDenied):
             catalog = read_catalog(self.store)
-        if catalog.find(self._generation) is None:
+        if file_id.checksum not in catalog.serials:
             raise IndexNotFoundError(
                 f"{self._generation} was deleted from {self.store.location} after later ones were published. "
                 "Open the index again, and to give readers more time, publish with a higher --keep (keep=)"

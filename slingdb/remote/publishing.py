@@ -4,6 +4,9 @@ import logging
 import mmap
 import os
 import re
+import time
+from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 import xxhash
@@ -24,11 +27,12 @@ from slingdb.remote.catalog import (
     unpack_catalog,
 )
 from slingdb.remote.failures import ConditionFailed, ObjectNotFound
-from slingdb.remote.stores.base import Store
+from slingdb.remote.location import Location
 from slingdb.remote.stores.folder import PARTIAL_SUFFIX
+from slingdb.remote.stores.kinds import store_at
 from slingdb.storage.checksums import FileId
-from slingdb.storage.generation import Generation
-from slingdb.storage.manifest import MANIFEST_NAME
+from slingdb.storage.generation import Generation, open_generation
+from slingdb.storage.manifest import MANIFEST_NAME, Manifest
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, format_bytes
 from slingdb.support.threads import map_ahead
@@ -47,38 +51,28 @@ class _Part(NamedTuple):
     stop: int
 
 
-def _published(store: Store) -> tuple[bytes | None, Catalog]:
-    try:
-        data = store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
-    except ObjectNotFound:
-        # Objects without a catalog are taken over: used if they fit, and deleted if not.
-        ours = filter(None, map(_OURS.fullmatch, _objects(store)))
-        serials = sorted((int(match[1]), bytes.fromhex(match[2])) for match in ours)
-        return None, Catalog(serials[-1][0] if serials else 0, [], {file: one for one, file in serials})
-    if is_plain_manifest(data):
-        raise IndexExistsError(
-            f"{store.location} is an index's own folder, or a copy of one. Publish to another place"
-        )
-    return data, unpack_catalog(data, str(store.location))
+def _parts(catalog: Catalog, file_ids: Iterable[FileId]) -> list[_Part]:
+    return [
+        _Part(catalog.object_name(file_id, number), file_id, start, stop)
+        for file_id in dict.fromkeys(file_ids)
+        for number, (start, stop) in enumerate(parts_of(file_id.size))
+    ]
 
 
-def _stored(generation: Generation) -> tuple[StoredGeneration, Contents]:
-    manifest = generation.manifest
-    contents: Contents = {}
-    sums = {}
-    for name, file_id in manifest.files.items():
-        content = generation.mapping(name)
-        contents[file_id] = content
-        if is_fetched_in_blocks(name, manifest):
-            listed = b"".join(block_sums(content[start:stop]) for start, stop in parts_of(file_id.size))
-            checksum = xxhash.xxh3_128_digest(listed)
-            sums[name] = FileId(len(listed) + len(checksum), checksum)
-            contents[sums[name]] = listed + checksum
-    return StoredGeneration(manifest, sums), contents
+def _origin(name: str) -> tuple[int, bytes]:
+    """Return the serial and the checksum in the name of an object."""
+    serial, checksum, _ = name.removeprefix(f"{OBJECTS_FOLDER}/").split("-")
+    return int(serial), bytes.fromhex(checksum)
+
+
+def _block_sums_file(content: mmap.mmap) -> tuple[FileId, bytes]:
+    sums = b"".join(block_sums(content[start:stop]) for start, stop in parts_of(len(content)))
+    checksum = xxhash.xxh3_128_digest(sums)
+    return FileId(len(sums) + len(checksum), checksum), sums + checksum
 
 
 def _successor(old: Catalog, stored: StoredGeneration, keep: int) -> Catalog:
-    """`old` itself, if nothing would change."""
+    """Return the catalog that follows `old`, or `old` itself if nothing would change."""
     earlier = [one for one in old.generations if one.manifest.generation != stored.manifest.generation]
     generations = [stored, *earlier[:keep]]
     serial = old.serial + 1
@@ -88,73 +82,135 @@ def _successor(old: Catalog, stored: StoredGeneration, keep: int) -> Catalog:
     return old if is_same else new
 
 
-def _parts(catalog: Catalog, stored: StoredGeneration) -> list[_Part]:
-    return [
-        _Part(catalog.object_name(file_id, number), file_id, start, stop)
-        for file_id in dict.fromkeys(stored.file_ids)
-        for number, (start, stop) in enumerate(parts_of(file_id.size))
-    ]
+class Publisher:
+    """Publishes to one store, once or many times. It reads and checks only the files that the store lacks.
 
+    It lists the store again only when the catalog there is not the one that it left.
+    """
 
-def _objects(store: Store) -> dict[str, int]:
-    return {f"{OBJECTS_FOLDER}/{name}": size for name, size in store.sizes(OBJECTS_FOLDER).items()}
+    def __init__(self, location: Location, keep: int, progress: Progress) -> None:
+        self._store = store_at(location)
+        self._store.require_writable()
+        self._keep = keep
+        self._progress = progress
+        self._packed: bytes | None = None
+        self._catalog = Catalog(0, [], {})
+        self._sizes: dict[str, int] = {}  # of the objects that publishes wrote
+        self._unused_since: dict[str, float] = {}
+        self._has_warned = False
 
+    def _read_catalog(self) -> bytes | None:
+        try:
+            return self._store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
+        except ObjectNotFound:
+            return None
 
-def _upload(store: Store, catalog: Catalog, contents: Contents, progress: Progress) -> None:
-    present = _objects(store)
-    parts = _parts(catalog, catalog.generations[0])
-    missing = [part for part in parts if present.get(part.name) != part.stop - part.start]
-    size = sum(part.stop - part.start for part in missing)
-    total = sum(file_id.size for file_id in contents)
-    progress.say(f"Uploading {format_bytes(size)} of {format_bytes(total)} to {store.location}.")
-
-    def send(part: _Part) -> None:
-        store.write(part.name, contents[part.file_id][part.start : part.stop])
-
-    with progress.stage("Uploading", len(missing), "parts") as advance:
-        for _ in map_ahead(send, missing, _UPLOADS_AT_ONCE):
-            advance(1)
-
-
-def _commit(store: Store, old: bytes | None, catalog: Catalog) -> None:
-    spare_name = object_name(catalog.serial, os.urandom(16), 0)
-    try:
-        is_guarded = store.replace(MANIFEST_NAME, old, pack_catalog(catalog), spare_name)
-    except ConditionFailed:
-        # A write that succeeded fails when it is tried again, because its reply was lost.
-        if _published(store)[0] == pack_catalog(catalog):
+    def look_at_store(self) -> None:
+        """Find out what the store has. This fails if it cannot be read, or holds something else."""
+        packed = self._read_catalog()
+        if packed is not None and packed == self._packed:
             return
-        raise ResourceError(
-            f"someone else published to {store.location} meanwhile, and their index stands. To replace it, "
-            "publish again"
-        ) from None
-    if not is_guarded:
-        _log.warning(
-            "Warning: %s cannot write on a condition, so two publishes at once could damage the index "
-            "there. Run only one at a time.",
-            store.location,
-        )
+        location = self._store.location
+        if packed is not None and is_plain_manifest(packed):
+            raise IndexExistsError(
+                f"{location} is an index's own folder, or a copy of one. Publish to another place"
+            )
+        catalog = None if packed is None else unpack_catalog(packed, str(location))
+        sizes = {f"{OBJECTS_FOLDER}/{name}": size for name, size in self._store.sizes(OBJECTS_FOLDER).items()}
+        self._sizes = {name: size for name, size in sizes.items() if _OURS.fullmatch(name)}
+        if catalog is None:  # objects without a catalog are used if they fit, and deleted if not
+            serials = {checksum: serial for serial, checksum in sorted(map(_origin, self._sizes))}
+            catalog = Catalog(max(serials.values(), default=0), [], serials)
+        self._packed, self._catalog = packed, catalog
+        self._unused_since = {}
 
+    def _missing(self, catalog: Catalog, file_ids: Iterable[FileId]) -> list[_Part]:
+        parts = _parts(catalog, file_ids)
+        return [part for part in parts if self._sizes.get(part.name) != part.stop - part.start]
 
-def _delete_unused(store: Store, catalog: Catalog, progress: Progress) -> None:
-    """Objects with a later number belong to a publish that began after this one."""
-    used = {part.name for stored in catalog.generations for part in _parts(catalog, stored)}
-    ours = filter(None, map(_OURS.fullmatch, _objects(store)))
-    unused = [match[0] for match in ours if int(match[1]) <= catalog.serial and match[0] not in used]
-    for _ in map_ahead(store.delete, unused, _UPLOADS_AT_ONCE):
-        pass
-    progress.say(f"Keeping {counted(len(catalog.generations) - 1, 'earlier generation')}.")
+    def _with_block_sums(self, generation: Generation) -> tuple[StoredGeneration, Contents]:
+        """Find each file of block sums in the store, or else compute it."""
+        old = self._catalog
+        known = {one.manifest.files[name]: ids for one in old.generations for name, ids in one.sums.items()}
+        manifest = generation.manifest
+        sums = {}
+        contents: Contents = {}
+        for name, file_id in manifest.files.items():
+            if file_id in known and not self._missing(old, [known[file_id]]):
+                sums[name] = known[file_id]
+            elif is_fetched_in_blocks(name, manifest):
+                sums[name], content = _block_sums_file(generation.checked_mapping(name))
+                contents[sums[name]] = content
+        return StoredGeneration(manifest, sums), contents
 
+    def _upload(self, generation: Generation) -> Catalog:
+        """Send what the store lacks, once all of that has been checked. Returns the catalog to commit."""
+        stored, contents = self._with_block_sums(generation)
+        catalog = _successor(self._catalog, stored, self._keep)
+        missing = self._missing(catalog, stored.file_ids)
+        names = {file_id: name for name, file_id in stored.manifest.files.items()}
+        for file_id in {part.file_id for part in missing} - contents.keys():
+            contents[file_id] = generation.checked_mapping(names[file_id])
+        size = format_bytes(sum(part.stop - part.start for part in missing))
+        total = format_bytes(sum(file_id.size for file_id in set(stored.file_ids)))
+        self._progress.say(f"Uploading {size} of {total} to {self._store.location}.")
 
-def publish_generation(generation: Generation, store: Store, keep: int, progress: Progress) -> None:
-    """Every byte of the generation must have been checked."""
-    old_bytes, old = _published(store)
-    stored, contents = _stored(generation)
-    catalog = _successor(old, stored, keep)
-    _upload(store, catalog, contents, progress)
-    if catalog is not old:
-        _commit(store, old_bytes, catalog)
-    try:
-        _delete_unused(store, catalog, progress)
-    except ResourceError as error:
-        _log.warning("Warning: the index is published, but unused objects are left: %s", error)
+        def send(part: _Part) -> _Part:
+            self._store.write(part.name, contents[part.file_id][part.start : part.stop])
+            return part
+
+        with self._progress.stage("Uploading", len(missing), "parts") as advance:
+            for part in map_ahead(send, missing, _UPLOADS_AT_ONCE):
+                self._sizes[part.name] = part.stop - part.start
+                advance(1)
+        return catalog
+
+    def _commit(self, catalog: Catalog) -> None:
+        location = self._store.location
+        packed = pack_catalog(catalog)
+        spare_name = object_name(catalog.serial, os.urandom(16), 0)
+        try:
+            if not self._store.replace(MANIFEST_NAME, self._packed, packed, spare_name) and not self._has_warned:
+                self._has_warned = True
+                _log.warning(
+                    "Warning: %s cannot write on a condition, so two publishes at once could damage the "
+                    "index there. Run only one at a time.",
+                    location,
+                )
+        except ConditionFailed:
+            # A write that succeeded fails when it is tried again, because its reply was lost.
+            if self._read_catalog() != packed:
+                raise ResourceError(
+                    f"someone else published to {location} meanwhile, and their index stands. To replace it, "
+                    "publish again"
+                ) from None
+        self._packed, self._catalog = packed, catalog
+
+    def delete_unused(self, after_seconds: float = 0.0) -> None:
+        """Delete the objects that no generation has needed for this long. Call it only after a publish."""
+        catalog = self._catalog
+        file_ids = [file_id for stored in catalog.generations for file_id in stored.file_ids]
+        used = {part.name for part in _parts(catalog, file_ids)}
+        now = time.monotonic()
+        for name in self._sizes.keys() - used - self._unused_since.keys():
+            if _origin(name)[0] <= catalog.serial:  # or else it belongs to a publish that began later
+                self._unused_since[name] = now
+        due = [name for name, since in self._unused_since.items() if now - since >= after_seconds]
+        for name in due:
+            del self._sizes[name], self._unused_since[name]
+        try:
+            for _ in map_ahead(self._store.delete, due, _UPLOADS_AT_ONCE):
+                pass
+        except ResourceError as error:
+            _log.warning("Warning: the index is published, but unused objects are left: %s", error)
+
+    def publish(self, folder: Path, seconds_to_keep_unused: float = 0.0) -> Manifest:
+        generation = open_generation(folder)
+        self.look_at_store()
+        self._progress.say(f"Checking {folder}.")
+        catalog = self._upload(generation)
+        if catalog is not self._catalog:
+            self._commit(catalog)
+        self.delete_unused(seconds_to_keep_unused)
+        self._progress.say(f"Keeping {counted(len(catalog.generations) - 1, 'earlier generation')}.")
+        return generation.manifest

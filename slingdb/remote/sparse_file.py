@@ -4,6 +4,7 @@ A block is there if it matches its checksum, and nothing else records that. So p
 share the copy, and neither a kill nor a power cut can leave it in a state that misleads.
 """
 
+import copy
 import mmap
 import os
 import weakref
@@ -57,13 +58,21 @@ class SparseFile:
         with cache.explaining():
             cache.create()
             self._descriptor = open_private(cache.path(file_id, ".blocks"))
-            weakref.finalize(self, os.close, self._descriptor)
+            closing = weakref.finalize(self, os.close, self._descriptor)
             if cache.is_in_memory:  # there even reading a hole takes room, and finding none is SIGBUS
                 cache.require_room(file_id.size - self._allocated_bytes())
                 os.posix_fallocate(self._descriptor, 0, file_id.size)
             elif os.fstat(self._descriptor).st_size < file_id.size:
                 os.ftruncate(self._descriptor, file_id.size)
             self.content = mmap.mmap(self._descriptor, file_id.size, access=mmap.ACCESS_READ)
+        closing.detach()  # from now on it lasts as long as the mapping, which copies share
+        weakref.finalize(self.content, os.close, self._descriptor)
+
+    def with_reader(self, reader: ObjectReader) -> "SparseFile":
+        """Return the same mapping for another generation, so that it does not keep this one in the cache."""
+        other = copy.copy(self)
+        other._reader = reader
+        return other
 
     def _allocated_bytes(self) -> int:
         return min(os.fstat(self._descriptor).st_blocks * 512, self._file_id.size)

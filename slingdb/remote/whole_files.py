@@ -1,7 +1,10 @@
 """Files that are fetched whole. One gets its name in the cache only after it has matched its checksum."""
 
 import mmap
-from typing import IO
+import os
+import weakref
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import xxhash
 
@@ -11,7 +14,19 @@ from slingdb.remote.catalog import CHECKSUM_BYTES, parts_of
 from slingdb.remote.locks import locked
 from slingdb.remote.object_reader import PARTS_AT_ONCE, ObjectReader
 from slingdb.storage.checksums import FileId, check_mapped
-from slingdb.support.npy import map_file
+
+
+class CachedFile(NamedTuple):
+    content: mmap.mmap
+    descriptor: int  # to map it again with a patch, even if the cache has been deleted
+
+
+def _map(path: Path) -> CachedFile:
+    with path.open("rb", buffering=0) as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        descriptor = os.dup(file.fileno())
+    weakref.finalize(content, os.close, descriptor).atexit = False
+    return CachedFile(content, descriptor)
 
 
 class WholeFiles:
@@ -20,19 +35,19 @@ class WholeFiles:
     def __init__(self, reader: ObjectReader, cache: Cache) -> None:
         self._reader = reader
         self._cache = cache
-        self.mapped: dict[FileId, mmap.mmap] = {}
+        self.mapped: dict[FileId, CachedFile] = {}
 
-    def _from_cache(self, file_id: FileId) -> mmap.mmap | None:
+    def _from_cache(self, file_id: FileId) -> CachedFile | None:
         """Map a cached file if it still matches its checksum, as after a power cut it may not."""
         path = self._cache.path(file_id)
         try:
             if path.stat().st_size != file_id.size:
                 return None
-            content = map_file(path)
-            check_mapped(path, content, file_id)
+            file = _map(path)
+            check_mapped(path, file.content, file_id)
         except (FileNotFoundError, CorruptIndexError):
             return None
-        return content
+        return file
 
     def _download(self, name: str, file_id: FileId, file: IO[bytes]) -> None:
         digest = xxhash.xxh3_128()
@@ -46,25 +61,23 @@ class WholeFiles:
         if not digest.digest() == ending == file_id.checksum:
             raise self._reader.wrong_bytes(name, file_id)
 
-    def _from_store(self, name: str, file_id: FileId) -> mmap.mmap:
+    def _from_store(self, name: str, file_id: FileId) -> CachedFile:
         self._cache.require_room(file_id.size)
         partial = self._cache.path(file_id, ".partial")
         try:
             with open(open_private(partial), "wb") as file:
                 file.truncate()
                 self._download(name, file_id, file)
-            return map_file(partial.replace(self._cache.path(file_id)))
+            return _map(partial.replace(self._cache.path(file_id)))
         finally:
             partial.unlink(missing_ok=True)
 
     def load(self, name: str, file_id: FileId, *, anew: bool = False) -> None:
         """Put a file in `mapped`. `anew` takes it from the store, whatever the cache has."""
         with self._cache.explaining():
-            content = None if anew else self._from_cache(file_id)
-            if content is None:
+            file = None if anew else self._from_cache(file_id)
+            if file is None:
                 self._cache.create()
                 with locked(self._cache.path(file_id, ".lock")):
-                    content = None if anew else self._from_cache(file_id)
-                    if content is None:
-                        content = self._from_store(name, file_id)
-        self.mapped.setdefault(file_id, content)
+                    file = (None if anew else self._from_cache(file_id)) or self._from_store(name, file_id)
+        self.mapped.setdefault(file_id, file)

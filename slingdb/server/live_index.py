@@ -6,7 +6,7 @@ import threading
 import time
 
 from slingdb.errors import CorruptIndexError, SlingError
-from slingdb.index import Index, IndexLocation
+from slingdb.index import Index, IndexLocation, share_scratch
 from slingdb.storage.generation import Generation
 
 # Why a server is not ready. They are shown without a token, so they hold no path or label.
@@ -24,7 +24,6 @@ class LiveIndex(abc.ABC):
     """
 
     may_fetch = False
-    _seconds_between_looks: float
 
     def __init__(self, place: IndexLocation, generation: Generation) -> None:
         self.index = Index(place, generation)
@@ -57,6 +56,9 @@ class LiveIndex(abc.ABC):
     def _look(self) -> None:
         """Call `_move_to` if there is a generation to serve, or raise the reason why it cannot be."""
 
+    @abc.abstractmethod
+    def _seconds_to_next_look(self) -> float: ...
+
     def follow(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
             self._look_began = time.perf_counter()
@@ -64,11 +66,13 @@ class LiveIndex(abc.ABC):
                 self._look()
             except Exception as error:
                 self._refuse(error)
-            stopping.wait(self._seconds_between_looks)
+            stopping.wait(self._seconds_to_next_look())
 
     def _warm(self, generation: Generation) -> Index:
         """Load the kernels, and check the arrays that rankings need: the graph's and the labels'."""
         index = self.index if generation is self._generation else Index(self._place, generation)
+        if self.is_warm:
+            share_scratch(index, self.index)
         index.warm()
         len(index.nodes)
         return index

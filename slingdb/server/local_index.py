@@ -12,6 +12,10 @@ from slingdb.storage.checked_files import CheckedFiles
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.manifest import MANIFEST_NAME, has_record_checksums, read_manifest
 
+_SECONDS_BETWEEN_LOOKS = 0.1
+# After a move another is likely, as under a feed. For a while, the server then looks more often.
+_SECONDS_BETWEEN_EAGER_LOOKS = 0.005
+_EAGER_SECONDS = 60
 _SECONDS_BEFORE_RETRY = 2  # after a failure that may not be the files' fault
 
 Stamp = tuple[int, ...] | None
@@ -36,8 +40,6 @@ def _stamps(folder: Path) -> list[Stamp]:
 
 
 class LiveLocalIndex(LiveIndex):
-    _seconds_between_looks = 0.2
-
     def __init__(self, path: Path, check_wait: float) -> None:
         super().__init__(path, open_generation(path))
         self._path = path
@@ -48,6 +50,7 @@ class LiveLocalIndex(LiveIndex):
         self._waits_until = time.monotonic() + check_wait if can_tell else math.inf
         self._tried: list[Stamp] = []
         self._retry_at = math.inf
+        self._eager_until = 0.0
 
     @property
     def why_not_ready(self) -> str | None:
@@ -71,6 +74,10 @@ class LiveLocalIndex(LiveIndex):
             self._log_damage(error)
         return error
 
+    def _seconds_to_next_look(self) -> float:
+        is_eager = time.monotonic() < self._eager_until and self._last_refusal is None
+        return _SECONDS_BETWEEN_EAGER_LOOKS if is_eager else _SECONDS_BETWEEN_LOOKS
+
     def _look(self) -> None:
         if self._fault is LOADING:
             with contextlib.suppress(Exception):  # the check meets it again, and reports it
@@ -84,7 +91,8 @@ class LiveLocalIndex(LiveIndex):
         stamps = _stamps(self._path)
         if stamps == self._tried and time.monotonic() < self._retry_at:
             return
-        if stamps[:1] != self._tried[:1]:
+        if self._tried and stamps[0] != self._tried[0]:
+            self._eager_until = time.monotonic() + _EAGER_SECONDS
             self._last_refusal = None
         self._tried = stamps
         self._retry_at = math.inf
@@ -100,8 +108,13 @@ class LiveLocalIndex(LiveIndex):
         if self._is_suspect:
             self._is_suspect = False
             self.checked_files.forget()
-        generation = open_generation(self._path)
-        self.checked_files.check(self._path, generation.manifest)
+        previous = self._generation if self._fault in (None, CHECKING) else None
+        generation = open_generation(self._path, previous=previous)
+        names = list(generation.manifest.files)
+        if previous is not None and self.is_checked:
+            checked = {id(previous.mapping(name)) for name in previous.manifest.files}
+            names = [name for name in names if id(generation.mapping(name)) not in checked]
+        self.checked_files.check(self._path, generation.manifest, names)
         is_same = generation.manifest.generation == self.index.info.generation
         if is_same and self._is_suspect:
             raise CorruptIndexError("a query met damage while the index was being checked")

@@ -20,7 +20,7 @@ class LiveRemoteIndex(LiveIndex):
 
     def __init__(self, place: RemoteIndex, poll: float, fetch_all: bool) -> None:
         super().__init__(place, place.open_even_if_down())
-        self._seconds_between_looks = poll
+        self._poll = poll
         self._fetch_all = fetch_all
         # The latest that was opened. It is held between tries, or the cache would drop what has come so far.
         self._latest = self._generation
@@ -42,18 +42,26 @@ class LiveRemoteIndex(LiveIndex):
                 _log.error("A query failed: %s", error)
         return ResourceError("the index could not be read from its store: see the server's log")
 
+    def _seconds_to_next_look(self) -> float:
+        return self._poll
+
     def _find_latest(self) -> RemoteGeneration:
         catalog = self._place.catalog()
         published = catalog.generations[0].manifest.generation
         if published == self.index.info.generation or self._generation.is_ahead_of(catalog):
             return self._generation
-        return self._latest if published == self._latest.manifest.generation else self._place.open(catalog)
+        if published == self._latest.manifest.generation:
+            return self._latest
+        latest = self._place.open(catalog)
+        for previous in (self._generation, self._latest):
+            latest.take_over(previous)
+        return latest
 
     def _look(self) -> None:
         if self._fault is not LOADING:
             self._latest = self._find_latest()
         if not self.is_warm or self._latest is not self._generation:
-            self._latest.fetch_arrays()
+            self._latest.fetch_for_serving()
             if self._fetch_all and self.is_warm:
                 self._latest.fetch_records()
             self._move_to(self._latest)

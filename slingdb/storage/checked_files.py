@@ -5,7 +5,7 @@ import fcntl
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -49,9 +49,10 @@ class CheckedFiles:
     def _verdicts(self) -> Iterator[Verdicts]:
         yield self._known
 
-    def check(self, folder: Path, manifest: Manifest) -> None:
-        """Raise `CorruptIndexError` unless the manifest's generation in the index `folder` is whole."""
-        file_ids = {folder / manifest.generation / name: file_id for name, file_id in manifest.files.items()}
+    def check(self, folder: Path, manifest: Manifest, names: Iterable[str] | None = None) -> None:
+        """Raise `CorruptIndexError` unless these files of a generation, or else all of them, are intact."""
+        generation = folder / manifest.generation
+        file_ids = {generation / name: manifest.files[name] for name in (manifest.files if names is None else names)}
         with explaining_os_errors("read", folder):
             for path, file_id in file_ids.items():  # a copy that is still under way fails here, at no cost
                 check_file(path, file_id, every_byte=False)

@@ -16,7 +16,8 @@ from slingdb.query.ranking.rescoring import new_pair_scores
 from slingdb.query.ranking.start import Start
 from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.walks.frontier import new_frontier
-from slingdb.walks.passes import new_scratch
+from slingdb.walks.passes import Scratch
+from slingdb.storage.manifest import Manifest
 
 # The thresholds of a scaled walk, as shares of the scores that are to be ranked.
 _FORWARD = 1e-4
@@ -35,17 +36,16 @@ class Walker:
     All only drop probability, so the higher of two scores is the better one.
     """
 
-    def __init__(
-        self, graph: Graph, corrections: np.ndarray, budget: Budget, bits: int, longest_record: int
-    ) -> None:
+    def __init__(self, graph: Graph, corrections: np.ndarray, manifest: Manifest, scratch: Scratch) -> None:
+        budget = manifest.budget
         self.graph = graph
         self.budget = budget
         self.root_c = math.sqrt(budget.c)
-        self.frontier = new_frontier(graph.node_count)
-        self.scratch = new_scratch(self.frontier)
-        self.rank_scratch = RankScratch(self.scratch, new_hashed_record(longest_record), new_pair_scores())
+        self.frontier = scratch.frontier
+        self.scratch = scratch
+        self.rank_scratch = RankScratch(scratch, new_hashed_record(manifest.longest_record), new_pair_scores())
         self._corrections = corrections
-        self._bits = bits
+        self._bits = manifest.shape.target_bits
         self._hits = Hits(np.empty(0, np.int64), np.empty(0))
         self._even = PushThresholds(budget.theta)
         self._for_new_node = PushThresholds(budget.c * budget.theta)  # its bound is c times the others'

@@ -1,12 +1,13 @@
 """S3 and its like, which can write on a condition."""
 
+import contextlib
 import functools
 import os
 from collections.abc import Iterator
 from typing import Any
 
 from slingdb.errors import InputError
-from slingdb.remote.failures import ConditionFailed, ObjectNotFound, status_of
+from slingdb.remote.failures import AccessDenied, ConditionFailed, ObjectNotFound, status_of
 from slingdb.remote.stores.base import SECONDS_OF_SILENCE, SECONDS_TO_CONNECT, Store, put_deadline
 from slingdb.remote.stores.clients import event_loop
 from slingdb.support.extras import import_extra
@@ -21,17 +22,19 @@ _PRECONDITION_FAILED = 412
 _NOT_IMPLEMENTED = 501
 
 
-def _put_if(system: Any, path: str, data: bytes, condition: dict[str, str]) -> None:
+def _put_if(system: Any, path: str, data: bytes, condition: dict[str, str]) -> str:
+    """Write an object that no CDN is to keep. Returns its tag, if the store gives one."""
     try:
-        system.pipe_file(path, data, CacheControl="no-cache", **condition, **put_deadline(data))  # for CDNs
+        reply = system.pipe_file(path, data, CacheControl="no-cache", **condition, **put_deadline(data))
     except OSError as error:
         status, code = status_of(error)
         if status == _PRECONDITION_FAILED or code == "NoSuchKey":
             raise ConditionFailed from None
         raise
+    return (reply or {}).get("ETag", "").strip('"')
 
 
-def _tag_form(system: Any, path: str) -> str | None:
+def _find_tag_form(system: Any, path: str) -> str | None:
     """Find out, on an empty object, how the store wants a tag written. None if it does not keep conditions.
 
     Some stores take a condition and ignore it. Others refuse even the right tag if it has quotes.
@@ -61,6 +64,9 @@ def _tag(system: Any, path: str) -> str:
 
 
 class S3Store(Store):
+    _tag_form: str | None = ""  # empty until the store has been tried out
+    _last_written: tuple[str, bytes, str] = ("", b"", "")  # by `replace`: the name, the content and the tag
+
     def _connect(self) -> tuple[Any, str]:
         import_extra("s3fs", "s3", "An s3:// URL")
         from fsspec.config import conf
@@ -88,18 +94,29 @@ class S3Store(Store):
     def _put(self, system: Any, path: str, data: bytes) -> None:
         system.pipe_file(path, data, **put_deadline(data))  # `makedirs` would create the bucket
 
+    def _tag_of(self, name: str, old: bytes | None) -> str | None:
+        """Return the tag of an object that is to hold `old`, or None if it is to be absent."""
+        written_name, content, tag = self._last_written
+        if tag and (name, old) == (written_name, content):
+            return tag
+        # The tag is read first, so it is no newer than the content that is compared.
+        found = None if old is None else self._request("read", name, _tag)
+        self._expect(name, old)
+        return found
+
     def replace(self, name: str, old: bytes | None, new: bytes, spare_name: str) -> bool:
         try:
-            self.write(spare_name, b"")
-            form = self._request("write to", spare_name, _tag_form)
-            # The tag is read first, so it is no newer than the content that is compared.
-            tag = None if old is None else self._request("read", name, _tag)
+            if self._tag_form == "":
+                self.write(spare_name, b"")
+                self._tag_form = self._request("write to", spare_name, _find_tag_form)
+                with contextlib.suppress(AccessDenied):  # the right to delete is needed only to tidy up
+                    self.delete(spare_name)
+            tag = self._tag_of(name, old)
         except ObjectNotFound:  # deleted meanwhile, as by a publish that won
             raise ConditionFailed from None
-        self.delete(spare_name)
-        self._expect(name, old)
         condition = {}
-        if form is not None:
-            condition = {"IfNoneMatch": "*"} if tag is None else {"IfMatch": form.format(tag)}
-        self._request("write to", name, functools.partial(_put_if, data=new, condition=condition))
-        return form is not None
+        if self._tag_form:
+            condition = {"IfNoneMatch": "*"} if tag is None else {"IfMatch": self._tag_form.format(tag)}
+        tag = self._request("write to", name, functools.partial(_put_if, data=new, condition=condition))
+        self._last_written = name, new, tag if condition else ""
+        return bool(condition)
