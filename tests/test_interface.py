@@ -112,7 +112,7 @@ COMMANDS = {
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
     f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
-    f"{FILE_FLAGS} --memory --threads --tmp-dir --names",
+    f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",

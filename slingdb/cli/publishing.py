@@ -28,7 +28,7 @@ class UpdatePublisher:
             from slingdb.remote.location import Location
             from slingdb.remote.publishing import Publisher
 
-            keep = max(checks.whole_number("keep", arguments.keep or 0, 0), 1)
+            keep = max(arguments.keep or 0, 1)
             progress = Progress(arguments.progress and arguments.every is None)
             self._publisher = Publisher(Location(arguments.publish), keep, progress)
             self._publisher.look_at_store()  # so that a wrong URL or wrong keys change nothing
@@ -40,7 +40,7 @@ class UpdatePublisher:
             self._publisher.publish(checks.path("path", self._arguments.index), seconds_to_keep_unused)
         except slingdb.ResourceError as error:
             raise type(error)(
-                f"{error}. The local index is ahead of the store: do not repeat its changes, but run "
+                f"{error}. The local index has the changes, so do not repeat them, but run "
                 f"`slingdb publish {self._arguments.index} URL`"
             ) from None
 

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import slingdb
+from slingdb.cli.publishing import UpdatePublisher
 from slingdb.construction.options import check_options
 from slingdb.errors import InputError, InputWarning
 from slingdb.rendering import json_documents
@@ -112,8 +113,10 @@ def stream(
     file: slingdb.EdgeFile | None,
     options: dict[str, Any],
     describe: Callable[[Info], str],
+    uploads: UpdatePublisher,
 ) -> None:
     _refuse_flags(arguments)
+    uploads.publish()  # the last stream may have stopped between an update and its publish
     with _deferring_signals() as was_signalled, _only_warnings_logged():
         from slingdb.updating.read_options import Edit
         from slingdb.updating.stream import Follower
@@ -125,17 +128,23 @@ def stream(
         follower = Follower(checks.path("path", arguments.index), edit, checked)
         feed = follower.feed
         publisher = _Publisher(arguments, options, describe)
+
+        def published(count: int) -> None:
+            uploads.publish_batch(was_signalled)
+            publisher.report(count, feed.published_rows, feed.published_lines)
+
         try:
             follower.follow(
                 sys.stdin.fileno(),
                 arguments.every,
                 publish=publisher.publish,
-                published=lambda count: publisher.report(count, feed.published_rows, feed.published_lines),
+                published=published,
                 held_back=lambda reason: publisher.say_once(
                     f"slingdb: holding back until more lines come: {reason}"
                 ),
                 should_stop=was_signalled,
             )
+            uploads.publish()  # to delete what the batches left for slow servers
         except slingdb.SlingError as error:
             problem = getattr(error, "with_flags", str(error))
             raise type(error)(f"{problem.rstrip('.')}. {follower.how_far()}") from None

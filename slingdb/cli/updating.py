@@ -9,6 +9,7 @@ from slingdb.cli.common_flags import LOCAL_INDEX, add_command
 from slingdb.cli.generated_flags import add_build_options
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
 from slingdb.cli.names import add_names_to_store
+from slingdb.cli.publishing import UpdatePublisher
 from slingdb.cli.streaming import stream
 from slingdb.construction.options import BUILD_OPTIONS, EDGES, OUTPUT, RESOURCES
 from slingdb.rendering import json_documents
@@ -45,8 +46,9 @@ def update(arguments: Namespace) -> None:
     add = _edge_file(arguments.add, arguments)
     remove = _edge_file(arguments.remove, arguments)
     options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
+    uploads = UpdatePublisher(arguments)
     if arguments.every is not None:
-        stream(arguments, add, options, _in_words)
+        stream(arguments, add, options, _in_words, uploads)
         return
     facts = slingdb.update(arguments.index, add, remove, names=arguments.names, **options).info
     if arguments.progress:
@@ -56,6 +58,7 @@ def update(arguments: Namespace) -> None:
         notify(
             f"Updated {arguments.index} in {time.perf_counter() - started:.1f} s: {done}; {facts.guarantee}."
         )
+    uploads.publish()
     if arguments.json:
         print(json_documents.info_json(facts))
 
@@ -74,6 +77,7 @@ def declare(subparsers: Any) -> None:
         metavar="SECONDS",
         help="with --add -, read for as long as the pipe is open, and publish at most this often",
     )
+    add("--publish", metavar="URL", help="then publish to this store, and with --every after each batch")
     add_names_to_store(parser)
     add_build_options(parser, slingdb.update, OUTPUT)
     parser.set_defaults(progress=True)

@@ -10,8 +10,6 @@ import numpy as np
 
 from slingdb.errors import CorruptIndexError
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, GRAPH_FILES
-from slingdb.labels.names import NAME_FILES
-from slingdb.labels.patches import NAME_PATCH
 from slingdb.remote.cache import Cache
 from slingdb.remote.catalog import PART_BYTES, Catalog, StoredGeneration, pack_catalog
 from slingdb.remote.object_reader import ObjectReader
@@ -20,7 +18,14 @@ from slingdb.remote.sparse_file import SparseFile
 from slingdb.remote.stores.base import Store
 from slingdb.remote.whole_files import WholeFiles
 from slingdb.storage.checksums import FileId, check_mapped
-from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, CORRECTIONS_NAME, FILE_NUMBERS_NAME, Generation
+from slingdb.storage.generation import (
+    CORRECTIONS_NAME,
+    DRIFT_NAME,
+    EXCESS_NAME,
+    FILE_NUMBERS_NAME,
+    INTERVALS_NAME,
+    Generation,
+)
 from slingdb.storage.patches import PATCH_NAME
 from slingdb.storage.record_store import RecordStore
 from slingdb.support.lazy import lazy
@@ -94,7 +99,9 @@ class RemoteGeneration(Generation):
         return self.mapping(name)
 
     def open_file(self, name: str) -> BinaryIO:
-        return open(self._whole.mapped[self.manifest.files[name]].descriptor, "rb", buffering=0, closefd=False)
+        return open(
+            self._whole.mapped[self.manifest.files[name]].descriptor, "rb", buffering=0, closefd=False
+        )
 
     def _loader(self, name: str) -> Callable[[], np.ndarray]:
         return functools.partial(_array, self._whole, name, self.manifest.files[name])

@@ -170,7 +170,10 @@ class Publisher:
         packed = pack_catalog(catalog)
         spare_name = object_name(catalog.serial, os.urandom(16), 0)
         try:
-            if not self._store.replace(MANIFEST_NAME, self._packed, packed, spare_name) and not self._has_warned:
+            if (
+                not self._store.replace(MANIFEST_NAME, self._packed, packed, spare_name)
+                and not self._has_warned
+            ):
                 self._has_warned = True
                 _log.warning(
                     "Warning: %s cannot write on a condition, so two publishes at once could damage the "

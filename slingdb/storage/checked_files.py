@@ -52,7 +52,9 @@ class CheckedFiles:
     def check(self, folder: Path, manifest: Manifest, names: Iterable[str] | None = None) -> None:
         """Raise `CorruptIndexError` unless these files of a generation, or else all of them, are intact."""
         generation = folder / manifest.generation
-        file_ids = {generation / name: manifest.files[name] for name in (manifest.files if names is None else names)}
+        file_ids = {
+            generation / name: manifest.files[name] for name in (manifest.files if names is None else names)
+        }
         with explaining_os_errors("read", folder):
             for path, file_id in file_ids.items():  # a copy that is still under way fails here, at no cost
                 check_file(path, file_id, every_byte=False)

@@ -107,11 +107,11 @@ def test_a_store_without_conditions_is_reported(s3, small, caplog, monkeypatch, 
 def test_a_lost_object_is_named_and_sent_again(s3, bucket, small):
     s3.publish(small(5))
     s3.verify()
-    lost = bucket.find(f"{s3.url}/objects")[0]
-    bucket.rm_file(lost)
-    with pytest.raises(slingdb.CorruptIndexError, match=f"{lost} is missing"):
-        s3.verify()
-    s3.publish(small(5))
+    for lost in bucket.find(f"{s3.url}/objects"):
+        bucket.rm_file(lost)
+        with pytest.raises(slingdb.CorruptIndexError, match=f"{lost} is missing"):
+            s3.verify()
+        s3.publish(small(5))
     s3.verify()
 
 
@@ -120,7 +120,15 @@ def test_a_damaged_index_is_not_published(s3, big, tmp_path):
     flip_a_byte(next(copy.glob("*/data.mdb")))
     with pytest.raises(slingdb.CorruptIndexError):
         s3.publish(copy)
-    assert not s3.proxy.requests
+    assert {method for method, _ in s3.proxy.requests} <= {"GET", "HEAD"}
+
+
+def test_a_file_that_the_store_has_is_not_read(s3, big, updated, tmp_path):
+    s3.publish(big)
+    copy = shutil.copytree(updated, tmp_path / "copy")
+    flip_a_byte(next(copy.glob("*/data.mdb")))
+    s3.publish(copy)
+    assert s3.verify() == slingdb.verify(updated)
 
 
 def test_wrong_destinations(web, small, tmp_path):

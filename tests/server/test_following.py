@@ -1,18 +1,22 @@
 """What a server promises about generations, whether its index is in a folder or in a store."""
 
+import itertools
 import json
 import os
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 import slingdb
+from slingdb.index import share_scratch
 from tests.graphs import random_graph
 from tests.inspection import generation_of
 from tests.processes import wait_until
 from tests.server.servers import flip_a_byte, serve
+from tools.robustness.trials import plain
 
 DAMAGED = (503, {"error": "not ready: the index is damaged: see the server's log"})
 
@@ -122,3 +126,33 @@ def test_a_server_on_a_damaged_index_is_up_but_not_ready_until_another_comes(pla
         assert server.samples("slingdb_ready") == {(): 0}
         place.publish(paths[1])
         server.wait_until_ready()
+
+
+def test_scratch_passes_between_generations_of_any_size(tmp_path):
+    sizes = [40, 41, 42, 300, 40]
+    for step, size in enumerate(sizes):
+        slingdb.build(random_graph(step, size, 3 * size), tmp_path / str(step)).close()
+    indexes = [slingdb.open(tmp_path / str(step)) for step in range(len(sizes))]
+    for previous, index in itertools.pairwise(indexes):
+        previous.top_k(1)
+        share_scratch(index, previous)
+        assert index._session.engine()._workspace._walkers is previous._session.engine()._workspace._walkers
+        for one in (index, previous, index):
+            fresh = slingdb.open(one._path)
+            for node in (1, one.nodes[-1]):
+                assert plain(one.top_k(node, refine=True)) == plain(fresh.top_k(node, refine=True))
+                assert plain(one.source(node)) == plain(fresh.source(node))
+
+
+def test_a_server_reads_only_the_new_files_of_an_update(tmp_path):
+    path = tmp_path / "index"
+    size = slingdb.build(random_graph(0, 2000, 8000), path).info.bytes
+    with serve(path) as server:
+        server.log_line("Now serving")
+        process = psutil.Process(server.process.pid)
+        before = process.io_counters().read_chars
+        with slingdb.update(path, [(1, 5000)]) as index:
+            new_bytes = index.info.bytes - (generation_of(path) / "data.mdb").stat().st_size
+            server.log_line("Now serving", index.info.generation)
+            assert process.io_counters().read_chars - before < new_bytes + 100_000 < size / 2
+            assert server.ask("/top", node=5000)[1]["nodes"] == index.top_k(5000).nodes != []

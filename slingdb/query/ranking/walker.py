@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
 from slingdb.query.ranking.backward import PushThresholds, push_back, write_scores
@@ -14,10 +13,9 @@ from slingdb.query.ranking.forward import Hits, WalkThresholds, share_lost, walk
 from slingdb.query.ranking.hashed_record import new_hashed_record
 from slingdb.query.ranking.rescoring import new_pair_scores
 from slingdb.query.ranking.start import Start
-from slingdb.support.cancelling import stop_if_cancelled
-from slingdb.walks.frontier import new_frontier
-from slingdb.walks.passes import Scratch
 from slingdb.storage.manifest import Manifest
+from slingdb.support.cancelling import stop_if_cancelled
+from slingdb.walks.passes import Scratch
 
 # The thresholds of a scaled walk, as shares of the scores that are to be ranked.
 _FORWARD = 1e-4
@@ -43,7 +41,9 @@ class Walker:
         self.root_c = math.sqrt(budget.c)
         self.frontier = scratch.frontier
         self.scratch = scratch
-        self.rank_scratch = RankScratch(scratch, new_hashed_record(manifest.longest_record), new_pair_scores())
+        self.rank_scratch = RankScratch(
+            scratch, new_hashed_record(manifest.longest_record), new_pair_scores()
+        )
         self._corrections = corrections
         self._bits = manifest.shape.target_bits
         self._hits = Hits(np.empty(0, np.int64), np.empty(0))
