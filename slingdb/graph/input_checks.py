@@ -217,6 +217,38 @@ def _warn_if_named_kinds_merge(evidence: Evidence) -> Iterator[Notice]:
         )
 
 
+def _warn_if_known_on_the_other_side(evidence: Evidence) -> Iterator[Notice]:
+    spool, sides, old = evidence.spool, evidence.edges.sides, evidence.old
+    if old is None or sides is None or not spool.rows:
+        return
+    are_new = np.minimum(*next(evidence.node_pairs())) >= evidence.old_count
+    for row in next(spool.stretches())[are_new][:20]:
+        source, target = (spool.labels[int(row[end])].as_py() for end in ("source", "target"))
+        if f"{sides[1]}:{source}" in old and f"{sides[0]}:{target}" in old:
+            fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
+            cure = "the other side. If the columns are in the other order, give "
+            yield Notice(Message(fact, cure, Option("columns"), "."))
+            return
+
+
+def _warn_if_unlike_the_build(evidence: Evidence) -> Iterator[Notice]:
+    facts, options = evidence.edges.facts, evidence.edges.options
+    if facts.decision is None or options.columns or not evidence.spool.rows:
+        return
+    if options.inherited.format == "adjlist" and facts.decision.width > 2 and not options.is_known_table:
+        fact = f"The build read an adjacency list, but {options.name} was read as edges. If it is one, give "
+        yield Notice(Message(fact, Option("format", "adjlist"), "."))
+    ends = facts.decision.columns[:2]
+    if ends == (0, 1) or facts.header or not options.inherited.header:
+        return
+    # Known labels confirm the build's positions in a file. Python's tuples more often start with their ends.
+    nodes = np.concatenate(next(evidence.node_pairs()))
+    if not facts.is_untyped or np.mean((nodes >= 0) & (nodes < evidence.old_count)) < 0.5:
+        fact = f"Fields {ends[0]} and {ends[1]} of {options.name}, counting from 0, were read as its edges. "
+        cure = Message(Option("columns", ends), ", or else ", Option("columns", (0, 1)))
+        yield Notice(Message(fact, "To confirm give ", cure, "."))
+
+
 _CHECKS = (
     _warn_if_id_has_two_spellings,
     _warn_if_few_labels_are_text,
@@ -226,6 +258,8 @@ _CHECKS = (
     _warn_if_first_row_is_no_edge,
     _warn_if_sides_are_swapped,
     _warn_if_named_kinds_merge,
+    _warn_if_known_on_the_other_side,
+    _warn_if_unlike_the_build,
 )
 
 

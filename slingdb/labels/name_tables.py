@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from slingdb.core.label_text import label_text
@@ -37,11 +37,13 @@ def _title_column(header: list[str]) -> int:
     return 1
 
 
-def _add_rows(table: NameTable, rows: Iterable[Sequence[Any]], ids: int, titles: int) -> None:
+def _add_rows(
+    table: NameTable, rows: Iterable[Sequence[Any]], ids: int, titles: int, as_text: Callable[[Any], str]
+) -> None:
     for row in rows:
         if len(row) > titles and not _is_blank(row[titles]) and not _is_blank(row[ids]):
-            table.ids.append(label_text(row[ids]))
-            table.names.append(label_text(row[titles]))
+            table.ids.append(as_text(row[ids]))
+            table.names.append(as_text(row[titles]))
 
 
 def _is_blank(name: object) -> bool:
@@ -59,15 +61,18 @@ def _first_full_row(rows: Sequence[Sequence[Any]]) -> Sequence[Any] | None:
 
 def _from_table(source: Any) -> NameTable:
     from slingdb.reading.dispatch import parse
-    from slingdb.reading.findings import RowBatch
+    from slingdb.reading.findings import Facts, RowBatch
     from slingdb.reading.options import TITLES, ReadOptions
 
     parsed, options = parse(source, ReadOptions("names", layout=TITLES, only_tables=True))
     table = NameTable(options.name, "", [], [], Notices())
+    facts = Facts()
     columns = None
     for found in parsed:
         if isinstance(found, Notice):
             table.notices.add(found)
+        if isinstance(found, Facts):
+            facts = facts.merged(found)
         if not isinstance(found, RowBatch):
             continue
         if columns is None:
@@ -80,14 +85,16 @@ def _from_table(source: Any) -> NameTable:
             ids = 1 if has_row_numbers else 0
             columns = ids, ids + _title_column(first[ids:])
             table = table._replace(heading=first[ids])
-        _add_rows(table, found.rows, *columns)
+        _add_rows(table, found.rows, *columns, str.strip if facts.is_untyped else label_text)
+    if columns is None and (facts.is_untyped or not facts.format):
+        raise InputError(f"{options.name} needs an ID and a title on each row")
     return table
 
 
 def read_names(names: Any) -> NameTable:
     if isinstance(names, Mapping):
         table = NameTable("names", "", [], [], Notices())
-        _add_rows(table, names.items(), 0, 1)
+        _add_rows(table, names.items(), 0, 1, label_text)
         return table
     if isinstance(names, str | os.PathLike):
         with without_file_options():

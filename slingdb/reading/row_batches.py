@@ -39,6 +39,8 @@ class BadValue(Exception):
 
 
 def checked_label(value: Any) -> str:
+    if type(value) is str and value.isascii() and 0 < len(value) <= MAX_LABEL_BYTES:
+        return value
     if type(value) is int and value.bit_length() < 1024:
         return str(value)
     if type(value) is not str:
@@ -206,7 +208,7 @@ class Attributes:
 
 def batched(found: Iterable[NodeLabel | Edge], weighted: bool) -> Batches:
     remaining = iter(found)
-    while some := list(itertools.islice(remaining, BATCH_ROWS // 4)):
+    while some := list(itertools.islice(remaining, BATCH_ROWS // 16)):
         edges = [one for one in some if type(one) is tuple]
         if len(edges) < len(some):
             nodes = [one for one in some if isinstance(one, NodeLabel)]

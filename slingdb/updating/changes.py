@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slingdb.core.messages import Message, Notice, Notices, Option
+from slingdb.core.messages import Notice, Notices
 from slingdb.errors import InputError
 from slingdb.graph.edge_sort import EdgeSorter
 from slingdb.graph.input_checks import Evidence, check_input
@@ -17,7 +17,6 @@ from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import Report
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.progress import Advance
-from slingdb.support.text import excerpt
 from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.read_options import Edit, addition_options, refuse_unused_weight, removal_options
 from slingdb.updating.row_merging import Changes
@@ -75,33 +74,6 @@ class ChangeReader:
         self._tally: Counter[str] = Counter()
         self.notices = Notices()
 
-    def _warn_if_unlike_the_build(self, evidence: Evidence) -> Iterator[Notice]:
-        edges, spool = evidence[:2]
-        name = edges.options.name
-        is_wide = edges.facts.decision is not None and edges.facts.decision.width > 2
-        if self._report.format == "adjlist" and is_wide and not edges.options.is_known_table:
-            fact = f"The build read an adjacency list, but {name} was read as edges. If it is one, give "
-            yield Notice(Message(fact, Option("format", "adjlist"), "."))
-        if (
-            self._report.direction == "directed"
-            and spool.rows
-            and (edges.facts.undirected or spool.undirected_rows)
-        ):
-            yield Notice(
-                f"The edges of {name} go both ways, but the index is directed: each was taken one way."
-            )
-        if not (self._finder.rules.sides and self._finder.new and spool.rows):
-            return
-        rows = next(spool.stretches())
-        lowest = np.minimum(*next(evidence.node_pairs()))
-        for row in rows[lowest >= self._finder.old_count][:20]:
-            source, target = (spool.labels[int(row[end])].as_py() for end in ("source", "target"))
-            if self._finder.is_on_the_other_side(source, 0) and self._finder.is_on_the_other_side(target, 1):
-                fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
-                cure = "the other side. If the columns are in the other order, give "
-                yield Notice(Message(fact, cure, Option("columns"), "."))
-                return
-
     def _directed(self, evidence: Evidence) -> Iterator[_Directed]:
         """Yield the directed edges that the rows stand for."""
         direction = self._report.direction
@@ -131,7 +103,10 @@ class ChangeReader:
             graph.check_labels(spool, finder.has_only_integers)
         evidence = finder.find_nodes(spool, edges)
         check_input(evidence)
-        self.notices.add(*map(Notice._make, edges.notices.items()), *self._warn_if_unlike_the_build(evidence))
+        self.notices.add(*map(Notice._make, edges.notices.items()))
+        if self._report.direction == "directed" and (edges.facts.undirected or spool.undirected_rows):
+            fact = f"The edges of {edges.options.name} go both ways, but the index is directed"
+            self.notices.add(Notice(f"{fact}: each was taken one way."))
         return evidence
 
     def _read(self, graph: Any, name: str, advance: Advance) -> list[_Sorted]:

@@ -44,9 +44,6 @@ class NodeFinder:
         sides = self._labels.integer_sides
         return all(sides.values()) if sides else not self._is_text
 
-    def is_on_the_other_side(self, text: str, end: int) -> bool:
-        return self.rules.prefix(1 - end) + text in self._labels
-
     def _label(self, text: str, end: int, name: str) -> str:
         label = self.rules.label(text, end, self._labels)
         if not label.startswith(self.rules.prefix(end)):

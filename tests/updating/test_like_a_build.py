@@ -87,6 +87,16 @@ def test_rows_without_the_header_of_a_turned_build_are_doubted(path, files):
         slingdb.update(path, second)
 
 
+def test_rows_without_a_header_say_which_fields_they_take_from_the_build(path, files):
+    first, known, strangers = files("stars,item,user\n4,1,5\n3,2,6\n", "4,2,5\n", "700,800,9\n")
+    slingdb.build(first, path, columns=("user", "item"), weight="stars", **SIDES).close()
+    assert ("user:5", "film:2") in edges_after(path, known)
+    for rows in (strangers, [(700, 1, 5)]):
+        with pytest.raises(slingdb.InputWarning, match="Fields 2 and 1"):
+            slingdb.update(path, rows)
+    assert ("user:700", "film:1") in edges_after(path, [(700, 1, 5)], columns=(0, 1))
+
+
 def test_decimals_that_the_build_made_integers_keep_their_nodes(path, files):
     first, second, third = files("7.0,8.0\n", "7.0,4.5\n", "4.5,8.0\n")
     slingdb.build(first, path, **SIDES).close()

@@ -85,6 +85,9 @@ def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
     ):
         fits[options.split] = _Fit(False, 0, 0, 0)  # it only separates the items of a list
     best = max(fits, key=fits.__getitem__)
+    has_regular_tabs = fits["\t"].regular_rows == len(texts) > fits[best].regular_rows
+    if has_regular_tabs and not any(map(is_number, texts[0].split())):
+        return "\t"  # under a header, whatever else stands between numbers is within a cell
     if _has_double_colons(texts, best, fits[best]):
         return COLONS
     if best == WHITESPACE and not any(fits[best][:2]):

@@ -60,7 +60,7 @@ def _are_lists(column: Column, other: Column, separator: str) -> bool:
 def warn_if_lists(cells: Cells, pair: tuple[int, int], options: ReadOptions) -> Iterator[Notice]:
     source, target = map(cells.column, pair)
     if options.split:
-        has_lists = [i for i in range(cells.width) if _are_lists(cells.column(i), source, options.split)]
+        has_lists = [i for i in range(cells.width) if _are_lists(cells.column(i), target, options.split)]
         if has_lists and not any(options.split in cell for cell in target.distinct):
             fact = (
                 f"Only targets are split, and the lists are in column {excerpt(cells.title(has_lists[0]))}. "
