@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeAlias, TypeVar
 
@@ -293,6 +293,7 @@ def update(
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
+    remove_nodes: Iterable[object] | FilePath | Frame | None = None,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -318,6 +319,8 @@ def update(
         names: Titles to add or replace, as for `build`. Other nodes keep theirs. It may come without edges.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
         split: The character, or "space", between the targets that one cell lists. None: as in the build.
+        remove_nodes: Nodes to delete first, with their edges, labels and names: a list of labels, or a file
+            or frame of one column.
 
     Returns:
         The new `Index`, open.
@@ -348,7 +351,10 @@ def update(
     add = _reachable(add, storage_options, options)
     remove = _reachable(remove, storage_options, options)
     table = _name_table(names, storage_options, options)
-    edit = Edit(add, remove, options.read_options, None if inherits_skip_missing else options.skip_missing)
+    if isinstance(remove_nodes, str):  # a list holds labels, even if they look like URLs
+        remove_nodes = _reachable(remove_nodes, storage_options, options)
+    skip_missing = None if inherits_skip_missing else options.skip_missing
+    edit = Edit(add, remove, options.read_options, skip_missing, remove_nodes)
     return Index(folder.absolute(), update_index(folder, edit, table, options))
 
 

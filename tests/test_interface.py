@@ -25,7 +25,7 @@ SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
     "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None, "
-    "storage_options=None, split=None",
+    "storage_options=None, split=None, remove_nodes=None",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
@@ -112,7 +112,7 @@ COMMANDS = {
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
     f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
-    f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish",
+    f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",
@@ -185,7 +185,7 @@ def test_every_keyword_of_a_build_is_declared():
     """One that is not would be ignored without a word."""
     for function in (slingdb.build, slingdb.estimate, slingdb.update):
         keywords = inspect.signature(function).parameters.keys()
-        inputs = {"graph", "add", "remove", "names", "storage_options"}
+        inputs = {"graph", "add", "remove", "remove_nodes", "names", "storage_options"}
         assert keywords - DECLARED.keys() <= {*inputs, "path", "executor"}
 
 

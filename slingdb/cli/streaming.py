@@ -31,9 +31,10 @@ def _refuse_flags(arguments: Namespace) -> None:
         raise InputError(f"--every must be a number of seconds, 0 or more, not {arguments.every:g}")
     if arguments.add != ["-"]:
         raise InputError("--every follows standard input, so it needs --add - and no file")
-    for name in ("remove", "names", "layout"):
+    for name in ("remove", "remove_nodes", "names", "layout"):
         if getattr(arguments, name) is not None:
-            raise InputError(f"--every only adds rows of edges, so --{name} needs an update of its own")
+            flag = name.replace("_", "-")
+            raise InputError(f"--every only adds rows of edges, so --{flag} needs an update of its own")
     if sys.stdin is None:
         raise InputError("--every follows standard input, which is closed")
 

@@ -29,6 +29,8 @@ def _in_words(facts: Info) -> str:
         parts.append(f"{done['missing']:,} not there to remove")
     if done["new_nodes"]:
         parts.append(counted(done["new_nodes"], "new node"))
+    if "removed_nodes" in done:
+        parts.append(f"{counted(done['removed_nodes'], 'node')} removed")
     return ", ".join(parts)
 
 
@@ -41,8 +43,8 @@ def _edge_file(paths: list[str] | None, arguments: Namespace) -> slingdb.EdgeFil
 
 def update(arguments: Namespace) -> None:
     started = time.perf_counter()
-    if arguments.add == arguments.remove == ["-"]:
-        raise slingdb.InputError("--add and --remove cannot both read standard input")
+    if [arguments.add, arguments.remove, [arguments.remove_nodes]].count(["-"]) > 1:
+        raise slingdb.InputError("two of --add, --remove and --remove-nodes cannot both read standard input")
     add = _edge_file(arguments.add, arguments)
     remove = _edge_file(arguments.remove, arguments)
     options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
@@ -50,7 +52,8 @@ def update(arguments: Namespace) -> None:
     if arguments.every is not None:
         stream(arguments, add, options, _in_words, uploads)
         return
-    facts = slingdb.update(arguments.index, add, remove, names=arguments.names, **options).info
+    options |= given_flags(arguments, ("names", "remove_nodes"))
+    facts = slingdb.update(arguments.index, add, remove, **options).info
     if arguments.progress:
         done = _in_words(facts)
         if arguments.names:
@@ -71,6 +74,7 @@ def declare(subparsers: Any) -> None:
     add = parser.add_argument
     add("--add", metavar="FILE", action="append", help="the edges to add, or - for standard input")
     add("--remove", metavar="FILE", action="append", help="the edges to remove, which is done first")
+    add("--remove-nodes", metavar="FILE", help="the nodes to delete before all else, a label a line, or -")
     add(
         "--every",
         type=float,

@@ -130,4 +130,5 @@ def check_graph(generation: Generation, advance: Advance) -> None:
         self_loops += loops
         advance(end - first)
     require_count("self_loops", report["self_loops"], self_loops)
-    require_count("nodes_without_in_edges", report["nodes_without_in_edges"], graph.count_unreached())
+    unreached = graph.count_unreached() - generation.manifest.removed_nodes
+    require_count("nodes_without_in_edges", report["nodes_without_in_edges"], unreached)

@@ -134,10 +134,15 @@ def check_labels(generation: Generation) -> None:
     base = _Arrays(generation)
     patch = _Arrays(generation, LABEL_PATCH) if LABEL_PATCH in files else None
     added = no_values(np.int64) if patch is None else patch.take("nodes", np.int64)
-    count = manifest.shape.node_count - len(added)
+    count = manifest.label_count - len(added)
+    require(count > 0 and manifest.removed_nodes >= 0, "the manifest's counts of nodes are impossible")
     _check_label_table(base, count, manifest.text_labels)
-    if files & ORDER_FILES:
-        _check_order(base, count)
+    if files & ORDER_FILES or manifest.removed_nodes:
+        _check_order(base, count + manifest.removed_nodes)
+        removed = generation.array(ORDER_FILES[0], np.uint32)[count:]
+        graph = generation.graph
+        out_degrees = graph.out_ends[removed] - graph.out_starts[removed]
+        require(not graph.in_degrees(removed).any() and not out_degrees.any(), "a removed node has an edge")
     if patch is not None:
         _check_label_patch(generation, patch, added)
     base_has_names = bool(files & NAME_FILES)

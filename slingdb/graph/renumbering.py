@@ -73,7 +73,7 @@ def _renumber_rows(
 
 
 def renumber(folder: Path, nodes: np.ndarray, threads: int) -> Graph:
-    """Node `nodes[i]` becomes node `i`, and keeps its label."""
+    """Node `nodes[i]` becomes node `i`, and keeps its label. Nodes that are left out must have no edges."""
     new_ids = inverse(nodes)
     _renumber_rows(folder, "in", ["in_weights.npy", GIVEN_WEIGHTS_NAME], nodes, new_ids, min(threads, 4))
     _renumber_rows(folder, "out", ["out_weights.npy"], nodes, new_ids, min(threads, 4))

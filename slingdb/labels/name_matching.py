@@ -16,7 +16,7 @@ _NEARLY_ALL = 0.9
 Warn = Callable[[str], None]
 
 
-def _side_in_heading(heading: str, sides: Sequence[str], report: Mapping[str, Any]) -> str | None:
+def side_in_heading(heading: str, sides: Sequence[str], report: Mapping[str, Any]) -> str | None:
     heading = heading.lower()
     named = [
         side
@@ -34,7 +34,7 @@ def _side_of(
     `named` are the sides that have names already.
     """
     sides = list(labels.sides)
-    if table.heading not in labels and (side := _side_in_heading(table.heading, sides, report)):
+    if table.heading not in labels and (side := side_in_heading(table.heading, sides, report)):
         return side
     tried = [integer_text(key) or key for key in table.ids[:: len(table.ids) // _IDS_TRIED + 1]]
     found = {}

@@ -41,12 +41,12 @@ def _add_rows(
     table: NameTable, rows: Iterable[Sequence[Any]], ids: int, titles: int, as_text: Callable[[Any], str]
 ) -> None:
     for row in rows:
-        if len(row) > titles and not _is_blank(row[titles]) and not _is_blank(row[ids]):
+        if len(row) > titles and not is_blank(row[titles]) and not is_blank(row[ids]):
             table.ids.append(as_text(row[ids]))
             table.names.append(as_text(row[titles]))
 
 
-def _is_blank(name: object) -> bool:
+def is_blank(name: object) -> bool:
     if isinstance(name, str):
         return not name.strip()
     return name is None or str(name) in ("nan", "<NA>", "NaT")
@@ -91,6 +91,12 @@ def _from_table(source: Any) -> NameTable:
     return table
 
 
+def is_table(source: object) -> bool:
+    """Whether it is an `EdgeFile`, or a frame or a series of pandas, Polars or PyArrow."""
+    marks = "iloc", "get_columns", "column_names"
+    return isinstance(source, EdgeFile) or any(hasattr(source, mark) for mark in marks)
+
+
 def read_names(names: Any) -> NameTable:
     if isinstance(names, Mapping):
         table = NameTable("names", "", [], [], Notices())
@@ -99,9 +105,7 @@ def read_names(names: Any) -> NameTable:
     if isinstance(names, str | os.PathLike):
         with without_file_options():
             return _from_table(checks.path("names", names))
-    if isinstance(names, EdgeFile) or any(
-        hasattr(names, mark) for mark in ("iloc", "get_columns", "column_names")
-    ):
+    if is_table(names):
         return _from_table(names.to_frame() if getattr(names, "ndim", 2) == 1 else names)
     raise InputError(
         f"names must be a dict from IDs to titles, a frame or a file's path, not {excerpt(names)}"

@@ -118,9 +118,9 @@ def info_of(manifest: Manifest) -> Info:
     budget = manifest.budget
     certainty = f"with probability 1 - {manifest.delta:.3g}" if manifest.delta else "certain"
     return Info(
-        nodes=manifest.shape.node_count,
+        nodes=manifest.label_count,
         edges=manifest.edges,
-        entries=manifest.entries,
+        entries=manifest.entries - manifest.removed_nodes,
         bytes=sum(seal.size for seal in manifest.files.values()) + len(pack_manifest(manifest)),
         c=budget.c,
         eps=budget.eps,

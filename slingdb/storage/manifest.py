@@ -58,6 +58,11 @@ class Manifest(NamedTuple):
     names: int = 0  # how many nodes have one
     # The fields from here on are of version 4. Like `names`, they are left out while they are empty.
     patched: Mapping[str, list[int]] = {}  # by the name of an array: its `Patch.length` and `Patch.written`
+    removed_nodes: int = 0  # those that still have an ID, and no label
+
+    @property
+    def label_count(self) -> int:
+        return self.shape.node_count - self.removed_nodes
 
     def with_names(self, count: int) -> "Manifest":
         return self._replace(names=count)

@@ -17,6 +17,7 @@ from slingdb.updating.changes import ChangeReader, SortedEdit
 from slingdb.updating.label_files import NO_NODES, stage_labels
 from slingdb.updating.new_labels import NodeFinder
 from slingdb.updating.read_options import Edit
+from slingdb.updating.removed_nodes import nodes_to_remove, with_edges_of, without_labels
 from slingdb.updating.splice import Spliced, UnknownScale, splice
 from slingdb.updating.working_copy import WorkingCopy
 
@@ -55,15 +56,25 @@ def edit_graph(
     progress: Progress,
 ) -> Edited:
     old = copy.generation
-    finder = NodeFinder(old)
+    warnings: list[str] = []
+    removed = NO_NODES
+    if edit.remove_nodes is not None:
+        removed = nodes_to_remove(edit.remove_nodes, old.labels, old.manifest.input, warnings.append)
+    finder = NodeFinder(old, removed)
     report = Report.from_dict(old.manifest.input)
     with progress.stage("Reading", None, "edges") as advance:
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
-    warnings = requested.notices.warnings
+    warnings += requested.notices.warnings
+    if len(removed):
+        if len(removed) == len(old.labels) + len(finder.new):
+            raise InputError("remove_nodes would leave the index without nodes. Delete its folder instead")
+        inward, outward = with_edges_of(removed, old.graph, requested.inward, requested.outward)
+        requested = requested._replace(inward=inward, outward=outward)
+        report = without_labels(report)
     with progress.stage("Arranging", None, "edges") as advance:
         graph, changed, tally = _splice_or_explain(copy, requested, finder.node_count, staging)
         is_text, named, unchanged = stage_labels(
-            old, list(finder.new), NO_NODES, names, staging, warnings.append
+            old, list(finder.new), removed, names, staging, warnings.append
         )
         advance(graph.edge_count)
     for name in ("missing", "skipped_missing", "skipped_light"):
@@ -81,6 +92,8 @@ def edit_graph(
         notes=notes,
         label_rules=finder.rules.as_stored(),
         self_loops=report.self_loops + tally.pop("self_loops"),
-        nodes_without_in_edges=report.nodes_without_in_edges + tally.pop("unreached"),
+        nodes_without_in_edges=report.nodes_without_in_edges + tally.pop("unreached") - len(removed),
     )
+    if edit.remove_nodes is not None:
+        tally["removed_nodes"] = len(removed)
     return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)}, named)

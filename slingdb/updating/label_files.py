@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from slingdb.core.edges import string_buffers
+from slingdb.graph.arrays import Graph
+from slingdb.graph.renumbering import renumber
 from slingdb.labels.decimals import as_integers
 from slingdb.labels.name_files import arrow_text, save_names
 from slingdb.labels.name_matching import names_to_store
@@ -44,7 +46,7 @@ def _typed(old: Labels, new: list[str], warn: Callable[[str], None]) -> pa.Array
 
 
 def _merged(
-    old: Labels, tables: list, new: pa.Array, removed: np.ndarray
+    old: Labels, tables: list[Any], new: pa.Array, removed: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Sort the labels of some tables and the new ones. Returns their nodes, and the arrays of their table."""
     node_lists = [table.order.nodes_at(np.arange(len(table))) for table in tables]
@@ -133,3 +135,11 @@ def fold_labels(staging: Path, *, text: bool) -> None:
             path.unlink()
     _save_label_base(old, pa.array([], pa.large_string() if text else pa.int64()), NO_NODES, staging)
     save_names(staging, map_labels(staging, text=text), NO_NODES, [], old, fold=True)
+
+
+def drop_removed_nodes(graph: Graph, staging: Path, text: bool, threads: int) -> Graph:
+    """Number the nodes of a staged graph without the gaps that removals left. Its labels must be folded."""
+    labels = map_labels(staging, text=text)
+    if len(labels) == graph.node_count:
+        return graph
+    return renumber(staging, np.sort(labels.order.nodes[: len(labels)]), threads)

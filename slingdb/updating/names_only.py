@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from slingdb.labels.name_tables import NameTable
-from slingdb.labels.opening import NAME_PREFIX
+from slingdb.labels.opening import LABEL_PREFIXES, NAME_PREFIX
 from slingdb.reading.report import issue_warnings
 from slingdb.storage.checksums import append_checksum, reuse
 from slingdb.storage.generation import Generation
@@ -28,7 +28,7 @@ def rename(old: Generation, table: NameTable, staging: Path) -> Manifest:
     _, named, unchanged = stage_labels(old, [], NO_NODES, table, staging, warnings.append)
     issue_warnings(warnings)
     files = {path.name: append_checksum(path) for path in staging.iterdir()}
-    others = {name for name in old.manifest.files if not name.startswith(NAME_PREFIX)}
+    others = {name for name in old.manifest.files if not name.startswith((*LABEL_PREFIXES, NAME_PREFIX))}
     for name in others.union(unchanged):
         reuse(old.folder / name, staging / name)
         files[name] = old.manifest.files[name]

@@ -22,7 +22,9 @@ _LABELS_SAMPLED = 1000
 class NodeFinder:
     """New labels get the next node IDs, in order of appearance."""
 
-    def __init__(self, old: Generation) -> None:
+    def __init__(self, old: Generation, removed: np.ndarray) -> None:
+        """The labels of `removed` nodes count as unknown."""
+        self._removed = set(removed.tolist())
         self._old = old
         self._labels = old.labels
         self._is_text = old.manifest.text_labels
@@ -44,6 +46,10 @@ class NodeFinder:
         sides = self._labels.integer_sides
         return all(sides.values()) if sides else not self._is_text
 
+    def _find(self, label: str) -> int:
+        node = self._labels.find(label)
+        return _UNKNOWN if node in self._removed else node
+
     def _label(self, text: str, end: int, name: str) -> str:
         label = self.rules.label(text, end, self._labels)
         if not label.startswith(self.rules.prefix(end)):
@@ -56,7 +62,7 @@ class NodeFinder:
     def _find_decimal(self, text: str, end: int, edges: EdgeInput) -> int:
         """Find the node `1` for a new label such as `1.0`, if that is how the index has stored them."""
         integer = integer_text(text)
-        node = self._labels.find(self.rules.prefix(end) + integer) if integer else _UNKNOWN
+        node = self._find(self.rules.prefix(end) + integer) if integer else _UNKNOWN
         if node < 0 or self.rules.decimals_are_integers:
             return node
         if end not in self._ends_warned_of:
@@ -83,7 +89,7 @@ class NodeFinder:
             for position in np.flatnonzero(spool.seen_as(role)).tolist():
                 text = texts[position]
                 label = self._label(text, end, edges.options.name) if self.rules.sides else text
-                node = self._labels.find(label)
+                node = self._find(label)
                 if node < 0 and has_decimals and label not in self.new:
                     node = self._find_decimal(text, end, edges)
                 if node < 0 and not edges.options.removes:

@@ -19,7 +19,7 @@ from slingdb.support.text import counted, printable
 from slingdb.support.threads import run_behind, threads_that_fit
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.incremental import TOO_BIG, repair_index, why_rebuild
-from slingdb.updating.label_files import fold_labels
+from slingdb.updating.label_files import drop_removed_nodes, fold_labels
 from slingdb.updating.names_only import rename
 from slingdb.updating.read_options import Edit
 from slingdb.updating.splice import fold_graph
@@ -40,6 +40,7 @@ def _rebuild(copy: WorkingCopy, edited: Edited, options: Options, space: Workspa
         copy_without_checksum(old.folder / name, space.staging / name)
     fold_labels(space.staging, text=edited.text_labels)
     graph = fold_graph(copy, edited.graph.node_count, space.staging)
+    graph = drop_removed_nodes(graph, space.staging, edited.text_labels, options.threads)
     stored = old.manifest
     options = options._replace(
         c=stored.budget.c,
@@ -66,8 +67,9 @@ def _change(
         threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
         manifest = repair_index(copy, edited, space.staging, space.reading, threads, progress)
     if manifest is None:
-        manifest = _rebuild(copy, edited, options, space, reason or TOO_BIG)
-    return manifest.with_names(edited.named)
+        return _rebuild(copy, edited, options, space, reason or TOO_BIG).with_names(edited.named)
+    removed = copy.generation.manifest.removed_nodes + edited.summary.get("removed_nodes", 0)
+    return manifest._replace(removed_nodes=removed).with_names(edited.named)
 
 
 def _tell_of_deleted(folder: Path, count: int) -> None:
@@ -88,7 +90,7 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
     ):
         copy = take_working_copy(folder)
         old = copy.generation
-        has_edges = edit.add is not None or edit.remove is not None
+        has_edges = any(given is not None for given in (edit.add, edit.remove, edit.remove_nodes))
         if names is None or has_edges or old.manifest.format_version < FORMAT_VERSION:
             manifest = _change(copy, edit, names, options, space)
         else:

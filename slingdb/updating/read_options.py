@@ -15,6 +15,7 @@ class Edit(NamedTuple):
     remove: Any
     options: ReadOptions  # what the user said. The build's choices stand in for the rest
     skip_missing: bool | None
+    remove_nodes: Any = None
 
 
 def _columns_of_build(report: Report) -> EarlierColumns:

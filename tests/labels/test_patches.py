@@ -88,6 +88,18 @@ def test_a_new_label_and_a_new_name_leave_the_big_files_alone(tmp_path, kind):
     assert index.neighbor_graph(2)[index.nodes.index(f"{prefix}{spell(1)}"), :].nnz == 2
 
 
+def test_a_store_serves_the_patches(tmp_path):
+    slingdb.build(stars(str), tmp_path / "index", names={3: "Tea"})
+    local = slingdb.update(tmp_path / "index", [(1000, 1)], names={1: "Jam", 3: "Rum"})
+    url = (tmp_path / "store").as_uri()
+    slingdb.publish(tmp_path / "index", url)
+    remote = slingdb.open(url, cache_dir=tmp_path / "cache")
+    assert remote.top_k(0, 2).names == ["Jam", None]
+    assert remote.find("tea") + remote.find("rum") == [3]
+    assert remote.nodes == local.nodes
+    slingdb.verify(url, cache_dir=tmp_path / "cache")
+
+
 def test_a_rebuild_and_a_text_label_fold_the_patches(tmp_path):
     edges = stars(int)
     slingdb.build(edges, tmp_path)

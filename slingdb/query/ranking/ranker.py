@@ -83,7 +83,7 @@ class Ranker:
             np.minimum(scores, self._c, out=scores)
             scores[members] = own
         self._workspace.hand_back(walker)
-        return scores
+        return scores[: self._generation.manifest.label_count]  # removed nodes are ranked last
 
     def _best(self, start: Start, stored: Hits, selection: Selection, rule: Rule) -> Ranked:
         walker = self._workspace.borrow_walker()
@@ -143,7 +143,7 @@ class Ranker:
     ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         """Every node's ranking: the scores, and the ranks of their two labels."""
         order = self._generation.order
-        every_node = order.nodes_at(np.arange(self._shape.node_count))
+        every_node = order.nodes_at(np.arange(self._generation.manifest.label_count))
         batches = []
         for found in self.similar_pairs(every_node, selection):
             batches.append((found.sources, found.targets, found.scores))
