@@ -19,7 +19,7 @@ from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, pus
 from slingdb.construction.segments import Segment, SegmentReader
 from slingdb.construction.sort import plan_sort, sort_task
 from slingdb.construction.tasks import TaskRunner
-from slingdb.construction.work_folder import Workspace
+from slingdb.construction.work_folder import WorkFolders
 from slingdb.graph.assemble import Assembled
 from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
@@ -97,7 +97,7 @@ def _write_records(
     return segments, files
 
 
-def index_graph(assembled: Assembled, options: Options, executor: Any, space: Workspace) -> Manifest:
+def index_graph(assembled: Assembled, options: Options, executor: Any, folders: WorkFolders) -> Manifest:
     """Complete the generation whose labels and graph arrays are staged."""
     graph, text_labels, report = assembled
     progress = Progress(options.progress)
@@ -108,19 +108,19 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, space: Wo
         if graph.node_count > _NODES_IN_ANY_ORDER:
             order = community_order(graph)
             if order is not None:
-                graph = renumber(space.staging, order, options.threads)
+                graph = renumber(folders.staging, order, options.threads)
         advance(1)
     with progress.stage("Planning", 1, "plan") as advance:
-        plan = make_plan(graph, options, space.staging, space.scratch)
-        journal = Journal(space.scratch, _fingerprint(options, space.staging))
+        plan = make_plan(graph, options, folders.staging, folders.scratch)
+        journal = Journal(folders.scratch, _fingerprint(options, folders.staging))
         advance(1)
-    progress.say(describe_estimate(*total_sizes(plan.estimate, options, space.staging)))
+    progress.say(describe_estimate(*total_sizes(plan.estimate, options, folders.staging)))
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
     job = Job(
-        space.staging,
-        space.scratch,
-        space.token,
+        folders.staging,
+        folders.scratch,
+        folders.token,
         budget=options.budget,
         shape=shape_for(graph.node_count, options.budget),
         compact=options.compact,

@@ -8,7 +8,7 @@ from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Sizes, estimate_sizes
 from slingdb.construction.tasks import check_executor, check_workers
-from slingdb.construction.work_folder import Workspace, open_workspace
+from slingdb.construction.work_folder import WorkFolders, open_work_folders
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.labels.name_files import save_names
 from slingdb.labels.name_matching import names_to_store
@@ -22,15 +22,15 @@ from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.progress import Progress
 
 
-def _read(graph: object, options: Options, space: Workspace, progress: Progress) -> Assembled:
+def _read(graph: object, options: Options, folders: WorkFolders, progress: Progress) -> Assembled:
     edges = read_graph(graph, options.read_options, ahead=options.threads > 1)
     assembled = assemble(
         edges,
         Orientation(options.undirected, options.reverse),
         weighted=options.weighted,
         memory=options.memory,
-        folder=space.staging,
-        scratch=space.reading,
+        folder=folders.staging,
+        scratch=folders.reading,
         progress=progress,
     )
     report = dataclasses.replace(assembled.report, notes=edges.notices.notes)
@@ -40,16 +40,16 @@ def _read(graph: object, options: Options, space: Workspace, progress: Progress)
     return assembled
 
 
-def _name(assembled: Assembled, names: NameTable | None, options: Options, space: Workspace) -> int:
+def _name(assembled: Assembled, names: NameTable | None, options: Options, folders: WorkFolders) -> int:
     """Stage the names, before the long work. Returns how many nodes have one."""
     if names is None:
         return 0
     report = assembled.report.as_dict()
     sides = report["sides"] if report["bipartite"] else ()
-    labels = map_labels(space.staging, text=assembled.text_labels, sides=sides)
+    labels = map_labels(folders.staging, text=assembled.text_labels, sides=sides)
     warnings: list[str] = []
     nodes, texts = names_to_store(names, labels, report, warnings.append)
-    save_names(space.staging, labels, nodes, texts, None, fold=True)
+    save_names(folders.staging, labels, nodes, texts, None, fold=True)
     Progress(options.progress).say(f"Names for {len(nodes):,} of the {len(labels):,} nodes.")
     issue_warnings(warnings)
     return len(nodes)
@@ -62,13 +62,13 @@ def build_index(
     with (
         explaining_os_errors("build", folder, ", raise eps or use --tmp-dir. Any earlier index is unharmed"),
         claim(folder, overwrite=options.overwrite),
-        open_workspace(folder, options.tmp_dir) as space,
+        open_work_folders(folder, options.tmp_dir) as folders,
     ):
-        check_workers(executor, space)
-        assembled = _read(graph, options, space, Progress(options.progress))
-        named = _name(assembled, names, options, space)
-        manifest = index_graph(assembled, options, executor, space).with_names(named)
-        publish(folder, space.staging, manifest, options.keep)
+        check_workers(executor, folders)
+        assembled = _read(graph, options, folders, Progress(options.progress))
+        named = _name(assembled, names, options, folders)
+        manifest = index_graph(assembled, options, executor, folders).with_names(named)
+        publish(folder, folders.staging, manifest, options.keep)
         return open_generation(folder)
 
 
@@ -78,11 +78,11 @@ def estimate_index(
     """The nodes, the edges, the sizes, and how the input was read."""
     folder, delete = temporary_folder(options.tmp_dir)
     try:
-        with explaining_os_errors("write to", folder), open_workspace(folder, None) as space:
-            assembled = _read(source, options, space, Progress(options.progress))
-            _name(assembled, names, options, space)
+        with explaining_os_errors("write to", folder), open_work_folders(folder, None) as folders:
+            assembled = _read(source, options, folders, Progress(options.progress))
+            _name(assembled, names, options, folders)
             graph, _, report = assembled
-            sizes = estimate_sizes(graph, options, space.staging, space.scratch)
+            sizes = estimate_sizes(graph, options, folders.staging, folders.scratch)
             return graph.node_count, len(graph.in_neighbors), sizes, report.as_dict()
     finally:
         delete()

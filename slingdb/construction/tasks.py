@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from slingdb.compiling.digests import package_digest
 from slingdb.construction.job import Checksums, Job
 from slingdb.construction.journal import Journal
-from slingdb.construction.work_folder import Workspace, check_token
+from slingdb.construction.work_folder import WorkFolders, check_token
 from slingdb.errors import InputError, ResourceError, SlingError
 from slingdb.support.text import excerpt
 
@@ -73,11 +73,11 @@ def _await_first_worker(client: Any, probe: _CheckedTask) -> None:
         future.cancel()
 
 
-def check_workers(executor: Any, space: Workspace) -> None:
+def check_workers(executor: Any, folders: WorkFolders) -> None:
     """Before the input is read, try every worker of a Dask cluster, or one worker of another executor."""
     if executor is None:
         return
-    probe = _CheckedTask(_probe, space.token, space.reading / space.token.name)
+    probe = _CheckedTask(_probe, folders.token, folders.reading / folders.token.name)
     try:
         if not _is_dask_client(executor):
             executor.submit(probe).result()

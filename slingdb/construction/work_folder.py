@@ -16,7 +16,7 @@ from slingdb.storage.publishing import WORK_NAME
 from slingdb.support.disk import is_disk_full
 
 
-class Workspace(NamedTuple):
+class WorkFolders(NamedTuple):
     staging: Path  # the new generation: inside the index folder, so that a rename can publish it
     reading: Path  # the edges on their way to the graph arrays
     scratch: Path  # the tasks' files, which outlive an interrupted build
@@ -58,7 +58,7 @@ def _may_hold_work(scratch: Path) -> bool:
 
 
 @contextlib.contextmanager
-def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
+def open_work_folders(folder: Path, tmp_dir: Path | None) -> Iterator[WorkFolders]:
     work = folder.resolve() / WORK_NAME
     root = work
     work.mkdir(exist_ok=True)
@@ -66,16 +66,16 @@ def open_workspace(folder: Path, tmp_dir: Path | None) -> Iterator[Workspace]:
     try:
         root = _temporary_root(work, tmp_dir and tmp_dir.resolve())
         token = f"running-{secrets.token_hex(8)}"
-        space = Workspace(work / "staging", root / "reading", root / "scratch", work / token)
+        folders = WorkFolders(work / "staging", root / "reading", root / "scratch", work / token)
         for stale in work.glob("running-*"):  # stops the workers of a build that was killed
             stale.unlink()
-        for fresh in (space.staging, space.reading):
+        for fresh in (folders.staging, folders.reading):
             shutil.rmtree(fresh, ignore_errors=True)
             fresh.mkdir()
-        space.scratch.mkdir(exist_ok=True)
-        space.token.touch()
-        (space.reading / token).touch()
-        yield space
+        folders.scratch.mkdir(exist_ok=True)
+        folders.token.touch()
+        (folders.reading / token).touch()
+        yield folders
     except BaseException as error:
         # Finished tasks are kept for the next attempt, unless they are the trouble.
         is_lasting = isinstance(error, AccuracyError) or is_disk_full(error)

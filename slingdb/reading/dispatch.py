@@ -24,7 +24,7 @@ from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.row_batches import NO_COLUMNS
 from slingdb.support import checks
 from slingdb.support.text import excerpt
-from slingdb.support.threads import read_ahead
+from slingdb.support.threads import iterate_ahead
 
 
 class FeedBatch(NamedTuple):
@@ -130,7 +130,7 @@ def parse(source: Any, options: ReadOptions, *, ahead: bool = False) -> tuple[Pa
         if len(parts) > 1
         else read_file(parts[0], for_parsers(options))
     )
-    return read_ahead(parsed) if ahead else parsed, options
+    return iterate_ahead(parsed) if ahead else parsed, options
 
 
 def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> EdgeInput:

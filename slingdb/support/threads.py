@@ -26,7 +26,7 @@ def threads_that_fit(wanted: int, bytes_each: int) -> int:
     return max(min(wanted, memory_limit() // 2 // max(bytes_each, 1)), 1)
 
 
-def run_behind(work: Callable[[], object]) -> None:
+def run_in_background(work: Callable[[], object]) -> None:
     """Run `work` on a thread that nobody waits for, or at once where no thread can be started."""
     try:
         threading.Thread(target=work).start()
@@ -47,7 +47,7 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threads
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
+def iterate_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """Draw the next items on another thread while the caller works on this one. None may not be an item."""
     for item in map_ahead(lambda _: next(items, None), itertools.count(), threads=1):
         if item is None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
-from slingdb.construction.work_folder import Workspace, open_workspace
+from slingdb.construction.work_folder import WorkFolders, open_work_folders
 from slingdb.graph.assemble import Assembled
 from slingdb.labels.name_tables import NameTable
 from slingdb.storage.checksums import copy_without_checksum
@@ -16,7 +16,7 @@ from slingdb.storage.publishing import claim, publish
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.text import counted, printable
-from slingdb.support.threads import run_behind, threads_that_fit
+from slingdb.support.threads import run_in_background, threads_that_fit
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.incremental import TOO_BIG, repair_index, why_rebuild
 from slingdb.updating.label_files import drop_removed_nodes, fold_labels
@@ -27,7 +27,9 @@ from slingdb.updating.working_copy import WorkingCopy, keep_working_copy, take_w
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 
-def _rebuild(copy: WorkingCopy, edited: Edited, options: Options, space: Workspace, reason: str) -> Manifest:
+def _rebuild(
+    copy: WorkingCopy, edited: Edited, options: Options, folders: WorkFolders, reason: str
+) -> Manifest:
     """Build the index again from the edited graph, with the stored options."""
     old = copy.generation
     message = f"Building the index again from its stored graph, since {reason}."
@@ -37,10 +39,10 @@ def _rebuild(copy: WorkingCopy, edited: Edited, options: Options, space: Workspa
         logging.getLogger("slingdb").info(message)
     for name in edited.unchanged_files:
         old.array(name)  # checks it, before it gets a new checksum
-        copy_without_checksum(old.folder / name, space.staging / name)
-    fold_labels(space.staging, text=edited.text_labels)
-    graph = fold_graph(copy, edited.graph.node_count, space.staging)
-    graph = drop_removed_nodes(graph, space.staging, edited.text_labels, options.threads)
+        copy_without_checksum(old.folder / name, folders.staging / name)
+    fold_labels(folders.staging, text=edited.text_labels)
+    graph = fold_graph(copy, edited.graph.node_count, folders.staging)
+    graph = drop_removed_nodes(graph, folders.staging, edited.text_labels, options.threads)
     stored = old.manifest
     options = options._replace(
         c=stored.budget.c,
@@ -51,23 +53,23 @@ def _rebuild(copy: WorkingCopy, edited: Edited, options: Options, space: Workspa
         compact=stored.compact,
         enhance=stored.enhance,
     )
-    manifest = index_graph(Assembled(graph, edited.text_labels, edited.report), options, None, space)
+    manifest = index_graph(Assembled(graph, edited.text_labels, edited.report), options, None, folders)
     counts = dict.fromkeys(("records", "records_read"), graph.node_count)
     return manifest._replace(last_update=edited.summary | counts | {"rebuilt": reason})
 
 
 def _change(
-    copy: WorkingCopy, edit: Edit, names: NameTable | None, options: Options, space: Workspace
+    copy: WorkingCopy, edit: Edit, names: NameTable | None, options: Options, folders: WorkFolders
 ) -> Manifest:
     progress = Progress(options.progress)
-    edited = edit_graph(copy, edit, names, space.staging, space.reading, options.memory, progress)
+    edited = edit_graph(copy, edit, names, folders.staging, folders.reading, options.memory, progress)
     reason = why_rebuild(copy.generation, edited)
     manifest = None
     if not reason:
         threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
-        manifest = repair_index(copy, edited, space.staging, space.reading, threads, progress)
+        manifest = repair_index(copy, edited, folders.staging, folders.reading, threads, progress)
     if manifest is None:
-        return _rebuild(copy, edited, options, space, reason or TOO_BIG).with_names(edited.named)
+        return _rebuild(copy, edited, options, folders, reason or TOO_BIG).with_names(edited.named)
     removed = copy.generation.manifest.removed_nodes + edited.summary.get("removed_nodes", 0)
     return manifest._replace(removed_nodes=removed).with_names(edited.named)
 
@@ -86,17 +88,17 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
     with (
         explaining_os_errors("update", folder, " or use --tmp-dir. The index is unharmed"),
         claim(folder, overwrite=True),
-        open_workspace(folder, options.tmp_dir) as space,
+        open_work_folders(folder, options.tmp_dir) as folders,
     ):
         copy = take_working_copy(folder)
         old = copy.generation
         has_edges = any(given is not None for given in (edit.add, edit.remove, edit.remove_nodes))
         if names is None or has_edges or old.manifest.format_version < FORMAT_VERSION:
-            manifest = _change(copy, edit, names, options, space)
+            manifest = _change(copy, edit, names, options, folders)
         else:
-            manifest = rename(old, names, space.staging)
+            manifest = rename(old, names, folders.staging)
         kept = kept_generations(folder)
-        publish(folder, space.staging, manifest, options.keep, old)
+        publish(folder, folders.staging, manifest, options.keep, old)
         if kept and not options.keep:
             _tell_of_deleted(folder, len(kept))
         new = open_generation(folder, previous=old)
@@ -105,5 +107,5 @@ def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Opt
         # Unmapping the deleted files makes the system free their pages, which nobody need wait for.
         last_reference = [old]
         del old
-        run_behind(last_reference.clear)
+        run_in_background(last_reference.clear)
         return new
