@@ -60,7 +60,7 @@ def edit_graph(
     removed = NO_NODES
     if edit.remove_nodes is not None:
         removed = nodes_to_remove(edit.remove_nodes, old.labels, old.manifest.input, warnings.append)
-    finder = NodeFinder(old, removed)
+    finder = NodeFinder(old, removed.tolist())
     report = Report.from_dict(old.manifest.input)
     with progress.stage("Reading", None, "edges") as advance:
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)

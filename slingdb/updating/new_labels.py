@@ -1,6 +1,7 @@
 """From the labels of a change to nodes, old and new."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,9 +23,9 @@ _LABELS_SAMPLED = 1000
 class NodeFinder:
     """New labels get the next node IDs, in order of appearance."""
 
-    def __init__(self, old: Generation, removed: np.ndarray) -> None:
+    def __init__(self, old: Generation, removed: Iterable[int] = ()) -> None:
         """The labels of `removed` nodes count as unknown."""
-        self._removed = set(removed.tolist())
+        self._removed = set(removed)
         self._old = old
         self._labels = old.labels
         self._is_text = old.manifest.text_labels
