@@ -141,8 +141,8 @@ class Index:
     def find(self, text: object, limit: int = 10, *, side: str | None = None) -> list[Label]:
         """The labels of the nodes whose name or label matches `text` in any case, the best first.
 
-        A match is equal to it, starts with it, or holds it. If there is none, the labels that are spelt
-        nearly like it.
+        A name matches if it holds all the words, in any order, and a label if it holds the text. If nothing
+        does, each word may have a slip. Among equal matches, nodes with more edges come first.
 
         Args:
             text: A label or a name, or a part of one.
@@ -161,9 +161,10 @@ class Index:
         >>> index.find("TE")
         ['tea']
         """
-        labels = self._open_session().labels
+        session = self._open_session()
+        labels = session.labels
         limit = checks.whole_number("limit", limit, 0)
-        return find_labels(labels, label_text(text), limit, labels.ranks_on(side))
+        return find_labels(labels, label_text(text), limit, labels.ranks_on(side), session.degrees_at)
 
     def originals(self, nodes: Iterable[_Object]) -> dict[Label, _Object]:
         """A dict from labels back to your own objects, such as the nodes of the graph that was built.

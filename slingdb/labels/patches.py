@@ -1,14 +1,14 @@
 """The labels and the names that updates brought, which lie in two small files beside those of the base."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from slingdb.labels.names import NAME_FILES, NO_MATCHES, Matches, Names, best_of
+from slingdb.labels.names import NAME_FILES, Names, Piece
 from slingdb.labels.order import Order, added_after, rows_of, rows_within
 from slingdb.labels.stored import IntegerLabels, Labels, TextLabels
 from slingdb.support.lazy import lazy
@@ -127,13 +127,12 @@ class PatchedNames(Names):
             return True
         return self.base is not None and self.base.any_in(self._order.in_base(ranks))
 
-    def matches(self, needle: bytes, limit: int, within: range) -> Matches:
+    def folded_pieces(self, within: range) -> Iterator[Piece]:
         order = self._order
-        in_base = NO_MATCHES
         if self.base is not None:
-            rows, is_added = rows_of(order.added.ranks, self._ranks)
-            renamed = (self._ranks - rows)[~is_added]
-            ranks, costs = self.base.scan(needle, limit, order.in_base(within), renamed)
-            in_base = Matches(order.from_base(ranks), costs)
-        rows, costs = self.patch.matches(needle, limit, rows_within(self._ranks, within))
-        return best_of(in_base, Matches(self._ranks[rows], costs), limit)
+            for data, offsets, base_ranks in self.base.folded_pieces(order.in_base(within)):
+                ranks = order.from_base(base_ranks)
+                ranks[np.isin(ranks, self._ranks)] = -1
+                yield data, offsets, ranks
+        for data, offsets, rows in self.patch.folded_pieces(rows_within(self._ranks, within)):
+            yield data, offsets, self._ranks[rows]

@@ -2,13 +2,14 @@
 
 import re
 import string
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
 from slingdb.core.label_text import label_text
 from slingdb.labels.names import Names
+from slingdb.support.forks import delaying_forks
 from slingdb.support.text import excerpt
 
 _MOST_MATCHES = 20_000  # of one piece of text
@@ -16,6 +17,8 @@ _MOST_COMPARED = 1500
 _LONGEST_CORRECTED = 60
 _LEAST_SIMILARITY = 0.7
 _LETTERS = string.ascii_letters + string.digits + " _-.,'/:àáâãäåçèéêëíîïñóôöøúüß"
+
+Degrees = Callable[[np.ndarray], np.ndarray]  # from ranks to how many edges each node has
 
 
 class Searchable(Protocol):
@@ -151,32 +154,42 @@ def _fit(forms: list[str], wanted: str) -> int | None:
     return None
 
 
-def _texts_holding(labels: Searchable, text: str, limit: int, within: range) -> list[str]:
-    candidates = set(labels[_holding(labels, text, within)])
+def _texts_holding(labels: Searchable, text: str, limit: int, within: range, degrees: Degrees) -> list[str]:
+    candidates = set(_holding(labels, text, within).tolist())
     for spelling in _respellings(text):
         for prefix in labels.prefixes:
             start = max(labels.count_below(prefix + spelling), within.start)
-            candidates.update(labels[start : min(start + limit, within.stop)])
+            candidates.update(range(start, min(start + limit, within.stop)))
+    ranks = np.array(list(candidates), np.int64)
     wanted = text.casefold()
     scored = []
-    for label in candidates:
+    for label, degree in zip(labels[ranks], degrees(ranks).tolist(), strict=True):
         fit = _fit(_forms(labels, label), wanted)
         if fit is not None:
-            scored.append((fit, len(label), label))
-    return [label for _, _, label in sorted(scored)]
+            scored.append((fit, -degree, len(label), label))
+    return [label for *_, label in sorted(scored)]
 
 
-def find_labels(labels: Searchable, text: str, limit: int, within: range) -> list[Any]:
-    """Search these ranks for the label itself, then for names that hold the text, then for such labels."""
+def find_labels(labels: Searchable, text: str, limit: int, within: range, degrees: Degrees) -> list[Any]:
+    """Search these ranks for the label itself, then for names, then for labels that hold the text."""
     if not text.strip() or not within:
         return labels[within.start : min(within.start + limit, within.stop)]
     found = _inside(labels, _looked_up(labels, [text, *_respellings(text)]), within)
     text = text.strip()
-    if labels.names is not None and len(found) < limit:
-        found += labels[labels.names.search(text, limit, within).tolist()]
+
+    def named(*, slips: bool) -> list[Any]:
+        if labels.names is None:
+            return []
+        with delaying_forks:
+            from slingdb.labels.name_search import search_names
+
+        return labels[search_names(labels.names, text, limit, within, degrees, slips=slips).tolist()]
+
+    if len(found) < limit:
+        found += named(slips=False)
     if len(set(found)) < limit:
         if isinstance(labels[0], str):
-            found += _texts_holding(labels, text, limit, within)
+            found += _texts_holding(labels, text, limit, within, degrees)
         else:
             found += _numbers_starting(labels, text, limit)
-    return list(dict.fromkeys(found or _misspelt(labels, text, within)))[:limit]
+    return list(dict.fromkeys(found or named(slips=True) or _misspelt(labels, text, within)))[:limit]

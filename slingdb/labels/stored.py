@@ -20,6 +20,7 @@ from slingdb.labels.order import Order
 from slingdb.labels.search import near_labels
 from slingdb.labels.sides import IntegerSides, SideLabels
 from slingdb.support import checks
+from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
@@ -165,7 +166,10 @@ class Labels(Sequence[Any]):
         """Suggest the nodes whose names hold `text`, unless it is a number and so likely an ID."""
         if self.names is None or not isinstance(text, str) or text.isdigit():
             return []
-        ranks = self.names.search(text, 3, range(len(self)))
+        with delaying_forks:
+            from slingdb.labels.name_search import search_names
+
+        ranks = search_names(self.names, text, 3, range(len(self)))
         found = zip(self.at(ranks), self.names.at(ranks), strict=True)
         return [f"{excerpt(label)} ({excerpt(name)})" for label, name in found]
 

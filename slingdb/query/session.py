@@ -53,6 +53,12 @@ class Session:
     def labels(self) -> Labels:
         return self.generation.labels
 
+    def degrees_at(self, ranks: np.ndarray) -> np.ndarray:
+        """Count the edges, either way, of the nodes whose labels have these ranks."""
+        graph = self.generation.graph
+        nodes = self.labels.order.nodes_at(ranks)
+        return graph.in_degrees(nodes) + graph.out_ends[nodes] - graph.out_starts[nodes]
+
     def reason_for_zero(self, u: int, v: int) -> str:
         with delaying_forks:
             from slingdb.query.pairs import zero_reasons

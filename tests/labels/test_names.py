@@ -14,7 +14,7 @@ import pytest
 
 import slingdb
 from slingdb.labels import names as stored_names
-from tests.graphs import ROOT, random_edges
+from tests.graphs import ROOT, SHARED, needs_shared, random_edges
 
 SALES = [(1, 10), (1, 20), (2, 20), (2, 30), (3, 1), (3, 30), (3, 10)]
 SIDES = {"bipartite": ("user", "item"), "undirected": True}
@@ -127,23 +127,66 @@ def test_a_search_lists_the_best_fits_first(monkeypatch):
     monkeypatch.setattr(stored_names, "_NAMES_SCANNED_AT_ONCE", 7)
     chance = random.Random(0)
     names = {node: " ".join(chance.choices(["a", "Ab", "bab", "BA"], k=node % 4 + 1)) for node in range(200)}
-    index = slingdb.build([(0, node) for node in names], names=names, eps=0.9)
+    fans = {node: chance.randint(1, 3) for node in names}
+    index = slingdb.build(
+        [(-fan - 1, node) for node in names for fan in range(fans[node])], names=names, eps=0.9
+    )
     for text in ("a", "AB", "b a", "bab ba", "bb"):
-        wanted = text.lower()
+        wanted = text.lower().split()
 
         def order(node, wanted=wanted):
-            name = names[node].lower()
+            words = names[node].lower().split()
             return (
-                name != wanted,
-                not name.startswith(wanted),
-                f" {wanted}" not in f" {name}",
-                len(name),
+                words != wanted,
+                sorted(words) != sorted(wanted),
+                not set(wanted) <= set(words),
+                set(wanted) <= set(words) and words[0] not in wanted,
+                not all(any(word.startswith(one) for word in words) for one in wanted),
+                -fans[node],
+                len(names[node]),
                 node,
             )
 
-        expected = sorted((node for node in names if wanted in names[node].lower()), key=order)
+        matching = (node for node in names if all(one in names[node].lower() for one in wanted))
+        expected = sorted(matching, key=order)
         for limit in (0, 3, 500):
             assert index.find(text, limit) == expected[:limit]
+
+
+@pytest.mark.parametrize("letters", ["abcdefgh", "абвгдежз", "一二三四五六七八"])
+def test_a_word_is_found_with_any_one_slip_and_not_with_two(letters):
+    word, other = letters[:7], letters[7]
+    index = slingdb.build([(0, 1), (0, 2)], names={1: f"x {word} (1999)", 2: "y z"}, eps=0.9)
+    for at in range(len(word)):
+        head, tail = word[:at], word[at:]
+        for typed in (
+            head + tail[1:],
+            head + other + tail,
+            head + other + tail[1:],
+            head + tail[1::-1] + tail[2:],
+        ):
+            assert index.find(f"1999 {typed} x") == [1], typed
+    assert index.find(word[0] + other + word[2:4] + other + word[5:]) == []
+    assert index.find(f"{word} 1998") == index.find(word[0] + other + word[2]) == []
+
+
+@needs_shared
+def test_films_are_found_as_people_type_them():
+    films = pd.read_csv(SHARED / "tasks" / "movielens" / "movies.csv.gz")
+    ratings = SHARED / "tasks" / "movielens" / "ratings.csv.gz"
+    index = slingdb.build(ratings, bipartite=("user", "film"), names=films, eps=0.5)
+    longest = max(index.names(index.nodes), key=lambda name: len(name or ""))
+    for typed, title in {
+        "the matrix": "Matrix, The (1999)",
+        "shawshenk": "Shawshank Redemption, The (1994)",
+        "Toy Stroy": "Toy Story (1995)",
+        "fiction pulp": "Pulp Fiction (1994)",
+        "spiderman": "Spider-Man (2002)",
+        "it": "It (2017)",
+        "termin": "Terminator 2: Judgment Day (1991)",
+        longest: longest,
+    }.items():
+        assert index.names(index.find(typed, 1)) == [title]
 
 
 def test_a_search_takes_labels_names_and_a_side():

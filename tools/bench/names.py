@@ -29,7 +29,7 @@ _WORDS = [
     "garden",
     "Édition",
 ]
-_SEARCHES = ("e", "the", "green kettle", "CAFE", "ettl", "no such thing", "the the the the x")
+_SEARCHES = ("e", "the", "green kettle", "CAFE", "ettl", "no such thing", "the the the the x", "kettle gren")
 
 
 def _show(what: str, work: Callable[[], object]) -> None:
