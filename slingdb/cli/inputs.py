@@ -41,13 +41,13 @@ def _read_config(name: str, allowed: list[str]) -> dict[str, Any]:
 
 
 def given_flags(arguments: Namespace, options: Iterable[str]) -> dict[str, Any]:
-    """The values of those of these options that were given on the command line."""
+    """Return those of these options that were given on the command line."""
     values = {name: getattr(arguments, name, None) for name in options}
     return {name: value for name, value in values.items() if value is not None}
 
 
 def build_settings(arguments: Namespace) -> dict[str, Any]:
-    """The settings that were given, by flag or else in the config file."""
+    """Return the settings that were given, by flag or else in the config file."""
     parameters = inspect.signature(slingdb.build).parameters
     candidates = dict.fromkeys((*parameters, *FILE_OPTIONS, "scheduler", "sides"))
     keys = [name for name in candidates if name in vars(arguments)]

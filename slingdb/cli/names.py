@@ -16,14 +16,14 @@ def add_names_to_store(parser: argparse.ArgumentParser) -> None:
 
 
 def with_names(index: slingdb.Index, **columns: Any) -> dict[str, Any]:
-    """The columns, and the names of `nodes` if the index has any."""
+    """Return the columns, and the names of `nodes` if the index has any."""
     if index.info.names:
         columns["names"] = index.names(columns["nodes"])
     return columns
 
 
 def names_from(path: Path, labels: Sequence[Any], index: slingdb.Index) -> list[str | None]:
-    """Where the file has no name for a node, that of the index stands."""
+    """Look up names in a file. Where it has none for a node, use that of the index."""
     from slingdb.labels.name_matching import match_names
     from slingdb.labels.name_tables import read_names
 

@@ -40,7 +40,7 @@ Batches = Iterator[EdgeBatch | NodeBatch]
 
 
 def string_buffers(strings: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """The UTF-8 bytes of an Arrow string array, and the offset of each string in them."""
+    """Return the UTF-8 bytes of an Arrow string array, and the offset of each string in them."""
     _, offsets, data = strings.buffers()
     width = np.int64 if pa.types.is_large_string(strings.type) else np.int32
     bounds = np.frombuffer(offsets, width)[strings.offset : strings.offset + len(strings) + 1]

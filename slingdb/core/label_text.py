@@ -11,7 +11,7 @@ MISSING_MARKERS = (
 
 
 def label_text(value: object) -> str:
-    """The text that names a node: `42`, `42.0` and `"42"` all give "42"."""
+    """Return the text that names a node: `42`, `42.0` and `"42"` all give "42"."""
     if isinstance(value, str):
         return value
     if isinstance(value, bytes):

@@ -189,8 +189,8 @@ def _check_graph(
         yield note(Message(fact, Option("undirected", True), "."))
     if _may_hide_sides(edges.facts):
         is_said_directed = orientation.undirected is False
-        tally = LoopCounts(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
-        yield from warn_if_sides_merge(graph, _ends(spool, numbered.numbering), labels, tally, edges)
+        counts = LoopCounts(spool.rows, loops, numbered.loops_by_chance, is_said_directed=is_said_directed)
+        yield from warn_if_sides_merge(graph, _ends(spool, numbered.numbering), labels, counts, edges)
     if is_directed and orientation.undirected is None and edges.facts.decision is not None:
         yield from warn_if_one_way(graph, edges.facts)
 

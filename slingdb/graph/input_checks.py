@@ -43,7 +43,7 @@ class Evidence(NamedTuple):
 
 
 def _warn_if_few_labels(evidence: Evidence) -> Iterator[Notice]:
-    """An end with a handful of labels, beside an unused column with many, is a type, a flag or a rating."""
+    """Warn of an end with a handful of labels, such as types or ratings, beside a column with many."""
     decision = evidence.edges.facts.decision
     for end, most_labels, warning in decision.deferred_warnings if decision else ():
         if np.count_nonzero(evidence.spool.seen_as(ENDS[end])) <= most_labels:
@@ -66,7 +66,7 @@ def _count_islands(evidence: Evidence) -> int:
 
 
 def _warn_if_first_row_is_no_edge(evidence: Evidence) -> Iterator[Notice]:
-    """A header that was read as an edge is an island, and a line of counts matches the graph."""
+    """Warn of a first row that joins nothing else, or that holds the counts of nodes and edges."""
     spool = evidence.spool
     if (row := evidence.edges.facts.first_row) is None or spool.rows < 3:
         return
@@ -94,7 +94,7 @@ def _warn_if_first_row_is_no_edge(evidence: Evidence) -> Iterator[Notice]:
 
 
 def _warn_if_marker_became_a_node(evidence: Evidence) -> Iterator[Notice]:
-    """A word for a missing value would become one busy node."""
+    """Warn of a word for a missing value, which would become one busy node."""
     if (
         evidence.are_integers
         or not evidence.edges.facts.has_cells
@@ -112,7 +112,7 @@ def _warn_if_marker_became_a_node(evidence: Evidence) -> Iterator[Notice]:
 
 
 def _warn_if_id_has_two_spellings(evidence: Evidence) -> Iterator[Notice]:
-    """Where labels stay text, a column of whole numbers may hold one ID as both `1` and `1.0`."""
+    """Warn of a column of whole numbers that has one ID as both `1` and `1.0`, and stays text."""
     labels = evidence.spool.labels
     if evidence.are_integers or not evidence.edges.facts.is_untyped:
         return
@@ -131,7 +131,7 @@ def _warn_if_id_has_two_spellings(evidence: Evidence) -> Iterator[Notice]:
 
 
 def _warn_if_few_labels_are_text(evidence: Evidence) -> Iterator[Notice]:
-    """Among integers, a word or two is more likely a header or a total than a node."""
+    """Warn of a word or two among integers, which is more likely a header or a total than a node."""
     labels = evidence.spool.labels
     if evidence.are_integers or not 0.5 < (are_plain := matches(labels, PLAIN_INTEGER)).mean() < 1:
         return
@@ -158,7 +158,7 @@ def _old_spellings(labels: list[str], old: Labels) -> set[str]:
 
 
 def _warn_if_labels_look_alike(evidence: Evidence) -> Iterator[Notice]:
-    """Labels are never merged, but two that look alike are more often a slip than two nodes."""
+    """Warn of labels that differ only in case or spaces. They are never merged, but often a slip."""
     if evidence.are_integers or not len(labels := evidence.new_labels()[:_LABELS_COMPARED]):
         return
     new_count = len(labels)
@@ -200,7 +200,7 @@ def _warn_if_sides_are_swapped(evidence: Evidence) -> Iterator[Notice]:
 
 
 def _warn_if_named_kinds_merge(evidence: Evidence) -> Iterator[Notice]:
-    """Columns that are named for two kinds of thing should not share labels."""
+    """Warn if columns that are named like users and items share a label."""
     edges = evidence.edges
     spool = evidence.spool
     if edges.facts.bipartite or edges.options.removes or not has_two_kinds(edges.facts):

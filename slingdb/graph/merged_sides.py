@@ -44,7 +44,7 @@ def has_two_kinds(facts: Facts) -> bool:
 
 
 def loops_by_chance(spool: Spool) -> float:
-    """How many self-loops there would be if sources and targets were paired at random."""
+    """Count the self-loops that there would be if sources and targets were paired at random."""
     out_degrees, in_degrees = np.zeros((2, len(spool.labels)))
     for edges in spool.stretches():
         np.add.at(out_degrees, edges["source"], 1.0)
@@ -61,7 +61,7 @@ def _expected_loops(graph: Graph, counts: LoopCounts) -> float:
 
 
 def _has_loops_by_chance(graph: Graph, counts: LoopCounts) -> bool:
-    """Real graphs avoid self-loops or seek them. User 7 rates film 7 as often as any other."""
+    """Whether self-loops are as common as chance gives. Real graphs avoid them, or seek them."""
     edges = len(graph.in_neighbors)
     if counts.loops < _FEWEST_LOOPS or not _FEWEST_EDGES <= edges <= 0.8 * graph.node_count**2:
         return False
@@ -70,7 +70,7 @@ def _has_loops_by_chance(graph: Graph, counts: LoopCounts) -> bool:
 
 
 def _has_returns_by_chance(graph: Graph, counts: LoopCounts) -> bool:
-    """Likewise for edges whose reverse is there too."""
+    """Whether edges whose reverse is there too are as common as chance gives."""
     expected = _expected_loops(graph, counts) ** 2
     leeway = 0.4 * expected + 4 * math.sqrt(expected)
     if counts.chance is None:
@@ -81,7 +81,7 @@ def _has_returns_by_chance(graph: Graph, counts: LoopCounts) -> bool:
 
 
 def _extent(occurs: np.ndarray, labels: Labels) -> tuple[int, int, int]:
-    """The last and the first label of one column, and how many it has."""
+    """Return the last and the first label of one column, and how many it has."""
     return (
         labels[-1 - int(occurs[::-1].argmax())],
         labels[int(occurs.argmax())],
@@ -96,7 +96,7 @@ def _are_numbered_apart(ends: SeenAs, labels: Labels, fewest: int) -> bool:
 
 
 def _is_drawn_at_random(ends: SeenAs, repeats: int) -> bool:
-    """A generator draws both ends from one range, and so repeats edges. Two numberings end differently."""
+    """Whether a generator drew both ends from one range, and so repeated some edges."""
     return repeats > 0 and int(np.count_nonzero(ends.sources ^ ends.targets)) <= 0.1 * len(ends.sources)
 
 

@@ -16,12 +16,12 @@ _NEARLY_ALL = 0.9
 Warn = Callable[[str], None]
 
 
-def side_in_heading(heading: str, sides: Sequence[str], report: Mapping[str, Any]) -> str | None:
-    heading = heading.lower()
+def side_named_by(name: str, sides: Sequence[str], report: Mapping[str, Any]) -> str | None:
+    name = name.lower()
     named = [
         side
         for side, column in zip(sides, report["columns"] or sides, strict=True)
-        if heading.startswith(side.lower()) or (isinstance(column, str) and heading == column.lower())
+        if name.startswith(side.lower()) or (isinstance(column, str) and name == column.lower())
     ]
     return max(named, key=len, default=None)
 
@@ -29,12 +29,12 @@ def side_in_heading(heading: str, sides: Sequence[str], report: Mapping[str, Any
 def _side_of(
     table: NameTable, labels: Labels, report: Mapping[str, Any], named: list[str], warn: Warn
 ) -> str:
-    """The side that bare IDs belong to: user 1 must not get the title of film 1.
+    """Choose the side that bare IDs belong to: user 1 must not get the title of film 1.
 
     `named` are the sides that have names already.
     """
     sides = list(labels.sides)
-    if table.heading not in labels and (side := side_in_heading(table.heading, sides, report)):
+    if table.id_column not in labels and (side := side_named_by(table.id_column, sides, report)):
         return side
     tried = [integer_text(key) or key for key in table.ids[:: len(table.ids) // _IDS_TRIED + 1]]
     found = {}

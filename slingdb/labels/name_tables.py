@@ -14,25 +14,25 @@ from slingdb.reading.line_decoder import without_file_options
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 
-_TITLE_HEADINGS = ("title", "name", r"\w+_title(?::\w+)?|title:\w+", r"\w+_name(?::\w+)?|name:\w+")
+_TITLE_COLUMNS = ("title", "name", r"\w+_title(?::\w+)?|title:\w+", r"\w+_name(?::\w+)?|name:\w+")
 
 
 class NameTable(NamedTuple):
     source: str  # for messages
-    heading: str  # of the IDs. In a text file, the first ID, since that may be a heading.
+    id_column: str  # its name. In a text file, the first ID, since that row may be a header.
     ids: list[str]
     names: list[str]  # none is blank
     notices: Notices
 
 
 def _title_column(header: list[str]) -> int:
-    """The second, unless its heading is not that of a title and a later one is."""
-    headings = [re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell.strip()).lower() for cell in header]
-    if len(headings) < 3 or re.search("title|name|label", headings[1]):
+    """Choose the column of titles: the second, unless only a later one is named like titles."""
+    names = [re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell.strip()).lower() for cell in header]
+    if len(names) < 3 or re.search("title|name|label", names[1]):
         return 1
-    for pattern in _TITLE_HEADINGS:
-        for column, heading in enumerate(headings[2:], 2):
-            if re.fullmatch(pattern, heading):
+    for pattern in _TITLE_COLUMNS:
+        for column, name in enumerate(names[2:], 2):
+            if re.fullmatch(pattern, name):
                 return column
     return 1
 
@@ -84,7 +84,7 @@ def _from_table(source: Any) -> NameTable:
             )  # the unnamed index of pandas
             ids = 1 if has_row_numbers else 0
             columns = ids, ids + _title_column(first[ids:])
-            table = table._replace(heading=first[ids])
+            table = table._replace(id_column=first[ids])
         _add_rows(table, found.rows, *columns, str.strip if facts.is_untyped else label_text)
     if columns is None and (facts.is_untyped or not facts.format):
         raise InputError(f"{options.name} needs an ID and a title on each row")

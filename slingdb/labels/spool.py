@@ -76,7 +76,7 @@ class Spool:
                 yield np.frombuffer(file.read((stop - start) * self._dtype.itemsize), self._dtype)
 
     def parts(self) -> Iterator[range]:
-        """The rows of each file."""
+        """Return the rows of each file."""
         starts = list(self._part_starts.values())
         return map(range, starts, [*starts[1:], self.rows])
 

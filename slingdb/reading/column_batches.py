@@ -45,7 +45,7 @@ def _undirected(column: pa.Array) -> np.ndarray:
 
 
 def arrow_batch(columns: Sequence[pa.Array | None], options: ReadOptions) -> EdgeBatch | None:
-    """None means that the rows have to be gone through one by one, to read them or to name the bad one."""
+    """Make a batch of whole columns. Return None if the rows must be read one by one."""
     sources, targets, weights, directions = columns
     if any(column is not None and column.null_count for column in (weights, directions)):
         return None

@@ -1,6 +1,6 @@
-"""bzip2 and xz files of several streams.
+"""bzip2 and xz files that were joined end to end.
 
-The standard library's readers stop in silence at whatever does not start a stream, be it damage or padding.
+The standard library's readers stop in silence at whatever does not start a member, be it damage or padding.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ class Decompressed:
             elif self._decompressor.needs_input:
                 data = self._file.read(_INPUT_BYTES)
                 if not data:
-                    raise EOFError("it ends within a compressed stream")
+                    raise EOFError("it ends within compressed data")
             parts.append(self._decompressor.decompress(data, size))
             size -= len(parts[-1])
         return b"".join(parts)

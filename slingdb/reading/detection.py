@@ -1,4 +1,4 @@
-"""The record that describes a file format, and how a file's format is told."""
+"""The record that describes a file format, and how a file's format is recognised."""
 
 import functools
 import importlib
@@ -38,8 +38,6 @@ class RowParser(Protocol):
 
 
 class Format(NamedTuple):
-    name: str
-    title: str  # as in "the file is ..."
     read: Callable[[Any, ReadOptions], Parsed]
     # What `read` gets: `Text` in whole lines, `Text` that is cut anywhere, or a binary file.
     takes: Literal["lines", "document", "bytes"] = "lines"
@@ -54,6 +52,7 @@ class Format(NamedTuple):
     is_untyped: bool = False  # whether 1.0 may be the integer 1
     limits_filler: bool = False  # whether `read` calls `limit_filler` itself, since such lines mean something
     row_parser: Callable[[Sample, ReadOptions], RowParser | None] | None = None  # if a feed may have it
+    name: str = ""  # from `FORMAT_MODULES`
 
     @property
     def facts(self) -> Facts:
@@ -62,10 +61,11 @@ class Format(NamedTuple):
 
 @functools.cache
 def all_formats() -> dict[str, Format]:
-    return {
-        name: getattr(importlib.import_module(f"slingdb.reading.formats.{module}"), name.upper())
-        for module, name, *_ in FORMAT_MODULES
-    }
+    formats = {}
+    for module, name, *_ in FORMAT_MODULES:
+        record = getattr(importlib.import_module(f"slingdb.reading.formats.{module}"), name.upper())
+        formats[name] = record._replace(name=name)
+    return formats
 
 
 def suffix_of(name: str) -> str:

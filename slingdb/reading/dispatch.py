@@ -1,5 +1,6 @@
 """The entry point of reading: whatever the user passed as a graph, to batches of labelled edges."""
 
+import functools
 import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Set
@@ -16,7 +17,7 @@ from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.files import read_file
 from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.formats.baskets import read_baskets
-from slingdb.reading.formats.objects import read_array, read_networkx, read_python_items, read_sparse
+from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.parts import find_parts, read_parts
@@ -35,7 +36,7 @@ class FeedBatch(NamedTuple):
 
 
 def _is_from(graph: object, package: str, class_name: str) -> bool:
-    """`isinstance`, without importing a package that may not be installed."""
+    """Whether `graph` is of a package's class, without importing a package that may not be installed."""
     return any(
         cls.__name__ == class_name and cls.__module__.startswith(package) for cls in type(graph).__mro__
     )
@@ -59,7 +60,8 @@ def _object_reader(graph: Any, options: ReadOptions) -> tuple[str, Callable[[Any
         return "array", read_array
     is_dict = isinstance(graph, Mapping) and not isinstance(graph, Set)  # NetworkX's `G.edges` is both
     if isinstance(graph, Iterable) and not (is_dict or isinstance(graph, bytes)):
-        return "pairs", read_baskets if options.layout == "baskets" else read_python_items
+        read_tuples = functools.partial(read_items, table_format="table")
+        return "pairs", read_baskets if options.layout == "baskets" else read_tuples
     raise InputError(
         "graph must be a path, a list of paths, an open file, an EdgeFile, an iterable of pairs, an (m, 2) "
         f"array, a sparse matrix, a NetworkX graph or a table, not {excerpt(graph)}"
@@ -89,7 +91,7 @@ def with_file_options(file: EdgeFile, options: ReadOptions) -> ReadOptions:
 
 
 def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
-    """What to call the input, and its paths or its one open file."""
+    """Return the input's name for messages, and its paths or its one open file."""
     source: Any = file.path
     if hasattr(source, "read"):
         name = getattr(source, "name", None)

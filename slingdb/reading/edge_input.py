@@ -83,7 +83,7 @@ class EdgeInput:
             yield f"Left out {rows} with a weight under {self.options.min_weight:g}."
 
     def _warn_if_code_was_lost(self) -> None:
-        """Among codes of two letters, `NA` may be Namibia or North America."""
+        """Warn if `NA` was left out from among codes of two letters, where it may be Namibia."""
         ends = zip(*self.first_edges, strict=True)
         if self._missing_labels["NA"] and any(
             all(re.fullmatch("[A-Z]{2}", one) for one in end) for end in ends

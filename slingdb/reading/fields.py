@@ -49,7 +49,7 @@ def is_number(text: str) -> bool:
 
 
 def list_in(text: str) -> list[Any] | None:
-    """The list that JSON or Python wrote as this text, if it is one."""
+    """Return the list that JSON or Python wrote as this text, if it is one."""
     for parse in (json.loads, ast.literal_eval) if text.startswith("[") else ():
         with contextlib.suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             # NumPy writes no commas, and Python would join its strings into one.
@@ -80,7 +80,7 @@ def _unmasked(field: str, dialect: Dialect) -> str:
 
 @functools.cache
 def _patterns(delimiter: str) -> tuple[re.Pattern[str], re.Pattern[str], re.Pattern[str]]:
-    """A quoted field, a plain field, and what may follow the last field of an edge."""
+    """Return patterns for a quoted field, a plain field, and what may follow an edge's last field."""
     stops = r" \t" if delimiter == WHITESPACE else re.escape(delimiter)
     padding = "[ \t]*+" if delimiter == WHITESPACE else f"[{PADDING.replace(delimiter, '')}]*+"
     quoted = re.compile(rf'{padding}"((?:[^"]++|"")*+)(")?' + ("" if delimiter == WHITESPACE else padding))
@@ -119,7 +119,7 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def try_split(text: str, delimiter: str, *, tails: bool = True) -> list[str]:
-    """The fields of a single line, or none if its quotes do not add up."""
+    """Return the fields of a single line, or none if its quotes do not add up."""
     try:
         return _split_row(Line(0, text), delimiter, tails).fields
     except _QuoteError:
@@ -164,7 +164,7 @@ def split_rows(
     tails: bool,
     is_comment: Callable[[Line], bool] = lambda line: True,
 ) -> Iterator[Row]:
-    """The rows that are neither blank nor comments. A quoted field may run over several lines."""
+    """Yield the rows that are neither blank nor comments. A quoted field may span several lines."""
     for line in lines:
         if is_marked(line) and is_comment(line):
             continue

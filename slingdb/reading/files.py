@@ -33,7 +33,7 @@ def _parse(kind: Format, content: Any, options: ReadOptions) -> Parsed:
         raise InputError(f"{options.name} has the format {kind.name}, which has {NO_COLUMNS}")
     if not kind.has_weights:
         options = options._replace(weight=None) if options.may_lack_weights else options
-        refuse_weights(options, kind.title)
+        refuse_weights(options, f"in the format {kind.name}")
     if kind.lists_nodes:
         refuse_bipartite(options)
     yield kind.facts

@@ -11,7 +11,7 @@ _LEAST_BYTES_PER_NODE = 64
 
 
 def check_declared_nodes(count: int, name: str) -> None:
-    """One wrong digit in a header should not end with the system killing the process."""
+    """Refuse a count of nodes that memory cannot hold, as one wrong digit in a header gives."""
     if count > MAX_NODES:
         raise InputError(f"{name} declares {count:,} nodes, and the limit is {MAX_NODES:,}")
     needed = count * _LEAST_BYTES_PER_NODE

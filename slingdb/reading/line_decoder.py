@@ -42,7 +42,7 @@ def _line_at(block: Block, position: int) -> Line:
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by a byte-order mark or by a zero in every other byte."""
+    """Recognise UTF-16 or UTF-32, by a byte-order mark or by a zero in every other byte."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -80,10 +80,10 @@ class LineDecoder:
         try:
             return self._codec.decode(data, is_whole).encode(), None
         except UnicodeError as error:
-            sound = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            valid = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
         self._codec.setstate((b"", state))
         with contextlib.suppress(UnicodeError):
-            return self._codec.decode(sound).encode(), problem
+            return self._codec.decode(valid).encode(), problem
         return b"", problem
 
     def _find_non_text(self, data: bytes) -> int | None:

@@ -101,7 +101,7 @@ class InputFile(io.RawIOBase):
 
 
 def _unzip(opened: InputFile, name: str, stack: contextlib.ExitStack) -> InputFile:
-    """The one file in a zip, or the zip itself if it is a workbook or NumPy's."""
+    """Return the one file in a zip, or the zip itself if it is a workbook or NumPy's."""
     try:
         file = stack.enter_context(opened.seekable_file())
         archive = stack.enter_context(zipfile.ZipFile(file))
@@ -171,7 +171,7 @@ def _open_file(path: Path) -> IO[bytes]:
 
 @contextlib.contextmanager
 def open_input(source: Path | RemoteFile | IO[Any], name: str) -> Iterator[InputFile]:
-    """A file that the caller opened is read from where it stands, and left open."""
+    """Open a file and undo its compression. One that the caller opened is left open."""
     with contextlib.ExitStack() as stack:
         if isinstance(source, RemoteFile):
             opened = InputFile(stack.enter_context(source.fetched()), name, is_plain_file=True)

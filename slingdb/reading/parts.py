@@ -28,7 +28,7 @@ def is_marker(name: str) -> bool:
 
 
 def parts_among(folder: object, within: Sequence[PurePath]) -> list[PurePath]:
-    """`within` are the folder's files, relative to it."""
+    """Choose the parts among a folder's files, which are given relative to it."""
     if any(path.parts[0] == _DELTA_LOG for path in within):
         raise InputError(
             f"{folder} is a Delta table, whose files may hold deleted rows. Export it as Parquet"
@@ -52,7 +52,7 @@ def _in_folder(folder: Path) -> list[Path]:
 
 
 def find_parts(path: Path) -> list[Path]:
-    """The files of a folder or a pattern. A file whose name looks like a pattern is just that file."""
+    """Return the files of a folder or a pattern. A file whose name looks like a pattern is just that file."""
     if path.is_dir():
         return _in_folder(path)
     if path.exists() or not re.search(r"[*?[]", str(path)):
@@ -74,7 +74,7 @@ def _check_alike(first: Facts, part: Facts, first_name: str, name: str) -> None:
 
 
 def _warn_if_top_repeats(row: FirstRow | None, batch: EdgeBatch) -> Iterator[Notice]:
-    """An edge that opens each part is a header."""
+    """Warn if a later part starts with the first part's first edge, which is then a header."""
     if row and not row.source.isdigit() and len(batch.sources):
         ends = {batch.sources[0].as_py(), batch.targets[0].as_py()}
         if ends == {row.source, row.target}:

@@ -15,4 +15,4 @@ class RemoteFile(ABC):
 
     @abstractmethod
     def fetched(self) -> contextlib.AbstractContextManager[IO[bytes]]:
-        """A temporary copy, open at its start."""
+        """Return a temporary copy, open at its start."""

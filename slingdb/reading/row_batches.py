@@ -73,7 +73,7 @@ def is_list(value: object) -> bool:
 
 
 def items_in(cell: Any, split: str | None) -> Iterable[Any]:
-    """The items of a cell that holds a list, or else the cell alone."""
+    """Return the items of a cell that holds a list, or else the cell alone."""
     items = list_in(cell) if isinstance(cell, str) else None
     if items is not None:
         return items
@@ -85,7 +85,7 @@ def items_in(cell: Any, split: str | None) -> Iterable[Any]:
 
 
 def edge_ends(source: Any, target: Any, options: ReadOptions) -> tuple[str, str]:
-    """A missing label is empty, if such rows are to be left out later."""
+    """Return the labels of an edge. They are empty if one is missing and such rows are left out."""
     try:
         return checked_label(source), checked_label(target)
     except BadValue:
@@ -189,7 +189,7 @@ class Attributes:
         return row_weight(attributes[self._name], self._options)
 
     def total_of(self, attributes: Mapping[str, Any]) -> float:
-        """The same, where an attribute may have a list of values."""
+        """Return an edge's weight, where an attribute may have a list of values that add up."""
         if self._weight is None:
             return self.weight_of(attributes)
         firsts = {key: value[0] if isinstance(value, list) else value for key, value in attributes.items()}
@@ -258,7 +258,7 @@ def refuse_weights(options: ReadOptions, kind: str) -> None:
 
 
 def refuse_bipartite(options: ReadOptions) -> None:
-    """For inputs that list their nodes."""
+    """Refuse sides for an input that lists its nodes."""
     if options.sides:
         problem = (
             f" is for two columns that reuse the same labels, but the nodes of {options.name} are distinct "

@@ -39,7 +39,7 @@ class NodeFinder:
         return self.old_count + len(self.new)
 
     def next_basket(self) -> int:
-        """Baskets are numbered on from the last, as if their rows had come after those of the build."""
+        """Return the number of the next basket, as if its row had come after those of the build."""
         sides = self.rules.sides
         return 0 if sides is None else self._labels.last_number(sides[0]) + 1
 

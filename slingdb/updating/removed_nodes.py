@@ -12,7 +12,7 @@ from slingdb.core.label_text import label_text
 from slingdb.core.messages import Notice
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
-from slingdb.labels.name_matching import side_in_heading
+from slingdb.labels.name_matching import side_named_by
 from slingdb.labels.name_tables import is_blank, is_table
 from slingdb.labels.rules import DECIMALS_NOTE, LabelRules, find_id
 from slingdb.labels.stored import Labels
@@ -71,7 +71,7 @@ def _listed_ids(
     )
     if heading is None and may_be_a_label:
         return None, ids
-    side = side_in_heading(first, labels.side_names, report) if labels.side_names else None
+    side = side_named_by(first, labels.side_names, report) if labels.side_names else None
     if heading is None and (side or _PLAIN_HEADING.fullmatch(first) or first in (report["columns"] or ())):
         del ids[0]
     return side, ids

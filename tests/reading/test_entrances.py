@@ -158,6 +158,21 @@ def test_a_new_label_is_compared_with_the_old_ones(tmp_path, size):
         slingdb.update(tmp_path, [("ZETA", "n1")]).close()
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'id,year,title\n1,1990," Tea, green "\n#2,1991,"""Jam"\n',
+        'Titles,,\n\n,id,name\n0,1,"Tea, green"\n1,#2,"""Jam"\n',
+        '# id title\n1 Tea, green\n#2 "Jam\n3 Figs\n4 Ham\n',
+        '1\tTea, green\n#2\t"Jam\n',
+        '1::Tea, green::a|b\n#2::"Jam::"c\n',
+    ],
+)
+def test_titles_may_hold_any_character(build, tmp_path, text):
+    (tmp_path / "titles").write_text(text)
+    assert build([("1", "#2")], names=tmp_path / "titles").names(["1", "#2"]) == ["Tea, green", '"Jam']
+
+
 BLANK_TABLES = [
     {},
     {1: ""},

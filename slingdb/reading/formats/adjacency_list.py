@@ -38,7 +38,7 @@ def _delimiter(sample: Sample) -> str:
 
 
 def _check_rows(rows: list[list[str]], options: ReadOptions) -> Iterator[Notice]:
-    """Each node has one row, and lists each neighbour once."""
+    """Warn or stop unless each node has one row, and lists each neighbour once."""
     heads = {row[0] for row in rows}
     repeats = len(heads) < len(rows) or any(len({*row[1:]}) < len(row) - 1 for row in rows)
     if not repeats:
@@ -70,11 +70,4 @@ def read_adjacency_list(text: Text, options: ReadOptions) -> Parsed:
     yield from read_lines(itertools.islice(rows, bool(options.header), None), _parse_row, options)
 
 
-ADJLIST = Format(
-    "adjlist",
-    "an adjacency list",
-    read_adjacency_list,
-    suffixes=(".adjlist", ".adj"),
-    has_weights=False,
-    is_untyped=True,
-)
+ADJLIST = Format(read_adjacency_list, suffixes=(".adjlist", ".adj"), has_weights=False, is_untyped=True)

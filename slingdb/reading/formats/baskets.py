@@ -66,7 +66,7 @@ def _starts_with_its_size(basket: list[str]) -> bool:
 
 
 def _start_with_sizes(baskets: list[list[str]]) -> bool:
-    """Where items are numbers too, it takes several sizes to rule out chance."""
+    """Whether each basket starts with its size. Among numbers, it takes several sizes to be sure."""
     if not all(map(_starts_with_its_size, baskets)):
         return False
     has_text = not all(is_number(item) for basket in baskets for item in basket)

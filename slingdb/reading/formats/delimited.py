@@ -109,7 +109,7 @@ def _parse(
 
 
 def _parse_block(data: bytes, table: Decision, *, all_columns: bool = False) -> dict[int, pa.Array] | None:
-    """The needed columns, trimmed, if the block is regular."""
+    """Return the needed columns, trimmed, if the block is regular."""
     delimiter, quoting = table.dialect
     if quoting == "backslash" and b"\\" in data:
         return None
@@ -210,7 +210,7 @@ class TableParser:
             raise BadValue(f"the row has {counted(len(fields), 'field')} where {width} are expected")
 
     def _warn_if_rows_were_joined(self, row: Row) -> None:
-        """Two stray quotes make one field of the rows between them, each of which has every delimiter."""
+        """Warn if two stray quotes made one field of lines that each look like a row."""
         lines = re.split(r"\r\n?|\n", row.line.text.rstrip("\r\n"))
         plain = Dialect(self.decision.dialect.delimiter, "none")
         widths = {len(try_split(masked(text, plain), plain.delimiter)) for text in lines if text}
@@ -326,11 +326,11 @@ def _read_titles(text: Text, options: ReadOptions) -> Iterator[RowBatch]:
         yield RowBatch(None, [line.text.strip().split(None, 1) for line in lines_of(text.blocks)])
         return
     blocks = from_line(text.blocks, top[0].line.number if top else 1)
-    if dialect.delimiter == "\t" and not dialect.quoting:  # such files seldom quote, and so have stray quotes
+    if dialect.delimiter in ("\t", COLONS) and not dialect.quoting:  # such files may have stray quotes
         whole = list(blocks)
         blocks = iter(whole)
-        if sum(block.data.count(b'"') for block in whole) % 2:
-            dialect = Dialect("\t", "none")
+        if dialect.delimiter == COLONS or sum(block.data.count(b'"') for block in whole) % 2:
+            dialect = dialect._replace(quoting="none")
     table = Decision(Columns(0, 1), max([2, *(len(row.fields) for row in top)]), dialect=dialect)
     for block in blocks:
         if columns := _parse_block(block.data, table, all_columns=True):
@@ -357,11 +357,4 @@ def read_edge_list(text: Text, options: ReadOptions) -> Parsed:
             )
 
 
-EDGELIST = Format(
-    "edgelist",
-    "an edge list",
-    read_edge_list,
-    has_columns=True,
-    is_untyped=True,
-    row_parser=_edge_parser,
-)
+EDGELIST = Format(read_edge_list, has_columns=True, is_untyped=True, row_parser=_edge_parser)

@@ -42,4 +42,4 @@ def read_gml(text: Text, options: ReadOptions) -> Parsed:
 
 
 _SIGNATURE = r"(?:(?:creator|version|comment)\b[^\r\n]*+\s*+)*graph\s*\["
-GML = Format("gml", "a GML file", read_gml, signature=_SIGNATURE, suffixes=(".gml",))
+GML = Format(read_gml, signature=_SIGNATURE, suffixes=(".gml",))

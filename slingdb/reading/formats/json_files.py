@@ -27,7 +27,7 @@ _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
 def _refusing_long_strings(blocks: Iterable[Block], name: str) -> Iterator[Block]:
-    """A string that holds commas is cut into blocks like anything else, and only its quotes give it away."""
+    """Pass blocks on, but refuse a string that runs through too many of them."""
     quotes = length = 0
     for block in blocks:
         data = block.data
@@ -56,7 +56,7 @@ def _records(lines: Iterable[Line], name: str) -> Iterator[Any]:
 
 
 def _unwrapped(item: Any) -> Any:
-    """Cytoscape keeps the fields of a node or an edge under "data"."""
+    """Return the fields of a node or an edge, which Cytoscape keeps under "data"."""
     is_wrapped = (
         isinstance(item, dict) and isinstance(item.get("data"), dict) and not {"id", "source"} & {*item}
     )
@@ -152,9 +152,9 @@ def read_json(text: Text, options: ReadOptions) -> Parsed:
     if graph := _graph_in(document):
         return _read_node_link(graph, options)
     if _is_one_row(document):
-        return read_items(iter([document]), options)
+        return read_items([document], options)
     if isinstance(document, list) or document == {}:
-        return read_items(iter(document), options)
+        return read_items(document, options)
     raise InputError(
         f'{options.name} is JSON, but has no list of "edges" or "links". Load it in Python, and pass the '
         "edges to slingdb.build"
@@ -206,12 +206,4 @@ class _LineParser:
 
 
 _SIGNATURE = r"""\{\s*["'}]|\[\s*[\[{]|\[\s*(?:"[^"\n]*"|-?\d+)\s*,[^\]\n]*\][ \r]*\n"""
-JSON = Format(
-    "json",
-    "JSON",
-    read_json,
-    "document",
-    signature=_SIGNATURE,
-    has_columns=True,
-    row_parser=_LineParser,
-)
+JSON = Format(read_json, "document", signature=_SIGNATURE, has_columns=True, row_parser=_LineParser)

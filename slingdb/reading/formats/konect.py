@@ -26,7 +26,7 @@ def _has_deletions(sample: Sample, suffix: str) -> bool:
 
 
 def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> Iterator[Block]:
-    """For a file that began as a plain edge list, whose edges are passed on and cannot be called back."""
+    """Pass on the blocks of what began as a plain edge list, but refuse a row that deletes an edge."""
     is_konect = _UNSIGNED.match(sample.lines[0].text)
     for block in blocks:
         if is_konect and b"-1" in block.data and _DELETION.search(block.data):
@@ -63,6 +63,4 @@ def read_events(text: Text, options: ReadOptions) -> Parsed:
         yield note(f"Left out {counted(len(deleted), 'edge')} that a later row of -1 deletes.")
 
 
-KONECT = Format(
-    "konect", "a log of added and deleted edges", read_events, recognises=_has_deletions, has_weights=False
-)
+KONECT = Format(read_events, recognises=_has_deletions, has_weights=False)

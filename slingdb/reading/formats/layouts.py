@@ -35,7 +35,7 @@ def _is_value(cell: Any) -> bool:
 
 
 def _is_header(row: Sequence[Any], below: list[Sequence[Any]]) -> bool:
-    """Text, an empty corner, or the positions of the columns."""
+    """Whether the first row of a matrix has text, an empty corner, or the positions of the columns."""
     if not isinstance(row[0], str):
         return False
     is_short = bool(below) and len(row) == len(below[0]) - 1
@@ -62,7 +62,7 @@ def _cell_weight(cell: Any, options: ReadOptions) -> float:
 
 
 def _read_matrix(header: Sequence[str] | None, rows: Iterator[Sequence[Any]], options: ReadOptions) -> Parsed:
-    """A row points at a column. Rows and columns without names are numbered from 0."""
+    """Read edges from rows to columns. Rows and columns without names are numbered from 0."""
     if not (top := list(itertools.islice(rows, _ROWS_TRIED))):
         return
     start = 1 if _has_row_names(header, top) else 0  # the first column of values

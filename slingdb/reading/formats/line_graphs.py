@@ -72,7 +72,7 @@ def read_ntriples(text: Text, options: ReadOptions) -> Parsed:
 
 
 def read_sif(text: Text, options: ReadOptions) -> Parsed:
-    """A node, a kind of interaction, and the nodes that it points at. Tabs allow spaces in names."""
+    """Read lines of a node, a kind of interaction, and its targets. Tabs allow spaces in names."""
     sample, blocks = text
     has_tabs = any("\t" in line.text.strip() for line in sample.lines)
     delimiter = options.delimiter or ("\t" if has_tabs else WHITESPACE)
@@ -101,7 +101,7 @@ def read_sif(text: Text, options: ReadOptions) -> Parsed:
 
 
 def read_lgl(text: Text, options: ReadOptions) -> Parsed:
-    """`# node`, then a line for each of its neighbours, with a weight or without."""
+    """Read `# node`, then a line for each of its neighbours, with a weight or without."""
     yield Facts(undirected=True)
     attributes = Attributes(options.weight, options)
     dialect = Dialect(WHITESPACE, options.quoting)
@@ -127,7 +127,7 @@ def read_lgl(text: Text, options: ReadOptions) -> Parsed:
 
 
 def read_tgf(text: Text, options: ReadOptions) -> Parsed:
-    """Lines of an id and a label, then `#`, then lines of two ids."""
+    """Read lines of an id and a label, then `#`, then lines of two ids."""
     labels: dict[str, str] = {}
     has_edges = are_shared = False
 
@@ -155,7 +155,7 @@ def read_tgf(text: Text, options: ReadOptions) -> Parsed:
 
 
 def read_metis(text: Text, options: ReadOptions) -> Parsed:
-    """A line of counts, then the neighbours of node 1, of node 2, and so on. A blank line is a node too."""
+    """Read a line of counts, then the neighbours of node 1, of node 2, and so on, even if blank."""
     top = next(itertools.filterfalse(is_marked, text.sample.lines), text.sample.lines[0])
     counts = re.fullmatch(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*", top.text)
     if not counts:
@@ -207,7 +207,7 @@ def read_metis(text: Text, options: ReadOptions) -> Parsed:
 
 
 def _is_tgf(sample: Sample, suffix: str) -> bool:
-    """Numbers with names, a lone `#`, and then pairs of those numbers."""
+    """Whether there are numbers with names, a lone `#`, and then pairs of those numbers."""
     texts = [line.text.strip() for line in sample.lines]
     if "#" not in texts[1:-1]:
         return False
@@ -222,7 +222,7 @@ def _is_tgf(sample: Sample, suffix: str) -> bool:
 
 
 def _is_lgl(sample: Sample, suffix: str) -> bool:
-    """Comments of one word, which come again as labels in the short rows under them."""
+    """Whether comments of one word come again as labels in the short rows under them."""
     if not re.fullmatch(r"# \S+\s*", sample.lines[0].text):
         return False
     rows = [line.text.split() for line in sample.lines]
@@ -243,7 +243,7 @@ def _words(sample: Sample) -> list[list[str]]:
 
 
 def _is_sif(sample: Sample, suffix: str) -> bool:
-    """A file with this extension that names no interactions is an edge list."""
+    """Whether a `.sif` file names interactions. If not, it is an edge list."""
     return suffix == ".sif" and not all(len(row) == 2 or all(map(is_number, row)) for row in _words(sample))
 
 
@@ -251,27 +251,8 @@ def _is_metis(sample: Sample, suffix: str) -> bool:
     return suffix == ".graph" and is_metis(_words(sample), sample.is_whole)
 
 
-NTRIPLES = Format(
-    "ntriples",
-    "N-Triples",
-    read_ntriples,
-    recognises=_is_ntriples,
-    suffixes=(".nt", ".nq"),
-    has_weights=False,
-)
-SIF = Format("sif", "a SIF file", read_sif, recognises=_is_sif, has_weights=False)
-TGF = Format(
-    "tgf", "a TGF file", read_tgf, recognises=_is_tgf, suffixes=(".tgf",), has_weights=False, lists_nodes=True
-)
-LGL = Format(
-    "lgl", "LGL", read_lgl, recognises=_is_lgl, suffixes=(".lgl",), lists_nodes=True, limits_filler=True
-)
-METIS = Format(
-    "metis",
-    "a METIS file",
-    read_metis,
-    recognises=_is_metis,
-    suffixes=(".metis",),
-    lists_nodes=True,
-    limits_filler=True,
-)
+NTRIPLES = Format(read_ntriples, recognises=_is_ntriples, suffixes=(".nt", ".nq"), has_weights=False)
+SIF = Format(read_sif, recognises=_is_sif, has_weights=False)
+TGF = Format(read_tgf, recognises=_is_tgf, suffixes=(".tgf",), has_weights=False, lists_nodes=True)
+LGL = Format(read_lgl, recognises=_is_lgl, suffixes=(".lgl",), lists_nodes=True, limits_filler=True)
+METIS = Format(read_metis, recognises=_is_metis, suffixes=(".metis",), lists_nodes=True, limits_filler=True)

@@ -27,7 +27,7 @@ _SIZE = re.compile(r"[%\s]*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*$")
 
 
 def _size_line(sample: Sample, has_standard_banner: bool, name: str) -> tuple[Line, list[int]]:
-    """The first line after the comments, or the last comment, where some collections put the size."""
+    """Find the size: in the first line after the comments, or in the last comment."""
     comments = list(itertools.takewhile(is_marked, sample.lines))
     candidates = [*sample.lines[len(comments) :][:1], *comments[-1:]]
     matches = [(line, _SIZE.match(line.text)) for line in candidates]
@@ -84,4 +84,4 @@ def _has_banner(sample: Sample, suffix: str) -> bool:
     return re.match(r"\s*%+\s*matrixmarket", sample.lines[0].text, re.IGNORECASE) is not None
 
 
-MTX = Format("mtx", "a Matrix Market file", read_matrix_market, recognises=_has_banner, suffixes=(".mtx",))
+MTX = Format(read_matrix_market, recognises=_has_banner, suffixes=(".mtx",))

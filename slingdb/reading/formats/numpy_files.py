@@ -21,7 +21,7 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, TokenError, MemoryError, Overflow
 
 
 def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:
-    """The shape, rows, columns and values of what `scipy.sparse.save_npz` wrote."""
+    """Return the shape, rows, columns and values of what `scipy.sparse.save_npz` wrote."""
     kind = label_text(arrays["format"].item())
     values = arrays["data"]
     height, width = map(int, arrays["shape"])
@@ -63,5 +63,5 @@ def read_numpy(file: IO[bytes], options: ReadOptions) -> Parsed:
         raise InputError(f"{options.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None
 
 
-NPY = Format("npy", "a NumPy array", read_numpy, "bytes", magic=b"\x93NUMPY", has_columns=True)
-NPZ = Format("npz", "a SciPy matrix", read_numpy, "bytes", has_columns=True)  # a kind of zip file
+NPY = Format(read_numpy, "bytes", magic=b"\x93NUMPY", has_columns=True)
+NPZ = Format(read_numpy, "bytes", has_columns=True)  # a kind of zip file

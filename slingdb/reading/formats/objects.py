@@ -90,7 +90,7 @@ def _row_chunks(rows: Iterator[Any], width: int, name: str) -> Iterator[Chunk]:
 
 
 def _as_tuple(item: Any) -> Any:
-    """A copy, too: a generator may yield the same list again and again."""
+    """Copy a row into a tuple, since a generator may yield the same list again and again."""
     is_row = isinstance(item, list | np.void) or (isinstance(item, np.ndarray) and item.ndim == 1)
     return tuple(item) if is_row else item
 
@@ -105,7 +105,7 @@ def _warn_if_names_on_top(top: list[Any], rows: list[list[str]]) -> Iterator[Not
 
 
 def _are_like_the_build(cells: Cells, options: ReadOptions) -> bool:
-    """Pairs are a source and a target, unless the build took other columns of such tuples."""
+    """Whether the build took other columns than the first two from tuples like these."""
     inherited = options.inherited
     has_its_shape = cells.width > 2 or (inherited.format == "table" and inherited.header is None)
     return has_its_shape and inherited.width in (None, cells.width) and bool(by_positions(inherited, cells))
@@ -113,8 +113,8 @@ def _are_like_the_build(cells: Cells, options: ReadOptions) -> bool:
 
 def _sniff_pairs(top: list[Any], options: ReadOptions) -> list[Finding] | None:
     """Return findings if each tuple starts with its two ends, and None for rows of a table."""
-    if options.columns or options.layout or not all(isinstance(row, tuple) for row in top):
-        return None if options.columns or options.layout else []
+    if not all(isinstance(row, tuple) for row in top):
+        return []
     rows = [list(map(cell_text, row)) for row in top]
     cells = Cells(None, rows, len(rows[0]))
     plain = ReadOptions(options.name, sides=options.sides, split=options.split, removes=options.removes)
@@ -137,8 +137,9 @@ def keys_of(records: Iterable[Any]) -> list[Any]:
     return list({key: None for record in records if isinstance(record, Mapping) for key in record})
 
 
-def read_items(items: Iterator[Any], options: ReadOptions, table_format: str = "") -> Parsed:
-    """Tuples of values, or records with names: named tuples and dicts."""
+def read_items(source: Iterable[Any], options: ReadOptions, table_format: str = "") -> Parsed:
+    """Read tuples, named tuples or dicts. `table_format` is reported if they are rows of a table."""
+    items = iter(source)
     if not (top := list(map(_as_tuple, itertools.islice(items, 1)))):
         return
     names: Sequence[str] | None = getattr(top[0], "_fields", None)
@@ -149,17 +150,14 @@ def read_items(items: Iterator[Any], options: ReadOptions, table_format: str = "
         keys = keys_of(top)
         names = list(map(str, keys))
         rows = (tuple(map(row.get, keys)) if isinstance(row, Mapping) else row for row in rows)
-    if not is_record and (findings := _sniff_pairs(top, options)) is not None:
+    is_table = is_record or options.columns or options.layout
+    if not is_table and (findings := _sniff_pairs(top, options)) is not None:
         yield from findings
         yield from read_iterable(itertools.chain(top, items), options)
         return
     yield Facts(table_format)
     width = len(names or top[0]) if is_record or isinstance(top[0], tuple) else 2
     yield from read_typed_table(chunked_table(names, width, _row_chunks(rows, width, options.name)), options)
-
-
-def read_python_items(items: Iterable[Any], options: ReadOptions) -> Parsed:
-    return read_items(iter(items), options, "table")
 
 
 def read_array(array: np.ndarray, options: ReadOptions) -> Parsed:
@@ -227,7 +225,7 @@ def read_networkx(graph: Any, options: ReadOptions) -> Parsed:
 def read_entries(
     shape: Sequence[int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray, options: ReadOptions
 ) -> Parsed:
-    """Each entry of a matrix that is not zero is an edge from its row to its column."""
+    """Read each entry of a matrix that is not zero as an edge from its row to its column."""
     if options.shapes_a_table and options.layout != "matrix":
         raise InputError(f"{options.name} is a matrix, which has {NO_COLUMNS}")
     yield from numbered_nodes(0, shape[0], options.name)

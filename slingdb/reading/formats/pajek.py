@@ -41,7 +41,7 @@ class _Network:
         return self._labels.get(vertex) or str(vertex)
 
     def choose_labels(self) -> None:
-        """Labels name the nodes only if they tell them apart."""
+        """Drop the labels unless they tell the nodes apart."""
         if not self._has_edges and self._labels:
             labels = set(self._labels.values())
             unlabelled = (int(text) for text in labels if re.fullmatch("[1-9][0-9]{0,17}", text))
@@ -68,7 +68,7 @@ class _Network:
             self.choose_labels()
 
     def _matrix_links(self, fields: list[str]) -> list[tuple[str, str, str | None]]:
-        """A two-mode matrix has a row for each vertex of the first kind, and a column for each other."""
+        """Read a matrix's row. With two modes, rows are one kind of vertex and columns the other."""
         if not self._matrix_row:
             self._skipped = 0 if len(fields) == self.count else self._first_mode
         self._matrix_row += 1
@@ -118,4 +118,4 @@ def read_pajek(text: Text, options: ReadOptions) -> Parsed:
         yield node_batch([network.label(vertex + 1) for vertex in range(start, stop)])
 
 
-PAJEK = Format("pajek", "a Pajek file", read_pajek, signature=r"\*(?:vertices|network)\b", lists_nodes=True)
+PAJEK = Format(read_pajek, signature=r"\*(?:vertices|network)\b", lists_nodes=True)

@@ -31,4 +31,4 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> Parsed:
         ) from None
 
 
-PARQUET = Format("parquet", "a Parquet file", read_parquet, "bytes", magic=b"PAR1\x15", has_columns=True)
+PARQUET = Format(read_parquet, "bytes", magic=b"PAR1\x15", has_columns=True)

@@ -62,7 +62,7 @@ def _values(column: Any) -> Sequence[Any]:
 
 
 def cell_text(value: Any) -> str:
-    """A value as the decision sees it. One that cannot be a label is refused later, with its place."""
+    """Return a value as text for sniffing. One that cannot be a label is refused later."""
     if is_list(value):
         return str([cell_text(item)[:40] for item in itertools.islice(value, 3)])
     if isinstance(value, bool | np.bool_):
@@ -151,7 +151,7 @@ def chunked_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chun
 
 
 def _ordered(schema: pa.Schema, options: ReadOptions) -> list[int]:
-    """pandas stores its index last. It belongs in front if it names rows, or holds the endpoints."""
+    """Return the order of columns. A pandas index comes first if it names rows or holds the ends."""
     index = [
         name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
     ]
@@ -171,7 +171,7 @@ def _arrow_chunks(batches: Iterable[pa.RecordBatch], places: dict[int, Any]) -> 
 def arrow_table(
     schema: pa.Schema, batches: Callable[[list[str] | None], Iterable[pa.RecordBatch]], options: ReadOptions
 ) -> TypedTable:
-    """For a file that can be read again: `batches` gives the named columns, or with None all of them."""
+    """Wrap a file that can be read again. `batches` gives the named columns, or with None all."""
     order = dict(enumerate(_ordered(schema, options)))
     names = [schema.names[place] for place in order.values()]
 
@@ -193,7 +193,7 @@ def read_arrow(table: Any, options: ReadOptions) -> Parsed:
 
 
 def _with_index(frame: Any, options: ReadOptions) -> Any:
-    """The index as columns, unless it only tells the rows apart."""
+    """Return the index as columns, unless it only tells the rows apart."""
     if options.layout == TITLES:
         has_ids = frame.index.name is not None or frame.shape[1] == 1
         return (

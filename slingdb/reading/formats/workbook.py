@@ -33,13 +33,13 @@ SheetRow = tuple[int, dict[int, str]]
 
 
 def _is_uncalculated(cell: Any) -> bool:
-    """For the XML of a cell without a value. A formula that gave empty text has been calculated."""
+    """Whether a cell without a value is a formula that never ran. One that gave empty text has run."""
     is_empty_text = cell.get("t") == "str" and cell.find(_CELL_PARTS + "v") is not None
     return cell.find(_CELL_PARTS + "f") is not None and not is_empty_text
 
 
 def _sheet_rows(sheet: Any, faults: dict[str, str]) -> Iterator[SheetRow]:
-    """The rows that are not blank. `faults` gets the place of the first cell of each faulty kind.
+    """Return the rows that are not blank. `faults` gets the place of the first cell of each faulty kind.
 
     The public `iter_rows` makes up every missing row and cell, and hides formulas that have no value.
     """
@@ -75,7 +75,7 @@ def _sheet_rows(sheet: Any, faults: dict[str, str]) -> Iterator[SheetRow]:
 def _sheet_of_edges(
     workbook: Any, options: ReadOptions, notices: Notices
 ) -> tuple[Any, list[dict[int, str]]]:
-    """The sheet, and its first rows that are not blank."""
+    """Return the sheet, and its first rows that are not blank."""
     sheets = []
     for sheet in workbook.worksheets:
         if top := [cells for _, cells in itertools.islice(_sheet_rows(sheet, {}), 100)]:
@@ -127,7 +127,7 @@ def _as_csv(rows: Iterator[SheetRow], start: int, stop: int) -> Iterator[Block]:
 
 
 def _table_columns(top: list[dict[int, str]], options: ReadOptions, notices: Notices) -> range:
-    """The columns that the first rows fill, except that of a lone cell far to the right of its row."""
+    """Return the columns that the first rows fill, except that of a lone cell far to the right of its row."""
     places = sorted((column, len(cells)) for cells in top for column in cells)
     last, cells_in_row = places[-1]
     takes_all = options.layout or options.columns
@@ -140,7 +140,7 @@ def _table_columns(top: list[dict[int, str]], options: ReadOptions, notices: Not
 def _sheet_as_text(
     file: IO[bytes], faults: dict[str, str], options: ReadOptions, notices: Notices
 ) -> Iterator[Block]:
-    """As CSV, so that titles, headers and columns are found as in any edge list. A line is a row."""
+    """Yield the sheet as CSV, a line for each row, so that it is sniffed like any edge list."""
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it leaves out
@@ -174,4 +174,4 @@ def read_workbook(file: IO[bytes], options: ReadOptions) -> Parsed:
     yield from map(Notice._make, notices.items())
 
 
-XLSX = Format("xlsx", "a workbook", read_workbook, "bytes", has_columns=True)  # a kind of zip file
+XLSX = Format(read_workbook, "bytes", has_columns=True)  # a kind of zip file

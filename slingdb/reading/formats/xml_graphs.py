@@ -155,7 +155,7 @@ def _refuse_entity(*_: object) -> None:
 
 
 def _check_for_entities(data: bytes) -> bytes:
-    """Expat drops those that an unread DTD may define. Returns the opener of what `data` leaves open."""
+    """Refuse entities, which Expat would drop. Return the opener of what `data` leaves open."""
     kind = None
     if b"&" in data or b"<!" in data:
         for match in _ENTITY.finditer(data):
@@ -211,7 +211,5 @@ def read_xml(text: Text, options: ReadOptions) -> Parsed:
 
 # Either reads both, and the root element tells which it was.
 _SIGNATURE = r"<(?:\?xml|!--|!doctype|html|(?:\w+:)?(?:graphml|gexf)\b)"
-GRAPHML = Format(
-    "graphml", "GraphML", read_xml, "document", signature=_SIGNATURE, suffixes=(".graphml",), lists_nodes=True
-)
-GEXF = Format("gexf", "GEXF", read_xml, "document", suffixes=(".gexf",), lists_nodes=True)
+GRAPHML = Format(read_xml, "document", signature=_SIGNATURE, suffixes=(".graphml",), lists_nodes=True)
+GEXF = Format(read_xml, "document", suffixes=(".gexf",), lists_nodes=True)

@@ -34,7 +34,7 @@ class Fault(NamedTuple):
 
 
 def _is_a_tree(nodes: Column, others: Column) -> bool:
-    """In a sorted path, ring or tree, the first column counts up, and the second stays on one side of it."""
+    """Whether the second column stays on one side of the first, as in a sorted path, ring or tree."""
     pairs = list(zip(nodes.serials, others.serials, strict=False))
     below = sum(v < u for u, v in pairs)
     above = sum(v > u for u, v in pairs)
@@ -49,7 +49,7 @@ def _is_mirror(one: Column, other: Column) -> bool:
 
 
 def _is_relation(first: Column, second: Column, spare: Column) -> bool:
-    """Among very many nodes a sample may repeat none, and only the look of the labels is left to go by."""
+    """Whether the second column holds relations, between labels that look alike or come again."""
     if not spare.is_varied or 4 * len(second.distinct) >= len(spare.distinct):
         return False
     stems = [{value.rstrip("0123456789") for value in one.distinct} for one in (first, second, spare)]
@@ -60,7 +60,7 @@ def _is_relation(first: Column, second: Column, spare: Column) -> bool:
 
 
 def _could_be_many_nodes(spare: Column) -> bool:
-    """In a short table, counts and remarks all differ too, so there it takes labels that come again."""
+    """Whether an unused column could hold nodes. In a short table, its labels must come again."""
     repeats = len(spare.values) >= 1.5 * len(spare.distinct)
     return (spare.is_varied or repeats) and not (spare.has_sentences or spare.has_years)
 
@@ -114,7 +114,7 @@ class ColumnChecks:
         return Fault(pair[1], Reason.FEW) if _is_relation(first, second, spares[0]) else None
 
     def _most_labels(self, pair: Pair, end: int) -> int:
-        """With no more labels than this, an end is a handful beside an unused column."""
+        """Return the most labels with which an end is only a handful beside an unused column."""
         own = self.columns[pair[end]]
         other = self.columns[pair[1 - end]]
         is_a_star = len(own.distinct) == 1 and len(other.distinct) == len(other.values)
@@ -126,7 +126,7 @@ class ColumnChecks:
         return min(most // 2, FEW) if most > _STARS else 0
 
     def _has_a_handful(self, pair: Pair) -> bool:
-        """A sample of a sorted file has few sources, which is not held against them."""
+        """Whether an end has only a handful of labels, and not just because the sample is sorted."""
         for end, position in enumerate(pair):
             column = self.columns[position]
             runs = sum(1 for _ in itertools.groupby(column.values))
@@ -137,7 +137,7 @@ class ColumnChecks:
         return False
 
     def _likelihood(self, pair: Pair) -> tuple[bool, ...]:
-        """Likelier pairs compare higher."""
+        """Return a key that is higher for a likelier pair."""
         one, other = (self.columns[i] for i in pair)
         titles = [str(self.cells.title(i)) for i in pair]
         return (
@@ -149,7 +149,7 @@ class ColumnChecks:
         )
 
     def rivals(self, guess: Pair, is_wanted: Callable[[Pair], bool]) -> Iterator[Pair]:
-        """The other pairs that pass, the likeliest first."""
+        """Yield the other pairs that pass, the likeliest first."""
         pairs = [pair for pair in itertools.combinations(self._fit, 2) if pair != guess and is_wanted(pair)]
         for pair in sorted(pairs, key=self._likelihood, reverse=True):
             if not self._own_fault(pair) and not self._has_a_handful(pair):
@@ -181,7 +181,7 @@ class ColumnChecks:
         return f"{excerpt(self.cells.title(fault.column))} {fault.reason}"
 
     def _best_rival(self, guess: Pair, fault: Fault) -> Pair | None:
-        """None if several pass and nothing speaks for one of them."""
+        """Return the likeliest other pair, or None if several pass and nothing speaks for one."""
         best = list(itertools.islice(self.rivals(guess, lambda pair: fault.column not in pair), 2))
         return best[0] if len(best) == 1 or (best and any(self._likelihood(best[0])[:-1])) else None
 
@@ -207,7 +207,7 @@ class ColumnChecks:
         return None
 
     def advice(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
-        """It never spells out the guess, since whoever pasted that would get its graph in silence."""
+        """Say which columns to give. Never the guess, which would then be read in silence."""
         rival = rival or self._best_rival(guess, fault)
         if rival is None:
             return Message("Name the source and the target with ", Option("columns"))
@@ -221,7 +221,7 @@ class ColumnChecks:
         return Message(opening, self.advice(guess, fault, rival), ".")
 
     def deferred_warnings(self, guess: Pair) -> Iterator[DeferredWarning]:
-        """The end with fewer labels comes first."""
+        """Yield warnings that the whole graph must confirm, for the end with fewer labels first."""
         for end in sorted((0, 1), key=lambda end: len(self.columns[guess[end]].distinct)):
             most = self._most_labels(guess, end)
             if len(self.columns[guess[end]].distinct) <= most:

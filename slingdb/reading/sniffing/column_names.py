@@ -61,7 +61,7 @@ DIRECTIONS = GEPHI_TYPES | {"": False, "mutual": True}  # whether each means und
 
 
 def words(name: str) -> list[str]:
-    """`DEST_CITY`, `destCity:token` and `dest.city (text)` all give "dest" and "city"."""
+    """Split a name: `DEST_CITY`, `destCity:token` and `dest.city (text)` give "dest" and "city"."""
     name = re.sub(r"(?i)\(.*\)|:(?:int|long|float|double|string|token)$", "", name[:200])
     name = re.sub(r"(?i)^.*(?=:(?:start|end)_id)", "", name)
     return re.findall(r"\d+|[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
@@ -72,12 +72,12 @@ def normalised(name: str) -> str:
 
 
 def matching(pattern: re.Pattern[str], names: Sequence[str]) -> list[int]:
-    """The shortest name comes first: `source` before `source_label`."""
+    """Return the positions of matching names, the shortest first: `source` before `source_label`."""
     return sorted((i for i, name in enumerate(names) if pattern.fullmatch(name)), key=lambda i: len(names[i]))
 
 
 def named_endpoints(header: Sequence[str]) -> Iterator[tuple[int, int]]:
-    """Pairs of columns with well-known names, the likeliest first."""
+    """Yield pairs of columns with well-known names, the likeliest first."""
     names = list(map(normalised, header[:1000]))
     for source, target in _ENDPOINTS:
         sources = matching(source, names)
@@ -92,7 +92,7 @@ def has_endpoints(header: Sequence[str]) -> bool:
 
 
 def _by_other_words(names: list[list[str]], marks: set[str]) -> dict[tuple[str, ...], int]:
-    """The positions of the names that have one of the words `marks`, by the rest of their words."""
+    """Return the positions of the names that have one of the words `marks`, by the rest of their words."""
     return {
         tuple(word for word in name if word not in marks): i
         for i, name in enumerate(names)
@@ -101,7 +101,7 @@ def _by_other_words(names: list[list[str]], marks: set[str]) -> dict[tuple[str, 
 
 
 def paired_names(header: Sequence[str], *, directed_only: bool = False) -> list[tuple[int, int]]:
-    """Pairs such as `ORIGIN_CITY` and `DEST_CITY`, or `Interactor A` and `Interactor B`."""
+    """Find pairs such as `ORIGIN_CITY` and `DEST_CITY`, or `Interactor A` and `Interactor B`."""
     split = [words(name) for name in header[:200]]
     pairs = []
     for rank, ends in enumerate(_OPPOSITES[: 1 if directed_only else None]):
@@ -127,7 +127,7 @@ def describes_an_edge(name: str) -> bool:
 
 
 def noun(name: str) -> str:
-    """`film_id`, `filmName` and `films` all give "film"."""
+    """Return what a column holds: `film_id`, `filmName` and `films` all give "film"."""
     return re.sub("(?:id|idx|index|no|number|key|name|s)$", "", normalised(name)) or normalised(name)
 
 

@@ -37,7 +37,7 @@ class Column:
 
     @functools.cached_property
     def integers(self) -> list[int]:
-        """Empty unless all values are integers."""
+        """The values as integers. Empty unless all are."""
         are_integers = all(re.fullmatch("-?[0-9]{1,19}", value) for value in self.values)
         return list(map(int, self.values)) if are_integers else []
 
@@ -97,14 +97,14 @@ class Column:
         return bool(self.values) and not is_other
 
     def overlap(self, other: "Column") -> float:
-        """The share of the more varied column's labels that the other has too."""
+        """Return the share of the more varied column's labels that the other has too."""
         return len(self.distinct & other.distinct) / max(len(self.distinct), len(other.distinct), 1)
 
     def shares_text(self, other: "Column") -> bool:
         return self.overlap(other) > 0.02 and not (self.is_numeric or other.is_numeric)
 
     def shares_labels(self, other: "Column") -> bool:
-        """Small numbers share values by chance, so it takes many of them, over a like range."""
+        """Whether two columns share labels. Small numbers do by chance, so it takes many, of a like range."""
         if not (self.integers and other.integers) or min(len(self.distinct), len(other.distinct)) <= FEW:
             return self.shares_text(other)
         low, high = sorted((max(self.integers), max(other.integers)))

@@ -69,7 +69,7 @@ def _direction_column(cells: Cells, others: dict[int, str]) -> int | None:
 
 
 def _warn_if_rows_are_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
-    """An unused column may say that some rows are the opposite of an edge."""
+    """Warn of an unused column that marks some rows as the opposite of an edge."""
     values = {float(value) for value in cells.column(position).distinct if is_number(value)}
     is_named = cells.name(position) in (*column_names.WEIGHT_NAMES, *column_names.AMOUNT_NAMES)
     is_verdict = len(values) > 1 and values <= {-1, 0, 1} and (is_named or len(cells.rows) > 4)

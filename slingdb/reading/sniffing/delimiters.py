@@ -50,7 +50,7 @@ def _fit(texts: list[str], delimiter: str) -> _Fit:
 
 
 def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:
-    """Labels such as `std::list` have colons too, so these must do better than any other delimiter."""
+    """Whether `::` fits better than any other delimiter. Labels such as `std::list` have it too."""
     fit = _fit(texts, COLONS)
     if fit.split_rows < max(len(texts) - 1, len(texts) // 2 + 1):
         return False

@@ -23,7 +23,7 @@ class Endpoints(NamedTuple):
 
 
 def _usable(cells: Cells) -> list[int]:
-    """The columns whose names do not rule them out."""
+    """Return the columns whose names do not rule them out."""
     usable = list(range(min(cells.width, _COLUMNS_TRIED)))
     if cells.header is None:
         return usable
@@ -43,7 +43,7 @@ def _by_known_names(cells: Cells, usable: list[int]) -> Pair | None:
 
 
 def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
-    """Columns whose names go together, but that may as well describe the edge."""
+    """Return the pairs whose names go together, though they may only describe the edge."""
     if (header := cells.header) is None:
         return []
     kinds = [(i, j) for i, j in candidates if column_names.names_two_kinds(header[i], header[j])]
@@ -70,7 +70,7 @@ def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, checks: ColumnCheck
 
 
 def _refuse_unclear(cells: Cells, guess: Pair, usable: list[int], name: str) -> None:
-    """The first two columns will not do if one is a plain `id`, or if another is named like an endpoint."""
+    """Refuse the first two columns if one is a plain `id`, or another is named like an end."""
     known = [cells.name(i) for i in range(cells.width)]
     is_unclear = known[guess[0]] == "id" and len(usable) > 2
     for pattern, guessed in zip((column_names.SOURCE, column_names.TARGET), guess, strict=True):
@@ -83,7 +83,7 @@ def _refuse_unclear(cells: Cells, guess: Pair, usable: list[int], name: str) -> 
 
 
 def _evident_rival(guess: Pair, fault: Fault, checks: ColumnChecks) -> Pair | None:
-    """The next columns, if they plainly share their labels where the guess holds no nodes."""
+    """Return the next columns, if they plainly share their labels where the guess holds no nodes."""
     header = checks.cells.header
     kept = [i for i in guess if i != fault.column and not checks.columns[i].has_dates]
     rest = kept + checks.spares(guess)
@@ -106,7 +106,7 @@ def _evident_rival(guess: Pair, fault: Fault, checks: ColumnChecks) -> Pair | No
 
 
 def _only_rival(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOptions) -> Pair | None:
-    """A few rows that are laid out like the build's are no reason to read other columns than it did."""
+    """Return the one other pair that passes, unless the user or the build has shown the layout."""
     is_like_the_build = checks.cells.width == options.inherited.width
     return None if options.is_known_table or is_like_the_build else checks.only_rival(guess, fault)
 

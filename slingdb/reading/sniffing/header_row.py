@@ -53,7 +53,7 @@ def has_names(fields: list[str], options: ReadOptions) -> bool:
 
 
 def _stem(label: str) -> str:
-    """What the labels of a series have in common: `user1` and `user27`, or `a` and `b`."""
+    """Return what the labels of a series have in common: `user1` and `user27`, or `a` and `b`."""
     return re.sub(r"\d+", "0", label) if len(label) > 1 else ""
 
 
@@ -121,7 +121,7 @@ def _looks_unlike_labels(row: Row, below: list[Row]) -> bool:
 
 
 def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
-    """R leaves the column of row names out of the header altogether."""
+    """Add an empty name to a header of R's, which has none for the column of row names."""
     counts_up = all(other.fields[0] == str(number) for number, other in enumerate(below[:100], 1))
     is_short = len(row.fields) == width - 1 >= 2 and not any(map(is_number, row.fields))
     if is_short and counts_up and row.line.text[0] == '"':

@@ -9,7 +9,7 @@ from slingdb.reading.sniffing.column_values import Cells
 
 
 def _named(title: str | int | None, cells: Cells) -> list[int]:
-    """The columns with this name, or else with a name for the same thing: `film_id` for `film`."""
+    """Return the columns with this name, or else with a name for the same thing: `film_id` for `film`."""
     if isinstance(title, str):
         for same in (str, column_names.normalised, column_names.noun, column_names.kind):
             found = [i for i, name in enumerate(cells.header or ()) if same(name) == same(title) != ""]

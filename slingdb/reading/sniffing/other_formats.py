@@ -39,7 +39,7 @@ def _lists_mirror(counts: list[int], lists: list[list[str]], is_whole: bool) -> 
 
 
 def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
-    """A line of counts, then the neighbours of node 1, of node 2, and so on."""
+    """Whether rows are a line of counts, then the neighbours of node 1, of node 2, and so on."""
     if (
         not rows
         or not 2 <= len(rows[0]) <= 4
@@ -85,7 +85,7 @@ def _is_adjacency_list(rows: list[list[str]], is_whole: bool) -> bool:
 
 
 def _has_relation_between(rows: list[list[str]]) -> bool:
-    """As in `a -> b`, or `a likes b`."""
+    """Whether the second of three fields is a relation, as in `a -> b` or `a likes b`."""
     middles = {row[1] if len(row) == 3 else "0" for row in rows}
     middle = middles.pop()
     if middles or is_number(middle):

@@ -18,7 +18,7 @@ _PLACES = (slice(0, 1), slice(1, 2), slice(2, None))
 
 
 def _numbers(rows: TextRows) -> list[list[float]]:
-    """The first rows, with 0 for an empty cell. Empty unless they are a rectangle of numbers."""
+    """Return the first rows, with 0 for an empty cell. Empty unless they are a rectangle of numbers."""
     cells = [[_FLAGS.get(cell, cell) for cell in row[: 5 * _WIDEST]] for row in rows[:_ROWS_TRIED]]
     if len(set(map(len, cells))) > 1 or not all(not cell or is_number(cell) for row in cells for cell in row):
         return []
@@ -62,7 +62,7 @@ def is_matrix(header: Sequence[str] | None, rows: TextRows) -> bool:
 
 
 def is_edge_index(rows: TextRows) -> bool:
-    """Two long rows: the sources, then the targets. pandas writes the positions above them."""
+    """Whether there are two long rows, of sources and of targets, perhaps under their positions."""
     if len(rows) == 3 and list(rows[0]) == list(map(str, range(len(rows[0])))):
         rows = rows[1:]
     if len(rows) > 1 and has_endpoints(

@@ -54,7 +54,7 @@ def sample_rows(sample: Sample, options: ReadOptions) -> tuple[Dialect, list[Row
 
 
 def _commented_header(sample: Sample, first: Row, delimiter: str, options: ReadOptions) -> list[str] | None:
-    """Names in the comment just above the edges, as in `# FromNodeId ToNodeId`."""
+    """Return the names in the comment just above the edges, as in `# FromNodeId ToNodeId`."""
     for line in [line for line in sample.lines if line.number < first.line.number][-1:]:
         names = try_split(line.text.lstrip("#% \t"), delimiter)
         is_named = has_names(names, options) or (delimiter != WHITESPACE and paired_names(names))
@@ -82,7 +82,7 @@ def _first_line(sample: Sample, top: TableTop, decision: Decision) -> int:
 
 
 def _top_of_part(rows: list[Row], first_part: EarlierColumns, options: ReadOptions) -> TableTop:
-    """A later part has the header of the first, or none: a file may have been cut at any line."""
+    """Split the top of a later part. It has the header of the first or none, as it may be cut anywhere."""
     for position, row in enumerate(rows[:10] if first_part.header else ()):
         if sorted(row.fields) == sorted(first_part.header or ()) or has_names(row.fields, options):
             return TableTop(rows[:position], row, rows[position + 1 :])
@@ -97,7 +97,7 @@ def _top_of_part(rows: list[Row], first_part: EarlierColumns, options: ReadOptio
 
 
 def _notices_of_top(top: TableTop, is_whole: bool, options: ReadOptions) -> Iterator[Notice]:
-    """A skipped line is cause for a warning if it may have been an edge."""
+    """Tell of skipped lines, with a warning if one may have been an edge."""
     for title in top.titles:
         text = title.line.text.strip()
         if top.header is None:
