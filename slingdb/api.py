@@ -132,6 +132,7 @@ def build(
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
+    position: str | None = None,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -173,6 +174,7 @@ def build(
             a file with the IDs in its first column.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
         split: The character, or "space", between the targets that one cell lists, as in "3|17|42".
+        position: Your own text, up to 4 KiB, that says how far the input had come. It is `info.position`.
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -238,6 +240,7 @@ def estimate(
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
+    position: str | None = None,
 ) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
@@ -251,7 +254,7 @@ def estimate(
         memory, threads, tmp_dir, progress: How the work is done, as for `build`.
         names: Titles for the nodes, as for `build`. They add to the size.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
-        executor, overwrite, keep: Accepted so that one set of options serves both functions.
+        executor, overwrite, keep, position: Accepted so that one set of options serves both functions.
 
     Returns:
         An `Estimate`: the counts of nodes and edges, and the bytes that the index and its build would take.
@@ -293,7 +296,10 @@ def update(
     names: NameSource | None = None,
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
+    position: str | None = None,
     remove_nodes: Iterable[object] | FilePath | Frame | None = None,
+    rebuild: bool = False,
+    wait: float = 0.0,
 ) -> Index:
     """Change the edges of the index at `path`, and return the new index open. The error bound still holds.
 
@@ -319,8 +325,11 @@ def update(
         names: Titles to add or replace, as for `build`. Other nodes keep theirs. It may come without edges.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
         split: The character, or "space", between the targets that one cell lists. None: as in the build.
+        position: Text that says how far the input has come, published with the edges. None: keep the old one.
         remove_nodes: Nodes to delete first, with their edges, labels and names: a list of labels, or a file
             or frame of one column.
+        rebuild: Build the index again from its stored graph, after any changes.
+        wait: How many seconds to wait for another process that is writing this index.
 
     Returns:
         The new `Index`, open.
@@ -345,6 +354,7 @@ def update(
         skip_missing = False
     options = _options(locals())
     with delaying_forks, needing_full_install("Updating an index"):
+        from slingdb.storage.writer_lock import for_seconds
         from slingdb.updating.pipeline import update_index
         from slingdb.updating.read_options import Edit
 
@@ -355,7 +365,7 @@ def update(
         remove_nodes = _reachable(remove_nodes, storage_options, options)
     skip_missing = None if inherits_skip_missing else options.skip_missing
     edit = Edit(add, remove, options.read_options, skip_missing, remove_nodes)
-    return Index(folder.absolute(), update_index(folder, edit, table, options))
+    return Index(folder.absolute(), update_index(folder, edit, table, options, for_seconds(options.wait)))
 
 
 def rollback(path: FilePath) -> Index:

@@ -19,13 +19,13 @@ BUILD_OPTIONS = (
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
     "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None, storage_options=None, "
-    "split=None"
+    "split=None, position=None"
 )
 SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
     "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None, "
-    "storage_options=None, split=None, remove_nodes=None",
+    "storage_options=None, split=None, position=None, remove_nodes=None, rebuild=False, wait=0.0",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
@@ -72,7 +72,7 @@ FIELDS = {
 }
 INFO = (
     "nodes edges entries bytes c eps theta eps_d delta guarantee correction seed compact enhance weighted "
-    "labels input generation format_version last_update sides names"
+    "labels input generation format_version last_update sides names position"
 )
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
@@ -98,7 +98,7 @@ RANKING = "--exclude-neighbors --min-score --refine --popularity --min-degree --
 NEW_NODE = "--new-node --new-node-file --weights"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
-    f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run --names "
+    f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run --names --position "
     + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json --refine",
     "pairs": f"index file --json {FILE_FLAGS}",
@@ -112,7 +112,8 @@ COMMANDS = {
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
     f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
-    f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes",
+    f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes --position "
+    "--rebuild --no-rebuild --wait",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",

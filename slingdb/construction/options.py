@@ -4,6 +4,8 @@ To add one, declare it as a field of `Options`, and add its keyword and its defa
 `api.py` that take it. The flags and the keys of a config file follow from those signatures.
 """
 
+import contextlib
+import math
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -23,6 +25,7 @@ from slingdb.support.threads import core_count
 
 CORRECTIONS = ("solve", "adaptive", "sample")
 _SMALLEST_MEMORY = 64_000
+_MOST_POSITION_BYTES = 4096
 _SIZE = re.compile(r"\s*(\d{1,18}(?:\.\d*)?)\s*(?:([kmgt])(i)?)?b?\s*", re.IGNORECASE)
 
 # The sections of the command's help.
@@ -93,6 +96,13 @@ def _checked_sides(name: str, bipartite: Any) -> tuple[str, str] | None:
         problem = "the sides must be two different names without a colon, as in "
         raise InputError(Message(problem, Option("sides", ("user", "film")), f", not {excerpt(bipartite)}"))
     return bipartite[0], bipartite[1]
+
+
+def _checked_position(name: str, position: object) -> str:
+    with contextlib.suppress(UnicodeError):
+        if isinstance(position, str) and len(position.encode()) <= _MOST_POSITION_BYTES:
+            return str(position)
+    raise InputError(f'{name} must be text of up to 4 KiB, such as "1500", not {excerpt(position)}')
 
 
 class Options(NamedTuple):
@@ -238,6 +248,24 @@ class Options(NamedTuple):
             Flag(EDGES, "text", 'the character, or "space", between the targets that one cell lists', "CHAR"),
         ),
     ]
+    position: Annotated[
+        str | None,
+        BuildOption(
+            _optional(_checked_position),
+            Flag(OUTPUT, "text", "your own note of how far the input had come, stored with its edges"),
+        ),
+    ]
+    # A build has no use for the rest.
+    rebuild: Annotated[
+        bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "build the index again from its stored graph"))
+    ] = False
+    wait: Annotated[
+        float,
+        BuildOption(
+            lambda name, seconds: seconds if seconds == math.inf else checks.amount(name, seconds),
+            Flag(OUTPUT, "number", "for another writer (default: 0, but a stream has no limit)", "SECONDS"),
+        ),
+    ] = 0.0
 
     @property
     def read_options(self) -> ReadOptions:
@@ -299,7 +327,8 @@ def _refuse_conflicts(options: Options) -> None:
 
 
 def check_options(arguments: Mapping[str, object]) -> Options:
-    """`arguments` are those of `build`, by name."""
+    """`arguments` are those of `build`, and perhaps of `update`, by name."""
+    arguments = {**Options._field_defaults, **arguments}
     options = Options._make(option.check(name, arguments[name]) for name, option in BUILD_OPTIONS.items())
     _refuse_conflicts(options)
     if arguments["executor"] is None:  # an executor's workers may have more memory than this machine

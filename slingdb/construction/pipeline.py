@@ -68,7 +68,7 @@ def build_index(
         assembled = _read(graph, options, folders, Progress(options.progress))
         named = _name(assembled, names, options, folders)
         manifest = index_graph(assembled, options, executor, folders).with_names(named)
-        publish(folder, folders.staging, manifest, options.keep)
+        publish(folder, folders.staging, manifest._replace(position=options.position), options.keep)
         return open_generation(folder)
 
 

@@ -83,6 +83,7 @@ class Info:
         last_update: None, or a dict of what the last update did, such as `added`, `removed` and `new_nodes`.
         sides: The two sides of a bipartite graph, or None.
         names: How many nodes have a name, or None if none has.
+        position: The text that a build, an update or a stream stored to say how far its input came, or None.
 
     >>> import slingdb
     >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
@@ -112,6 +113,7 @@ class Info:
     last_update: dict[str, Any] | None = None
     sides: tuple[str, str] | None = None
     names: int | None = None
+    position: str | None = None
 
 
 def info_of(manifest: Manifest) -> Info:
@@ -140,4 +142,5 @@ def info_of(manifest: Manifest) -> Info:
         last_update=copy.deepcopy(manifest.last_update),
         sides=manifest.sides,
         names=manifest.names or None,
+        position=manifest.position,
     )

@@ -59,6 +59,7 @@ class Manifest(NamedTuple):
     # The fields from here on are of version 4. Like `names`, they are left out while they are empty.
     patched: Mapping[str, list[int]] = {}  # by the name of an array: its `Patch.length` and `Patch.written`
     removed_nodes: int = 0  # those that still have an ID, and no label
+    position: str | None = None  # how far the input had come, in the user's own words
 
     @property
     def label_count(self) -> int:
@@ -67,11 +68,14 @@ class Manifest(NamedTuple):
     def with_names(self, count: int) -> "Manifest":
         return self._replace(names=count)
 
+    def uses(self, field: str) -> bool:
+        return getattr(self, field) != self._field_defaults[field]
+
     def with_version(self) -> "Manifest":
         """Give it the earliest version that can hold it, so that as many releases as possible open it."""
         if self.format_version < FORMAT_VERSION:
             return self
-        has_new_fields = any(getattr(self, name) for name in _VERSION_4_FIELDS) or self.input.get("split")
+        has_new_fields = any(map(self.uses, _VERSION_4_FIELDS)) or self.input.get("split")
         if has_new_fields or not all(map(_VERSION_3_FILE.fullmatch, self.files)):
             return self._replace(format_version=LATEST_FORMAT_VERSION)
         return self._replace(format_version=NAMED_FORMAT_VERSION if self.names else FORMAT_VERSION)
@@ -102,7 +106,10 @@ class Manifest(NamedTuple):
     @property
     def generation(self) -> str:
         """The folder's name: a hash of its files, so that the same build gives the same paths."""
-        return "generation-" + xxhash.xxh3_64_hexdigest(msgpack.packb(sorted(self.files.items())))
+        content: list[object] = [*sorted(self.files.items())]
+        if self.position is not None:  # it may be all that changed, and must still be kept and published
+            content.append(self.position)
+        return "generation-" + xxhash.xxh3_64_hexdigest(msgpack.packb(content))
 
 
 _VERSION_4_FIELDS = Manifest._fields[Manifest._fields.index("patched") :]
@@ -119,7 +126,7 @@ def pack_manifest(manifest: Manifest) -> bytes:
         key = _SHAPE_KEY if name == "shape" else name
         document[key] = value
     for name in ("last_update", "names", *_VERSION_4_FIELDS):
-        if not document[name]:
+        if not manifest.uses(name):
             del document[name]
     document["budget"] = manifest.budget._asdict()
     document[_SHAPE_KEY] = manifest.shape._asdict()

@@ -1,13 +1,11 @@
 """The writer's side of an index folder: claiming it, and replacing its generation in one rename."""
 
 import contextlib
-import errno
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from slingdb.errors import CorruptIndexError, IndexExistsError, IndexNotFoundError, ResourceError
+from slingdb.errors import CorruptIndexError, IndexExistsError, IndexNotFoundError
 from slingdb.storage.checked_files import CheckedFiles
 from slingdb.storage.generation import Generation
 from slingdb.storage.kept_generations import (
@@ -26,20 +24,10 @@ from slingdb.storage.manifest import (
     read_manifest,
 )
 from slingdb.storage.read_back import read_back
-from slingdb.support.disk import NOT_OFFERED, sync_folder, write_synced
+from slingdb.storage.writer_lock import LOCK_NAMES, Waiting, locked
+from slingdb.support.disk import sync_folder, write_synced
 
 WORK_NAME = ".slingdb-work"
-_LOCK_NAME = ".slingdb-lock"
-_held_locks: set[int] = set()
-
-
-def _drop_inherited_locks() -> None:
-    # A forked worker that outlived a killed build would otherwise keep the next build out.
-    while _held_locks:
-        os.close(_held_locks.pop())
-
-
-os.register_at_fork(after_in_child=_drop_inherited_locks)
 
 
 def _check_destination(folder: Path, overwrite: bool) -> None:
@@ -47,7 +35,7 @@ def _check_destination(folder: Path, overwrite: bool) -> None:
         return
     if not folder.is_dir():
         raise IndexExistsError(f"{folder} is a file, and an index is a folder. Choose another path")
-    children = {child.name for child in folder.iterdir()} - {WORK_NAME, _LOCK_NAME}
+    children = {child.name for child in folder.iterdir()} - {WORK_NAME, *LOCK_NAMES}
     ours = {child for child in children if GENERATION_NAME.fullmatch(child) or KEPT_NAME.fullmatch(child)}
     if children == ours:
         return
@@ -61,55 +49,13 @@ def _check_destination(folder: Path, overwrite: bool) -> None:
         raise IndexExistsError(f"an index exists at {folder}. Replace it with --overwrite (overwrite=True)")
 
 
-def _lock(folder: Path) -> int:
-    path = folder / _LOCK_NAME
-    while True:
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            os.close(descriptor)
-            if isinstance(error, BlockingIOError | PermissionError):
-                raise ResourceError(
-                    f"another build or update is writing to {folder}. Wait for it, or stop it"
-                ) from None
-            if error.errno not in (*NOT_OFFERED, errno.ENOLCK):
-                raise
-            if os.listdir(folder) == [_LOCK_NAME]:  # no writer is at work, and it would look as if one were
-                path.unlink()
-            raise ResourceError(
-                f"the file system of {folder} refuses locks (flock: {error.strerror}), so another build or "
-                "update could not be kept out. Write the index on another file system, and copy it here"
-            ) from None
-        # The build before may have deleted the file between our opening and our locking it.
-        with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), path.stat()):
-                return descriptor
-        os.close(descriptor)
-
-
 @contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    descriptor = _lock(folder)
-    _held_locks.add(descriptor)
-    try:
-        yield
-    finally:
-        _held_locks.discard(descriptor)
-        try:
-            (folder / _LOCK_NAME).unlink(missing_ok=True)
-        finally:
-            os.close(descriptor)
-
-
-@contextlib.contextmanager
-def claim(folder: Path, *, overwrite: bool) -> Iterator[None]:
+def claim(folder: Path, *, overwrite: bool, waiting: Waiting | None = None) -> Iterator[None]:
     """Be the only writer at `folder`. A folder made here is removed again if it stays empty."""
     _check_destination(folder, overwrite)
     is_new = not folder.exists()
     try:
-        with _locked(folder):
+        with locked(folder, waiting):
             _check_destination(folder, overwrite)  # a build may have finished just before the lock was ours
             remove_leftovers(folder)
             yield

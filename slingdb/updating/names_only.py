@@ -1,4 +1,4 @@
-"""An update that brings only names. Every other file passes to the new generation as it is."""
+"""An update that brings only names or a position. Every other file passes to the new generation as it is."""
 
 from pathlib import Path
 
@@ -23,7 +23,7 @@ _COUNTS = (
 )
 
 
-def rename(old: Generation, table: NameTable, staging: Path) -> Manifest:
+def rename(old: Generation, table: NameTable | None, staging: Path) -> Manifest:
     warnings: list[str] = []
     _, named, unchanged = stage_labels(old, [], NO_NODES, table, staging, warnings.append)
     issue_warnings(warnings)

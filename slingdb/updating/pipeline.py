@@ -13,6 +13,7 @@ from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 from slingdb.storage.publishing import claim, publish
+from slingdb.storage.writer_lock import Waiting
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.text import counted, printable
@@ -63,7 +64,7 @@ def _change(
 ) -> Manifest:
     progress = Progress(options.progress)
     edited = edit_graph(copy, edit, names, folders.staging, folders.reading, options.memory, progress)
-    reason = why_rebuild(copy.generation, edited)
+    reason = "that was asked for" if options.rebuild else why_rebuild(copy.generation, edited)
     manifest = None
     if not reason:
         threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
@@ -83,20 +84,25 @@ def _tell_of_deleted(folder: Path, count: int) -> None:
     )
 
 
-def update_index(folder: Path, edit: Edit, names: NameTable | None, options: Options) -> Generation:
+def update_index(
+    folder: Path, edit: Edit, names: NameTable | None, options: Options, waiting: Waiting
+) -> Generation:
     read_manifest(folder)  # before the lock, which would make a folder where there is no index
     with (
         explaining_os_errors("update", folder, " or use --tmp-dir. The index is unharmed"),
-        claim(folder, overwrite=True),
+        claim(folder, overwrite=True, waiting=waiting),
         open_work_folders(folder, options.tmp_dir) as folders,
     ):
         copy = take_working_copy(folder)
         old = copy.generation
         has_edges = any(given is not None for given in (edit.add, edit.remove, edit.remove_nodes))
-        if names is None or has_edges or old.manifest.format_version < FORMAT_VERSION:
+        is_empty = names is None and options.position is None  # and so asks for an upgrade
+        if has_edges or is_empty or options.rebuild or old.manifest.format_version < FORMAT_VERSION:
             manifest = _change(copy, edit, names, options, folders)
         else:
             manifest = rename(old, names, folders.staging)
+        position = old.manifest.position if options.position is None else options.position
+        manifest = manifest._replace(position=position)
         kept = kept_generations(folder)
         publish(folder, folders.staging, manifest, options.keep, old)
         if kept and not options.keep:
