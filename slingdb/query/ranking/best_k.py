@@ -12,12 +12,11 @@ from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
 from slingdb.query.ranking.heap import offer, sort_best_first
 from slingdb.query.ranking.label_ranks import node_at, rank_of
-from slingdb.query.ranking.selection import Selection
+from slingdb.query.ranking.selection import Allowed, Selection
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
 
 _DEGREES_LOOKED_UP = 512
-_EVERY_NODE = np.empty(0, np.uint8)
 _NO_POWERS: np.ndarray = np.empty(0)
 
 
@@ -45,7 +44,8 @@ class Rule(NamedTuple):
     k: int
     least: float
     most: float  # higher scores are lowered to this, before their boost
-    allowed: Bytes  # a flag for each node, or empty for all
+    allowed: Bytes  # a bit for each node, or empty for all
+    allowed_count: int
     min_degree: int
     popularity: float
     powers: Floats  # of the small in-degrees; empty if degrees play no part
@@ -62,6 +62,11 @@ def is_in(ascending: np.ndarray, node: int) -> bool:
         else:
             high = middle
     return low < len(ascending) and ascending[low] == node
+
+
+@inlined
+def is_allowed(rule: Rule, node: int) -> bool:
+    return not len(rule.allowed) or rule.allowed[int64(node) >> 3] >> (int64(node) & 7) & 1 == 1
 
 
 @inlined
@@ -122,7 +127,7 @@ def keep_best(
         score *= boost_of(graph, node, rule)
         if not k or score < least:
             continue
-        if (len(rule.allowed) and not rule.allowed[node]) or is_in(unwanted, node):
+        if not is_allowed(rule, node) or is_in(unwanted, node):
             continue
         size = offer(nodes, scores, size, k, rank_of(rule.order, node), score)
         if size == k:
@@ -131,17 +136,13 @@ def keep_best(
     return size
 
 
-def make_rule(selection: Selection, order: Order, node_count: int, most: float) -> Rule:
-    allowed = _EVERY_NODE
+def make_rule(selection: Selection, allowed: Allowed, order: Order, node_count: int, most: float) -> Rule:
     powers = _NO_POWERS
-    if selection.among is not None:
-        allowed = np.zeros(node_count, np.uint8)
-        allowed[selection.among] = 1
     if selection.popularity or selection.min_degree:
         powers = np.arange(_DEGREES_LOOKED_UP) ** selection.popularity
     k = node_count if selection.k is None else min(selection.k, node_count)
     least_degree = min(selection.min_degree, node_count + 1)
-    return Rule(k, selection.min_score, most, allowed, least_degree, selection.popularity, powers, order)
+    return Rule(k, selection.min_score, most, *allowed, least_degree, selection.popularity, powers, order)
 
 
 def merge(one: Ranked, other: Ranked, rule: Rule) -> Ranked:

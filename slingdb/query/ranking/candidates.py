@@ -6,7 +6,7 @@ from slingdb.compiling.array_types import Floats, ReadInts, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.best_k import Rule, boost_of, is_in
+from slingdb.query.ranking.best_k import Rule, boost_of, is_allowed, is_in
 from slingdb.query.ranking.heap import offer
 from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.walks.frontier import Frontier, divisor
@@ -50,8 +50,7 @@ def least_of(heap: Heap, size: int, rule: Rule) -> float:
 
 @inlined
 def _is_left_out(graph: Graph, source: int, node: int, node_filter: NodeFilter) -> bool:
-    allowed = node_filter.rule.allowed
-    if (len(allowed) and not allowed[node]) or is_in(node_filter.exclude, node):
+    if not is_allowed(node_filter.rule, node) or is_in(node_filter.exclude, node):
         return True
     if not node_filter.exclude_neighbors:
         return False

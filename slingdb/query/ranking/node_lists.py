@@ -54,12 +54,10 @@ class NodeLists:
         tie_loss = _TIE_LOSS * budget.theta if breaks_ties else 0.0
         self._limits = PushLimits(math.sqrt(budget.c), budget.theta, slack, tie_loss)
 
-    def suits(self, selection: Selection, rule: Rule) -> bool:
+    def suits(self, rule: Rule) -> bool:
         if not self._suits_index or not 0 < rule.k <= _LONGEST_LIST:
             return False
-        if selection.among is None:
-            return True
-        return len(selection.among) >= _LEAST_SHARE_OF_NODES * self._records.shape.node_count
+        return rule.allowed_count >= _LEAST_SHARE_OF_NODES * self._records.shape.node_count
 
     def _filter(self, selection: Selection, rule: Rule) -> NodeFilter:
         """Make the filter for the kernel, with one more place in each list, since a source can take one."""

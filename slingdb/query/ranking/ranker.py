@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from slingdb.query.ranking.allowed import allowed_by
 from slingdb.query.ranking.best_k import Ranked, Rankings, Rule, concatenate, make_rule
 from slingdb.query.ranking.forward import Hits
 from slingdb.query.ranking.mixing import add_records
@@ -36,7 +37,8 @@ class Ranker:
         self._node_lists = NodeLists(workspace)
 
     def _rule(self, selection: Selection, most: float) -> Rule:
-        return make_rule(selection, self._generation.order, self._shape.node_count, most)
+        allowed = allowed_by(selection, self._generation)
+        return make_rule(selection, allowed, self._generation.order, self._shape.node_count, most)
 
     def _stored(self, start: Start) -> Hits:
         """The hitting probabilities of a start, as the records give them."""
@@ -106,7 +108,7 @@ class Ranker:
         if selection.rarity:
             return self._best_by_rarity(start, selection, rule)
         ranked = None
-        if start.is_one_node and self._node_lists.suits(selection, rule):
+        if start.is_one_node and self._node_lists.suits(rule):
             ranked = self._node_lists.of_one(start.nodes, selection, rule)
         return ranked or self._best(start, self._stored(start), selection, rule)
 
@@ -114,7 +116,7 @@ class Ranker:
         if selection.rarity:
             starts = map(node_start, sources.tolist())
             return concatenate(self._best_by_rarity(start, selection, rule) for start in starts)
-        if not self._node_lists.suits(selection, rule):
+        if not self._node_lists.suits(rule):
             return concatenate(self._pushed_finely(sources, selection, rule))
 
         def if_too_long(source: int) -> Ranked:
@@ -135,7 +137,7 @@ class Ranker:
         # With `popularity` or `rarity`, the two directions of a pair have scores of their own.
         is_symmetric = selection.k is None and not selection.popularity and not selection.rarity
         if is_symmetric:
-            return each_pair_once(batches, sources, selection, self._workspace.graph)
+            return each_pair_once(batches, sources, rule, self._workspace.graph)
         return batches
 
     def neighbor_graph(

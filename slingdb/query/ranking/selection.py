@@ -21,6 +21,13 @@ class Selection(NamedTuple):
     rarity: float = 0.0
 
 
+class Allowed(NamedTuple):
+    """The nodes that a selection lets a list hold."""
+
+    bits: np.ndarray  # empty for all
+    size: int
+
+
 class Voting(NamedTuple):
     """How a recommendation is made."""
 

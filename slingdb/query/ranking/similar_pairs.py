@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from slingdb.graph.arrays import Graph
-from slingdb.query.ranking.best_k import Rankings
-from slingdb.query.ranking.selection import Selection
+from slingdb.query.ranking.best_k import Rankings, Rule
+from slingdb.support.bitsets import are_in
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.threads import core_count, map_ahead, threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
@@ -39,14 +39,14 @@ def find_pairs(
 
 
 def each_pair_once(
-    batches: Iterator[FoundPairs], sources: np.ndarray, selection: Selection, graph: Graph
+    batches: Iterator[FoundPairs], sources: np.ndarray, rule: Rule, graph: Graph
 ) -> Iterator[FoundPairs]:
     """Keep a pair that both of its nodes would list under the earlier one only."""
     turns = np.full(graph.node_count, len(sources))
     turns[sources] = np.arange(len(sources))
-    may_be_listed = graph.in_degrees(np.arange(graph.node_count)) >= min(selection.min_degree, len(turns) + 1)
-    if selection.among is not None:
-        may_be_listed &= np.isin(np.arange(graph.node_count), selection.among)
+    may_be_listed = graph.in_degrees(np.arange(graph.node_count)) >= rule.min_degree
+    if len(rule.allowed):
+        may_be_listed &= are_in(rule.allowed, np.arange(graph.node_count))
     for searched, repeated, targets, scores in batches:
         wanted = (turns[repeated] < turns[targets]) | ~may_be_listed[repeated]
         yield FoundPairs(searched, repeated[wanted], targets[wanted], scores[wanted])

@@ -11,6 +11,7 @@ from slingdb.query.ranking.forward import Hits
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import Start
 from slingdb.query.ranking.walker import Walker
+from slingdb.support.bitsets import nodes_in
 
 # The records rank a node well if a step from it gives each in-neighbour many thetas, and if its scores are
 # some thetas high: more, the more of the second step its record has lost.
@@ -27,6 +28,8 @@ _GROUP_FINENESS = 0.005
 _ROUGHNESS = 2
 # A near tie is broken by a walk for scores of this many thetas, which finds most of what the records lack.
 _TIE_SCALE = 1.5
+# A short list needs no finer walk if it has all the nodes that it may hold. Among more, it seldom has.
+_MOST_COUNTED = 4096
 
 
 def _has_few_in_edges(in_degree: Any, theta: float) -> Any:
@@ -75,9 +78,10 @@ class ThresholdSearch:
     def _is_full(self, ranked: Ranked) -> bool:
         if len(ranked.nodes) == self._rule.k:
             return True
-        among = self._selection.among
-        if among is None:
+        is_narrow = self._rule.allowed_count <= len(ranked.nodes) + len(self._unwanted) + _MOST_COUNTED
+        if not (len(self._rule.allowed) and is_narrow):
             return False
+        among = nodes_in(self._rule.allowed)
         is_linked = self._graph.in_degrees(among) >= max(self._rule.min_degree, 1)
         return len(ranked.nodes) >= len(np.setdiff1d(among[is_linked], self._unwanted, assume_unique=True))
 
