@@ -23,18 +23,13 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from slingdb.construction.options import Options
+    from slingdb.executors import DaskClient
     from slingdb.labels.name_tables import NameTable
     from slingdb.remote.opening import RemoteIndex
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _THEN_PUBLISH = "and then upload that with `slingdb publish INDEX URL` (slingdb.publish)"
-
-
-class DaskClient(Protocol):
-    def get_executor(self) -> object: ...
-
-    def scheduler_info(self) -> object: ...
 
 
 class Frame(Protocol):

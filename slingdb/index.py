@@ -1,9 +1,8 @@
 """`Index`, whose queries take labels and return labels."""
 
-import contextlib
 import copy
 import weakref
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NoReturn, Self, TypeAlias, TypeVar
 
@@ -15,10 +14,11 @@ from slingdb.groups import Basket, start_of
 from slingdb.labels.search import find_labels
 from slingdb.query.ranking.arguments import selection_of, sources_of, voting_of
 from slingdb.query.ranking.options import PEERS
+from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.query.session import Session
 from slingdb.reading.graph_source import GraphSource
 from slingdb.rendering.html_tables import html_table
-from slingdb.results import Evaluation, Explanation, Info, Label, PairBatch, PairBatches, TopK, from_nodes
+from slingdb.results import Evaluation, Explanation, Info, Label, PairBatches, TopK, from_nodes
 from slingdb.results.index_info import info_of
 from slingdb.storage.generation import Generation, reopen_generation
 from slingdb.support import checks
@@ -28,17 +28,16 @@ from slingdb.support.progress import Progress
 from slingdb.support.text import excerpt, format_bytes
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from scipy.sparse import csr_array
 
-    from slingdb.query.engine import Engine
-    from slingdb.query.ranking.similar_pairs import FoundPairs
+    from slingdb.executors import DaskClient
     from slingdb.remote.opening import RemoteIndex
 
 IndexLocation: TypeAlias = "Path | RemoteIndex"
 
 _Object = TypeVar("_Object")
-# Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
-_NODES_A_BULK_SOURCE = 32
 
 
 class Index:
@@ -473,6 +472,7 @@ class Index:
         rarity: float = 0.0,
         side: str | None = None,
         allow_unknown: bool = False,
+        executor: "Executor | DaskClient | None" = None,
     ) -> PairBatches:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
 
@@ -492,6 +492,8 @@ class Index:
             rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             side: Only the sources on this side of a bipartite graph.
             allow_unknown: Pass over labels in `nodes` or `among` that are not in the index.
+            executor: A `concurrent.futures.Executor` or a Dask `Client` to do the work on. Its workers open
+                the index by its path or URL. None: on this machine's cores.
 
         Returns:
             `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
@@ -501,6 +503,8 @@ class Index:
             InputError: An argument is of the wrong kind, or out of range.
             ClosedIndexError: The index is closed.
             CorruptIndexError: The index is damaged.
+            IndexNotFoundError: A worker cannot open this generation of the index.
+            ResourceError: The executor failed, or a worker has another version of slingdb.
 
         >>> import slingdb
         >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
@@ -516,10 +520,7 @@ class Index:
             min_score = 0.0
         selection = selection_of(session.labels, k, locals())
         sources = sources_of(session.labels, nodes, side, allow_unknown)
-        shown = Progress(checks.flag("progress", progress))
-        return self._pair_batches(
-            lambda engine: engine.similar_pairs(sources, selection), sources, shown, crosses_sides=False
-        )
+        return self._pair_batches(sources, selection, None, progress, executor)
 
     def recommendations(
         self,
@@ -534,6 +535,7 @@ class Index:
         rarity: float = 0.0,
         side: str | None = None,
         allow_unknown: bool = False,
+        executor: "Executor | DaskClient | None" = None,
     ) -> PairBatches:
         """`recommend` for many nodes, in batches as from `similar_pairs`.
 
@@ -548,6 +550,8 @@ class Index:
             rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             side: Recommend only for the nodes on this side of a bipartite graph.
             allow_unknown: Pass over labels in `nodes`, `among` or `exclude` that are not in the index.
+            executor: A `concurrent.futures.Executor` or a Dask `Client` to do the work on. Its workers open
+                the index by its path or URL. None: on this machine's cores.
 
         Returns:
             `PairBatches`, which does the work as you iterate over it, or as you turn it into a frame.
@@ -557,6 +561,8 @@ class Index:
             InputError: An argument is of the wrong kind, or out of range.
             ClosedIndexError: The index is closed.
             CorruptIndexError: The index is damaged.
+            IndexNotFoundError: A worker cannot open this generation of the index.
+            ResourceError: The executor failed, or a worker has another version of slingdb.
 
         >>> import slingdb
         >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")], undirected=True)
@@ -567,45 +573,21 @@ class Index:
         voting = voting_of(peers, method)
         selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
         sources = sources_of(labels, nodes, side, allow_unknown)
-        shown = Progress(checks.flag("progress", progress))
-        return self._pair_batches(
-            lambda engine: engine.recommendations(sources, voting, selection),
-            sources,
-            shown,
-            crosses_sides=True,
-        )
-
-    def _read_ahead(self, sources: int) -> contextlib.AbstractContextManager[None]:
-        """Read records ahead, if a job has so many sources that it needs much of the index."""
-        if sources * _NODES_A_BULK_SOURCE < len(self):
-            return contextlib.nullcontext()
-        return self._open_session().generation.records.reading_ahead()
+        return self._pair_batches(sources, selection, voting, progress, executor)
 
     def _pair_batches(
         self,
-        search: Callable[["Engine"], Iterator["FoundPairs"]],
         sources: np.ndarray,
-        progress: Progress,
-        *,
-        crosses_sides: bool,
+        selection: Selection,
+        voting: Voting | None,
+        progress: bool,
+        executor: object,
     ) -> PairBatches:
-        generation = self._open_session().generation
-        empty = from_nodes.empty_batch(
-            generation.labels, generation.graph, sources, crosses_sides=crosses_sides
-        )
+        with delaying_forks:
+            from slingdb.jobs import Job
 
-        def labelled() -> Generator[PairBatch, None, None]:
-            with (
-                self._read_ahead(len(sources)),
-                progress.stage("Searching", len(sources), "nodes") as advance,
-            ):
-                for found in search(self._open_session().engine()):
-                    labels = self._open_session().labels
-                    advance(found.searched)
-                    if len(found.scores):
-                        yield from_nodes.batch(labels, empty, found.sources, found.targets, found.scores)
-
-        return PairBatches(labelled(), empty, text_labels=self._info.labels == "text")
+        shown = Progress(checks.flag("progress", progress))
+        return Job(self._open_session, self._path, sources, selection, voting, shown, executor).whole()
 
     def neighbor_graph(
         self,
@@ -655,7 +637,8 @@ class Index:
         session = self._open_session()
         selection = selection_of(session.labels, checks.whole_number("k", k, 1), locals())
         shown = Progress(checks.flag("progress", progress))
-        with self._read_ahead(len(self)), shown.stage("Searching", len(self), "nodes") as advance:
+        records = session.generation.records
+        with records.reading_ahead(), shown.stage("Searching", len(self), "nodes") as advance:
             scores, places = session.engine().neighbor_graph(selection, advance)
         return sparse.csr_array((scores, places), (len(self), len(self)))
 

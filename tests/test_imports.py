@@ -8,5 +8,5 @@ import grimp
 def test_no_files_import_each_other_in_a_circle():
     graph = grimp.build_graph("slingdb", exclude_type_checking_imports=False, cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
-    assert "slingdb.query.engine" in imports["slingdb.index"]  # that one is only for type checking
+    assert "slingdb.executors" in imports["slingdb.index"]  # that one is only for type checking
     graphlib.TopologicalSorter(imports).prepare()  # raises an error that lists the circle

@@ -44,7 +44,7 @@ SIGNATURES = {
     slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None, "
     "method='vote', rarity=0.0, allow_unknown=False",
     slingdb.Index.recommendations: "self, k=10, nodes=None, *, peers=50, among=None, exclude=None, "
-    "progress=False, method='vote', rarity=0.0, side=None, allow_unknown=False",
+    "progress=False, method='vote', rarity=0.0, side=None, allow_unknown=False, executor=None",
     slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
     "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False",
     slingdb.Index.in_degrees: "self, nodes",
@@ -55,7 +55,7 @@ SIGNATURES = {
     slingdb.Index.originals: "self, nodes",
     slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False, among=None, "
     "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, rarity=0.0, side=None, "
-    "allow_unknown=False",
+    "allow_unknown=False, executor=None",
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
@@ -110,7 +110,7 @@ COMMANDS = {
     "source": f"index node --json --refine {NEW_NODE} --basket --basket-file --allow-unknown",
     "explain": "index u v --json -k --svg",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
-    f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown",
+    f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown --scheduler",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes --position "
     "--rebuild --no-rebuild --wait",

@@ -1,13 +1,12 @@
 """The command that makes an index."""
 
-import contextlib
 import json
 import time
 from argparse import Namespace
-from collections.abc import Iterator
 from typing import Any
 
 import slingdb
+from slingdb.cli.cluster import dask_client
 from slingdb.cli.common_flags import add_command, add_optional
 from slingdb.cli.generated_flags import add_build_options
 from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, build_settings
@@ -15,23 +14,8 @@ from slingdb.cli.names import add_names_to_store
 from slingdb.construction.options import ACCURACY, EDGES, OUTPUT, RESOURCES, VARIANTS
 from slingdb.reading.report import Report, describe_estimate, describe_input
 from slingdb.rendering import json_documents
-from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
-from slingdb.support.text import excerpt, format_bytes, printable
-
-
-@contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=10)
-    except (OSError, ValueError, TypeError) as error:
-        raise slingdb.ResourceError(f"cannot reach a Dask scheduler at {excerpt(address)}: {error}") from None
-    with client:
-        yield client
+from slingdb.support.text import format_bytes, printable
 
 
 def _estimate(file: slingdb.EdgeFile, settings: dict[str, Any], as_json: bool) -> None:
@@ -56,7 +40,7 @@ def build(arguments: Namespace) -> None:
         return
     if arguments.index is None:
         raise slingdb.InputError("give the folder of the index, or --dry-run")
-    with _cluster(settings.pop("scheduler", None)) as executor:
+    with dask_client(settings.pop("scheduler", None)) as executor:
         facts = slingdb.build(file, arguments.index, executor=executor, **settings).info
     if settings["progress"]:
         size = f"{facts.entries:,} entries, {format_bytes(facts.bytes)}"

@@ -2,14 +2,14 @@
 
 import contextlib
 import gzip
+import itertools
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from slingdb.cli.output import print_rows
 from slingdb.errors import InputError
-from slingdb.rendering.table_files import WRITERS, Columns
+from slingdb.rendering.table_files import WRITERS
 from slingdb.results import PairBatches
 from slingdb.support.atomic_files import whole_file
 from slingdb.support.text import excerpt
@@ -23,25 +23,18 @@ def write_pairs(path: Path, batches: PairBatches, kind: str | None, *, ids: bool
     if kind not in WRITERS:
         endings = ", ".join(f".{one}" for one in WRITERS)
         raise InputError(
-            f"cannot tell the format of {excerpt(path.name)}: end it with {endings}, or give --format"
+            f"cannot tell the format of {excerpt(path.name)}: end it with {endings}, or give --format. "
+            "For a folder of Parquet parts, end it with /"
         )
-    count = 0
-
-    def counting() -> Iterator[Columns]:
-        nonlocal count
-        for columns in batches._each_as_columns(ids):
-            count += len(columns["score"])
-            yield columns | {"score": columns["score"].tolist()}
-
     empty = batches._empty_columns(ids)
+    columns = (batch._columns(ids) for batch in batches)
     if is_piped and sys.stdout.isatty() and kind != "jsonl":  # a terminal would obey control characters
-        print_rows(
-            list(empty), (row for columns in counting() for row in zip(*columns.values(), strict=True))
-        )
-        return count
+        rows = (row for one in columns for row in zip(*one.values(), strict=True))
+        counter = itertools.count()
+        print_rows(list(empty), (row for row, _ in zip(rows, counter, strict=False)))
+        return next(counter)
     with contextlib.ExitStack() as stack:
         file: Any = sys.stdout.buffer if is_piped else stack.enter_context(whole_file(path))
         if name.endswith(".gz"):
             file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
-        WRITERS[kind](file, empty, counting())
-    return count
+        return WRITERS[kind](file, empty, columns)

@@ -1,6 +1,7 @@
 """The commands that list the best nodes: for one query, or for many into a file."""
 
 import argparse
+import contextlib
 import sys
 from argparse import Namespace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import slingdb
+from slingdb.cli.cluster import dask_client
 from slingdb.cli.common_flags import add_command, add_labels, add_optional
 from slingdb.cli.export import write_pairs
 from slingdb.cli.generated_flags import add_ranking_options, flag_of, given_ranking_options
@@ -138,9 +140,21 @@ def export(arguments: Namespace) -> None:
     if arguments.k is not None:
         options["k"] = arguments.k
     options["nodes"] = listed_labels(arguments, "nodes")
-    batches = search(progress=True, side=arguments.side, **options)
-    _report_unknown(index, options)
-    count = write_pairs(out, batches, arguments.format, ids=arguments.ids)
+    is_folder = arguments.out != "-" and (arguments.out.endswith("/") or out.is_dir())
+    if is_folder and arguments.format not in (None, "parquet"):
+        raise slingdb.InputError(f"a folder gets Parquet parts. For --format {arguments.format}, name a file")
+    with dask_client(arguments.scheduler) as executor:
+        batches = search(progress=True, side=arguments.side, executor=executor, **options)
+        _report_unknown(index, options)
+        if arguments.ids:
+            batches._warn_if_ids_are_mixed()
+        with contextlib.closing(batches):
+            if is_folder:
+                from slingdb.cli.export_folder import write_parts
+
+                count = write_parts(out, batches._job, ids=arguments.ids)
+            else:
+                count = write_pairs(out, batches, arguments.format, ids=arguments.ids)
     place = "standard output" if arguments.out == "-" else arguments.out
     notify(f"Wrote {counted(count, 'pair')} to {place}.")
 
@@ -158,9 +172,12 @@ def declare(subparsers: Any) -> None:
         )
         parser.add_argument("--ids", action="store_true", help=_IDS)
         add_ranking_options(parser, options)
-    out = "a .tsv, .csv, .jsonl or .parquet file, with .gz if wanted; or - for standard output"
+    out = (
+        "a .tsv, .csv, .jsonl or .parquet file, with .gz if wanted; a folder, as in lists/, for Parquet "
+        "parts that resume after a kill; or - for standard output"
+    )
     parser = add_command(
-        subparsers, export, "write similar pairs or recommendations to a file", json=False, out=out
+        subparsers, export, "write similar pairs or recommendations to a file or folder", json=False, out=out
     )
     parser.epilog = "With --min-score and neither --top nor --popularity, each pair is written once."
     parser.add_argument("--top", "-k", dest="k", type=int, metavar="K", help="the best K for each node")
@@ -169,4 +186,7 @@ def declare(subparsers: Any) -> None:
     add_labels(parser, "nodes", "only for these nodes")
     parser.add_argument("--side", help="only for the nodes on this side of a bipartite graph")
     parser.add_argument("--ids", action="store_true", help=_IDS)
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="rank on a Dask cluster whose workers can open INDEX"
+    )
     add_ranking_options(parser, _EXPORT)

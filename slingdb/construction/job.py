@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import xxhash
 
-from slingdb.construction.work_folder import check_token
+from slingdb.construction.work_folder import check_visible
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import map_graph
 from slingdb.storage.expansion import Expansion
@@ -33,7 +33,7 @@ class Job(NamedTuple):
     band_count: int
 
     def check_running(self) -> None:
-        check_token(self.token)
+        check_visible(self.token)
 
     def expansion(self) -> Expansion:
         return Expansion(map_graph(self.staging), self.budget, self.shape, self.compact, self.enhance)

@@ -7,8 +7,9 @@ from typing import Any
 from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Sizes, estimate_sizes
-from slingdb.construction.tasks import check_executor, check_workers
+from slingdb.construction.tasks import check_workers
 from slingdb.construction.work_folder import WorkFolders, open_work_folders
+from slingdb.executors import check_executor
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.labels.name_files import save_names
 from slingdb.labels.name_matching import names_to_store

@@ -23,13 +23,14 @@ class WorkFolders(NamedTuple):
     token: Path
 
 
-def check_token(token: Path) -> None:
-    """Raise unless the token file is there. A build deletes it to stop its tasks."""
-    if not token.exists():
-        raise ResourceError(
-            f"a worker on {socket.gethostname()} cannot see {token.parents[1]}: the index folder and tmp_dir "
-            "must be on a file system that all workers share, under the same path"
-        )
+def check_visible(*paths: Path) -> None:
+    """Raise unless the paths are there. A build deletes its token file to stop its tasks."""
+    for path in paths:
+        if not path.exists():
+            raise ResourceError(
+                f"a worker on {socket.gethostname()} cannot see {path.parents[1]}: the index folder and "
+                "tmp_dir must be on a file system that all workers share, under the same path"
+            )
 
 
 def _temporary_root(work: Path, tmp_dir: Path | None) -> Path:

@@ -46,14 +46,9 @@ class Comparison(NamedTuple):
 
 def _our_lists(session: Session, query: str, options: dict[str, Any], k: int, sources: np.ndarray) -> _Lists:
     selection = selection_of(session.labels, k, options)
-    if query == "recommend":
-        batches = session.engine().recommendations(
-            sources, voting_of(PEERS, options.get("method", "vote")), selection
-        )
-    else:
-        batches = session.engine().similar_pairs(sources, selection)
+    voting = voting_of(PEERS, options.get("method", "vote")) if query == "recommend" else None
     searched = 0
-    for found in batches:
+    for found in session.engine().batch_ranker(selection, voting).on_threads(sources):
         for source in sources[searched : searched + found.searched].tolist():
             yield source, found.targets[found.sources == source]
         searched += found.searched

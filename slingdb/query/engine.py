@@ -33,10 +33,9 @@ class Engine:
         self._ranker = Ranker(self._workspace)
         self.source = self._ranker.source
         self.best = self._ranker.best
-        self.similar_pairs = self._ranker.similar_pairs
+        self.batch_ranker = self._ranker.batch_ranker
         self.neighbor_graph = self._ranker.neighbor_graph
         self.recommend = self._ranker.recommend
-        self.recommendations = self._ranker.recommendations
 
     def load_pair(self) -> None:
         """Run the kernel of `pair` once, to load it. It does not matter whether that record can be read."""

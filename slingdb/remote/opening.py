@@ -1,10 +1,11 @@
 """Opening the index at a URL."""
 
 import contextlib
+import os
 from pathlib import Path
 
 from slingdb.errors import CorruptIndexError
-from slingdb.remote.cache import Cache, default_root
+from slingdb.remote.cache import CACHE_VARIABLE, Cache, default_root
 from slingdb.remote.catalog import Catalog, read_catalog, unpack_catalog
 from slingdb.remote.failures import StoreUnavailable
 from slingdb.remote.generation import RemoteGeneration
@@ -33,6 +34,11 @@ class RemoteIndex:
             if file.read(len(CATALOG_MAGIC)) == CATALOG_MAGIC:
                 return None
         return folder
+
+    def with_own_cache(self) -> "RemoteIndex":
+        """The same index for a worker, which keeps the caller's cache only if it sees it and names none."""
+        is_shared = self._cache_root and self._cache_root.is_dir() and not os.environ.get(CACHE_VARIABLE)
+        return self if is_shared else RemoteIndex(self._location, None)
 
     def _cache(self) -> Cache:
         return Cache(self._cache_root or default_root(), self._location)

@@ -30,27 +30,30 @@ def _quoted(label: str | None, needs_quotes: re.Pattern[str]) -> str:
 
 def _write_lines(
     file: BinaryIO, empty: Columns, batches: Iterable[Columns], line: str, show: Callable[[Any], str]
-) -> None:
+) -> int:
     """Write each row by the template `line`, with its cells of text formatted by `show`."""
     shows = [show if _is_text(column) else repr for column in empty.values()]
+    count = 0
     for columns in batches:
-        cells = map(map, shows, columns.values())
+        cells = map(map, shows, (columns | {"score": columns["score"].tolist()}).values())
         file.write("".join(map(line.format, *cells)).encode())
+        count += len(columns["score"])
+    return count
 
 
 def _write_delimited(
     file: BinaryIO, empty: Columns, batches: Iterable[Columns], delimiter: str, show: Callable[[Any], str]
-) -> None:
+) -> int:
     file.write(delimiter.join(empty).encode() + b"\n")
-    _write_lines(file, empty, batches, delimiter.join(["{}"] * len(empty)) + "\n", show)
+    return _write_lines(file, empty, batches, delimiter.join(["{}"] * len(empty)) + "\n", show)
 
 
-def _write_tsv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
+def _write_tsv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> int:
     show = functools.partial(_quoted, needs_quotes=re.compile(r'[\t\r\n"]|^[\s#%]|\s$'))
-    _write_delimited(file, empty, batches, "\t", show)
+    return _write_delimited(file, empty, batches, "\t", show)
 
 
-def _write_csv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
+def _write_csv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> int:
     # Semicolons and tabs are quoted too: some spreadsheets split on them, and a formula could follow.
     needs_quotes = re.compile(r'[,;\t\r\n"]|^[\s#%]|\s$')
     escaped = 0
@@ -62,37 +65,47 @@ def _write_csv(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> No
             escaped += 1
         return _quoted(label, needs_quotes)
 
-    _write_delimited(file, empty, batches, ",", show)
+    count = _write_delimited(file, empty, batches, ",", show)
     if escaped:
         noun = "cell" if "source_name" in empty else "label"
         notify(
             f"Put an apostrophe before {counted(escaped, noun)} that a spreadsheet would run as a "
             "formula. For exact labels, export .tsv, .jsonl or .parquet."
         )
+    return count
 
 
-def _write_json_lines(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
+def _write_json_lines(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> int:
     fields = ", ".join(f'"{heading}": {{}}' for heading in empty)
-    _write_lines(file, empty, batches, "{{" + fields + "}}\n", json.dumps)
+    return _write_lines(file, empty, batches, "{{" + fields + "}}\n", json.dumps)
 
 
-def _write_parquet(file: BinaryIO, empty: Columns, batches: Iterable[Columns]) -> None:
+def write_parquet(
+    file: BinaryIO, empty: Columns, batches: Iterable[Columns], metadata: dict[str, str] | None = None
+) -> int:
     import pyarrow as pa
     import pyarrow.parquet
 
     types = (pa.string() if _is_text(one) else pa.from_numpy_dtype(one.dtype) for one in empty.values())
-    schema = pa.schema(zip(empty, types, strict=True))
+    schema = pa.schema(zip(empty, types, strict=True), metadata)
+    count = written = 0
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         group = []
-        rows = 0
         for columns in batches:
             group.append(pa.record_batch(list(columns.values()), schema))
-            rows += len(columns["score"])
-            if rows >= _ROWS_PER_GROUP:
+            count += len(columns["score"])
+            if count - written >= _ROWS_PER_GROUP:
                 writer.write_table(pa.Table.from_batches(group))
                 group = []
-                rows = 0
+                written = count
         writer.write_table(pa.Table.from_batches(group, schema))
+    return count
 
 
-WRITERS = {"tsv": _write_tsv, "csv": _write_csv, "jsonl": _write_json_lines, "parquet": _write_parquet}
+# Each returns the number of rows.
+WRITERS: dict[str, Callable[[BinaryIO, Columns, Iterable[Columns]], int]] = {
+    "tsv": _write_tsv,
+    "csv": _write_csv,
+    "jsonl": _write_json_lines,
+    "parquet": write_parquet,
+}

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from slingdb.graph.arrays import Graph
 from slingdb.labels.stored import Labels
 from slingdb.query.session import Session
 from slingdb.results.explanations import Explanation, Meeting
@@ -19,13 +18,15 @@ def ranking(labels: Labels, nodes: np.ndarray, scores: np.ndarray) -> TopK:
     return best._with_attributes(_names=labels.names_by_label(nodes), _integer_sides=labels.integer_sides)
 
 
-def empty_batch(labels: Labels, graph: Graph, sources: np.ndarray, *, crosses_sides: bool) -> PairBatch:
+def empty_batch(session: Session, sources: np.ndarray, *, crosses_sides: bool) -> PairBatch:
     """Make the batch that a job's others copy. `crosses_sides` if targets are not on their source's side."""
+    labels = session.labels
     empty = PairBatch([], [], np.empty(0))
     if labels.names is not None:
         empty._names = {}
     if not labels.sides:
         return empty
+    graph = session.generation.graph
     ranks = labels.order.ranks_of(sources[graph.in_degrees(sources) > 0])  # the others are like no node
     sides = [side for side, own in labels.sides.items() if ((own.start <= ranks) & (ranks < own.stop)).any()]
     target_sides = sides

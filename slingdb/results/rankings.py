@@ -1,7 +1,7 @@
 """Scored nodes and pairs."""
 
 import itertools
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,12 +172,18 @@ class PairBatches(AsFrame, Generator[PairBatch, None, None]):
     """
 
     def __init__(
-        self, batches: Generator[PairBatch, None, None], empty: PairBatch, *, text_labels: bool
+        self,
+        batches: Generator[PairBatch, None, None],
+        empty: PairBatch,
+        *,
+        text_labels: bool,
+        job: Any = None,
     ) -> None:
         """Wrap `batches`. `empty` is a batch of no pairs, with the same names and sides as the others."""
         self._batches = batches
         self._empty = empty
         self._text_labels = text_labels
+        self._job = job  # for an export, which can ask it for some parts only
 
     def send(self, value: None) -> PairBatch:
         return self._batches.send(value)
@@ -211,8 +217,7 @@ class PairBatches(AsFrame, Generator[PairBatch, None, None]):
             whole._names = dict(names)
         return whole._frame_columns(ids)
 
-    def _each_as_columns(self, ids: bool) -> Iterator[dict[str, Any]]:
+    def _warn_if_ids_are_mixed(self) -> None:
         sides, _ = self._empty._column_sides
-        if ids and len(sides) > 1:
+        if len(sides) > 1:
             warn_of_both_sides(sides)
-        return (batch._columns(ids) for batch in self)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 import signal
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from typing import BinaryIO
 
 from slingdb.errors import InputError
 from slingdb.support.disk import explaining_os_errors, sync, sync_folder
+
+PARTIAL_NAME = re.compile(r"\.slingdb-[0-9a-f]{8}\.partial")
 
 
 @contextlib.contextmanager
@@ -45,3 +48,22 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             sync(file.fileno())
         os.replace(partial, path)
         sync_folder(path.parent)
+
+
+@contextlib.contextmanager
+def new_file(path: Path) -> Iterator[BinaryIO]:
+    """Like `whole_file`, but where Linux offers files without a name, not even SIGKILL leaves a trace."""
+    descriptor = None
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with contextlib.suppress(OSError):
+            descriptor = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    if descriptor is None:
+        with whole_file(path) as named:
+            yield named
+        return
+    with open(descriptor, "wb") as file:
+        yield file
+        file.flush()
+        sync(descriptor)
+        # Only with some `src_dir_fd` does Python follow the link. An absolute path ignores it.
+        os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)

@@ -1,6 +1,5 @@
 """Every query that scores a node, a basket or a new node against all nodes."""
 
-import functools
 import math
 from collections.abc import Iterator
 
@@ -14,7 +13,7 @@ from slingdb.query.ranking.node_lists import NodeLists
 from slingdb.query.ranking.rarity import rare_start
 from slingdb.query.ranking.recommend import best_votes
 from slingdb.query.ranking.selection import Selection, Voting
-from slingdb.query.ranking.similar_pairs import FoundPairs, each_pair_once, find_pairs
+from slingdb.query.ranking.similar_pairs import BatchRanker
 from slingdb.query.ranking.start import Start, node_start
 from slingdb.query.ranking.threshold_search import ThresholdSearch, unwanted_nodes
 from slingdb.query.workspace import Workspace
@@ -130,15 +129,17 @@ class Ranker:
             for source, part in zip(sources[rows].tolist(), bounds, strict=True):
                 yield self._best(node_start(source), Hits(keys[part], values[part]), selection, rule)
 
-    def similar_pairs(self, sources: np.ndarray, selection: Selection) -> Iterator[FoundPairs]:
-        rule = self._rule(selection, self._c)
-        rank = functools.partial(self._best_of_each, selection=selection, rule=rule)
-        batches = find_pairs(rank, sources, rule.k, self._shape.node_count)
-        # With `popularity` or `rarity`, the two directions of a pair have scores of their own.
-        is_symmetric = selection.k is None and not selection.popularity and not selection.rarity
-        if is_symmetric:
-            return each_pair_once(batches, sources, rule, self._workspace.graph)
-        return batches
+    def batch_ranker(self, selection: Selection, voting: Voting | None = None) -> BatchRanker:
+        """Prepare the `top_k` of many sources, or with `voting` their recommendations."""
+        rule = self._rule(selection, self._c if voting is None else math.inf)
+
+        def rank(batch: np.ndarray) -> Rankings:
+            if voting is None:
+                return self._best_of_each(batch, selection, rule)
+            starts = map(node_start, batch.tolist())
+            return concatenate(self._recommend(start, voting, selection, rule) for start in starts)
+
+        return BatchRanker(rank, rule, self._shape.node_count)
 
     def neighbor_graph(
         self, selection: Selection, advance: Advance
@@ -147,7 +148,7 @@ class Ranker:
         order = self._generation.order
         every_node = order.nodes_at(np.arange(self._generation.manifest.label_count))
         batches = []
-        for found in self.similar_pairs(every_node, selection):
+        for found in self.batch_ranker(selection).on_threads(every_node):
             batches.append((found.sources, found.targets, found.scores))
             advance(found.searched)
         sources, targets, scores = map(np.concatenate, zip(*batches, strict=True))
@@ -162,14 +163,3 @@ class Ranker:
 
     def recommend(self, start: Start, voting: Voting, selection: Selection) -> Ranked:
         return self._recommend(start, voting, selection, self._rule(selection, math.inf))
-
-    def recommendations(
-        self, sources: np.ndarray, voting: Voting, selection: Selection
-    ) -> Iterator[FoundPairs]:
-        rule = self._rule(selection, math.inf)
-
-        def rank(batch: np.ndarray) -> Rankings:
-            starts = map(node_start, batch.tolist())
-            return concatenate(self._recommend(start, voting, selection, rule) for start in starts)
-
-        return find_pairs(rank, sources, rule.k, self._shape.node_count)

@@ -1,4 +1,4 @@
-"""The rankings of many sources, on all cores, in a fixed order and in bounded memory."""
+"""The rankings of many sources, in a fixed order and in bounded memory."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -23,19 +23,40 @@ class FoundPairs(NamedTuple):
     scores: np.ndarray
 
 
-def find_pairs(
-    rank: Callable[[np.ndarray], Rankings], sources: np.ndarray, longest: int, node_count: int
-) -> Iterator[FoundPairs]:
-    """Rank the sources in batches, by `rank`, whose lists hold at most `longest` nodes."""
+def batches_of(sources: np.ndarray, threads: int, most: int = _MOST_SOURCES) -> Iterator[np.ndarray]:
+    """Cut the sources into batches, enough to keep the threads busy."""
+    size = min(most, _MOST_SOURCES, len(sources) // (4 * threads) + 1)
+    return (sources[start:stop] for start, stop in fixed_ranges(len(sources), size))
 
-    def search(bounds: tuple[int, int]) -> FoundPairs:
-        batch = sources[slice(*bounds)]
-        sizes, targets, scores = rank(batch)
+
+class BatchRanker:
+    """Ranks sources a batch at a time, by `rank`, whose lists follow `rule`."""
+
+    def __init__(self, rank: Callable[[np.ndarray], Rankings], rule: Rule, node_count: int) -> None:
+        self._rank = rank
+        self.rule = rule
+        self._node_count = node_count
+        self._most_sources = max(_MOST_PAIRS // rule.k, 1)
+
+    def _search(self, batch: np.ndarray) -> FoundPairs:
+        sizes, targets, scores = self._rank(batch)
         return FoundPairs(len(batch), np.repeat(batch, sizes), targets, scores)
 
-    threads = threads_that_fit(core_count(), 2 * FRONTIER_BYTES * node_count)
-    size = min(max(_MOST_PAIRS // longest, 1), _MOST_SOURCES, len(sources) // (4 * threads) + 1)
-    return map_ahead(search, fixed_ranges(len(sources), size), threads)
+    def on_threads(self, sources: np.ndarray) -> Iterator[FoundPairs]:
+        threads = threads_that_fit(core_count(), 2 * FRONTIER_BYTES * self._node_count)
+        return map_ahead(self._search, batches_of(sources, threads, self._most_sources), threads)
+
+    def first_of(self, sources: np.ndarray) -> FoundPairs:
+        """Rank the sources on this thread, but stop early once their pairs fill a batch."""
+        found = []
+        count = 0
+        for start, stop in fixed_ranges(len(sources), self._most_sources):
+            found.append(self._search(sources[start:stop]))
+            count += len(found[-1].scores)
+            if count >= _MOST_PAIRS:
+                break
+        searched, *columns = zip(*found, strict=True)
+        return FoundPairs(sum(searched), *map(np.concatenate, columns))
 
 
 def each_pair_once(
