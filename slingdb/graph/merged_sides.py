@@ -110,9 +110,7 @@ def _are_ids_of_two_kinds(ends: SeenAs, labels: Labels, loops: int, decision: De
     fewest = min(map(np.count_nonzero, ends))
     if np.count_nonzero(ends.sources & ends.targets) <= _SHARE_BY_CHANCE * fewest:
         return True
-    are_things = all(map(column_names.is_thing, titles))
-    has_no_role = not any(map(column_names.names_a_role, titles))
-    return are_things or (has_no_role and (loops > 0 or _are_numbered_apart(ends, labels, 2)))
+    return not column_names.may_be_one_kind(*titles) and (loops > 0 or _are_numbered_apart(ends, labels, 2))
 
 
 def _seem_merged(

@@ -94,6 +94,7 @@ def test_a_missing_weight_stops_a_build_or_is_left_out(read, blank):
     ("top", "label"),
     [
         ("id_0\tid_1\n", lambda n: GOODS[n % 8] + "s" * (n // 8)),
+        ("word1\tword2\n", lambda n: GOODS[n % 8] + "s" * (n // 8)),
         ("giver\ttaker\n", lambda n: f"P{n * 37:04}"),
         ("writer\treader\n", lambda n: f"{GOODS[n % 8]}{'s' * (n // 8)}@example.org"),
         ("Our links\t\n\t\n", lambda n: GOODS[n % 8] + "s" * (n // 8)),
@@ -122,7 +123,13 @@ def test_a_column_with_the_name_of_a_side_is_read(read):
 def test_ids_of_two_kinds_get_a_warning_and_ids_in_two_roles_do_not(read):
     rows = [(u, v) for u in (1, 2, 3) for v in range(u, 9)]
     assert "bipartite=True" in read(table(rows, "ShelfId\tJarId\n")).warnings[0]
-    assert not read(table(rows, "ManagerId\tEmployeeId\n")).warnings
+    for header in ("ManagerId\tStaffId\n", "asker_id\tanswerer_id\n", "page_id\ttarget_page_id\n"):
+        assert not read(table(rows, header)).warnings
+
+
+def test_a_few_words_are_not_replaced_by_a_column_of_measures(read):
+    rows = [(f"u{n % 40}", GOODS[n % 6], n * 7 % 190) for n in range(120)]
+    assert read(table(rows), bipartite=True).report["positions"] == [0, 1]
 
 
 def test_rules_for_labels_follow_from_the_notes_of_an_older_index():

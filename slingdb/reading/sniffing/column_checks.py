@@ -185,15 +185,24 @@ class ColumnChecks:
         best = list(itertools.islice(self.rivals(guess, lambda pair: fault.column not in pair), 2))
         return best[0] if len(best) == 1 or (best and any(self._likelihood(best[0])[:-1])) else None
 
+    def _can_replace(self, position: int, fault: Fault) -> bool:
+        """Whether a column has many labels. Beside a few words, such as genres, numbers may be a measure."""
+        column = self.columns[position]
+        title = str(self.cells.title(position))
+        is_named = column_names.is_identifier(title) or column_names.kind(title)
+        has_choices = fault.reason is Reason.FEW and len(self.columns[fault.column].distinct) > 1
+        may_measure = has_choices and column.is_numeric and not is_named
+        return len(column.distinct) > _STARS and not (column.has_sentences or may_measure)
+
     def only_rival(self, guess: Pair, fault: Fault) -> Pair | None:
         """Return the pair without the faulty column that passes every check, if there is exactly one."""
         rivals = list(itertools.islice(self.rivals(guess, lambda pair: fault.column not in pair), 2))
         if len(rivals) != 1 or len(set(map(len, self.cells.rows))) > 1:
             return None
         one, other = (self.columns[i] for i in rivals[0])
-        added = [self.columns[i] for i in rivals[0] if i not in guess]
-        has_many = all(len(column.distinct) > _STARS and not column.has_sentences for column in added)
-        return rivals[0] if has_many or one.shares_labels(other) else None
+        has_many = all(self._can_replace(i, fault) for i in rivals[0] if i not in guess)
+        are_alike = one.shares_labels(other) or (one.overlap(other) >= 0.5 and len(one.distinct) > _STARS)
+        return rivals[0] if has_many or are_alike else None
 
     def handful(self, guess: Pair) -> Fault | None:
         """Return the fault of an end that has few labels, unless later rows are likely to bring more."""

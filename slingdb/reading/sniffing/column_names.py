@@ -40,7 +40,7 @@ _THING = re.compile(
 # Names for the second end of a relation between things of one kind, as in `employee_id,manager_id`.
 _ROLE = re.compile(
     "friend|follow|manager|boss|super|report|mentor|parent|child|father|mother|spouse|partner|neighbo|contact|"
-    "relat|similar|other|next|prev|ref|cit|link|depend|repl|winner|loser|buyer|seller|send|rec|trust|rate[er]|"
+    "relat|similar|other|next|prev|ref|cit|link|depend|repl|prereq|trust|"
     "node|vertex|peer|head|tail|left|right|first|second"
 )
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w", "value", "rating", "count", "strength", "score")
@@ -147,12 +147,14 @@ def kind(name: str) -> str:
     return ""
 
 
-def is_thing(name: str) -> bool:
-    return kind(name) == "thing"
-
-
-def names_a_role(name: str) -> bool:
-    return noun(name) == "id" or _ROLE.search(noun(name)) is not None
+def may_be_one_kind(source: str, target: str) -> bool:
+    """Whether two names of IDs could be roles of one kind of node, such as `asker_id` and `answerer_id`."""
+    nouns = noun(source), noun(target)
+    if kind(source) == kind(target) == "thing":
+        return False
+    are_people = all(kind(one) == "agent" or one.endswith(("er", "ee", "or")) for one in nouns)
+    share_a_word = len({*words(source)} & {*words(target)}) > 1  # beside "id"
+    return are_people or share_a_word or "id" in nouns or any(map(_ROLE.search, nouns))
 
 
 def names_two_ids(source: str, target: str) -> bool:

@@ -159,7 +159,10 @@ def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
         return _after_fault(guess, fault, checks, options)
     for pair in named_pairs[:1]:
         allowed = checks.overlap(pair) if guess[1] in pair else 0
-        if checks.overlap(guess) <= allowed:
+        are_counts = options.sides and all(
+            checks.columns[i].is_numeric == (i in pair) for i in (*guess, *pair)
+        )
+        if checks.overlap(guess) <= allowed and not are_counts:
             fault = Fault(next(i for i in guess if i not in pair), Reason.UNPAIRED)
             return Endpoints(guess, (Notice(checks.warning(guess, fault, pair)),))
     if (fault := checks.handful(guess)) and (rival := _only_rival(guess, fault, checks, options)):
@@ -207,4 +210,5 @@ def find_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
         return Endpoints((named[0][0], named[1][0]))
     is_well_known = column_names.has_endpoints(cells.header or ()) and not all(named)
     pair = guess.pair if is_well_known else _by_sides(guess.pair, named, cells)
-    return guess if pair == guess.pair else Endpoints(pair)
+    is_confirmed = all(own in columns for own, columns in zip(pair, named, strict=True))
+    return guess if pair == guess.pair and not is_confirmed else Endpoints(pair)

@@ -14,6 +14,7 @@ from slingdb.reading.sniffing.decision import FirstRow
 from slingdb.support.text import excerpt
 
 _MOST_TITLE_ROWS = 10
+_TRAITS = (r"\d", r"^\D*$", "[@/:]", "^[^_]*$", "^[A-Z]", "^[a-z]", "^[^a-z]*$")
 _NO_VALUE = re.compile("|na|n/a|nan|null|none|inf|-|\\?", re.IGNORECASE)
 
 COLUMN_NAME = re.compile(
@@ -102,12 +103,12 @@ def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
 
 
 def _traits(label: str) -> set[str]:
-    marks = {pattern for pattern in (r"\d", "[@/:]", "^[A-Z]", "^[^a-z]*$") if re.search(pattern, label)}
+    marks = {pattern for pattern in _TRAITS if re.search(pattern, label)}
     return marks | {f"{len(label)} characters"} if len(label) > 1 else marks
 
 
-def _looks_unlike_labels(row: Row, below: list[Row]) -> bool:
-    """Whether a row's first two fields come nowhere else, and lack a trait that every label below has."""
+def _looks_unlike_labels(row: Row, below: list[Row], is_whole: bool) -> bool:
+    """Whether a row's first two fields come nowhere else, and each lacks a trait of all labels below it."""
     names = row.fields[:2]
     labels = {field for other in below if other.fields != row.fields for field in other.fields[:2] if field}
     if len(labels) < 8 or {*map(str.casefold, names)} & {*map(str.casefold, labels)}:
@@ -116,8 +117,15 @@ def _looks_unlike_labels(row: Row, below: list[Row]) -> bool:
         row.fields, below
     ):
         return False
-    usual = set.intersection(*map(_traits, labels))
-    return bool(usual.difference(*map(_traits, names)))
+    lacking = []
+    for position, name in enumerate(names):
+        column = {
+            other.fields[position]
+            for other in below
+            if other.fields[position:] and other.fields != row.fields
+        }
+        lacking.append(len(set.intersection(*map(_traits, column - {""} or {name})) - _traits(name)))
+    return min(lacking) > 0 and (is_whole or max(lacking) > 1)  # the rest of a long file may yet repeat them
 
 
 def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
@@ -164,7 +172,7 @@ def split_top(rows: list[Row], options: ReadOptions, is_whole: bool = False) -> 
             is_numeric = all(_numeric_columns(rows[position:], 2))
             start = position if is_numeric and not full_rows else 0
             return TableTop(rows[:start], None, rows[start:])
-        if not full_rows and _looks_unlike_labels(row, below):
+        if not full_rows and _looks_unlike_labels(row, below, is_whole):
             return TableTop(rows[:position], row, below, is_unsure=True)
         if stands_apart and not full_rows and not _are_labels(rows[:position], rows[position:]):
             return TableTop(rows[:position], None, rows[position:])  # a title, and an empty row under it

@@ -49,9 +49,13 @@ def _are_lists(column: Column, other: Column, separator: str) -> bool:
     has_many_lengths = len(set(map(len, lists))) > 2
     moving = _share_that_moves(lists)
     if are_codes or are_known or not is_prose:
-        return has_many_lengths or are_known or moving > 0.4
+        stand_alone = sum(item in column.distinct for item in items) > 0.25 * len(items)
+        return has_many_lengths or are_known or stand_alone or moving > 0.4
     # A list belongs to one row of its owner, while a title comes again in the rows of many.
-    has_owners = len(other.distinct) > 0.8 * len(other.values)
+    all_differ = len(cells) > 0.8 * sum(separator in cell for cell in column.values)
+    has_owners = (all_differ and len(items) > 3 * len({*items})) or len(other.distinct) > 0.8 * len(
+        other.values
+    )
     has_small_words = sum(item.lower() in _SMALL_WORDS for item in items) > 0.03 * len(items)
     is_long = max(map(len, lists)) > 2 or separator != " "
     return has_owners and is_long and moving > 0.6 and len(items) > 2 * len({*items}) and not has_small_words
