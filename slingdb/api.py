@@ -292,6 +292,7 @@ def update(
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
     position: str | None = None,
+    op: str | int | None = None,
     remove_nodes: Iterable[object] | FilePath | Frame | None = None,
     rebuild: bool = False,
     wait: float = 0.0,
@@ -321,6 +322,8 @@ def update(
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
         split: The character, or "space", between the targets that one cell lists. None: as in the build.
         position: Text that says how far the input has come, published with the edges. None: keep the old one.
+        op: The column of `add` that says what each row does, in their order: "add", "insert", "create", "+"
+            or 1, or else "remove", "delete", "-" or -1.
         remove_nodes: Nodes to delete first, with their edges, labels and names: a list of labels, or a file
             or frame of one column.
         rebuild: Build the index again from its stored graph, after any changes.

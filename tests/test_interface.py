@@ -25,7 +25,7 @@ SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
     "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None, "
-    "storage_options=None, split=None, position=None, remove_nodes=None, rebuild=False, wait=0.0",
+    "storage_options=None, split=None, position=None, op=None, remove_nodes=None, rebuild=False, wait=0.0",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
@@ -113,7 +113,7 @@ COMMANDS = {
     f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown --scheduler",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes --position "
-    "--rebuild --no-rebuild --wait",
+    "--op --rebuild --no-rebuild --wait",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",

@@ -85,6 +85,12 @@ def _checked_weight(name: str, weight: object) -> bool | str | int | None:
     return weight
 
 
+def _checked_column(name: str, column: object) -> str | int:
+    if not (isinstance(column, str) and column) and not (type(column) is int and column >= 0):
+        raise InputError(f"{name} must be a column's name or position, not {excerpt(column)}")
+    return column
+
+
 def _checked_sides(name: str, bipartite: Any) -> tuple[str, str] | None:
     if not isinstance(bipartite, list | tuple):
         return DEFAULT_SIDES if checks.flag(name, bipartite) else None
@@ -256,6 +262,13 @@ class Options(NamedTuple):
         ),
     ]
     # A build has no use for the rest.
+    op: Annotated[
+        str | int | None,
+        BuildOption(
+            _optional(_checked_column),
+            Flag(EDGES, "text", "the column of --add that says add or remove, by name or position", "COLUMN"),
+        ),
+    ] = None
     rebuild: Annotated[
         bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "build the index again from its stored graph"))
     ] = False
@@ -278,6 +291,7 @@ class Options(NamedTuple):
             skip_missing=self.skip_missing,
             min_weight=self.min_weight,
             split=self.split,
+            op=self.op,
         )
 
     @property

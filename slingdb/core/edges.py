@@ -17,6 +17,7 @@ class EdgeBatch(NamedTuple):
     weights: np.ndarray | None = None
     undirected: np.ndarray | None = None  # for inputs that give each edge its own direction
     part: int = 0  # which of several files they are from
+    removes: np.ndarray | None = None  # for inputs that mark the edges to remove. Their weights are infinite
 
     def only(self, is_kept: np.ndarray) -> "EdgeBatch":
         if is_kept.all():
@@ -26,6 +27,7 @@ class EdgeBatch(NamedTuple):
             targets=self.targets.filter(is_kept),
             weights=None if self.weights is None else self.weights[is_kept],
             undirected=None if self.undirected is None else self.undirected[is_kept],
+            removes=None if self.removes is None else self.removes[is_kept],
         )
 
 

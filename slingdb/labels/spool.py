@@ -21,12 +21,22 @@ class Spool:
     """Edges refer to their labels by position in `labels`. `roles` tells at which ends each was seen."""
 
     def __init__(
-        self, path: Path, batches: Iterable[EdgeBatch | NodeBatch], advance: Advance, *, weighted: bool
+        self,
+        path: Path,
+        batches: Iterable[EdgeBatch | NodeBatch],
+        advance: Advance,
+        *,
+        weighted: bool,
+        has_ops: bool = False,
     ) -> None:
         fields = [("source", "u4"), ("target", "u4"), ("undirected", "?")]
         if weighted:
             fields.append(("weight", "f8"))
+        if has_ops:
+            fields.append(("removes", "?"))
         self._path = path
+        self.has_ops = has_ops
+        self._added_roles = np.zeros(0, np.uint8)  # as `roles`, but without the rows that remove
         self._dtype = np.dtype(fields)
         self._interner = Interner()
         self._part_starts: dict[int, int] = {}
@@ -44,16 +54,21 @@ class Spool:
         self.roles = self.roles[: len(self.labels)]
         del self._interner
 
-    def _intern(self, labels: pa.Array, role: int) -> np.ndarray:
+    def _intern(self, labels: pa.Array, role: int, removes: np.ndarray | None = None) -> np.ndarray:
         numbers = self._interner.number(labels)
         self.roles = with_room(self.roles, self._interner.count)
         self.roles[numbers] |= role
+        if self.has_ops:
+            self._added_roles = with_room(self._added_roles, self._interner.count)
+            self._added_roles[numbers if removes is None else numbers[~removes]] |= role
         return numbers
 
     def _numbered(self, batch: EdgeBatch) -> np.ndarray:
         edges = np.zeros(len(batch.sources), self._dtype)
-        edges["source"] = self._intern(batch.sources, AS_SOURCE)
-        edges["target"] = self._intern(batch.targets, AS_TARGET)
+        edges["source"] = self._intern(batch.sources, AS_SOURCE, batch.removes)
+        edges["target"] = self._intern(batch.targets, AS_TARGET, batch.removes)
+        if self.has_ops:
+            edges["removes"] = batch.removes
         if batch.undirected is not None:
             edges["undirected"] = batch.undirected
         if batch.weights is not None:
@@ -67,6 +82,10 @@ class Spool:
 
     def seen_as(self, role: int) -> np.ndarray:
         return (self.roles & role) > 0
+
+    def is_only_removed(self, position: int, role: int) -> bool:
+        """Whether every row that has a label at this end removes its edge."""
+        return self.has_ops and not self._added_roles[position] & role
 
     def stretches(self, part: range | None = None) -> Iterator[np.ndarray]:
         rows = range(self.rows) if part is None else part

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from slingdb.core.edges import MAX_LABEL_BYTES, EdgeBatch
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.sniffing.column_names import DIRECTIONS
+from slingdb.reading.sniffing.column_names import DIRECTIONS, OPERATIONS
 
 
 def _is_text(column: pa.Array) -> bool:
@@ -32,29 +32,33 @@ def _labels(column: pa.Array, may_be_missing: bool) -> pa.Array:
     return column
 
 
-def _weights(column: pa.Array, may_be_negative: bool) -> np.ndarray:
+def _weights(column: pa.Array, removes: np.ndarray | None, may_be_negative: bool) -> np.ndarray:
+    if removes is not None:
+        weights = np.full(len(column), np.inf)
+        weights[~removes] = _weights(column.filter(~removes), None, may_be_negative)
+        return weights
     weights = column.cast(pa.float64()).to_numpy()
-    if not np.isfinite(weights).all() or (weights.min() < 0 and not may_be_negative):
+    if not np.isfinite(weights).all() or (weights.min(initial=0) < 0 and not may_be_negative):
         raise ValueError
     return weights
 
 
-def _undirected(column: pa.Array) -> np.ndarray:
-    places = pc.index_in(pc.utf8_lower(column), pa.array(list(DIRECTIONS))).to_numpy()
-    return np.array(list(DIRECTIONS.values()))[places]
+def _meanings(column: pa.Array, meanings: dict[str, bool]) -> np.ndarray:
+    places = pc.index_in(pc.utf8_lower(column), pa.array(list(meanings))).to_numpy()
+    return np.array(list(meanings.values()))[places]
 
 
 def arrow_batch(columns: Sequence[pa.Array | None], options: ReadOptions) -> EdgeBatch | None:
     """Make a batch of whole columns. Return None if the rows must be read one by one."""
-    sources, targets, weights, directions = columns
-    if any(column is not None and column.null_count for column in (weights, directions)):
-        return None
+    sources, targets, weights, directions, operations = columns
     try:
+        removes = None if operations is None else _meanings(operations.cast(pa.string()), OPERATIONS)
         return EdgeBatch(
             _labels(sources, options.skip_missing),
             _labels(targets, options.skip_missing),
-            None if weights is None else _weights(weights, options.takes_negatives),
-            None if directions is None else _undirected(directions),
+            None if weights is None else _weights(weights, removes, options.takes_negatives),
+            None if directions is None else _meanings(directions, DIRECTIONS),
+            removes=removes,
         )
     except (ValueError, pa.ArrowException):
         return None

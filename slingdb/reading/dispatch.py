@@ -107,9 +107,9 @@ def _files_of(file: EdgeFile) -> tuple[str, list[Any]]:
 
 def for_parsers(options: ReadOptions) -> ReadOptions:
     """Refuse options that conflict, and have parsers find the weights for `min_weight` in any case."""
-    if options.columns and options.layout:
+    if options.layout and (options.columns or options.op is not None):
         problem = Message("with ", Option("layout", options.layout), " there are no columns to choose. ")
-        raise InputError(Message(problem, "Leave out ", Option("columns")))
+        raise InputError(Message(problem, "Leave out ", Option("columns" if options.columns else "op")))
     if options.layout in ("matrix", "edge_index") and options.split != options.inherited.split:
         problem = Message("with ", Option("layout", options.layout), " there are no lists. ")
         raise InputError(Message(problem, "Leave out ", Option("split")))

@@ -59,6 +59,12 @@ class EdgeInput:
 
     def _filtered(self, batch: EdgeBatch) -> EdgeBatch:
         options = self.options
+        needs_weights = options.weight is not None or not (
+            options.min_weight is None or options.may_lack_weights
+        )
+        if options.op is not None and needs_weights and batch.weights is None and not np.all(batch.removes):
+            problem = f"{options.name}: a row adds an edge, but no column has weights. Name one with "
+            raise InputError(Message(problem, Option("weight")))
         if options.skip_missing:
             batch = self._without_missing(batch)
         if options.min_weight is not None and batch.weights is not None:

@@ -44,16 +44,17 @@ class ReadOptions(NamedTuple):
     split: str | None = None  # the character between the items of a list in a cell
     only_tables: bool = False  # whether lines of text are a table, whatever they look like
     removes: bool = False  # whether the edges are to be removed
+    op: str | int | None = None  # the column that says of each row whether it adds or removes
 
     @property
     def is_known_table(self) -> bool:
         """Whether the user, or the first part, has said that this is a table of edges."""
-        return bool(self.columns or self.format or self.first_part or self.only_tables)
+        return bool(self.columns or self.format or self.first_part or self.only_tables) or self.op is not None
 
     @property
     def shapes_a_table(self) -> bool:
         """Whether an option was given that only a table can obey."""
-        return bool(self.columns or self.layout) or self.split != self.inherited.split
+        return bool(self.columns or self.layout) or self.op is not None or self.split != self.inherited.split
 
     @property
     def takes_negatives(self) -> bool:

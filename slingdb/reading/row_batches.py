@@ -19,12 +19,13 @@ from slingdb.reading.findings import Facts, Finding
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Line, line_error
 from slingdb.reading.options import ReadOptions, Weight
-from slingdb.reading.sniffing.column_names import DIRECTIONS, WEIGHT_NAMES
+from slingdb.reading.sniffing.column_names import DIRECTIONS, OPERATIONS, WEIGHT_NAMES
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 
 # Source, target, weight, and whether the edge is undirected.
 Edge = tuple[str, str, float, bool]
+REMOVAL = -math.inf  # the weight of an `Edge` that is to be removed
 NO_COLUMNS = "no columns or layout to choose, and no lists to split"
 _LineOrRow = TypeVar("_LineOrRow", Line, Row)
 
@@ -103,7 +104,11 @@ def _stands_for_nothing(value: object) -> bool:
 
 
 def row_edges(
-    ends: Sequence[Any], list_end: int | None, rest: Callable[[], tuple[float, bool]], options: ReadOptions
+    ends: Sequence[Any],
+    list_end: int | None,
+    rest: Callable[[], tuple[float, bool]],
+    options: ReadOptions,
+    removes: bool = False,
 ) -> Sequence[NodeLabel | Edge]:
     """Return the edges of one row. `rest` finds its weight and direction, unless it is left out anyway."""
     if list_end is None and not options.skip_missing:
@@ -117,7 +122,7 @@ def row_edges(
             edge_ends(own, item, options) if list_end else edge_ends(item, own, options) for item in items
         ]
         if not pairs:
-            return [NodeLabel(edge_ends(own, own, options)[0], right=not list_end)]
+            return [] if removes else [NodeLabel(edge_ends(own, own, options)[0], right=not list_end)]
     if options.skip_missing and all(any(map(_stands_for_nothing, pair)) for pair in pairs):
         return [(*pair, 1.0, False) for pair in pairs]
     weight, undirected = rest()
@@ -159,6 +164,14 @@ def checked_direction(value: object) -> bool:
     if (text := str(value or "").lower()) not in DIRECTIONS:
         raise BadValue(f"the type {excerpt(value)} is neither Directed nor Undirected")
     return DIRECTIONS[text]
+
+
+def checked_operation(value: object) -> bool:
+    """Whether a value of the `op` column removes its edge."""
+    text = str(value).lower() if isinstance(value, str) else str(value).removesuffix(".0")
+    if text not in OPERATIONS:
+        raise BadValue(f"the op {excerpt(value)} is none of {', '.join(OPERATIONS)}")
+    return OPERATIONS[text]
 
 
 class Attributes:
@@ -217,9 +230,10 @@ def batched(found: Iterable[NodeLabel | Edge], weighted: bool) -> Batches:
         if edges:
             sources, targets, weights, undirected = zip(*edges, strict=True)
             labels = pa.array(sources, pa.large_string()), pa.array(targets, pa.large_string())
-            yield EdgeBatch(
-                *labels, np.array(weights, np.float64) if weighted else None, np.array(undirected)
-            )
+            given = np.array(weights, np.float64)
+            removes = given == REMOVAL
+            given[removes] = math.inf
+            yield EdgeBatch(*labels, given if weighted else None, np.array(undirected), removes=removes)
 
 
 def read_lines(

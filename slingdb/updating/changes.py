@@ -1,5 +1,6 @@
 """What to add and remove, from any input to sorted edges between nodes. Many are sorted on disk."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -22,8 +23,26 @@ from slingdb.updating.read_options import Edit, addition_options, refuse_unused_
 from slingdb.updating.row_merging import Changes
 
 _ROWS_SORTED_IN_MEMORY = 4096
-_Directed = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads and weights
 _Sorted = tuple[np.ndarray, np.ndarray]  # keys, and the sums of their weights
+
+
+class _Directed(NamedTuple):
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray
+    rows: np.ndarray  # where in the input each edge came from
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self.heads << 32 | self.tails
+
+    def only(self, chosen: np.ndarray) -> "_Directed":
+        return _Directed._make(column[chosen] for column in self)
+
+
+def _joined(parts: Iterable[_Directed]) -> _Directed:
+    none = np.zeros(0, np.int64)
+    return _Directed._make(map(np.concatenate, zip((none, none, np.zeros(0), none), *parts, strict=True)))
 
 
 class SortedEdit(NamedTuple):
@@ -31,11 +50,11 @@ class SortedEdit(NamedTuple):
     outward: Changes
     tally: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
     notices: Notices
+    undone: np.ndarray  # those of `inward.removed` that an earlier row had added
 
 
 def _sort_in_memory(parts: Iterable[_Directed], weighted: bool) -> list[_Sorted]:
-    no_nodes = np.zeros(0, np.int64)
-    tails, heads, weights = map(np.concatenate, zip((no_nodes, no_nodes, np.zeros(0)), *parts, strict=True))
+    tails, heads, weights, _ = _joined(parts)
     both = []
     for keys in (heads << 32 | tails, tails << 32 | heads):
         distinct, places = np.unique(keys, return_inverse=True)
@@ -49,7 +68,7 @@ def _sort_on_disk(parts: Iterable[_Directed], weighted: bool, scratch: Path, mem
     paths = [Path(f"{scratch}-{way}") for way in ("in", "out")]
     inward, outward = (EdgeSorter(path, memory // 2, weighted) for path in paths)
     with inward, outward:
-        for tails, heads, weights in parts:
+        for tails, heads, weights, _ in parts:
             inward.add(heads, tails, weights if weighted else None)
             outward.add(tails, heads, weights if weighted else None)
     for sorter, path in zip((inward, outward), paths, strict=True):
@@ -73,11 +92,19 @@ class ChangeReader:
         self._memory = memory
         self._tally: Counter[str] = Counter()
         self.notices = Notices()
+        self._last_removals = _joined([])  # of each edge that a row with an `op` removes, ascending
+        self._is_undone = np.zeros(0, bool)
 
-    def _directed(self, evidence: Evidence) -> Iterator[_Directed]:
-        """Yield the directed edges that the rows stand for."""
+    def _directed(self, evidence: Evidence, *, removes: bool = False) -> Iterator[_Directed]:
+        """Yield the directed edges that the rows stand for. If they have an `op`, only those of one kind."""
         direction = self._report.direction
+        start = 0
         for rows in evidence.spool.stretches():
+            numbers = np.arange(start, start + len(rows))
+            start += len(rows)
+            if evidence.spool.has_ops:
+                numbers = numbers[rows["removes"] == removes]
+                rows = rows[rows["removes"] == removes]
             tails, heads = evidence.nodes[0][rows["source"]], evidence.nodes[1][rows["target"]]
             weights = rows["weight"] if evidence.spool.weighted else np.ones(len(rows))
             is_kept = np.minimum(tails, heads) >= 0
@@ -87,8 +114,23 @@ class ChangeReader:
             goes_back = is_kept & (tails != heads) & is_mutual
             if self._report.reverse:
                 tails, heads = heads, tails
-            yield tails[is_kept], heads[is_kept], weights[is_kept]
-            yield heads[goes_back], tails[goes_back], weights[goes_back]
+            yield _Directed(tails, heads, weights, numbers).only(is_kept)
+            yield _Directed(heads, tails, weights, numbers).only(goes_back)
+
+    def _lasting_additions(self, evidence: Evidence) -> Iterator[_Directed]:
+        """Yield the additions that no later row removes. The removals can then apply first."""
+        removals = _joined(self._directed(evidence, removes=True))
+        removals = removals.only(np.argsort(-removals.rows))
+        keys, lasts = np.unique(removals.keys, return_index=True)
+        self._last_removals = removals.only(lasts)
+        self._is_undone = np.zeros(len(keys), bool)
+        for part in self._directed(evidence):
+            if len(keys):
+                places = keys.searchsorted(part.keys).clip(max=len(keys) - 1)
+                is_undone = (keys[places] == part.keys) & (part.rows < self._last_removals.rows[places])
+                self._is_undone[places[is_undone]] = True
+                part = part.only(~is_undone)
+            yield part
 
     def read_rows(self, graph: Any, options: ReadOptions, name: str, advance: Advance) -> Evidence:
         """Read an input into the scratch file of this name, find its nodes and check it."""
@@ -96,7 +138,7 @@ class ChangeReader:
         has_weights = options.weight is not None or options.count_parallel
         weighted = has_weights and self._report.weight is not None
         edges = read_graph(graph, options)
-        spool = Spool(self._scratch / name, edges, advance, weighted=weighted)
+        spool = Spool(self._scratch / name, edges, advance, weighted=weighted, has_ops=options.op is not None)
         if edges.facts.bipartite and not finder.rules.sides:
             raise InputError(f"{edges.options.name} is bipartite, but the index is not")
         if isinstance(graph, FeedBatch) and edges.facts.is_untyped:
@@ -109,24 +151,29 @@ class ChangeReader:
             self.notices.add(Notice(f"{fact}: each was taken one way."))
         return evidence
 
-    def _read(self, graph: Any, name: str, advance: Advance) -> list[_Sorted]:
-        """Return the changes by head, and by tail."""
+    def _read(self, graph: Any, name: str, advance: Advance, more: _Directed) -> list[_Sorted]:
+        """Return the changes, together with `more`, by head and by tail."""
         if graph is None:
-            return _sort_in_memory([], weighted=False)
+            return _sort_in_memory([more], weighted=False)
         choose = addition_options if name == "add" else removal_options
         evidence = self.read_rows(graph, choose(self._edit, self._finder, self._report), name, advance)
         edges, spool = evidence[:2]
         weighted = spool.weighted
         self._tally.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
+        parts = itertools.chain(
+            [more], (self._lasting_additions if spool.has_ops else self._directed)(evidence)
+        )
         if spool.rows <= _ROWS_SORTED_IN_MEMORY:
-            changes = _sort_in_memory(self._directed(evidence), weighted)
+            changes = _sort_in_memory(parts, weighted)
         else:
-            changes = _sort_on_disk(self._directed(evidence), weighted, self._scratch / name, self._memory)
+            changes = _sort_on_disk(parts, weighted, self._scratch / name, self._memory)
         spool.delete()
         return changes
 
     def read(self, advance: Advance) -> SortedEdit:
-        added = self._read(self._edit.add, "add", advance)
-        removed = self._read(self._edit.remove, "remove", advance)
+        added = self._read(self._edit.add, "add", advance, _joined([]))
+        removed = self._read(self._edit.remove, "remove", advance, self._last_removals)
         inward, outward = (Changes(gone, *new) for (gone, _), new in zip(removed, added, strict=True))
-        return SortedEdit(inward, outward, self._tally, self.notices)
+        return SortedEdit(
+            inward, outward, self._tally, self.notices, self._last_removals.keys[self._is_undone]
+        )

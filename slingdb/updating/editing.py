@@ -36,7 +36,7 @@ class Edited(NamedTuple):
 
 def _splice_or_explain(copy: WorkingCopy, requested: SortedEdit, node_count: int, staging: Path) -> Spliced:
     try:
-        return splice(copy, requested.inward, requested.outward, node_count, staging)
+        return splice(copy, requested.inward, requested.outward, requested.undone, node_count, staging)
     except UnknownScale as error:
         [label] = copy.generation.labels.take(np.array([error.node]))
         raise InputError(

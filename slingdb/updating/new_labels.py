@@ -86,6 +86,7 @@ class NodeFinder:
             self.rules = self.rules._replace(decimals_are_integers=True)
         texts = spool.labels.to_pylist()
         nodes = [np.full(len(texts), _UNKNOWN, np.int64) for _ in ENDS]
+        undecided = []  # labels of rows that remove, which another row may bring
         for end, role in enumerate(ENDS):
             for position in np.flatnonzero(spool.seen_as(role)).tolist():
                 text = texts[position]
@@ -93,9 +94,13 @@ class NodeFinder:
                 node = self._find(label)
                 if node < 0 and has_decimals and label not in self.new:
                     node = self._find_decimal(text, end, edges)
-                if node < 0 and not edges.options.removes:
+                if node < 0 and spool.is_only_removed(position, role):
+                    undecided.append((end, position, label))
+                elif node < 0 and not edges.options.removes:
                     node = self.new.setdefault(label, self.node_count)
                 nodes[end][position] = node
+        for end, position, label in undecided:
+            nodes[end][position] = self.new.get(label, _UNKNOWN)
         if self.node_count > MAX_NODES:
             raise InputError(f"the graph would have more than {MAX_NODES:,} nodes, which is the limit")
         return Evidence(edges, spool, nodes, are_integers, self._labels, self.old_count)

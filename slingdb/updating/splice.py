@@ -166,15 +166,22 @@ def _small_divisors(copy: WorkingCopy, inward: Rows, nodes: np.ndarray, staging:
     return divisors
 
 
-def splice(copy: WorkingCopy, inward: Changes, outward: Changes, node_count: int, staging: Path) -> Spliced:
-    """Change the graph of a working copy, and give it `node_count` nodes."""
+def splice(
+    copy: WorkingCopy, inward: Changes, outward: Changes, undone: np.ndarray, node_count: int, staging: Path
+) -> Spliced:
+    """Change the graph of a working copy, and give it `node_count` nodes. `undone` is as in `SortedEdit`."""
     manifest = copy.generation.manifest
     heads, tails = new_node_set(node_count), new_node_set(node_count)
     into, out_of = _Direction(copy, "in", inward, heads), _Direction(copy, "out", outward, heads)
-    totals = np.zeros(2, COUNTS)
-    count_changes(into.adjacency, inward, manifest.input["direction"] == "undirected", heads, totals[:1])
+    totals = np.zeros(3, COUNTS)
+    is_undirected = manifest.input["direction"] == "undirected"
+    count_changes(into.adjacency, inward, is_undirected, heads, totals[:1])
     count_changes(out_of.adjacency, outward, False, tails, totals[1:])
     counts = dict(zip(COUNTS.names or (), totals[0].item(), strict=True))
+    if len(undone):  # an edge that came and went was not missing
+        count_changes(into.adjacency, _NO_CHANGES._replace(removed=undone), is_undirected, heads, totals[2:])
+        for name, sign in (("added", 1), ("removed", 1), ("missing", -1)):
+            counts[name] += sign * int(totals[2]["missing"])
     changed = heads.ascending()
     unreached_before = np.count_nonzero(into.degrees(changed) == 0)
 

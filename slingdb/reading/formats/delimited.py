@@ -36,12 +36,14 @@ from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, from_line, line_error, lines_of
 from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.row_batches import (
+    REMOVAL,
     Attributes,
     BadValue,
     Edge,
     NodeLabel,
     batched,
     checked_direction,
+    checked_operation,
     row_edges,
     row_weight,
 )
@@ -236,20 +238,25 @@ class TableParser:
             return 1.0
         return self._attributes.weight_of(_parse_tail(row.tail or "{}"))
 
-    def _rest(self, row: Row) -> tuple[float, bool]:
+    def _rest(self, row: Row, removes: bool) -> tuple[float, bool]:
         direction = self.decision.columns.direction
-        return self._weight(row), direction is not None and checked_direction(row.fields[direction])
+        weight = REMOVAL if removes else self._weight(row)
+        return weight, direction is not None and checked_direction(row.fields[direction])
 
     def _edges(self, row: Row) -> Sequence[NodeLabel | Edge]:
         table = self.decision
         if row.tail and table.has_header_row and len(row.fields) == table.width - 1:
             row = Row(row.line, [*row.fields, row.tail])  # the header gives the braces a column of their own
+        op = table.columns.op
+        removes = op is not None and op < len(row.fields) and checked_operation(row.fields[op])
+        if removes and max(table.columns[:2]) < len(row.fields) == table.width - 1:
+            row = row._replace(fields=[*row.fields, ""])  # it needs no weight
         self._check_width(row.fields)
         ends = row.fields[table.columns.source], row.fields[table.columns.target]
         for label, limit in zip(ends, self._rules.limits, strict=True) if self._rules else ():
             if not re.fullmatch("[1-9][0-9]{0,17}", label) or int(label) > limit:
                 raise BadValue(f"an index is not a number from 1 to {limit}")
-        return row_edges(ends, table.list_end, lambda: self._rest(row), self._options)
+        return row_edges(ends, table.list_end, lambda: self._rest(row, removes), self._options, removes)
 
     def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]:
         table = self.decision

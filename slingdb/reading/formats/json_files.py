@@ -102,6 +102,8 @@ def _ends(edge: Any, keys: Iterable[Any]) -> tuple[Any, Any, Any]:
 
 
 def _read_node_link(graph: dict[str, Any], options: ReadOptions) -> Parsed:
+    if options.op is not None:
+        raise InputError(Message(f"{options.name} is a whole graph, and has no rows for ", Option("op")))
     keys = [options.columns] if options.columns else _END_KEYS
     try:
         if (labels := _node_labels(graph.get("nodes"))) is None:
@@ -166,9 +168,11 @@ class _LineParser:
 
     def __init__(self, sample: Sample, options: ReadOptions) -> None:
         self._options = options
-        top = [next(_records(sample.lines, options.name))]
-        with contextlib.suppress(InputError):  # a later bad line is reported in its turn
-            top.extend(_records(sample.lines[1:], options.name))
+        top: list[Any] = []
+        for line in sample.lines:
+            with contextlib.suppress(InputError):  # a bad line is reported in its turn
+                top.extend(_records([line], options.name))
+        top = top or list(_records(sample.lines, options.name))
         if _graph_in(top[0]) or not isinstance(top[0], list | dict):
             raise InputError(f"{options.name} is JSON, but not one edge a line")
         top = [record for record in top if type(record) is type(top[0])]
@@ -180,6 +184,12 @@ class _LineParser:
             if self._keys or len(record) == self._width
         ]
         self.decision = choose_columns(Cells(self._keys, rows, self._width), options)
+        if self._keys and options.op is not None and options.weight and not self.decision.has_weights:
+            # So far all rows remove, and so lack the key.
+            key = options.inherited.weight if options.weight is True else options.weight
+            self._keys.append(key if isinstance(key, str) else "weight")
+            columns = self.decision.columns._replace(weight=self._width)
+            self.decision = self.decision._replace(columns=columns, header=tuple(self._keys))
 
     def _cells(self, record: Any) -> list[Any]:
         if self._keys is not None and isinstance(record, dict):

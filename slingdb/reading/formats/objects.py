@@ -150,7 +150,7 @@ def read_items(source: Iterable[Any], options: ReadOptions, table_format: str = 
         keys = keys_of(top)
         names = list(map(str, keys))
         rows = (tuple(map(row.get, keys)) if isinstance(row, Mapping) else row for row in rows)
-    is_table = is_record or options.columns or options.layout
+    is_table = is_record or options.columns or options.layout or options.op is not None
     if not is_table and (findings := _sniff_pairs(top, options)) is not None:
         yield from findings
         yield from read_iterable(itertools.chain(top, items), options)
@@ -177,7 +177,7 @@ def read_array(array: np.ndarray, options: ReadOptions) -> Parsed:
         options = options._replace(layout=None, columns=(0, 1))
     elif options.layout and not names:
         return read_layout(None, iter(array), options)
-    notices = [] if options.columns or names else _check_shape(array, options)
+    notices = [] if options.columns or names or options.op is not None else _check_shape(array, options)
     fields = [array[name] for name in names] if names else list(array.T)
     table = chunked_table(names, len(fields), column_chunks(fields))
     return itertools.chain(notices, read_typed_table(table, options))

@@ -18,11 +18,13 @@ from slingdb.reading.findings import Parsed, findings_of
 from slingdb.reading.formats.layouts import read_layout
 from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.row_batches import (
+    REMOVAL,
     BadValue,
     Edge,
     NodeLabel,
     batched,
     checked_direction,
+    checked_operation,
     is_list,
     is_missing,
     row_edges,
@@ -38,7 +40,7 @@ from slingdb.support.text import excerpt
 
 SAMPLE_ROWS = 1000
 _CELLS_SAMPLED = 30_000
-UNSET_CELLS = (None, None, 1, "")  # for each of the `Columns` that a table lacks
+UNSET_CELLS = (None, None, 1, "", "add")  # for each of the `Columns` that a table lacks
 # Some consecutive rows, as a function from a column's position to an Arrow or NumPy array.
 Chunk = Callable[[int], Any]
 
@@ -85,9 +87,12 @@ def typed_edges(
     cells: Sequence[Any], list_end: int | None, options: ReadOptions
 ) -> Sequence[NodeLabel | Edge]:
     """Return the edges of one row, from its cells in the order of `Columns`."""
-    return row_edges(
-        cells, list_end, lambda: (row_weight(cells[2], options), checked_direction(cells[3])), options
-    )
+    removes = checked_operation(cells[4])
+
+    def rest() -> tuple[float, bool]:
+        return REMOVAL if removes else row_weight(cells[2], options), checked_direction(cells[3])
+
+    return row_edges(cells, list_end, rest, options, removes)
 
 
 def _checked_edges(

@@ -58,6 +58,9 @@ _UNDIRECTED = (
 )
 GEPHI_TYPES = dict.fromkeys(_DIRECTED.split(","), False) | dict.fromkeys(_UNDIRECTED.split(","), True)
 DIRECTIONS = GEPHI_TYPES | {"": False, "mutual": True}  # whether each means undirected
+# Whether each value of an `op` column removes its edge.
+OPERATIONS = dict.fromkeys(("add", "insert", "create", "+", "1"), False)
+OPERATIONS |= dict.fromkeys(("remove", "delete", "-", "-1"), True)
 
 
 def words(name: str) -> list[str]:

@@ -11,7 +11,11 @@ from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_values import MANY_ROWS, Cells
 from slingdb.reading.sniffing.decision import Columns, Decision
 from slingdb.reading.sniffing.endpoints import Endpoints, find_endpoints
-from slingdb.reading.sniffing.inherited_columns import warn_if_order_differs, with_inherited_columns
+from slingdb.reading.sniffing.inherited_columns import (
+    by_positions,
+    warn_if_order_differs,
+    with_inherited_columns,
+)
 from slingdb.reading.sniffing.list_cells import holds_lists, warn_if_lists
 from slingdb.reading.sniffing.shapes import is_small_update, refuse_other_shapes
 from slingdb.support.text import excerpt
@@ -94,12 +98,58 @@ def _warn_if_rows_delete(cells: Cells, pair: tuple[int, int], options: ReadOptio
             fact = (
                 f"Column {excerpt(cells.title(position))} marks rows as added and deleted, yet all were read "
             )
-            yield Notice(f"{fact}alike. Give the deleted rows to an update as the edges to remove.")
+            yield Notice(
+                Message(
+                    fact, "alike. An update tells them apart with ", Option("op", cells.title(position)), "."
+                )
+            )
             return
+
+
+def _choose_beside_op(cells: Cells, op: int, options: ReadOptions) -> Decision:
+    """Choose among the other columns, as if the table had only those, and only the rows that add."""
+    as_built = by_positions(options.inherited, cells) if cells.width == options.inherited.width else None
+    if options.first_part or (as_built and op not in as_built):
+        options = with_inherited_columns(options, cells)
+    others = [i for i in range(cells.width) if i != op]
+
+    def among_others(wanted: str | int) -> int:
+        if (position := _find(wanted, cells, options.name)) == op:
+            raise InputError(Message(f"{options.name}: ", Option("op"), " needs a column of its own"))
+        return others.index(position)
+
+    rows = [row for row in cells.rows if len(row) > op]
+    additions = [row for row in rows if not column_names.OPERATIONS.get(row[op].lower())]
+    header = cells.header and [cells.header[i] for i in others]
+    rest = Cells(header, [[*row[:op], *row[op + 1 :]] for row in additions or rows], len(others))
+    options = options._replace(columns=options.columns and list(map(among_others, options.columns)))
+    try:
+        if options.weight is not None and options.weight is not True:
+            options = options._replace(weight=among_others(options.weight))
+        decision = _choose(rest, options)
+    except InputError:
+        if additions:
+            raise
+        decision = _choose(rest, options._replace(weight=None))  # rows that remove need no weights
+    *chosen, _, unused = (
+        None if i is None else others[i] for i in (*decision.columns, decision.unused_weight)
+    )
+    return decision._replace(
+        columns=Columns._make([*chosen, op]),
+        width=cells.width,
+        header=cells.header and tuple(cells.header),
+        unused_weight=unused,
+    )
 
 
 def choose_columns(cells: Cells, options: ReadOptions) -> Decision:
     """Choose the columns of any table, from the text of its first rows."""
+    if options.op is None:
+        return _choose(cells, options)
+    return _choose_beside_op(cells, _find(options.op, cells, options.name), options)
+
+
+def _choose(cells: Cells, options: ReadOptions) -> Decision:
     name = options.name
     options = with_inherited_columns(options, cells)
     if cells.width < 2:
@@ -131,7 +181,8 @@ def choose_columns(cells: Cells, options: ReadOptions) -> Decision:
         )
         notices.append(Notice(Message(fact, Option("weight"), ".")))
     list_ends = [end for end in (0, 1) if holds_lists(cells.column(pair[end]))]
-    notices += _warn_if_rows_delete(cells, pair, options)
+    if options.op is None:
+        notices += _warn_if_rows_delete(cells, pair, options)
     if not list_ends:
         notices += warn_if_lists(cells, pair, options)
         list_ends = [1] if options.split else []

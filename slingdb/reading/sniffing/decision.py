@@ -13,6 +13,7 @@ class Columns(NamedTuple):
     target: int
     weight: int | None = None
     direction: int | None = None  # Gephi's Type
+    op: int | None = None
 
 
 class DeferredWarning(NamedTuple):

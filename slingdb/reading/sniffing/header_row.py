@@ -42,7 +42,11 @@ def _are_names(titles: Sequence[str | int]) -> bool:
 
 def has_names(fields: list[str], options: ReadOptions) -> bool:
     """Whether the fields include the columns that the user or the build named, or well-known ones."""
-    asked = {str(name).casefold() for name in options.columns or () if not str(name).isdigit()}
+    asked = {
+        str(name).casefold()
+        for name in (*(options.columns or ()), options.op or 0)
+        if not str(name).isdigit()
+    }
     inherited = options.inherited
     first_part = options.first_part or inherited
     for known in (first_part.columns, inherited.columns, options.sides):

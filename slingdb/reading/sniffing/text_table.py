@@ -10,7 +10,7 @@ from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
 from slingdb.reading.lines import Line, LineCursor, Sample, line_error
 from slingdb.reading.options import TITLES, EarlierColumns, ReadOptions
-from slingdb.reading.sniffing.column_names import paired_names
+from slingdb.reading.sniffing.column_names import OPERATIONS, paired_names
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.reading.sniffing.decision import Decision, MarkedRows
@@ -123,8 +123,15 @@ def _warn_if_quotes_were_kept(top: TableTop, decision: Decision) -> Iterator[Not
         yield Notice(Message(fact, Option("quoting", "backslash"), "."))
 
 
+def _removes(row: Row, options: ReadOptions) -> bool | None:
+    """Whether a row removes its edge, by the `op` at a given position. None if it has none there."""
+    position = int(str(options.op)) if str(options.op).isdecimal() else len(row.fields)
+    return OPERATIONS.get(row.fields[position].lower()) if position < len(row.fields) else None
+
+
 def _width(header: list[str] | None, top: TableTop, rows: list[Row], options: ReadOptions) -> int:
-    widths = [len(row.fields) for row in top.edges[:100]]
+    full = [row for row in top.edges if not _removes(row, options)] or top.edges  # others may lack a weight
+    widths = [len(row.fields) for row in full[:100]]
     width = len(header) if header else max(widths, key=widths.count)
     if width < 2:
         warn_if_baskets([row.fields for row in rows], options)
@@ -152,6 +159,8 @@ def sniff_text(sample: Sample, options: ReadOptions) -> Decision | None:
     dialect, rows = sample_rows(sample, options)
     if not rows:
         return None
+    if options.header is None and _removes(rows[0], options) is not None:
+        options = options._replace(header=False)
     first_part = options.first_part
     top = _top_of_part(rows, first_part, options) if first_part else split_top(rows, options, sample.is_whole)
     header = _header(sample, top, dialect, options)
@@ -164,7 +173,7 @@ def sniff_text(sample: Sample, options: ReadOptions) -> Decision | None:
     decision = choose_columns(cells, options._replace(weight=None) if has_tails else options)._replace(
         dialect=dialect,
         has_header_row=top.header is not None,
-        is_ragged=options.is_known_table and top.header is None and not first_part,
+        is_ragged=options._replace(op=None).is_known_table and top.header is None and not first_part,
         marked_rows=_marked_rows(top, dialect.delimiter, sample.lines),
         tail_weight=options.weight if has_tails else None,
     )
