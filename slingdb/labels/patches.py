@@ -76,6 +76,11 @@ class PatchedLabels(Labels):
         labels = self._base.at(np.where(is_added, 0, ranks - rows))
         return _replaced(labels, is_added, self._added.at(rows[is_added]))
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if self.is_text:
+            return super().__array__(dtype)
+        return np.asarray(np.insert(self._base, self.order.added.places, np.asarray(self._added)), dtype)
+
     def holding(self, needle: bytes, most: int, within: range) -> np.ndarray:
         added = self.order.added.ranks
         in_base = self._base.holding(needle, most, self.order.in_base(within))

@@ -15,7 +15,6 @@ from slingdb.labels.decimals import as_integers
 from slingdb.labels.name_files import arrow_text, save_names
 from slingdb.labels.name_matching import names_to_store
 from slingdb.labels.name_tables import NameTable
-from slingdb.labels.names import NAME_FILES
 from slingdb.labels.opening import LABEL_PREFIXES, NAME_PREFIX, load_labels, map_labels
 from slingdb.labels.order import inverse, save_order
 from slingdb.labels.patches import LABEL_PATCH, NAME_PATCH, most_patched, save_patch
@@ -80,10 +79,10 @@ def _save_label_base(old: Labels, new: pa.Array, removed: np.ndarray, folder: Pa
     save_order(folder, inverse(np.append(nodes, np.flatnonzero(is_removed))))
 
 
-def _count_named(labels: Labels, nodes: np.ndarray) -> int:
-    if labels.names is None:
-        return 0
-    return sum(map(bool, labels.names_of(nodes[nodes < labels.node_count])))
+def _names_of(labels: Labels, nodes: np.ndarray) -> list[str | None]:
+    """The names of ascending nodes, of which the last may be too new for `labels`."""
+    names = labels.names_of(nodes[nodes < labels.node_count])
+    return names + [None] * (len(nodes) - len(names))
 
 
 def stage_labels(
@@ -111,18 +110,22 @@ def stage_labels(
     def load(name: str) -> np.ndarray:
         return map_array(staging / name) if name in written else old.array(name)
 
-    named = old.manifest.names - _count_named(before, removed)
-    name_files = [name for name in old.manifest.files if name.startswith(NAME_PREFIX)]
-    if names is None and not (fold and named):
-        return StagedLabels(is_text, named, unchanged + ([] if fold else name_files))
     labels = load_labels(load, {*written, *unchanged}, is_text, before.side_names)
+    named = old.manifest.names - sum(map(bool, _names_of(before, removed)))
     nodes = NO_NODES
     texts: list[str] = []
     if names is not None:
         nodes, texts = names_to_store(names, labels, old.manifest.input, warn, before)
-    if not save_names(staging, labels, nodes, texts, before, fold=fold):
-        unchanged += [name for name in name_files if name in NAME_FILES]
-    return StagedLabels(is_text, named + len(nodes) - _count_named(before, nodes), unchanged)
+        old_texts = _names_of(before, nodes)
+        named += old_texts.count(None)
+        # A whole table of titles costs only those that changed.
+        changed = [row for row, text in enumerate(texts) if text != old_texts[row]]
+        nodes, texts = nodes[changed], [texts[row] for row in changed]
+    kept = [] if fold else [name for name in old.manifest.files if name.startswith(NAME_PREFIX)]
+    if texts or (fold and named):
+        has_new_base = save_names(staging, labels, nodes, texts, before, fold=fold)
+        kept = [] if has_new_base else [name for name in kept if name != NAME_PATCH]
+    return StagedLabels(is_text, named, unchanged + kept)
 
 
 def fold_labels(staging: Path, *, text: bool) -> None:

@@ -72,9 +72,12 @@ def _listed_ids(
     if heading is None and may_be_a_label:
         return None, ids
     side = side_named_by(first, labels.side_names, report) if labels.side_names else None
-    if heading is None and (side or _PLAIN_HEADING.fullmatch(first) or first in (report["columns"] or ())):
-        del ids[0]
-    return side, ids
+    is_heading = side or _PLAIN_HEADING.fullmatch(first) or first in (report["columns"] or ())
+    if heading is not None or not is_heading:
+        return side, ids
+    if re.search("[,;|]", first):
+        raise InputError(f"{_NAME} must have one column, but its heading is {excerpt(first)}")
+    return side, ids[1:]
 
 
 def nodes_to_remove(
@@ -93,10 +96,11 @@ def nodes_to_remove(
             f"{_NAME}: {excerpt(bare[0])} has no side. Give whole labels, such as {examples}, or a column "
             "that is headed with the side"
         )
-    if labels.is_text and not LabelRules.stored_in(report).decimals_are_integers:  # 1.0 is not the node 1
-        found = [labels.find(prefix + one if prefix + one in labels else one) for one in ids]
-    else:
+    has_integers = labels.integer_sides[side] if labels.integer_sides and side else not labels.is_text
+    if has_integers or LabelRules.stored_in(report).decimals_are_integers:
         found = [find_id(labels, one, prefix) for one in ids]
+    else:  # 1.0 is not the node 1
+        found = [labels.find(prefix + one if prefix + one in labels else one) for one in ids]
     if unknown := list(dict.fromkeys(one for one, node in zip(ids, found, strict=True) if node < 0)):
         count = counted(len(unknown), "node")
         warn(f"Not in the index, and so not removed: {count}, such as {excerpt(unknown[0])}.")

@@ -88,6 +88,15 @@ def test_a_new_label_and_a_new_name_leave_the_big_files_alone(tmp_path, kind):
     assert index.neighbor_graph(2)[index.nodes.index(f"{prefix}{spell(1)}"), :].nnz == 2
 
 
+def test_a_whole_table_of_names_costs_those_that_changed(tmp_path):
+    names = {leaf: f"Tea {leaf}" for _, leaf in stars(int)}
+    first = slingdb.build(stars(int), tmp_path, names=names).info
+    assert slingdb.update(tmp_path, names=names).info.generation == first.generation
+    index = slingdb.update(tmp_path, names=names | {3: "Jam", 1000: "Hub"})
+    assert len(unpack_patch(np.load(generation_of(tmp_path) / "name_patch.npy"))["nodes"]) == 2
+    assert (index.names([0, 3, 1000]), index.info.names) == (["Tea 0", "Jam", "Hub"], first.names + 1)
+
+
 def test_a_store_serves_the_patches(tmp_path):
     slingdb.build(stars(str), tmp_path / "index", names={3: "Tea"})
     local = slingdb.update(tmp_path / "index", [(1000, 1)], names={1: "Jam", 3: "Rum"})

@@ -128,7 +128,7 @@ SOURCES = {
     "polars": lambda _: pl.DataFrame({"user_id": [3.0, None, 5.0]}),
     "parquet": lambda folder: saved(folder, "gone.pq", pd.DataFrame({"userId": [3, 5]})),
     "lines": lambda folder: str(saved(folder, "gone.txt", b"user:3\r\n\r\nuser:5 \r\n")),
-    "csv": lambda folder: saved(folder, "gone.csv", b'\xef\xbb\xbf"userId"\n3\n"5"\n'),
+    "csv": lambda folder: saved(folder, "gone.csv", b'\xef\xbb\xbf"userId"\n3.0\n"5"\n'),
     "heading": lambda folder: saved(folder, "gone.csv", "label\nuser:3\nuser:5".encode("utf-16")),
     "json": lambda folder: saved(folder, "gone.jsonl", b'{"user": 3}\n{"user": 5}\n'),
 }
@@ -149,6 +149,7 @@ def test_no_node_is_removed_on_a_guess(tmp_path):
     for bad, message in (
         ([30], "'30' has no side.*'user:30' or 'item:30'"),
         (pd.DataFrame({"user": [1], "item": [2]}), "one column"),
+        (saved(tmp_path, "two.csv", b"user,why\n3,asked\n"), "one column"),
         ("user:3", "user:3.*a list"),
         (3, "a list of labels"),
         (first.nodes, "without nodes"),

@@ -51,7 +51,7 @@ def _relabel_as_text(path: Path) -> None:
 def _new_edges(path: Path, count: int, seed: int) -> list[tuple[Any, Any]]:
     """Edges from old nodes to new ones. New text labels fall among the old, and new integers after them."""
     with slingdb.open(path) as index:
-        labels = index.nodes
+        labels: Any = index.nodes
         sources, beside = (
             labels[row] for row in np.random.default_rng(seed).integers(len(index), size=(2, count))
         )
@@ -82,7 +82,9 @@ def _queries(path: Path, folder: Path) -> None:
     whole = slingdb.update(folded, _new_edges(patched, 1, 2))
     assert LABEL_PATCH in open_generation(patched).manifest.files
     assert LABEL_PATCH not in open_generation(folded).manifest.files
-    labels = index.nodes[np.random.default_rng(3).integers(len(index), size=20_000)]
+    labels = [
+        index.nodes[rank] for rank in np.random.default_rng(3).integers(len(index), size=20_000).tolist()
+    ]
     queries: dict[str, Callable[[slingdb.Index], object]] = {
         "pair": lambda one: list(map(one.pair, labels, labels[1:])),
         "top_k": lambda one: list(map(one.top_k, labels[:200])),
