@@ -17,6 +17,7 @@ import numpy as np
 
 import slingdb
 from slingdb.support.text import format_bytes
+from tools.bench.streaming import _linked_copy
 from tools.robustness.trials import plain
 from tools.stores.proxy import Proxy, proxy_before
 from tools.stores.servers import BUCKET, minio, s3_client, s3_options
@@ -93,6 +94,21 @@ def _report_cached(local: Callable[..., object], remote: Callable[..., object], 
     print(f"A cached `{local.__name__}` over a local one: {statistics.median(ratios):.2f}", flush=True)
 
 
+def _report_publishes(proxy: Proxy, index: Path, edges: list[tuple[Any, Any]]) -> None:
+    """Publish after each of some edges, as separate commands would, with nothing remembered in between."""
+    figures = []
+    with _linked_copy(index) as path:
+        for edge in edges:
+            slingdb.update(path, [edge]).close()
+            proxy.reset()
+            seconds = _timed(lambda: slingdb.publish(path, _URL, storage_options=s3_options(proxy.port)))
+            figures.append((proxy.uploaded, len(proxy.requests), seconds))
+    size, requests, seconds = np.median(figures, axis=0)
+    print(
+        f"\nA publish after one edge, median: {format_bytes(size)}, {requests:.0f} requests, {seconds:.2f} s."
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("index", type=Path, help="the folder of an index")
@@ -117,6 +133,8 @@ def main() -> None:
             proxy.delay = 0
             _report_cached(local.pair, remote.pair, 20 * pairs)
             _report_cached(local.top_k, remote.top_k, [(u,) for u, _ in pairs])
+        if not local.sides and not local.info.weighted:
+            _report_publishes(proxy, arguments.index, pairs[:_ROUNDS])
 
 
 if __name__ == "__main__":

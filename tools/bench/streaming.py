@@ -1,6 +1,7 @@
 """How long an edge takes from the pipe of `slingdb update --every` to a server's answer.
 
 Run `python -m tools.bench.streaming INDEX`. It works on a copy of hard links beside INDEX, and deletes that.
+With `--minio` the edges go through a store, which needs room for one more copy of the index.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import http.client
 import json
 import os
 import random
+import re
 import shutil
 import statistics
 import subprocess
@@ -18,14 +20,23 @@ import tempfile
 import time
 import urllib.error
 import urllib.parse
+import urllib.request
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
+
+import numpy as np
 
 import slingdb
 from tools.bench.serving import _get, _launched
+from tools.stores.proxy import Proxy, proxy_before
+from tools.stores.servers import BUCKET, minio, s3_options, s3_variables
 
-_SECONDS_BETWEEN_REQUESTS = 0.01
+_URL = f"s3://{BUCKET}/graph"
+_POLL = 0.05
+_SECONDS_BETWEEN_REQUESTS = 0.005
+_SECONDS_AT_A_RATE = 10
 _MOST_SECONDS = 1800
 
 
@@ -74,49 +85,129 @@ class _Client:
             return False
         return True
 
+    def fetched_bytes(self) -> float:
+        with urllib.request.urlopen(f"{self._url}/metrics") as reply:
+            return float(re.findall(r"(?m)^slingdb_fetched_bytes_total (.*)", reply.read().decode())[0])
 
-def measure(index: Path, count: int, every: float) -> dict[str, Any]:
-    delays = []
-    with _linked_copy(index) as path, _launched("/readyz", "slingdb", "serve", path) as (url, _):
-        edges = _new_edges(path, count + 1)
-        client = _Client(url)
-        command = [sys.executable, "-m", "slingdb", "update", str(path), "--add", "-", "--every", str(every)]
-        command += ["--columns", "source,target", "--quoting", "backslash", "--no-progress"]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as stream:
-            assert stream.stdin is not None
-            rows = csv.writer(stream.stdin, doublequote=False, escapechar="\\", quoting=csv.QUOTE_NONNUMERIC)
-            rows.writerow(["source", "target", "weight"])
-            for source, target in edges:
-                rows.writerow([source, target, 5])
-                stream.stdin.flush()
-                sent = time.perf_counter()
-                while not client.answers(source, target, may_be_unknown=True):
-                    if stream.poll() is not None or time.perf_counter() - sent > _MOST_SECONDS:
-                        raise SystemExit("An edge never reached the server.")
-                    client.answers(source, edges[0][0])
-                    time.sleep(_SECONDS_BETWEEN_REQUESTS)
-                delays.append(time.perf_counter() - sent)
-    first, *later = delays  # the first includes the start of the command
-    return {
-        "edges": count,
-        "every": every,
-        "first_seconds": round(first, 3),
-        "median_seconds": round(statistics.median(later), 3),
-        "most_seconds": round(max(later), 3),
-        "requests": client.requests,
-        "failed_requests": client.failed,
-    }
+
+class _Feed:
+    """A running stream, and a client of the server that follows it."""
+
+    def __init__(self, stream: subprocess.Popen[str], client: _Client, edges: list[tuple[Any, Any]]) -> None:
+        assert stream.stdin is not None
+        self.client = client
+        self._stream = stream
+        self._pipe = stream.stdin
+        self._edges = iter(edges)
+        self._known = edges[0][0]
+        self._rows = csv.writer(self._pipe, doublequote=False, escapechar="\\", quoting=csv.QUOTE_NONNUMERIC)
+        self._rows.writerow(["source", "target", "weight"])
+
+    def seconds_for_an_edge(self) -> float:
+        """Send an edge to a new node, and wait until the server knows it."""
+        source, target = next(self._edges)
+        self._rows.writerow([source, target, 5])
+        self._pipe.flush()
+        sent = time.perf_counter()
+        while not self.client.answers(source, target, may_be_unknown=True):
+            if self._stream.poll() is not None or time.perf_counter() - sent > _MOST_SECONDS:
+                raise SystemExit("An edge never reached the server.")
+            self.client.answers(source, self._known)
+            time.sleep(_SECONDS_BETWEEN_REQUESTS)
+        return time.perf_counter() - sent
+
+    def seconds_behind(self, edges: list[tuple[Any, Any]]) -> float:
+        """Send edges at an even pace, and return how long after the planned end the server has them all."""
+        started = time.perf_counter()
+        for number, (source, target) in enumerate(edges):
+            if (wait := started + number * _SECONDS_AT_A_RATE / len(edges) - time.perf_counter()) > 0.005:
+                self._pipe.flush()
+                self.client.answers(source, target)
+                time.sleep(wait)
+            self._rows.writerow([source, target, 5])
+        self.seconds_for_an_edge()
+        return time.perf_counter() - started - _SECONDS_AT_A_RATE
+
+
+def _random_edges(path: Path, count: int) -> list[tuple[Any, Any]]:
+    """Draw edges between nodes that the index has, and from one side to the other if it has sides."""
+    rng = random.Random(count)
+    with slingdb.open(path) as index:
+        labels = [index.nodes[rng.randrange(len(index))] for _ in range(2 * count)]
+        prefixes = [f"{side}:" for side in index.sides] if index.sides else ["", ""]
+    sources, targets = ([one for one in labels if str(one).startswith(prefix)] for prefix in prefixes)
+    return list(zip(rng.choices(sources, k=count), rng.choices(targets, k=count), strict=True))
+
+
+@contextlib.contextmanager
+def _store(path: Path) -> Iterator[Proxy]:
+    """Publish to MinIO, and point the commands at it. Only the stream is to go through the proxy."""
+    with minio(path.parent / "minio") as port, proxy_before(port) as proxy:
+        slingdb.publish(path, _URL, storage_options=s3_options(port))
+        variables = s3_variables(port) | {"SLINGDB_CACHE_DIR": str(path.parent / "cache")}
+        with mock.patch.dict(os.environ, variables):
+            yield proxy
+
+
+@contextlib.contextmanager
+def _feed(path: Path, every: float, count: int, proxy: Proxy | None) -> Iterator[_Feed]:
+    served = [_URL, "--poll", _POLL] if proxy else [path]
+    command = [sys.executable, "-m", "slingdb", "update", str(path), "--add", "-", "--every", str(every)]
+    command += ["--columns", "source,target", "--quoting", "backslash", "--no-progress"]
+    command += ["--publish", _URL] if proxy else []
+    variables = os.environ | (s3_variables(proxy.port) if proxy else {})
+    with (
+        _launched("/readyz", "slingdb", "serve", *served) as (url, _),
+        subprocess.Popen(command, stdin=subprocess.PIPE, text=True, env=variables) as stream,
+    ):
+        yield _Feed(stream, _Client(url), _new_edges(path, count))
+
+
+def measure(index: Path, count: int, every: float, rates: list[int], *, has_store: bool) -> dict[str, Any]:
+    with contextlib.ExitStack() as stack:
+        path = stack.enter_context(_linked_copy(index))
+        proxy = stack.enter_context(_store(path)) if has_store else None
+        batches = {rate: _random_edges(path, rate * _SECONDS_AT_A_RATE) for rate in rates}
+        feed = stack.enter_context(_feed(path, every, 1 + count + len(rates), proxy))
+        # It also waits for the command's start, and for the server's check of every byte.
+        figures: dict[str, Any] = {"edges": count, "first_seconds": round(feed.seconds_for_an_edge(), 3)}
+        delays = []
+        totals = []  # of the bytes that were sent and fetched, before each edge
+        for _ in range(count):
+            if proxy:
+                totals.append((proxy.uploaded, feed.client.fetched_bytes()))
+            delays.append(feed.seconds_for_an_edge())
+        figures["median_seconds"] = round(statistics.median(delays), 3)
+        figures["most_seconds"] = round(max(delays), 3)
+        if proxy:
+            totals.append((proxy.uploaded, feed.client.fetched_bytes()))
+            for name, sizes in zip(("sent", "fetched"), np.diff(totals, axis=0).T, strict=True):
+                figures[f"median_bytes_{name}"] = int(np.median(sizes))
+                figures[f"mean_bytes_{name}"] = int(sizes.mean())
+        for rate, edges in batches.items():
+            figures[f"seconds_behind_at_{rate}_a_second"] = round(feed.seconds_behind(edges), 2)
+        return figures | {"requests": feed.client.requests, "failed_requests": feed.client.failed}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("index", type=Path)
-    parser.add_argument(
-        "--edges", type=int, default=20, help="how many are sent, one at a time (default: 20)"
-    )
-    parser.add_argument("--every", type=float, default=0, help="the stream's --every (default: 0)")
+    add = parser.add_argument
+    add("index", type=Path)
+    add("--edges", type=int, default=20, help="how many are sent, one at a time (default: 20)")
+    add("--every", type=float, default=0, help="the stream's --every (default: 0)")
+    add("--minio", action="store_true", help=f"publish each batch, to a server with --poll {_POLL}")
+    rates = f"then send random edges for {_SECONDS_AT_A_RATE} s at each of these rates a second"
+    add("--rates", type=int, nargs="+", default=[], help=rates)
+    add("--against", type=Path, metavar="FOLDER", help="a checkout of another version, for up to 7 edges")
     arguments = parser.parse_args()
-    print(json.dumps(measure(arguments.index, arguments.edges, arguments.every)))
+    index = arguments.index.resolve()
+    ours = measure(index, arguments.edges, arguments.every, arguments.rates, has_store=arguments.minio)
+    print(json.dumps(ours), flush=True)
+    if arguments.against:
+        with contextlib.chdir(arguments.against):  # `python -m` takes the package from there
+            theirs = measure(index, min(arguments.edges, 7), arguments.every, [], has_store=False)
+        print(json.dumps(theirs))
+        print(f"The median over the other version's: {ours['median_seconds'] / theirs['median_seconds']:.3f}")
 
 
 if __name__ == "__main__":
