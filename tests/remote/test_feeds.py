@@ -83,7 +83,7 @@ def test_a_stream_makes_few_requests_waits_for_the_store_and_tidies_up(s3, bucke
         send(stream, 7000, 9001)
         assert next_generation(stream) == slingdb.open(path).info.generation
         assert [method for method, _ in s3.proxy.requests if method != "PUT"] == ["GET"]
-        assert s3.proxy.uploaded < 0.1 * slingdb.open(path).info.bytes
+        assert s3.proxy.uploaded < 0.02 * slingdb.open(path).info.bytes
         s3.proxy.before = fail
         send(stream, 7000, 9002)
         assert "which is down" in stream.stderr.readline()
@@ -115,7 +115,7 @@ def test_a_server_follows_a_feed_with_small_fetches_and_a_cache_that_does_not_gr
                 "scores": list(expected.scores),
             }
         assert len(expected.nodes) > 5
-        assert sorted(fetched)[15] < 0.1 * size
+        assert sorted(fetched)[15] < 0.02 * size
         wait_until(lambda: len(list(cache.glob("*/generation-*"))) == 1, 10)
         assert len(list(cache.glob("*/*"))) < 3 * len(list(path.glob("generation-*/*")))
     remote = web.open()
