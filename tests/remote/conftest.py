@@ -30,6 +30,13 @@ class Place(NamedTuple):
         return slingdb.verify(self.url, storage_options=self.options)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "minio" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("SLINGDB_CACHE_DIR", str(tmp_path / "cache"))
@@ -75,7 +82,7 @@ def web(website):
         yield Place(f"http://127.0.0.1:{proxy.port}/{name}", {}, proxy, (folder / name).as_uri())
 
 
-@pytest.fixture(params=["s3", "web"])
+@pytest.fixture(params=[pytest.param("s3", marks=pytest.mark.slow), "web"])
 def place(request):
     return request.getfixturevalue(request.param)
 

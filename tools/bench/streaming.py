@@ -103,8 +103,9 @@ class _Feed:
         self._rows = csv.writer(self._pipe, doublequote=False, escapechar="\\", quoting=csv.QUOTE_NONNUMERIC)
         self._rows.writerow(["source", "target", "weight"])
 
-    def seconds_for_an_edge(self) -> float:
-        """Send an edge to a new node, and wait until the server knows it."""
+    def seconds_for(self, edge: tuple[Any, Any]) -> float:
+        """Send an edge, and wait until the server has it. An edge to a new node goes with it, as a sign."""
+        self._rows.writerow([*edge, 5])
         source, target = next(self._edges)
         self._rows.writerow([source, target, 5])
         self._pipe.flush()
@@ -119,13 +120,13 @@ class _Feed:
     def seconds_behind(self, edges: list[tuple[Any, Any]]) -> float:
         """Send edges at an even pace, and return how long after the planned end the server has them all."""
         started = time.perf_counter()
-        for number, (source, target) in enumerate(edges):
+        for number, (source, target) in enumerate(edges[1:]):
             if (wait := started + number * _SECONDS_AT_A_RATE / len(edges) - time.perf_counter()) > 0.005:
                 self._pipe.flush()
                 self.client.answers(source, target)
                 time.sleep(wait)
             self._rows.writerow([source, target, 5])
-        self.seconds_for_an_edge()
+        self.seconds_for(edges[0])
         return time.perf_counter() - started - _SECONDS_AT_A_RATE
 
 
@@ -168,15 +169,16 @@ def measure(index: Path, count: int, every: float, rates: list[int], *, has_stor
         path = stack.enter_context(_linked_copy(index))
         proxy = stack.enter_context(_store(path)) if has_store else None
         batches = {rate: _random_edges(path, rate * _SECONDS_AT_A_RATE) for rate in rates}
+        first, *edges = _random_edges(path, 1 + count)
         feed = stack.enter_context(_feed(path, every, 1 + count + len(rates), proxy))
         # It also waits for the command's start, and for the server's check of every byte.
-        figures: dict[str, Any] = {"edges": count, "first_seconds": round(feed.seconds_for_an_edge(), 3)}
+        figures: dict[str, Any] = {"edges": count, "first_seconds": round(feed.seconds_for(first), 3)}
         delays = []
         totals = []  # of the bytes that were sent and fetched, before each edge
-        for _ in range(count):
+        for edge in edges:
             if proxy:
                 totals.append((proxy.uploaded, feed.client.fetched_bytes()))
-            delays.append(feed.seconds_for_an_edge())
+            delays.append(feed.seconds_for(edge))
         figures["median_seconds"] = round(statistics.median(delays), 3)
         figures["most_seconds"] = round(max(delays), 3)
         if proxy:
@@ -184,8 +186,8 @@ def measure(index: Path, count: int, every: float, rates: list[int], *, has_stor
             for name, sizes in zip(("sent", "fetched"), np.diff(totals, axis=0).T, strict=True):
                 figures[f"median_bytes_{name}"] = int(np.median(sizes))
                 figures[f"mean_bytes_{name}"] = int(sizes.mean())
-        for rate, edges in batches.items():
-            figures[f"seconds_behind_at_{rate}_a_second"] = round(feed.seconds_behind(edges), 2)
+        for rate, batch in batches.items():
+            figures[f"seconds_behind_at_{rate}_a_second"] = round(feed.seconds_behind(batch), 2)
         return figures | {"requests": feed.client.requests, "failed_requests": feed.client.failed}
 
 
