@@ -19,6 +19,7 @@ def files_in(cache):
     return {path.name for path in cache.glob("*/*")}
 
 
+@pytest.mark.slow
 def test_another_process_fetches_only_the_manifest(web, big):
     web.publish(big)
     expected = web.open().top_k(300).nodes
@@ -90,6 +91,7 @@ def test_it_may_be_deleted_while_in_use(web, big, cache):
 
 
 @pytest.mark.parametrize("request_number", [2, 6, 12])
+@pytest.mark.slow
 def test_it_survives_a_kill(web, big, request_number):
     def kill(exchange):
         if len(web.proxy.requests) >= request_number:

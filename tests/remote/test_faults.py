@@ -37,6 +37,7 @@ def folder_of(web):
 
 
 @pytest.mark.parametrize("fault", [fail, cut, drop, shorten])
+@pytest.mark.slow
 def test_a_fault_is_retried_a_few_times(place, big, fault):
     seen = set()
 
@@ -130,6 +131,7 @@ def test_a_copied_folder_is_not_a_published_index(web, small):
         web.open()
 
 
+@pytest.mark.slow
 def test_a_signed_url_is_used_and_never_shown(web, small, command):
     web.publish(small(5))
     url = web.url.replace("://", "://ann:hunter2@") + "?Signature=hunter%2F2&Expires=1"

@@ -97,6 +97,7 @@ def test_a_stream_makes_few_requests_waits_for_the_store_and_tidies_up(s3, bucke
     assert s3.verify() == slingdb.verify(path)
 
 
+@pytest.mark.slow
 def test_a_server_follows_a_feed_with_small_fetches_and_a_cache_that_does_not_grow(web, path, cache):
     size = web.publish(path).bytes
     with serve(web.url, "--poll", 0.02) as server, streaming(path, web.upload_url) as stream:

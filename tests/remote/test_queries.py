@@ -82,6 +82,7 @@ def test_every_format(web, path):
 
 
 @pytest.mark.parametrize("page_size", [16384, 65536])
+@pytest.mark.slow
 def test_other_page_sizes(web, tmp_path, page_size):
     code = "import sys, slingdb, tests.graphs as g; slingdb.build(g.random_edges(1, 1500, 3000), sys.argv[1])"
     run_python(code, tmp_path / "index", env=with_page_size(tmp_path, page_size))
@@ -163,6 +164,7 @@ def test_commands(s3, updated, command):
         assert command(name, s3.url, *arguments).rows == command(name, updated, *arguments).rows
 
 
+@pytest.mark.slow
 def test_threads_forks_and_pickles(place, big):
     place.publish(big)
     local = slingdb.open(big)

@@ -31,6 +31,7 @@ def test_it_is_ready_without_the_records_and_follows(place, big, updated, worker
         assert server.ask("/top", node=9000)[1]["nodes"] == slingdb.open(updated).top_k(9000).nodes
 
 
+@pytest.mark.slow
 def test_a_slow_fetch_holds_up_no_cached_query(web, big):
     web.publish(big)
     is_released = threading.Event()
@@ -53,6 +54,7 @@ def test_a_slow_fetch_holds_up_no_cached_query(web, big):
                 assert connection.getresponse().status == 200
 
 
+@pytest.mark.slow
 def test_while_the_store_is_down_it_answers_from_what_it_has(web, big):
     web.publish(big)
     url = f"{web.url}?Signature=hunter2"
@@ -90,6 +92,7 @@ def test_wrong_bytes_fail_only_their_query(web, big):
         assert server.ask("/pair", u=3, v=5000)[0] == server.ask("/readyz")[0] == 200
 
 
+@pytest.mark.slow
 def test_with_fetch_all_no_query_needs_the_store(web, big, tmp_path):
     def hold_records(exchange):
         if len(exchange.reply) > 1 << 22:
@@ -128,6 +131,7 @@ def test_with_fetch_all_no_query_needs_the_store(web, big, tmp_path):
         check_without_the_store(tmp_path / "other")
 
 
+@pytest.mark.slow
 def test_it_ignores_an_outdated_manifest_but_follows_a_store_that_starts_again(web, small):
     def serve_outdated(exchange):
         if exchange.path.endswith("manifest.msgpack"):

@@ -85,6 +85,7 @@ def test_a_folder_that_ftp_may_not_list_fails_a_build(ftp):
 
 
 @pytest.mark.parametrize("error", [PermissionError, FileNotFoundError, ConnectionError])
+@pytest.mark.slow
 def test_a_subfolder_that_cannot_be_listed_fails_a_build(tmp_path, monkeypatch, error):
     def ls(system, path, *arguments, real=MemoryFileSystem.ls, **named):
         if path.endswith("day-2"):
@@ -125,6 +126,7 @@ def test_a_cache_of_fsspec_is_refused(small, prefix):
     [("gzip", gzip.compress(EDGES[:999]) + gzip.compress(EDGES[999:])), ("deflate", zlib.compress(EDGES))],
     ids=["gzip", "deflate"],
 )
+@pytest.mark.slow
 def test_an_encoded_reply_is_read_whole_or_not_at_all(web, encoding, body):
     web.proxy.before = lambda exchange: answer(exchange, 200, body, content_encoding=encoding)
     assert slingdb.build(f"{web.url}/edges.txt").info.edges == 999
@@ -233,6 +235,7 @@ def test_a_cache_in_memory_takes_its_room_before_any_hole_is_read(web, big, monk
         assert max(file.stat().st_blocks for file in Path(folder).glob("*/*.blocks")) * 512 >= size
 
 
+@pytest.mark.slow
 def test_a_forked_child_that_exits_leaves_the_connections_of_its_parent_working(place, big):
     code = """
 import os, sys, slingdb

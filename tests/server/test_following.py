@@ -74,6 +74,7 @@ def paths(tmp_path_factory):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_each_new_generation_is_served_with_no_failed_request(place, paths, workers):
     def keep_asking(route):
         statuses = set()
@@ -97,6 +98,7 @@ def test_each_new_generation_is_served_with_no_failed_request(place, paths, work
 
 
 @pytest.mark.parametrize("is_missing", [False, True])
+@pytest.mark.slow
 def test_a_bad_generation_is_refused_once_and_taken_when_mended(place, paths, is_missing):
     old, new = (generation_of(path).name for path in paths[:2])
     place.publish(paths[0])
@@ -144,6 +146,7 @@ def test_scratch_passes_between_generations_of_any_size(tmp_path):
                 assert plain(one.source(node)) == plain(fresh.source(node))
 
 
+@pytest.mark.slow
 def test_a_server_reads_only_the_new_files_of_an_update(tmp_path):
     path = tmp_path / "index"
     size = slingdb.build(random_graph(0, 2000, 8000), path).info.bytes

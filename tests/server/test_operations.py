@@ -40,6 +40,7 @@ def test_a_server_on_a_damaged_index_is_up_but_not_ready_until_it_is_rebuilt(pat
         server.wait_until_ready()
 
 
+@pytest.mark.slow
 def test_damage_that_a_query_meets_ends_readiness_until_it_is_mended(path):
     records = generation_of(path) / "data.mdb"
     whole = records.read_bytes()
@@ -54,6 +55,7 @@ def test_damage_that_a_query_meets_ends_readiness_until_it_is_mended(path):
         assert server.ask("/pair", u=1, v=2)[0] == 200
 
 
+@pytest.mark.slow
 def test_a_server_is_not_ready_while_it_compiles(path, tmp_path):
     with serve(path, NUMBA_CACHE_DIR=str(tmp_path / "empty"), SLINGDB_KERNELS="jit") as server:
         server.log_line("Compiling the kernels")
@@ -96,6 +98,7 @@ def test_the_access_log_keeps_users_text_as_text(path, log_format):
     assert "secret" not in "".join((line, *rest))
 
 
+@pytest.mark.slow
 def test_metrics_add_up_over_workers_and_workers_end_with_their_parent(path, tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
@@ -140,6 +143,7 @@ def test_without_the_prometheus_client_only_metrics_fail(path):
         assert "slingdb[server]" in server.ask("/metrics")[1]["error"]
 
 
+@pytest.mark.slow
 def test_a_full_queue_refuses_and_abandoned_requests_give_way(slow_path):
     with on_one_core(), serve(slow_path, "--queue", 3, "--deadline", 0) as server:
         server.wait_until_ready()
@@ -158,6 +162,7 @@ def test_a_full_queue_refuses_and_abandoned_requests_give_way(slow_path):
         assert server.ask("/source", node=1)[0] == 200
 
 
+@pytest.mark.slow
 def test_a_slow_query_meets_its_deadline_and_frees_its_thread(slow_path):
     with on_one_core(), serve(slow_path, "--deadline", 0.5, "--queue", 0) as server:
         server.wait_until_ready()

@@ -60,6 +60,7 @@ def cached_share(file):
 
 
 @pytest.mark.parametrize("options", [(), ("--check-wait", 0)])
+@pytest.mark.slow
 def test_traffic_comes_before_the_check_ends_and_damage_withdraws_readiness(path, go, options):
     expected = slingdb.open(path).top_k(1).nodes
     flip_a_byte(generation_of(path) / "data.mdb")
@@ -127,6 +128,7 @@ def test_a_new_generation_is_checked_whole_before_the_move(path, go):
 
 
 @pytest.mark.parametrize("is_damaged", [False, True])
+@pytest.mark.slow
 def test_workers_share_one_check_and_its_verdict(path, go, is_damaged):
     if is_damaged:
         flip_a_byte(generation_of(path) / "data.mdb")
@@ -141,6 +143,7 @@ def test_workers_share_one_check_and_its_verdict(path, go, is_damaged):
         assert server.process.stderr.read().count("Reading") == 1
 
 
+@pytest.mark.slow
 def test_another_worker_takes_over_the_check_of_one_that_dies(path, go):
     with held_back(path, go, "--workers", 2) as server:
         os.kill(int(server.log_line("Reading").split()[-1]), 9)
@@ -149,6 +152,7 @@ def test_another_worker_takes_over_the_check_of_one_that_dies(path, go):
         wait_until(lambda: server.samples("slingdb_checked") == {(): 2})
 
 
+@pytest.mark.slow
 def test_workers_read_a_new_generation_once_between_them(path):
     with serve(path, "--workers", 3) as server:
         wait_until(lambda: server.samples("slingdb_checked") == {(): 3})

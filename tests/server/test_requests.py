@@ -113,6 +113,7 @@ def test_bodies_have_the_limits_in_openapi_that_the_server_enforces(server):
     [{"basket": list(range(5000))}, {"new_node": list(range(5000))}, {"node": 1, "among": [2] * 50_000}],
     ids=["basket", "new_node", "among"],
 )
+@pytest.mark.slow
 def test_a_huge_list_waits_with_the_slow_queries_and_quick_ones_pass_it(slow_path, huge):
     with on_one_core(), serve(slow_path, "--deadline", 0, "--queue", 0) as server:
         server.wait_until_ready()

@@ -254,6 +254,7 @@ def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
         wait_until(lambda: server.ask("/info")[1]["generation"] == new)
 
 
+@pytest.mark.slow
 def test_slow_queries_hold_up_neither_quick_ones_nor_their_own_end_at_sigterm(slow_path):
     with serve(slow_path) as server, ThreadPoolExecutor(8) as pool:
         server.ask("/top", node=1)

@@ -13,6 +13,8 @@ from tests.graphs import random_graph
 from tests.processes import wait_until
 from tests.server.servers import serve, serving
 
+pytestmark = pytest.mark.slow
+
 IMPATIENT = """
 from slingdb.cli.main import main
 from slingdb.server import workers
