@@ -1,6 +1,6 @@
-"""A record from those of its in-neighbours: g_l(u, .) is sqrt(c) times the mean of their g_(l-1).
+"""The recurrence of records: g_l(u, .) is sqrt(c) times the mean of the in-neighbours' g_(l-1).
 
-Updates compute records this way, and `verify` measures how far the stored ones are from it.
+This module measures how far the stored records are from it. `recomputing` computes new ones by it.
 """
 
 import contextlib
@@ -19,12 +19,12 @@ from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
 from slingdb.storage.record_store import RecordStore
-from slingdb.storage.records import damaged_record, value_bits
+from slingdb.storage.records import damaged_record
 from slingdb.walks.entries import RecordShape
-from slingdb.walks.frontier import Frontier, add_to, divisor, least_quanta, new_frontier
+from slingdb.walks.frontier import Frontier, add_to, divisor, new_frontier
 
 # A kernel returns after about this many entries, so that Ctrl-C is seen.
-_ENTRIES_PER_CALL = 50_000_000
+ENTRIES_PER_CALL = 50_000_000
 _CURSOR = np.dtype(
     [(name, np.int64) for name in ("record", "address", "position", "key", "value")] + [("chance", float)]
 )
@@ -40,27 +40,13 @@ class RecordAddresses(NamedTuple):
     known: Ints  # for each node, the address of its record, or 0 until it is looked up
 
 
-class Outcome(NamedTuple):
-    """For each node: its new entries, and by how much they are above and below its record.
-
-    `above` and `below` are each the sum over steps l of `sqrt(c) ** l` times the largest difference.
-    """
-
-    offsets: Ints
-    words: Ints  # `key << value_bits | value`, ascending
-    above: Floats
-    below: Floats
-    fall: Floats  # the most that any one entry is below
-    first_fall: Floats  # the same for step 1 alone
-
-
 class Deviations(NamedTuple):
     """For each node, how far its record is from what those of its in-neighbours imply."""
 
-    under: np.ndarray
-    over: np.ndarray
-    excess: np.ndarray
-    first_excess: np.ndarray  # that of step 1 alone
+    under: Floats
+    over: Floats
+    excess: Floats
+    first_excess: Floats  # that of step 1 alone
 
 
 @inlined
@@ -124,29 +110,7 @@ def _add_step(cursor: np.void, end: int, mask: int, frontier: Frontier, touched:
 
 
 @inlined
-def _scale_sums(frontier: Frontier, touched: int, root_c: float, share: int, least: float) -> int:
-    """Scale the sums. With a `least`, drop and round as a build does. Returns how many are left."""
-    too_small = 0.999 * least * share / root_c
-    candidates = int64(0)
-    for i in range(uint64(touched)):
-        target = frontier.touched[i]
-        total = frontier.sums[target]
-        frontier.sums[target] = 0.0
-        frontier.touched[uint64(candidates)] = target
-        frontier.values[uint64(candidates)] = total
-        candidates += total > too_small  # no branch to mispredict: the next sum overwrites a small one
-    kept = int64(0)
-    for i in range(uint64(candidates)):
-        value = frontier.values[i] * root_c / share
-        if value > least:
-            frontier.touched[uint64(kept)] = frontier.touched[i]
-            frontier.sums[frontier.touched[i]] = np.floor(value) if least else value
-            kept += 1
-    return kept
-
-
-@inlined
-def _compare(own: np.void, end: int, mask: int, frontier: Frontier, kept: int) -> tuple[float, float]:
+def _compare(own: np.void, end: int, mask: int, frontier: Frontier, touched: int) -> tuple[float, float]:
     """The most that the sums are above and below one step of a record. Clears them."""
     above = below = 0.0
     while own["key"] < end:
@@ -156,45 +120,26 @@ def _compare(own: np.void, end: int, mask: int, frontier: Frontier, kept: int) -
         above = max(above, difference)
         below = max(below, -difference)
         _advance(own)
-    for target in frontier.touched[:kept]:
+    for target in frontier.touched[:touched]:
         above = max(above, frontier.sums[target])
         frontier.sums[target] = 0.0
     return above, below
 
 
-@inlined
-def _sort(targets: np.ndarray) -> None:
-    """Shell's sort: most steps have a few dozen entries."""
-    gap = 1
-    while gap < len(targets) // 9:
-        gap = 3 * gap + 1
-    while gap:
-        for i in range(gap, len(targets)):
-            target = targets[uint64(i)]
-            place = i
-            while place >= gap and targets[uint64(place - gap)] > target:
-                targets[uint64(place)] = targets[uint64(place - gap)]
-                place -= gap
-            targets[uint64(place)] = target
-        gap //= 3
-
-
 @kernel
-def _follow(
+def _measure(
     graph: Graph,
     addresses: RecordAddresses,
     nodes: ReadInts,
     shape: RecordShape,
     root_c: float,
-    bits: int,
     cursors: _Cursors,
     frontier: Frontier,
-    out: Outcome,
+    out: Deviations,
 ) -> int:
-    """Returns the nodes done, or -1 for a damaged record. Without `out.words`, nothing is dropped."""
+    """Returns the nodes done, or -1 for a damaged record."""
     mask = (1 << shape.target_bits) - 1
     own = cursors[len(cursors) - 1]
-    used = 0
     work = 0
     for index in range(len(nodes)):
         node = nodes[index]
@@ -212,22 +157,15 @@ def _follow(
             return -1
         for step in range(1, shape.last_step + 2):
             work += touched + degree
-            least = least_quanta(step) if len(out.words) else 0.0
-            kept = _scale_sums(frontier, touched, root_c, divisor(graph, node), least)
-            written = frontier.touched[: kept if len(out.words) else 0]
-            _sort(written)
-            for target in written:
-                if used < len(out.words):
-                    key = step << shape.target_bits | target
-                    out.words[used] = key << bits | int64(frontier.sums[target])
-                used += 1
+            for target in frontier.touched[:touched]:
+                frontier.sums[target] = frontier.sums[target] * root_c / divisor(graph, node)
             end = (step + 1) << shape.target_bits
-            higher, lower = _compare(own, end, mask, frontier, kept)
+            higher, lower = _compare(own, end, mask, frontier, touched)
             above += root_c**step * higher
             below += root_c**step * lower
             fall = max(fall, lower)
             if step == 1:
-                out.first_fall[index] = lower * shape.quantum
+                out.first_excess[index] = lower * shape.quantum
             touched = int64(0)
             live = 0
             for i in range(degree):
@@ -236,19 +174,16 @@ def _follow(
                     live += 1
             if not live and own["key"] == _NO_KEY:
                 break
-        if used > len(out.words):
-            return index
-        out.offsets[index + 1] = used
-        out.above[index] = above * shape.quantum
-        out.below[index] = below * shape.quantum
-        out.fall[index] = fall * shape.quantum
-        if work > _ENTRIES_PER_CALL:
+        out.under[index] = above * shape.quantum
+        out.over[index] = below * shape.quantum
+        out.excess[index] = fall * shape.quantum
+        if work > ENTRIES_PER_CALL:
             return index + 1
     return len(nodes)
 
 
 class Recurrence:
-    """Computes and measures records, from many threads. Each call borrows one of the spare `frontiers`."""
+    """Measures records, from many threads. Each call borrows one of the spare `frontiers`."""
 
     def __init__(
         self,
@@ -278,33 +213,16 @@ class Recurrence:
         yield frontier
         self._frontiers.append(frontier)
 
-    def _run(self, nodes: np.ndarray, *, as_stored: bool) -> Iterator[tuple[np.ndarray, Outcome]]:
-        cursors = np.empty(self.graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
-        settings = self.shape, math.sqrt(self.budget.c), value_bits(self.budget), cursors
-        capacity = min(1 << 18, 2048 * len(nodes)) if as_stored else 0
-        while len(nodes):
-            offsets = np.zeros(len(nodes) + 1, np.int64)
-            words = np.empty(capacity, np.int64)
-            differences = np.empty((len(Deviations._fields), len(nodes)))
-            out = Outcome(offsets, words, *differences)
-            with self.borrowed_frontier() as frontier:
-                done = _follow(self.graph, self.addresses, nodes, *settings, frontier, out)
-                if done < 0:
-                    raise damaged_record()
-            if done:
-                finished = Outcome(offsets[: done + 1], words[: offsets[done]], *differences[:, :done])
-                yield nodes[:done], finished
-            else:
-                capacity *= 4
-            nodes = nodes[done:]
-
-    def compute(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, Outcome]]:
-        """The records that the nodes should have, some at a time."""
-        return self._run(nodes, as_stored=True)
-
     def measure(self, nodes: np.ndarray) -> Deviations:
-        parts = [
-            (outcome.above, outcome.below, outcome.fall, outcome.first_fall)
-            for _, outcome in self._run(nodes, as_stored=False)
-        ]
-        return Deviations(*np.concatenate(parts, axis=1))
+        cursors = np.empty(self.graph.in_degrees(nodes).max(initial=0) + 1, _CURSOR)
+        settings = self.shape, math.sqrt(self.budget.c), cursors
+        deviations = np.empty((len(Deviations._fields), len(nodes)))
+        done = 0
+        with self.borrowed_frontier() as frontier:
+            while done < len(nodes):
+                out = Deviations(*deviations[:, done:])
+                count = _measure(self.graph, self.addresses, nodes[done:], *settings, frontier, out)
+                if count < 0:
+                    raise damaged_record()
+                done += count
+        return Deviations(*deviations)

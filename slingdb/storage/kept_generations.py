@@ -34,8 +34,9 @@ def kept_generations(folder: Path) -> dict[Path, str | None]:
     Repeats are left out, and so is the published generation: a killed writer may have kept it too soon.
     """
     kept = {}
-    seen = {generation_named_in(folder)}
-    for _, place in sorted(_numbered(folder).items(), reverse=True):
+    numbered = _numbered(folder)
+    seen = {generation_named_in(folder)} if numbered else set()
+    for _, place in sorted(numbered.items(), reverse=True):
         if (place / MANIFEST_NAME).exists():
             generation = generation_named_in(place)
             if generation is None or generation not in seen:

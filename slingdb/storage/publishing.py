@@ -84,11 +84,12 @@ def publish(
     manifest = manifest.with_version()
     manifest = manifest._replace(page_size=read_back(staging, manifest, previous))
     write_synced(staging / MANIFEST_NAME, pack_manifest(manifest))
-    # If this generation is there already, each file is replaced by an equal one, which repairs any damage.
     generation = folder / manifest.generation
-    generation.mkdir(exist_ok=True)
-    for name in manifest.files:
-        os.replace(staging / name, generation / name)
+    if generation.exists():  # each file is replaced by an equal one, which repairs any damage
+        for name in manifest.files:
+            os.replace(staging / name, generation / name)
+    else:
+        staging = staging.rename(generation)
     sync_folder(generation)
     if not (folder / MANIFEST_NAME).exists():
         _sync_path_to(folder)

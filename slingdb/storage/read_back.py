@@ -10,6 +10,7 @@ import numpy as np
 from slingdb.errors import CorruptIndexError
 from slingdb.storage.btree import read_tree
 from slingdb.storage.generation import FILE_NUMBERS_NAME, Generation
+from slingdb.storage.lookup import locate
 from slingdb.storage.manifest import Manifest, has_record_checksums
 from slingdb.storage.record_store import RecordStore, record_file_name
 from slingdb.support.npy import no_values
@@ -56,8 +57,11 @@ def read_back(staging: Path, manifest: Manifest, previous: Generation | None) ->
             what = f"{name} of the new generation"
             has_checksums = has_record_checksums(manifest.format_version)
             records = RecordStore([generation.mapping(name)], no_values(np.uint8), has_checksums)
+            if number:
+                locate(records, nodes.astype(np.int64))
+                continue
             for node in nodes.tolist():
-                records.read(node)  # as a first `pair` does: a kernel would have to be compiled
+                records.read(node)  # as a first `pair` does: a build would have to compile the kernel
     except CorruptIndexError as error:
         raise _unreadable(what) from error
     return read_tree(generation.mapping(record_file_name(0))).page_size

@@ -17,7 +17,7 @@ from slingdb.storage.writer_lock import Waiting
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.progress import Progress, notify
 from slingdb.support.text import counted, printable
-from slingdb.support.threads import run_in_background, threads_that_fit
+from slingdb.support.threads import run_in_background
 from slingdb.updating.editing import Edited, edit_graph
 from slingdb.updating.incremental import TOO_BIG, repair_index, why_rebuild
 from slingdb.updating.label_files import drop_removed_nodes, fold_labels
@@ -25,7 +25,6 @@ from slingdb.updating.names_only import rename
 from slingdb.updating.read_options import Edit
 from slingdb.updating.splice import fold_graph
 from slingdb.updating.working_copy import WorkingCopy, keep_working_copy, take_working_copy
-from slingdb.walks.frontier import FRONTIER_BYTES
 
 
 def _rebuild(
@@ -67,8 +66,7 @@ def _change(
     reason = "that was asked for" if options.rebuild else why_rebuild(copy.generation, edited)
     manifest = None
     if not reason:
-        threads = threads_that_fit(options.threads, FRONTIER_BYTES * edited.graph.node_count)
-        manifest = repair_index(copy, edited, folders.staging, folders.reading, threads, progress)
+        manifest = repair_index(copy, edited, folders.staging, folders.reading, options.threads, progress)
     if manifest is None:
         return _rebuild(copy, edited, options, folders, reason or TOO_BIG).with_names(edited.named)
     removed = copy.generation.manifest.removed_nodes + edited.summary.get("removed_nodes", 0)

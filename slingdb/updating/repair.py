@@ -13,21 +13,22 @@ from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.core.budget import most_drift
 from slingdb.corrections.excess import LARGEST_STORED, MOST_EXCESS, Excesses, excess_unit
+from slingdb.corrections.recomputing import Recomputed, recompute
 from slingdb.corrections.recurrence import Recurrence
 from slingdb.graph.arrays import Graph
 from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, FILE_NUMBERS_NAME
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import encode
 from slingdb.storage.record_store import RecordStore
-from slingdb.storage.records import Packed, value_bits
+from slingdb.storage.records import Packed
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.private_maps import sparse_zeros
 from slingdb.support.progress import Advance
 from slingdb.support.ranges import offsets_of, ranges_within
-from slingdb.support.threads import map_ahead
+from slingdb.support.threads import map_ahead, threads_that_fit
 from slingdb.updating.costs import RepairLimit, repair_work
 from slingdb.updating.working_copy import WorkingCopy
-from slingdb.walks.frontier import Adjacency, divisor
+from slingdb.walks.frontier import FRONTIER_BYTES, Adjacency, divisor
 from slingdb.walks.node_sets import NodeSet, include, include_all, include_neighbors, new_node_set
 
 _WORK_A_TASK = 1 << 9, 1 << 13
@@ -36,12 +37,6 @@ _URGENT = 0.2
 _HELD_IN_MEMORY = 1024  # records of one round
 
 _Result = TypeVar("_Result")
-
-
-class _Computed(NamedTuple):
-    packed: Packed
-    moves: np.ndarray  # of each record, as its out-neighbours' drift counts it
-    falls: np.ndarray  # the largest of one entry
 
 
 class Staleness(NamedTuple):
@@ -106,19 +101,15 @@ class Repair:
         added = np.arange(manifest.shape.node_count, node_count)
         if len(added):
             empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
-            self._install(added, [_Computed(empty, np.ones(len(added)), np.zeros(len(added)))])
+            self._install(added, [Recomputed(empty, np.ones(len(added)), np.zeros(len(added)))])
 
     def find(self, nodes: np.ndarray) -> np.ndarray:
         return locate(self.store, nodes, self.known)
 
-    def _compute(self, nodes: np.ndarray) -> list[_Computed]:
-        results = []
-        for done, outcome in self.recurrence.compute(nodes):
-            packed = encode(done, outcome.offsets, outcome.words, value_bits(self._budget))
-            results.append(_Computed(packed, np.maximum(outcome.above, outcome.below), outcome.fall))
-        return results
+    def _compute(self, nodes: np.ndarray) -> list[Recomputed]:
+        return list(recompute(self.recurrence, nodes))
 
-    def _install(self, nodes: np.ndarray, results: Iterable[_Computed]) -> tuple[np.ndarray, np.ndarray]:
+    def _install(self, nodes: np.ndarray, results: Iterable[Recomputed]) -> tuple[np.ndarray, np.ndarray]:
         """Use the new records of `nodes` once all are there. Returns their moves and their falls."""
         lengths = []
         moves = []
@@ -147,17 +138,22 @@ class Repair:
         self.staleness.excess[nodes] = 0
         return moved, np.concatenate(falls)
 
-    def _in_tasks(self, function: Callable[[np.ndarray], _Result], nodes: np.ndarray) -> Iterable[_Result]:
+    def _in_tasks(
+        self, function: Callable[[np.ndarray], _Result], nodes: np.ndarray, threads: int
+    ) -> Iterable[_Result]:
         include_all(self.read, nodes)
         include_neighbors(self.read, Adjacency(*self.graph[:4]), nodes)
         work = offsets_of(repair_work(self.graph, nodes))
-        share = np.clip(work[-1] / (4 * self._threads), *_WORK_A_TASK)
+        share = np.clip(work[-1] / (4 * threads), *_WORK_A_TASK)
         tasks = [nodes[start:stop] for start, stop in ranges_within(work, share)]
-        return map(function, tasks) if len(tasks) == 1 else map_ahead(function, tasks, self._threads)
+        return map(function, tasks) if len(tasks) == 1 else map_ahead(function, tasks, threads)
 
     def _measure_excess(self, nodes: np.ndarray) -> np.ndarray:
         """Returns those of `nodes` that have too much."""
-        real = np.concatenate([part.excess for part in self._in_tasks(self.recurrence.measure, nodes)])
+        threads = threads_that_fit(self._threads, FRONTIER_BYTES * self.graph.node_count)
+        real = np.concatenate(
+            [part.excess for part in self._in_tasks(self.recurrence.measure, nodes, threads)]
+        )
         units = np.ceil(real / excess_unit(self._budget))
         self.staleness.excess[nodes] = np.minimum(units, LARGEST_STORED)
         include_all(self.staleness.changed, nodes)
@@ -165,7 +161,7 @@ class Repair:
 
     def _compute_round(self, nodes: np.ndarray, listed: np.ndarray) -> np.ndarray:
         """Returns the nodes that have become due, which lie in `listed`."""
-        results = itertools.chain.from_iterable(self._in_tasks(self._compute, nodes))
+        results = itertools.chain.from_iterable(self._in_tasks(self._compute, nodes, self._threads))
         moves, falls = self._install(nodes, results)
         moves *= self._budget.c
         falls *= math.sqrt(self._budget.c) / excess_unit(self._budget)
