@@ -27,7 +27,7 @@ from slingdb.updating.editing import Edited
 from slingdb.updating.repair import Repair
 from slingdb.updating.staging import StagedFiles
 from slingdb.updating.working_copy import WorkingCopy
-from slingdb.walks.node_sets import include_all, new_node_set
+from slingdb.walks.node_sets import include_all
 
 TOO_BIG = "that is quicker for a change of this size"
 _ARRAY_FILES = [*GRAPH_FILES, GIVEN_WEIGHTS_NAME, CORRECTIONS_NAME, DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME]
@@ -49,18 +49,17 @@ def _solve_locally(
     node_count = repair.graph.node_count
     corrections = copy.array(CORRECTIONS_NAME, node_count)
     intervals = copy.array(INTERVALS_NAME, 2 * node_count)
-    solution = Solution(
-        corrections, intervals, new_node_set(node_count), new_node_set(node_count), repair.read
-    )
+    moved, widened = copy.node_set("moved", node_count), copy.node_set("widened", node_count)
+    solution = Solution(corrections, intervals, moved, widened, repair.read)
     added = np.arange(manifest.shape.node_count, node_count)
     corrections[added] = 1
-    include_all(solution.moved, added)
+    include_all(moved, added)
     if not push_residuals(
         repair.recurrence, repair.staleness.excess, solution, new, most_push_work(manifest), advance
     ):
         return False
-    copy.stage(CORRECTIONS_NAME, corrections, solution.moved.ascending(), staging)
-    ends = (2 * solution.widened.ascending()[:, None] + (0, 1)).ravel()
+    copy.stage(CORRECTIONS_NAME, corrections, moved.ascending(), staging)
+    ends = (2 * widened.ascending()[:, None] + (0, 1)).ravel()
     copy.stage(INTERVALS_NAME, intervals, ends, staging, is_queried=False)
     return True
 

@@ -29,7 +29,7 @@ from slingdb.support.threads import map_ahead, threads_that_fit
 from slingdb.updating.costs import RepairLimit, repair_work
 from slingdb.updating.working_copy import WorkingCopy
 from slingdb.walks.frontier import FRONTIER_BYTES, Adjacency, divisor
-from slingdb.walks.node_sets import NodeSet, include, include_all, include_neighbors, new_node_set
+from slingdb.walks.node_sets import NodeSet, include, include_all, include_neighbors
 
 _WORK_A_TASK = 1 << 9, 1 << 13
 # Nodes down to this share of the largest drift or excess go first: their moves would undo other work.
@@ -83,20 +83,22 @@ class Repair:
         node_count = graph.node_count
         self.graph = graph
         self.computed = 0
-        self.read = new_node_set(node_count)  # the nodes whose records were read
-        self.known = sparse_zeros(node_count, np.int64)  # as in `RecordAddresses`, with the new records
+        # As in `RecordAddresses`, with the new records in place of the old; and the nodes that are in it.
+        self.known, self.read = copy.record_addresses(node_count)
         file_of = copy.array(FILE_NUMBERS_NAME, node_count, np.uint8)
         self.store = RecordStore(list(map(old.mapping, old.record_files)), file_of, has_checksums=True)
         shape = manifest.shape._replace(node_count=node_count)
         self.recurrence = Recurrence(graph, self.store, self.known, manifest.budget, shape, copy.frontiers)
         drift = copy.array(DRIFT_NAME, node_count, np.float64)
         excess = copy.array(EXCESS_NAME, node_count, np.uint16)
-        self.staleness = Staleness(drift, excess, most_drift(manifest.budget), new_node_set(node_count))
+        self.staleness = Staleness(
+            drift, excess, most_drift(manifest.budget), copy.node_set("stale", node_count)
+        )
         self._lacks_excess = manifest.has(DRIFT_NAME) and not manifest.has(EXCESS_NAME)
         self._budget = manifest.budget
         self._scratch = scratch
         self._threads = threads
-        self._rewritten = new_node_set(node_count)
+        self._rewritten = copy.node_set("rewritten", node_count)
         self._rounds: list[np.ndarray] = []  # the new records lie in these
         added = np.arange(manifest.shape.node_count, node_count)
         if len(added):
@@ -132,6 +134,7 @@ class Repair:
             self._rounds.append(map_array(path))
         self.known[nodes] = Packed(self._rounds[-1], offsets_of(np.concatenate(lengths))).records
         moved = np.concatenate(moves)
+        include_all(self.read, nodes)
         include_all(self._rewritten, nodes[moved > 0])
         include_all(self.staleness.changed, nodes)
         self.staleness.drift[nodes] = 0.0
@@ -146,7 +149,7 @@ class Repair:
         work = offsets_of(repair_work(self.graph, nodes))
         share = np.clip(work[-1] / (4 * threads), *_WORK_A_TASK)
         tasks = [nodes[start:stop] for start, stop in ranges_within(work, share)]
-        return map(function, tasks) if len(tasks) == 1 else map_ahead(function, tasks, threads)
+        return map_ahead(function, tasks, threads) if min(len(tasks), threads) > 1 else map(function, tasks)
 
     def _measure_excess(self, nodes: np.ndarray) -> np.ndarray:
         """Returns those of `nodes` that have too much."""

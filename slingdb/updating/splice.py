@@ -171,7 +171,7 @@ def splice(
 ) -> Spliced:
     """Change the graph of a working copy, and give it `node_count` nodes. `undone` is as in `SortedEdit`."""
     manifest = copy.generation.manifest
-    heads, tails = new_node_set(node_count), new_node_set(node_count)
+    heads, tails = copy.node_set("heads", node_count), copy.node_set("tails", node_count)
     into, out_of = _Direction(copy, "in", inward, heads), _Direction(copy, "out", outward, heads)
     totals = np.zeros(3, COUNTS)
     is_undirected = manifest.input["direction"] == "undirected"

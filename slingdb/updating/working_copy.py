@@ -12,8 +12,10 @@ from slingdb.storage.overlays import Overlays
 from slingdb.storage.patches import Patch
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import save_array
+from slingdb.support.private_maps import sparse_zeros
 from slingdb.updating.costs import is_patch_cheaper, private_bytes
 from slingdb.walks.frontier import Frontier
+from slingdb.walks.node_sets import NodeSet, new_node_set
 
 _SPARE_VALUES = 1 << 20  # in each array, for new nodes and rows. They take only addresses.
 # A copy keeps the disk space of its files even once they are deleted, so it is not kept for long.
@@ -29,10 +31,28 @@ class WorkingCopy:
         self.patches = dict(generation.patches)
         self.frontiers: list[Frontier] = []  # spare ones
         self._arrays: dict[tuple[str, int], np.ndarray] = {}
+        self._node_sets: dict[str, NodeSet] = {}
+        self._addresses = np.empty(0, np.int64)
 
     @lazy
     def overlays(self) -> Overlays:
         return Overlays(self.generation)
+
+    def node_set(self, purpose: str, node_count: int) -> NodeSet:
+        """An empty set. It is that of the update before, since new memory costs a fault for each page."""
+        nodes = self._node_sets.get(purpose)
+        if nodes is None or len(nodes.members) <= node_count:
+            nodes = self._node_sets[purpose] = new_node_set(node_count + _SPARE_VALUES)
+        nodes.clear()
+        return nodes
+
+    def record_addresses(self, node_count: int) -> tuple[np.ndarray, NodeSet]:
+        """Zeros for the address of each node's record, and a set for all nodes whose address gets set."""
+        if len(self._addresses) < node_count:
+            self._addresses = sparse_zeros(node_count + _SPARE_VALUES, np.int64)
+        elif read := self._node_sets.get("read"):
+            self._addresses[read.members[: read.size[0]]] = 0
+        return self._addresses[:node_count], self.node_set("read", node_count)
 
     def _has(self, name: str, start: int, stop: int) -> bool:
         return (name, start) in self._arrays and len(self._arrays[name, start]) >= stop - start

@@ -19,6 +19,10 @@ class NodeSet(NamedTuple):
     def ascending(self) -> np.ndarray:
         return np.sort(self.members[: self.size[0]]).astype(np.int64)
 
+    def clear(self) -> None:
+        self.bits[self.members[: self.size[0]] >> 3] = 0
+        self.size[0] = 0
+
 
 def new_node_set(node_count: int) -> NodeSet:
     bits = sparse_zeros(node_count // 8 + 1, np.uint8)
