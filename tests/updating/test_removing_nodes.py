@@ -113,6 +113,17 @@ def test_a_rebuild_closes_the_gaps(tmp_path):
     slingdb.verify(tmp_path)
 
 
+def test_a_rebuild_purges_the_old_edges_and_records(tmp_path):
+    edges = [(node // 2, node) for node in range(1, 300)]
+    slingdb.build(edges, tmp_path / "index")
+    slingdb.update(tmp_path / "index", remove_nodes=[299])
+    slingdb.update(tmp_path / "index", remove_nodes=[298], rebuild=True)
+    slingdb.build(edges[:-2], tmp_path / "fresh")
+    assert (
+        manifest_of(tmp_path / "fresh")["files"].items() <= manifest_of(tmp_path / "index")["files"].items()
+    )
+
+
 def saved(folder, name, content):
     file = folder / name
     file.write_bytes(content) if isinstance(content, bytes) else content.to_parquet(file)
