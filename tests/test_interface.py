@@ -113,7 +113,7 @@ COMMANDS = {
     f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown --scheduler",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes --position "
-    "--op --rebuild --no-rebuild --wait",
+    "--resume --rejects --op --rebuild --no-rebuild --wait",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",

@@ -48,10 +48,14 @@ def update(arguments: Namespace) -> None:
     add = _edge_file(arguments.add, arguments)
     remove = _edge_file(arguments.remove, arguments)
     options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
-    uploads = UpdatePublisher(arguments)
     if arguments.every is not None:
-        stream(arguments, add, options, _in_words, uploads)
+        stream(arguments, add, options, _in_words)
         return
+    if arguments.resume or arguments.rejects is not None:
+        raise slingdb.InputError(
+            "--resume and --rejects are for a stream. Give --add - --every 0, and a pipe"
+        )
+    uploads = UpdatePublisher(arguments)
     options |= given_flags(arguments, ("names", "remove_nodes"))
     facts = slingdb.update(arguments.index, add, remove, **options).info
     if arguments.progress:
@@ -81,6 +85,8 @@ def declare(subparsers: Any) -> None:
         metavar="SECONDS",
         help="with --add -, read for as long as the pipe is open, and publish at most this often",
     )
+    add("--resume", action="store_true", help="with --every, pass over the lines that the index has already")
+    add("--rejects", metavar="FILE", help="with --every, append bad rows to this file as JSON, and go on")
     add("--publish", metavar="URL", help="then publish to this store, and with --every after each batch")
     add_names_to_store(parser)
     add_build_options(parser, slingdb.update, OUTPUT)

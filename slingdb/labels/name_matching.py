@@ -72,6 +72,29 @@ def match_names(
     return nodes, [table.names[row] for row in matched[firsts].tolist()]
 
 
+def titles_by_label(
+    table: NameTable, labels: Labels, report: Mapping[str, Any], warn: Warn
+) -> dict[str, str]:
+    """Return the name of each label that an ID stands for, whether or not it has a node yet."""
+    prefixes = tuple(f"{side}:" for side in labels.sides)
+    prefix = ""
+    if prefixes and any(not key.startswith(prefixes) for key in table.ids[1:] or table.ids):
+        prefix = _side_of(table, labels, report, labels.named_sides(), warn) + ":"
+        is_named = side_named_by(table.id_column, list(labels.sides), report)
+        if not is_named and all(find_id(labels, key, prefix) < 0 for key in table.ids):
+            side = (labels.named_sides() or list(labels.sides))[-1]
+            warn(
+                f"The IDs in {table.source} were taken for {excerpt(side)}. Head their column with the side."
+            )
+            prefix = f"{side}:"
+    titles: dict[str, str] = {}
+    for key, name in zip(table.ids, table.names, strict=True):
+        titles.setdefault(key if key.startswith(prefixes) else prefix + key, name)
+        if not key.isdecimal() and (integer := integer_text(key)):
+            titles.setdefault(prefix + integer, name)
+    return titles
+
+
 def names_to_store(
     table: NameTable, labels: Labels, report: Mapping[str, Any], warn: Warn, old: Labels | None = None
 ) -> tuple[np.ndarray, list[str]]:

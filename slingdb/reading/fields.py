@@ -17,6 +17,7 @@ PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
 _COMMENT = re.compile(r"\s*(?:%|#(?!N/A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LONGEST_QUOTE = 1 << 20
+OPEN_QUOTE = "a quote is not closed at the end of its field"
 QUOTING_ADVICE = Message("If quotes are ordinary characters, give ", Option("quoting", "none"))
 STAND_IN = "\0"  # for a delimiter of two characters: text never holds a zero byte
 
@@ -177,8 +178,7 @@ def split_rows(
                 room = _LONGEST_QUOTE - len(line.text)
                 more = _through_next_quote(lines, room, dialect) if error.is_open else None
                 if more is None:
-                    problem = "a quote is not closed at the end of its field"
-                    raise line_error(name, line, problem, quote_advice(line, dialect)) from None
+                    raise line_error(name, line, OPEN_QUOTE, quote_advice(line, dialect)) from None
                 line = Line(line.number, line.text + more)
                 spans_lines = True
         if any(row.fields):

@@ -15,6 +15,7 @@ from slingdb.reading.lines import Block, Line, count_line_ends, limit_filler, li
 from slingdb.reading.opening import InputFile, open_input
 
 _MAX_LINE_BYTES = 1 << 24
+NOT_TEXT = "\uffff"  # Unicode sets it aside for a program's own use
 _NAME_ENCODING = Message(
     "Name the file's encoding with ", Option("encoding"), ", such as cp1252, cp1251, shift_jis or utf-16"
 )
@@ -153,6 +154,29 @@ class LineDecoder:
         while data := file.read(lines.BLOCK_BYTES):
             yield from self.blocks(data)
         yield from self.blocks(b"", is_last=True, is_whole=True)
+
+
+def _mark_bytes(error: UnicodeError) -> tuple[str, int]:
+    escaped, end = codecs.backslashreplace_errors(error)
+    return f"{NOT_TEXT}{escaped!s}", end
+
+
+codecs.register_error("slingdb-mark", _mark_bytes)
+
+
+class MarkingDecoder(LineDecoder):
+    """Goes on after bytes that are not text, and writes them as escapes after `NOT_TEXT`.
+
+    It guesses no encoding, since one bad line would then spoil all that follow.
+    """
+
+    def __init__(self, name: str, head: bytes, encoding: str | None) -> None:
+        super().__init__(name, head, encoding)
+        self._codec = codecs.getincrementaldecoder(self.encoding)("slingdb-mark")
+
+    def _transcoded(self, data: bytes, is_whole: bool) -> tuple[bytes, str | None]:
+        data, problem = super()._transcoded(data, is_whole)
+        return data.replace(b"\0", rf"{NOT_TEXT}\x00".encode()), problem
 
 
 def read_text(path: Path) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
-from slingdb.labels.name_tables import NameTable
+from slingdb.labels.name_tables import NameTable, read_names
 from slingdb.labels.rules import DECIMALS_NOTE
 from slingdb.reading.report import Report, issue_warnings
 from slingdb.support.progress import Progress
@@ -65,6 +65,8 @@ def edit_graph(
     with progress.stage("Reading", None, "edges") as advance:
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
     warnings += requested.notices.warnings
+    if titles := {label: edit.titles_of_new[label] for label in finder.new if label in edit.titles_of_new}:
+        names = read_names(titles)
     if len(removed):
         if len(removed) == len(old.labels) + len(finder.new):
             raise InputError("remove_nodes would leave the index without nodes. Delete its folder instead")

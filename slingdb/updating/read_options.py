@@ -1,5 +1,6 @@
 """How the changes are to be read: as the user said, and else as the build was."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from slingdb.core.messages import Message, Option
@@ -16,6 +17,7 @@ class Edit(NamedTuple):
     options: ReadOptions  # what the user said. The build's choices stand in for the rest
     skip_missing: bool | None
     remove_nodes: Any = None
+    titles_of_new: Mapping[str, str] = {}  # by label. A stream has them for nodes that may yet come
 
 
 def _columns_of_build(report: Report) -> EarlierColumns:

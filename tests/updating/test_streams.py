@@ -20,7 +20,8 @@ import pytest
 
 import slingdb
 from slingdb.reading.feeds.feed import Feed
-from tests.graphs import ROOT
+from slingdb.storage.publishing import claim
+from tests.graphs import ROOT, SHARED, needs_shared
 from tests.inspection import edges_of
 from tests.oracle import power_method
 from tests.processes import COMMAND, wait_until
@@ -143,6 +144,24 @@ FEEDS = {
     "rows like the counts of METIS": (NUMBERS, {}, b"9001,1\n9001,260\n", []),
     "rows like a matrix": ("1 2 5\n1 3 4\n", {"weight": True}, b"0 1 1\n1 0 1\n1 1 1\n", []),
     "lists": ("1;2|3\n2;3\n", {"split": "|"}, b"3;4|5\n6;\n4;1\n", []),
+    "ops": (
+        RATINGS,
+        BY_RATING,
+        b"op,user,film,stars\n-,1,1,\n+,3,1,2\n-,3,1,\n+,1,1,1\n+,1,1,2\n",
+        ["--op", "op"],
+    ),
+    "ops without a header": (
+        WORDS,
+        {},
+        b"ann,tea,delete\ncy,tea,add\nann,tea,add\ncy,tea,delete\n",
+        ["--op", "2"],
+    ),
+    "ops in json, of which many remove at first": (
+        RATINGS,
+        BY_RATING,
+        b'{"do": -1, "user": 1, "film": 1}\n' * 22 + b'{"do": 1, "user": 1, "film": 3, "stars": 2}\n',
+        ["--op", "do"],
+    ),
     "tails": ("1 2 5\n1 3 4\n", {"weight": True}, b"2 3 {'weight': 2}\n4 3 {}\n", []),
 }
 
@@ -245,7 +264,12 @@ def test_other_formats_are_refused(feed, problem, index_of, piped):
     ("flags", "problem"),
     [
         ("--remove x", "--remove needs"),
-        ("--names x", "--names needs"),
+        ("--names x", "x does not exist"),
+        ("--names -", "for no other"),
+        ("--position 3", "--position needs"),
+        ("--rebuild", "--rebuild needs"),
+        ("--remove-nodes x", "--remove-nodes needs"),
+        ("--rejects no/such/file", "cannot write to no/such/file"),
         ("--layout matrix", "--layout needs"),
         ("--add x", "needs --add - and no file"),
         ("--format adjlist", "only an edge list"),
@@ -272,7 +296,7 @@ def test_rows_wait_for_their_time(index_of, piped):
     assert progress_of(outcome.out) == [(3, 3)]
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_publishes_whole_lines_and_breaks_no_publish(number, index_of, start):
     path = index_of(NUMBERS)
     process = start(path)
@@ -325,3 +349,194 @@ def test_an_update_says_when_it_deletes_kept_generations(index_of, start, caplog
     _, said = start(path, "--no-progress").communicate(b"8 9\n")
     assert said.startswith(b"Deleted 1 earlier generation ")
     assert b"--keep" in said
+
+
+def rejects_in(file):
+    return [json.loads(line) for line in file.read_text().splitlines()]
+
+
+@pytest.mark.parametrize("name", FEEDS)
+def test_a_feed_resumed_at_any_line_gives_the_graph_of_one_pass(name, index_of, piped):
+    built, options, feed, flags = FEEDS[name]
+    path = index_of(built, **options)
+    reports = progress_of(piped(path, bytewise(feed), *flags, "--keep", "99").out)
+    nodes, edges = graph_of(path)
+    for _ in range(min(len(reports), 2)):
+        slingdb.rollback(path).close()
+    outcome = piped(path, [feed], *flags, "--resume")
+    assert outcome.status == 0, outcome.err
+    assert graph_of(path) == (nodes, pytest.approx(edges))
+    assert slingdb.open(path).info.position == str(reports[-1][1])
+    assert piped(path, [feed], *flags, "--resume").out == ""
+
+
+@pytest.mark.parametrize(
+    ("position", "problem"), [("9", "ended after 2 lines"), ("p0:17", "a count of lines")]
+)
+def test_resuming_another_feed_is_an_error(position, problem, index_of, piped):
+    path = index_of(NUMBERS, position=position)
+    outcome = piped(path, [b"3 4\n4 5\n"], "--resume")
+    assert (outcome.status, outcome.out) == (1, "")
+    assert problem in outcome.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("resume", [False, True])
+def test_a_build_from_a_snapshot_is_noticed_and_made_good(resume, index_of, start, piped):
+    path = index_of("1 2\n3 2\n", count_parallel=True)
+    process = start(path, *["--resume"] * resume)
+    process.stdin.write(b"1 2\n1 2\n1 2\n")
+    assert progress_of(process.stdout.readline()) == [(3, 3)]
+    snapshot = [(1, 2), (3, 2), (1, 2)]
+    slingdb.build(snapshot, path, count_parallel=True, overwrite=True, position="1").close()
+    said = next(line for line in process.stderr if b"did not write" in line)  # though no row has come
+    assert b"position '1'" in said
+    assert b"up to line 3 may be lost" in said
+    if resume:
+        assert process.wait() == 1
+        assert piped(path, [b"1 2\n1 2\n1 2\n"], "--resume").status == 0
+        assert graph_of(path)[1] == pytest.approx({(1, 2): 0.8, (3, 2): 0.2})
+    else:
+        assert progress_of(process.communicate(b"3 2\n")[0]) == [(4, 4)]
+
+
+def test_the_position_is_checked_again_before_each_batch(index_of, piped):
+    path = index_of(NUMBERS)
+
+    def pieces():
+        yield b"3 4\n"
+        yield b"4 5\n"
+        slingdb.update(path, position="0").close()
+        yield b"5 6\n"
+
+    outcome = piped(path, pieces(), "--resume")
+    assert (outcome.status, progress_of(outcome.out)) == (1, [(1, 1)])
+    assert slingdb.open(path).info.position == "0"
+
+
+@pytest.mark.slow
+def test_a_stream_waits_for_another_writer(index_of, start):
+    path = index_of(NUMBERS)
+    process = start(path, "--no-progress")
+    with claim(path, overwrite=True):
+        process.stdin.write(b"3 4\n")
+        assert b"waiting for another" in process.stderr.readline()
+    assert progress_of(process.stdout.readline()) == [(1, 1)]
+    slingdb.update(path, rebuild=True, wait=60).close()
+    with claim(path, overwrite=True):
+        process.stdin.write(b"4 5\n")
+        process.terminate()
+        assert process.wait() == 1
+    assert b"1 row went in" in process.stderr.read()
+
+
+REJECTS = {
+    "rows": (NUMBERS, {}, b"a,b\n3,4\n6\n# c\n7,8,9\n4,5\n,1", [3, 5, 7], "1 field"),
+    "rows like an adjacency list": (
+        NUMBERS,
+        {},
+        b"3 4\n4 5\n5\n6 1 2 3\n7 1 2\n8 1 2 3 4\n5 6\n",
+        [3, 4, 5, 6],
+        "1 field",
+    ),
+    "only one": (NUMBERS, {}, b"source,target\n3\n", [2], "1 field"),
+    "bytes": (WORDS, {}, b"al,tea\ncaf\xe9,jam\nzo\xc3\xab,tea\nx\0,y\nbo,tea\n", [2, 4], "not text"),
+    "a quote": (WORDS, {}, b'al,tea\nal,jam\nbo,"c\nbo,tea\ncy,"a\nb"\n', [3], "a quote is not closed"),
+    "weights and sides": (
+        RATINGS,
+        BY_RATING,
+        b"user,film,stars\n2,1,2\nfilm:1,2,1\n3,1,=1+1\n4,1,1\nfilm:2,2,1\n",
+        [3, 4, 6],
+        "wrong side",
+    ),
+    "json": (
+        NUMBERS,
+        {},
+        b'{"a": \n{"a": 3, "b": 4}\n[1, 2]\n{"a": 4}\n{"a": 4, "b": 5}\n',
+        [1, 3, 4],
+        "JSON",
+    ),
+}
+
+
+@pytest.mark.parametrize("cut", [linewise, at_once])
+@pytest.mark.parametrize("name", REJECTS)
+def test_bad_rows_are_set_aside_once_and_the_rest_go_in(name, cut, index_of, piped, command, tmp_path):
+    built, options, feed, bad, cause = REJECTS[name]
+    path = index_of(built, **options)
+    shutil.copytree(path, tmp_path / "clean")
+    lines = dict(enumerate(linewise(feed), 1))
+    (tmp_path / "good").write_bytes(b"".join(line for number, line in lines.items() if number not in bad))
+    assert command("update", "clean", "--add", "good").status == 0
+    nodes, edges = graph_of(tmp_path / "clean")
+    for _ in range(2):  # the second time as if it had been killed before its last publish
+        outcome = piped(path, cut(feed), "--rejects", "bad", "--resume", "--keep", "1")
+        assert outcome.status == 0, outcome.err
+        assert graph_of(path) == (nodes, pytest.approx(edges))
+        assert slingdb.open(path).info.position == str(len(lines))
+        rejects = rejects_in(tmp_path / "bad")
+        assert [one["line"] for one in rejects] == bad
+        slingdb.rollback(path).close()
+    assert cause in rejects[0]["cause"]
+    texts = [lines[number].decode(errors="backslashreplace").replace("\0", r"\x00") for number in bad]
+    assert [one["text"].strip() for one in rejects] == [text.strip() for text in texts]
+
+
+def test_rejects_are_counted_and_a_stray_quote_holds_up_nothing_for_long(index_of, piped, tmp_path):
+    (tmp_path / "bad").write_text('{"line": 1, "cau')  # as a kill may leave it
+    feed = b'a,b,note\nal,tea,"so\n' + b"bo,tea,\n" * 150 + b"\x1b[2J\n"
+    outcome = piped(index_of(WORDS), [feed, b"cy,tea,\n"], "--rejects", "bad", "--header")
+    counts = [json.loads(line)["stream"] for line in outcome.out.splitlines()]
+    assert [(one["rows"], one["rejected"]) for one in counts] == [(151, 1), (152, 1)]
+    assert "and 1 rejected" in outcome.err
+    written = (tmp_path / "bad").read_text()
+    assert "\x1b" not in written
+    assert json.loads(written.splitlines()[1])["text"] == "\x1b[2J\n"
+
+
+@needs_shared
+def test_raw_newlines_and_quotes_in_a_text_column(index_of, piped):
+    feed = (SHARED / "formats/tables/raw-newline-in-text.tsv").read_bytes()
+    path = index_of(b"".join(linewise(feed)[:3]).decode(), bipartite=("note", "rater"))
+    assert piped(path, [feed], "--rejects", "bad").status == 0
+    assert (slingdb.open(path).info.nodes, slingdb.open(path).info.edges) == (7, 24)
+
+
+def test_new_nodes_get_their_names_and_the_file_is_read_again(index_of, piped, tmp_path):
+    path = index_of(RATINGS, **BY_RATING)
+    names = tmp_path / "films.csv"
+    names.write_text("film,title\n1,Alien\n2,Brazil\n3,Casino\n7.0,Gandhi\n")
+
+    def pieces():  # each is made while the one before is read
+        yield b"user,film,stars\n3,3,1\n"
+        yield b"1,7,1\n"
+        slingdb.update(path, names={"film:3": "Casino (1995)"}).close()
+        yield b"1,3,1\n"
+        yield b"1,3,1\n"
+        assert slingdb.open(path).names(["film:3", "film:7", "user:3"]) == ["Casino (1995)", "Gandhi", None]
+        names.unlink()
+        yield b"1,4,1\n"
+        names.write_text("film,title\n1,Aliens\n4,Dune\n5,Eraser\n")
+        yield b"1,5,1\n"
+
+    outcome = piped(path, pieces(), "--names", names)
+    assert outcome.status == 0, outcome.err
+    assert "The names stay as they were" in outcome.err
+    assert slingdb.open(path).names([f"film:{i}" for i in (1, 2, 4, 5)]) == [
+        "Aliens",
+        "Brazil",
+        "Dune",
+        "Eraser",
+    ]
+
+
+def test_names_of_nodes_that_are_all_to_come_say_their_side(index_of, piped, tmp_path):
+    path = index_of(RATINGS, **BY_RATING)
+    (tmp_path / "names").write_text("id,title\n8,Heat\n")
+    assert "taken for 'film'" in piped(path, [b"user,film,stars\n8,8,1\n"], "--names", "names").err
+    assert slingdb.open(path).names(["user:8", "film:8"]) == [None, "Heat"]
+
+
+def test_flags_of_a_stream_need_one(index_of, command):
+    for flags in (["--resume"], ["--rejects", "bad"]):
+        assert "for a stream" in command("update", index_of(NUMBERS, overwrite=True), *flags).err

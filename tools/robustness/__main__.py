@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from tools.robustness.damage import change_bytes
+from tools.robustness.feeds import kill_stream, watch_memory
 from tools.robustness.kills import kill_writers
 from tools.robustness.load import serve_through_changes
 from tools.robustness.trials import Tally
 
-_PARTS = ("bytes", "headers", "kills", "requests")
+_PARTS = ("bytes", "headers", "kills", "requests", "feed", "batches")
 
 
 def main() -> int:
@@ -23,8 +24,9 @@ def main() -> int:
     add("--only", nargs="+", choices=_PARTS, default=_PARTS, help="the parts to run (default: all)")
     add("--bytes", type=int, default=5000, help="changed bytes, over all files (default: 5000)")
     add("--headers", type=int, default=1500, help="changed bytes in LMDB's page headers (default: 1500)")
-    add("--kills", type=int, default=200, help="of builds and updates (default: 200)")
+    add("--kills", type=int, default=200, help="of builds and updates, and of a stream (default: 200)")
     add("--requests", type=int, default=100_000, help="default: 100000")
+    add("--batches", type=int, default=10_000, help="of a stream whose memory is watched (default: 10000)")
     add("--workers", type=int, default=2, help="of the server (default: 2)")
     add("--seconds", type=float, default=600, help="the most that the requests may take (default: 600)")
     add("--seed", type=int, default=0)
@@ -36,6 +38,8 @@ def main() -> int:
         "requests": lambda folder, rng: serve_through_changes(
             folder, rng, given.requests, given.workers, given.seconds
         ),
+        "feed": lambda folder, rng: kill_stream(folder, rng, given.kills, given.workers),
+        "batches": lambda folder, rng: watch_memory(folder, rng, given.batches),
     }
     failures = 0
     for name in given.only:

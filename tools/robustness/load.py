@@ -26,7 +26,7 @@ _WRONG, _ERROR, _DROPPED, _STUCK = _FAILING = "wrong answer", "error status", "n
 _NODES, _CLIENTS = 2000, 4
 
 
-class _Server:
+class Server:
     def __init__(self, log: Path, workers: int, seconds: float) -> None:
         self._log, self._workers, self._deadline = log, workers, time.monotonic() + seconds
 
@@ -54,7 +54,7 @@ class _Server:
 
 
 @contextlib.contextmanager
-def _serving(path: Path, log: Path, workers: int) -> Iterator[None]:
+def serving(path: Path, log: Path, workers: int) -> Iterator[None]:
     command = [sys.executable, "-m", "slingdb", "serve", str(path), "--port", "0", "--log-format", "json"]
     environment = os.environ | {"SLINGDB_TOKEN": ""}
     with (
@@ -89,7 +89,7 @@ def _publish_damaged(path: Path, spare: Path, rng: np.random.Generator) -> None:
         os.replace(spare / name, path / name)
 
 
-class _Clients:
+class Clients:
     def __init__(self, port: int, targets: list[str], most: int) -> None:
         self._port, self._targets, self._most, self._numbers = port, targets, most, itertools.count()
         self.sent, self.stopping = 0, threading.Event()
@@ -118,11 +118,11 @@ def serve_through_changes(
     """The load goes on past `count` until the last step is done, though never past a million more."""
     tally, path, edges = Tally((_RIGHT,), _FAILING), folder / "index", random_edges(rng, _NODES, 2 * _NODES)
     asked, first = edges[:100], slingdb.build(edges, path)
-    before, server = _answers(first, asked), _Server(folder / "log", workers, seconds)
+    before, server = _answers(first, asked), Server(folder / "log", workers, seconds)
     right = [before]
-    with _serving(path, folder / "log", workers), ThreadPoolExecutor(_CLIENTS) as pool:
+    with serving(path, folder / "log", workers), ThreadPoolExecutor(_CLIENTS) as pool:
         server.wait_for_event("ready", first.info.generation)
-        clients = _Clients(server.port(), list(before), count + 1_000_000)
+        clients = Clients(server.port(), list(before), count + 1_000_000)
         asking = [pool.submit(clients.ask) for _ in range(_CLIENTS)]
 
         def go_on_until(share: float) -> None:

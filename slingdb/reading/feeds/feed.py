@@ -4,6 +4,7 @@ A file is decided from a full sample, for which a feed cannot wait. So the decis
 lines, and held against the sample as that fills. One that would read a published row otherwise ends the feed.
 """
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator
@@ -24,19 +25,25 @@ from slingdb.reading.feeds.first_lines import (
 from slingdb.reading.feeds.rows import FeedRow, RowReader
 from slingdb.reading.files import decoding_findings
 from slingdb.reading.findings import Facts, Parsed
-from slingdb.reading.line_decoder import LineDecoder
+from slingdb.reading.line_decoder import LineDecoder, MarkingDecoder
 from slingdb.reading.lines import SAMPLE_BYTES, Block, Line, Sample, lines_of, take_sample
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import batched
 
 NAME = "standard input"
 _MOST_TOP_LINES = 10_000  # or a feed that is mostly comments would be read again and again
+_SHORTER_SAMPLES = (100, LINES_TO_BE_SURE, 5, 3, 2, 1)  # in lines
 _HEAD_BYTES = 4096  # enough to tell the encoding without a whole line
 _BYTES_PER_EDGE = 500  # as Python's objects, without the text of its labels
 
 
 class Feed:
-    def __init__(self, file: EdgeFile, options: ReadOptions, index: IndexHints) -> None:
+    def __init__(
+        self, file: EdgeFile, options: ReadOptions, index: IndexHints, passed_lines: int, *, rejects: bool
+    ) -> None:
+        """The first `passed_lines` show only how to read the rest. With `rejects`, no bad row ends it."""
+        self._passed_lines = passed_lines
+        self._rejects = rejects
         self._options = with_file_options(file, options)._replace(name=NAME)
         format_of_first_bytes(b"", self._options)  # refuses a format that was named
         self._index = index
@@ -52,8 +59,8 @@ class Feed:
         self.rows: list[FeedRow] = []
         self.fault: InputError | None = None  # what ended the feed, after `rows`
         self.hold_reason: str | None = None  # why lines are held back until more come
-        self.published_rows = 0
-        self.published_lines = 0
+        self.lines_read = self.published_rows = self.rejected_rows = 0
+        self.published_lines = passed_lines
 
     @property
     def waiting_bytes(self) -> int:
@@ -73,9 +80,15 @@ class Feed:
 
     def _accept(self, reader: RowReader, rows: list[FeedRow]) -> None:
         self._reader = reader
+        rows = [row for row in rows if row.first_line > self.published_lines]
         self.rows += rows
         self._extra_edges += sum(len(row.found) - 1 for row in rows)
         self.fault = reader.fault
+        self.hold_reason = (
+            f"a quote on line {reader.unfinished[0].number} is open" if reader.unfinished else None
+        )
+        if not self.rows:
+            self._text_bytes = 0
 
     def _misread(self) -> InputError:
         fact = f"{NAME}: later lines show that the first were misread, and those are in the index already. "
@@ -86,36 +99,56 @@ class Feed:
     def _open_reader(self, sample: Sample) -> RowReader | None:
         kind = format_of_feed(sample, self._options)
         parser = kind.row_parser and kind.row_parser(sample, for_parsers(self._options))
-        return RowReader(kind, parser, sample, self._options) if parser else None
+        return RowReader(kind, parser, sample, self._options, rejects=self._rejects) if parser else None
+
+    def _reason_to_wait(self, reader: RowReader) -> str | None:
+        if not reader.format.is_untyped or self._published_top:
+            return None
+        return reason_to_wait(reader.sample, reader.parser.decision, self._options, self._index)
 
     def _read_top(self, top: list[Line], sample: Sample, *, is_final: bool, is_whole: bool) -> None:
         if (reader := self._open_reader(sample) if sample.lines else None) is None:
             if is_final and not is_whole and not self._text_fault:
                 raise InputError(f"{NAME}: too many comments come before the first edge. Remove them")
             return
-        published = self._published_top
-        if reader.format.is_untyped and not (is_final or published):
-            self.hold_reason = reason_to_wait(sample, reader.parser.decision, self._options, self._index)
-            if self.hold_reason:
-                return
-        rows = reader.rows(top, is_whole=is_whole)
-        if rows[: len(published)] != published:
+        if not is_final and (reason := self._reason_to_wait(reader)):
+            self.hold_reason = reason
+            return
+        rows = reader.rows(top, self._passed_lines, is_whole=is_whole)
+        rejected = {row.first_line for row in self._published_top if row.fault}
+        again = [
+            row for row in rows if row.first_line <= self.published_lines and row.first_line not in rejected
+        ]
+        if again != [row for row in self._published_top if not row.fault]:
             raise self._misread()
-        if reader.fault and not rows and len(sample.lines) < ROWS_TO_TELL_A_HEADER:
-            raise reader.fault  # it may yet turn out to be a title or a count
-        self._accept(reader, rows[len(published) :])
+        if len(sample.lines) < ROWS_TO_TELL_A_HEADER and not (is_final and self._rejects):
+            # A bad first row may yet turn out to be a title or a count.
+            if reader.fault and not rows:
+                raise reader.fault
+            if rows and rows[0].fault and not self._published_top:
+                raise InputError(f"{NAME}, line {rows[0].first_line}: {rows[0].fault}")
+        self._accept(reader, rows)
         if len(sample.lines) >= LINES_TO_BE_SURE:  # sniffing at every line would take quadratic time
             self._lines_to_sniff_again = len(top) * 5 // 4
 
-    def _stop_at_bad_row(self, top: list[Line], *, is_whole: bool) -> None:
-        """Bad rows can sway a sample, so they are looked for with the decision in force."""
-        if self._reader is None or not self._published_top:
-            return
-        reader = self._open_reader(self._reader.sample)
-        assert reader is not None
-        rows = reader.rows(top, is_whole=is_whole)
-        if reader.fault:
-            self._accept(reader, rows[len(self._published_top) :])
+    def _blame_bad_rows(self, top: list[Line], sample: Sample, *, is_whole: bool) -> bool:
+        """Bad rows can sway a sample, so look for them with the decision of fewer lines, and keep that."""
+        if self._reader is not None and self._published_top:
+            samples = [self._reader.sample]
+        elif (self._rejects or self._passed_lines) and len(sample.lines) >= ROWS_TO_TELL_A_HEADER:
+            samples = [Sample(sample.lines[:count], False) for count in _SHORTER_SAMPLES]
+        else:
+            return False
+        for shorter in samples:
+            with contextlib.suppress(InputError):
+                reader = self._open_reader(shorter)
+                if reader is None or self._reason_to_wait(reader):
+                    continue
+                if any(row.fault for row in reader.rows(top, 0, is_whole=is_whole)) or reader.fault:
+                    reader = self._open_reader(shorter) or reader  # that reading has left its marks
+                    self._accept(reader, reader.rows(top, self._passed_lines, is_whole=is_whole))
+                    return True
+        return False
 
     def _sniff(self, top: list[Line], *, is_whole: bool) -> None:
         data = "".join(line.text for line in top).encode()
@@ -129,16 +162,17 @@ class Feed:
         self._extra_edges = 0
         self._lines_to_sniff_again = 0
         self.fault = None
-        if sample.lines:
+        if sample.lines and not (self._rejects and self._published_top):
             format_of_feed(sample, self._options)  # no later line makes another format fit
         try:
             self._read_top(top, sample, is_final=is_final, is_whole=is_whole)
         except InputError as error:
-            self._stop_at_bad_row(top, is_whole=is_whole)
             is_within_quotes = data.count(b'"') % 2 == 1
-            if is_final or (len(sample.lines) >= LINES_TO_BE_SURE and not is_within_quotes):
-                self.fault = self.fault or error
-            elif not self.fault:
+            if self._blame_bad_rows(top, sample, is_whole=is_whole):
+                self._lines_to_sniff_again = len(top) * 5 // 4
+            elif is_final or (len(sample.lines) >= LINES_TO_BE_SURE and not is_within_quotes):
+                self.fault = error
+            else:
                 self.hold_reason = error.with_flags
         if is_full:
             self._top = None
@@ -150,7 +184,9 @@ class Feed:
             if not (has_a_line or is_last or len(data) >= _HEAD_BYTES):
                 return
             format_of_first_bytes(data, self._options)
-            self._decoder = LineDecoder(NAME, data[:_HEAD_BYTES], self._options.encoding)
+            self._decoder = (MarkingDecoder if self._rejects else LineDecoder)(
+                NAME, data[:_HEAD_BYTES], self._options.encoding
+            )
         yield from self._decoder.blocks(data, is_last=is_last, is_whole=is_whole)
 
     def _take_lines(self, lines: list[Line], *, is_last: bool, is_whole: bool) -> None:
@@ -159,8 +195,9 @@ class Feed:
             top += lines
         if top is None or (len(top) < self._lines_to_sniff_again and not is_last):
             assert self._reader is not None
-            self._accept(self._reader, self._reader.rows(lines, is_whole=is_whole))
-            if top is None or not self.fault:
+            rows = self._reader.rows(lines, self._passed_lines, is_whole=is_whole)
+            self._accept(self._reader, rows)
+            if top is None or not (self.fault or any(row.fault for row in rows)):
                 return
         if lines or is_last:
             self._sniff(top, is_whole=is_whole)
@@ -174,6 +211,7 @@ class Feed:
         except InputError as error:
             self._text_fault = error
             is_last, is_whole = True, False
+        self.lines_read += len(lines)
         try:
             self._take_lines(lines, is_last=is_last, is_whole=is_whole)
         except InputError as error:
@@ -186,7 +224,7 @@ class Feed:
         parser = self._reader.parser
         yield self._reader.format.facts
         for found in itertools.chain(parser.findings(), decoding_findings(self._decoder)):
-            if isinstance(found, Facts) and found.decision and self.published_rows:
+            if isinstance(found, Facts) and found.decision and self.published_lines:
                 # These checks are about the top of an input, or all of it.
                 found = found._replace(first_row=None, decision=found.decision._replace(deferred_warnings=()))
             yield found
@@ -201,7 +239,9 @@ class Feed:
     def mark_published(self, count: int) -> None:
         if self._top is not None:
             self._published_top += self.rows[:count]
-        self.published_rows += count
+        rejected = sum(row.fault is not None for row in self.rows[:count])
+        self.rejected_rows += rejected
+        self.published_rows += count - rejected
         self.published_lines = self.rows[count - 1].last_line
         del self.rows[:count]
         if not self.rows:
