@@ -30,7 +30,7 @@ def _by_solving(
 ) -> dict[str, np.ndarray]:
     budget = job.budget
     system = SegmentSystem(job, segments, runner)
-    corrections = _first_step_corrections(job.expansion().graph, budget.c)
+    corrections = _first_step_corrections(job.staging.graph, budget.c)
     self_scores = solve_system(system, corrections, budget, budget.tau, advance)
     check_corrections(corrections, self_scores, budget)
     if job.compact or job.enhance:  # an update builds these again, and so needs no intervals
@@ -49,7 +49,7 @@ def _write_cumulative_weights(job: Job, graph: Graph) -> None:
 
 
 def _by_sampling(job: Job, sampling: Sampling, runner: TaskRunner, advance: Advance) -> np.ndarray:
-    graph = job.expansion().graph
+    graph = job.staging.graph
     c = job.budget.c
     _write_cumulative_weights(job, graph)
     nodes_per_task = min(graph.node_count // (16 * runner.threads) + 1, 4096)

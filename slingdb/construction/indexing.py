@@ -1,7 +1,7 @@
 """From graph arrays to a whole generation: plan, push, sort, load and correct."""
 
 from collections import Counter
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,8 @@ import xxhash
 
 from slingdb.compiling.digests import package_digest
 from slingdb.construction.correction_stage import find_corrections
-from slingdb.construction.job import Job
+from slingdb.construction.job import Job, Staging
 from slingdb.construction.journal import Journal
-from slingdb.construction.load import load_segments
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Plan, make_plan, total_sizes
 from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
@@ -25,6 +24,7 @@ from slingdb.graph.communities import community_order
 from slingdb.graph.renumbering import renumber
 from slingdb.reading.report import describe_estimate
 from slingdb.storage.checksums import FileId, append_checksum, checksum_of
+from slingdb.storage.database import DATABASE_NAME, write_database
 from slingdb.storage.manifest import Manifest
 from slingdb.storage.records import shape_for
 from slingdb.support.npy import save_array
@@ -58,31 +58,49 @@ def _push(job: Job, plan: Plan, runner: TaskRunner, advance: Advance) -> tuple[l
 
 def _sort(
     job: Job, runs: list[str], counts: np.ndarray, runner: TaskRunner, advance: Advance
-) -> list[Segment]:
-    tasks = plan_sort(job, counts, len(runs))
+) -> tuple[list[Segment], list[Future[None]]]:
+    """Sort. Returns the segments, and the deletions of runs, which may still be going on."""
+    tasks = plan_sort(job, counts, len(runs), runner.threads)
     segments = []
+    deletions = []
     unfinished = Counter(task.blocks.band for task in tasks)
     for position, segment in runner.run_once(sort_task, [(job, runs, task) for task in tasks]):
         segments.append(Segment(*segment))
         band = tasks[position].blocks.band
         unfinished[band] -= 1
         if not unfinished[band]:
-            runner.journal.delete_files(band_file(run, band) for run in runs)
+            files = [band_file(run, band) for run in runs]
+            deletions.append(runner.start_disk_work(runner.journal.delete_files, files))
         advance(tasks[position].entries)
-    return sorted(segments)
+    return sorted(segments), deletions
+
+
+def _load(
+    job: Job, reader: SegmentReader, deletions: list[Future[None]], runner: TaskRunner
+) -> Future[FileId]:
+    """Write LMDB, and start its checksum."""
+    for deletion in deletions:  # the plan counts on their room
+        deletion.result()
+    path = job.staging.folder / DATABASE_NAME
+    write_database(path, reader, reader.size, job.shape.node_count)
+    return runner.start_disk_work(append_checksum, path)
 
 
 def _write_records(
     job: Job, options: Options, plan: Plan, runner: TaskRunner, progress: Progress
 ) -> tuple[list[Segment], dict[str, FileId]]:
+    staging = job.staging.folder
+    files = {path.name: runner.start_disk_work(append_checksum, path) for path in list(staging.iterdir())}
     with progress.stage("Pushing", len(plan.target_ranges), "tasks") as advance:
         runs, counts = _push(job, plan, runner, advance)
     with progress.stage("Sorting", int(counts.sum()), "entries") as advance:
-        segments = _sort(job, runs, counts, runner, advance)
+        segments, deletions = _sort(job, runs, counts, runner, advance)
     # LMDB has one writer, so loading runs beside the corrections instead of before them.
     reader = SegmentReader(job, segments)
-    loading = runner.start_here(load_segments, job, reader)
-    arrays = find_corrections(job, options, segments, runner, progress)
+    loading = runner.start_here(_load, job, reader, deletions, runner)
+    for name, array in find_corrections(job, options, segments, runner, progress).items():
+        save_array(staging / name, array)
+        files[name] = runner.start_disk_work(append_checksum, staging / name)
     with progress.stage("Loading", job.shape.node_count, "nodes") as advance:
         shown = 0
         while wait([loading], timeout=0.1).not_done:
@@ -90,11 +108,8 @@ def _write_records(
             advance(loaded - shown)
             shown = loaded
         advance(job.shape.node_count - shown)
-        files = loading.result()
-    for name, array in arrays.items():
-        save_array(job.staging / name, array)
-        files[name] = append_checksum(job.staging / name)
-    return segments, files
+        files[DATABASE_NAME] = loading.result()
+        return segments, {name: file.result() for name, file in files.items()}
 
 
 def index_graph(assembled: Assembled, options: Options, executor: Any, folders: WorkFolders) -> Manifest:
@@ -118,7 +133,7 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, folders: 
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
     job = Job(
-        folders.staging,
+        Staging(folders.staging),
         folders.scratch,
         folders.token,
         budget=options.budget,

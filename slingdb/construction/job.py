@@ -12,16 +12,31 @@ import xxhash
 
 from slingdb.construction.work_folder import check_visible
 from slingdb.core.budget import Budget
-from slingdb.graph.arrays import map_graph
+from slingdb.graph.arrays import Graph, map_graph
 from slingdb.storage.expansion import Expansion
+from slingdb.support.lazy import lazy
 from slingdb.walks.entries import RecordShape
 
 # The files that a task wrote, by name, with their checksums.
 Checksums = dict[str, bytes]
 
 
+class Staging:
+    """The folder of the new generation. Tasks in one process share the mapping of its graph."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return Staging, (self.folder,)
+
+    @lazy
+    def graph(self) -> Graph:
+        return map_graph(self.folder)
+
+
 class Job(NamedTuple):
-    staging: Path  # the graph arrays
+    staging: Staging
     scratch: Path  # the tasks' files
     token: Path
     budget: Budget
@@ -36,7 +51,7 @@ class Job(NamedTuple):
         check_visible(self.token)
 
     def expansion(self) -> Expansion:
-        return Expansion(map_graph(self.staging), self.budget, self.shape, self.compact, self.enhance)
+        return Expansion(self.staging.graph, self.budget, self.shape, self.compact, self.enhance)
 
 
 class OutputFile:

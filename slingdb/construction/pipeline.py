@@ -1,6 +1,8 @@
 """A build from start to finish: read, index, publish."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from slingdb.construction.options import Options
 from slingdb.construction.plan import Sizes, estimate_sizes
 from slingdb.construction.tasks import check_workers
 from slingdb.construction.work_folder import WorkFolders, open_work_folders
+from slingdb.errors import SlingError
 from slingdb.executors import check_executor
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.labels.name_files import save_names
@@ -21,6 +24,7 @@ from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.publishing import claim, publish
 from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.progress import Progress
+from slingdb.support.threads import run_in_background
 
 
 def _read(graph: object, options: Options, folders: WorkFolders, progress: Progress) -> Assembled:
@@ -56,6 +60,17 @@ def _name(assembled: Assembled, names: NameTable | None, options: Options, folde
     return len(nodes)
 
 
+@contextlib.contextmanager
+def _freeing_in_background(folder: Path) -> Iterator[None]:
+    """Hold the old index's files while they are deleted. Nobody need wait until their pages are freed."""
+    last_reference = []
+    with contextlib.suppress(SlingError):
+        last_reference.append(open_generation(folder))
+    yield
+    if last_reference:
+        run_in_background(last_reference.clear)
+
+
 def build_index(
     graph: object, names: NameTable | None, folder: Path, options: Options, executor: Any
 ) -> Generation:
@@ -69,7 +84,8 @@ def build_index(
         assembled = _read(graph, options, folders, Progress(options.progress))
         named = _name(assembled, names, options, folders)
         manifest = index_graph(assembled, options, executor, folders).with_names(named)
-        publish(folder, folders.staging, manifest._replace(position=options.position), options.keep)
+        with _freeing_in_background(folder):
+            publish(folder, folders.staging, manifest._replace(position=options.position), options.keep)
         return open_generation(folder)
 
 

@@ -171,7 +171,8 @@ def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> P
     capacity = min(allowed, max(estimate.entries // 48, 1 << 19), 1 << 23)
     blocks = min(max(estimate.entries // min(capacity // 4, 1 << 16), 1), _MOST_BLOCKS)
     block_bits = min((node_count // blocks).bit_length(), SOURCE_BITS)
-    tasks_for_threads = min(8 * options.threads, estimate.entries >> 14)
+    tasks_a_thread = 8 if estimate.entries >> 22 else 4  # each costs about a millisecond
+    tasks_for_threads = min(tasks_a_thread * options.threads, estimate.entries >> 14)
     tasks_for_size = estimate.entries // max(3 * capacity, 1 << 22)
     tasks = max(tasks_for_threads, tasks_for_size, 1)
     target_ranges = list(ranges_within(work, work[-1] / tasks))

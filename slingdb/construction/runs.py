@@ -84,7 +84,7 @@ def push_task(job: Job, first_target: int, end: int) -> tuple[Checksums, tuple[l
     """Write the entries of a range of targets. Returns the runs' names, and the entries in each block."""
     job.check_running()
     left_out = map_array(job.scratch / LEFT_OUT_NAME)
-    pusher = Pusher(job.expansion().graph, job.budget, job.shape, left_out, job.capacity)
+    pusher = Pusher(job.staging.graph, job.budget, job.shape, left_out, job.capacity)
     pusher.start(first_target, end)
     grouped = np.empty(job.capacity, RUN_ENTRY)
     counts = np.zeros(block_count(job), np.int64)

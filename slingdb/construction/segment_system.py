@@ -8,8 +8,10 @@ from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment
 from slingdb.construction.sweep import LargeValueFiles, sweep_task
 from slingdb.construction.tasks import TaskRunner
+from slingdb.corrections.self_scores import LargeValues
 from slingdb.support.npy import save_array
 from slingdb.support.ranges import offsets_of, ranges_within
+from slingdb.walks.products import sum_rows
 
 
 class SegmentSystem:
@@ -23,6 +25,7 @@ class SegmentSystem:
         share = min(max(work[-1] / (4 * runner.threads), 1 << 21), 1 << 26)
         self._groups = [segments[start:stop] for start, stop in ranges_within(work, share)]
         self._large: list[LargeValueFiles] = []
+        self._held: dict[LargeValueFiles, LargeValues] = {}
 
     def sweep(self, corrections: np.ndarray) -> np.ndarray:
         """A times `corrections`."""
@@ -36,9 +39,13 @@ class SegmentSystem:
             self_scores[large.first_node :][: len(part)] = part
             if is_first:
                 self._large.append(large)
+                if self._job.band_count == 1:  # then all the entries would fit the memory
+                    self._held[large] = LargeValues(*map(np.array, large.mapped(self._job)))
         path.unlink()
         return self_scores
 
     def multiply_large(self, vector: np.ndarray, out: np.ndarray) -> None:
         for large in self._large:
-            large.multiply(self._job, vector, out)
+            # A big build has too many files to keep them mapped.
+            offsets, targets, squares = self._held.get(large) or large.mapped(self._job)
+            sum_rows(offsets, targets, squares, False, vector, out[large.first_node :][: len(offsets) - 1])

@@ -21,6 +21,7 @@ from slingdb.support.ranges import offsets_of, ranges_within
 
 _SOURCE_MASK = (1 << SOURCE_BITS) - 1
 _ENTRIES_PER_TASK = 1 << 19  # about what a core's share of the cache holds
+_LEAST_ENTRIES = 1 << 16
 _ENTRIES_PER_SLICE = 1 << 13  # what makes opening a run worth while
 
 
@@ -37,9 +38,10 @@ class _StepSort(NamedTuple):
     words: Ints
 
 
-def plan_sort(job: Job, block_counts: np.ndarray, runs: int) -> list[SortTask]:
+def plan_sort(job: Job, block_counts: np.ndarray, runs: int, threads: int) -> list[SortTask]:
     offsets = offsets_of(block_counts)
-    most_entries = min(job.capacity, max(_ENTRIES_PER_TASK, runs * _ENTRIES_PER_SLICE))
+    share = min(offsets[-1] // (3 * threads), _ENTRIES_PER_TASK)
+    most_entries = min(job.capacity, max(share, runs * _ENTRIES_PER_SLICE, _LEAST_ENTRIES))
     most_blocks = 1 << (SOURCE_BITS - job.block_bits)
     tasks = []
     for band, first, end in bands(job):

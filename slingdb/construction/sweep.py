@@ -8,10 +8,9 @@ import numpy as np
 
 from slingdb.construction.job import Job
 from slingdb.construction.segments import Segment, map_segment
-from slingdb.corrections.self_scores import SelfScoreReader
+from slingdb.corrections.self_scores import LargeValues, SelfScoreReader
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.ranges import fixed_ranges
-from slingdb.walks.products import sum_rows
 
 _PARTS = {"offsets": np.int64, "targets": np.uint32, "squares": np.float64}
 
@@ -22,10 +21,8 @@ class LargeValueFiles(NamedTuple):
     name: str
     first_node: int
 
-    def multiply(self, job: Job, vector: np.ndarray, out: np.ndarray) -> None:
-        """Put these rows times `vector` into `out`. A big build has too many files to keep them mapped."""
-        offsets, targets, squares = (map_array(job.scratch / f"{self.name}.{part}") for part in _PARTS)
-        sum_rows(offsets, targets, squares, False, vector, out[self.first_node :][: len(offsets) - 1])
+    def mapped(self, job: Job) -> LargeValues:
+        return LargeValues(*(map_array(job.scratch / f"{self.name}.{part}") for part in _PARTS))
 
 
 def sweep_task(

@@ -34,6 +34,7 @@ class TaskRunner:
         self._token = job.token
         self._scratch = job.scratch
         self._local = ThreadPoolExecutor(threads, "slingdb-build")
+        self._disk = ThreadPoolExecutor(1, "slingdb-disk")
         self._workers = None if executor is None else Workers(executor, _ADVICE)
         self._executor = self._workers.executor if self._workers else self._local
         self._unfinished: set[Future[Any]] = set()
@@ -46,10 +47,17 @@ class TaskRunner:
         self._token.unlink(missing_ok=True)
         concurrent.futures.wait(running, _SECONDS_TO_STOP)
         self._local.shutdown(wait=False)
+        self._disk.shutdown(wait=False)
 
     def start_here(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
         """Start work that has to happen in this process."""
         future = self._local.submit(function, *arguments)
+        self._unfinished.add(future)
+        return future
+
+    def start_disk_work(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
+        """Start work that mostly waits for the disk, and so takes none of the threads. It runs in order."""
+        future = self._disk.submit(function, *arguments)
         self._unfinished.add(future)
         return future
 

@@ -60,15 +60,17 @@ class Contender:
 
 @contextlib.contextmanager
 def contender(revision: str | None) -> Iterator[Contender]:
-    """The package as it is in a git revision, or in the checkout for None."""
+    """The package as it is in a git revision, in the folder of another checkout, or in this one for None."""
+    checkout = ROOT if revision is None else Path(revision).absolute()
+    is_checkout = (checkout / "slingdb").is_dir()
     with tempfile.TemporaryDirectory() as folder:
-        if revision is not None:
+        if revision and not is_checkout:
             archive = subprocess.run(["git", "archive", revision, "slingdb"], cwd=ROOT, capture_output=True)
             if archive.returncode:
                 raise SystemExit(f"git cannot export {revision}: {archive.stderr.decode().strip()}")
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(folder, filter="data")
-        root = str(ROOT) if revision is None else folder
+        root = str(checkout) if is_checkout else folder
         with subprocess.Popen(
             [sys.executable, "-P", __file__, root],
             env=os.environ | {"PYTHONPATH": root},
