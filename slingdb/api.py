@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from slingdb.construction.options import Options
     from slingdb.executors import DaskClient
-    from slingdb.labels.name_tables import NameTable
+    from slingdb.labels.name_tables import NodeTables
     from slingdb.remote.opening import RemoteIndex
 
 _Arguments = ParamSpec("_Arguments")
@@ -38,15 +38,19 @@ class Frame(Protocol):
 
 
 NameSource: TypeAlias = Mapping[Any, object] | FilePath | Frame
+TagSource: TypeAlias = Mapping[Any, Iterable[object]] | FilePath | Frame
 
 
-def _name_table(names: NameSource | None, storage_options: object, options: "Options") -> "NameTable | None":
-    if names is None:
-        return None
+def _node_tables(names: object, tags: object, storage_options: object, options: "Options") -> "NodeTables":
     with delaying_forks:
-        from slingdb.labels.name_tables import read_names
+        from slingdb.labels.name_tables import NodeTables, read_names
+        from slingdb.labels.tag_tables import read_tags
 
-    return read_names(_reachable(names, storage_options, options))
+    return NodeTables(
+        None if names is None else read_names(_reachable(names, storage_options, options)),
+        None if tags is None else read_tags(_reachable(tags, storage_options, options)),
+        options.split,
+    )
 
 
 def _reachable(graph: Any, storage_options: object, options: "Options") -> Any:
@@ -128,6 +132,7 @@ def build(
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
     position: str | None = None,
+    tags: TagSource | None = None,
 ) -> Index:
     """Build a SimRank index in the folder `path`, and return it open.
 
@@ -168,8 +173,10 @@ def build(
         names: Titles to store and show beside the labels: a dict from IDs or labels to titles, or a frame or
             a file with the IDs in its first column.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
-        split: The character, or "space", between the targets that one cell lists, as in "3|17|42".
+        split: The character, or "space", between the targets or tags that one cell lists, as in "3|17|42".
         position: Your own text, up to 4 KiB, that says how far the input had come. It is `info.position`.
+        tags: Sets of nodes to filter rankings by: a dict from each tag to its IDs or labels, or a frame or a
+            file whose rows are an ID and a tag or a list of tags.
 
     An `InputWarning` means that the graph that was read may not be the one that was intended.
 
@@ -194,12 +201,12 @@ def build(
         from slingdb.construction.pipeline import build_index
 
     graph = _reachable(graph, storage_options, options)
-    table = _name_table(names, storage_options, options)
+    tables = _node_tables(names, tags, storage_options, options)
     if folder is not None:
-        return Index(folder.absolute(), build_index(graph, table, folder, options, executor))
+        return Index(folder.absolute(), build_index(graph, tables, folder, options, executor))
     folder, delete = temporary_folder(options.tmp_dir)
     try:
-        return Index(folder, build_index(graph, table, folder, options, executor), delete)
+        return Index(folder, build_index(graph, tables, folder, options, executor), delete)
     except BaseException:
         delete()
         raise
@@ -236,6 +243,7 @@ def estimate(
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
     position: str | None = None,
+    tags: TagSource | None = None,
 ) -> Estimate:
     """Read `graph` as `build` would with these options, and estimate its index. Nothing is left behind.
 
@@ -247,7 +255,7 @@ def estimate(
         columns, layout, skip_missing, min_weight, split: How rows are read, as for `build`.
         correction, delta, seed, compact, enhance: The variants from the paper, as for `build`.
         memory, threads, tmp_dir, progress: How the work is done, as for `build`.
-        names: Titles for the nodes, as for `build`. They add to the size.
+        names, tags: Titles and tags for the nodes, as for `build`. They add to the size.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
         executor, overwrite, keep, position: Accepted so that one set of options serves both functions.
 
@@ -268,8 +276,8 @@ def estimate(
         from slingdb.construction.pipeline import estimate_index
 
     graph = _reachable(graph, storage_options, options)
-    table = _name_table(names, storage_options, options)
-    nodes, edges, sizes, report = estimate_index(graph, table, options)
+    tables = _node_tables(names, tags, storage_options, options)
+    nodes, edges, sizes, report = estimate_index(graph, tables, options)
     return Estimate(nodes, edges, *sizes, report)
 
 
@@ -292,6 +300,7 @@ def update(
     storage_options: Mapping[str, Any] | None = None,
     split: str | None = None,
     position: str | None = None,
+    tags: TagSource | None = None,
     op: str | int | None = None,
     remove_nodes: Iterable[object] | FilePath | Frame | None = None,
     rebuild: bool = False,
@@ -320,12 +329,13 @@ def update(
         min_weight: Leave out rows whose weight is lower. None: as in the build.
         names: Titles to add or replace, as for `build`. Other nodes keep theirs. It may come without edges.
         storage_options: What fsspec needs to reach input files that are given as URLs, such as keys.
-        split: The character, or "space", between the targets that one cell lists. None: as in the build.
+        split: The character, or "space", between the targets or tags of one cell. None: as in the build.
         position: Text that says how far the input has come, published with the edges. None: keep the old one.
+        tags: Tags to add or replace, as for `build`. One that is left empty is deleted, and the others stay.
         op: The column of `add` that says what each row does, in their order: "add", "insert", "create", "+"
             or 1, or else "remove", "delete", "-" or -1.
-        remove_nodes: Nodes to delete first, with their edges, labels and names: a list of labels, or a file
-            or frame of one column.
+        remove_nodes: Nodes to delete first, with their edges, labels, names and tags: a list of labels, or
+            a file or frame of one column.
         rebuild: Build the index again from its stored graph, after any changes.
         wait: How many seconds to wait for another process that is writing this index.
 
@@ -358,12 +368,12 @@ def update(
 
     add = _reachable(add, storage_options, options)
     remove = _reachable(remove, storage_options, options)
-    table = _name_table(names, storage_options, options)
+    tables = _node_tables(names, tags, storage_options, options)
     if isinstance(remove_nodes, str):  # a list holds labels, even if they look like URLs
         remove_nodes = _reachable(remove_nodes, storage_options, options)
     skip_missing = None if inherits_skip_missing else options.skip_missing
     edit = Edit(add, remove, options.read_options, skip_missing, remove_nodes)
-    return Index(folder.absolute(), update_index(folder, edit, table, options, for_seconds(options.wait)))
+    return Index(folder.absolute(), update_index(folder, edit, tables, options, for_seconds(options.wait)))
 
 
 def rollback(path: FilePath) -> Index:
@@ -518,5 +528,5 @@ def verify(
         from slingdb.corrections.verification import audit
 
     residual = audit(generation, shown)
-    info = info_of(generation.manifest)
+    info = info_of(generation)
     return Verification(len(generation.manifest.files) + 1, info.bytes, residual, info.guarantee)

@@ -62,7 +62,7 @@ class Index:
     ) -> None:
         self._path = path
         self._when_closed = None if when_closed is None else weakref.finalize(self, when_closed)
-        self._info = info_of(generation.manifest)
+        self._info = info_of(generation)
         self._session: Session | None = Session(generation)
 
     def _open_session(self) -> Session:
@@ -363,6 +363,8 @@ class Index:
         *,
         rarity: float = 0.0,
         allow_unknown: bool = False,
+        tags: Iterable[str] | None = None,
+        exclude_tags: Iterable[str] | None = None,
     ) -> TopK:
         """The `k` nodes most like `u`, best first: never `u` itself, a basket's member or a score of 0.
 
@@ -379,6 +381,8 @@ class Index:
             rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             allow_unknown: Pass over labels in `among`, `exclude`, a basket or a new node that are not in the
                 index.
+            tags: Consider only the nodes that have all of these tags.
+            exclude_tags: Leave out the nodes that have any of these tags.
 
         Returns:
             A `TopK`, which unpacks into a list of labels and an array of scores. It may hold fewer than `k`.
@@ -414,6 +418,8 @@ class Index:
         method: Literal["vote", "ridge"] = "vote",
         rarity: float = 0.0,
         allow_unknown: bool = False,
+        tags: Iterable[str] | None = None,
+        exclude_tags: Iterable[str] | None = None,
     ) -> TopK:
         """The `k` best new in-neighbours for `u`, such as films for a user, best first.
 
@@ -429,6 +435,8 @@ class Index:
             method: `"vote"`, or `"ridge"`, which fits the peers' weights together and is usually better.
             rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             allow_unknown: Pass over labels in `among`, `exclude` or a new node that are not in the index.
+            tags: Consider only the nodes that have all of these tags.
+            exclude_tags: Leave out the nodes that have any of these tags.
 
         Returns:
             A `TopK` of labels and their totals. It may hold fewer than `k`.
@@ -472,6 +480,8 @@ class Index:
         rarity: float = 0.0,
         side: str | None = None,
         allow_unknown: bool = False,
+        tags: Iterable[str] | None = None,
+        exclude_tags: Iterable[str] | None = None,
         executor: "Executor | DaskClient | None" = None,
     ) -> PairBatches:
         """Batches of similar pairs, by source in the order of `nodes` of the index, then best first.
@@ -492,6 +502,8 @@ class Index:
             rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             side: Only the sources on this side of a bipartite graph.
             allow_unknown: Pass over labels in `nodes` or `among` that are not in the index.
+            tags: Consider only the nodes that have all of these tags.
+            exclude_tags: Leave out the nodes that have any of these tags.
             executor: A `concurrent.futures.Executor` or a Dask `Client` to do the work on. Its workers open
                 the index by its path or URL. None: on this machine's cores.
 
@@ -535,6 +547,8 @@ class Index:
         rarity: float = 0.0,
         side: str | None = None,
         allow_unknown: bool = False,
+        tags: Iterable[str] | None = None,
+        exclude_tags: Iterable[str] | None = None,
         executor: "Executor | DaskClient | None" = None,
     ) -> PairBatches:
         """`recommend` for many nodes, in batches as from `similar_pairs`.
@@ -550,6 +564,8 @@ class Index:
             rarity: Let each in-neighbour of the query count for less, by its out-degree to this power.
             side: Recommend only for the nodes on this side of a bipartite graph.
             allow_unknown: Pass over labels in `nodes`, `among` or `exclude` that are not in the index.
+            tags: Consider only the nodes that have all of these tags.
+            exclude_tags: Leave out the nodes that have any of these tags.
             executor: A `concurrent.futures.Executor` or a Dask `Client` to do the work on. Its workers open
                 the index by its path or URL. None: on this machine's cores.
 
@@ -602,6 +618,8 @@ class Index:
         min_degree: int = 0,
         progress: bool = False,
         allow_unknown: bool = False,
+        tags: Iterable[str] | None = None,
+        exclude_tags: Iterable[str] | None = None,
     ) -> "csr_array":
         """A SciPy CSR matrix in the order of `nodes`, whose rows hold each node's `top_k`.
 
@@ -616,6 +634,8 @@ class Index:
             min_degree: Leave out nodes with fewer in-edges.
             progress: Show a progress bar on a terminal.
             allow_unknown: Pass over labels in `among` or `exclude` that are not in the index.
+            tags: Consider only the nodes that have all of these tags.
+            exclude_tags: Leave out the nodes that have any of these tags.
 
         Returns:
             A square `scipy.sparse.csr_array`. A row has fewer than `k` scores where its list is short.
@@ -822,9 +842,9 @@ def _reopen(path: IndexLocation, generation: str) -> Index:
                 f"the index at {path} was rebuilt or updated after this Index was opened, so a copy would "
                 "give other answers. Open it again with slingdb.open"
             )
+        return Index(path, found)
     except SlingError as reason:
         return _UnavailableIndex(path, generation, reason)
-    return Index(path, found)
 
 
 def share_scratch(index: Index, previous: Index) -> None:

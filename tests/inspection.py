@@ -152,3 +152,9 @@ def edges_of(index_path, index):
     heads, labels = np.repeat(np.arange(len(index)), degrees), index.nodes[ranks_of(index_path)]
     chances = weights if len(weights) else 1 / degrees[heads]
     return {(labels[u], labels[v]): p for u, v, p in zip(neighbors, heads, chances.tolist(), strict=True)}
+
+
+def tags_of(index):
+    """The labels that each tag has."""
+    labels = index.nodes
+    return {tag: set(labels.take(labels.tags.nodes(tag))) for tag in index.info.tags}

@@ -19,13 +19,14 @@ BUILD_OPTIONS = (
     "weight=None, correction='solve', delta=None, seed=0, compact=False, enhance=False, memory='1GB', "
     "threads=None, tmp_dir=None, executor=None, overwrite=False, progress=False, columns=None, layout=None, "
     "count_parallel=False, keep=0, skip_missing=False, min_weight=None, names=None, storage_options=None, "
-    "split=None, position=None"
+    "split=None, position=None, tags=None"
 )
 SIGNATURES = {
     slingdb.build: f"graph, path=None, *, {BUILD_OPTIONS}",
     slingdb.update: "path, add=None, remove=None, *, columns=None, weight=None, layout=None, memory='1GB', "
     "threads=None, tmp_dir=None, progress=False, keep=0, skip_missing=None, min_weight=None, names=None, "
-    "storage_options=None, split=None, position=None, op=None, remove_nodes=None, rebuild=False, wait=0.0",
+    "storage_options=None, split=None, position=None, tags=None, op=None, "
+    "remove_nodes=None, rebuild=False, wait=0.0",
     slingdb.rollback: "path",
     slingdb.estimate: f"graph, *, {BUILD_OPTIONS}",
     slingdb.Basket: "nodes, weights=None",
@@ -40,13 +41,16 @@ SIGNATURES = {
     slingdb.Index.matrix: "self, us, vs",
     slingdb.Index.source: "self, u, refine=False, *, allow_unknown=False",
     slingdb.Index.top_k: "self, u, k=10, among=None, exclude=None, exclude_neighbors=False, min_score=0.0, "
-    "refine=False, popularity=0.0, min_degree=0, *, rarity=0.0, allow_unknown=False",
+    "refine=False, popularity=0.0, min_degree=0, *, rarity=0.0, allow_unknown=False, "
+    "tags=None, exclude_tags=None",
     slingdb.Index.recommend: "self, u, k=10, *, peers=50, among=None, exclude=None, "
-    "method='vote', rarity=0.0, allow_unknown=False",
+    "method='vote', rarity=0.0, allow_unknown=False, tags=None, exclude_tags=None",
     slingdb.Index.recommendations: "self, k=10, nodes=None, *, peers=50, among=None, exclude=None, "
-    "progress=False, method='vote', rarity=0.0, side=None, allow_unknown=False, executor=None",
+    "progress=False, method='vote', rarity=0.0, side=None, allow_unknown=False, "
+    "tags=None, exclude_tags=None, executor=None",
     slingdb.Index.neighbor_graph: "self, k=10, *, among=None, exclude=None, exclude_neighbors=False, "
-    "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False",
+    "min_score=0.0, refine=False, popularity=0.0, min_degree=0, progress=False, allow_unknown=False, "
+    "tags=None, exclude_tags=None",
     slingdb.Index.in_degrees: "self, nodes",
     slingdb.Index.in_neighbors: "self, u",
     slingdb.Index.evaluate: "self, held_out, k=10, *, columns=None, sample=1000, seed=0, progress=False",
@@ -55,7 +59,7 @@ SIGNATURES = {
     slingdb.Index.originals: "self, nodes",
     slingdb.Index.similar_pairs: "self, k=None, min_score=None, nodes=None, *, progress=False, among=None, "
     "exclude_neighbors=False, popularity=0.0, min_degree=0, refine=False, rarity=0.0, side=None, "
-    "allow_unknown=False, executor=None",
+    "allow_unknown=False, tags=None, exclude_tags=None, executor=None",
     slingdb.Index.explain: "self, u, v, k=10",
     slingdb.Index.warm: "self",
     slingdb.Index.close: "self",
@@ -72,7 +76,7 @@ FIELDS = {
 }
 INFO = (
     "nodes edges entries bytes c eps theta eps_d delta guarantee correction seed compact enhance weighted "
-    "labels input generation format_version last_update sides names position"
+    "labels input generation format_version last_update sides names position tags"
 )
 INPUT = (
     "format compression encoding delimiter header columns direction reverse bipartite weight unused_weight "
@@ -99,21 +103,22 @@ NEW_NODE = "--new-node --new-node-file --weights"
 COMMANDS = {
     "build": f"edges index --json --config --c -c --eps {FILE_FLAGS} --memory --threads --tmp-dir "
     f"--scheduler --correction --delta --seed --sides {ROW_FLAGS} --keep --dry-run --names --position "
-    + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
+    "--tags " + " ".join(f"--{name} --no-{name}" for name in SWITCHES.split()),
     "pair": "index u v --json --refine",
     "pairs": f"index file --json {FILE_FLAGS}",
     "matrix": "index --json --us --us-file --vs --vs-file",
     "top": f"index node --json -k --among --among-file --exclude --exclude-file {RANKING} {NEW_NODE} "
-    "--basket --basket-file --names --ids --allow-unknown",
+    "--basket --basket-file --names --ids --allow-unknown --tags --exclude-tags",
     "recommend": f"index node --json -k --among --among-file --exclude --exclude-file --peers "
-    f"{NEW_NODE} --method --rarity --names --ids --allow-unknown",
+    f"{NEW_NODE} --method --rarity --names --ids --allow-unknown --tags --exclude-tags",
     "source": f"index node --json --refine {NEW_NODE} --basket --basket-file --allow-unknown",
     "explain": "index u v --json -k --svg",
     "export": f"index out --top -k --nodes --nodes-file --among --among-file --exclude --exclude-file "
-    f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown --scheduler",
+    f"{RANKING} --recommend --peers --method --format --side --ids --allow-unknown "
+    "--tags --exclude-tags --scheduler",
     "update": f"index --json --add --remove --every --weight {ROW_FLAGS} --keep --progress --no-progress "
     f"{FILE_FLAGS} --memory --threads --tmp-dir --names --publish --remove-nodes --position "
-    "--resume --rejects --op --rebuild --no-rebuild --wait",
+    "--resume --rejects --tags --op --rebuild --no-rebuild --wait",
     "rollback": "index --json",
     "nodes": "index text --json --limit -k --side",
     "neighbors": "index node --json",
@@ -127,9 +132,9 @@ COMMANDS = {
 }
 TOP = (
     "node refine k among exclude exclude_neighbors min_score popularity min_degree "
-    "rarity allow_unknown basket new_node weights ids"
+    "rarity allow_unknown tags exclude_tags basket new_node weights ids"
 )
-RECOMMEND = "node k peers among exclude method rarity allow_unknown new_node weights ids"
+RECOMMEND = "node k peers among exclude method rarity allow_unknown tags exclude_tags new_node weights ids"
 ROUTES = {
     "get /pair": "u v refine",
     "post /pairs": "us vs allow_unknown",
@@ -186,7 +191,7 @@ def test_every_keyword_of_a_build_is_declared():
     """One that is not would be ignored without a word."""
     for function in (slingdb.build, slingdb.estimate, slingdb.update):
         keywords = inspect.signature(function).parameters.keys()
-        inputs = {"graph", "add", "remove", "remove_nodes", "names", "storage_options"}
+        inputs = {"graph", "add", "remove", "remove_nodes", "names", "tags", "storage_options"}
         assert keywords - DECLARED.keys() <= {*inputs, "path", "executor"}
 
 

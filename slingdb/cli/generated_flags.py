@@ -23,6 +23,8 @@ def add_ranking_options(parser: argparse.ArgumentParser, options: Iterable[str])
         option = RANKING_OPTIONS[name]
         if option.kind == "labels":
             add_labels(parser, name, option.meaning)
+        elif option.kind == "tags":
+            parser.add_argument(flag_of(name), nargs="+", action="extend", metavar="TAG", help=option.meaning)
         elif option.kind == "boolean":
             parser.add_argument(flag_of(name), action="store_true", default=None, help=option.meaning)
         else:

@@ -11,7 +11,7 @@ from slingdb.cli.output import print_json, print_rows
 from slingdb.reading.report import Report, describe_input
 from slingdb.rendering import json_documents
 from slingdb.support.progress import notify
-from slingdb.support.text import excerpt, format_bytes
+from slingdb.support.text import counted, excerpt, format_bytes
 
 
 def info(arguments: Namespace) -> None:
@@ -19,10 +19,11 @@ def info(arguments: Namespace) -> None:
     if arguments.json:
         print(json_documents.info_json(facts))
         return
-    hidden = ("input", "sides")  # the lines on the input tell the sides
+    hidden = ("input", "sides", "tags")  # the lines on the input tell the sides
     rows = [(name, value) for name, value in vars(facts).items() if name not in hidden and value is not None]
     lines = describe_input(Report.from_dict(facts.input), facts.nodes, facts.edges)
     rows.extend(("input", line) for line in lines)
+    rows.extend(("tag", f"{tag} ({counted(count, 'node')})") for tag, count in facts.tags.items())
     print_rows(None, rows)
 
 

@@ -56,12 +56,14 @@ def update(arguments: Namespace) -> None:
             "--resume and --rejects are for a stream. Give --add - --every 0, and a pipe"
         )
     uploads = UpdatePublisher(arguments)
-    options |= given_flags(arguments, ("names", "remove_nodes"))
+    options |= given_flags(arguments, ("names", "tags", "remove_nodes"))
     facts = slingdb.update(arguments.index, add, remove, **options).info
     if arguments.progress:
         done = _in_words(facts)
         if arguments.names:
             done += f", names for {counted(facts.names or 0, 'node')} in all"
+        if arguments.tags:
+            done += f", {counted(len(facts.tags), 'tag')} in all"
         notify(
             f"Updated {arguments.index} in {time.perf_counter() - started:.1f} s: {done}; {facts.guarantee}."
         )
@@ -72,7 +74,7 @@ def update(arguments: Namespace) -> None:
 
 def declare(subparsers: Any) -> None:
     parser = add_command(
-        subparsers, update, "add and remove edges, or add names, keeping the error bound", index=LOCAL_INDEX
+        subparsers, update, "change edges, names or tags, keeping the error bound", index=LOCAL_INDEX
     )
     parser.epilog = "Changes are read with the build's choices. With none, this upgrades an older format."
     add = parser.add_argument

@@ -251,7 +251,7 @@ class Options(NamedTuple):
         str | None,
         BuildOption(
             _optional(checked_split),
-            Flag(EDGES, "text", 'the character, or "space", between the targets that one cell lists', "CHAR"),
+            Flag(EDGES, "text", 'the character, or "space", between the targets or tags of one cell', "CHAR"),
         ),
     ]
     position: Annotated[

@@ -16,19 +16,27 @@ from slingdb.executors import check_executor
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.labels.name_files import save_names
 from slingdb.labels.name_matching import names_to_store
-from slingdb.labels.name_tables import NameTable
+from slingdb.labels.name_tables import NodeTables
 from slingdb.labels.opening import map_labels
+from slingdb.labels.tag_tables import match_tags
+from slingdb.labels.tags import save_tags
 from slingdb.reading.dispatch import read_graph
+from slingdb.reading.options import EarlierColumns
 from slingdb.reading.report import describe_input, issue_warnings
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.publishing import claim, publish
 from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.progress import Progress
+from slingdb.support.text import counted
 from slingdb.support.threads import run_in_background
 
 
-def _read(graph: object, options: Options, folders: WorkFolders, progress: Progress) -> Assembled:
-    edges = read_graph(graph, options.read_options, ahead=options.threads > 1)
+def _read(graph: object, tables: NodeTables, options: Options, folders: WorkFolders) -> Assembled:
+    progress = Progress(options.progress)
+    read_options = options.read_options
+    if tables.tags is not None:  # `split` may be meant for them, so a graph without cells must not refuse it
+        read_options = read_options._replace(inherited=EarlierColumns(split=options.split))
+    edges = read_graph(graph, read_options, ahead=options.threads > 1)
     assembled = assemble(
         edges,
         Orientation(options.undirected, options.reverse),
@@ -45,19 +53,25 @@ def _read(graph: object, options: Options, folders: WorkFolders, progress: Progr
     return assembled
 
 
-def _name(assembled: Assembled, names: NameTable | None, options: Options, folders: WorkFolders) -> int:
-    """Stage the names, before the long work. Returns how many nodes have one."""
-    if names is None:
-        return 0
+def _describe_nodes(assembled: Assembled, tables: NodeTables, options: Options, staging: Path) -> int:
+    """Stage the names and the tags, before the long work. Returns how many nodes have a name."""
     report = assembled.report.as_dict()
     sides = report["sides"] if report["bipartite"] else ()
-    labels = map_labels(folders.staging, text=assembled.text_labels, sides=sides)
+    say = Progress(options.progress).say
     warnings: list[str] = []
-    nodes, texts = names_to_store(names, labels, report, warnings.append)
-    save_names(folders.staging, labels, nodes, texts, None, fold=True)
-    Progress(options.progress).say(f"Names for {len(nodes):,} of the {len(labels):,} nodes.")
+    texts: list[str] = []
+    if tables.names is not None:
+        labels = map_labels(staging, text=assembled.text_labels, sides=sides)
+        nodes, texts = names_to_store(tables.names, labels, report, warnings.append)
+        save_names(staging, labels, nodes, texts, None, fold=True)
+        say(f"Names for {len(nodes):,} of the {len(labels):,} nodes.")
+    if tables.tags is not None:
+        labels = map_labels(staging, text=assembled.text_labels, sides=sides)
+        found = match_tags(tables, labels, report, warnings.append, labels)
+        save_tags(staging, sorted(found.items()), {})
+        say(f"Nodes for {counted(sum(len(nodes) > 0 for nodes in found.values()), 'tag')}.")
     issue_warnings(warnings)
-    return len(nodes)
+    return len(texts)
 
 
 @contextlib.contextmanager
@@ -72,7 +86,7 @@ def _freeing_in_background(folder: Path) -> Iterator[None]:
 
 
 def build_index(
-    graph: object, names: NameTable | None, folder: Path, options: Options, executor: Any
+    graph: object, tables: NodeTables, folder: Path, options: Options, executor: Any
 ) -> Generation:
     check_executor(executor)
     with (
@@ -81,8 +95,8 @@ def build_index(
         open_work_folders(folder, options.tmp_dir) as folders,
     ):
         check_workers(executor, folders)
-        assembled = _read(graph, options, folders, Progress(options.progress))
-        named = _name(assembled, names, options, folders)
+        assembled = _read(graph, tables, options, folders)
+        named = _describe_nodes(assembled, tables, options, folders.staging)
         manifest = index_graph(assembled, options, executor, folders).with_names(named)
         with _freeing_in_background(folder):
             publish(folder, folders.staging, manifest._replace(position=options.position), options.keep)
@@ -90,14 +104,14 @@ def build_index(
 
 
 def estimate_index(
-    source: object, names: NameTable | None, options: Options
+    source: object, tables: NodeTables, options: Options
 ) -> tuple[int, int, Sizes, dict[str, Any]]:
     """The nodes, the edges, the sizes, and how the input was read."""
     folder, delete = temporary_folder(options.tmp_dir)
     try:
         with explaining_os_errors("write to", folder), open_work_folders(folder, None) as folders:
-            assembled = _read(source, options, folders, Progress(options.progress))
-            _name(assembled, names, options, folders)
+            assembled = _read(source, tables, options, folders)
+            _describe_nodes(assembled, tables, options, folders.staging)
             graph, _, report = assembled
             sizes = estimate_sizes(graph, options, folders.staging, folders.scratch)
             return graph.node_count, len(graph.in_neighbors), sizes, report.as_dict()

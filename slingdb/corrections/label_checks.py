@@ -1,4 +1,4 @@
-"""For `verify`: check the labels, their hash table and order, and the names against each other."""
+"""For `verify`: check the labels, their hash table and order, the names and the tags."""
 
 import itertools
 import unicodedata
@@ -13,9 +13,11 @@ from slingdb.errors import AccuracyError
 from slingdb.labels.names import END_OF_NAME, NAME_FILES, folded
 from slingdb.labels.order import ORDER_FILES
 from slingdb.labels.patches import LABEL_PATCH, NAME_PATCH, unpack_patch
+from slingdb.labels.tags import TAG_LIST
 from slingdb.storage.generation import Generation
 from slingdb.support.npy import no_values
 from slingdb.support.ranges import fixed_ranges
+from slingdb.support.text import excerpt
 
 _AT_ONCE = 1 << 14
 
@@ -128,6 +130,24 @@ def _check_name_patch(generation: Generation, base_has_names: bool) -> int:
     return len(nodes) - int(np.count_nonzero(offsets[1:][rows] > offsets[rows]))
 
 
+def _check_tags(generation: Generation) -> None:
+    tags = generation.tags
+    manifest = generation.manifest
+    require(not tags.loaders or TAG_LIST in tags.loaders, f"{TAG_LIST} is missing")
+    sizes = {name: len(_Arrays(generation).take(name, np.uint8)) for name in tags.loaders}
+    for tag, (count, file, start, stop) in tags.places.items():
+        subject = f"the tag {excerpt(tag)} in {TAG_LIST}"
+        is_typed = list(map(type, (tag, count, file, start, stop))) == [str, int, str, int, int]
+        require(is_typed and 0 <= start < stop <= sizes.get(file, 0), f"{subject} lies outside its file")
+        require(stop - start == 4 * count or (stop - start) % 8 == 0, f"{subject} has an impossible size")
+        nodes = tags.nodes(tag)
+        is_set = len(nodes) == count > 0 and (nodes[:-1] < nodes[1:]).all()
+        require(is_set, f"{subject} does not have the nodes that it counts")
+        stranger = f"{subject} has a node that is not in the index"
+        require(nodes[-1] < manifest.shape.node_count, stranger)
+        require(generation.order.ranks_of(nodes).max() < manifest.label_count, stranger)
+
+
 def check_labels(generation: Generation) -> None:
     manifest = generation.manifest
     files = manifest.files.keys()
@@ -150,6 +170,7 @@ def check_labels(generation: Generation) -> None:
     if NAME_PATCH in files:
         named += _check_name_patch(generation, base_has_names)
     require_count("names", manifest.names, named)
+    _check_tags(generation)
     if manifest.sides:
         labels = generation.labels
         is_on_sides = labels.is_text and sum(map(len, labels.sides.values())) == len(labels)

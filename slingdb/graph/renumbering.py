@@ -12,6 +12,7 @@ from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import GIVEN_WEIGHTS_NAME, Graph, map_graph
 from slingdb.graph.radix import sort_words
 from slingdb.labels.order import inverse, save_order
+from slingdb.labels.tags import renumber_tags
 from slingdb.support.npy import ArrayWriter, map_array, save_array
 from slingdb.support.ranges import offsets_of, ranges_within
 from slingdb.support.threads import map_ahead
@@ -73,7 +74,7 @@ def _renumber_rows(
 
 
 def renumber(folder: Path, nodes: np.ndarray, threads: int) -> Graph:
-    """Node `nodes[i]` becomes node `i`, and keeps its label. Nodes that are left out must have no edges."""
+    """Node `nodes[i]` becomes node `i`, with its label and tags. Those left out must have no edges."""
     new_ids = inverse(nodes)
     _renumber_rows(folder, "in", ["in_weights.npy", GIVEN_WEIGHTS_NAME], nodes, new_ids, min(threads, 4))
     _renumber_rows(folder, "out", ["out_weights.npy"], nodes, new_ids, min(threads, 4))
@@ -81,4 +82,5 @@ def renumber(folder: Path, nodes: np.ndarray, threads: int) -> Graph:
     ranks_path = folder / "order_ranks.npy"
     ranks = map_array(ranks_path)[nodes] if ranks_path.exists() else nodes
     save_order(folder, ranks)
+    renumber_tags(folder, new_ids)
     return map_graph(folder)

@@ -30,15 +30,15 @@ def arrow_text(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
     return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
 
 
-def _encoded(texts: Sequence[str]) -> pa.Array:
+def encoded(texts: Sequence[str]) -> pa.Array:
     return pa.array([text.encode(errors="backslashreplace") for text in texts], pa.large_string())
 
 
 def _given_rows(nodes: np.ndarray, names: Sequence[str]) -> _Rows:
     rows = _Rows(nodes, [], [])
     for start, stop in fixed_ranges(len(names), _NAMES_AT_ONCE):
-        rows.texts.append(_encoded(names[start:stop]))
-        rows.folded_texts.append(_encoded([folded(name) + END_OF_NAME for name in names[start:stop]]))
+        rows.texts.append(encoded(names[start:stop]))
+        rows.folded_texts.append(encoded([folded(name) + END_OF_NAME for name in names[start:stop]]))
     return rows
 
 

@@ -4,14 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
+from slingdb.labels.decimals import as_integers
+from slingdb.labels.name_files import arrow_text, encoded
 from slingdb.labels.name_tables import NameTable
 from slingdb.labels.rules import find_id, integer_text
 from slingdb.labels.stored import Labels
 from slingdb.support.text import excerpt
 
-_IDS_TRIED = 2000
+IDS_TRIED = 2000
 _NEARLY_ALL = 0.9
+_LABELS_AN_ID = 8  # so many are hashed in the time of one look-up
 
 Warn = Callable[[str], None]
 
@@ -26,17 +30,17 @@ def side_named_by(name: str, sides: Sequence[str], report: Mapping[str, Any]) ->
     return max(named, key=len, default=None)
 
 
-def _side_of(
-    table: NameTable, labels: Labels, report: Mapping[str, Any], named: list[str], warn: Warn
-) -> str:
+def side_in_header(table: NameTable, labels: Labels, report: Mapping[str, Any]) -> str | None:
+    return None if table.id_column in labels else side_named_by(table.id_column, list(labels.sides), report)
+
+
+def guess_side(table: NameTable, labels: Labels, named: list[str], warn: Warn) -> str:
     """Choose the side that bare IDs belong to: user 1 must not get the title of film 1.
 
     `named` are the sides that have names already.
     """
     sides = list(labels.sides)
-    if table.id_column not in labels and (side := side_named_by(table.id_column, sides, report)):
-        return side
-    tried = [integer_text(key) or key for key in table.ids[:: len(table.ids) // _IDS_TRIED + 1]]
+    tried = [integer_text(key) or key for key in table.ids[:: len(table.ids) // IDS_TRIED + 1]]
     found = {}
     overlap = {}
     for side in sides:
@@ -56,6 +60,22 @@ def _side_of(
     return best
 
 
+def find_ids(labels: Labels, ids: list[str], prefix: str) -> np.ndarray:
+    """Return what `find_id` does for each, but look up a long list at once."""
+    nodes = np.full(len(ids), -1)
+    if len(ids) > max(IDS_TRIED, len(labels) // _LABELS_AN_ID):
+        texts = encoded([prefix + one for one in ids] if prefix else ids)
+        if labels.is_text:
+            base = labels.tables[0]
+            ranks = pc.index_in(texts, arrow_text(base.data, base.offsets)).fill_null(-1).to_numpy()
+            nodes[ranks >= 0] = base.order.nodes_at(ranks[ranks >= 0])
+        elif (integers := as_integers(texts)) is not None:
+            return labels.find_integers(integers)
+    for row in np.flatnonzero(nodes < 0).tolist():
+        nodes[row] = find_id(labels, ids[row], prefix)
+    return nodes
+
+
 def match_names(
     table: NameTable, labels: Labels, report: Mapping[str, Any], warn: Warn, old: Labels | None = None
 ) -> tuple[np.ndarray, list[str]]:
@@ -65,8 +85,8 @@ def match_names(
     prefix = ""
     if labels.sides and table.ids:
         named = [] if old is None else old.named_sides()
-        prefix = _side_of(table, labels, report, named, warn) + ":"
-    nodes = np.fromiter((find_id(labels, key, prefix) for key in table.ids), np.int64, len(table.ids))
+        prefix = (side_in_header(table, labels, report) or guess_side(table, labels, named, warn)) + ":"
+    nodes = find_ids(labels, table.ids, prefix)
     matched = np.flatnonzero(nodes >= 0)
     nodes, firsts = np.unique(nodes[matched], return_index=True)
     return nodes, [table.names[row] for row in matched[firsts].tolist()]
@@ -79,9 +99,9 @@ def titles_by_label(
     prefixes = tuple(f"{side}:" for side in labels.sides)
     prefix = ""
     if prefixes and any(not key.startswith(prefixes) for key in table.ids[1:] or table.ids):
-        prefix = _side_of(table, labels, report, labels.named_sides(), warn) + ":"
-        is_named = side_named_by(table.id_column, list(labels.sides), report)
-        if not is_named and all(find_id(labels, key, prefix) < 0 for key in table.ids):
+        named_side = side_in_header(table, labels, report)
+        prefix = (named_side or guess_side(table, labels, labels.named_sides(), warn)) + ":"
+        if not named_side and all(find_id(labels, key, prefix) < 0 for key in table.ids):
             side = (labels.named_sides() or list(labels.sides))[-1]
             warn(
                 f"The IDs in {table.source} were taken for {excerpt(side)}. Head their column with the side."

@@ -21,11 +21,31 @@ class NameTable(NamedTuple):
     source: str  # for messages
     id_column: str  # its name. In a text file, the first ID, since that row may be a header.
     ids: list[str]
-    names: list[str]  # none is blank
+    names: list[Any]  # none is blank
     notices: Notices
 
 
-def _title_column(header: list[str]) -> int:
+class NodeTables(NamedTuple):
+    """What a build or an update brings besides edges."""
+
+    names: NameTable | None = None
+    tags: NameTable | None = None
+    split: str | None = None  # between the tags of a cell
+
+
+class TableKind(NamedTuple):
+    """What sets a table of names apart from one of tags."""
+
+    argument: str
+    cell: str  # what follows an ID, for messages
+    as_dict: str  # likewise
+    column: Callable[
+        [NameTable, list[str], Sequence[Sequence[Any]]], int
+    ]  # by the first row and the top rows
+    add_rows: Callable[[NameTable, Iterable[Sequence[Any]], int, int, Callable[[Any], str]], None]
+
+
+def _title_column(_: NameTable, header: list[str], rows: object) -> int:
     """Choose the column of titles: the second, unless only a later one is named like titles."""
     names = [re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell.strip()).lower() for cell in header]
     if len(names) < 3 or re.search("title|name|label", names[1]):
@@ -59,12 +79,12 @@ def _first_full_row(rows: Sequence[Sequence[Any]]) -> Sequence[Any] | None:
     return next((row for row in top if sum(map(bool, row)) > 1), top[0] if top else None)
 
 
-def _from_table(source: Any) -> NameTable:
+def _from_table(source: Any, kind: TableKind) -> NameTable:
     from slingdb.reading.dispatch import parse
     from slingdb.reading.findings import Facts, RowBatch
     from slingdb.reading.options import TITLES, ReadOptions
 
-    parsed, options = parse(source, ReadOptions("names", layout=TITLES, only_tables=True))
+    parsed, options = parse(source, ReadOptions(kind.argument, layout=TITLES, only_tables=True))
     table = NameTable(options.name, "", [], [], Notices())
     facts = Facts()
     columns = None
@@ -78,16 +98,15 @@ def _from_table(source: Any) -> NameTable:
         if columns is None:
             first = [str(cell).strip() for cell in found.header or _first_full_row(found.rows) or ()]
             if len(first) < 2:
-                raise InputError(f"{options.name} needs an ID and a title on each row")
-            has_row_numbers = (
+                raise InputError(f"{options.name} needs an ID and {kind.cell} on each row")
+            ids = int(
                 len(first) > 2 and not first[0] and not found.header
-            )  # the unnamed index of pandas
-            ids = 1 if has_row_numbers else 0
-            columns = ids, ids + _title_column(first[ids:])
+            )  # after an unnamed index of pandas
+            columns = ids, ids + kind.column(table, first[ids:], [row[ids:] for row in found.rows[:100]])
             table = table._replace(id_column=first[ids])
-        _add_rows(table, found.rows, *columns, str.strip if facts.is_untyped else label_text)
+        kind.add_rows(table, found.rows, *columns, str.strip if facts.is_untyped else label_text)
     if columns is None and (facts.is_untyped or not facts.format):
-        raise InputError(f"{options.name} needs an ID and a title on each row")
+        raise InputError(f"{options.name} needs an ID and {kind.cell} on each row")
     return table
 
 
@@ -97,16 +116,22 @@ def is_table(source: object) -> bool:
     return isinstance(source, EdgeFile) or any(hasattr(source, mark) for mark in marks)
 
 
-def read_names(names: Any) -> NameTable:
-    if isinstance(names, Mapping):
-        table = NameTable("names", "", [], [], Notices())
-        _add_rows(table, names.items(), 0, 1, label_text)
-        return table
-    if isinstance(names, str | os.PathLike):
+def read_table(source: Any, kind: TableKind) -> NameTable:
+    if isinstance(source, str | os.PathLike):
         with without_file_options():
-            return _from_table(checks.path("names", names))
-    if is_table(names):
-        return _from_table(names.to_frame() if getattr(names, "ndim", 2) == 1 else names)
+            return _from_table(checks.path(kind.argument, source), kind)
+    if is_table(source):
+        return _from_table(source.to_frame() if getattr(source, "ndim", 2) == 1 else source, kind)
     raise InputError(
-        f"names must be a dict from IDs to titles, a frame or a file's path, not {excerpt(names)}"
+        f"{kind.argument} must be {kind.as_dict}, a frame or a file's path, not {excerpt(source)}"
     )
+
+
+def read_names(names: Any) -> NameTable:
+    if not isinstance(names, Mapping):
+        return read_table(
+            names, TableKind("names", "a title", "a dict from IDs to titles", _title_column, _add_rows)
+        )
+    table = NameTable("names", "", [], [], Notices())
+    _add_rows(table, names.items(), 0, 1, label_text)
+    return table

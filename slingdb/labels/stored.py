@@ -19,6 +19,7 @@ from slingdb.labels.names import Names
 from slingdb.labels.order import Order
 from slingdb.labels.search import near_labels
 from slingdb.labels.sides import IntegerSides, SideLabels
+from slingdb.labels.tags import Tags
 from slingdb.support import checks
 from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
@@ -55,6 +56,7 @@ class Labels(Sequence[Any]):
         self.prefixes = [""]  # for searches: those of the sides, too
         self.side_names: Sequence[str] = ()
         self.names: Names | None = None
+        self.tags = Tags({})
         self._node_at = order.nodes.data if len(order.nodes) else range(count)
 
     def __len__(self) -> int:

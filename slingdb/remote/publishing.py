@@ -32,7 +32,7 @@ from slingdb.remote.stores.folder import PARTIAL_SUFFIX
 from slingdb.remote.stores.kinds import store_at
 from slingdb.storage.checksums import FileId
 from slingdb.storage.generation import Generation, open_generation
-from slingdb.storage.manifest import MANIFEST_NAME, Manifest
+from slingdb.storage.manifest import MANIFEST_NAME
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted, format_bytes
 from slingdb.support.threads import map_ahead
@@ -207,7 +207,7 @@ class Publisher:
         except ResourceError as error:
             _log.warning("Warning: the index is published, but unused objects are left: %s", error)
 
-    def publish(self, folder: Path, seconds_to_keep_unused: float = 0.0) -> Manifest:
+    def publish(self, folder: Path, seconds_to_keep_unused: float = 0.0) -> Generation:
         generation = open_generation(folder)
         self.look_at_store()
         self._progress.say(f"Checking {folder}.")
@@ -216,4 +216,4 @@ class Publisher:
             self._commit(catalog)
         self.delete_unused(seconds_to_keep_unused)
         self._progress.say(f"Keeping {counted(len(catalog.generations) - 1, 'earlier generation')}.")
-        return generation.manifest
+        return generation

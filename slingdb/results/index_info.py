@@ -1,10 +1,11 @@
 """Facts about an index."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from slingdb.storage.manifest import Manifest, pack_manifest
+from slingdb.storage.generation import Generation
+from slingdb.storage.manifest import pack_manifest
 
 
 class Estimate(NamedTuple):
@@ -84,6 +85,7 @@ class Info:
         sides: The two sides of a bipartite graph, or None.
         names: How many nodes have a name, or None if none has.
         position: The text that a build, an update or a stream stored to say how far its input came, or None.
+        tags: A dict from each tag to its number of nodes.
 
     >>> import slingdb
     >>> index = slingdb.build([("ann", "tea"), ("ann", "jam"), ("bob", "jam")])
@@ -114,9 +116,14 @@ class Info:
     sides: tuple[str, str] | None = None
     names: int | None = None
     position: str | None = None
+    tags: dict[str, int] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"tags": {}} | state)  # the pickles of earlier releases have none
 
 
-def info_of(manifest: Manifest) -> Info:
+def info_of(generation: Generation) -> Info:
+    manifest = generation.manifest
     budget = manifest.budget
     certainty = f"with probability 1 - {manifest.delta:.3g}" if manifest.delta else "certain"
     return Info(
@@ -143,4 +150,5 @@ def info_of(manifest: Manifest) -> Info:
         sides=manifest.sides,
         names=manifest.names or None,
         position=manifest.position,
+        tags={tag: count for tag, (count, _, _, _) in generation.tags.places.items()},
     )

@@ -14,8 +14,9 @@ def _options(method: Callable[..., object]) -> dict[str, Parameter]:
     for name in options_of(method):
         option = OPTIONS[name]
         description = f"{option.meaning[0].upper()}{option.meaning[1:]}."
-        if option.kind == "labels":
-            parameters[name] = Parameter("label", description, is_list=True)
+        if option.kind in ("labels", "tags"):
+            kind = "label" if option.kind == "labels" else "text"
+            parameters[name] = Parameter(kind, description, is_list=True)
         elif option.kind in ("number", "integer"):
             bounds = getattr(option.check, "keywords", {})  # so that they are the ones that it enforces
             parameters[name] = Parameter(
@@ -177,6 +178,7 @@ def openapi_document(*, needs_token: bool) -> dict[str, Any]:
     facts = _also(
         _object(sides=_array(_STRING) | {"type": ["array", "null"]}),
         names={"type": "integer", "description": "How many nodes have a name, if any has."},
+        tags={"type": "object", "additionalProperties": {"type": "integer"}},
     )
     scores = _array({"type": ["number", "null"]})
     figures = "Figures for Prometheus, summed over workers."

@@ -18,6 +18,7 @@ from slingdb.graph.arrays import DIVISORS_NAME, GIVEN_WEIGHTS_NAME, WAYS, Graph,
 from slingdb.labels.opening import LABEL_PREFIXES, load_labels, load_names
 from slingdb.labels.order import Order
 from slingdb.labels.stored import Labels
+from slingdb.labels.tags import TAG_PREFIX, Tags
 from slingdb.storage.checksums import FileId, check_file, check_mapped
 from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
@@ -193,7 +194,12 @@ class Generation:
         content = files.get("label_bytes.npy"), files.get("label_offsets.npy")
         labels = load_labels(self.array, files, manifest.text_labels, manifest.sides or (), content)
         labels.names = load_names(self._loader, files, labels)
+        labels.tags = self.tags
         return labels
+
+    @lazy
+    def tags(self) -> Tags:
+        return Tags({name: self._loader(name) for name in self.manifest.files if name.startswith(TAG_PREFIX)})
 
     def _loader(self, name: str) -> Callable[[], np.ndarray]:
         """It does not refer to the generation, since a cycle would keep the files open after `close`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
-from slingdb.labels.name_tables import NameTable, read_names
+from slingdb.labels.name_tables import NodeTables, read_names
 from slingdb.labels.rules import DECIMALS_NOTE
 from slingdb.reading.report import Report, issue_warnings
 from slingdb.support.progress import Progress
@@ -28,7 +28,7 @@ class Edited(NamedTuple):
     graph: Graph
     changed: np.ndarray  # the nodes whose in-edges changed
     text_labels: bool
-    unchanged_files: list[str]  # of the labels, their order and the names
+    unchanged_files: list[str]  # of the labels, their order, the names and the tags
     report: Report
     summary: dict[str, Any]
     named: int  # how many nodes have a name
@@ -49,7 +49,7 @@ def _splice_or_explain(copy: WorkingCopy, requested: SortedEdit, node_count: int
 def edit_graph(
     copy: WorkingCopy,
     edit: Edit,
-    names: NameTable | None,
+    tables: NodeTables,
     staging: Path,
     scratch: Path,
     memory: int,
@@ -66,7 +66,7 @@ def edit_graph(
         requested = ChangeReader(edit, finder, report, scratch, memory).read(advance)
     warnings += requested.notices.warnings
     if titles := {label: edit.titles_of_new[label] for label in finder.new if label in edit.titles_of_new}:
-        names = read_names(titles)
+        tables = tables._replace(names=read_names(titles))
     if len(removed):
         if len(removed) == len(old.labels) + len(finder.new):
             raise InputError("remove_nodes would leave the index without nodes. Delete its folder instead")
@@ -76,7 +76,7 @@ def edit_graph(
     with progress.stage("Arranging", None, "edges") as advance:
         graph, changed, tally = _splice_or_explain(copy, requested, finder.node_count, staging)
         is_text, named, unchanged = stage_labels(
-            old, list(finder.new), removed, names, staging, warnings.append
+            old, list(finder.new), removed, tables, staging, warnings.append
         )
         advance(graph.edge_count)
     for name in ("missing", "skipped_missing", "skipped_light"):

@@ -1,4 +1,4 @@
-"""The label and name files of an updated index: linked, patched, or folded into a new base."""
+"""The label, name and tag files of an updated index: linked, patched, or folded into a new base."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -14,14 +14,16 @@ from slingdb.graph.renumbering import renumber
 from slingdb.labels.decimals import as_integers
 from slingdb.labels.name_files import arrow_text, save_names
 from slingdb.labels.name_matching import names_to_store
-from slingdb.labels.name_tables import NameTable
+from slingdb.labels.name_tables import NodeTables
 from slingdb.labels.opening import LABEL_PREFIXES, NAME_PREFIX, load_labels, map_labels
 from slingdb.labels.order import inverse, save_order
 from slingdb.labels.patches import LABEL_PATCH, NAME_PATCH, most_patched, save_patch
 from slingdb.labels.stored import Labels, text_label_arrays
+from slingdb.labels.tag_tables import match_tags
 from slingdb.storage.generation import Generation
 from slingdb.support.npy import map_array, save_array
 from slingdb.support.text import excerpt
+from slingdb.updating.tag_files import stage_tags
 
 NO_NODES = np.empty(0, np.int64)
 
@@ -89,7 +91,7 @@ def stage_labels(
     old: Generation,
     new: list[str],
     removed: np.ndarray,
-    names: NameTable | None,
+    tables: NodeTables,
     staging: Path,
     warn: Callable[[str], None],
 ) -> StagedLabels:
@@ -112,6 +114,9 @@ def stage_labels(
 
     labels = load_labels(load, {*written, *unchanged}, is_text, before.side_names)
     named = old.manifest.names - sum(map(bool, _names_of(before, removed)))
+    tags = match_tags(tables, labels, old.manifest.input, warn, before)
+    unchanged += stage_tags(old.tags, tags, removed, before.node_count, staging)
+    names = tables.names
     nodes = NO_NODES
     texts: list[str] = []
     if names is not None:

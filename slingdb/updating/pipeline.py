@@ -7,7 +7,7 @@ from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
 from slingdb.construction.work_folder import WorkFolders, open_work_folders
 from slingdb.graph.assemble import Assembled
-from slingdb.labels.name_tables import NameTable
+from slingdb.labels.name_tables import NodeTables
 from slingdb.storage.checksums import copy_without_checksum
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.kept_generations import kept_generations
@@ -59,10 +59,10 @@ def _rebuild(
 
 
 def _change(
-    copy: WorkingCopy, edit: Edit, names: NameTable | None, options: Options, folders: WorkFolders
+    copy: WorkingCopy, edit: Edit, tables: NodeTables, options: Options, folders: WorkFolders
 ) -> Manifest:
     progress = Progress(options.progress)
-    edited = edit_graph(copy, edit, names, folders.staging, folders.reading, options.memory, progress)
+    edited = edit_graph(copy, edit, tables, folders.staging, folders.reading, options.memory, progress)
     reason = "that was asked for" if options.rebuild else why_rebuild(copy.generation, edited)
     manifest = None
     if not reason:
@@ -83,7 +83,7 @@ def _tell_of_deleted(folder: Path, count: int) -> None:
 
 
 def update_index(
-    folder: Path, edit: Edit, names: NameTable | None, options: Options, waiting: Waiting
+    folder: Path, edit: Edit, tables: NodeTables, options: Options, waiting: Waiting
 ) -> Generation:
     read_manifest(folder)  # before the lock, which would make a folder where there is no index
     with (
@@ -94,11 +94,11 @@ def update_index(
         copy = take_working_copy(folder)
         old = copy.generation
         has_edges = any(given is not None for given in (edit.add, edit.remove, edit.remove_nodes))
-        is_empty = names is None and options.position is None  # and so asks for an upgrade
+        is_empty = tables.names is None and tables.tags is None and options.position is None  # an upgrade
         if has_edges or is_empty or options.rebuild or old.manifest.format_version < FORMAT_VERSION:
-            manifest = _change(copy, edit, names, options, folders)
+            manifest = _change(copy, edit, tables, options, folders)
         else:
-            manifest = rename(old, names, folders.staging)
+            manifest = rename(old, tables, folders.staging)
         position = old.manifest.position if options.position is None else options.position
         manifest = manifest._replace(position=position)
         kept = kept_generations(folder)

@@ -16,7 +16,7 @@ from slingdb.construction.options import Options
 from slingdb.core.messages import Message, Option
 from slingdb.errors import IndexNotFoundError, InputError, InputWarning, ResourceError
 from slingdb.labels.decimals import DecimalWatch
-from slingdb.labels.name_tables import NameTable
+from slingdb.labels.name_tables import NameTable, NodeTables
 from slingdb.reading.dispatch import FeedBatch
 from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.feeds.feed import NAME, Feed
@@ -169,7 +169,7 @@ class Follower:
         options = self._options._replace(position=position, progress=False)
         waiting = Waiting(lambda: self._should_wait(started), is_stream=True)
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-            manifest = update_index(self._folder, edit, names, options, waiting).manifest
+            manifest = update_index(self._folder, edit, NodeTables(names), options, waiting).manifest
         for one in caught:
             self._warn(getattr(one.message, "with_flags", str(one.message)))
         return manifest, time.monotonic() - started

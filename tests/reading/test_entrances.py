@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 
 import slingdb
-from tests.inspection import edges_of
+from tests.inspection import edges_of, tags_of
 from tests.server.servers import serve
 
 NUMBERS = [(100000, 7), (7, 8), (8, 100000), (9, 7)]
@@ -134,6 +134,15 @@ def test_every_entrance_reads_a_file_alike(case, enter, tmp_path):
         titles = index.names([u for u, _ in rows])
     assert [float(title) if rows is NUMBERS else title for title in titles] == [v for _, v in rows]
 
+    assert enter("update", "index", "--tags", name, "--no-progress")[1] == expected
+    with slingdb.open("index") as index:
+        tagged = {
+            (u, float(tag) if rows is NUMBERS else tag)
+            for tag, nodes in tags_of(index).items()
+            for u in nodes
+        }
+    assert tagged == set(rows)
+
     assert enter("update", "index", "--remove", name, "--no-progress")[1] == expected
     assert edges_in(tmp_path / "index") == {start}
 
@@ -201,6 +210,8 @@ def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, tmp
     for names in BLANK_TABLES:
         assert slingdb.update("index", names=names).info.names == 1
         assert slingdb.estimate([(1, 2)], bipartite=sides, names=names).nodes == 2
+        with contextlib.suppress(slingdb.InputError):
+            assert slingdb.update("index", tags=names).info.tags == {}
 
     calls = [
         lambda blank: slingdb.estimate(blank, bipartite=sides, skip_missing=True),
@@ -216,6 +227,7 @@ def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, tmp
         lambda blank: index.top_k(blank),
         lambda blank: index.top_k(u, among=blank),
         lambda blank: index.top_k(u, exclude=blank),
+        lambda blank: index.top_k(u, tags=blank, exclude_tags=blank),
         lambda blank: index.recommend(u, among=blank, exclude=blank),
         lambda blank: list(index.similar_pairs(1, nodes=blank)),
         lambda blank: list(index.recommendations(nodes=blank)),
@@ -229,6 +241,7 @@ def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, tmp
         save("blank", content)
         for arguments in (
             ("update", "index", "--names", "blank"),
+            ("update", "index", "--tags", "blank"),
             ("update", "index", "--remove", "blank", "--skip-missing"),
             ("pairs", "index", "blank"),
             ("matrix", "index", "--us-file", "blank"),

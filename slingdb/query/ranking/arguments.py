@@ -27,8 +27,12 @@ def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) ->
     for name, default, check in _FIELDS:
         value = arguments.get(name, default)
         if check is None:
-            is_given = value is not None and value is not default
-            value = np.unique(_listed(labels, value, name, allow_unknown)) if is_given else default
+            if value is None or value is default:
+                value = default
+            elif OPTIONS[name].kind == "tags":
+                value = labels.tags.checked(name, value)
+            else:
+                value = np.unique(_listed(labels, value, name, allow_unknown))
         elif type(value) is not type(default) or value != default:
             # Defaults skip the checks, which would show in the time of a small query.
             value = check(name, value)

@@ -26,9 +26,9 @@ PEERS = _Default(50)
 
 
 class RankingOption(NamedTuple):
-    kind: Literal["labels", "boolean", "number", "integer", "text"]
+    kind: Literal["labels", "tags", "boolean", "number", "integer", "text"]
     meaning: str
-    check: Callable[[str, Any], Any] | None = None  # labels are checked as they are looked up
+    check: Callable[[str, Any], Any] | None = None  # labels and tags are checked as they are looked up
 
 
 OPTIONS = {
@@ -64,6 +64,8 @@ OPTIONS = {
         "count the query's in-neighbours for less, by their out-degree to this power, such as 0.5",
         functools.partial(checks.amount, most=_MOST_RARITY),
     ),
+    "tags": RankingOption("tags", "consider only the nodes that have all of these tags"),
+    "exclude_tags": RankingOption("tags", "leave out the nodes that have any of these tags"),
     "allow_unknown": RankingOption(
         "boolean", "pass over labels in lists of nodes that are not in the index", checks.flag
     ),

@@ -19,6 +19,8 @@ class Selection(NamedTuple):
     popularity: float = 0.0
     min_degree: int = 0
     rarity: float = 0.0
+    tags: tuple[str, ...] = ()
+    exclude_tags: tuple[str, ...] = ()
 
 
 class Allowed(NamedTuple):
