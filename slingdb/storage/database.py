@@ -19,15 +19,17 @@ DATABASE_NAME = record_file_name(0)
 # LMDB holds a transaction's pages in memory. Fixed sizes keep the file the same under every budget.
 _COMMIT_BYTES = 1 << 21
 _BYTES_PER_KEY = 16
+_LEAST_VIEWED_PIECE = _COMMIT_BYTES // 8
+_LEAST_VIEWED_RECORD = 256
 _COMMITS_PER_SYNC = 128  # bounds the last sync, which Ctrl-C cannot interrupt
 
 
 _key_of = struct.Struct(">I").pack
 
 
-def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
+def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes | memoryview]]:
     """Regroup the records so that the groups do not depend on how they were batched."""
-    records: list[bytes] = []
+    records: list[bytes | memoryview] = []
     written = 0
     group = 0
     for data, offsets in batches:
@@ -35,8 +37,10 @@ def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes]]:
         groups = positions[:-1] // _COMMIT_BYTES
         cuts = np.flatnonzero(np.diff(groups, prepend=group)).tolist()
         for start, stop in itertools.pairwise([0, *cuts, len(groups)]):
-            # Copies, not views: the garbage collector tracks views, which costs more than copying.
-            piece = data[offsets[start] : offsets[stop]].tobytes()
+            piece: bytes | memoryview = data[offsets[start] : offsets[stop]].data
+            # The garbage collector tracks views, and each keeps its file open. So small ones are copied.
+            if len(piece) < max(_LEAST_VIEWED_PIECE, _LEAST_VIEWED_RECORD * (stop - start)):
+                piece = bytes(piece)
             bounds = (offsets[start : stop + 1] - offsets[start]).tolist()
             records += map(piece.__getitem__, map(slice, bounds, bounds[1:]))
             if stop < len(groups):
