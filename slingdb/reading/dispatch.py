@@ -56,7 +56,7 @@ def _object_reader(graph: Any, options: ReadOptions) -> tuple[str, Callable[[Any
         graph, pa.Table | pa.RecordBatch | pa.RecordBatchReader
     ):
         return "table", read_arrow
-    if isinstance(graph, np.ndarray) and (graph.dtype.names is None or options.columns):
+    if isinstance(graph, np.ndarray) and (graph.dtype.names is None or options.columns or options.op):
         return "array", read_array
     is_dict = isinstance(graph, Mapping) and not isinstance(graph, Set)  # NetworkX's `G.edges` is both
     if isinstance(graph, Iterable) and not (is_dict or isinstance(graph, bytes)):

@@ -40,6 +40,7 @@ FORMS = [
     as_json_lines,
     lambda rows, _: (as_records(rows), "op"),
     lambda rows, _: (rows, 0),
+    lambda rows, _: (pd.DataFrame(as_records(rows)).to_records(index=False), "op"),
     lambda rows, _: (pd.DataFrame(as_records(rows)), "op"),
 ]
 

@@ -441,6 +441,13 @@ REJECTS = {
     ),
     "only one": (NUMBERS, {}, b"source,target\n3\n", [2], "1 field"),
     "bytes": (WORDS, {}, b"al,tea\ncaf\xe9,jam\nzo\xc3\xab,tea\nx\0,y\nbo,tea\n", [2, 4], "not text"),
+    "decimal marks": (
+        RATINGS,
+        BY_RATING,
+        b"user;film;stars\n2;1;n.a.\n2;1;1,5\n3;1;1.200\n4;1;2,5\n",
+        [2, 4],
+        "not a finite",
+    ),
     "a quote": (WORDS, {}, b'al,tea\nal,jam\nbo,"c\nbo,tea\ncy,"a\nb"\n', [3], "a quote is not closed"),
     "weights and sides": (
         RATINGS,
@@ -535,6 +542,20 @@ def test_names_of_nodes_that_are_all_to_come_say_their_side(index_of, piped, tmp
     (tmp_path / "names").write_text("id,title\n8,Heat\n")
     assert "taken for 'film'" in piped(path, [b"user,film,stars\n8,8,1\n"], "--names", "names").err
     assert slingdb.open(path).names(["user:8", "film:8"]) == [None, "Heat"]
+
+
+def test_a_fault_of_the_whole_feed_stops_it_and_rejects_nothing(index_of, piped, tmp_path):
+    feed = b"op,user,film\nadd,1,3\nremove,1,\nadd,2,3\n"
+    outcome = piped(index_of(RATINGS, **BY_RATING), [feed], "--op", "op", "--rejects", "bad")
+    assert (outcome.status, rejects_in(tmp_path / "bad")) == (1, [])
+    assert "looks like weights" in outcome.err
+
+
+def test_a_named_format_gets_past_a_bad_first_line(index_of, piped):
+    outcome = piped(
+        index_of(NUMBERS), linewise(b"# so\noops\n[3, 4]\n"), "--rejects", "bad", "--format", "json"
+    )
+    assert (outcome.status, progress_of(outcome.out)[-1]) == (0, (1, 3))
 
 
 def test_flags_of_a_stream_need_one(index_of, command):

@@ -142,7 +142,11 @@ class Feed:
         for shorter in samples:
             with contextlib.suppress(InputError):
                 reader = self._open_reader(shorter)
-                if reader is None or self._reason_to_wait(reader):
+                if (
+                    not reader
+                    or self._reason_to_wait(reader)
+                    or reader.parser.decision.first_line > shorter.lines[-1].number
+                ):
                     continue
                 if any(row.fault for row in reader.rows(top, 0, is_whole=is_whole)) or reader.fault:
                     reader = self._open_reader(shorter) or reader  # that reading has left its marks

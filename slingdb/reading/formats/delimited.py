@@ -226,12 +226,14 @@ class TableParser:
             return float(not all(re.fullmatch(_ZERO, row.fields[i]) for i in self._value_columns))
         if (column := self.decision.columns.weight) is not None:
             text = row.fields[column]
-            if self.decision.dialect.delimiter == ";":
-                self._decimal_marks |= {".", ","} & set(text)
-                if len(self._decimal_marks) > 1:
-                    raise BadValue("the weights have both points and commas, so one may separate thousands")
-                text = text.replace(",", ".")
-            return row_weight(text, self._options)
+            if self.decision.dialect.delimiter != ";":
+                return row_weight(text, self._options)
+            marks = self._decimal_marks | ({".", ","} & set(text))
+            if len(marks) > 1:
+                raise BadValue("the weights have both points and commas, so one may separate thousands")
+            weight = row_weight(text.replace(",", "."), self._options)
+            self._decimal_marks = marks  # not those of a bad row, after which a stream may go on
+            return weight
         if self.decision.tail_weight is None:
             if row.tail and "'weight'" in row.tail:
                 self._facts = self._facts._replace(unused_weight="weight")
