@@ -9,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -34,6 +35,10 @@ class Contender:
     def build(self, graph: Path, path: Path, **options: Any) -> float:
         """Seconds to build the index that later calls query."""
         return self._ask("build", graph, path, options)
+
+    def read(self, graph: Any, **options: Any) -> float:
+        """Processor seconds for a coarse build, which is mostly reading if most edges are repeats."""
+        return self._ask("read", graph, options)
 
     def open(self, path: Path) -> None:
         self._ask("open", path)
@@ -100,6 +105,12 @@ class _Worker:
         took = time.perf_counter() - started
         self._index.warm()
         return took
+
+    def read(self, graph: Any, options: dict[str, Any]) -> float:
+        with warnings.catch_warnings(action="ignore"):
+            started = time.process_time()
+            self._build(graph, eps=0.9, threads=1, **options).close()
+            return time.process_time() - started
 
     def open(self, path: Path) -> None:
         self._index = self._open(path)
