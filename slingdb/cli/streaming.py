@@ -19,7 +19,7 @@ from slingdb.errors import InputError
 from slingdb.rendering import json_documents
 from slingdb.results import Info
 from slingdb.results.index_info import info_of
-from slingdb.storage.manifest import Manifest
+from slingdb.storage.generation import Generation
 from slingdb.support import checks
 from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
@@ -117,13 +117,13 @@ class _Stream:
         if self._arguments.progress:
             _tell(message)
 
-    def _published(self, manifest: Manifest, count: int, seconds: float) -> None:
+    def _published(self, generation: Generation, count: int, seconds: float) -> None:
         self._uploads.publish_batch(self._is_stopped)
         feed = self._follower.feed
-        facts = info_of(manifest)
+        facts = info_of(generation)
         updated = f"Updated {self._arguments.index} in {seconds:.1f} s"
         if not count:
-            self._progress(f"{updated}: names for {counted(manifest.names, 'node')} in all.")
+            self._progress(f"{updated}: names for {counted(facts.names or 0, 'node')} in all.")
             return
         done = self._describe(facts)
         if (facts.last_update or {}).get("rebuilt"):

@@ -24,8 +24,8 @@ from slingdb.reading.feeds.first_lines import IndexHints
 from slingdb.reading.fields import is_number
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import Report
-from slingdb.storage.generation import open_generation
-from slingdb.storage.manifest import Manifest, read_manifest
+from slingdb.storage.generation import Generation, open_generation
+from slingdb.storage.manifest import read_manifest
 from slingdb.storage.writer_lock import Waiting
 from slingdb.support.text import counted, excerpt
 from slingdb.updating.changes import ChangeReader
@@ -56,7 +56,7 @@ class StreamOptions(NamedTuple):
 class Listener(NamedTuple):
     """How a stream speaks to whoever runs it."""
 
-    published: Callable[[Manifest, int, float], None]  # with the batch's rows (0 for names) and seconds
+    published: Callable[[Generation, int, float], None]  # with the batch's rows (0 for names) and seconds
     say: Callable[[str], None]
     stopped_at: Callable[[], float | None]  # when, by `time.monotonic`, it was asked to stop
 
@@ -164,15 +164,15 @@ class Follower:
         is_in_time = stopped_at is None or now < max(stopped_at, started) + _SECONDS_TO_WAIT_WHEN_STOPPED
         return is_in_time and now - started < self._options.wait
 
-    def _update(self, edit: Edit, names: NameTable | None, position: str | None) -> tuple[Manifest, float]:
+    def _update(self, edit: Edit, names: NameTable | None, position: str | None) -> tuple[Generation, float]:
         started = time.monotonic()
         options = self._options._replace(position=position, progress=False)
         waiting = Waiting(lambda: self._should_wait(started), is_stream=True)
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-            manifest = update_index(self._folder, edit, NodeTables(names), options, waiting).manifest
+            generation = update_index(self._folder, edit, NodeTables(names), options, waiting)
         for one in caught:
             self._warn(getattr(one.message, "with_flags", str(one.message)))
-        return manifest, time.monotonic() - started
+        return generation, time.monotonic() - started
 
     def _publish(self, count: int) -> None:
         rows = self.feed.rows[:count]
@@ -180,13 +180,13 @@ class Follower:
             if error := self._refusal(count):  # an earlier row may belong before them in the file
                 raise error
             self._rejects.write(bad)
-        manifest, seconds = self._update(self._first_rows(count), None, str(rows[-1].last_line))
-        self.position = manifest.position
+        generation, seconds = self._update(self._first_rows(count), None, str(rows[-1].last_line))
+        self.position = generation.manifest.position
         self.feed.mark_published(count)
         self._decimals.mark_published()
         if self._rejects:
             self._rejects.forget_up_to(self.feed.published_lines)
-        self._listener.published(manifest, count, seconds)
+        self._listener.published(generation, count, seconds)
 
     def _publish_some(self, count: int) -> int:
         """Publish `count` rows, or those before one that only the index refuses, as for swapped sides."""
@@ -210,8 +210,8 @@ class Follower:
     def _publish_waiting(self) -> None:
         """Publish the names if they changed, and then every row that waits."""
         if self._names and (table := self._names.changes()):
-            manifest, seconds = self._update(self._edit._replace(add=None), table, None)
-            self._listener.published(manifest, 0, seconds)
+            generation, seconds = self._update(self._edit._replace(add=None), table, None)
+            self._listener.published(generation, 0, seconds)
         if not self.feed.rows:
             with contextlib.suppress(IndexNotFoundError):  # it may be back before the next row
                 self._check_position()

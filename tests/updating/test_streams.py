@@ -267,6 +267,7 @@ def test_other_formats_are_refused(feed, problem, index_of, piped):
         ("--names x", "x does not exist"),
         ("--names -", "for no other"),
         ("--position 3", "--position needs"),
+        ("--tags x", "--tags needs"),
         ("--rebuild", "--rebuild needs"),
         ("--remove-nodes x", "--remove-nodes needs"),
         ("--rejects no/such/file", "cannot write to no/such/file"),

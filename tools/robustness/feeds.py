@@ -7,7 +7,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -122,7 +121,7 @@ def _write_beside(path: Path, stop: Event) -> Counter[str]:
 def _ask(port: int, nodes: list[int], stop: Event) -> Counter[str]:
     targets = [target for u in nodes for target in (f"/top?node={u}", f"/pair?u={u}&v={nodes[0]}")]
     clients = Clients(port, ["/readyz", *targets], sys.maxsize)
-    threading.Thread(target=lambda: stop.wait() and clients.stopping.set()).start()
+    clients.stopping = stop  # type: ignore[assignment]
     done: Counter[str] = Counter()
     for (_, status, _), times in clients.ask().items():
         done[_ANSWERED if status == 200 else _UNANSWERED] += times

@@ -137,7 +137,7 @@ def _choose_beside_op(cells: Cells, op: int, options: ReadOptions) -> Decision:
     return decision._replace(
         columns=Columns._make([*chosen, op]),
         width=cells.width,
-        header=cells.header and tuple(cells.header),
+        header=None if cells.header is None else tuple(cells.header),
         unused_weight=unused,
     )
 
