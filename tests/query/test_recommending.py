@@ -5,7 +5,7 @@ import pytest
 
 import slingdb
 from slingdb import Basket, NewNode
-from tests.graphs import random_graph
+from tests.graphs import SHARED, needs_shared, random_graph
 from tests.oracle import power_method
 
 EPS = 0.01
@@ -89,3 +89,40 @@ def test_many_sources_get_what_each_would_alone(case):
 def test_a_bad_option_is_named(case, options):
     with pytest.raises(slingdb.InputError, match=next(iter(options))):
         case[0].recommend(7, **options)
+
+
+@pytest.mark.parametrize("method", ["vote", "ridge"])
+def test_a_list_that_a_filter_leaves_short_asks_more_peers(case, method):
+    index, _ = case
+    asked = {peers: index.recommend(7, 300, peers=peers, method=method) for peers in (2, 8, 32, 128)}
+    near = asked[2].nodes
+    far = [v for v in asked[32].nodes if v not in asked[8].nodes][:3]
+    for given, peers in (({"among": near}, 2), ({"among": far}, 32), ({"exclude": asked[8].nodes}, 32)):
+        rows = zip(*asked[peers], strict=True)
+        passing = [
+            row
+            for row in rows
+            if row[0] in given.get("among", [row[0]]) and row[0] not in given.get("exclude", ())
+        ]
+        assert list(zip(*index.recommend(7, 3, peers=2, method=method, **given), strict=True)) == passing[:3]
+    for given in ({"among": near}, {"exclude": far}):  # these leave nothing out
+        np.testing.assert_equal(index.recommend(7, 300, peers=2, method=method, **given), asked[2])
+
+
+def test_the_peers_have_a_limit(case, monkeypatch):
+    index, _ = case
+    monkeypatch.setattr("slingdb.query.ranking.full_lists.MOST_PEERS", 5)
+    within = index.recommend(7, 300, peers=5).nodes
+    assert index.recommend(7, peers=2, exclude=within[1:]).nodes == within[:1]
+
+
+@pytest.mark.slow
+@needs_shared
+def test_every_user_of_movielens_gets_ten_films_of_a_rare_genre(tmp_path):
+    folder = SHARED / "tasks" / "movielens"
+    options = {"bipartite": ("user", "film"), "undirected": True, "eps": 0.05, "split": "|"}
+    index = slingdb.build(folder / "ratings.csv.gz", tmp_path, tags=folder / "movies.csv.gz", **options)
+    assert len(index.info.tags) == 20
+    for genre, method in (("Film-Noir", "vote"), ("(no genres listed)", "ridge")):
+        lists = index.recommendations(side="user", tags=[genre], method=method).to_pandas()
+        assert lists["source"].value_counts().tolist() == [10] * 610

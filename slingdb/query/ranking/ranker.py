@@ -8,10 +8,10 @@ import numpy as np
 from slingdb.query.ranking.allowed import allowed_by
 from slingdb.query.ranking.best_k import Ranked, Rankings, Rule, concatenate, make_rule
 from slingdb.query.ranking.forward import Hits
+from slingdb.query.ranking.full_lists import full_list
 from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.node_lists import NodeLists
 from slingdb.query.ranking.rarity import rare_start
-from slingdb.query.ranking.recommend import best_votes
 from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.query.ranking.similar_pairs import BatchRanker
 from slingdb.query.ranking.start import Start, node_start
@@ -155,11 +155,10 @@ class Ranker:
         return scores, (order.ranks_of(sources).astype(np.int32), order.ranks_of(targets).astype(np.int32))
 
     def _recommend(self, start: Start, voting: Voting, selection: Selection, rule: Rule) -> Ranked:
-        voters = self.best(start, Selection(voting.peers, rarity=selection.rarity))
-        walker = self._workspace.borrow_walker()
-        ranked = best_votes(walker, start, voters, voting.method, rule, selection.exclude)
-        self._workspace.hand_back(walker)
-        return ranked
+        def find_peers(count: int) -> Ranked:
+            return self.best(start, Selection(count, rarity=selection.rarity))
+
+        return full_list(self._workspace, start, find_peers, voting, rule, selection.exclude)
 
     def recommend(self, start: Start, voting: Voting, selection: Selection) -> Ranked:
         return self._recommend(start, voting, selection, self._rule(selection, math.inf))
