@@ -1,16 +1,18 @@
 """Queries that are made of several nodes. `top_k` and `source` take them in place of a label."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from slingdb.errors import InputError, NodeNotFoundError
+from slingdb.labels.bare_ids import BareIds
 from slingdb.labels.stored import Labels
-from slingdb.query.ranking.options import OPTIONS
 from slingdb.query.ranking.start import Start, basket_start, new_node_start, node_start
 from slingdb.support import checks
+
+_LISTS = ("nodes", "basket", "new_node", "among", "exclude")
 
 
 def _members(
@@ -136,8 +138,38 @@ def start_of(labels: Labels, u: object, allow_unknown: object) -> Start:
     return new_node_start(*_member_nodes(labels, u.in_neighbors, weights, "new node", allow_unknown))
 
 
-def passed_over(known: Container[object], given: Mapping[str, Any]) -> list[Any]:
+def with_sides(
+    labels: Labels, report: Mapping[str, Any], arguments: Mapping[str, Any], *, crosses_sides: bool = False
+) -> Mapping[str, Any]:
+    """Return the arguments of a query, with whole labels for the bare IDs in its lists and its group.
+
+    `crosses_sides` is for a recommendation, which lists the other side.
+    """
+    if not labels.side_names:
+        return arguments
+    given = {name: arguments[name] for name in _LISTS if arguments.get(name) is not None}
+    lists = {name: list(checks.sequence(name, value, "labels")) for name, value in given.items()}
+    u = arguments.get("u")
+    if isinstance(u, Basket):
+        lists["basket"] = list(u.nodes)
+    elif isinstance(u, NewNode):
+        lists["new_node"] = list(u.in_neighbors)
+    if not lists:
+        return arguments
+    side = arguments.get("side")
+    labels.ranks_on(side)  # checks it
+    query_nodes = [] if isinstance(u, Basket | NewNode) else [u]
+    ids = BareIds(labels, report, lists | {"node": query_nodes}, crosses_sides)
+    whole: dict[str, Any] = {name: ids.whole_labels(name, side) for name in lists}
+    if isinstance(u, Basket | NewNode):
+        whole["u"] = type(u)(whole["basket" if isinstance(u, Basket) else "new_node"], u.weights)
+    return {**arguments, **whole}
+
+
+def passed_over(
+    labels: Any, report: Mapping[str, Any], given: Mapping[str, Any], *, crosses_sides: bool
+) -> list[Any]:
     """The labels that `allow_unknown` passes over, in the lists that the command or the server was given."""
-    lists = ["nodes", "basket", "new_node", *(name for name in OPTIONS if OPTIONS[name].kind == "labels")]
-    labels = dict.fromkeys(label for name in lists for label in given.get(name) or ())
-    return [label for label in labels if label not in known]
+    whole = with_sides(labels, report, {**given, "u": given.get("node")}, crosses_sides=crosses_sides)
+    pairs = (zip(given[name], whole[name], strict=True) for name in _LISTS if given.get(name))
+    return list(dict.fromkeys(label for some in pairs for label, meant in some if meant not in labels))

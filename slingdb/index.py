@@ -2,15 +2,15 @@
 
 import copy
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NoReturn, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from slingdb.core.label_text import label_text
 from slingdb.errors import ClosedIndexError, IndexNotFoundError, InputError, SlingError
-from slingdb.groups import Basket, start_of
+from slingdb.groups import Basket, start_of, with_sides
 from slingdb.labels.search import find_labels
 from slingdb.query.ranking.arguments import selection_of, sources_of, voting_of
 from slingdb.query.ranking.options import PEERS
@@ -345,6 +345,7 @@ class Index:
         {'ann': 0.0, 'bob': 0.0, 'jam': 0.3, 'tea': 1.0}
         """
         session = self._open_session()
+        u = with_sides(session.labels, self._info.input, {"u": u})["u"]
         start = start_of(session.labels, u, allow_unknown)
         refine = checks.flag("refine", refine)
         return session.engine().source(start, refine=refine)
@@ -399,10 +400,11 @@ class Index:
         >>> nodes, scores.round(2).tolist()
         (['jam'], [0.3])
         """
-        arguments = locals()
+        arguments: Mapping[str, Any] = locals()
         session = self._open_session()
         labels = session.labels
-        start = start_of(labels, u, allow_unknown)
+        arguments = with_sides(labels, self._info.input, arguments)
+        start = start_of(labels, arguments["u"], allow_unknown)
         selection = selection_of(labels, checks.whole_number("k", k, 0), arguments)
         nodes, scores = session.engine().best(start, selection)
         return from_nodes.ranking(labels, nodes, scores)
@@ -424,7 +426,8 @@ class Index:
         """The `k` best new in-neighbours for `u`, such as films for a user, best first.
 
         Each of the `peers` nodes most like `u` gives its score to its in-neighbours. Those are ranked by
-        their totals, less `u` and the in-neighbours that it has.
+        their totals, less `u` and the in-neighbours that it has. If a filter leaves the list short, up to
+        3,200 peers are asked.
 
         Args:
             u: A label or a `NewNode`.
@@ -459,8 +462,9 @@ class Index:
                 "them as a NewNode. For nodes like these, use top_k"
             )
         labels = session.labels
-        start = start_of(labels, u, allow_unknown)
-        selection = selection_of(labels, checks.whole_number("k", k, 0), locals())
+        arguments = with_sides(labels, self._info.input, locals(), crosses_sides=True)
+        start = start_of(labels, arguments["u"], allow_unknown)
+        selection = selection_of(labels, checks.whole_number("k", k, 0), arguments)
         voting = voting_of(peers, method)
         nodes, scores = session.engine().recommend(start, voting, selection)
         return from_nodes.ranking(labels, nodes, scores)
@@ -530,8 +534,9 @@ class Index:
             k = checks.whole_number("k", k, 1)
         if min_score is None:
             min_score = 0.0
-        selection = selection_of(session.labels, k, locals())
-        sources = sources_of(session.labels, nodes, side, allow_unknown)
+        arguments = with_sides(session.labels, self._info.input, locals())
+        selection = selection_of(session.labels, k, arguments)
+        sources = sources_of(session.labels, arguments["nodes"], side, allow_unknown)
         return self._pair_batches(sources, selection, None, progress, executor)
 
     def recommendations(
@@ -587,8 +592,9 @@ class Index:
         """
         labels = self._open_session().labels
         voting = voting_of(peers, method)
-        selection = selection_of(labels, checks.whole_number("k", k, 1), locals())
-        sources = sources_of(labels, nodes, side, allow_unknown)
+        arguments = with_sides(labels, self._info.input, locals(), crosses_sides=True)
+        selection = selection_of(labels, checks.whole_number("k", k, 1), arguments)
+        sources = sources_of(labels, arguments["nodes"], side, allow_unknown)
         return self._pair_batches(sources, selection, voting, progress, executor)
 
     def _pair_batches(
@@ -655,7 +661,8 @@ class Index:
         """
         sparse = import_extra("scipy.sparse", "scipy", "neighbor_graph")
         session = self._open_session()
-        selection = selection_of(session.labels, checks.whole_number("k", k, 1), locals())
+        arguments = with_sides(session.labels, self._info.input, locals())
+        selection = selection_of(session.labels, checks.whole_number("k", k, 1), arguments)
         shown = Progress(checks.flag("progress", progress))
         records = session.generation.records
         with records.reading_ahead(), shown.stage("Searching", len(self), "nodes") as advance:

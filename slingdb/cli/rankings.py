@@ -16,7 +16,7 @@ from slingdb.cli.generated_flags import add_ranking_options, flag_of, given_rank
 from slingdb.cli.inputs import listed_labels
 from slingdb.cli.names import names_from
 from slingdb.cli.output import print_columns, print_json
-from slingdb.groups import passed_over, query_node
+from slingdb.groups import passed_over, query_node, with_sides
 from slingdb.query.ranking.options import options_of
 from slingdb.rendering import json_documents
 from slingdb.rendering.table_files import WRITERS
@@ -42,11 +42,11 @@ def add_query_node(parser: argparse.ArgumentParser, *, basket: bool = True) -> N
     parser.add_argument("--weights", nargs="+", type=float, metavar="X", help="one for each of those nodes")
 
 
-def _report_unknown(index: slingdb.Index, given: dict[str, Any]) -> dict[str, Any]:
+def _report_unknown(index: slingdb.Index, given: dict[str, Any], crosses_sides: bool) -> dict[str, Any]:
     """Say which labels are passed over. Returns what that adds to an answer in JSON."""
     if not given.get("allow_unknown"):
         return {}
-    unknown = passed_over(index, given)
+    unknown = passed_over(index.nodes, index.info.input, given, crosses_sides=crosses_sides)
     if unknown:
         shown = ", ".join(map(excerpt, unknown[:_MOST_SHOWN]))
         if len(unknown) > _MOST_SHOWN:
@@ -61,7 +61,10 @@ def given_node(
     """Return the query's `u`, and what `--allow-unknown` adds to an answer in JSON."""
     groups = {name: listed_labels(arguments, name) for name in ("basket", "new_node") if name in arguments}
     u = query_node(arguments.node, weights=arguments.weights, **groups)
-    return u, _report_unknown(index, groups | options)
+    crosses_sides = arguments.run is recommend
+    labels: Any = index.nodes
+    u = with_sides(labels, index.info.input, options | {"u": u}, crosses_sides=crosses_sides)["u"]
+    return u, _report_unknown(index, groups | options | {"node": arguments.node}, crosses_sides)
 
 
 def _print_ranking(
@@ -145,7 +148,7 @@ def export(arguments: Namespace) -> None:
         raise slingdb.InputError(f"a folder gets Parquet parts. For --format {arguments.format}, name a file")
     with dask_client(arguments.scheduler) as executor:
         batches = search(progress=True, side=arguments.side, executor=executor, **options)
-        _report_unknown(index, options)
+        _report_unknown(index, options | {"side": arguments.side}, arguments.recommend)
         if arguments.ids:
             batches._warn_if_ids_are_mixed()
         with contextlib.closing(batches):

@@ -42,8 +42,11 @@ def _ask(query: Callable[..., Any], index: Index, **given: Any) -> Any:
     return query(index, node, **given)
 
 
-def _unknown(index: Index, given: dict[str, Any]) -> dict[str, Any]:
-    return {"unknown": passed_over(index, given)} if given.get("allow_unknown") else {}
+def _unknown(query: Callable[..., Any], index: Index, given: dict[str, Any]) -> dict[str, Any]:
+    if not given.get("allow_unknown"):
+        return {}
+    crosses_sides = query is Index.recommend
+    return {"unknown": passed_over(index.nodes, index.info.input, given, crosses_sides=crosses_sides)}
 
 
 def _ranking(query: Callable[..., Any], index: Index, ids: bool = False, **given: Any) -> dict[str, Any]:
@@ -52,7 +55,7 @@ def _ranking(query: Callable[..., Any], index: Index, ids: bool = False, **given
 
 
 def _one_ranking(query: Callable[..., Any], index: Index, **given: Any) -> dict[str, Any]:
-    return _ranking(query, index, **given) | _unknown(index, given)
+    return _ranking(query, index, **given) | _unknown(query, index, given)
 
 
 def _rankings(query: Callable[..., Any], index: Index, nodes: list[Any], **given: Any) -> dict[str, Any]:
@@ -60,14 +63,21 @@ def _rankings(query: Callable[..., Any], index: Index, nodes: list[Any], **given
         return _ranking(query, index, node=node, **given)
 
     rankings = batches.rankings(index, rank, nodes, given.get("allow_unknown", False))
-    return {"rankings": rankings} | _unknown(index, given | {"nodes": nodes})
+    if not given.get("allow_unknown"):
+        return {"rankings": rankings}
+    unknown = [node for node in nodes if node not in index]
+    one_by_side = {str(node).partition(":")[0]: node for node in nodes if index.sides and node in index}
+    for node in one_by_side.values() or [None]:  # the side of a bare ID follows from it
+        with contextlib.suppress(InputError):  # with no known node, nothing may tell the side
+            unknown += _unknown(query, index, given | {"node": node})["unknown"]
+    return {"rankings": rankings, "unknown": list(dict.fromkeys(unknown))}
 
 
 def _every_score(index: Index, **given: Any) -> dict[str, Any]:
     columns = {"nodes": index.nodes, "scores": _ask(Index.source, index, **given)}
     if index.info.names:
         columns["names"] = index.names(index.nodes)
-    return columns | _unknown(index, given)
+    return columns | _unknown(Index.source, index, given)
 
 
 def _explanation(index: Index, u: object, v: object, svg: bool = False, **given: Any) -> str:
