@@ -13,7 +13,7 @@ from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import fill_lanes, lanes_above, prefetch, trailing_zeros
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import Frontier, spread_along
+from slingdb.walks.frontier import Adjacency, Frontier, spread_along
 
 # In place of the size of a frontier: its values are in `whole`. Or of touched nodes: any may have a sum.
 EVERY_NODE = -1
@@ -171,7 +171,8 @@ def send(along: Direction, against: Direction, scratch: Scratch, size: int, unit
     if size != EVERY_NODE:
         is_large, edges = _is_large(along, frontier, size)
         if not is_large and edges < _MOST_LISTED * (len(along.starts) + 1):
-            return spread_along(along, frontier, size), edges
+            rows = Adjacency(along.starts, along.ends, along.neighbors, along.weights)
+            return spread_along(rows, frontier, size), edges
         if not is_large:
             _scatter(along, frontier, size)
             return int64(EVERY_NODE), edges

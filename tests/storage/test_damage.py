@@ -148,7 +148,7 @@ def test_a_changed_byte_gives_the_right_answer_or_an_error(tmp_path, kind):
         slingdb.build(rows + islands * (kind == "updated"), path, weight=True, eps=0.003).close()
     if kind == "updated":
         slingdb.update(path, add=[("-1", "-new", 2)]).close()
-        assert (generation_of(path) / "overlay-1.mdb").exists()
+        assert {"overlay-1.mdb", "patch.bin"} <= {file.name for file in generation_of(path).iterdir()}
     us = slingdb.open(path).nodes[:20]
     right, refused = answers(path, us), 0
     assert None not in right

@@ -9,6 +9,8 @@ import pytest
 import scipy.sparse
 
 import slingdb
+from slingdb.updating import costs
+from tests.inspection import contents
 from tests.oracle import power_method
 
 FOLDER = Path(__file__).parent
@@ -20,6 +22,7 @@ FOLDER = Path(__file__).parent
         *(f"version_1/{name}" for name in ("plain", "weighted_text", "compact_enhanced")),
         *(f"version_2/{name}" for name in ("plain", "ordered_sides", "compact_enhanced", "updated")),
         "version_2/with_intervals",
+        *(f"version_4/{name}" for name in ("undirected", "weighted_named")),
     ],
 )
 def test_an_index_of_every_version_opens_whole_and_takes_updates(name, tmp_path):
@@ -52,3 +55,26 @@ def test_an_index_of_every_version_opens_whole_and_takes_updates(name, tmp_path)
         == 1
     )
     slingdb.verify(tmp_path / "copy")
+
+
+def test_a_patched_index_keeps_its_names_and_needs_nothing_written(tmp_path):
+    path = shutil.copytree(FOLDER / "version_4/weighted_named", tmp_path / "index")
+    before = contents(path)
+    for file in path.rglob("*"):
+        file.chmod(0o555)
+    index = slingdb.open(path)
+    assert index.names(["n15x", "n5", "n10", "n11"]) == ["Newcomer", "Renamed", "Node 10", None]
+    assert "n595" not in index
+    assert index.in_neighbors("n452") == ["n150", "n151"]
+    assert index.top_k("n15x", 1).nodes == ["n451"]
+    assert contents(path) == before
+
+
+def test_an_index_has_the_earliest_version_that_can_hold_it(tmp_path, monkeypatch):
+    edges = [(u // 2, u) for u in range(1, 3000)]
+    assert slingdb.build(edges, tmp_path).info.format_version == 2
+    assert slingdb.update(tmp_path, [(700, 1400)]).info.format_version == 2
+    assert slingdb.update(tmp_path, [(700, 2900)], keep=1).info.format_version == 4
+    assert slingdb.rollback(tmp_path).info.format_version == 2
+    monkeypatch.setattr(costs, "_LARGEST_PATCH", 0)
+    assert slingdb.update(tmp_path, [(700, 2900)]).info.format_version == 2

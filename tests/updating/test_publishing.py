@@ -27,14 +27,21 @@ def update_with(hook, path, **options):
 
 
 @pytest.fixture
-def whole(tmp_path):
+def whole(tmp_path, request, monkeypatch):
+    kind = getattr(request, "param", "patch")
     slingdb.build(EDGES, tmp_path / "old").warm()
+    if kind != "patch":
+        slingdb.update(tmp_path / "old", [(600, 2800)]).close()
+    if kind == "fold":
+        monkeypatch.setattr(costs, "_LARGEST_PATCH", 0)
     slingdb.update(shutil.copytree(tmp_path / "old", tmp_path / "new"), ADD, REMOVE).close()
     assert (generation_of(tmp_path / "new") / "overlay-1.mdb").exists()
+    assert ("in_offsets.npy" in read_manifest(tmp_path / "new").patched) == (kind != "fold")
     slingdb.verify(tmp_path / "new")
     return {name: contents(tmp_path / name) for name in ("old", "new")}
 
 
+@pytest.mark.parametrize("whole", ["patch", "second patch", "fold"], indirect=True)
 def test_a_kill_at_any_moment_leaves_the_old_index_or_the_new(tmp_path, whole):
     path, survivors = tmp_path / "index", []
     for moment in itertools.count():

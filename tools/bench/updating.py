@@ -13,6 +13,7 @@ import scipy.sparse
 
 import slingdb
 from slingdb.graph.arrays import Graph
+from slingdb.support.ranges import offsets_of
 from tools.baselines.power import power_method
 from tools.bench.subject import Figure, Subject
 from tools.bench.yardsticks import seconds, timed
@@ -22,10 +23,14 @@ SIZES = (1, 10, 100, 1000, 10_000, 100_000)
 
 def stored_inward(graph: Graph) -> scipy.sparse.csr_array:
     """An index's own graph, between positions. A row lists in-neighbours."""
-    offsets = graph.in_offsets
+    degrees = graph.in_ends - graph.in_starts
+    offsets = offsets_of(degrees)
+    neighbors = graph.in_neighbors
+    if len(graph.in_patched):
+        neighbors = neighbors[np.arange(offsets[-1]) + np.repeat(graph.in_starts - offsets[:-1], degrees)]
     if offsets[-1] < 2**31:  # SciPy would otherwise copy the neighbours, to make them as wide
         offsets = offsets.astype(np.int32)
-    rows = np.ones(len(graph.in_neighbors), bool), graph.in_neighbors.view(np.int32), offsets
+    rows = np.ones(len(neighbors), bool), neighbors.view(np.int32), offsets
     return scipy.sparse.csr_array(rows, (graph.node_count, graph.node_count))
 
 

@@ -92,6 +92,9 @@ def _subjects(folder: Path, rng: np.random.Generator) -> list[_Subject]:
     islands = [(f"a{u}", f"b{u}") for u in range(10 * _NODES)]  # they keep the overlay from being folded
     slingdb.build(named + islands, folder / "updated", eps=0.003).close()
     slingdb.update(folder / "updated", add=[(named[0][0], "new")], remove=islands[-1:]).close()
+    slingdb.build([(*edge, 2.0) for edge in named + islands], folder / "patched", weight=True).close()
+    for source, target in islands[:3]:
+        slingdb.update(folder / "patched", add=[(source, "b9", 1.0), (target, f"{target}+", 3.0)]).close()
     return [_Subject(path) for path in sorted(folder.iterdir())]
 
 

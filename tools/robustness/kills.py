@@ -6,16 +6,23 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import slingdb
+from slingdb.updating import costs
 from tools.robustness.trials import Tally, content_of, in_child, random_edges
 
-_WRITERS = ("build", "update")
+_WRITERS = ("build", "update", "patch", "fold")
 _TOLERATED = tuple(f"{writer} killed, the {age} index whole" for writer in _WRITERS for age in ("old", "new"))
 _LOST, _FAILED = _FAILING = "index lost or mixed", "writer failed by itself"
 _NODES, _SECONDS = 2000, 300
+
+
+def _fold(path: Path, **options: Any) -> None:
+    with mock.patch.object(costs, "_LARGEST_PATCH", 0):
+        slingdb.update(path, **options)
 
 
 def _writer(name: str, rng: np.random.Generator, edges: list[Any]) -> Callable[[Path], object]:
@@ -23,6 +30,9 @@ def _writer(name: str, rng: np.random.Generator, edges: list[Any]) -> Callable[[
     if name == "build":
         graph = edges + random_edges(rng, _NODES, 50)
         return functools.partial(slingdb.build, graph, overwrite=True, keep=keep)
+    if name != "update":  # an edge to a new node changes so little that every array gets a patch
+        new_edge = int(rng.integers(_NODES)), int(rng.integers(2 * _NODES, 1 << 40))
+        return functools.partial(_fold if name == "fold" else slingdb.update, add=[new_edge], keep=keep)
     add = random_edges(rng, _NODES + 20, int(rng.integers(2, 20)))
     remove = [edges[position] for position in rng.integers(len(edges), size=3)]
     return functools.partial(slingdb.update, add=add, remove=remove, keep=keep)

@@ -14,8 +14,7 @@ from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.support.cancelling import stop_if_cancelled
-from slingdb.walks.frontier import Frontier, divisor, spread_along
-from slingdb.walks.passes import inward
+from slingdb.walks.frontier import Adjacency, Frontier, divisor, spread_along
 
 # Nothing smaller is sent on, so that no product with a weight underflows.
 _SMALLEST = 1e-150
@@ -52,7 +51,8 @@ def _spread(graph: Graph, frontier: Frontier, size: int) -> int:
     """Move the frontier's walk one step, and keep the nodes that it touches. Returns how many."""
     for i in range(size):
         frontier.values[i] /= divisor(graph, frontier.nodes[i])
-    touched = spread_along(inward(graph), frontier, size)
+    rows = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights)
+    touched = spread_along(rows, frontier, size)
     for i in range(touched):
         node = frontier.touched[i]
         frontier.nodes[i] = node
