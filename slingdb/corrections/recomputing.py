@@ -28,9 +28,10 @@ from slingdb.storage.records import Packed, damaged_record, value_bits
 from slingdb.walks.entries import RecordShape
 from slingdb.walks.frontier import divisor, least_quanta
 
-_FIRST_CAPACITY = 1 << 12  # of distinct keys
-_ENTRIES_A_KEY = 8
-_BUCKET_BITS = 8, 20
+_FIRST_CAPACITY = 1 << 13  # of distinct keys
+_ENTRIES_A_KEY = 4
+_BUCKET_BITS = 8, 18
+_HUB_FACTOR = 4  # a hub gets up to so many times the buckets, or each large one would let many keys through
 _FULL = -1  # in place of a number of keys
 _DAMAGED = -2
 
@@ -66,7 +67,7 @@ class _Scratch(NamedTuple):
 
 def _new_scratch(capacity: int, rule: _Rule) -> _Scratch:
     entries = _ENTRIES_A_KEY * capacity
-    tables = np.zeros(1 << rule.bucket_bits), np.zeros(4 * capacity, np.int32)
+    tables = np.zeros(_HUB_FACTOR << rule.bucket_bits), np.zeros(2 * capacity, np.int32)
     by_key = np.empty(capacity, np.int64), np.empty(capacity), np.empty(capacity)
     changes = np.zeros((2, rule.shape.last_step + 2))
     return _Scratch(np.empty(entries, np.int64), np.empty(entries), *tables, *by_key, changes)
@@ -128,7 +129,7 @@ def _sum_entries(
     """Add up those of the in-neighbours' `total` entries that may be stored. Returns as `_add` does."""
     keys, values, buckets = scratch.entry_keys, scratch.entry_values, scratch.buckets
     size = 1 << _BUCKET_BITS[0]
-    while size < min(total, len(buckets)):
+    while size < min(total, len(buckets) // _HUB_FACTOR) or size < min(total // _HUB_FACTOR, len(buckets)):
         size *= 2
     fits = total <= len(keys)  # or else each record is decoded twice
     too_small = 0.999 * least_quanta(2) * divisor(graph, node) / rule.root_c

@@ -134,7 +134,7 @@ class Generation:
         with _explaining_bad_content(PATCH_NAME):
             return patches_in(self.checked_mapping(PATCH_NAME), self.manifest.patched)
 
-    def private_array(self, name: str, start: int, stop: int, if_absent: npt.DTypeLike = None) -> np.ndarray:
+    def private_array(self, name: str, start: int, stop: int, if_absent: npt.DTypeLike = float) -> np.ndarray:
         """Part of a stored array that zeros extend, in copy-on-write memory."""
         if name not in self.manifest.files:
             return sparse_zeros(stop, if_absent)[start:]

@@ -1,6 +1,7 @@
 """Write an update's records to a new overlay file, merged with the overlays that it has outgrown."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,21 @@ def _files_to_keep(sizes: list[int], page_sizes: list[int], size: int) -> int:
     return 0 if sum(sizes[1:kept]) + size > _MOST_OVERLAID * sizes[0] else kept
 
 
+class RecordFile(NamedTuple):
+    """A new file of records. It replaces those from its number on."""
+
+    number: int
+    nodes: np.ndarray
+    most_bytes: int
+
+    def write(self, store: RecordStore, known: np.ndarray, folder: Path) -> None:
+        batches = (
+            pack(locate(store, self.nodes[start:stop], known))
+            for start, stop in fixed_ranges(len(self.nodes), _NODES_AT_ONCE)
+        )
+        write_database(folder / record_file_name(self.number), batches, self.most_bytes, self.nodes)
+
+
 class Overlays:
     """Which nodes each overlay has. A writer keeps this, since finding out takes a look at every node."""
 
@@ -35,26 +51,13 @@ class Overlays:
         self._nodes = [np.flatnonzero(file_of == number) for number in range(1, len(generation.record_files))]
         self._count = sum(map(len, self._nodes))
 
-    def write(
-        self, old: Generation, store: RecordStore, known: np.ndarray, new: np.ndarray, folder: Path
-    ) -> tuple[int, np.ndarray]:
-        """Write the records of the nodes `new`, which lie at the addresses in `known`.
-
-        Returns the number of the new file, which replaces those from that number on, and its nodes.
-        """
+    def add(self, old: Generation, store: RecordStore, known: np.ndarray, new: np.ndarray) -> RecordFile:
+        """Choose the file for the records of the nodes `new`, which lie at the addresses in `known`."""
         sizes = [old.manifest.files[name].size for name in old.record_files]
         size = int(lengths_of(known[new]).sum())
         number = _files_to_keep(sizes, store.page_sizes, size)
         self._count += int(np.count_nonzero(store.file_of[new] == 0))
         if not number or self._count > _MOST_OVERLAID * len(known):
-            number = 0
-            nodes = np.arange(len(known))
-        else:
-            nodes = np.unique(np.concatenate([new, *self._nodes[number - 1 :]]))
-            self._nodes[number - 1 :] = [nodes]
-        batches = (
-            pack(locate(store, nodes[start:stop], known))
-            for start, stop in fixed_ranges(len(nodes), _NODES_AT_ONCE)
-        )
-        write_database(folder / record_file_name(number), batches, size + sum(sizes[number:]), nodes)
-        return number, nodes
+            return RecordFile(0, np.arange(len(known)), size + sum(sizes))
+        self._nodes[number - 1 :] = [np.unique(np.concatenate([new, *self._nodes[number - 1 :]]))]
+        return RecordFile(number, self._nodes[-1], size + sum(sizes[number:]))

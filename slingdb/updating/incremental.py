@@ -1,5 +1,8 @@
 """The second stage of an update: repair the records and the corrections to fit the edited graph."""
 
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +33,7 @@ from slingdb.updating.working_copy import WorkingCopy
 from slingdb.walks.node_sets import include_all
 
 TOO_BIG = "that is quicker for a change of this size"
+_MOST_WRITTEN_BESIDE = 1 << 28  # bytes of records, on another thread, which Ctrl-C has to wait for
 _ARRAY_FILES = [*GRAPH_FILES, GIVEN_WEIGHTS_NAME, CORRECTIONS_NAME, DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME]
 
 
@@ -92,19 +96,31 @@ def _with_new_counts(manifest: Manifest, repair: Repair, new: np.ndarray) -> Man
     )
 
 
-def _stage_records(copy: WorkingCopy, repair: Repair, new: np.ndarray, staging: Path) -> list[str]:
-    """Write the `new` records. Returns the old files that are still needed to find the others."""
+@contextlib.contextmanager
+def _staging_records(
+    copy: WorkingCopy, repair: Repair, new: np.ndarray, staging: Path
+) -> Iterator[list[str]]:
+    """Write the `new` records, beside the block. Gives the old files that are needed to find the others."""
     old = copy.generation
     if not len(new):
-        return [*old.record_files, FILE_NUMBERS_NAME]
-    number, nodes = copy.overlays.write(old, repair.store, repair.known, new, staging)
-    include_all(repair.read, nodes)
-    if not number:
+        yield [*old.record_files, FILE_NUMBERS_NAME]
+        return
+    file = copy.overlays.add(old, repair.store, repair.known, new)
+    with ThreadPoolExecutor(1) as pool:
+        writing = None
+        if file.most_bytes <= _MOST_WRITTEN_BESIDE:
+            writing = pool.submit(file.write, repair.store, repair.known, staging)
+        else:
+            file.write(repair.store, repair.known, staging)
+        yield [*old.record_files[: file.number], FILE_NUMBERS_NAME] if file.number else []
+    if writing:
+        writing.result()
+    include_all(repair.read, file.nodes)
+    if file.number:
+        repair.store.file_of[file.nodes] = file.number
+        copy.stage(FILE_NUMBERS_NAME, repair.store.file_of, file.nodes, staging)
+    else:
         copy.patches.pop(FILE_NUMBERS_NAME, None)
-        return []
-    repair.store.file_of[nodes] = number
-    copy.stage(FILE_NUMBERS_NAME, repair.store.file_of, nodes, staging)
-    return [*old.record_files[:number], FILE_NUMBERS_NAME]
 
 
 def repair_index(
@@ -122,17 +138,17 @@ def repair_index(
             files.remove_checksums()
             return None
         manifest = _with_new_counts(old.manifest, repair, new)
-        kept = _stage_records(copy, repair, new, staging)
+        with _staging_records(copy, repair, new, staging) as kept:
+            stale = repair.staleness.changed.ascending()
+            copy.stage(DRIFT_NAME, repair.staleness.drift, stale, staging, is_queried=False)
+            copy.stage(EXCESS_NAME, repair.staleness.excess, stale, staging, is_queried=False)
+            with progress.stage("Solving", None, "nodes") as advance:
+                is_local = INTERVALS_NAME in manifest.files and _solve_locally(
+                    copy, repair, new, staging, advance
+                )
+                if not is_local:
+                    _solve_by_sweeps(copy, repair, new, staging, threads, advance)
         files.start_checksums()
-        stale = repair.staleness.changed.ascending()
-        copy.stage(DRIFT_NAME, repair.staleness.drift, stale, staging, is_queried=False)
-        copy.stage(EXCESS_NAME, repair.staleness.excess, stale, staging, is_queried=False)
-        with progress.stage("Solving", None, "nodes") as advance:
-            is_local = INTERVALS_NAME in manifest.files and _solve_locally(
-                copy, repair, new, staging, advance
-            )
-            if not is_local:
-                _solve_by_sweeps(copy, repair, new, staging, threads, advance)
         patched = save_patches(staging / PATCH_NAME, copy.patches) if copy.patches else {}
         read = repair.read.size.item() if is_local else graph.node_count
         return manifest._replace(

@@ -118,7 +118,7 @@ class _Direction:
         with contextlib.ExitStack() as stack:
             offset_file, *edge_files = (
                 stack.enter_context(ArrayWriter(staging / name, dtype))
-                for name, dtype in [(self._offsets_name, np.int64), *self._edge_types.items()]
+                for name, dtype in [(self._offsets_name, np.dtype(np.int64)), *self._edge_types.items()]
             )
             offset_file.append(np.zeros(1))
             written = 0

@@ -57,7 +57,7 @@ class WorkingCopy:
     def _has(self, name: str, start: int, stop: int) -> bool:
         return (name, start) in self._arrays and len(self._arrays[name, start]) >= stop - start
 
-    def copy(self, name: str, start: int, stop: int, if_absent: npt.DTypeLike = None) -> np.ndarray:
+    def copy(self, name: str, start: int, stop: int, if_absent: npt.DTypeLike = float) -> np.ndarray:
         """Like `Generation.private_array`, but with whatever was written to it before."""
         self.generation.stored_array(name)  # checks the file again, if it has been written to since
         if not self._has(name, start, stop):
@@ -65,7 +65,7 @@ class WorkingCopy:
             self._arrays[name, start] = array
         return self._arrays[name, start][: stop - start]
 
-    def array(self, name: str, length: int, if_absent: npt.DTypeLike = None) -> np.ndarray:
+    def array(self, name: str, length: int, if_absent: npt.DTypeLike = float) -> np.ndarray:
         """An array of values by node, with its patch. Pass whatever changes in it to `stage`."""
         is_patched = self._has(name, 0, length) or name not in self.patches
         array = self.copy(name, 0, length, if_absent)
