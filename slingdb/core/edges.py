@@ -1,6 +1,6 @@
 """What every reader produces: batches of labelled edges."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,13 @@ class NodeBatch(NamedTuple):
     right: bool = False  # the side they are on, if the graph is bipartite
 
 
+class NodeLabel(NamedTuple):
+    label: str
+    right: bool = False
+
+
+Edge = tuple[str, str, float, bool]  # source, target, weight, and whether it is undirected
+Items = Iterable[NodeLabel | Edge]  # one at a time, before they are gathered into batches
 Batches = Iterator[EdgeBatch | NodeBatch]
 
 

@@ -61,9 +61,13 @@ class Notice(NamedTuple):
     is_warning: bool = True  # whether it means: this may not be the graph that was intended
 
 
-def note(text: str) -> Notice:
+def warning(*parts: str | Option) -> Notice:
+    return Notice(Message(*parts))
+
+
+def note(*parts: str | Option) -> Notice:
     """Make a notice that only informs."""
-    return Notice(text, is_warning=False)
+    return Notice(Message(*parts), is_warning=False)
 
 
 class Notices(dict[str, bool]):

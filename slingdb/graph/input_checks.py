@@ -1,6 +1,5 @@
 """The checks that edges get at every entrance, for signs that they were misread. None changes the graph."""
 
-import itertools
 import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import pyarrow.compute as pc
 
 from slingdb.core.edges import string_buffers
 from slingdb.core.label_text import MISSING_MARKERS
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.graph.merged_sides import SIDES_ADVICE, has_two_kinds
 from slingdb.labels.decimals import kept_as_text, matches, whole_decimals
 from slingdb.labels.rules import integer_text
@@ -45,9 +44,9 @@ class Evidence(NamedTuple):
 def _warn_if_few_labels(evidence: Evidence) -> Iterator[Notice]:
     """Warn of an end with a handful of labels, such as types or ratings, beside a column with many."""
     decision = evidence.edges.facts.decision
-    for end, most_labels, warning in decision.deferred_warnings if decision else ():
+    for end, most_labels, text in decision.deferred_warnings if decision else ():
         if np.count_nonzero(evidence.spool.seen_as(ENDS[end])) <= most_labels:
-            yield Notice(warning)
+            yield warning(text)
             return
 
 
@@ -73,50 +72,37 @@ def _warn_if_first_row_is_no_edge(evidence: Evidence) -> Iterator[Notice]:
     if row.source.isdecimal() and row.target.isdecimal():
         on_both_sides = np.count_nonzero(spool.roles == sum(ENDS)) if evidence.edges.facts.bipartite else 0
         count = len(spool.labels) + on_both_sides
-        if (
-            row.target == str(spool.rows - 1)
-            and row.source in map(str, range(count - 2, count + 1))
-            and spool.rows > 3
-        ):
-            yield Notice(row.notice)
+        counts_nodes = row.source in map(str, range(count - 2, count + 1))
+        if counts_nodes and row.target == str(spool.rows - 1) and spool.rows > 3:
+            yield warning(row.notice)
         return
     places = [pc.index(spool.labels, label).as_py() for label in (row.source, row.target)]
     ends = [nodes[place] for nodes, place in zip(evidence.nodes, places, strict=True)]
     if min(places) < 0 or min(ends) < evidence.old_count:
         return
-    if any(
-        (np.isin(sources, ends) != np.isin(targets, ends)).any() for sources, targets in evidence.node_pairs()
-    ):
+    if any((np.isin(us, ends) != np.isin(vs, ends)).any() for us, vs in evidence.node_pairs()):
         return
     # Where many edges stand alone, one more is no sign of anything.
     if _count_islands(evidence) <= max(spool.rows // 10, 1):
-        yield Notice(row.notice)
+        yield warning(row.notice)
 
 
 def _warn_if_marker_became_a_node(evidence: Evidence) -> Iterator[Notice]:
     """Warn of a word for a missing value, which would become one busy node."""
-    if (
-        evidence.are_integers
-        or not evidence.edges.facts.has_cells
-        or not len(labels := evidence.new_labels())
-    ):
+    if not evidence.edges.facts.has_cells or not len(labels := evidence.new_labels()):
         return
     markers = labels.filter(pc.is_in(labels, pa.array(MISSING_MARKERS, labels.type))).to_pylist()
-    if (
-        "NA" in markers and np.count_nonzero(matches(evidence.spool.labels, "[A-Z]{2}")) > 1
-    ):  # one code among others
-        markers.remove("NA")
+    if "NA" in markers and np.count_nonzero(matches(evidence.spool.labels, "[A-Z]{2}")) > 1:
+        markers.remove("NA")  # one code among others
     if markers:
         fact = f"{excerpt(markers[0])} became a node, though it often stands for a missing label. "
-        yield Notice(Message(fact, "To leave such rows out, give ", Option("skip_missing", True), "."))
+        yield warning(fact, "To leave such rows out, give ", Option("skip_missing", True), ".")
 
 
 def _warn_if_id_has_two_spellings(evidence: Evidence) -> Iterator[Notice]:
     """Warn of a column of whole numbers that has one ID as both `1` and `1.0`, and stays text."""
     labels = evidence.spool.labels
-    if evidence.are_integers or not evidence.edges.facts.is_untyped:
-        return
-    if not (are_plain := matches(labels, PLAIN_INTEGER)).any():
+    if not evidence.edges.facts.is_untyped or not (are_plain := matches(labels, PLAIN_INTEGER)).any():
         return
     are_decimals = whole_decimals(labels)
     are_whole = are_plain | are_decimals
@@ -125,15 +111,13 @@ def _warn_if_id_has_two_spellings(evidence: Evidence) -> Iterator[Notice]:
         if are_whole[in_column].all() and are_decimals[in_column].any():
             plain = set(labels.filter(in_column & are_plain).to_pylist())
             decimals = labels.filter(in_column & are_decimals).to_pylist()
-            yield from itertools.islice(
-                (kept_as_text(text) for text in decimals if integer_text(text) in plain), 1
-            )
+            yield from map(kept_as_text, [text for text in decimals if integer_text(text) in plain][:1])
 
 
 def _warn_if_few_labels_are_text(evidence: Evidence) -> Iterator[Notice]:
     """Warn of a word or two among integers, which is more likely a header or a total than a node."""
     labels = evidence.spool.labels
-    if evidence.are_integers or not 0.5 < (are_plain := matches(labels, PLAIN_INTEGER)).mean() < 1:
+    if not 0.5 < (are_plain := matches(labels, PLAIN_INTEGER)).mean() < 1:
         return
     old = evidence.old
     if old is not None and matches(evidence.new_labels(), f"(.*:)?({PLAIN_INTEGER})").all():
@@ -151,15 +135,14 @@ def _old_spellings(labels: list[str], old: Labels) -> set[str]:
     if len(old) <= _OLD_LABELS_COMPARED:
         return {str(label).partition(":")[2] if old.side_names else str(label) for label in old}
     tidy = (" ".join(unicodedata.normalize("NFKC", label).split()) for label in labels)
-    usual = {
-        change(text) for text in tidy for change in (str, str.lower, str.upper, str.title, str.capitalize)
-    }
+    cases = str, str.lower, str.upper, str.title, str.capitalize
+    usual = {in_case(text) for text in tidy for in_case in cases}
     return {text for text in usual if any(prefix + text in old for prefix in prefixes)}
 
 
 def _warn_if_labels_look_alike(evidence: Evidence) -> Iterator[Notice]:
     """Warn of labels that differ only in case or spaces. They are never merged, but often a slip."""
-    if evidence.are_integers or not len(labels := evidence.new_labels()[:_LABELS_COMPARED]):
+    if not len(labels := evidence.new_labels()[:_LABELS_COMPARED]):
         return
     new_count = len(labels)
     if evidence.old is not None:
@@ -196,7 +179,7 @@ def _warn_if_sides_are_swapped(evidence: Evidence) -> Iterator[Notice]:
         )
         swapped = Option("sides", sides[::-1])
         turned = Option("columns", (titles[1], titles[0]))
-        yield Notice(Message(fact, swapped, ", or give ", turned, "."))
+        yield warning(fact, swapped, ", or give ", turned, ".")
 
 
 def _warn_if_named_kinds_merge(evidence: Evidence) -> Iterator[Notice]:
@@ -210,11 +193,8 @@ def _warn_if_named_kinds_merge(evidence: Evidence) -> Iterator[Notice]:
     if are_shared.any():
         label = spool.labels[int(are_shared.argmax())].as_py()
         example = label if evidence.are_integers else excerpt(label)
-        yield Notice(
-            Message(
-                f"Some users and items share a label, such as {example}, and became one node. ", SIDES_ADVICE
-            )
-        )
+        fact = f"Some users and items share a label, such as {example}, and became one node. "
+        yield warning(fact, SIDES_ADVICE)
 
 
 def _warn_if_known_on_the_other_side(evidence: Evidence) -> Iterator[Notice]:
@@ -227,7 +207,7 @@ def _warn_if_known_on_the_other_side(evidence: Evidence) -> Iterator[Notice]:
         if f"{sides[1]}:{source}" in old and f"{sides[0]}:{target}" in old:
             fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
             cure = "the other side. If the columns are in the other order, give "
-            yield Notice(Message(fact, cure, Option("columns"), "."))
+            yield warning(fact, cure, Option("columns"), ".")
             return
 
 
@@ -237,7 +217,7 @@ def _warn_if_unlike_the_build(evidence: Evidence) -> Iterator[Notice]:
         return
     if options.inherited.format == "adjlist" and facts.decision.width > 2 and not options.is_known_table:
         fact = f"The build read an adjacency list, but {options.name} was read as edges. If it is one, give "
-        yield Notice(Message(fact, Option("format", "adjlist"), "."))
+        yield warning(fact, Option("format", "adjlist"), ".")
     ends = facts.decision.columns[:2]
     if ends == (0, 1) or facts.header or not options.inherited.header:
         return
@@ -246,14 +226,16 @@ def _warn_if_unlike_the_build(evidence: Evidence) -> Iterator[Notice]:
     if not facts.is_untyped or np.mean((nodes >= 0) & (nodes < evidence.old_count)) < 0.5:
         fact = f"Fields {ends[0]} and {ends[1]} of {options.name}, counting from 0, were read as its edges. "
         cure = Message(Option("columns", ends), ", or else ", Option("columns", (0, 1)))
-        yield Notice(Message(fact, "To confirm give ", cure, "."))
+        yield warning(fact, "To confirm give ", cure, ".")
 
 
-_CHECKS = (
+_CHECKS_OF_TEXT = (
     _warn_if_id_has_two_spellings,
     _warn_if_few_labels_are_text,
     _warn_if_labels_look_alike,
     _warn_if_marker_became_a_node,
+)
+_CHECKS = (
     _warn_if_few_labels,
     _warn_if_first_row_is_no_edge,
     _warn_if_sides_are_swapped,
@@ -265,5 +247,6 @@ _CHECKS = (
 
 def check_input(evidence: Evidence) -> None:
     """Add what the checks find to the input's notices."""
-    for check in _CHECKS if len(evidence.spool.labels) else ():
+    checks = _CHECKS if evidence.are_integers else _CHECKS_OF_TEXT + _CHECKS
+    for check in checks if len(evidence.spool.labels) else ():
         evidence.edges.notices.add(*check(evidence))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.graph.adjacency import count_returned_edges
 from slingdb.graph.arrays import Graph
 from slingdb.labels.spool import Spool
@@ -24,18 +24,20 @@ _FEWEST_LOOPS = 2
 _SHARE_BY_CHANCE = 0.1  # in a graph of one kind of node, more of them than this are at both ends
 
 
-class SeenAs(NamedTuple):
-    """For each node, whether it was read as a source, and whether as a target."""
+class BuiltGraph(NamedTuple):
+    """A graph, with what its input showed."""
 
-    sources: np.ndarray
-    targets: np.ndarray
-
-
-class LoopCounts(NamedTuple):
+    graph: Graph
+    labels: Labels
+    are_sources: np.ndarray  # for each node, whether it was read as one
+    are_targets: np.ndarray
     rows: int
     loops: int
     chance: float | None  # `loops_by_chance`, if edges were made to go both ways and the graph cannot tell
-    is_said_directed: bool
+
+    @property
+    def at_both_ends(self) -> np.ndarray:
+        return self.are_sources & self.are_targets
 
 
 def has_two_kinds(facts: Facts) -> bool:
@@ -52,101 +54,86 @@ def loops_by_chance(spool: Spool) -> float:
     return float(out_degrees @ in_degrees) / max(spool.rows, 1)
 
 
-def _expected_loops(graph: Graph, counts: LoopCounts) -> float:
-    if counts.chance is not None:
-        return counts.chance
-    return float(np.diff(graph.out_offsets) @ np.diff(graph.in_offsets).astype(float)) / len(
-        graph.in_neighbors
-    )
+def _expected_loops(built: BuiltGraph) -> float:
+    if built.chance is not None:
+        return built.chance
+    graph = built.graph
+    return float(np.diff(graph.out_offsets) @ np.diff(graph.in_offsets).astype(float)) / graph.edge_count
 
 
-def _has_loops_by_chance(graph: Graph, counts: LoopCounts) -> bool:
+def _has_loops_by_chance(built: BuiltGraph) -> bool:
     """Whether self-loops are as common as chance gives. Real graphs avoid them, or seek them."""
-    edges = len(graph.in_neighbors)
-    if counts.loops < _FEWEST_LOOPS or not _FEWEST_EDGES <= edges <= 0.8 * graph.node_count**2:
+    graph = built.graph
+    if built.loops < _FEWEST_LOOPS or not _FEWEST_EDGES <= graph.edge_count <= 0.8 * graph.node_count**2:
         return False
-    expected = _expected_loops(graph, counts)
-    return abs(counts.loops - expected) <= 0.25 * expected + 3 * math.sqrt(expected)
+    expected = _expected_loops(built)
+    return abs(built.loops - expected) <= 0.25 * expected + 3 * math.sqrt(expected)
 
 
-def _has_returns_by_chance(graph: Graph, counts: LoopCounts) -> bool:
+def _has_returns_by_chance(built: BuiltGraph) -> bool:
     """Whether edges whose reverse is there too are as common as chance gives."""
-    expected = _expected_loops(graph, counts) ** 2
+    expected = _expected_loops(built) ** 2
     leeway = 0.4 * expected + 4 * math.sqrt(expected)
-    if counts.chance is None:
-        returned = count_returned_edges(graph, expected + leeway)
+    if built.chance is None:
+        returned = count_returned_edges(built.graph, expected + leeway)
     else:
-        returned = 2 * counts.rows - len(graph.in_neighbors) - counts.loops
+        returned = 2 * built.rows - built.graph.edge_count - built.loops
     return max(expected - leeway, expected / 3, 2) <= returned <= expected + leeway
 
 
-def _extent(occurs: np.ndarray, labels: Labels) -> tuple[int, int, int]:
-    """Return the last and the first label of one column, and how many it has."""
-    return (
-        labels[-1 - int(occurs[::-1].argmax())],
-        labels[int(occurs.argmax())],
-        int(np.count_nonzero(occurs)),
-    )
-
-
-def _are_numbered_apart(ends: SeenAs, labels: Labels, fewest: int) -> bool:
+def _are_numbered_apart(built: BuiltGraph, fewest: int) -> bool:
     """Whether one column uses nearly every number from 0 or 1 to its last, and the other goes far beyond."""
-    (last, first, count), (furthest, _, _) = sorted(_extent(occurs, labels) for occurs in ends)
+    columns = map(np.flatnonzero, (built.are_sources, built.are_targets))
+    extents = [(built.labels[int(nodes[-1])], built.labels[int(nodes[0])], len(nodes)) for nodes in columns]
+    (last, first, count), (furthest, _, _) = sorted(extents)
     return 0 <= first <= 1 and count >= max(0.9 * last, fewest) and furthest >= 1.25 * last
 
 
-def _is_drawn_at_random(ends: SeenAs, repeats: int) -> bool:
+def _is_drawn_at_random(built: BuiltGraph) -> bool:
     """Whether a generator drew both ends from one range, and so repeated some edges."""
-    return repeats > 0 and int(np.count_nonzero(ends.sources ^ ends.targets)) <= 0.1 * len(ends.sources)
+    has_repeats = built.chance is None and built.rows > built.graph.edge_count
+    return has_repeats and bool(np.mean(built.are_sources ^ built.are_targets) <= 0.1)
 
 
-def _are_ids_of_two_kinds(ends: SeenAs, labels: Labels, loops: int, decision: Decision | None) -> bool:
+def _are_ids_of_two_kinds(built: BuiltGraph, titles: list[str]) -> bool:
     """Whether columns such as `order_id` and `product_id` share their numbers only by chance."""
-    if decision is None or not isinstance(labels[0], int):
-        return False
-    titles = list(map(str, decision.end_titles))
     if not column_names.names_two_ids(*titles):
         return False
-    fewest = min(map(np.count_nonzero, ends))
-    if np.count_nonzero(ends.sources & ends.targets) <= _SHARE_BY_CHANCE * fewest:
+    fewest = min(np.count_nonzero(built.are_sources), np.count_nonzero(built.are_targets))
+    if np.count_nonzero(built.at_both_ends) <= _SHARE_BY_CHANCE * fewest:
         return True
-    return not column_names.may_be_one_kind(*titles) and (loops > 0 or _are_numbered_apart(ends, labels, 2))
+    return not column_names.may_be_one_kind(*titles) and (built.loops > 0 or _are_numbered_apart(built, 2))
 
 
-def _seem_merged(
-    graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, decision: Decision | None
-) -> bool:
-    if _are_ids_of_two_kinds(ends, labels, counts.loops, decision):
-        return True
-    # Both numberings count from the start. Codes such as `Q7` name their kind.
-    if not counts.loops or not isinstance(labels[0], int) or not 0 <= labels[0] <= max(labels[-1] // 10, 1):
+def _seem_merged(built: BuiltGraph, decision: Decision | None) -> bool:
+    labels = built.labels
+    if not isinstance(labels[0], int):  # codes such as `Q7` name their kind
         return False
-    has_few_loops = 2 * counts.loops < np.count_nonzero(ends.sources & ends.targets)
-    if decision is not None and has_few_loops and _are_numbered_apart(ends, labels, 10):
+    if decision is not None and _are_ids_of_two_kinds(built, list(map(str, decision.end_titles))):
+        return True
+    if not built.loops or not 0 <= labels[0] <= max(labels[-1] // 10, 1):  # both would count from the start
+        return False
+    has_few_loops = 2 * built.loops < np.count_nonzero(built.at_both_ends)
+    if decision is not None and has_few_loops and _are_numbered_apart(built, 10):
         return True
     is_named = decision is not None and column_names.has_endpoints(decision.header or ())
-    repeats = counts.rows - len(graph.in_neighbors) if counts.chance is None else 0
-    if is_named or _is_drawn_at_random(ends, repeats) or not _has_loops_by_chance(graph, counts):
+    if is_named or _is_drawn_at_random(built) or not _has_loops_by_chance(built):
         return False
-    return _are_numbered_apart(ends, labels, 4) or _has_returns_by_chance(graph, counts)
+    return _are_numbered_apart(built, 4) or _has_returns_by_chance(built)
 
 
-def warn_if_sides_merge(
-    graph: Graph, ends: SeenAs, labels: Labels, counts: LoopCounts, edges: EdgeInput
-) -> Iterator[Notice]:
-    shared = ends.sources & ends.targets
+def warn_if_sides_merge(built: BuiltGraph, edges: EdgeInput) -> Iterator[Notice]:
+    shared = built.at_both_ends
     decision = edges.facts.decision
     # Naming the first two columns changes nothing else, so it confirms this reading.
     is_confirmed = decision is not None and edges.options.columns and decision.columns[:2] == (0, 1)
-    if is_confirmed or counts.is_said_directed or has_two_kinds(edges.facts) or not shared.any():
-        return
-    if _seem_merged(graph, ends, labels, counts, decision):
+    if not is_confirmed and not has_two_kinds(edges.facts) and shared.any() and _seem_merged(built, decision):
         fact = (
             "Sources and targets seem to be numbered separately, as users and items are, and equal numbers "
-            f"such as {excerpt(labels[int(shared.argmax())])} became one node. "
+            f"such as {excerpt(built.labels[int(shared.argmax())])} became one node. "
         )
         confirm = " For a directed graph of one kind of node, confirm it with "
-        yield Notice(Message(fact, SIDES_ADVICE, confirm, Option("undirected", False), "."))
+        yield warning(fact, SIDES_ADVICE, confirm, Option("undirected", False), ".")
 
 
 def warn_if_one_way(graph: Graph, facts: Facts) -> Iterator[Notice]:
@@ -157,10 +144,6 @@ def warn_if_one_way(graph: Graph, facts: Facts) -> Iterator[Notice]:
     # A star or a list of categories, where nearly every source has one edge, is no table of users and items.
     is_table = has_two_kinds(facts) or graph.edge_count > 1.01 * sources
     if is_table and sources > np.count_nonzero(has_in) and not (has_in & has_out).any():
-        fact = (
-            f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} nodes "
-        )
-        cure = Message("can only score 0. For users and items give ", Option("bipartite", True))
-        yield Notice(
-            Message(fact, cure, ", or to confirm the direction give ", Option("undirected", False), ".")
-        )
+        fact = f"Edges go only from one kind of node to another, so {sources:,} of {graph.node_count:,} "
+        cure = Message("nodes can only score 0. For users and items give ", Option("bipartite", True))
+        yield warning(fact, cure, ", or to confirm the direction give ", Option("undirected", False), ".")

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.core.messages import Notice, note
+from slingdb.core.messages import Notice, note, warning
 from slingdb.errors import InputError
 from slingdb.labels.rules import DECIMAL, DECIMALS_NOTE, EXACT_IN_A_FLOAT, FLOAT, integer_text
 from slingdb.labels.spool import ENDS, Spool
@@ -33,9 +33,8 @@ def as_integers(labels: pa.Array) -> np.ndarray | None:
 def whole_decimals(labels: pa.Array) -> np.ndarray:
     """Mark the labels that are whole numbers, but not written as integers."""
     are_whole = matches(labels, DECIMAL)
-    are_whole[np.flatnonzero(are_whole)] = list(
-        map(bool, map(integer_text, labels.filter(are_whole).to_pylist()))
-    )
+    decimals = labels.filter(are_whole).to_pylist()
+    are_whole[np.flatnonzero(are_whole)] = [integer_text(text) is not None for text in decimals]
     return are_whole
 
 
@@ -76,15 +75,14 @@ def undo_decimals(spool: Spool, edges: EdgeInput) -> pa.Array | None:
     are_floats = matches(labels, FLOAT)
     if are_floats.any() and are_plain.any() and _mixes(spool, are_floats, are_plain):
         example = excerpt(labels[int(are_floats.argmax())].as_py())
-        edges.notices.add(
-            Notice(f"A column mixes integers with IDs such as {example}: labels were kept as text.")
-        )
+        fact = f"A column mixes integers with IDs such as {example}: labels were kept as text."
+        edges.notices.add(warning(fact))
         return None
     return _without_decimals(labels, are_decimals, edges)
 
 
 def kept_as_text(decimal: str) -> Notice:
-    return Notice(
+    return warning(
         f"Not all IDs are whole numbers, so those such as {excerpt(decimal)} were kept as text, and are "
         f"other nodes than {excerpt(integer_text(decimal))}. If they are the same, save them as integers."
     )

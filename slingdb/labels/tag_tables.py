@@ -14,7 +14,7 @@ from slingdb.labels.bare_ids import side_holding
 from slingdb.labels.name_matching import IDS_TRIED, Warn, find_ids, guess_side, side_in_header
 from slingdb.labels.name_tables import NameTable, NodeTables, TableKind, is_blank, read_table
 from slingdb.labels.stored import Labels
-from slingdb.reading.row_batches import is_list, items_in
+from slingdb.reading.values import is_list, items_in
 from slingdb.support import checks
 from slingdb.support.text import counted, excerpt
 

@@ -1,22 +1,17 @@
-"""The record that describes a file format, and how a file's format is recognised."""
+"""Recognise the format of a file, from its first bytes or lines, or else from its name."""
 
 import functools
 import importlib
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
-from typing import Any, Literal, NamedTuple, Protocol
 
 from slingdb.errors import InputError
-from slingdb.reading.fields import is_marked
-from slingdb.reading.findings import Facts, Finding, Parsed
+from slingdb.reading.findings import Format
 from slingdb.reading.formats import FORMAT_MODULES
 from slingdb.reading.line_decoder import wide_encoding
-from slingdb.reading.lines import Line, LineCursor, Sample
+from slingdb.reading.lines import Sample
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import Edge, NodeLabel
-from slingdb.reading.sniffing.decision import Decision
 
 _UNREAD = {
     r"(?:strict\s+)?(?:di)?graph\b[^{\r\n]*+\s*\{(?!['}])": "a Graphviz DOT file. Convert it to an edge list",
@@ -25,38 +20,6 @@ _UNREAD = {
     r"@?(?:prefix\s+\w*:|base)\s*<": "a Turtle file. Convert it to N-Triples",
     r"""(?:(?://|/\*|```)[^\r\n]*+\s*+)*(?:<\?xml|\[?\s*\{\s*["}])""": "XML or JSON under comments",
 }
-
-
-class RowParser(Protocol):
-    """Parses lines one by one, as a feed needs."""
-
-    decision: Decision
-
-    def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]: ...
-
-    def findings(self) -> Iterator[Finding]: ...
-
-
-class Format(NamedTuple):
-    read: Callable[[Any, ReadOptions], Parsed]
-    # What `read` gets: `Text` in whole lines, `Text` that is cut anywhere, or a binary file.
-    takes: Literal["lines", "document", "bytes"] = "lines"
-    # Any of these four recognises a file. The content is tried before the extension.
-    magic: bytes | None = None
-    signature: str | None = None  # a pattern for the start of the text, below any comments if it has lines
-    recognises: Callable[[Sample, str], bool] | None = None  # from the first lines and the extension
-    suffixes: tuple[str, ...] = ()
-    has_columns: bool = False
-    has_weights: bool = True
-    lists_nodes: bool = False  # then they are distinct, and cannot be given sides
-    is_untyped: bool = False  # whether 1.0 may be the integer 1
-    limits_filler: bool = False  # whether `read` calls `limit_filler` itself, since such lines mean something
-    row_parser: Callable[[Sample, ReadOptions], RowParser | None] | None = None  # if a feed may have it
-    name: str = ""  # from `FORMAT_MODULES`
-
-    @property
-    def facts(self) -> Facts:
-        return Facts(self.name, has_cells=self.has_columns or self.is_untyped, is_untyped=self.is_untyped)
 
 
 @functools.cache
@@ -95,7 +58,7 @@ def format_of_lines(sample: Sample, options: ReadOptions) -> Format:
         return edge_list
     kinds = [kind for kind in all_formats().values() if kind.takes == "lines"]
     suffix = suffix_of(options.name)
-    texts = (line.text[:2000] for line in sample.lines if not is_marked(line))
+    texts = (line.text[:2000] for line in sample.without_comments())
     start = "".join(itertools.islice(texts, 200)).lstrip()
     for kind in kinds:
         if _has_signature(kind, start) or (kind.recognises and kind.recognises(sample, suffix)):

@@ -52,9 +52,8 @@ def _object_reader(graph: Any, options: ReadOptions) -> tuple[str, Callable[[Any
         return "sparse", read_sparse
     if _is_from(graph, "pandas", "DataFrame"):
         return "table", read_pandas
-    if _is_from(graph, "polars", "DataFrame") or isinstance(
-        graph, pa.Table | pa.RecordBatch | pa.RecordBatchReader
-    ):
+    is_arrow = isinstance(graph, pa.Table | pa.RecordBatch | pa.RecordBatchReader)
+    if is_arrow or _is_from(graph, "polars", "DataFrame"):
         return "table", read_arrow
     if isinstance(graph, np.ndarray) and (graph.dtype.names is None or options.columns or options.op):
         return "array", read_array
@@ -72,9 +71,8 @@ def _is_file(graph: Any) -> bool:
     if isinstance(graph, list | tuple) and graph and all(isinstance(one, str | os.PathLike) for one in graph):
         # Or else it is a list of bad edges, such as ["ab", "cd"].
         return any(not isinstance(one, str) or os.path.exists(one) or {*one} & {*"./*"} for one in graph)
-    return isinstance(graph, str | os.PathLike) or all(
-        callable(getattr(graph, name, None)) for name in ("read", "readline")
-    )
+    is_open = all(callable(getattr(graph, name, None)) for name in ("read", "readline"))
+    return is_open or isinstance(graph, str | os.PathLike)
 
 
 def with_file_options(file: EdgeFile, options: ReadOptions) -> ReadOptions:
@@ -127,11 +125,8 @@ def parse(source: Any, options: ReadOptions, *, ahead: bool = False) -> tuple[Pa
     file = source if isinstance(source, EdgeFile) else EdgeFile(source)
     name, parts = _files_of(file)
     options = with_file_options(file, options)._replace(name=name)
-    parsed = (
-        read_parts(parts, for_parsers(options))
-        if len(parts) > 1
-        else read_file(parts[0], for_parsers(options))
-    )
+    checked = for_parsers(options)
+    parsed = read_parts(parts, checked) if len(parts) > 1 else read_file(parts[0], checked)
     return iterate_ahead(parsed) if ahead else parsed, options
 
 

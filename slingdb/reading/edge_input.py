@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
 from slingdb.core.label_text import DEFAULT_SIDES, MISSING_MARKERS
-from slingdb.core.messages import Message, Notice, Notices, Option, note
+from slingdb.core.messages import Message, Notice, Notices, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.options import ReadOptions
@@ -59,9 +59,8 @@ class EdgeInput:
 
     def _filtered(self, batch: EdgeBatch) -> EdgeBatch:
         options = self.options
-        needs_weights = options.weight is not None or not (
-            options.min_weight is None or options.may_lack_weights
-        )
+        has_least = options.min_weight is not None and not options.may_lack_weights
+        needs_weights = options.weight is not None or has_least
         if options.op is not None and needs_weights and batch.weights is None and not np.all(batch.removes):
             problem = f"{options.name}: a row adds an edge, but no column has weights. Name one with "
             raise InputError(Message(problem, Option("weight")))
@@ -91,12 +90,11 @@ class EdgeInput:
     def _warn_if_code_was_lost(self) -> None:
         """Warn if `NA` was left out from among codes of two letters, where it may be Namibia."""
         ends = zip(*self.first_edges, strict=True)
-        if self._missing_labels["NA"] and any(
-            all(re.fullmatch("[A-Z]{2}", one) for one in end) for end in ends
-        ):
+        has_codes = any(all(re.fullmatch("[A-Z]{2}", one) for one in end) for end in ends)
+        if self._missing_labels["NA"] and has_codes:
             fact = "Rows with 'NA' were left out, though other labels are such codes. If it is a node, "
             cure = "remove the rows that lack a label, and leave out "
-            self.notices.add(Notice(Message(fact, cure, Option("skip_missing", True), ".")))
+            self.notices.add(warning(fact, cure, Option("skip_missing", True), "."))
 
     def __iter__(self) -> Batches:
         try:

@@ -5,23 +5,19 @@ import contextlib
 import functools
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from slingdb.core.messages import Message, Option
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
-from slingdb.reading.lines import Line, LineCursor, line_error
+from slingdb.reading.lines import Line, LineCursor, is_marked, line_error
 
 PADDING = " \t\xa0"  # trimmed from around a field, but kept within quotes
-# A spreadsheet's error value is a cell, not a comment: skipping its row would lose an edge.
-_COMMENT = re.compile(r"\s*(?:%|#(?!N/A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LONGEST_QUOTE = 1 << 20
 OPEN_QUOTE = "a quote is not closed at the end of its field"
 QUOTING_ADVICE = Message("If quotes are ordinary characters, give ", Option("quoting", "none"))
 STAND_IN = "\0"  # for a delimiter of two characters: text never holds a zero byte
-
-
 # These hide a character from splitting. Decoded text never holds half of a surrogate pair.
 _HIDDEN_QUOTE = "\ud800"
 _HIDDEN_BACKSLASH = "\ud801"
@@ -38,11 +34,6 @@ class Row(NamedTuple):
 class _QuoteError(Exception):
     def __init__(self, is_open: bool) -> None:
         self.is_open = is_open
-
-
-def is_marked(line: Line) -> bool:
-    """Whether the line starts like a comment."""
-    return _COMMENT.match(line.text) is not None
 
 
 def is_number(text: str) -> bool:
@@ -119,10 +110,10 @@ def _split(text: str, delimiter: str) -> list[str]:
     return [field.strip(PADDING) for field in text.split(delimiter)]
 
 
-def try_split(text: str, delimiter: str, *, tails: bool = True) -> list[str]:
+def try_split(text: str, delimiter: str) -> list[str]:
     """Return the fields of a single line, or none if its quotes do not add up."""
     try:
-        return _split_row(Line(0, text), delimiter, tails).fields
+        return _split_row(Line(0, text), delimiter, tails=True).fields
     except _QuoteError:
         return []
 
@@ -158,14 +149,15 @@ def quote_advice(line: Line, dialect: Dialect) -> str:
 
 
 def split_rows(
-    lines: LineCursor,
+    lines: Iterable[Line],
     dialect: Dialect,
     name: str,
     *,
-    tails: bool,
+    tails: bool = False,
     is_comment: Callable[[Line], bool] = lambda line: True,
 ) -> Iterator[Row]:
     """Yield the rows that are neither blank nor comments. A quoted field may span several lines."""
+    lines = lines if isinstance(lines, LineCursor) else LineCursor(lines)
     for line in lines:
         if is_marked(line) and is_comment(line):
             continue

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Option, warning
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format, all_formats, format_of_head, format_of_lines
+from slingdb.reading.detection import all_formats, format_of_head, format_of_lines
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.findings import Facts, Finding, Parsed
+from slingdb.reading.findings import Facts, Finding, Format, Parsed
 from slingdb.reading.line_decoder import LineDecoder
 from slingdb.reading.lines import Sample, Text, limit_filler, take_sample
 from slingdb.reading.opening import InputFile, open_input
@@ -43,9 +43,8 @@ def _parse(kind: Format, content: Any, options: ReadOptions) -> Parsed:
 def _read_text(file: InputFile, kind: Format | None, options: ReadOptions) -> Parsed:
     is_document = kind is not None and kind.takes == "document"
     encoding = options.encoding or (_declared_encoding(file.head) if is_document else None)
-    decoder = LineDecoder(
-        options.name, file.head, "utf-8" if file.is_decoded else encoding, may_cut=is_document
-    )
+    encoding = "utf-8" if file.is_decoded else encoding
+    decoder = LineDecoder(options.name, file.head, encoding, may_cut=is_document)
     blocks = decoder.read(file)
     sample, blocks = (Sample([], False), blocks) if is_document else take_sample(blocks, options.name)
     if is_document or sample.lines:
@@ -61,7 +60,7 @@ def decoding_findings(decoder: LineDecoder) -> Iterator[Finding]:
     yield Facts(encoding=decoder.encoding)
     if decoder.has_guessed:
         fact = "The file is not UTF-8 and was read as cp1252. To confirm, give "
-        yield Notice(Message(fact, Option("encoding", "cp1252"), "."))
+        yield warning(fact, Option("encoding", "cp1252"), ".")
 
 
 def read_file(source: Path | RemoteFile | IO[Any], options: ReadOptions) -> Parsed:

@@ -1,10 +1,12 @@
-"""What a reader yields: batches, and between them what it finds out about its input."""
+"""The record that describes a file format, and what its reader yields: batches, facts and notices."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple, Protocol
 
-from slingdb.core.edges import EdgeBatch, NodeBatch
+from slingdb.core.edges import Edge, EdgeBatch, NodeBatch, NodeLabel
 from slingdb.core.messages import Notice
+from slingdb.reading.lines import Line, LineCursor, Sample
+from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.decision import Decision, FirstRow
 
 
@@ -51,3 +53,35 @@ def findings_of(decision: Decision) -> Iterator[Finding]:
     yield Facts(decision=decision, header=decision.header, first_row=decision.first_row)
     yield Facts(weight=weight, unused_weight=unused)
     yield from decision.notices
+
+
+class RowParser(Protocol):
+    """Parses lines one by one, as a feed needs."""
+
+    decision: Decision
+
+    def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]: ...
+
+    def findings(self) -> Iterator[Finding]: ...
+
+
+class Format(NamedTuple):
+    read: Callable[[Any, ReadOptions], Parsed]
+    # What `read` gets: `Text` in whole lines, `Text` that is cut anywhere, or a binary file.
+    takes: Literal["lines", "document", "bytes"] = "lines"
+    # Any of these four recognises a file. The content is tried before the extension.
+    magic: bytes | None = None
+    signature: str | None = None  # a pattern for the start of the text, below any comments if it has lines
+    recognises: Callable[[Sample, str], bool] | None = None  # from the first lines and the extension
+    suffixes: tuple[str, ...] = ()
+    has_columns: bool = False
+    has_weights: bool = True
+    lists_nodes: bool = False  # then they are distinct, and cannot be given sides
+    is_untyped: bool = False  # whether 1.0 may be the integer 1
+    limits_filler: bool = False  # whether `read` calls `limit_filler` itself, since such lines mean something
+    row_parser: Callable[[Sample, ReadOptions], RowParser | None] | None = None  # if a feed may have it
+    name: str = ""  # from `FORMAT_MODULES`
+
+    @property
+    def facts(self) -> Facts:
+        return Facts(self.name, has_cells=self.has_columns or self.is_untyped, is_untyped=self.is_untyped)

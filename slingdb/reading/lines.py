@@ -18,6 +18,8 @@ _LONG_FILLER_BYTES = 4096
 # Blank lines, empty rows and comments. A line like `#python,#java` or `#python ann` may be an edge.
 _FILLER = re.compile(rb"(?<![^\r\n])(?:[\s,;|]++|\"\"|[#%]++(?:[ \t][^\r\n]*+|[^\s,;|:#]*+(?![^\r\n])))++")
 _BLANKS = re.compile(rb"(?<![^\r\n])\s++")
+# A spreadsheet's error value is a cell, not a comment: skipping its row would lose an edge.
+_COMMENT = re.compile(r"\s*(?:%|#(?!N/A\b|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!))")
 SAMPLE_BYTES = 5 * BLOCK_BYTES
 _SAMPLE_LINES = 1000
 _SAMPLE_LINES_WITH_COMMENTS = 300_000
@@ -33,16 +35,27 @@ class Line(NamedTuple):
     text: str  # with its line end
 
 
+def is_marked(line: Line) -> bool:
+    """Whether the line starts like a comment."""
+    return _COMMENT.match(line.text) is not None
+
+
 class Sample(NamedTuple):
     """The first lines of a file that are not blank."""
 
     lines: list[Line]
     is_whole: bool
 
+    def without_comments(self) -> list[Line]:
+        return [line for line in self.lines if not is_marked(line)]
+
 
 class Text(NamedTuple):
     sample: Sample
     blocks: Iterator[Block]  # from the start of the file
+
+    def lines(self) -> Iterator[Line]:
+        return lines_of(self.blocks)
 
 
 def line_error(name: str, line: Line, problem: str, advice: str = "") -> InputError:

@@ -15,12 +15,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from slingdb.errors import InputError
+from slingdb.errors import InputError, SlingError
 from slingdb.reading.compression import Decompressed
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.support.text import excerpt
 
 _HEAD_BYTES = 4096
+_ZIP_CLUTTER = re.compile(r"^__MACOSX/|(?:/|\.DS_Store)\Z")
 _MOST_LAYERS = 3
 _WORKBOOK = (
     "a workbook or office document of a kind that is not read. Save the sheet of edges as CSV or .xlsx"
@@ -105,11 +106,7 @@ def _unzip(opened: InputFile, name: str, stack: contextlib.ExitStack) -> InputFi
     try:
         file = stack.enter_context(opened.seekable_file())
         archive = stack.enter_context(zipfile.ZipFile(file))
-        members = [
-            member
-            for member in archive.namelist()
-            if not member.endswith(("/", ".DS_Store")) and not member.startswith("__MACOSX/")
-        ]
+        members = [member for member in archive.namelist() if not _ZIP_CLUTTER.search(member)]
         is_workbook = "xl/workbook.xml" in members
         if is_workbook or (len(members) > 1 and all(member.endswith(".npy") for member in members)):
             file.seek(0)
@@ -167,6 +164,17 @@ def _open_file(path: Path) -> IO[bytes]:
         raise InputError(f"{path} is a folder, not a file") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def refusing_unreadable(name: str, kind: str, *faults: type[Exception]) -> Iterator[None]:
+    """Turn what a library raises for a damaged file into an `InputError`."""
+    try:
+        yield
+    except SlingError:
+        raise
+    except faults as error:
+        raise InputError(f"{name} is not a readable {kind}: {excerpt(str(error), 200)}") from None
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 
 from slingdb.core.edges import EdgeBatch
-from slingdb.core.messages import Message, Notice, Option, note
+from slingdb.core.messages import Notice, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.detection import all_formats, suffix_of
 from slingdb.reading.files import read_file
@@ -17,6 +17,7 @@ from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.reading.sniffing.decision import FirstRow
 from slingdb.support.text import counted, excerpt
 
+Parts = Sequence[Path | RemoteFile]
 _DELTA_LOG = "_delta_log"
 _MARKER = re.compile(
     r"[._].*|.*(?:\.(?:crc|md5|sha\d*)|\$folder\$)|(?:md5|sha\d*)sums?|readme(?:\..*)?", re.I
@@ -30,31 +31,23 @@ def is_marker(name: str) -> bool:
 def parts_among(folder: object, within: Sequence[PurePath]) -> list[PurePath]:
     """Choose the parts among a folder's files, which are given relative to it."""
     if any(path.parts[0] == _DELTA_LOG for path in within):
-        raise InputError(
-            f"{folder} is a Delta table, whose files may hold deleted rows. Export it as Parquet"
-        )
+        problem = f"{folder} is a Delta table, whose files may hold deleted rows"
+        raise InputError(f"{problem}. Export it as Parquet")
     parts = [path for path in sorted(within) if not any(map(is_marker, path.parts))]
     kinds = {re.sub(r"\d+", "", suffix_of(part.name)).rstrip("."): part for part in parts}
     if len(kinds) != 1:
-        holds = "files of several kinds, such as " + ", ".join(
-            excerpt(one.name) for one in [*kinds.values()][:2]
-        )
-        raise InputError(
-            f"{folder} is a folder that holds {holds if parts else 'no files'}. Give one file, or a quoted "
-            "pattern such as 'part-*.csv'"
-        )
+        examples = ", ".join(excerpt(one.name) for one in [*kinds.values()][:2])
+        holds = f"files of several kinds, such as {examples}" if parts else "no files"
+        cure = "Give one file, or a quoted pattern such as 'part-*.csv'"
+        raise InputError(f"{folder} is a folder that holds {holds}. {cure}")
     return parts
-
-
-def _in_folder(folder: Path) -> list[Path]:
-    found = (path for path in folder.rglob("*") if path.is_file() or path.name == _DELTA_LOG)
-    return [folder / part for part in parts_among(folder, [path.relative_to(folder) for path in found])]
 
 
 def find_parts(path: Path) -> list[Path]:
     """Return the files of a folder or a pattern. A file whose name looks like a pattern is just that file."""
     if path.is_dir():
-        return _in_folder(path)
+        within = (one.relative_to(path) for one in path.rglob("*") if one.is_file() or one.name == _DELTA_LOG)
+        return [path / part for part in parts_among(path, list(within))]
     if path.exists() or not re.search(r"[*?[]", str(path)):
         return [path]
     found = [Path(name) for name in sorted(glob.glob(str(path), recursive=True))]
@@ -68,9 +61,8 @@ def _check_alike(first: Facts, part: Facts, first_name: str, name: str) -> None:
     may_be_silent = all_formats()[part.format].has_columns and not part.undirected
     has_direction = may_be_silent or part.undirected == first.undirected
     if part.format != first.format or not has_direction or part.bipartite > first.bipartite:
-        raise InputError(
-            f"{name} differs from {first_name} in format or direction, so they are not one graph"
-        )
+        problem = f"{name} differs from {first_name} in format or direction"
+        raise InputError(f"{problem}, so they are not one graph")
 
 
 def _warn_if_top_repeats(row: FirstRow | None, batch: EdgeBatch) -> Iterator[Notice]:
@@ -78,21 +70,19 @@ def _warn_if_top_repeats(row: FirstRow | None, batch: EdgeBatch) -> Iterator[Not
     if row and not row.source.isdigit() and len(batch.sources):
         ends = {batch.sources[0].as_py(), batch.targets[0].as_py()}
         if ends == {row.source, row.target}:
-            yield Notice(row.notice)
+            yield warning(row.notice)
 
 
-def _warn_if_partitioned(
-    parts: Sequence[Path | RemoteFile], first: Facts, options: ReadOptions
-) -> Iterator[Notice]:
+def _warn_if_partitioned(parts: Parts, first: Facts, options: ReadOptions) -> Iterator[Notice]:
     paths = (part.pure_path if isinstance(part, RemoteFile) else part for part in parts)
     keys = {path.parent.name.partition("=")[0] for path in paths if "=" in path.parent.name}
     header = first.decision and first.decision.header
     if keys and options.columns is None and not has_endpoints(header or ()):
         fact = f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
-        yield Notice(Message(fact, "To confirm the source and the target, give ", Option("columns"), "."))
+        yield warning(fact, "To confirm the source and the target, give ", Option("columns"), ".")
 
 
-def read_parts(parts: Sequence[Path | RemoteFile], options: ReadOptions) -> Parsed:
+def read_parts(parts: Parts, options: ReadOptions) -> Parsed:
     first = None
     for number, path in enumerate(parts):
         facts = Facts(bipartite=options.sides is not None)
@@ -112,9 +102,8 @@ def read_parts(parts: Sequence[Path | RemoteFile], options: ReadOptions) -> Pars
             first = facts
             first_name = str(path)
             if facts.decision is not None:
-                options = options._replace(
-                    first_part=facts.decision.as_earlier_columns(), delimiter=facts.delimiter
-                )
+                chosen = facts.decision.as_earlier_columns()
+                options = options._replace(first_part=chosen, delimiter=facts.delimiter)
         elif first is not None and not is_empty:
             _check_alike(first, facts, first_name, str(path))
     if first is not None:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format, format_of_head, format_of_lines
+from slingdb.reading.detection import format_of_head, format_of_lines
 from slingdb.reading.edge_file import WHITESPACE
-from slingdb.reading.fields import is_marked, is_number
-from slingdb.reading.lines import Sample
+from slingdb.reading.fields import is_number
+from slingdb.reading.findings import Format
+from slingdb.reading.lines import Sample, is_marked
 from slingdb.reading.opening import refuse_binary
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.decision import Decision

@@ -4,20 +4,21 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.edges import Items, NodeLabel
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import WHITESPACE, Dialect
-from slingdb.reading.fields import Row, is_marked, split_rows, try_split
-from slingdb.reading.findings import Parsed
-from slingdb.reading.lines import LineCursor, Sample, Text, lines_of
+from slingdb.reading.fields import Row, split_rows, try_split
+from slingdb.reading.findings import Format, Parsed
+from slingdb.reading.lines import Sample, Text
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import BadValue, Edge, NodeLabel, checked_label, read_lines
+from slingdb.reading.row_batches import read_lines
 from slingdb.reading.sniffing.declarations import declared_in
 from slingdb.reading.sniffing.shapes import is_matrix, is_square_matrix
+from slingdb.reading.values import BadValue, checked_label
 
 
-def _parse_row(row: Row) -> Iterator[NodeLabel | Edge]:
+def _parse_row(row: Row) -> Items:
     head = row.fields[0]
     if head[:-1].isdigit():
         head = head.removesuffix(":")  # as in `1: 2 3`
@@ -28,11 +29,10 @@ def _parse_row(row: Row) -> Iterator[NodeLabel | Edge]:
 
 
 def _delimiter(sample: Sample) -> str:
-    texts = [line.text.strip() for line in sample.lines if not is_marked(line)]
+    texts = [line.text.strip() for line in sample.without_comments()]
+    spaced = [text for text in texts if re.search(r"\d\s+\d", text)]
     for delimiter in "\t;|,":
-        if any(delimiter in text for text in texts) and all(
-            delimiter in text or not re.search(r"\d\s+\d", text) for text in texts
-        ):
+        if any(delimiter in text for text in texts) and all(delimiter in text for text in spaced):
             return delimiter
     return WHITESPACE
 
@@ -45,28 +45,23 @@ def _check_rows(rows: list[list[str]], options: ReadOptions) -> Iterator[Notice]
         return
     is_any_matrix = is_matrix(None, rows) or is_square_matrix(rows) or is_matrix(rows[0], rows[1:] or rows)
     if is_any_matrix and options.format is None:
-        problem = Message(
-            f"{options.name} looks like an adjacency matrix. Read it with ", Option("layout", "matrix")
-        )
-        raise InputError(
-            Message(problem, ", or if it is an adjacency list with ", Option("format", "adjlist"))
-        )
+        problem = f"{options.name} looks like an adjacency matrix. Read it with "
+        otherwise = Message(", or if it is an adjacency list with ", Option("format", "adjlist"))
+        raise InputError(Message(problem, Option("layout", "matrix"), otherwise))
     if is_any_matrix:
-        yield Notice(
-            Message("The rows look like those of a matrix. If so, give ", Option("layout", "matrix"), ".")
-        )
+        yield warning("The rows look like those of a matrix. If so, give ", Option("layout", "matrix"), ".")
     elif len(heads) < 0.9 * len(rows) and max(map(len, rows)) > 2:
         fact = "Several rows start with the same label, as in no adjacency list. If each is a basket, give "
-        yield Notice(Message(fact, Option("layout", "baskets"), "."))
+        yield warning(fact, Option("layout", "baskets"), ".")
 
 
 def read_adjacency_list(text: Text, options: ReadOptions) -> Parsed:
     delimiter = options.delimiter or _delimiter(text.sample)
     yield declared_in(text.sample)._replace(delimiter=delimiter)
-    top = (try_split(line.text, delimiter) for line in text.sample.lines if not is_marked(line))
+    top = (try_split(line.text, delimiter) for line in text.sample.without_comments())
     yield from _check_rows(list(filter(None, top)), options)
     dialect = Dialect(delimiter, options.quoting)
-    rows = split_rows(LineCursor(lines_of(text.blocks)), dialect, options.name, tails=False)
+    rows = split_rows(text.lines(), dialect, options.name)
     yield from read_lines(itertools.islice(rows, bool(options.header), None), _parse_row, options)
 
 

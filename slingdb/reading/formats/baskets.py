@@ -7,21 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from slingdb.core.edges import BATCH_ROWS
-from slingdb.core.messages import Message, Notice, Option, note
-from slingdb.errors import InputError
+from slingdb.core.messages import Notice, Option, note, warning
 from slingdb.reading.fields import is_number
 from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import (
-    BadValue,
-    batched,
-    checked_label,
-    is_missing,
-    items_in,
-    node_batch,
-    refuse_weights,
-)
+from slingdb.reading.row_batches import batched, item_error, node_batch, refuse_weights
 from slingdb.reading.sniffing.column_values import Column
+from slingdb.reading.values import BadValue, checked_label, is_missing, items_in
 from slingdb.support.text import excerpt
 
 _BASKETS_A_BATCH = BATCH_ROWS // 16
@@ -81,13 +73,7 @@ def _warn_if_rows_start_with_ids(baskets: list[list[str]]) -> Iterator[Notice]:
     if is_unlike or (firsts.is_key and repeats and firsts.distinct.isdisjoint(others)):
         fact = f"Each basket starts with a number or an ID, such as {excerpt(firsts.values[0])}, which was "
         cure = "read as an item. Remove that column, or if it names the basket read the file with "
-        yield Notice(
-            Message(fact, cure, Option("format", "adjlist"), " and ", Option("bipartite", True), ".")
-        )
-
-
-def _basket_error(position: int, problem: str, options: ReadOptions) -> InputError:
-    return InputError(Message(f"{options.name}, basket {position} (counting from 0): ", problem))
+        yield warning(fact, cure, Option("format", "adjlist"), " and ", Option("bipartite", True), ".")
 
 
 def _checked_baskets(rows: Iterable[Any], options: ReadOptions) -> Iterator[list[str]]:
@@ -95,13 +81,14 @@ def _checked_baskets(rows: Iterable[Any], options: ReadOptions) -> Iterator[list
         try:
             yield _items(row, options.split)
         except BadValue as fault:
-            raise _basket_error(position, fault.args[0], options) from None
+            raise item_error(options, "basket", position, fault.text) from None
 
 
 def _without_sizes(baskets: Iterator[list[str]], options: ReadOptions) -> Iterator[list[str]]:
     for position, basket in enumerate(baskets):
         if not _starts_with_its_size(basket):
-            raise _basket_error(position, "it does not start with its number of items, as others do", options)
+            problem = "it does not start with its number of items, as others do"
+            raise item_error(options, "basket", position, problem)
         yield basket[1:]
 
 
@@ -112,7 +99,7 @@ def read_baskets(rows: Iterable[Any], options: ReadOptions) -> Parsed:
     top = list(itertools.islice(baskets, _BASKETS_A_BATCH))
     baskets = itertools.chain(top, baskets)
     if top and options.header is None and names_the_places(top[0], top[1:]):
-        yield Notice(f"The first basket, {excerpt(top[0])}, looks like titles. If it is, leave it out.")
+        yield warning(f"The first basket, {excerpt(top[0])}, looks like titles. If it is, leave it out.")
     if _start_with_sizes(top):
         yield note("The first column counts the items of each basket, and was left out.")
         baskets = _without_sizes(baskets, options)

@@ -15,43 +15,34 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from slingdb.core.edges import Batches, EdgeBatch
-from slingdb.core.messages import Message, Notice, Notices, Option, note
+from slingdb.core.edges import Batches, Edge, EdgeBatch, NodeLabel
+from slingdb.core.messages import Message, Notice, Notices, Option, note, warning
 from slingdb.reading.column_batches import arrow_batch
-from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
-from slingdb.reading.fields import (
-    PADDING,
-    QUOTING_ADVICE,
-    Row,
-    is_marked,
-    masked,
-    quote_advice,
-    split_rows,
-    try_split,
-)
-from slingdb.reading.findings import Facts, Finding, Parsed, RowBatch, findings_of
+from slingdb.reading.fields import PADDING, QUOTING_ADVICE, Row, masked, quote_advice, split_rows, try_split
+from slingdb.reading.findings import Facts, Finding, Format, Parsed, RowBatch, findings_of
 from slingdb.reading.formats.konect import refusing_deletions
 from slingdb.reading.formats.layouts import read_text_layout
-from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, from_line, line_error, lines_of
-from slingdb.reading.options import TITLES, ReadOptions
-from slingdb.reading.row_batches import (
-    REMOVAL,
-    Attributes,
-    BadValue,
-    Edge,
-    NodeLabel,
-    batched,
-    checked_direction,
-    checked_operation,
-    row_edges,
-    row_weight,
+from slingdb.reading.lines import (
+    Block,
+    Line,
+    LineCursor,
+    Sample,
+    Text,
+    from_line,
+    is_marked,
+    line_error,
+    lines_of,
 )
+from slingdb.reading.options import TITLES, ReadOptions
+from slingdb.reading.row_batches import REMOVAL, Attributes, batched, row_edges
 from slingdb.reading.sniffing.decision import Columns, Decision, MarkedRows
 from slingdb.reading.sniffing.declarations import declared_in
 from slingdb.reading.sniffing.text_table import looks_like_an_edge, sample_rows, sniff_text
+from slingdb.reading.values import BadValue, checked_direction, checked_index, checked_operation, row_weight
 from slingdb.support.text import counted
 
+_Arrays = dict[int, pa.Array]  # by the position of their column
 _ZERO = r"[+-]?(?:0+\.?0*|\.0+)(?:[eEdD][+-]?[0-9]+)?"
 
 
@@ -83,9 +74,7 @@ def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which always copies
 
 
-def _parse(
-    data: bytes, delimiter: str, table: Decision, all_columns: bool = False
-) -> dict[int, pa.Array] | None:
+def _parse(data: bytes, delimiter: str, table: Decision, all_columns: bool = False) -> _Arrays | None:
     is_spaced = table.dialect.delimiter == WHITESPACE
     has_quotes = b'"' in data and table.dialect.quoting != "none"
     needed = sorted({0, *(i for i in table.columns if i is not None)})
@@ -110,7 +99,7 @@ def _parse(
     return columns
 
 
-def _parse_block(data: bytes, table: Decision, *, all_columns: bool = False) -> dict[int, pa.Array] | None:
+def _parse_block(data: bytes, table: Decision, *, all_columns: bool = False) -> _Arrays | None:
     """Return the needed columns, trimmed, if the block is regular."""
     delimiter, quoting = table.dialect
     if quoting == "backslash" and b"\\" in data:
@@ -201,9 +190,8 @@ class TableParser:
         if self.decision.marked_rows is MarkedRows.UNCLEAR:
             advice = "Put a space after the mark for a comment, or quote the label for an edge"
             raise line_error(self._options.name, line, "this could be a comment or an edge", advice)
-        self._notices.add(
-            Notice("Rows that start with # or % and have the shape of an edge were read as edges.")
-        )
+        fact = "Rows that start with # or % and have the shape of an edge were read as edges."
+        self._notices.add(warning(fact))
         return False
 
     def _check_width(self, fields: list[str]) -> None:
@@ -219,7 +207,7 @@ class TableParser:
         if len(lines) > 1 and widths == {self.decision.width} and not self._has_joined_rows:
             self._has_joined_rows = True
             fact = f"A quote on line {row.line.number} joined {len(lines)} lines that look like rows. "
-            self._notices.add(Notice(Message(fact, QUOTING_ADVICE, ".")))
+            self._notices.add(warning(fact, QUOTING_ADVICE, "."))
 
     def _weight(self, row: Row) -> float:
         if self._value_columns:
@@ -256,8 +244,7 @@ class TableParser:
         self._check_width(row.fields)
         ends = row.fields[table.columns.source], row.fields[table.columns.target]
         for label, limit in zip(ends, self._rules.limits, strict=True) if self._rules else ():
-            if not re.fullmatch("[1-9][0-9]{0,17}", label) or int(label) > limit:
-                raise BadValue(f"an index is not a number from 1 to {limit}")
+            checked_index(label, limit, "an index")
         return row_edges(ends, table.list_end, lambda: self._rest(row, removes), self._options, removes)
 
     def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]:
@@ -273,7 +260,7 @@ class TableParser:
             try:
                 yield row.line, self._edges(row)
             except BadValue as fault:
-                raise line_error(name, row.line, fault.args[0], self._advice(row)) from None
+                raise line_error(name, row.line, fault.text, self._advice(row)) from None
 
     def read(self, blocks: Iterator[Block]) -> Batches:
         table = self.decision
@@ -303,13 +290,9 @@ class TableParser:
             return ""
         if self.decision.has_header_row:
             return "A field that contains the delimiter needs quotes"
-        return Message(
-            Message(
-                "Quote a label that contains the delimiter. For baskets give ", Option("layout", "baskets")
-            ),
-            Message(", for an adjacency list ", Option("format", "adjlist")),
-            Message(", and to pick two of the fields ", Option("columns")),
-        )
+        quote = "Quote a label that contains the delimiter. For baskets give "
+        lists = Message(Option("layout", "baskets"), ", for an adjacency list ", Option("format", "adjlist"))
+        return Message(quote, lists, ", and to pick two of the fields ", Option("columns"))
 
 
 def _parse_tail(tail: str) -> dict:
@@ -332,7 +315,7 @@ def _read_titles(text: Text, options: ReadOptions) -> Iterator[RowBatch]:
     """Read rows of any width, among which `#` starts no comment: a hashtag may have a title."""
     dialect, top = sample_rows(text.sample, options)
     if dialect.delimiter == WHITESPACE:  # the title is the rest of the line
-        yield RowBatch(None, [line.text.strip().split(None, 1) for line in lines_of(text.blocks)])
+        yield RowBatch(None, [line.text.strip().split(None, 1) for line in text.lines()])
         return
     blocks = from_line(text.blocks, top[0].line.number if top else 1)
     if dialect.delimiter in ("\t", COLONS) and not dialect.quoting:  # such files may have stray quotes
@@ -346,7 +329,7 @@ def _read_titles(text: Text, options: ReadOptions) -> Iterator[RowBatch]:
             yield RowBatch(None, list(zip(*(column.to_pylist() for column in columns.values()), strict=True)))
         else:
             lines = LineCursor(lines_of([block]), blocks)
-            rows = split_rows(lines, dialect, options.name, tails=False, is_comment=lambda _: False)
+            rows = split_rows(lines, dialect, options.name, is_comment=lambda _: False)
             yield RowBatch(None, [row.fields for row in rows])
 
 
@@ -361,9 +344,8 @@ def read_edge_list(text: Text, options: ReadOptions) -> Parsed:
     elif not sample.is_whole:
         stray = next((line for line in lines_of(blocks) if line.text.strip() and not is_marked(line)), None)
         if stray is not None:
-            raise line_error(
-                options.name, stray, "the first edge comes after too many comments", "Remove them"
-            )
+            problem = "the first edge comes after too many comments"
+            raise line_error(options.name, stray, problem, "Remove them")
 
 
 EDGELIST = Format(read_edge_list, has_columns=True, is_untyped=True, row_parser=_edge_parser)

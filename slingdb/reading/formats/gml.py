@@ -1,12 +1,10 @@
 """GML, by way of NetworkX. It is read whole into memory."""
 
 import re
-from typing import Any
 
 from slingdb.core.messages import note
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format
-from slingdb.reading.findings import Parsed
+from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.formats.objects import read_networkx
 from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
@@ -14,22 +12,17 @@ from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 
 
-def _parse_gml(networkx: Any, text: str) -> Any:
-    # Published files repeat edges without declaring a multigraph, which NetworkX refuses.
-    text = re.sub(
-        r"(?m)(^\s*graph\s*\[)",
-        r"\1 multigraph 1 ",
-        re.sub(r"(?m)^\s*multigraph\s+[01]\s*$", "", text),
-        count=1,
-    )
-    return networkx.parse_gml(re.split(r"\r\n?|\n", text), label=None)
+def _as_multigraph(text: str) -> str:
+    """Declare a multigraph. Published files repeat edges without doing so, which NetworkX refuses."""
+    text = re.sub(r"(?m)^\s*multigraph\s+[01]\s*$", "", text)
+    return re.sub(r"(?m)(^\s*graph\s*\[)", r"\1 multigraph 1 ", text, count=1)
 
 
 def read_gml(text: Text, options: ReadOptions) -> Parsed:
     networkx = import_extra("networkx", "networkx", "Reading GML")
     document = b"".join(block.data for block in text.blocks).decode()
     try:
-        graph = _parse_gml(networkx, document)
+        graph = networkx.parse_gml(re.split(r"\r\n?|\n", _as_multigraph(document)), label=None)
         labels = networkx.get_node_attributes(graph, "label")
         if len({str(label) for label in labels.values()} - {""}) == len(graph):
             graph = networkx.relabel_nodes(graph, labels)

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from slingdb.core.edges import Edge, NodeLabel
 from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format
-from slingdb.reading.findings import Facts, Finding, Parsed, findings_of
+from slingdb.reading.findings import Facts, Finding, Format, Parsed, findings_of
 from slingdb.reading.formats.objects import keys_of, read_items, read_iterable
 from slingdb.reading.formats.tables import UNSET_CELLS, cell_text, typed_edges
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, line_error, lines_of
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import BadValue, Edge, NodeLabel, checked_label, node_batch, refuse_bipartite
+from slingdb.reading.row_batches import node_batch, refuse_bipartite
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
+from slingdb.reading.values import BadValue, checked_label
 from slingdb.support.text import excerpt
 
 _EDGE_KEYS = ("edges", "links")
@@ -57,10 +58,8 @@ def _records(lines: Iterable[Line], name: str) -> Iterator[Any]:
 
 def _unwrapped(item: Any) -> Any:
     """Return the fields of a node or an edge, which Cytoscape keeps under "data"."""
-    is_wrapped = (
-        isinstance(item, dict) and isinstance(item.get("data"), dict) and not {"id", "source"} & {*item}
-    )
-    return item["data"] if is_wrapped else item
+    has_data = isinstance(item, dict) and isinstance(item.get("data"), dict)
+    return item["data"] if has_data and not {"id", "source"} & {*item} else item
 
 
 def _graph_in(document: Any) -> dict[str, Any] | None:
@@ -98,7 +97,7 @@ def _ends(edge: Any, keys: Iterable[Any]) -> tuple[Any, Any, Any]:
         if isinstance(edge, dict) and source in edge and target in edge:
             return edge[source], edge[target], edge
     problem = f"an edge has no source and target: {excerpt(edge)}. "
-    raise BadValue(Message(problem, "Name its keys with ", Option("columns")))
+    raise BadValue(problem, "Name its keys with ", Option("columns"))
 
 
 def _read_node_link(graph: dict[str, Any], options: ReadOptions) -> Parsed:
@@ -119,7 +118,7 @@ def _read_node_link(graph: dict[str, Any], options: ReadOptions) -> Parsed:
         else:
             edges = [(_label(u), _label(v), rest) for u, v, rest in edges]
     except BadValue as fault:
-        raise InputError(Message(f"{options.name}: ", fault.args[0])) from None
+        raise InputError(Message(f"{options.name}: ", fault.text)) from None
     if labels:
         refuse_bipartite(options)
         yield node_batch(labels)
@@ -178,11 +177,8 @@ class _LineParser:
         top = [record for record in top if type(record) is type(top[0])]
         self._keys = keys_of(top) if isinstance(top[0], dict) else None
         self._width = len(self._keys or top[0])
-        rows = [
-            list(map(cell_text, self._cells(record)))
-            for record in top
-            if self._keys or len(record) == self._width
-        ]
+        top = [record for record in top if self._keys or len(record) == self._width]
+        rows = [list(map(cell_text, self._cells(record))) for record in top]
         self.decision = choose_columns(Cells(self._keys, rows, self._width), options)
         if self._keys and options.op is not None and options.weight and not self.decision.has_weights:
             # So far all rows remove, and so lack the key.
@@ -203,13 +199,11 @@ class _LineParser:
             for record in _records([line], self._options.name):
                 try:
                     cells = self._cells(record)
-                    chosen = [
-                        unset if i is None else cells[i]
-                        for i, unset in zip(self.decision.columns, UNSET_CELLS, strict=True)
-                    ]
+                    places = zip(self.decision.columns, UNSET_CELLS, strict=True)
+                    chosen = [unset if i is None else cells[i] for i, unset in places]
                     yield line, typed_edges(chosen, self.decision.list_end, self._options)
                 except BadValue as fault:
-                    raise line_error(self._options.name, line, fault.args[0]) from None
+                    raise line_error(self._options.name, line, fault.text) from None
 
     def findings(self) -> Iterator[Finding]:
         return findings_of(self.decision)

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 
 from slingdb.core.messages import Message, Option, note
-from slingdb.reading.detection import Format
-from slingdb.reading.fields import is_marked, is_number
-from slingdb.reading.findings import Parsed
-from slingdb.reading.lines import Block, Sample, Text, line_error, lines_of
+from slingdb.reading.fields import is_number
+from slingdb.reading.findings import Format, Parsed
+from slingdb.reading.lines import Block, Sample, Text, is_marked, line_error, lines_of
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import BadValue, batched, checked_label, node_batch
+from slingdb.reading.row_batches import batched, node_batch
 from slingdb.reading.sniffing.declarations import declared_in
+from slingdb.reading.values import BadValue, checked_label
 from slingdb.support.text import counted
 
 # In a signed or rated network -1 is an edge's value. In these kinds it cannot be.
@@ -41,7 +41,7 @@ def read_events(text: Text, options: ReadOptions) -> Parsed:
     is_symmetric = declared.undirected and not (declared.bipartite or options.sides)
     yield declared
     latest: dict[tuple[str, str], tuple[float, bool]] = {}
-    for line in lines_of(text.blocks):
+    for line in text.lines():
         fields = line.text.split()
         if is_marked(line) or not fields:
             continue
@@ -50,7 +50,7 @@ def read_events(text: Text, options: ReadOptions) -> Parsed:
                 raise BadValue("expected two nodes, then 1 or -1, then a time")
             u, v = map(checked_label, fields[:2])
         except BadValue as fault:
-            raise line_error(options.name, line, fault.args[0]) from None
+            raise line_error(options.name, line, fault.text) from None
         edge = (v, u) if is_symmetric and v < u else (u, v)
         time = float(fields[3]) if len(fields) > 3 else 0.0
         if edge not in latest or time >= latest[edge][0]:

@@ -4,26 +4,19 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from slingdb.core.messages import Message, Notice, Option, note
+from slingdb.core.edges import Items
+from slingdb.core.messages import Message, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number, split_rows
 from slingdb.reading.findings import Facts, Parsed, RowBatch
 from slingdb.reading.formats.baskets import could_be_titles, names_the_places, read_baskets
-from slingdb.reading.lines import LineCursor, Text, from_line, lines_of
+from slingdb.reading.lines import Text, from_line, lines_of
 from slingdb.reading.options import TITLES, ReadOptions
-from slingdb.reading.row_batches import (
-    BadValue,
-    Edge,
-    batched,
-    checked_label,
-    checked_weight,
-    edge_ends,
-    node_batch,
-    row_weight,
-)
+from slingdb.reading.row_batches import batched, node_batch
 from slingdb.reading.sniffing.column_names import named_endpoints
 from slingdb.reading.sniffing.declarations import declared_in
 from slingdb.reading.sniffing.text_table import sample_rows
+from slingdb.reading.values import BadValue, checked_label, checked_weight, edge_ends, row_weight
 from slingdb.support.text import counted, excerpt
 
 _ROWS_TRIED = 1000
@@ -34,12 +27,10 @@ def _is_value(cell: Any) -> bool:
     return not isinstance(cell, str) or not cell or is_number(cell)
 
 
-def _is_header(row: Sequence[Any], below: list[Sequence[Any]]) -> bool:
+def _is_header(row: list[str], below: list[list[str]]) -> bool:
     """Whether the first row of a matrix has text, an empty corner, or the positions of the columns."""
-    if not isinstance(row[0], str):
-        return False
     is_short = bool(below) and len(row) == len(below[0]) - 1
-    is_numbered = len(row) > 2 and len(below) + 1 != len(row) and list(row) == list(map(str, range(len(row))))
+    is_numbered = len(row) > 2 and len(below) + 1 != len(row) and row == list(map(str, range(len(row))))
     has_corner = not is_number(row[0]) and len(row) == len(set(row)) > 2 and {*row[1:]} - {"0", "1"}
     return bool(is_short or is_numbered or has_corner or not all(map(_is_value, row[1:])))
 
@@ -75,22 +66,18 @@ def _read_matrix(header: Sequence[str] | None, rows: Iterator[Sequence[Any]], op
     borrows_names = header is not None and not start and len(top) == min(width, _ROWS_TRIED)
     sources: list[str] = []
 
-    def row_name(i: int, row: Sequence[Any]) -> Any:
-        if start:
-            return row[0]
-        return targets[i] if borrows_names and i < width else i
-
-    def edges() -> Iterator[Edge]:
+    def edges() -> Items:
         for i, row in enumerate(itertools.chain(top, rows)):
             try:
                 if len(row) != width:
                     raise BadValue(f"it has {counted(len(row), 'field')} where {width} are expected")
-                sources.append(checked_label(row_name(i, row)))
+                unnamed = targets[i] if borrows_names and i < width else i
+                sources.append(checked_label(row[0] if start else unnamed))
                 for target, cell in zip(targets, row[start:], strict=True):
                     if weight := _cell_weight(cell, options):
                         yield sources[-1], target, weight, False
             except BadValue as fault:
-                raise BadValue(Message(f"row {i} of the matrix (counting from 0): ", fault.args[0])) from None
+                raise BadValue(f"row {i} of the matrix (counting from 0): ", fault.text) from None
 
     yield from batched(edges(), options.weight is not None)
     for labels in (sources, targets):
@@ -98,7 +85,7 @@ def _read_matrix(header: Sequence[str] | None, rows: Iterator[Sequence[Any]], op
             twice = next(label for i, label in enumerate(labels) if label in labels[:i])
             raise BadValue(f"two rows or two columns of the matrix are named {excerpt(twice)}")
     if any(labels[-1].lower() in _TOTALS for labels in (sources, targets) if labels):
-        yield Notice("The last row or column of the matrix is named like a total, and was read as a node.")
+        yield warning("The last row or column of the matrix is named like a total, and was read as a node.")
     yield Facts(header=header, bipartite=set(sources) != set(targets))
     yield Facts(weight=None if options.weight is None else "values")
     if start and header is not None and header[0] and all(map(_is_value, sources)):
@@ -115,7 +102,7 @@ def _read_edge_index(rows: Iterator[Sequence[Any]], options: ReadOptions) -> Par
         top = [top[i][1:] for i in dict.fromkeys([*named, *range(len(top))])]
     if not wanted <= len(top) <= 3 or len(set(map(len, top))) > 1:
         problem = ", as given, takes equally long rows of sources, targets and any weights"
-        raise BadValue(Message(Option("layout", "edge_index"), problem))
+        raise BadValue(Option("layout", "edge_index"), problem)
     weights: Iterable[float] = itertools.repeat(1.0)
     if options.weight is not None:
         weights = (row_weight(cell, options) for cell in top[2])
@@ -138,12 +125,12 @@ def read_layout(header: Sequence[str] | None, rows: Iterator[Sequence[Any]], opt
         else:
             yield from _read_edge_index(rows, options)
     except BadValue as fault:
-        raise InputError(Message(f"{options.name}: ", fault.args[0])) from None
+        raise InputError(Message(f"{options.name}: ", fault.text)) from None
 
 
 def _has_header(first: list[str], below: list[list[str]], options: ReadOptions) -> bool:
     if options.layout == "matrix":
-        return _is_header(first, [*below])
+        return _is_header(first, below)
     if options.layout == "baskets":
         return names_the_places(first, below)
     return len(below) > 1 and first == list(map(str, range(len(first))))
@@ -154,8 +141,8 @@ def read_text_layout(text: Text, options: ReadOptions) -> Parsed:
     if not top:
         return
     yield declared_in(text.sample)._replace(delimiter=dialect.delimiter)
-    lines = LineCursor(lines_of(from_line(text.blocks, top[0].line.number)))
-    rows = (row.fields for row in split_rows(lines, dialect, options.name, tails=False))
+    lines = lines_of(from_line(text.blocks, top[0].line.number))
+    rows = (row.fields for row in split_rows(lines, dialect, options.name))
     first = top[0].fields
     below = [row.fields for row in top[1:]]
     if not any(row[-1] for row in (first, *below)) and not all(map(_is_value, first)):
@@ -168,6 +155,6 @@ def read_text_layout(text: Text, options: ReadOptions) -> Parsed:
             yield note(f"{opening}taken for a header.")
         elif options.header is None and could_be_titles(first, below):
             cure = Message(Option("header", True), ", else ", Option("header", False), ".")
-            yield Notice(Message(opening, "read as a basket. If it holds titles give ", cure))
+            yield warning(opening, "read as a basket. If it holds titles give ", cure)
     header = next(rows) if has_header else None
     yield from read_layout(header, rows, options._replace(header=has_header))

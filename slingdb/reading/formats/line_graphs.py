@@ -2,38 +2,19 @@
 
 import itertools
 import re
-from collections.abc import Iterator
 
+from slingdb.core.edges import Items, NodeLabel
 from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import WHITESPACE, Dialect
-from slingdb.reading.fields import Row, is_marked, is_number, split_rows, try_split
-from slingdb.reading.findings import Facts, Parsed
-from slingdb.reading.lines import (
-    Line,
-    LineCursor,
-    Sample,
-    Text,
-    from_line,
-    limit_filler,
-    line_error,
-    lines_of,
-)
+from slingdb.reading.fields import Row, is_number, split_rows, try_split
+from slingdb.reading.findings import Facts, Format, Parsed
+from slingdb.reading.lines import Line, Sample, Text, from_line, is_marked, limit_filler, line_error, lines_of
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import (
-    Attributes,
-    BadValue,
-    Edge,
-    NodeLabel,
-    checked_label,
-    checked_weight,
-    numbered_nodes,
-    read_lines,
-    refuse_weights,
-)
+from slingdb.reading.row_batches import Attributes, numbered_nodes, read_lines, refuse_weights
 from slingdb.reading.sniffing.header_row import TableTop, check_first_row
 from slingdb.reading.sniffing.other_formats import is_metis
+from slingdb.reading.values import BadValue, checked_index, checked_label, checked_weight
 from slingdb.support.text import counted
 
 _TERM = r"<[^<>]*+>|_:[^\s<]*[^\s<.]"
@@ -45,7 +26,7 @@ _ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})|\\U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{
 
 
 def _fields(line: Line, dialect: Dialect, name: str) -> list[str]:
-    rows = split_rows(LineCursor([line]), dialect, name, tails=False, is_comment=lambda _: False)
+    rows = split_rows([line], dialect, name, is_comment=lambda _: False)
     return [field for row in rows for field in row.fields if field]
 
 
@@ -56,7 +37,7 @@ def read_ntriples(text: Text, options: ReadOptions) -> Parsed:
         name = term[1:-1] if term[0] == "<" else term
         return checked_label(_ESCAPE.sub(lambda code: chr(int(code[1] or code[2], 16)), name))
 
-    def parse(line: Line) -> Iterator[Edge]:
+    def parse(line: Line) -> Items:
         nonlocal literals
         if triple := _TRIPLE.fullmatch(line.text):
             if triple[2] is None:
@@ -66,7 +47,7 @@ def read_ntriples(text: Text, options: ReadOptions) -> Parsed:
         elif line.text.strip()[:1] not in ("", "#"):
             raise BadValue("expected a subject, a predicate, an object and a full stop")
 
-    yield from read_lines(lines_of(text.blocks), parse, options)
+    yield from read_lines(text.lines(), parse, options)
     if literals:
         yield note(f"Left out {counted(literals, 'triple')} whose object is a literal, which is no node.")
 
@@ -78,7 +59,7 @@ def read_sif(text: Text, options: ReadOptions) -> Parsed:
     delimiter = options.delimiter or ("\t" if has_tabs else WHITESPACE)
     yield Facts(delimiter=delimiter)
     dialect = Dialect(delimiter, options.quoting)
-    top = [Row(line, try_split(line.text, delimiter)) for line in sample.lines if not is_marked(line)]
+    top = [Row(line, try_split(line.text, delimiter)) for line in sample.without_comments()]
     if options.header and top:
         blocks = from_line(blocks, top[0].line.number + 1)
     elif options.header is None and top:
@@ -86,15 +67,11 @@ def read_sif(text: Text, options: ReadOptions) -> Parsed:
         yield Facts(first_row=first_row)
         yield from notices
 
-    def parse(line: Line) -> Iterator[NodeLabel | Edge]:
-        if is_marked(line):
-            return
-        fields = list(map(checked_label, _fields(line, dialect, options.name)))
-        if not fields:
-            return
+    def parse(line: Line) -> Items:
+        fields = [] if is_marked(line) else list(map(checked_label, _fields(line, dialect, options.name)))
         if len(fields) == 2:
             raise BadValue("expected a node alone, or a node, an interaction and its targets")
-        yield NodeLabel(fields[0])
+        yield from map(NodeLabel, fields[:1])
         yield from ((fields[0], target, 1.0, False) for target in fields[2:])
 
     yield from read_lines(lines_of(blocks), parse, options)
@@ -107,7 +84,7 @@ def read_lgl(text: Text, options: ReadOptions) -> Parsed:
     dialect = Dialect(WHITESPACE, options.quoting)
     node = None
 
-    def parse(line: Line) -> Iterator[NodeLabel | Edge]:
+    def parse(line: Line) -> Items:
         nonlocal node
         is_node = line.text.lstrip().startswith("#")
         fields = _fields(Line(line.number, line.text.lstrip().removeprefix("#")), dialect, options.name)
@@ -131,7 +108,7 @@ def read_tgf(text: Text, options: ReadOptions) -> Parsed:
     labels: dict[str, str] = {}
     has_edges = are_shared = False
 
-    def parse(line: Line) -> Iterator[NodeLabel | Edge]:
+    def parse(line: Line) -> Items:
         nonlocal labels, has_edges, are_shared
         if (fields := line.text.split()) == ["#"]:
             if len(set(labels.values())) < len(labels):
@@ -146,7 +123,7 @@ def read_tgf(text: Text, options: ReadOptions) -> Parsed:
                 raise BadValue("expected the ids of two nodes that are listed above the #")
             yield labels[fields[0]], labels[fields[1]], 1.0, False
 
-    yield from read_lines(lines_of(text.blocks), parse, options)
+    yield from read_lines(text.lines(), parse, options)
     if are_shared:
         yield note("Some nodes share a label, so nodes are named by their ids.")
     if not has_edges:
@@ -172,31 +149,28 @@ def read_metis(text: Text, options: ReadOptions) -> Parsed:
         refuse_weights(options, "an unweighted METIS file")
     attributes = Attributes(None if options.weight is None else "weight", options)
 
-    def parse(line: Line) -> Iterator[Edge]:
+    def parse(line: Line) -> Items:
         nonlocal node, arcs, unmatched
         if line.number <= top.number or is_marked(line):
             return
         node += 1
         fields = line.text.split()[skipped:]
-        if fields and (node > nodes or len(fields) % stride):
-            raise BadValue(
-                "a neighbour has no weight" if node <= nodes else f"only {nodes} nodes are declared"
-            )
+        if fields and node > nodes:
+            raise BadValue(f"only {nodes} nodes are declared")
+        if len(fields) % stride:
+            raise BadValue("a neighbour has no weight")
         for i in range(0, len(fields), stride):
-            if not re.fullmatch("[1-9][0-9]{0,17}", fields[i]) or int(fields[i]) > nodes:
-                raise BadValue(f"a neighbour is not a number from 1 to {nodes}")
+            other = checked_index(fields[i], nodes, "a neighbour")
             arcs += 1
             weight = attributes.weight_of({"weight": fields[i + 1]} if weight_fields else {})
-            other = int(fields[i])
             if node <= other:  # the other end lists it too
                 yield str(node), fields[i], weight, True
             if node != other:
                 unmatched ^= hash((min(node, other), max(node, other)))
 
     yield from numbered_nodes(1, nodes, options.name)
-    yield from read_lines(
-        lines_of(limit_filler(text.blocks, options.name, spare_lines=nodes)), parse, options
-    )
+    blocks = limit_filler(text.blocks, options.name, spare_lines=nodes)
+    yield from read_lines(lines_of(blocks), parse, options)
     yield from attributes.findings()
     if arcs != 2 * edges:
         problem = f"the lists have {arcs:,} neighbours, and should have two for each edge that is declared"
@@ -208,17 +182,14 @@ def read_metis(text: Text, options: ReadOptions) -> Parsed:
 
 def _is_tgf(sample: Sample, suffix: str) -> bool:
     """Whether there are numbers with names, a lone `#`, and then pairs of those numbers."""
-    texts = [line.text.strip() for line in sample.lines]
-    if "#" not in texts[1:-1]:
+    rows = [line.text.split() for line in sample.lines]
+    if ["#"] not in rows[1:-1]:
         return False
-    nodes, edges = (
-        [text.split() for text in part] for part in (texts[: texts.index("#")], texts[texts.index("#") + 1 :])
-    )
+    nodes = rows[: rows.index(["#"])]
     ids = {row[0] for row in nodes}
     are_named = all(row[0].isdigit() and len(row) > 1 and not is_number(row[1]) for row in nodes)
-    return (
-        are_named and len(ids) == len(nodes) > 0 and all(len(row) > 1 and {*row[:2]} <= ids for row in edges)
-    )
+    are_pairs = all(len(row) > 1 and {*row[:2]} <= ids for row in rows[len(nodes) + 1 :])
+    return are_named and are_pairs and len(ids) == len(nodes) > 0
 
 
 def _is_lgl(sample: Sample, suffix: str) -> bool:
@@ -239,7 +210,7 @@ def _is_ntriples(sample: Sample, suffix: str) -> bool:
 
 
 def _words(sample: Sample) -> list[list[str]]:
-    return [line.text.split() for line in sample.lines if not is_marked(line)]
+    return [line.text.split() for line in sample.without_comments()]
 
 
 def _is_sif(sample: Sample, suffix: str) -> bool:

@@ -6,12 +6,10 @@ import re
 from slingdb.core.edges import EdgeBatch
 from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format
-from slingdb.reading.fields import is_marked
-from slingdb.reading.findings import Facts, Parsed
+from slingdb.reading.findings import Facts, Format, Parsed
 from slingdb.reading.formats.delimited import MatrixRules, TableParser
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.lines import Line, Sample, Text, line_error
+from slingdb.reading.lines import Line, Sample, Text, is_marked, line_error
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.row_batches import numbered_nodes
 from slingdb.reading.sniffing.decision import Columns, Decision
@@ -41,10 +39,8 @@ def read_matrix_market(text: Text, options: ReadOptions) -> Parsed:
     sample, blocks = text
     weight = options.weight
     if (banner := _BANNER.match(sample.lines[0].text)) is None:
-        advice = Message(
-            "Only the sparse coordinate form is read, not array. For a plain edge list give ",
-            Option("format", "edgelist"),
-        )
+        fact = "Only the sparse coordinate form is read, not array. For a plain edge list give "
+        advice = Message(fact, Option("format", "edgelist"))
         raise line_error(options.name, sample.lines[0], "expected a Matrix Market banner", advice)
     line, (rows, columns, entries) = _size_line(sample, len(banner[1]) > 1, options.name)
     width = {"pattern": 2, "complex": 4}.get(banner[2].lower(), 3)
@@ -63,9 +59,8 @@ def read_matrix_market(text: Text, options: ReadOptions) -> Parsed:
     table = Decision(Columns(0, 1, None if weight is None else 2), width, first_line=line.number + 1)
     value_columns = tuple(range(2, width)) if weight is None else ()
     found = zeros = 0
-    for batch in TableParser(table, options, Facts(), MatrixRules((rows, columns), value_columns)).read(
-        blocks
-    ):
+    parser = TableParser(table, options, Facts(), MatrixRules((rows, columns), value_columns))
+    for batch in parser.read(blocks):
         assert isinstance(batch, EdgeBatch)
         found += len(batch.sources)
         if value_columns and batch.weights is not None:

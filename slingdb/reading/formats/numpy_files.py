@@ -8,11 +8,11 @@ from typing import IO, Any
 import numpy as np
 
 from slingdb.core.label_text import label_text
-from slingdb.errors import InputError, SlingError
-from slingdb.reading.detection import Format
-from slingdb.reading.findings import Parsed
+from slingdb.errors import InputError
+from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.formats.objects import read_array, read_entries
 from slingdb.reading.limits import check_declared_nodes
+from slingdb.reading.opening import refusing_unreadable
 from slingdb.reading.options import ReadOptions
 from slingdb.support.text import excerpt
 
@@ -43,7 +43,7 @@ def _entries(arrays: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.n
 
 
 def read_numpy(file: IO[bytes], options: ReadOptions) -> Parsed:
-    try:
+    with refusing_unreadable(options.name, "NumPy file", *_NUMPY_FAULTS, *_ZIP_FAULTS):
         loaded = np.load(file, allow_pickle=False)
         if isinstance(loaded, np.ndarray):
             return read_array(loaded, options)
@@ -57,10 +57,6 @@ def read_numpy(file: IO[bytes], options: ReadOptions) -> Parsed:
         height, width = map(int, loaded["shape"])
         check_declared_nodes(height if height == width else height + width, options.name)
         return read_entries(*_entries(loaded), options)
-    except SlingError:
-        raise
-    except _NUMPY_FAULTS + _ZIP_FAULTS as error:
-        raise InputError(f"{options.name} is not a readable NumPy file: {excerpt(str(error), 200)}") from None
 
 
 NPY = Format(read_numpy, "bytes", magic=b"\x93NUMPY", has_columns=True)

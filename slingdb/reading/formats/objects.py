@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.core.edges import BATCH_ROWS
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.edges import BATCH_ROWS, Items
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.findings import Facts, Finding, Parsed
 from slingdb.reading.formats.layouts import read_layout
@@ -15,7 +15,6 @@ from slingdb.reading.formats.tables import (
     SAMPLE_ROWS,
     Chunk,
     cell_text,
-    chunked_table,
     column_chunks,
     read_chunks,
     read_typed_table,
@@ -24,13 +23,8 @@ from slingdb.reading.options import EarlierColumns, ReadOptions
 from slingdb.reading.row_batches import (
     NO_COLUMNS,
     Attributes,
-    BadValue,
-    Edge,
-    NodeLabel,
     batched,
-    checked_label,
-    edge_ends,
-    is_list,
+    item_error,
     node_batch,
     numbered_nodes,
     refuse_bipartite,
@@ -42,49 +36,57 @@ from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.reading.sniffing.decision import Columns, Decision
 from slingdb.reading.sniffing.inherited_columns import by_positions
 from slingdb.reading.sniffing.shapes import is_square_matrix, shape_error, warn_if_baskets
+from slingdb.reading.values import BadValue, checked_label, edge_ends, is_list
 from slingdb.support.text import excerpt
 
+_ARRAY_SHAPE = "an array of edges must have the shape (m, 2), or (m, 3) with weights"
 
-def _edges_of(
-    item: Any, attributes: Attributes, weight_name: str, options: ReadOptions
-) -> Sequence[NodeLabel | Edge]:
-    is_sequence = isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping | set | frozenset)
-    values = tuple(itertools.islice(item, 4)) if is_sequence else ()
-    if len(values) not in (2, 3):
+
+def _fields_of(item: Any) -> tuple[Any, ...]:
+    if type(item) is not tuple:
+        is_row = isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping | set | frozenset)
+        item = tuple(itertools.islice(item, 4)) if is_row else ()
+    if len(item) not in (2, 3):
         problem = "an edge must be (source, target) or (source, target, weight), unless you give "
-        raise BadValue(Message(problem, Option("columns"), " or ", Option("layout", "baskets")))
-    extra: Mapping[str, Any] = {}
-    if len(values) == 3:
-        extra = values[2] if isinstance(values[2], Mapping) else {weight_name: values[2]}
-    if options.split:
-        return row_edges(values, 1, lambda: (attributes.weight_of(extra), False), options)
-    source, target = edge_ends(values[0], values[1], options)
-    return [(source, target, attributes.weight_of(extra) if source else 1.0, False)]
+        raise BadValue(problem, Option("columns"), " or ", Option("layout", "baskets"))
+    return item
 
 
 def read_iterable(items: Iterable[Any], options: ReadOptions) -> Parsed:
     attributes = Attributes(options.weight, options)
     weight_name = options.weight if isinstance(options.weight, str) else "weight"
 
-    def edges() -> Iterator[NodeLabel | Edge]:
+    def weight_of(fields: tuple[Any, ...]) -> float:
+        extra = fields[2] if len(fields) == 3 else {}
+        is_mapping = type(extra) is dict or isinstance(extra, Mapping)
+        return attributes.weight_of(extra if is_mapping else {weight_name: extra})
+
+    def split_edges(fields: tuple[Any, ...]) -> Items:
+        return row_edges(fields, 1, lambda: (weight_of(fields), False), options)
+
+    def edges() -> Items:
         for position, item in enumerate(items):
             try:
-                yield from _edges_of(item, attributes, weight_name, options)
+                fields = _fields_of(item)
+                if options.split:
+                    yield from split_edges(fields)
+                else:
+                    source, target = edge_ends(fields[0], fields[1], options)
+                    yield source, target, weight_of(fields) if source else 1.0, False
             except BadValue as fault:
-                place = f"{options.name}, edge {position} (counting from 0): "
-                raise InputError(Message(place, fault.args[0], f": {excerpt(item)}")) from None
+                raise item_error(options, "edge", position, fault.text, f": {excerpt(item)}") from None
 
     yield from batched(edges(), options.weight is not None)
     yield from attributes.findings()
 
 
-def _row_chunks(rows: Iterator[Any], width: int, name: str) -> Iterator[Chunk]:
+def _row_chunks(rows: Iterator[Any], width: int, options: ReadOptions) -> Iterator[Chunk]:
     done = 0
     while some := list(itertools.islice(rows, BATCH_ROWS // 4)):
         for position, row in enumerate(some, done):
             if not isinstance(row, tuple) or len(row) != width:
                 problem = f"every edge must have {width} fields, as the first has"
-                raise InputError(f"{name}, edge {position} (counting from 0): {problem}: {excerpt(row)}")
+                raise item_error(options, "edge", position, f"{problem}: {excerpt(row)}")
         done += len(some)
         yield [np.fromiter(column, object) for column in zip(*some, strict=True)].__getitem__
 
@@ -99,9 +101,8 @@ def _warn_if_names_on_top(top: list[Any], rows: list[list[str]]) -> Iterator[Not
     labels = {cell for row in rows[1:] for cell in row[:2]}
     are_names = has_endpoints(rows[0]) and not any(char.isdigit() for char in "".join(rows[0]))
     if len(rows) > 2 and are_names and labels.isdisjoint(rows[0]):
-        yield Notice(
-            f"The first item, {excerpt(top[0])}, was read as an edge. If it names the columns, leave it out."
-        )
+        fact = f"The first item, {excerpt(top[0])}, was read as an edge. "
+        yield warning(fact, "If it names the columns, leave it out.")
 
 
 def _are_like_the_build(cells: Cells, options: ReadOptions) -> bool:
@@ -125,9 +126,8 @@ def _sniff_pairs(top: list[Any], options: ReadOptions) -> list[Finding] | None:
     if isinstance(top[0][-1], Mapping) or (cells.width == 3 and options.weight is not None):
         decision = Decision(Columns(0, 1), cells.width)
     else:
-        decision = choose_columns(
-            cells, plain._replace(inherited=EarlierColumns(width=options.inherited.width))
-        )
+        as_wide = EarlierColumns(width=options.inherited.width)
+        decision = choose_columns(cells, plain._replace(inherited=as_wide))
     if decision.columns[:2] != (0, 1):
         return None
     return [*_warn_if_names_on_top(top, rows), Facts(decision=decision), *decision.notices]
@@ -157,7 +157,7 @@ def read_items(source: Iterable[Any], options: ReadOptions, table_format: str = 
         return
     yield Facts(table_format)
     width = len(names or top[0]) if is_record or isinstance(top[0], tuple) else 2
-    yield from read_typed_table(chunked_table(names, width, _row_chunks(rows, width, options.name)), options)
+    yield from read_typed_table(names, width, _row_chunks(rows, width, options), options)
 
 
 def read_array(array: np.ndarray, options: ReadOptions) -> Parsed:
@@ -166,9 +166,7 @@ def read_array(array: np.ndarray, options: ReadOptions) -> Parsed:
     names = array.dtype.names
     array = np.asarray(array)
     if array.ndim != (1 if names else 2):
-        raise InputError(
-            f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}"
-        )
+        raise InputError(f"{_ARRAY_SHAPE}, not {array.shape}")
     if options.layout == "matrix" and array.dtype.kind in "biuf":
         rows, columns = array.nonzero()
         return read_entries(array.shape, rows, columns, array[rows, columns], options)
@@ -179,19 +177,14 @@ def read_array(array: np.ndarray, options: ReadOptions) -> Parsed:
         return read_layout(None, iter(array), options)
     notices = [] if options.columns or names or options.op is not None else _check_shape(array, options)
     fields = [array[name] for name in names] if names else list(array.T)
-    table = chunked_table(names, len(fields), column_chunks(fields))
-    return itertools.chain(notices, read_typed_table(table, options))
+    return itertools.chain(notices, read_typed_table(names, len(fields), column_chunks(fields), options))
 
 
 def _check_shape(array: np.ndarray, options: ReadOptions) -> list[Notice]:
     if array.shape[1] not in (2, 3) and array.shape[1] != options.inherited.width:
-        problem = f"an array of edges must have the shape (m, 2), or (m, 3) with weights, not {array.shape}. "
-        raise InputError(
-            Message(
-                Message(problem, "Give ", Option("layout", "edge_index"), " for the shape (2, m), "),
-                Message(Option("layout", "matrix"), " for an adjacency matrix, or else ", Option("columns")),
-            )
-        )
+        wide = Message("Give ", Option("layout", "edge_index"), " for the shape (2, m), ")
+        square = Message(Option("layout", "matrix"), " for an adjacency matrix, or else ", Option("columns"))
+        raise InputError(Message(f"{_ARRAY_SHAPE}, not {array.shape}. ", wide, square))
     if array.shape == (3, 3) and array.dtype == bool:
         raise shape_error(options.name, "matrix")
     cells = [list(map(cell_text, row)) for row in array[:4]]
@@ -202,7 +195,7 @@ def _check_shape(array: np.ndarray, options: ReadOptions) -> list[Notice]:
     else:
         return []
     fact = Message("Each row of the array was read as an edge. To confirm give ", Option("columns", (0, 1)))
-    return [Notice(Message(fact, ", or else ", Option("layout", other), "."))]
+    return [warning(fact, ", or else ", Option("layout", other), ".")]
 
 
 def read_networkx(graph: Any, options: ReadOptions) -> Parsed:
@@ -213,11 +206,10 @@ def read_networkx(graph: Any, options: ReadOptions) -> Parsed:
         try:
             label = checked_label(node)
         except BadValue as fault:
-            raise InputError(f"{options.name}, node {excerpt(node)}: {fault}") from None
+            raise InputError(f"{options.name}, node {excerpt(node)}: {fault.text}") from None
         if named.setdefault(label, node) is not node:
-            raise InputError(
-                f"{options.name}: the nodes {excerpt(named[label])} and {excerpt(node)} have the same label"
-            )
+            both = f"{excerpt(named[label])} and {excerpt(node)}"
+            raise InputError(f"{options.name}: the nodes {both} have the same label")
     yield node_batch(list(named))
     yield from read_iterable(graph.edges(data=True), options._replace(split=None))
 

@@ -1,17 +1,17 @@
 """Pajek networks. NetworkX is not used: it merges vertices that share a label, and loses direction."""
 
 import re
-from collections.abc import Iterator
 
+from slingdb.core.edges import Items
 from slingdb.core.messages import note
-from slingdb.reading.detection import Format
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows
-from slingdb.reading.findings import Parsed
+from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.limits import check_declared_nodes
-from slingdb.reading.lines import LineCursor, Text, lines_of
+from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import Attributes, BadValue, Edge, checked_label, node_batch, read_lines
+from slingdb.reading.row_batches import Attributes, node_batch, read_lines
+from slingdb.reading.values import BadValue, checked_index, checked_label
 from slingdb.support.ranges import fixed_ranges
 
 _SECTIONS = ("*network", "*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -33,9 +33,7 @@ class _Network:
         self._labels: dict[int, str] = {}
 
     def _vertex(self, text: str) -> int:
-        if not re.fullmatch("[0-9]{1,18}", text) or not 1 <= int(text) <= (self.count or 0):
-            raise BadValue(f"a vertex is not a number from 1 to {self.count or 0}")
-        return int(text)
+        return checked_index(text.lstrip("0"), self.count or 0, "a vertex")
 
     def label(self, vertex: int) -> str:
         return self._labels.get(vertex) or str(vertex)
@@ -91,7 +89,7 @@ class _Network:
             raise BadValue("expected two vertices under *Arcs or *Edges")
         return [(fields[0], fields[1], fields[2] if len(fields) > 2 else None)]
 
-    def edges_of(self, row: Row) -> Iterator[Edge]:
+    def edges_of(self, row: Row) -> Items:
         if row.fields[0].startswith("*"):
             self._start_section(row.fields)
         elif self._section == "*vertices":
@@ -108,7 +106,7 @@ class _Network:
 def read_pajek(text: Text, options: ReadOptions) -> Parsed:
     attributes = Attributes(None if options.weight is None else "weight", options)
     network = _Network(attributes, options)
-    rows = split_rows(LineCursor(lines_of(text.blocks)), Dialect(), options.name, tails=False)
+    rows = split_rows(text.lines(), Dialect(), options.name)
     yield from read_lines(rows, network.edges_of, options)
     yield from attributes.findings()
     network.choose_labels()

@@ -4,37 +4,31 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from slingdb.core.edges import BATCH_ROWS, EdgeBatch
+from slingdb.core.edges import BATCH_ROWS, Edge, EdgeBatch, Items, NodeLabel
 from slingdb.core.label_text import label_text
-from slingdb.core.messages import Message
-from slingdb.errors import InputError
 from slingdb.reading.column_batches import arrow_batch
 from slingdb.reading.findings import Parsed, findings_of
 from slingdb.reading.formats.layouts import read_layout
 from slingdb.reading.options import TITLES, ReadOptions
-from slingdb.reading.row_batches import (
-    REMOVAL,
-    BadValue,
-    Edge,
-    NodeLabel,
-    batched,
-    checked_direction,
-    checked_operation,
-    is_list,
-    is_missing,
-    row_edges,
-    row_weight,
-)
+from slingdb.reading.row_batches import REMOVAL, batched, item_error, row_edges
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.reading.sniffing.shapes import shape_error
+from slingdb.reading.values import (
+    BadValue,
+    checked_direction,
+    checked_operation,
+    is_list,
+    is_missing,
+    row_weight,
+)
 from slingdb.support.ranges import fixed_ranges
 from slingdb.support.text import excerpt
 
@@ -43,13 +37,6 @@ _CELLS_SAMPLED = 30_000
 UNSET_CELLS = (None, None, 1, "", "add")  # for each of the `Columns` that a table lacks
 # Some consecutive rows, as a function from a column's position to an Arrow or NumPy array.
 Chunk = Callable[[int], Any]
-
-
-class TypedTable(NamedTuple):
-    names: Sequence[str] | None
-    width: int
-    first: Chunk | None  # the top of the table, unless it has no rows
-    chunks: Callable[[Sequence[int]], Iterable[Chunk]]  # all of it, with at least these columns
 
 
 def _values(column: Any) -> Sequence[Any]:
@@ -83,9 +70,7 @@ def _sample_text(column: Any) -> list[str]:
     return list(map(cell_text, _values(column)))
 
 
-def typed_edges(
-    cells: Sequence[Any], list_end: int | None, options: ReadOptions
-) -> Sequence[NodeLabel | Edge]:
+def typed_edges(cells: Sequence[Any], list_end: int | None, options: ReadOptions) -> list[NodeLabel | Edge]:
     """Return the edges of one row, from its cells in the order of `Columns`."""
     removes = checked_operation(cells[4])
 
@@ -95,27 +80,20 @@ def typed_edges(
     return row_edges(cells, list_end, rest, options, removes)
 
 
-def _checked_edges(
-    parts: list[Any], list_end: int | None, first_row: int, options: ReadOptions
-) -> Iterator[NodeLabel | Edge]:
-    columns = [
-        itertools.repeat(default) if part is None else _values(part)
-        for part, default in zip(parts, UNSET_CELLS, strict=True)
-    ]
+def _checked_edges(parts: list[Any], list_end: int | None, first_row: int, options: ReadOptions) -> Items:
+    filled = zip(parts, UNSET_CELLS, strict=True)
+    columns = [itertools.repeat(unset) if part is None else _values(part) for part, unset in filled]
     for row, cells in enumerate(zip(*columns, strict=False), first_row):
         try:
             yield from typed_edges(cells, list_end, options)
         except BadValue as fault:
             edge = f": {excerpt(str(cells[0]))} -> {excerpt(str(cells[1]))}"
-            place = f"{options.name}, row {row} (counting from 0): "
-            raise InputError(Message(place, fault.args[0], edge)) from None
+            raise item_error(options, "row", row, fault.text, edge) from None
 
 
 def _read_quickly(parts: list[Any], options: ReadOptions) -> EdgeBatch | None:
     with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):  # mixed Python objects
-        columns = [
-            pa.array(part, from_pandas=True) if isinstance(part, np.ndarray) else part for part in parts
-        ]
+        columns = [pa.array(one, from_pandas=True) if isinstance(one, np.ndarray) else one for one in parts]
         return arrow_batch(columns, options)
     return None
 
@@ -133,33 +111,35 @@ def read_chunks(chunks: Iterable[Chunk], decision: Decision, options: ReadOption
         row += len(parts[0])
 
 
-def read_typed_table(table: TypedTable, options: ReadOptions) -> Parsed:
-    if table.first is None:
+def read_typed_table(
+    names: Sequence[str] | None,
+    width: int,
+    chunks: Iterator[Chunk],
+    options: ReadOptions,
+    read_again: Callable[[Sequence[int]], Iterator[Chunk]] | None = None,
+) -> Parsed:
+    """Choose the columns from the first chunk, and read them. A file can `read_again` with only those."""
+    if (first := next(chunks, None)) is None:
         return
-    everything = range(table.width)
+    chunks = itertools.chain([first], chunks)
+    everything = range(width)
     if options.layout:
-        chunks = (
-            zip(*(_values(chunk(i)) for i in everything), strict=True) for chunk in table.chunks(everything)
-        )
-        yield from read_layout(table.names, itertools.chain.from_iterable(chunks), options)
+        chunks = read_again(everything) if read_again else chunks
+        rows = (zip(*(_values(chunk(i)) for i in everything), strict=True) for chunk in chunks)
+        yield from read_layout(names, itertools.chain.from_iterable(rows), options)
         return
-    height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(table.width, 1), 3))
-    rows = list(zip(*(_sample_text(table.first(i)[:height]) for i in everything), strict=True))
-    decision = choose_columns(Cells(table.names, rows, table.width), options)
+    height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(width, 1), 3))
+    top = list(zip(*(_sample_text(first(i)[:height]) for i in everything), strict=True))
+    decision = choose_columns(Cells(names, top, width), options)
     yield from findings_of(decision)
-    yield from read_chunks(table.chunks([i for i in decision.columns if i is not None]), decision, options)
-
-
-def chunked_table(names: Sequence[str] | None, width: int, chunks: Iterator[Chunk]) -> TypedTable:
-    top = list(itertools.islice(chunks, 1))
-    return TypedTable(names, width, top[0] if top else None, lambda _: itertools.chain(top, chunks))
+    chosen = [i for i in decision.columns if i is not None]
+    yield from read_chunks(read_again(chosen) if read_again else chunks, decision, options)
 
 
 def _ordered(schema: pa.Schema, options: ReadOptions) -> list[int]:
     """Return the order of columns. A pandas index comes first if it names rows or holds the ends."""
-    index = [
-        name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
-    ]
+    metadata = schema.pandas_metadata or {}
+    index = [name for name in metadata.get("index_columns", ()) if isinstance(name, str)]
     named = [name for name in index if name[:2] != "__"]
     front = named if len(named) > 1 or options.layout == TITLES else []
     if options.layout == "matrix":
@@ -173,28 +153,29 @@ def _arrow_chunks(batches: Iterable[pa.RecordBatch], places: dict[int, Any]) -> 
             yield {i: batch.column(place)[start:stop] for i, place in places.items()}.__getitem__
 
 
-def arrow_table(
-    schema: pa.Schema, batches: Callable[[list[str] | None], Iterable[pa.RecordBatch]], options: ReadOptions
-) -> TypedTable:
-    """Wrap a file that can be read again. `batches` gives the named columns, or with None all."""
+def read_batches(
+    schema: pa.Schema,
+    batches: Iterable[pa.RecordBatch],
+    options: ReadOptions,
+    only_columns: Callable[[list[str]], Iterable[pa.RecordBatch]] | None = None,
+) -> Parsed:
+    """Read Arrow's batches. A file can give them again with `only_columns` of these names."""
     order = dict(enumerate(_ordered(schema, options)))
     names = [schema.names[place] for place in order.values()]
 
-    def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
-        if len(set(names)) < len(names):
-            return _arrow_chunks(batches(None), order)
-        return _arrow_chunks(batches([names[i] for i in wanted]), {i: names[i] for i in wanted})
+    def read_again(wanted: Sequence[int]) -> Iterator[Chunk]:
+        assert only_columns is not None
+        return _arrow_chunks(only_columns([names[i] for i in wanted]), {i: names[i] for i in wanted})
 
-    return TypedTable(names, len(names), next(_arrow_chunks(batches(None), order), None), chunks)
+    can_choose = only_columns is not None and len(set(names)) == len(names)
+    chunks = _arrow_chunks(batches, order)
+    return read_typed_table(names, len(names), chunks, options, read_again if can_choose else None)
 
 
 def read_arrow(table: Any, options: ReadOptions) -> Parsed:
     table = table.to_arrow() if hasattr(table, "to_arrow") else table  # Polars
     batches = table.to_batches() if isinstance(table, pa.Table) else table
-    order = dict(enumerate(_ordered(table.schema, options)))
-    chunks = _arrow_chunks([table] if isinstance(table, pa.RecordBatch) else batches, order)
-    names = [table.schema.names[place] for place in order.values()]
-    return read_typed_table(chunked_table(names, len(names), chunks), options)
+    return read_batches(table.schema, [table] if isinstance(table, pa.RecordBatch) else batches, options)
 
 
 def _with_index(frame: Any, options: ReadOptions) -> Any:
@@ -231,7 +212,7 @@ def read_pandas(frame: Any, options: ReadOptions) -> Parsed:
     if options.layout != "baskets":
         frame = _with_index(frame, options)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))
-    return read_typed_table(chunked_table(list(map(str, frame.columns)), frame.shape[1], chunks), options)
+    return read_typed_table(list(map(str, frame.columns)), frame.shape[1], chunks, options)
 
 
 def column_chunks(columns: Sequence[np.ndarray]) -> Iterator[Chunk]:

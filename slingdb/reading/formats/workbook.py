@@ -10,11 +10,11 @@ from typing import IO, Any
 from slingdb.core.edges import BATCH_ROWS
 from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message, Notice, Notices, note
-from slingdb.errors import InputError, SlingError
-from slingdb.reading.detection import Format
-from slingdb.reading.findings import Facts, Parsed
+from slingdb.errors import InputError
+from slingdb.reading.findings import Facts, Format, Parsed
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.lines import Block, count_line_ends, take_sample
+from slingdb.reading.opening import refusing_unreadable
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.support.extras import import_extra
@@ -29,7 +29,8 @@ _STRAY_GAP = 100  # empty columns between a table and a cell that is no part of 
 _CELL_PARTS = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 
 # The number of a row, and its cells by column from 0. An error or a formula without a value is "".
-SheetRow = tuple[int, dict[int, str]]
+SheetCells = dict[int, str]
+SheetRow = tuple[int, SheetCells]
 
 
 def _is_uncalculated(cell: Any) -> bool:
@@ -72,9 +73,7 @@ def _sheet_rows(sheet: Any, faults: dict[str, str]) -> Iterator[SheetRow]:
         yield from (row for row in parser.parse() if row[1])
 
 
-def _sheet_of_edges(
-    workbook: Any, options: ReadOptions, notices: Notices
-) -> tuple[Any, list[dict[int, str]]]:
+def _sheet_of_edges(workbook: Any, options: ReadOptions, notices: Notices) -> tuple[Any, list[SheetCells]]:
     """Return the sheet, and its first rows that are not blank."""
     sheets = []
     for sheet in workbook.worksheets:
@@ -83,15 +82,11 @@ def _sheet_of_edges(
     if not sheets:
         raise InputError(f"{options.name} is empty: it holds no edges and no nodes")
     named = [one for one in sheets if one[0].title.strip().lower() in ("edges", "links")]
-    likely = (
-        named
-        or [one for one in sheets if any(has_endpoints([*row.values()]) for row in one[1][:10])]
-        or sheets
-    )
+    with_header = (one for one in sheets if any(has_endpoints([*row.values()]) for row in one[1][:10]))
+    likely = named or list(with_header) or sheets
     if len(sheets) > 1:
-        fact = (
-            f'Of {len(sheets)} sheets, {excerpt(likely[0][0].title)} was read. One named "Edges" comes first.'
-        )
+        title = excerpt(likely[0][0].title)
+        fact = f'Of {len(sheets)} sheets, {title} was read. One named "Edges" comes first.'
         notices.add(Notice(fact, is_warning=len(likely) > 1))
     return likely[0]
 
@@ -126,7 +121,7 @@ def _as_csv(rows: Iterator[SheetRow], start: int, stop: int) -> Iterator[Block]:
         line += count_line_ends(block.data)
 
 
-def _table_columns(top: list[dict[int, str]], options: ReadOptions, notices: Notices) -> range:
+def _table_columns(top: list[SheetCells], options: ReadOptions, notices: Notices) -> range:
     """Return the columns that the first rows fill, except that of a lone cell far to the right of its row."""
     places = sorted((column, len(cells)) for cells in top for column in cells)
     last, cells_in_row = places[-1]
@@ -142,16 +137,12 @@ def _sheet_as_text(
 ) -> Iterator[Block]:
     """Yield the sheet as CSV, a line for each row, so that it is sniffed like any edge list."""
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
-    try:
+    with refusing_unreadable(options.name, "workbook", Exception):  # its parsers raise whatever they meet
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it leaves out
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheet, top = _sheet_of_edges(workbook, options, notices)
         columns = _table_columns(top, options, notices)
         yield from _as_csv(_sheet_rows(sheet, faults), columns.start, columns.stop)
-    except SlingError:
-        raise
-    except Exception as error:  # its parsers raise whatever they run into
-        raise InputError(f"{options.name} is not a readable workbook: {excerpt(str(error), 200)}") from None
 
 
 def _fault_notices(faults: dict[str, str]) -> list[str]:

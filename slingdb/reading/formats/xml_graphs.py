@@ -4,14 +4,15 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from slingdb.core.messages import Message, Notice
+from slingdb.core.edges import Batches, Edge, NodeLabel
+from slingdb.core.messages import Message, warning
 from slingdb.errors import InputError
-from slingdb.reading.detection import Format
-from slingdb.reading.findings import Facts, Parsed
+from slingdb.reading.findings import Facts, Format, Parsed
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.row_batches import Attributes, BadValue, Edge, NodeLabel, batched, checked_label
+from slingdb.reading.row_batches import Attributes, batched
+from slingdb.reading.values import BadValue, checked_label
 from slingdb.support.text import excerpt
 
 # Comments and CDATA are matched to be passed over. Their groups match if the block ends within them.
@@ -23,7 +24,6 @@ _ENTITY = re.compile(
 _OPENERS = {"comment": b"<!--", "cdata": b"<![CDATA["}
 _LONGEST_VALUE = 400  # only weights are wanted, so longer text need not be kept
 _DEEPEST = 1000
-_TOO_DEEP = f"elements are nested too deeply: the limit is {_DEEPEST:,} levels"
 _NAMES = {"graphml": "GraphML", "gexf": "GEXF"}
 _DIRECTED = {"true": True, "1": True, "directed": True, "dir": True}
 _DIRECTED |= dict.fromkeys(("false", "0", "undirected", "mutual", "sim", "dou"), False)
@@ -32,9 +32,9 @@ _DIRECTED |= dict.fromkeys(("false", "0", "undirected", "mutual", "sim", "dou"),
 class _Document:
     """Takes Expat's events, and gathers nodes and edges. The two formats differ in little but names."""
 
-    def __init__(self, attributes: Attributes, options: ReadOptions) -> None:
+    def __init__(self, attributes: Attributes, name: str) -> None:
         self._attributes = attributes
-        self._options = options
+        self._name = name
         self.format = ""
         self.found: list[NodeLabel | Edge] = []
         self.is_directed = False  # whether any edge or graph is
@@ -77,24 +77,19 @@ class _Document:
                 kept[1].setdefault(title, []).append(value)
 
     def start(self, name: str, given: dict[str, str]) -> None:
+        if self._foreign >= _DEEPEST or len(self._open) > _DEEPEST:
+            raise BadValue(f"elements are nested too deeply: the limit is {_DEEPEST:,} levels")
         if self._foreign:
             self._foreign += 1
-            if self._foreign > _DEEPEST:
-                raise BadValue(_TOO_DEEP)
             return
         tag = name.rpartition(":")[2]
-        kept = None
+        kept: Any = None
         if not self._open:
             if tag not in _NAMES:
-                raise InputError(
-                    f"{self._options.name} is an XML or HTML document, but neither GraphML nor GEXF"
-                )
+                raise InputError(f"{self._name} is an XML or HTML document, but neither GraphML nor GEXF")
             self.format = tag
-        elif len(self._open) > _DEEPEST:
-            raise BadValue(_TOO_DEEP)
         elif tag == "edge":
-            self._open.append((tag, (given, {})))
-            return
+            kept = given, {}
         elif tag in ("data", "default"):
             self._foreign = 1
             self._text = ""
@@ -130,9 +125,8 @@ class _Document:
         weight = self._attributes.total_of(self._defaults | values | own)
         directed = self._is_directed(given.get("directed" if self.format == "graphml" else "type"))
         self.is_directed |= directed
-        self.found.append(
-            (checked_label(given.get("source")), checked_label(given.get("target")), weight, not directed)
-        )
+        source, target = checked_label(given.get("source")), checked_label(given.get("target"))
+        self.found.append((source, target, weight, not directed))
 
     def end(self, name: str) -> None:
         if self._foreign:
@@ -168,7 +162,7 @@ def _check_for_entities(data: bytes) -> bytes:
 def read_xml(text: Text, options: ReadOptions) -> Parsed:
     attributes = Attributes(options.weight, options)
     outside: list[tuple[Any, ...]] = []
-    document = _Document(attributes, options)
+    document = _Document(attributes, options.name)
     # The text is decoded already, so the encoding that the declaration names no longer applies.
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
@@ -180,7 +174,7 @@ def read_xml(text: Text, options: ReadOptions) -> Parsed:
     fed = parsed = 0
     opener = b""
 
-    def parse(data: bytes, is_last: bool) -> None:
+    def parse(data: bytes, is_last: bool) -> Batches:
         nonlocal fed, parsed, opener
         try:
             parser.Parse(data, is_last)
@@ -191,22 +185,20 @@ def read_xml(text: Text, options: ReadOptions) -> Parsed:
             if outside:
                 opener = _check_for_entities(opener + data)
         except (expat.ExpatError, BadValue) as fault:
-            problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault.args[0]
+            problem = expat.ErrorString(fault.code) if isinstance(fault, expat.ExpatError) else fault.text
             kind = _NAMES.get(document.format, "GraphML or GEXF")
-            line = parser.CurrentLineNumber
-            place = f"{options.name} cannot be read as {kind}: line {line}: "
+            place = f"{options.name} cannot be read as {kind}: line {parser.CurrentLineNumber}: "
             raise InputError(Message(place, problem)) from None
-
-    for position, block in enumerate(text.blocks):
-        parse(block.data if position else block.data.lstrip(), False)
         yield from batched(document.found, options.weight is not None)
         document.found = []
-    parse(b"", True)  # Expat may hold back the last elements until now
-    yield from batched(document.found, options.weight is not None)
+
+    for position, block in enumerate(text.blocks):
+        yield from parse(block.data if position else block.data.lstrip(), False)
+    yield from parse(b"", True)  # Expat may hold back the last elements until now
     yield from attributes.findings()
     yield Facts(document.format, undirected=not document.is_directed)
     if document.graphs > 1:
-        yield Notice("The file holds several graphs. They were joined, and nodes of one id merged.")
+        yield warning("The file holds several graphs. They were joined, and nodes of one id merged.")
 
 
 # Either reads both, and the root element tells which it was.

@@ -96,11 +96,8 @@ def has_endpoints(header: Sequence[str]) -> bool:
 
 def _by_other_words(names: list[list[str]], marks: set[str]) -> dict[tuple[str, ...], int]:
     """Return the positions of the names that have one of the words `marks`, by the rest of their words."""
-    return {
-        tuple(word for word in name if word not in marks): i
-        for i, name in enumerate(names)
-        if marks & {*name}
-    }
+    marked = ((i, name) for i, name in enumerate(names) if marks & {*name})
+    return {tuple(word for word in name if word not in marks): i for i, name in marked}
 
 
 def paired_names(header: Sequence[str], *, directed_only: bool = False) -> list[tuple[int, int]]:
@@ -122,9 +119,7 @@ def could_be_endpoint(name: str) -> bool:
 
 def describes_an_edge(name: str) -> bool:
     parts = words(name)
-    is_a_count = len(parts) > 1 and (
-        parts[0] in ("n", "num", "count", "total") or parts[-1] in ("count", "total")
-    )
+    is_a_count = re.fullmatch("(?:n|num|count|total) .+|.+ (?:count|total)", " ".join(parts)) is not None
     measures = r"(?:unit|total)?(?:price|cost|amount|quantity|qty)|duration|distance|notes?"
     return is_a_count or re.fullmatch(measures, "".join(parts)) is not None
 
@@ -145,7 +140,7 @@ def is_identifier(name: str) -> bool:
 def kind(name: str) -> str:
     """Whether a column holds users and the like, or items, or neither."""
     for word, pattern in (("agent", _AGENT), ("thing", _THING)):
-        if matching(pattern, [noun(name), normalised(name)]):
+        if pattern.fullmatch(noun(name)) or pattern.fullmatch(normalised(name)):
             return word
     return ""
 

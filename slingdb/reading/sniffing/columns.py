@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number
 from slingdb.reading.options import ReadOptions
@@ -82,7 +82,7 @@ def _warn_if_rows_are_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
     least_liked = min((value for value in values if value > 0), default=0)
     cure = Option("min_weight", 1 if least_liked >= 1 else 0)
     fact = f"Column {excerpt(cells.title(position))} marks some rows {min(values):g}, yet they became edges. "
-    yield Notice(Message(fact, "To leave them out give ", cure, ", and to keep them a lower one."))
+    yield warning(fact, "To leave them out give ", cure, ", and to keep them a lower one.")
 
 
 def _warn_if_rows_delete(cells: Cells, pair: tuple[int, int], options: ReadOptions) -> Iterator[Notice]:
@@ -95,14 +95,9 @@ def _warn_if_rows_delete(cells: Cells, pair: tuple[int, int], options: ReadOptio
         may_have_both = is_named and len(cells.rows) >= MANY_ROWS
         only_deletes = values & deletes and position not in pair and not options.removes
         if values and values <= adds | deletes and (has_both or may_have_both or only_deletes):
-            fact = (
-                f"Column {excerpt(cells.title(position))} marks rows as added and deleted, yet all were read "
-            )
-            yield Notice(
-                Message(
-                    fact, "alike. An update tells them apart with ", Option("op", cells.title(position)), "."
-                )
-            )
+            title = cells.title(position)
+            fact = f"Column {excerpt(title)} marks rows as added and deleted, yet all were read alike. "
+            yield warning(fact, "An update tells them apart with ", Option("op", title), ".")
             return
 
 
@@ -176,10 +171,8 @@ def _choose(cells: Cells, options: ReadOptions) -> Decision:
     if weight is None and usual is not None:
         notices += _warn_if_rows_are_dislikes(usual, cells)
     if weight is None and options.may_lack_weights and others:
-        fact = (
-            f"No column of {name} looks like weights, so no row was left out for its weight. Name one with "
-        )
-        notices.append(Notice(Message(fact, Option("weight"), ".")))
+        fact = f"No column of {name} looks like weights, so no row was left out for its weight. "
+        notices.append(warning(fact, "Name one with ", Option("weight"), "."))
     list_ends = [end for end in (0, 1) if holds_lists(cells.column(pair[end]))]
     if options.op is None:
         notices += _warn_if_rows_delete(cells, pair, options)
@@ -188,7 +181,7 @@ def _choose(cells: Cells, options: ReadOptions) -> Decision:
         list_ends = [1] if options.split else []
     elif len(list_ends) == 1:
         fact = f"Column {excerpt(cells.title(pair[list_ends[0]]))} holds lists, and each item gave an edge."
-        notices.append(Notice(fact, is_warning=False))
+        notices.append(note(fact))
     return Decision(
         Columns(*pair, weight, _direction_column(cells, others)),
         cells.width,

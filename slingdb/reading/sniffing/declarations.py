@@ -3,9 +3,8 @@
 import itertools
 import re
 
-from slingdb.reading.fields import is_marked
 from slingdb.reading.findings import Facts
-from slingdb.reading.lines import Sample
+from slingdb.reading.lines import Sample, is_marked
 
 _UNDIRECTED = re.compile(
     r"[#%\s]+(?:kind:\s*)?(?:sym|symmetric|undirected)\b(?!\W*(?:no|false|0)\s*$|.*\b(?:removed|dropped)\b)",
@@ -16,6 +15,5 @@ _BIPARTITE = re.compile(r"\s*%\s*(?:bip|bipartite)\b", re.IGNORECASE)
 
 def declared_in(sample: Sample) -> Facts:
     comments = [line.text for line in itertools.takewhile(is_marked, sample.lines)]
-    return Facts(
-        undirected=any(map(_UNDIRECTED.match, comments)), bipartite=any(map(_BIPARTITE.match, comments))
-    )
+    is_undirected = any(map(_UNDIRECTED.match, comments))
+    return Facts(undirected=is_undirected, bipartite=any(map(_BIPARTITE.match, comments)))

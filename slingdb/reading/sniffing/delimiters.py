@@ -30,9 +30,7 @@ def _fit(texts: list[str], delimiter: str) -> _Fit:
     rows = [row for row in rows if len(row) >= 2]
     if delimiter == WHITESPACE:
         # Spaces beside another delimiter are only padding.
-        rows = [
-            row for row in rows if not any(field[-1:] in ",;|" or field[:1] in ",;|" for field in row[:2])
-        ]
+        rows = [row for row in rows if not any(one[-1:] in ",;|" or one[:1] in ",;|" for one in row[:2])]
     numeric = sum(is_number(row[0]) and is_number(row[1]) for row in rows)
     if 2 * numeric <= len(texts):
         numeric = 0
@@ -55,17 +53,11 @@ def _has_double_colons(texts: list[str], rival: str, rival_fit: _Fit) -> bool:
     if fit.split_rows < max(len(texts) - 1, len(texts) // 2 + 1):
         return False
     rows = [text.strip().split(COLONS) for text in texts]
-    are_ratings = all(len(row) > 2 and is_number(row[-1]) for row in rows) and any(
-        " " in row[0] for row in rows
-    )
-    is_rival_weak = rival_fit.split_rows < len(texts) and not all(
-        try_split(text, rival)[1:] for text in texts
-    )
-    return (
-        fit[:2] > rival_fit[:2]
-        or (fit > rival_fit and is_rival_weak)
-        or (are_ratings and rival == WHITESPACE)
-    )
+    are_ratings = all(len(row) > 2 and is_number(row[-1]) for row in rows)
+    if are_ratings and rival == WHITESPACE and any(" " in row[0] for row in rows):
+        return True
+    rival_splits_all = rival_fit.split_rows >= len(texts) or all(try_split(text, rival)[1:] for text in texts)
+    return fit[:2] > rival_fit[:2] or (fit > rival_fit and not rival_splits_all)
 
 
 def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
@@ -75,14 +67,12 @@ def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
         ends = Counter(match[1] for text in texts if (match := _FIRST_FIELD.match(text)))
         return next((end for end, count in ends.most_common(1) if 2 * count >= len(texts)), WHITESPACE)
     if options.layout == "baskets":  # many rows may have one item, with spaces in its name
-        commonest = max(
-            _CANDIDATES[:-1], key=lambda one: sum(len(try_split(text, one)) > 1 for text in texts)
-        )
+        splits = {one: sum(len(try_split(text, one)) > 1 for text in texts) for one in _CANDIDATES[:-1]}
+        commonest = max(splits, key=splits.__getitem__)
         return commonest if any(commonest in text for text in texts) else WHITESPACE
     fits = {delimiter: _fit(texts, delimiter) for delimiter in _CANDIDATES}
-    if options.split in fits and any(
-        2 * fits[one].split_rows > len(texts) for one in fits if one != options.split
-    ):
+    common = {one for one in fits if 2 * fits[one].split_rows > len(texts)}
+    if options.split in fits and common - {options.split}:
         fits[options.split] = _Fit(False, 0, 0, 0)  # it only separates the items of a list
     best = max(fits, key=fits.__getitem__)
     has_regular_tabs = fits["\t"].regular_rows == len(texts) > fits[best].regular_rows

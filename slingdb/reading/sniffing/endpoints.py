@@ -3,7 +3,7 @@
 import itertools
 from typing import NamedTuple
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing import column_names
@@ -113,7 +113,7 @@ def _only_rival(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOp
 
 def _instead(rival: Pair, fault: Fault, checks: ColumnChecks) -> Endpoints:
     outcome = f"Column {checks.fact(fault)}, so the edges were read as {checks.shown(rival)}. "
-    return Endpoints(rival, (Notice(Message(outcome, "To confirm, give ", Option("columns", rival), ".")),))
+    return Endpoints(rival, (warning(outcome, "To confirm, give ", Option("columns", rival), "."),))
 
 
 def _after_fault(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOptions) -> Endpoints:
@@ -124,20 +124,19 @@ def _after_fault(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadO
     if may_depart and fault == Fault(guess[0], Reason.DATES):
         problem = f"{options.name}: column {checks.fact(fault)}, so it is unlikely to hold nodes. "
         raise InputError(Message(problem, checks.advice(guess, fault)))
-    return Endpoints(guess, (Notice(checks.warning(guess, fault)),))
+    return Endpoints(guess, (warning(checks.warning(guess, fault)),))
 
 
 def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
     """Use columns with well-known names, or else the first two, and warn if they do not look like IDs."""
     usable = _usable(cells)
+    guess = usable[0], usable[1]
     stems = {cells.name(i).rstrip("0123456789") for i in usable[-3:]}
     is_series = cells.header is not None and len(usable) > 2 and len(stems) == 1  # Item 1, Item 2, Item 3
-    lists = warn_if_baskets(cells.rows, options) if is_series else None
-    if lists:
-        return Endpoints((usable[0], usable[1]), (lists,))
+    if is_series and (lists := warn_if_baskets(cells.rows, options)):
+        return Endpoints(guess, (lists,))
     if named := _by_known_names(cells, usable):
         return Endpoints(named)
-    guess = usable[0], usable[1]
     checks = ColumnChecks(cells, usable, has_sides=options.sides is not None)
     has_weights = options.weight is not None and len(usable) == 3 and checks.columns[usable[2]].is_numeric
     if cells.header is None and has_weights:
@@ -148,8 +147,7 @@ def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
             return Endpoints(pair)
     # Two IDs, each beside its name, also share labels with the columns further on.
     has_names_beside = fault is not None and fault.reason is Reason.MIRROR
-    lists = None if has_names_beside else warn_if_baskets(cells.rows, options)
-    if lists:
+    if not has_names_beside and (lists := warn_if_baskets(cells.rows, options)):
         return Endpoints(guess, (lists,))
     _refuse_unclear(cells, guess, usable, options.name)
     named_pairs = _named_pairs(cells, list(itertools.combinations(usable, 2)))
@@ -159,12 +157,10 @@ def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
         return _after_fault(guess, fault, checks, options)
     for pair in named_pairs[:1]:
         allowed = checks.overlap(pair) if guess[1] in pair else 0
-        are_counts = options.sides and all(
-            checks.columns[i].is_numeric == (i in pair) for i in (*guess, *pair)
-        )
-        if checks.overlap(guess) <= allowed and not are_counts:
+        only_they_are_numbers = all(checks.columns[i].is_numeric == (i in pair) for i in (*guess, *pair))
+        if checks.overlap(guess) <= allowed and not (options.sides and only_they_are_numbers):
             fault = Fault(next(i for i in guess if i not in pair), Reason.UNPAIRED)
-            return Endpoints(guess, (Notice(checks.warning(guess, fault, pair)),))
+            return Endpoints(guess, (warning(checks.warning(guess, fault, pair)),))
     if (fault := checks.handful(guess)) and (rival := _only_rival(guess, fault, checks, options)):
         return _instead(rival, fault, checks)
     return Endpoints(guess, deferred_warnings=tuple(checks.deferred_warnings(guess)))
@@ -183,18 +179,14 @@ def _by_sides(pair: Pair, named: list[list[int]], cells: Cells) -> Pair:
     for end, columns in enumerate(named):
         if columns and not {*columns} & {*pair}:
             own, other = cells.column(pair[end]), cells.column(columns[0])
-            repeats = (
-                len({*zip(own.cells, other.cells, strict=True)})
-                == len(own.distinct)
-                <= 1.05 * len(other.distinct)
-            )
+            pairings = len({*zip(own.cells, other.cells, strict=True)})
+            repeats = pairings == len(own.distinct) <= 1.05 * len(other.distinct)
             if not (repeats and column_names.kind(str(cells.title(pair[end])))):
                 ends[end] = columns[0]
     if ends != list(pair):  # a column that is named for the other side must not take this one
-        ends = [
-            columns[0] if columns and own not in columns else own
-            for own, columns in zip(ends, named, strict=True)
-        ]
+        for end, columns in enumerate(named):
+            if columns and ends[end] not in columns:
+                ends[end] = columns[0]
     return (ends[0], ends[1]) if ends[0] != ends[1] else pair
 
 

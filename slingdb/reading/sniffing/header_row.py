@@ -1,11 +1,12 @@
 """Tell titles and a header from the first edges."""
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, note, warning
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import has_endpoints, noun, paired_names
@@ -36,22 +37,19 @@ def _numeric_columns(rows: list[Row], width: int) -> list[bool]:
     return [i < 100 and Column([fields[i] for fields in padded]).is_numeric for i in range(width)]
 
 
-def _are_names(titles: Sequence[str | int]) -> bool:
-    return not any(is_number(str(title)) for title in titles)
+def _labels(rows: Iterable[Row]) -> set[str]:
+    return {field for row in rows for field in row.fields[:2]}
 
 
 def has_names(fields: list[str], options: ReadOptions) -> bool:
     """Whether the fields include the columns that the user or the build named, or well-known ones."""
-    asked = {
-        str(name).casefold()
-        for name in (*(options.columns or ()), options.op or 0)
-        if not str(name).isdigit()
-    }
-    inherited = options.inherited
-    first_part = options.first_part or inherited
-    for known in (first_part.columns, inherited.columns, options.sides):
+    given = (*(options.columns or ()), options.op or 0)
+    asked = {str(name).casefold() for name in given if not str(name).isdigit()}
+    first_part = options.first_part or options.inherited
+    for titles in (first_part.columns, options.inherited.columns, options.sides):
+        known = list(map(str, titles or ()))
         # Digits count, so that the edge `user7,film9` is not taken for the header `user,film`.
-        if known and _are_names(known) and {noun(str(name)) for name in known} <= set(map(noun, fields)):
+        if known and not any(map(is_number, known)) and set(map(noun, known)) <= set(map(noun, fields)):
             return True
     is_paired = paired_names(fields, directed_only=True) and not any(map(is_number, fields))
     return bool(is_paired or (asked and asked <= set(map(str.casefold, fields)))) or has_endpoints(fields)
@@ -77,7 +75,7 @@ def _is_count(row: Row, below: list[Row], is_whole: bool) -> bool:
     """Whether a lone number counts the edges or the nodes under it."""
     if len(row.fields) > 1 or not re.fullmatch("[0-9]{1,12}", row.fields[0]) or len(below) < 2:
         return False
-    counts = len(below), len({field for other in below for field in other.fields[:2]})
+    counts = len(below), len(_labels(below))
     is_regular = len({len(other.fields) for other in below}) == 1 < len(below[0].fields)
     return is_regular and (int(row.fields[0]) in counts if is_whole else int(row.fields[0]) >= min(counts))
 
@@ -86,24 +84,20 @@ def _is_text_above_numbers(row: Row, below: list[Row]) -> bool:
     if not row.fields[0] and len(row.fields) > 2:  # pandas leaves its index unnamed
         return all(other.fields[0] for other in below)
     below = [other for other in below if other.fields != row.fields]
-    labels = {field for other in below for field in other.fields[:2]}
-    if any(map(is_number, row.fields)) or labels.intersection(row.fields[:2]):
+    if any(map(is_number, row.fields)) or _labels(below).intersection(row.fields[:2]):
         return False
     for position, name in enumerate(row.fields[:10]):  # or above lists
         cells = [other.fields[position] for other in below[:100] if position < len(other.fields)]
         if name[:1].isalpha() and len(cells) > 1 and Column(cells).mostly(r"(?s)\[(?:[]\d'\"].*)", 0.99):
             return True
-    numeric = _numeric_columns(below, len(row.fields))
-    return any(
-        is_numeric and not _NO_VALUE.fullmatch(name)
-        for is_numeric, name in zip(numeric, row.fields, strict=True)
-    )
+    above_numbers = itertools.compress(row.fields, _numeric_columns(below, len(row.fields)))
+    return not all(map(_NO_VALUE.fullmatch, above_numbers))
 
 
 def _is_named_like_columns(row: Row, below: list[Row]) -> bool:
     """Whether a row above text has names that no node is likely to have, and that no later edge has."""
     names = row.fields[:2]
-    labels = {field for other in below for field in other.fields[:2]}
+    labels = _labels(below)
     if not below or labels.intersection(names):
         return False
     is_from_pandas = names == ["0", "1"] and not any(map(is_number, labels))
@@ -119,20 +113,16 @@ def _traits(label: str) -> set[str]:
 def _looks_unlike_labels(row: Row, below: list[Row], is_whole: bool) -> bool:
     """Whether a row's first two fields come nowhere else, and each lacks a trait of all labels below it."""
     names = row.fields[:2]
-    labels = {field for other in below if other.fields != row.fields for field in other.fields[:2] if field}
+    below = [other for other in below if other.fields != row.fields]
+    labels = _labels(below) - {""}
     if len(labels) < 8 or {*map(str.casefold, names)} & {*map(str.casefold, labels)}:
         return False
-    if not all(re.fullmatch(r"[^\W\d][\w .-]{0,39}", name) for name in names) or _is_of_a_series(
-        row.fields, below
-    ):
+    are_words = all(re.fullmatch(r"[^\W\d][\w .-]{0,39}", name) for name in names)
+    if not are_words or _is_of_a_series(row.fields, below):
         return False
     lacking = []
     for position, name in enumerate(names):
-        column = {
-            other.fields[position]
-            for other in below
-            if other.fields[position:] and other.fields != row.fields
-        }
+        column = {other.fields[position] for other in below if other.fields[position:]}
         lacking.append(len(set.intersection(*map(_traits, column - {""} or {name})) - _traits(name)))
     return min(lacking) > 0 and (is_whole or max(lacking) > 1)  # the rest of a long file may yet repeat them
 
@@ -144,12 +134,6 @@ def _with_row_names(row: Row, below: list[Row], width: int) -> Row:
     if is_short and counts_up and row.line.text[0] == '"':
         return row._replace(fields=["", *row.fields])
     return row
-
-
-def _are_labels(above: list[Row], below: list[Row]) -> bool:
-    """Whether odd rows at the top start like the edges below, and so are broken edges and not titles."""
-    labels = {field for row in below for field in row.fields[:2] if field}
-    return any(labels.intersection(row.fields[:2]) for row in above)
 
 
 def split_top(rows: list[Row], options: ReadOptions, is_whole: bool = False) -> TableTop:
@@ -183,7 +167,8 @@ def split_top(rows: list[Row], options: ReadOptions, is_whole: bool = False) -> 
             return TableTop(rows[:start], None, rows[start:])
         if not full_rows and _looks_unlike_labels(row, below, is_whole):
             return TableTop(rows[:position], row, below, is_unsure=True)
-        if stands_apart and not full_rows and not _are_labels(rows[:position], rows[position:]):
+        # Odd rows that share a label with those below are broken edges.
+        if stands_apart and not full_rows and _labels(rows[:position]) & _labels(rows[position:]) <= {""}:
             return TableTop(rows[:position], None, rows[position:])  # a title, and an empty row under it
         full_rows += 1
         if full_rows > 1:  # one row of the right width can still be a title
@@ -218,11 +203,11 @@ def check_first_row(
             return None, []
         why = "since it looks unlike the labels" if top.is_unsure else "but its names come again as labels"
         fact = f"taken for a header, {why}. If it is an edge give "
-        return None, [Notice(Message(opening, fact, no, ", and if not give ", yes, "."))]
+        return None, [warning(opening, fact, no, ", and if not give ", yes, ".")]
     notice = Message(opening, "read as an edge. If it is not one give ", yes, ", else ", no, ".")
     first_row = FirstRow(source, target, notice)
     are_counts = is_whole and not top.titles and first.fields == [str(len(labels)), str(len(rest))]
     if are_counts or _could_be_names(first.fields, [source, target], rest, labels):
-        return first_row, [Notice(notice, is_warning=False)]
+        return first_row, [note(notice)]
     could_be_counts = source.isdigit() and target.isdigit() and not top.titles
     return (first_row if could_be_counts else None), []

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Notice, Option, warning
 from slingdb.reading.options import EarlierColumns, ReadOptions
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_values import Cells
@@ -66,7 +66,7 @@ def warn_if_order_differs(options: ReadOptions, cells: Cells) -> Iterator[Notice
     if is_unusual and cells.width == inherited.width and not column_names.has_endpoints(cells.header or ()):
         fact = f"The build did not read its first two columns in order, but those of {options.name} were. "
         cure = Option("columns", tuple(inherited.positions or ()))
-        yield Notice(Message(fact, "If it is laid out like the build's input, give ", cure, "."))
+        yield warning(fact, "If it is laid out like the build's input, give ", cure, ".")
 
 
 def with_inherited_columns(options: ReadOptions, cells: Cells) -> ReadOptions:

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.reading.fields import list_in, split_items
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_values import Cells, Column
@@ -28,9 +28,8 @@ def _share_that_moves(lists: list[list[str]]) -> float:
     for items in lists:
         for place, item in enumerate(items):
             places[item].add((place, len(items) - place))
-    moving = {
-        item for item, seen in places.items() if all(len({*one}) > 1 for one in zip(*seen, strict=True))
-    }
+    from_ends = {item: zip(*seen, strict=True) for item, seen in places.items()}
+    moving = {item for item, (front, back) in from_ends.items() if len({*front}) > 1 and len({*back}) > 1}
     return sum(item in moving for items in lists for item in items) / sum(map(len, lists))
 
 
@@ -53,9 +52,8 @@ def _are_lists(column: Column, other: Column, separator: str) -> bool:
         return has_many_lengths or are_known or stand_alone or moving > 0.4
     # A list belongs to one row of its owner, while a title comes again in the rows of many.
     all_differ = len(cells) > 0.8 * sum(separator in cell for cell in column.values)
-    has_owners = (all_differ and len(items) > 3 * len({*items})) or len(other.distinct) > 0.8 * len(
-        other.values
-    )
+    owners_differ = len(other.distinct) > 0.8 * len(other.values)
+    has_owners = owners_differ or (all_differ and len(items) > 3 * len({*items}))
     has_small_words = sum(item.lower() in _SMALL_WORDS for item in items) > 0.03 * len(items)
     is_long = max(map(len, lists)) > 2 or separator != " "
     return has_owners and is_long and moving > 0.6 and len(items) > 2 * len({*items}) and not has_small_words
@@ -66,21 +64,16 @@ def warn_if_lists(cells: Cells, pair: tuple[int, int], options: ReadOptions) -> 
     if options.split:
         has_lists = [i for i in range(cells.width) if _are_lists(cells.column(i), target, options.split)]
         if has_lists and not any(options.split in cell for cell in target.distinct):
-            fact = (
-                f"Only targets are split, and the lists are in column {excerpt(cells.title(has_lists[0]))}. "
-            )
-            yield Notice(Message(fact, "Make that the target with ", Option("columns"), "."))
+            title = excerpt(cells.title(has_lists[0]))
+            fact = f"Only targets are split, and the lists are in column {title}. "
+            yield warning(fact, "Make that the target with ", Option("columns"), ".")
         return
     for column, other, position in ((target, source, pair[1]), (source, target, pair[0])):
         if separator := next((one for one in _SEPARATORS if _are_lists(column, other, one)), None):
             example = excerpt(next(cell for cell in column.values if separator in cell))
-            fact = (
-                f"Column {excerpt(cells.title(position))} seems to hold lists, such as {example}, and each "
-            )
-            cure = Message(
-                "became one node. For an edge to each item give ",
-                Option("split", separator.strip() or "space"),
-            )
+            fact = f"Column {excerpt(cells.title(position))} seems to hold lists, such as {example}, "
+            split = Option("split", separator.strip() or "space")
+            cure = Message("and each became one node. For an edge to each item give ", split)
             turn = Message(" and ", Option("columns", pair[::-1])) if column is source else ""
-            yield Notice(Message(fact, cure, turn, "."))
+            yield warning(fact, cure, turn, ".")
             return

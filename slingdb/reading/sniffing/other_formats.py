@@ -6,17 +6,8 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.lines import line_error
-from slingdb.reading.sniffing.shapes import is_edge_index, is_matrix, is_square_matrix, shape_error
+from slingdb.reading.sniffing.shapes import is_square_matrix, refuse_other_shapes, shape_error
 
-_AS_EDGE_LIST = Option("format", "edgelist")
-_ADJACENCY_ADVICE = Message(
-    "Read it with ",
-    Option("format", "adjlist"),
-    ", or if each row is a basket of items with ",
-    Option("layout", "baskets"),
-    ". To use only two columns, name them with ",
-    Option("columns"),
-)
 _WEIGHT_CODES = (1, 10, 11, 101, 110, 111)
 _ARROWS = ("->", "--", "=>", "-->", "-", ">", "pp", "pd")
 
@@ -40,11 +31,7 @@ def _lists_mirror(counts: list[int], lists: list[list[str]], is_whole: bool) -> 
 
 def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
     """Whether rows are a line of counts, then the neighbours of node 1, of node 2, and so on."""
-    if (
-        not rows
-        or not 2 <= len(rows[0]) <= 4
-        or not all(field.isdecimal() and len(field) < 20 for field in rows[0])
-    ):
+    if not rows or not 2 <= len(rows[0]) <= 4 or not all(re.fullmatch(r"\d{1,19}", one) for one in rows[0]):
         return False
     counts = list(map(int, rows[0]))
     nodes, edges = counts[:2]
@@ -97,23 +84,20 @@ def _has_relation_between(rows: list[list[str]]) -> bool:
 def refuse_other_formats(edges: list[Row], is_whole: bool, name: str) -> None:
     rows = [row.fields for row in edges]
     if is_metis(rows, is_whole):
-        advice = Message(
-            "Read it with ", Option("format", "metis"), ", or if it is an edge list with ", _AS_EDGE_LIST
-        )
-        raise InputError(Message(f"{name} looks like a METIS file. ", advice))
-    if is_edge_index(rows):
-        raise shape_error(name, "edge_index")
-    if is_square_matrix(rows) or is_matrix(None, rows):
+        problem = Message(f"{name} looks like a METIS file. Read it with ", Option("format", "metis"))
+        raise InputError(Message(problem, ", or if it is an edge list with ", Option("format", "edgelist")))
+    refuse_other_shapes(None, rows, name)
+    if is_square_matrix(rows):
         raise shape_error(name, "matrix")
     if all(re.fullmatch(r"[(\[][^)\]]*", row[0]) for row in rows):
-        raise line_error(
-            name, edges[0].line, "a bracket spans fields", "Remove the brackets, or quote the labels"
-        )
+        advice = "Remove the brackets, or quote the labels"
+        raise line_error(name, edges[0].line, "a bracket spans fields", advice)
     if _is_adjacency_list(rows, is_whole):
         odd = next((row for row in edges if len(row.fields) != len(rows[0])), edges[0])
-        raise line_error(
-            name, odd.line, "this looks like an adjacency list, not an edge list", _ADJACENCY_ADVICE
-        )
+        baskets = Message(", or if each row is a basket of items with ", Option("layout", "baskets"))
+        columns = Message(". To use only two columns, name them with ", Option("columns"))
+        advice = Message("Read it with ", Option("format", "adjlist"), baskets, columns)
+        raise line_error(name, odd.line, "this looks like an adjacency list, not an edge list", advice)
     if _has_relation_between(rows):
         advice = Message("Give ", Option("columns", (0, 2)))
         raise line_error(name, edges[0].line, "the second column is no node", advice)

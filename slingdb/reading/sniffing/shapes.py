@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number
 from slingdb.reading.options import ReadOptions
@@ -65,9 +65,8 @@ def is_edge_index(rows: TextRows) -> bool:
     """Whether there are two long rows, of sources and of targets, perhaps under their positions."""
     if len(rows) == 3 and list(rows[0]) == list(map(str, range(len(rows[0])))):
         rows = rows[1:]
-    if len(rows) > 1 and has_endpoints(
-        [row[0] for row in rows[:2] if row[0].isalpha()]
-    ):  # each row starts with its name
+    row_names = [row[0] for row in rows[:2] if row[0].isalpha()]
+    if len(rows) > 1 and has_endpoints(row_names):
         return len(rows) <= 3 < len(rows[0]) and all(map(is_number, [*rows[0][1:], *rows[1][1:]]))
     if len(rows) == 3 and len(rows[2]) > 5 and all(map(is_number, rows[2])):  # and a row of weights
         rows = rows[:2]
@@ -91,11 +90,8 @@ def shape_error(name: str, layout: str) -> InputError:
 def _has_one_vocabulary(lists: TextRows, share: float) -> bool:
     """Whether the labels of the first place, of the second, and of those further on also come elsewhere."""
     firsts, seconds, later = ([item for row in lists for item in row[place]] for place in _PLACES)
-    for own, others in (
-        (firsts, {*seconds, *later}),
-        (seconds, {*firsts, *later}),
-        (later, {*firsts, *seconds}),
-    ):
+    places = (firsts, {*seconds, *later}), (seconds, {*firsts, *later}), (later, {*firsts, *seconds})
+    for own, others in places:
         if len({*own}) < 2 or sum(item in others for item in own) < share * len(own):
             return False
     return True
@@ -109,9 +105,8 @@ def warn_if_baskets(rows: TextRows, options: ReadOptions) -> Notice | None:
     lengths = set(map(len, lists))
     if len(lengths) > 2:
         tails = [row[1:] for row in lists]  # a list may start with its ID or its size
-        are_lists = len(set(map(len, rows))) > 3 or any(
-            _has_one_vocabulary(one, 0.2) for one in (lists, tails)
-        )
+        has_many_widths = len(set(map(len, rows))) > 3
+        are_lists = has_many_widths or _has_one_vocabulary(lists, 0.2) or _has_one_vocabulary(tails, 0.2)
     else:  # weights and times are numbers, which may equal labels by chance
         has_numbers = any(is_number(item) for row in lists[:100] for item in row[2:])
         are_lists = not has_numbers and _has_one_vocabulary(lists, 0.5)
@@ -121,14 +116,13 @@ def warn_if_baskets(rows: TextRows, options: ReadOptions) -> Notice | None:
     if not options.is_known_table and (min(lengths) < 2 or len(set(map(len, rows))) > 2):
         raise InputError(Message(f"{options.name} has rows of many lengths, so they are not edges. ", advice))
     fact = "Further columns hold the same labels as the first two, and only those two were read. "
-    return Notice(Message(fact, advice, ". If not, name the two ends with ", Option("columns"), "."))
+    return warning(fact, advice, ". If not, name the two ends with ", Option("columns"), ".")
 
 
 def is_small_update(rows: TextRows, options: ReadOptions) -> bool:
     """Whether these are a few rows as wide as the build's. They may look like anything by chance."""
-    return (
-        0 < len(rows) < FEW and all(len(row) == options.inherited.width for row in rows) and len(rows[0]) <= 4
-    )
+    width = options.inherited.width
+    return 0 < len(rows) < FEW and all(len(row) == width and len(row) <= 4 for row in rows)
 
 
 def refuse_other_shapes(header: Sequence[str] | None, rows: TextRows, name: str) -> None:

@@ -4,11 +4,11 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from slingdb.core.messages import Message, Notice, Option
+from slingdb.core.messages import Message, Notice, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import WHITESPACE, Dialect
-from slingdb.reading.fields import Row, is_marked, is_number, masked, split_rows, try_split
-from slingdb.reading.lines import Line, LineCursor, Sample, line_error
+from slingdb.reading.fields import Row, is_number, masked, split_rows, try_split
+from slingdb.reading.lines import Line, Sample, is_marked, line_error
 from slingdb.reading.options import TITLES, EarlierColumns, ReadOptions
 from slingdb.reading.sniffing.column_names import OPERATIONS, paired_names
 from slingdb.reading.sniffing.column_values import Cells
@@ -30,7 +30,7 @@ def looks_like_an_edge(line: Line, decision: Decision) -> bool:
 
 def sample_rows(sample: Sample, options: ReadOptions) -> tuple[Dialect, list[Row]]:
     """Choose the delimiter, and split the sample by it."""
-    lines = [line for line in sample.lines if not is_marked(line)]
+    lines = sample.without_comments()
     if options.layout == TITLES:
         lines = [line for line in sample.lines if not re.match(r"[#%]+\s", line.text)] or sample.lines
     lines = lines or [line for line in sample.lines if re.match(r"#\w+\W+\w+\s*$", line.text)]
@@ -44,9 +44,7 @@ def sample_rows(sample: Sample, options: ReadOptions) -> tuple[Dialect, list[Row
         return Dialect(), rows
     dialect = Dialect(delimiter or find_delimiter(lines, options), options.quoting)
     try:
-        rows.extend(
-            split_rows(LineCursor(lines), dialect, options.name, tails=True, is_comment=lambda _: False)
-        )
+        rows.extend(split_rows(lines, dialect, options.name, tails=True, is_comment=lambda _: False))
     except InputError:  # if the sample just ends inside a quote, all is well; if not, parsing will tell
         if not rows and options.layout != TITLES:
             raise
@@ -90,9 +88,8 @@ def _top_of_part(rows: list[Row], first_part: EarlierColumns, options: ReadOptio
     if top.header or options.header is False:
         return top
     if first_part.header and rows[0].fields[0].lower() in ("id", "node", "name", "label"):
-        raise line_error(
-            options.name, rows[0].line, "this is a list of nodes", "Give only the files of edges"
-        )
+        advice = "Give only the files of edges"
+        raise line_error(options.name, rows[0].line, "this is a list of nodes", advice)
     return TableTop([], None, rows)
 
 
@@ -108,7 +105,7 @@ def _notices_of_top(top: TableTop, is_whole: bool, options: ReadOptions) -> Iter
         kind = "count" if text.isdigit() else "title"
         yield Notice(f"Line {title.line.number} was skipped as a {kind}: {excerpt(text)}.", not is_certain)
     if options.first_part and options.first_part.header and not top.header and options.header is not False:
-        yield Notice("Some parts lack the header of the first, and were read as if they had it.")
+        yield warning("Some parts lack the header of the first, and were read as if they had it.")
 
 
 def _warn_if_quotes_were_kept(top: TableTop, decision: Decision) -> Iterator[Notice]:
@@ -116,11 +113,11 @@ def _warn_if_quotes_were_kept(top: TableTop, decision: Decision) -> Iterator[Not
     quoted = [label for label in labels if len(label) > 1 and label[0] == label[-1] == '"']
     if decision.dialect.quoting == "none" and 4 * len(quoted) > len(labels):
         fact = f"Labels such as {excerpt(quoted[0])} kept their quotes, because of "
-        yield Notice(Message(fact, Option("quoting", "none"), "."))
+        yield warning(fact, Option("quoting", "none"), ".")
     escaped = [label for label in quoted if '\\"' in label]
     if decision.dialect.quoting is None and escaped:
         fact = f"Labels such as {excerpt(escaped[0])} kept their backslashes. To undo those, give "
-        yield Notice(Message(fact, Option("quoting", "backslash"), "."))
+        yield warning(fact, Option("quoting", "backslash"), ".")
 
 
 def _removes(row: Row, options: ReadOptions) -> bool | None:
@@ -186,7 +183,6 @@ def sniff_text(sample: Sample, options: ReadOptions) -> Decision | None:
     has_unexplained = width > 2 and decision.unused_weight is None and options.weight is None
     if header is None and has_unexplained and not options.is_known_table and decision.columns[:2] == (0, 1):
         fact = f"The file has {width} columns and the first two were read. Others need "
-        notices.append(Notice(Message(fact, Option("columns"), "."), is_warning=False))
-    return decision._replace(
-        notices=tuple(notices), first_row=first_row, first_line=_first_line(sample, top, decision)
-    )
+        notices.append(note(fact, Option("columns"), "."))
+    first_line = _first_line(sample, top, decision)
+    return decision._replace(notices=tuple(notices), first_row=first_row, first_line=first_line)
