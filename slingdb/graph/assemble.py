@@ -12,14 +12,14 @@ from slingdb.errors import InputError
 from slingdb.graph.adjacency import count_returned_edges, count_self_loops, write_adjacency
 from slingdb.graph.arrays import Graph, map_graph
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.input_checks import Evidence, check_input
+from slingdb.graph.input_checks import SpooledInput, check_input
 from slingdb.graph.merged_sides import BuiltGraph, loops_by_chance, warn_if_one_way, warn_if_sides_merge
 from slingdb.labels.decimals import as_integers
 from slingdb.labels.numbering import Numbering, number_nodes
 from slingdb.labels.opening import map_labels
 from slingdb.labels.spool import AS_SOURCE, ENDS, Spool
 from slingdb.reading.edge_input import EdgeInput
-from slingdb.reading.findings import Facts
+from slingdb.reading.reader_types import Facts
 from slingdb.reading.report import Report
 from slingdb.support.progress import Progress
 
@@ -120,7 +120,7 @@ def _number_labels(spool: Spool, edges: EdgeInput, folder: Path) -> Numbering:
         raise InputError(". ".join(fact.removesuffix(".") for fact in facts))
     numbering = number_nodes(spool, edges, folder)
     are_integers = not numbering.text or as_integers(spool.labels) is not None
-    check_input(Evidence(edges, spool, numbering[:2], are_integers))
+    check_input(SpooledInput(edges, spool, numbering[:2], are_integers))
     return numbering
 
 

@@ -23,7 +23,9 @@ _LABELS_COMPARED = 250_000
 _OLD_LABELS_COMPARED = 2000  # in a bigger index, only the usual spellings of a new label are looked up
 
 
-class Evidence(NamedTuple):
+class SpooledInput(NamedTuple):
+    """An input that has been read to its end, with a node for each label."""
+
     edges: EdgeInput
     spool: Spool
     nodes: Sequence[np.ndarray]  # of each of the spool's labels, as a source and as a target
@@ -41,91 +43,91 @@ class Evidence(NamedTuple):
             yield self.nodes[0][rows["source"]], self.nodes[1][rows["target"]]
 
 
-def _warn_if_few_labels(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_few_labels(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn of an end with a handful of labels, such as types or ratings, beside a column with many."""
-    decision = evidence.edges.facts.decision
+    decision = spooled.edges.facts.decision
     for end, most_labels, text in decision.deferred_warnings if decision else ():
-        if np.count_nonzero(evidence.spool.seen_as(ENDS[end])) <= most_labels:
+        if np.count_nonzero(spooled.spool.seen_as(ENDS[end])) <= most_labels:
             yield warning(text)
             return
 
 
-def _count_islands(evidence: Evidence) -> int:
+def _count_islands(spooled: SpooledInput) -> int:
     """Count the pairs of new nodes that are joined to each other and to nothing else."""
-    known = np.unique(np.concatenate(evidence.nodes))
+    known = np.unique(np.concatenate(spooled.nodes))
     lowest = np.full(len(known), len(known))
     highest = np.full(len(known), -1)
-    for pair in evidence.node_pairs():
+    for pair in spooled.node_pairs():
         sources, targets = map(known.searchsorted, pair)
         for own, other in ((sources, targets), (targets, sources)):
             np.minimum.at(lowest, own, other)
             np.maximum.at(highest, own, other)
-    has_one_partner = (lowest == highest) & (known >= evidence.old_count)
+    has_one_partner = (lowest == highest) & (known >= spooled.old_count)
     return int(np.count_nonzero(has_one_partner & has_one_partner[highest])) // 2
 
 
-def _warn_if_first_row_is_no_edge(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_first_row_is_no_edge(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn of a first row that joins nothing else, or that holds the counts of nodes and edges."""
-    spool = evidence.spool
-    if (row := evidence.edges.facts.first_row) is None or spool.rows < 3:
+    spool = spooled.spool
+    if (row := spooled.edges.facts.first_row) is None or spool.rows < 3:
         return
     if row.source.isdecimal() and row.target.isdecimal():
-        on_both_sides = np.count_nonzero(spool.roles == sum(ENDS)) if evidence.edges.facts.bipartite else 0
+        on_both_sides = np.count_nonzero(spool.roles == sum(ENDS)) if spooled.edges.facts.bipartite else 0
         count = len(spool.labels) + on_both_sides
         counts_nodes = row.source in map(str, range(count - 2, count + 1))
         if counts_nodes and row.target == str(spool.rows - 1) and spool.rows > 3:
             yield warning(row.notice)
         return
     places = [pc.index(spool.labels, label).as_py() for label in (row.source, row.target)]
-    ends = [nodes[place] for nodes, place in zip(evidence.nodes, places, strict=True)]
-    if min(places) < 0 or min(ends) < evidence.old_count:
+    ends = [nodes[place] for nodes, place in zip(spooled.nodes, places, strict=True)]
+    if min(places) < 0 or min(ends) < spooled.old_count:
         return
-    if any((np.isin(us, ends) != np.isin(vs, ends)).any() for us, vs in evidence.node_pairs()):
+    if any((np.isin(us, ends) != np.isin(vs, ends)).any() for us, vs in spooled.node_pairs()):
         return
     # Where many edges stand alone, one more is no sign of anything.
-    if _count_islands(evidence) <= max(spool.rows // 10, 1):
+    if _count_islands(spooled) <= max(spool.rows // 10, 1):
         yield warning(row.notice)
 
 
-def _warn_if_marker_became_a_node(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_marker_became_a_node(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn of a word for a missing value, which would become one busy node."""
-    if not evidence.edges.facts.has_cells or not len(labels := evidence.new_labels()):
+    if not spooled.edges.facts.has_cells or not len(labels := spooled.new_labels()):
         return
     markers = labels.filter(pc.is_in(labels, pa.array(MISSING_MARKERS, labels.type))).to_pylist()
-    if "NA" in markers and np.count_nonzero(matches(evidence.spool.labels, "[A-Z]{2}")) > 1:
+    if "NA" in markers and np.count_nonzero(matches(spooled.spool.labels, "[A-Z]{2}")) > 1:
         markers.remove("NA")  # one code among others
     if markers:
         fact = f"{excerpt(markers[0])} became a node, though it often stands for a missing label. "
         yield warning(fact, "To leave such rows out, give ", Option("skip_missing", True), ".")
 
 
-def _warn_if_id_has_two_spellings(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_id_has_two_spellings(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn of a column of whole numbers that has one ID as both `1` and `1.0`, and stays text."""
-    labels = evidence.spool.labels
-    if not evidence.edges.facts.is_untyped or not (are_plain := matches(labels, PLAIN_INTEGER)).any():
+    labels = spooled.spool.labels
+    if not spooled.edges.facts.is_untyped or not (are_plain := matches(labels, PLAIN_INTEGER)).any():
         return
     are_decimals = whole_decimals(labels)
     are_whole = are_plain | are_decimals
     for end in () if are_whole.all() else ENDS:  # if all are, `undo_decimals` has warned
-        in_column = evidence.spool.seen_as(end)
+        in_column = spooled.spool.seen_as(end)
         if are_whole[in_column].all() and are_decimals[in_column].any():
             plain = set(labels.filter(in_column & are_plain).to_pylist())
             decimals = labels.filter(in_column & are_decimals).to_pylist()
             yield from map(kept_as_text, [text for text in decimals if integer_text(text) in plain][:1])
 
 
-def _warn_if_few_labels_are_text(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_few_labels_are_text(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn of a word or two among integers, which is more likely a header or a total than a node."""
-    labels = evidence.spool.labels
+    labels = spooled.spool.labels
     if not 0.5 < (are_plain := matches(labels, PLAIN_INTEGER)).mean() < 1:
         return
-    old = evidence.old
-    if old is not None and matches(evidence.new_labels(), f"(.*:)?({PLAIN_INTEGER})").all():
+    old = spooled.old
+    if old is not None and matches(spooled.new_labels(), f"(.*:)?({PLAIN_INTEGER})").all():
         return
     # An index without sides says itself when its labels turn to text.
     if old is None or (old.integer_sides and all(old.integer_sides.values())):
         example = excerpt(labels[int(are_plain.argmin())].as_py())
-        is_stray = np.count_nonzero(~are_plain) <= 3 and evidence.edges.facts.delimiter is not None
+        is_stray = np.count_nonzero(~are_plain) <= 3 and spooled.edges.facts.delimiter is not None
         yield Notice(f"Labels are text, not integers, because of a few such as {example}.", bool(is_stray))
 
 
@@ -140,14 +142,14 @@ def _old_spellings(labels: list[str], old: Labels) -> set[str]:
     return {text for text in usual if any(prefix + text in old for prefix in prefixes)}
 
 
-def _warn_if_labels_look_alike(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_labels_look_alike(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn of labels that differ only in case or spaces. They are never merged, but often a slip."""
-    if not len(labels := evidence.new_labels()[:_LABELS_COMPARED]):
+    if not len(labels := spooled.new_labels()[:_LABELS_COMPARED]):
         return
     new_count = len(labels)
-    if evidence.old is not None:
+    if spooled.old is not None:
         new = labels.to_pylist()
-        others = _old_spellings(new[:_OLD_LABELS_COMPARED], evidence.old).difference(new)
+        others = _old_spellings(new[:_OLD_LABELS_COMPARED], spooled.old).difference(new)
         labels = pa.array(new + sorted(others), labels.type)
     folded = pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))
     if (string_buffers(folded)[0] <= ord(" ")).any():
@@ -158,16 +160,16 @@ def _warn_if_labels_look_alike(evidence: Evidence) -> Iterator[Notice]:
     if sizes.max() > 1:
         one, other = map(excerpt, labels.filter(groups == groups[sizes.argmax()])[:2].to_pylist())
         # Short labels, and those on two sides, often differ in case on purpose.
-        is_warning = len(one) >= 5 and not evidence.edges.facts.bipartite
+        is_warning = len(one) >= 5 and not spooled.edges.facts.bipartite
         fact = "Labels that differ only in case or Unicode form, or in their spaces, are different nodes"
         if one != other:
             yield Notice(f"{fact}: {one}, {other}.", is_warning)
 
 
-def _warn_if_sides_are_swapped(evidence: Evidence) -> Iterator[Notice]:
-    decision = evidence.edges.facts.decision
-    sides = evidence.edges.sides
-    if decision is None or sides is None or decision.end_titles == evidence.edges.options.inherited.columns:
+def _warn_if_sides_are_swapped(spooled: SpooledInput) -> Iterator[Notice]:
+    decision = spooled.edges.facts.decision
+    sides = spooled.edges.sides
+    if decision is None or sides is None or decision.end_titles == spooled.edges.options.inherited.columns:
         return
     titles = decision.end_titles
     columns = [str(title).lower() for title in titles]
@@ -182,26 +184,26 @@ def _warn_if_sides_are_swapped(evidence: Evidence) -> Iterator[Notice]:
         yield warning(fact, swapped, ", or give ", turned, ".")
 
 
-def _warn_if_named_kinds_merge(evidence: Evidence) -> Iterator[Notice]:
+def _warn_if_named_kinds_merge(spooled: SpooledInput) -> Iterator[Notice]:
     """Warn if columns that are named like users and items share a label."""
-    edges = evidence.edges
-    spool = evidence.spool
+    edges = spooled.edges
+    spool = spooled.spool
     if edges.facts.bipartite or edges.options.removes or not has_two_kinds(edges.facts):
         return
-    sources, targets = (nodes[spool.seen_as(end)] for nodes, end in zip(evidence.nodes, ENDS, strict=True))
-    are_shared = spool.seen_as(AS_SOURCE) & np.isin(evidence.nodes[0], np.intersect1d(sources, targets))
+    sources, targets = (nodes[spool.seen_as(end)] for nodes, end in zip(spooled.nodes, ENDS, strict=True))
+    are_shared = spool.seen_as(AS_SOURCE) & np.isin(spooled.nodes[0], np.intersect1d(sources, targets))
     if are_shared.any():
         label = spool.labels[int(are_shared.argmax())].as_py()
-        example = label if evidence.are_integers else excerpt(label)
+        example = label if spooled.are_integers else excerpt(label)
         fact = f"Some users and items share a label, such as {example}, and became one node. "
         yield warning(fact, SIDES_ADVICE)
 
 
-def _warn_if_known_on_the_other_side(evidence: Evidence) -> Iterator[Notice]:
-    spool, sides, old = evidence.spool, evidence.edges.sides, evidence.old
+def _warn_if_known_on_the_other_side(spooled: SpooledInput) -> Iterator[Notice]:
+    spool, sides, old = spooled.spool, spooled.edges.sides, spooled.old
     if old is None or sides is None or not spool.rows:
         return
-    are_new = np.minimum(*next(evidence.node_pairs())) >= evidence.old_count
+    are_new = np.minimum(*next(spooled.node_pairs())) >= spooled.old_count
     for row in next(spool.stretches())[are_new][:20]:
         source, target = (spool.labels[int(row[end])].as_py() for end in ("source", "target"))
         if f"{sides[1]}:{source}" in old and f"{sides[0]}:{target}" in old:
@@ -211,9 +213,9 @@ def _warn_if_known_on_the_other_side(evidence: Evidence) -> Iterator[Notice]:
             return
 
 
-def _warn_if_unlike_the_build(evidence: Evidence) -> Iterator[Notice]:
-    facts, options = evidence.edges.facts, evidence.edges.options
-    if facts.decision is None or options.columns or not evidence.spool.rows:
+def _warn_if_unlike_the_build(spooled: SpooledInput) -> Iterator[Notice]:
+    facts, options = spooled.edges.facts, spooled.edges.options
+    if facts.decision is None or options.columns or not spooled.spool.rows:
         return
     if options.inherited.format == "adjlist" and facts.decision.width > 2 and not options.is_known_table:
         fact = f"The build read an adjacency list, but {options.name} was read as edges. If it is one, give "
@@ -222,8 +224,8 @@ def _warn_if_unlike_the_build(evidence: Evidence) -> Iterator[Notice]:
     if ends == (0, 1) or facts.header or not options.inherited.header:
         return
     # Known labels confirm the build's positions in a file. Python's tuples more often start with their ends.
-    nodes = np.concatenate(next(evidence.node_pairs()))
-    if not facts.is_untyped or np.mean((nodes >= 0) & (nodes < evidence.old_count)) < 0.5:
+    nodes = np.concatenate(next(spooled.node_pairs()))
+    if not facts.is_untyped or np.mean((nodes >= 0) & (nodes < spooled.old_count)) < 0.5:
         fact = f"Fields {ends[0]} and {ends[1]} of {options.name}, counting from 0, were read as its edges. "
         cure = Message(Option("columns", ends), ", or else ", Option("columns", (0, 1)))
         yield warning(fact, "To confirm give ", cure, ".")
@@ -245,8 +247,8 @@ _CHECKS = (
 )
 
 
-def check_input(evidence: Evidence) -> None:
+def check_input(spooled: SpooledInput) -> None:
     """Add what the checks find to the input's notices."""
-    checks = _CHECKS if evidence.are_integers else _CHECKS_OF_TEXT + _CHECKS
-    for check in checks if len(evidence.spool.labels) else ():
-        evidence.edges.notices.add(*check(evidence))
+    checks = _CHECKS if spooled.are_integers else _CHECKS_OF_TEXT + _CHECKS
+    for check in checks if len(spooled.spool.labels) else ():
+        spooled.edges.notices.add(*check(spooled))

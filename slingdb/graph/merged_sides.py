@@ -12,7 +12,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.labels.spool import Spool
 from slingdb.labels.stored import Labels
 from slingdb.reading.edge_input import EdgeInput
-from slingdb.reading.findings import Facts
+from slingdb.reading.reader_types import Facts
 from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.support.text import excerpt

@@ -81,8 +81,8 @@ def _first_full_row(rows: Sequence[Sequence[Any]]) -> Sequence[Any] | None:
 
 def _from_table(source: Any, kind: TableKind) -> NameTable:
     from slingdb.reading.dispatch import parse
-    from slingdb.reading.findings import Facts, RowBatch
     from slingdb.reading.options import TITLES, ReadOptions
+    from slingdb.reading.reader_types import Facts, RowBatch
 
     parsed, options = parse(source, ReadOptions(kind.argument, layout=TITLES, only_tables=True))
     table = NameTable(options.name, "", [], [], Notices())

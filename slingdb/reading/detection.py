@@ -7,11 +7,11 @@ import re
 from pathlib import PurePath
 
 from slingdb.errors import InputError
-from slingdb.reading.findings import Format
 from slingdb.reading.formats import FORMAT_MODULES
 from slingdb.reading.line_decoder import wide_encoding
 from slingdb.reading.lines import Sample
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format
 
 _UNREAD = {
     r"(?:strict\s+)?(?:di)?graph\b[^{\r\n]*+\s*\{(?!['}])": "a Graphviz DOT file. Convert it to an edge list",

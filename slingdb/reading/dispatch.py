@@ -15,12 +15,12 @@ from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.files import read_file
-from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.formats.baskets import read_baskets
 from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.parts import find_parts, read_parts
+from slingdb.reading.reader_types import Facts, Parsed
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.row_batches import NO_COLUMNS
 from slingdb.support import checks
@@ -45,7 +45,7 @@ def _is_from(graph: object, package: str, class_name: str) -> bool:
 def _object_reader(graph: Any, options: ReadOptions) -> tuple[str, Callable[[Any, ReadOptions], Parsed]]:
     """Return the name of a Python object's format, and its reader."""
     if _is_from(graph, "networkx", "Graph"):
-        if options.shapes_a_table:
+        if options.needs_a_table:
             raise InputError(f"a NetworkX graph has {NO_COLUMNS}")
         return "networkx", read_networkx
     if hasattr(graph, "tocoo"):

@@ -12,8 +12,8 @@ from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
 from slingdb.core.label_text import DEFAULT_SIDES, MISSING_MARKERS
 from slingdb.core.messages import Message, Notice, Notices, Option, note, warning
 from slingdb.errors import InputError
-from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Parsed
 from slingdb.support.text import counted, excerpt
 
 _EDGES_SHOWN = 3

@@ -9,11 +9,11 @@ from slingdb.core.messages import Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.detection import all_formats, format_of_head, format_of_lines
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.findings import Facts, Finding, Format, Parsed
 from slingdb.reading.line_decoder import LineDecoder
 from slingdb.reading.lines import Sample, Text, limit_filler, take_sample
 from slingdb.reading.opening import InputFile, open_input
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Format, Metadata, Parsed
 from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.row_batches import NO_COLUMNS, refuse_bipartite, refuse_weights
 
@@ -29,7 +29,7 @@ def _declared_encoding(head: bytes) -> str | None:
 
 def _parse(kind: Format, content: Any, options: ReadOptions) -> Parsed:
     """Refuse the options that the format cannot obey, and read it."""
-    if options.shapes_a_table and not kind.has_columns:
+    if options.needs_a_table and not kind.has_columns:
         raise InputError(f"{options.name} has the format {kind.name}, which has {NO_COLUMNS}")
     if not kind.has_weights:
         options = options._replace(weight=None) if options.may_lack_weights else options
@@ -53,10 +53,10 @@ def _read_text(file: InputFile, kind: Format | None, options: ReadOptions) -> Pa
             kind = all_formats()["edgelist"]
         blocks = blocks if kind.limits_filler else limit_filler(blocks, options.name)
         yield from _parse(kind, Text(sample, blocks), options)
-    yield from decoding_findings(decoder)
+    yield from decoder_metadata(decoder)
 
 
-def decoding_findings(decoder: LineDecoder) -> Iterator[Finding]:
+def decoder_metadata(decoder: LineDecoder) -> Iterator[Metadata]:
     yield Facts(encoding=decoder.encoding)
     if decoder.has_guessed:
         fact = "The file is not UTF-8 and was read as cp1252. To confirm, give "

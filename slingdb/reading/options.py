@@ -52,7 +52,7 @@ class ReadOptions(NamedTuple):
         return bool(self.columns or self.format or self.first_part or self.only_tables) or self.op is not None
 
     @property
-    def shapes_a_table(self) -> bool:
+    def needs_a_table(self) -> bool:
         """Whether an option was given that only a table can obey."""
         return bool(self.columns or self.layout) or self.op is not None or self.split != self.inherited.split
 

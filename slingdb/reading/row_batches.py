@@ -12,10 +12,10 @@ from slingdb.core.edges import BATCH_ROWS, Batches, Edge, EdgeBatch, Items, Node
 from slingdb.core.messages import Message, Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.fields import Row
-from slingdb.reading.findings import Facts, Finding
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Line, line_error
 from slingdb.reading.options import ReadOptions, Weight
+from slingdb.reading.reader_types import Facts, Metadata
 from slingdb.reading.sniffing.column_names import WEIGHT_NAMES
 from slingdb.reading.values import (
     BadValue,
@@ -93,7 +93,7 @@ class Attributes:
         values = attributes.get(self._name or "")
         return weight + sum(map(checked_weight, values[1:] if isinstance(values, list) else ()))
 
-    def findings(self) -> Iterator[Finding]:
+    def metadata(self) -> Iterator[Metadata]:
         name = self._name or "weight"
         if self._missing and not self._found:
             raise InputError(f"{self._options.name}: no edge has a weight named {excerpt(name)}")

@@ -11,7 +11,7 @@ import numpy as np
 from slingdb.core.messages import Notice, Notices
 from slingdb.errors import InputError
 from slingdb.graph.edge_sort import EdgeSorter
-from slingdb.graph.input_checks import Evidence, check_input
+from slingdb.graph.input_checks import SpooledInput, check_input
 from slingdb.labels.spool import Spool
 from slingdb.reading.dispatch import FeedBatch, read_graph
 from slingdb.reading.options import ReadOptions
@@ -95,21 +95,21 @@ class ChangeReader:
         self._last_removals = _joined([])  # of each edge that a row with an `op` removes, ascending
         self._is_undone = np.zeros(0, bool)
 
-    def _directed(self, evidence: Evidence, *, removes: bool = False) -> Iterator[_Directed]:
+    def _directed(self, spooled: SpooledInput, *, removes: bool = False) -> Iterator[_Directed]:
         """Yield the directed edges that the rows stand for. If they have an `op`, only those of one kind."""
         direction = self._report.direction
         start = 0
-        for rows in evidence.spool.stretches():
+        for rows in spooled.spool.stretches():
             numbers = np.arange(start, start + len(rows))
             start += len(rows)
-            if evidence.spool.has_ops:
+            if spooled.spool.has_ops:
                 numbers = numbers[rows["removes"] == removes]
                 rows = rows[rows["removes"] == removes]
-            tails, heads = evidence.nodes[0][rows["source"]], evidence.nodes[1][rows["target"]]
-            weights = rows["weight"] if evidence.spool.weighted else np.ones(len(rows))
+            tails, heads = spooled.nodes[0][rows["source"]], spooled.nodes[1][rows["target"]]
+            weights = rows["weight"] if spooled.spool.weighted else np.ones(len(rows))
             is_kept = np.minimum(tails, heads) >= 0
             self._tally["missing"] += int(np.count_nonzero(~is_kept))
-            is_declared = rows["undirected"] | evidence.edges.facts.undirected
+            is_declared = rows["undirected"] | spooled.edges.facts.undirected
             is_mutual = is_declared if direction == "mixed" else direction == "undirected"
             goes_back = is_kept & (tails != heads) & is_mutual
             if self._report.reverse:
@@ -117,14 +117,14 @@ class ChangeReader:
             yield _Directed(tails, heads, weights, numbers).only(is_kept)
             yield _Directed(heads, tails, weights, numbers).only(goes_back)
 
-    def _lasting_additions(self, evidence: Evidence) -> Iterator[_Directed]:
+    def _lasting_additions(self, spooled: SpooledInput) -> Iterator[_Directed]:
         """Yield the additions that no later row removes. The removals can then apply first."""
-        removals = _joined(self._directed(evidence, removes=True))
+        removals = _joined(self._directed(spooled, removes=True))
         removals = removals.only(np.argsort(-removals.rows))
         keys, lasts = np.unique(removals.keys, return_index=True)
         self._last_removals = removals.only(lasts)
         self._is_undone = np.zeros(len(keys), bool)
-        for part in self._directed(evidence):
+        for part in self._directed(spooled):
             if len(keys):
                 places = keys.searchsorted(part.keys).clip(max=len(keys) - 1)
                 is_undone = (keys[places] == part.keys) & (part.rows < self._last_removals.rows[places])
@@ -132,7 +132,7 @@ class ChangeReader:
                 part = part.only(~is_undone)
             yield part
 
-    def read_rows(self, graph: Any, options: ReadOptions, name: str, advance: Advance) -> Evidence:
+    def read_rows(self, graph: Any, options: ReadOptions, name: str, advance: Advance) -> SpooledInput:
         """Read an input into the scratch file of this name, find its nodes and check it."""
         finder = self._finder
         has_weights = options.weight is not None or options.count_parallel
@@ -143,25 +143,25 @@ class ChangeReader:
             raise InputError(f"{edges.options.name} is bipartite, but the index is not")
         if isinstance(graph, FeedBatch) and edges.facts.is_untyped:
             graph.check_labels(spool, finder.has_only_integers)
-        evidence = finder.find_nodes(spool, edges)
-        check_input(evidence)
+        spooled = finder.find_nodes(spool, edges)
+        check_input(spooled)
         self.notices.add(*map(Notice._make, edges.notices.items()))
         if self._report.direction == "directed" and (edges.facts.undirected or spool.undirected_rows):
             fact = f"The edges of {edges.options.name} go both ways, but the index is directed"
             self.notices.add(Notice(f"{fact}: each was taken one way."))
-        return evidence
+        return spooled
 
     def _read(self, graph: Any, name: str, advance: Advance, more: _Directed) -> list[_Sorted]:
         """Return the changes, together with `more`, by head and by tail."""
         if graph is None:
             return _sort_in_memory([more], weighted=False)
         choose = addition_options if name == "add" else removal_options
-        evidence = self.read_rows(graph, choose(self._edit, self._finder, self._report), name, advance)
-        edges, spool = evidence[:2]
+        spooled = self.read_rows(graph, choose(self._edit, self._finder, self._report), name, advance)
+        edges, spool = spooled[:2]
         weighted = spool.weighted
         self._tally.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
         parts = itertools.chain(
-            [more], (self._lasting_additions if spool.has_ops else self._directed)(evidence)
+            [more], (self._lasting_additions if spool.has_ops else self._directed)(spooled)
         )
         if spool.rows <= _ROWS_SORTED_IN_MEMORY:
             changes = _sort_in_memory(parts, weighted)

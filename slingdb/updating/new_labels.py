@@ -8,7 +8,7 @@ import numpy as np
 from slingdb.core.edges import MAX_NODES
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.graph.input_checks import Evidence
+from slingdb.graph.input_checks import SpooledInput
 from slingdb.labels.decimals import as_integers, kept_as_text, undo_decimals, whole_decimals
 from slingdb.labels.rules import FLOAT, LabelRules, integer_text
 from slingdb.labels.spool import ENDS, Spool
@@ -75,7 +75,7 @@ class NodeFinder:
                 edges.notices.add(kept_as_text(text))
         return _UNKNOWN
 
-    def find_nodes(self, spool: Spool, edges: EdgeInput) -> Evidence:
+    def find_nodes(self, spool: Spool, edges: EdgeInput) -> SpooledInput:
         """Find the node of each of the spool's labels as a source, and as a target. An unknown one is -1."""
         are_integers = as_integers(spool.labels) is not None
         has_decimals = not are_integers and edges.facts.is_untyped and whole_decimals(spool.labels).any()
@@ -103,4 +103,4 @@ class NodeFinder:
             nodes[end][position] = self.new.get(label, _UNKNOWN)
         if self.node_count > MAX_NODES:
             raise InputError(f"the graph would have more than {MAX_NODES:,} nodes, which is the limit")
-        return Evidence(edges, spool, nodes, are_integers, self._labels, self.old_count)
+        return SpooledInput(edges, spool, nodes, are_integers, self._labels, self.old_count)

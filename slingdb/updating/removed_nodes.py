@@ -18,8 +18,8 @@ from slingdb.labels.rules import DECIMALS_NOTE, LabelRules, find_id
 from slingdb.labels.stored import Labels
 from slingdb.reading.dispatch import parse
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.findings import RowBatch
 from slingdb.reading.options import TITLES, ReadOptions
+from slingdb.reading.reader_types import RowBatch
 from slingdb.reading.report import Report
 from slingdb.support import checks
 from slingdb.support.text import counted, excerpt

@@ -23,11 +23,11 @@ from slingdb.reading.feeds.first_lines import (
     reason_to_wait,
 )
 from slingdb.reading.feeds.rows import FeedRow, RowReader
-from slingdb.reading.files import decoding_findings
-from slingdb.reading.findings import Facts, Parsed
+from slingdb.reading.files import decoder_metadata
 from slingdb.reading.line_decoder import LineDecoder, MarkingDecoder
 from slingdb.reading.lines import SAMPLE_BYTES, Block, Line, Sample, lines_of, take_sample
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Parsed
 from slingdb.reading.row_batches import batched
 
 NAME = "standard input"
@@ -227,7 +227,7 @@ class Feed:
         assert self._decoder is not None
         parser = self._reader.parser
         yield self._reader.format.facts
-        for found in itertools.chain(parser.findings(), decoding_findings(self._decoder)):
+        for found in itertools.chain(parser.metadata(), decoder_metadata(self._decoder)):
             if isinstance(found, Facts) and found.decision and self.published_lines:
                 # These checks are about the top of an input, or all of it.
                 found = found._replace(first_row=None, decision=found.decision._replace(deferred_warnings=()))

@@ -9,10 +9,10 @@ from slingdb.errors import InputError
 from slingdb.reading.detection import format_of_head, format_of_lines
 from slingdb.reading.edge_file import WHITESPACE
 from slingdb.reading.fields import is_number
-from slingdb.reading.findings import Format
 from slingdb.reading.lines import Sample, is_marked
 from slingdb.reading.opening import refuse_binary
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format
 from slingdb.reading.sniffing.decision import Decision
 from slingdb.reading.sniffing.header_row import COLUMN_NAME
 from slingdb.reading.sniffing.text_table import sample_rows

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from slingdb.core.edges import Edge, NodeLabel
 from slingdb.errors import InputError
 from slingdb.reading.fields import OPEN_QUOTE
-from slingdb.reading.findings import Format, RowParser
 from slingdb.reading.formats.konect import refusing_deletions
 from slingdb.reading.line_decoder import NOT_TEXT
 from slingdb.reading.lines import Block, Line, LineCursor, Sample
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format, RowParser
 
 _MOST_QUOTED_LINES = 100  # where bad rows are set aside, or a stray quote would hold up the feed for long
 

@@ -9,12 +9,12 @@ from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, split_rows, try_split
-from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.lines import Sample, Text
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format, Parsed
 from slingdb.reading.row_batches import read_lines
 from slingdb.reading.sniffing.declarations import declared_in
-from slingdb.reading.sniffing.shapes import is_matrix, is_square_matrix
+from slingdb.reading.sniffing.other_layouts import is_matrix, is_square_matrix
 from slingdb.reading.values import BadValue, checked_label
 
 

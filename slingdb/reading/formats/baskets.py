@@ -9,8 +9,8 @@ from typing import Any
 from slingdb.core.edges import BATCH_ROWS
 from slingdb.core.messages import Notice, Option, note, warning
 from slingdb.reading.fields import is_number
-from slingdb.reading.findings import Facts, Parsed
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Parsed
 from slingdb.reading.row_batches import batched, item_error, node_batch, refuse_weights
 from slingdb.reading.sniffing.column_values import Column
 from slingdb.reading.values import BadValue, checked_label, is_missing, items_in

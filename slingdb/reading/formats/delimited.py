@@ -20,7 +20,6 @@ from slingdb.core.messages import Message, Notice, Notices, Option, note, warnin
 from slingdb.reading.column_batches import arrow_batch
 from slingdb.reading.edge_file import COLONS, WHITESPACE, Dialect
 from slingdb.reading.fields import PADDING, QUOTING_ADVICE, Row, masked, quote_advice, split_rows, try_split
-from slingdb.reading.findings import Facts, Finding, Format, Parsed, RowBatch, findings_of
 from slingdb.reading.formats.konect import refusing_deletions
 from slingdb.reading.formats.layouts import read_text_layout
 from slingdb.reading.lines import (
@@ -35,6 +34,7 @@ from slingdb.reading.lines import (
     lines_of,
 )
 from slingdb.reading.options import TITLES, ReadOptions
+from slingdb.reading.reader_types import Facts, Format, Metadata, Parsed, RowBatch, metadata_of
 from slingdb.reading.row_batches import REMOVAL, Attributes, batched, row_edges
 from slingdb.reading.sniffing.decision import Columns, Decision, MarkedRows
 from slingdb.reading.sniffing.declarations import declared_in
@@ -273,13 +273,13 @@ class TableParser:
                 found = itertools.chain.from_iterable(found for _, found in rows)
                 yield from batched(found, table.has_weights or bool(self._value_columns))
 
-    def findings(self) -> Iterator[Finding]:
+    def metadata(self) -> Iterator[Metadata]:
         """Yield the decision, and what the rows so far have shown."""
         yield self._facts
-        yield from findings_of(self.decision)
+        yield from metadata_of(self.decision)
         yield from map(Notice._make, self._notices.items())
         if self.decision.tail_weight is not None:
-            yield from self._attributes.findings()
+            yield from self._attributes.metadata()
 
     def _advice(self, row: Row) -> str:
         if len(row.fields) == self.decision.width or self._rules:
@@ -338,9 +338,9 @@ def read_edge_list(text: Text, options: ReadOptions) -> Parsed:
     if options.layout:
         yield from (_read_titles if options.layout == TITLES else read_text_layout)(text, options)
     elif parser := _edge_parser(sample, options):
-        yield from findings_of(parser.decision)  # they may explain a bad row
+        yield from metadata_of(parser.decision)  # they may explain a bad row
         yield from parser.read(blocks if options.format else refusing_deletions(sample, blocks, options.name))
-        yield from parser.findings()
+        yield from parser.metadata()
     elif not sample.is_whole:
         stray = next((line for line in lines_of(blocks) if line.text.strip() and not is_marked(line)), None)
         if stray is not None:

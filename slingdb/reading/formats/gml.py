@@ -4,10 +4,10 @@ import re
 
 from slingdb.core.messages import note
 from slingdb.errors import InputError
-from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.formats.objects import read_networkx
 from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format, Parsed
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt
 

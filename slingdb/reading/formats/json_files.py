@@ -11,12 +11,12 @@ import numpy as np
 from slingdb.core.edges import Edge, NodeLabel
 from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
-from slingdb.reading.findings import Facts, Finding, Format, Parsed, findings_of
 from slingdb.reading.formats.objects import keys_of, read_items, read_iterable
 from slingdb.reading.formats.tables import UNSET_CELLS, cell_text, typed_edges
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, line_error, lines_of
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Format, Metadata, Parsed, metadata_of
 from slingdb.reading.row_batches import node_batch, refuse_bipartite
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
@@ -205,8 +205,8 @@ class _LineParser:
                 except BadValue as fault:
                     raise line_error(self._options.name, line, fault.text) from None
 
-    def findings(self) -> Iterator[Finding]:
-        return findings_of(self.decision)
+    def metadata(self) -> Iterator[Metadata]:
+        return metadata_of(self.decision)
 
 
 _SIGNATURE = r"""\{\s*["'}]|\[\s*[\[{]|\[\s*(?:"[^"\n]*"|-?\d+)\s*,[^\]\n]*\][ \r]*\n"""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from slingdb.core.messages import Message, Option, note
 from slingdb.reading.fields import is_number
-from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.lines import Block, Sample, Text, is_marked, line_error, lines_of
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format, Parsed
 from slingdb.reading.row_batches import batched, node_batch
 from slingdb.reading.sniffing.declarations import declared_in
 from slingdb.reading.values import BadValue, checked_label

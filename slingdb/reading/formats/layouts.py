@@ -8,10 +8,10 @@ from slingdb.core.edges import Items
 from slingdb.core.messages import Message, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.fields import is_number, split_rows
-from slingdb.reading.findings import Facts, Parsed, RowBatch
 from slingdb.reading.formats.baskets import could_be_titles, names_the_places, read_baskets
 from slingdb.reading.lines import Text, from_line, lines_of
 from slingdb.reading.options import TITLES, ReadOptions
+from slingdb.reading.reader_types import Facts, Parsed, RowBatch
 from slingdb.reading.row_batches import batched, node_batch
 from slingdb.reading.sniffing.column_names import named_endpoints
 from slingdb.reading.sniffing.declarations import declared_in

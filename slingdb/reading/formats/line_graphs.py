@@ -8,9 +8,9 @@ from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import WHITESPACE, Dialect
 from slingdb.reading.fields import Row, is_number, split_rows, try_split
-from slingdb.reading.findings import Facts, Format, Parsed
 from slingdb.reading.lines import Line, Sample, Text, from_line, is_marked, limit_filler, line_error, lines_of
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Format, Parsed
 from slingdb.reading.row_batches import Attributes, numbered_nodes, read_lines, refuse_weights
 from slingdb.reading.sniffing.header_row import TableTop, check_first_row
 from slingdb.reading.sniffing.other_formats import is_metis
@@ -100,7 +100,7 @@ def read_lgl(text: Text, options: ReadOptions) -> Parsed:
             raise BadValue("expected `# node`, or under it a neighbour and perhaps a weight")
 
     yield from read_lines(lines_of(limit_filler(text.blocks, options.name, only_blanks=True)), parse, options)
-    yield from attributes.findings()
+    yield from attributes.metadata()
 
 
 def read_tgf(text: Text, options: ReadOptions) -> Parsed:
@@ -171,7 +171,7 @@ def read_metis(text: Text, options: ReadOptions) -> Parsed:
     yield from numbered_nodes(1, nodes, options.name)
     blocks = limit_filler(text.blocks, options.name, spare_lines=nodes)
     yield from read_lines(lines_of(blocks), parse, options)
-    yield from attributes.findings()
+    yield from attributes.metadata()
     if arcs != 2 * edges:
         problem = f"the lists have {arcs:,} neighbours, and should have two for each edge that is declared"
         raise line_error(options.name, top, problem)

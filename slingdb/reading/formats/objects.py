@@ -9,7 +9,6 @@ import numpy as np
 from slingdb.core.edges import BATCH_ROWS, Items
 from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.errors import InputError
-from slingdb.reading.findings import Facts, Finding, Parsed
 from slingdb.reading.formats.layouts import read_layout
 from slingdb.reading.formats.tables import (
     SAMPLE_ROWS,
@@ -20,6 +19,7 @@ from slingdb.reading.formats.tables import (
     read_typed_table,
 )
 from slingdb.reading.options import EarlierColumns, ReadOptions
+from slingdb.reading.reader_types import Facts, Metadata, Parsed
 from slingdb.reading.row_batches import (
     NO_COLUMNS,
     Attributes,
@@ -35,7 +35,7 @@ from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.reading.sniffing.decision import Columns, Decision
 from slingdb.reading.sniffing.inherited_columns import by_positions
-from slingdb.reading.sniffing.shapes import is_square_matrix, shape_error, warn_if_baskets
+from slingdb.reading.sniffing.other_layouts import is_square_matrix, layout_error, warn_if_baskets
 from slingdb.reading.values import BadValue, checked_label, edge_ends, is_list
 from slingdb.support.text import excerpt
 
@@ -77,7 +77,7 @@ def read_iterable(items: Iterable[Any], options: ReadOptions) -> Parsed:
                 raise item_error(options, "edge", position, fault.text, f": {excerpt(item)}") from None
 
     yield from batched(edges(), options.weight is not None)
-    yield from attributes.findings()
+    yield from attributes.metadata()
 
 
 def _row_chunks(rows: Iterator[Any], width: int, options: ReadOptions) -> Iterator[Chunk]:
@@ -112,8 +112,8 @@ def _are_like_the_build(cells: Cells, options: ReadOptions) -> bool:
     return has_its_shape and inherited.width in (None, cells.width) and bool(by_positions(inherited, cells))
 
 
-def _sniff_pairs(top: list[Any], options: ReadOptions) -> list[Finding] | None:
-    """Return findings if each tuple starts with its two ends, and None for rows of a table."""
+def _sniff_pairs(top: list[Any], options: ReadOptions) -> list[Metadata] | None:
+    """Return metadata if each tuple starts with its two ends, and None for rows of a table."""
     if not all(isinstance(row, tuple) for row in top):
         return []
     rows = [list(map(cell_text, row)) for row in top]
@@ -151,8 +151,8 @@ def read_items(source: Iterable[Any], options: ReadOptions, table_format: str = 
         names = list(map(str, keys))
         rows = (tuple(map(row.get, keys)) if isinstance(row, Mapping) else row for row in rows)
     is_table = is_record or options.columns or options.layout or options.op is not None
-    if not is_table and (findings := _sniff_pairs(top, options)) is not None:
-        yield from findings
+    if not is_table and (metadata := _sniff_pairs(top, options)) is not None:
+        yield from metadata
         yield from read_iterable(itertools.chain(top, items), options)
         return
     yield Facts(table_format)
@@ -186,7 +186,7 @@ def _check_shape(array: np.ndarray, options: ReadOptions) -> list[Notice]:
         square = Message(Option("layout", "matrix"), " for an adjacency matrix, or else ", Option("columns"))
         raise InputError(Message(f"{_ARRAY_SHAPE}, not {array.shape}. ", wide, square))
     if array.shape == (3, 3) and array.dtype == bool:
-        raise shape_error(options.name, "matrix")
+        raise layout_error(options.name, "matrix")
     cells = [list(map(cell_text, row)) for row in array[:4]]
     if options.weight is None and array.shape == (2, 3) and {*cells[0]} == {*cells[1]}:
         other = "edge_index"
@@ -218,7 +218,7 @@ def read_entries(
     shape: Sequence[int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray, options: ReadOptions
 ) -> Parsed:
     """Read each entry of a matrix that is not zero as an edge from its row to its column."""
-    if options.shapes_a_table and options.layout != "matrix":
+    if options.needs_a_table and options.layout != "matrix":
         raise InputError(f"{options.name} is a matrix, which has {NO_COLUMNS}")
     yield from numbered_nodes(0, shape[0], options.name)
     if options.sides or shape[0] != shape[1]:

@@ -6,10 +6,10 @@ from slingdb.core.edges import Items
 from slingdb.core.messages import note
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows
-from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format, Parsed
 from slingdb.reading.row_batches import Attributes, node_batch, read_lines
 from slingdb.reading.values import BadValue, checked_index, checked_label
 from slingdb.support.ranges import fixed_ranges
@@ -108,7 +108,7 @@ def read_pajek(text: Text, options: ReadOptions) -> Parsed:
     network = _Network(attributes, options)
     rows = split_rows(text.lines(), Dialect(), options.name)
     yield from read_lines(rows, network.edges_of, options)
-    yield from attributes.findings()
+    yield from attributes.metadata()
     network.choose_labels()
     if network.shares_labels:
         yield note("Some vertices share a label, so nodes are named by their numbers.")

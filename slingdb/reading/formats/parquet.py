@@ -6,10 +6,10 @@ from typing import IO
 import pyarrow as pa
 
 from slingdb.core.edges import BATCH_ROWS
-from slingdb.reading.findings import Format, Parsed
 from slingdb.reading.formats.tables import SAMPLE_ROWS, read_batches
 from slingdb.reading.opening import refusing_unreadable
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Format, Parsed
 
 
 def read_parquet(file: IO[bytes], options: ReadOptions) -> Parsed:

@@ -12,15 +12,15 @@ import pyarrow as pa
 from slingdb.core.edges import BATCH_ROWS, Edge, EdgeBatch, Items, NodeLabel
 from slingdb.core.label_text import label_text
 from slingdb.reading.column_batches import arrow_batch
-from slingdb.reading.findings import Parsed, findings_of
 from slingdb.reading.formats.layouts import read_layout
 from slingdb.reading.options import TITLES, ReadOptions
+from slingdb.reading.reader_types import Parsed, metadata_of
 from slingdb.reading.row_batches import REMOVAL, batched, item_error, row_edges
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.columns import choose_columns
 from slingdb.reading.sniffing.decision import Decision
-from slingdb.reading.sniffing.shapes import shape_error
+from slingdb.reading.sniffing.other_layouts import layout_error
 from slingdb.reading.values import (
     BadValue,
     checked_direction,
@@ -131,7 +131,7 @@ def read_typed_table(
     height = min(SAMPLE_ROWS, max(_CELLS_SAMPLED // max(width, 1), 3))
     top = list(zip(*(_sample_text(first(i)[:height]) for i in everything), strict=True))
     decision = choose_columns(Cells(names, top, width), options)
-    yield from findings_of(decision)
+    yield from metadata_of(decision)
     chosen = [i for i in decision.columns if i is not None]
     yield from read_chunks(read_again(chosen) if read_again else chunks, decision, options)
 
@@ -208,7 +208,7 @@ def read_pandas(frame: Any, options: ReadOptions) -> Parsed:
         return read_layout(["", *names], rows, options)
     is_pivoted = frame.columns.name is not None  # a name on the columns is the mark of a pivot table
     if (is_square or is_pivoted) and not (options.columns or options.layout or has_endpoints(names)):
-        raise shape_error(options.name, "matrix")
+        raise layout_error(options.name, "matrix")
     if options.layout != "baskets":
         frame = _with_index(frame, options)
     chunks = (functools.partial(column, *bounds) for bounds in fixed_ranges(len(frame), BATCH_ROWS))

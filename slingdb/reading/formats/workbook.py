@@ -11,11 +11,11 @@ from slingdb.core.edges import BATCH_ROWS
 from slingdb.core.label_text import label_text
 from slingdb.core.messages import Message, Notice, Notices, note
 from slingdb.errors import InputError
-from slingdb.reading.findings import Facts, Format, Parsed
 from slingdb.reading.formats.delimited import read_edge_list
 from slingdb.reading.lines import Block, count_line_ends, take_sample
 from slingdb.reading.opening import refusing_unreadable
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Format, Parsed
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.support.extras import import_extra
 from slingdb.support.text import excerpt

@@ -7,10 +7,10 @@ from xml.parsers import expat
 from slingdb.core.edges import Batches, Edge, NodeLabel
 from slingdb.core.messages import Message, warning
 from slingdb.errors import InputError
-from slingdb.reading.findings import Facts, Format, Parsed
 from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
 from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
+from slingdb.reading.reader_types import Facts, Format, Parsed
 from slingdb.reading.row_batches import Attributes, batched
 from slingdb.reading.values import BadValue, checked_label
 from slingdb.support.text import excerpt
@@ -195,7 +195,7 @@ def read_xml(text: Text, options: ReadOptions) -> Parsed:
     for position, block in enumerate(text.blocks):
         yield from parse(block.data if position else block.data.lstrip(), False)
     yield from parse(b"", True)  # Expat may hold back the last elements until now
-    yield from attributes.findings()
+    yield from attributes.metadata()
     yield Facts(document.format, undirected=not document.is_directed)
     if document.graphs > 1:
         yield warning("The file holds several graphs. They were joined, and nodes of one id merged.")

@@ -17,7 +17,7 @@ from slingdb.reading.sniffing.inherited_columns import (
     with_inherited_columns,
 )
 from slingdb.reading.sniffing.list_cells import holds_lists, warn_if_lists
-from slingdb.reading.sniffing.shapes import is_small_update, refuse_other_shapes
+from slingdb.reading.sniffing.other_layouts import is_small_update, refuse_other_layouts
 from slingdb.support.text import excerpt
 
 _OPERATION_NAMES = ("op", "operation", "action", "change", "changetype")
@@ -150,7 +150,7 @@ def _choose(cells: Cells, options: ReadOptions) -> Decision:
     if cells.width < 2:
         raise InputError(f"{name} needs two columns, a source and a target, but has {cells.width}")
     if not (options.is_known_table or is_small_update(cells.rows, options)):
-        refuse_other_shapes(cells.header, cells.rows, name)
+        refuse_other_layouts(cells.header, cells.rows, name)
     if options.columns:
         source, target = (_find(wanted, cells, name) for wanted in options.columns)
         endpoints = Endpoints((source, target))

@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from slingdb.reading.findings import Facts
 from slingdb.reading.lines import Sample, is_marked
+from slingdb.reading.reader_types import Facts
 
 _UNDIRECTED = re.compile(
     r"[#%\s]+(?:kind:\s*)?(?:sym|symmetric|undirected)\b(?!\W*(?:no|false|0)\s*$|.*\b(?:removed|dropped)\b)",

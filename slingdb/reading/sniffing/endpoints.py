@@ -10,7 +10,7 @@ from slingdb.reading.sniffing import column_names
 from slingdb.reading.sniffing.column_checks import ColumnChecks, Fault, Pair, Reason
 from slingdb.reading.sniffing.column_values import Cells
 from slingdb.reading.sniffing.decision import DeferredWarning
-from slingdb.reading.sniffing.shapes import warn_if_baskets
+from slingdb.reading.sniffing.other_layouts import warn_if_baskets
 from slingdb.support.text import excerpt
 
 _COLUMNS_TRIED = 30

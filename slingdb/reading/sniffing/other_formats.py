@@ -6,7 +6,7 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import Row, is_number
 from slingdb.reading.lines import line_error
-from slingdb.reading.sniffing.shapes import is_square_matrix, refuse_other_shapes, shape_error
+from slingdb.reading.sniffing.other_layouts import is_square_matrix, layout_error, refuse_other_layouts
 
 _WEIGHT_CODES = (1, 10, 11, 101, 110, 111)
 _ARROWS = ("->", "--", "=>", "-->", "-", ">", "pp", "pd")
@@ -86,9 +86,9 @@ def refuse_other_formats(edges: list[Row], is_whole: bool, name: str) -> None:
     if is_metis(rows, is_whole):
         problem = Message(f"{name} looks like a METIS file. Read it with ", Option("format", "metis"))
         raise InputError(Message(problem, ", or if it is an edge list with ", Option("format", "edgelist")))
-    refuse_other_shapes(None, rows, name)
+    refuse_other_layouts(None, rows, name)
     if is_square_matrix(rows):
-        raise shape_error(name, "matrix")
+        raise layout_error(name, "matrix")
     if all(re.fullmatch(r"[(\[][^)\]]*", row[0]) for row in rows):
         advice = "Remove the brackets, or quote the labels"
         raise line_error(name, edges[0].line, "a bracket spans fields", advice)

@@ -17,7 +17,7 @@ from slingdb.reading.sniffing.decision import Decision, MarkedRows
 from slingdb.reading.sniffing.delimiters import find_delimiter
 from slingdb.reading.sniffing.header_row import TableTop, check_first_row, has_names, split_top
 from slingdb.reading.sniffing.other_formats import refuse_other_formats
-from slingdb.reading.sniffing.shapes import is_small_update, warn_if_baskets
+from slingdb.reading.sniffing.other_layouts import is_small_update, warn_if_baskets
 from slingdb.support.text import counted, excerpt
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[\r\n]')

@@ -1,4 +1,4 @@
-"""Tables that hold a graph in another shape than one edge a row."""
+"""Recognise tables that hold a graph in another layout than one edge a row."""
 
 import itertools
 import re
@@ -80,7 +80,7 @@ def is_edge_index(rows: TextRows) -> bool:
     return shared > 1 and len(pairs) > 3 and not any(map(is_number, cells))
 
 
-def shape_error(name: str, layout: str) -> InputError:
+def layout_error(name: str, layout: str) -> InputError:
     shape = "an adjacency matrix" if layout == "matrix" else "a row of sources above a row of targets"
     problem = f"{name} looks like {shape}, not a list of edges. Read it with "
     otherwise = ". If each row is an edge, name its two ends with "
@@ -125,9 +125,9 @@ def is_small_update(rows: TextRows, options: ReadOptions) -> bool:
     return 0 < len(rows) < FEW and all(len(row) == width and len(row) <= 4 for row in rows)
 
 
-def refuse_other_shapes(header: Sequence[str] | None, rows: TextRows, name: str) -> None:
+def refuse_other_layouts(header: Sequence[str] | None, rows: TextRows, name: str) -> None:
     is_unnamed = header is None or all(cell.isdigit() for cell in header[1:])
     if is_unnamed and is_edge_index(rows):
-        raise shape_error(name, "edge_index")
+        raise layout_error(name, "edge_index")
     if rows and is_matrix(header, rows):
-        raise shape_error(name, "matrix")
+        raise layout_error(name, "matrix")

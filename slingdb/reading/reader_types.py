@@ -41,11 +41,11 @@ class RowBatch(NamedTuple):
     rows: Sequence[Sequence[Any]]
 
 
-Finding = Facts | Notice
-Parsed = Iterator[EdgeBatch | NodeBatch | RowBatch | Finding]
+Metadata = Facts | Notice
+Parsed = Iterator[EdgeBatch | NodeBatch | RowBatch | Metadata]
 
 
-def findings_of(decision: Decision) -> Iterator[Finding]:
+def metadata_of(decision: Decision) -> Iterator[Metadata]:
     weight, unused = (
         None if position is None else decision.title(position)
         for position in (decision.columns.weight, decision.unused_weight)
@@ -62,7 +62,7 @@ class RowParser(Protocol):
 
     def read_rows(self, lines: LineCursor) -> Iterator[tuple[Line, Sequence[NodeLabel | Edge]]]: ...
 
-    def findings(self) -> Iterator[Finding]: ...
+    def metadata(self) -> Iterator[Metadata]: ...
 
 
 class Format(NamedTuple):
