@@ -101,3 +101,14 @@ def test_the_bytes_do_not_depend_on_threads_or_memory(tmp_path):
             "rebuilt"
         ]
     assert contents(tmp_path / "one") == contents(tmp_path / "three")
+
+
+def test_records_do_not_depend_on_the_size_of_their_scratch(tmp_path, monkeypatch):
+    """With little, every node goes the way of a hub: its scratch grows, and records are decoded twice."""
+    edges = [(u, v, 1 + u % 3) for u, v in random_edges(0, 1000, 4000).tolist()]
+    for name in ("usual", "little"):
+        slingdb.build(edges[3:], tmp_path / name, weight=True).close()
+        assert not slingdb.update(tmp_path / name, edges[:3]).info.last_update["rebuilt"]
+        monkeypatch.setattr("slingdb.corrections.recomputing._FIRST_CAPACITY", 16)
+    slingdb.verify(tmp_path / "little")
+    assert contents(tmp_path / "usual") == contents(tmp_path / "little")
