@@ -31,9 +31,7 @@ def _refuse_flags(arguments: Namespace) -> None:
     if not 0 <= arguments.every < math.inf:
         raise InputError(f"--every must be a number of seconds, 0 or more, not {arguments.every:g}")
     if arguments.add != ["-"] or arguments.names == "-":
-        raise InputError(
-            "--every follows standard input, so it needs --add - and no file, and - for no other"
-        )
+        raise InputError("--every follows standard input: it needs --add - and no file, and - for no other")
     for flag in ("remove", "remove-nodes", "layout", "tags", "position", "rebuild"):
         if getattr(arguments, flag.replace("-", "_"), None) not in (None, False):
             raise InputError(f"--every only takes rows of edges, so --{flag} needs an update of its own")
@@ -48,9 +46,7 @@ def _deferring_signals() -> Iterator[Callable[[], float | None]]:
     numbers = [signal.SIGTERM, signal.SIGINT]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         numbers.append(signal.SIGHUP)
-    previous = {
-        number: signal.signal(number, lambda *_: times.append(time.monotonic())) for number in numbers
-    }
+    previous = {one: signal.signal(one, lambda *_: times.append(time.monotonic())) for one in numbers}
     try:
         yield lambda: times[0] if times else None
     finally:
@@ -134,15 +130,10 @@ class _Stream:
         if rejected:
             self._say_once(f"warning: Bad rows are being set aside in {self._arguments.rejects}.")
         if self._arguments.json:
-            counts = {
-                "rows": feed.published_rows,
-                "rejected": feed.rejected_rows,
-                "lines": feed.published_lines,
-            }
             document = json.loads(json_documents.info_json(facts))
-            print(
-                json.dumps(document | {"stream": {"batch": count, **counts, "seconds": seconds}}), flush=True
-            )
+            document["stream"] = {"batch": count, "rows": feed.published_rows, "lines": feed.published_lines}
+            document["stream"] |= {"seconds": seconds, "rejected": feed.rejected_rows}
+            print(json.dumps(document), flush=True)
 
     def run(self) -> None:
         follower = self._follower

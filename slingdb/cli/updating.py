@@ -52,9 +52,7 @@ def update(arguments: Namespace) -> None:
         stream(arguments, add, options, _in_words)
         return
     if arguments.resume or arguments.rejects is not None:
-        raise slingdb.InputError(
-            "--resume and --rejects are for a stream. Give --add - --every 0, and a pipe"
-        )
+        raise slingdb.InputError("--resume and --rejects are for a stream. Give --add - --every 0")
     uploads = UpdatePublisher(arguments)
     options |= given_flags(arguments, ("names", "tags", "remove_nodes"))
     facts = slingdb.update(arguments.index, add, remove, **options).info

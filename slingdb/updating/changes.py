@@ -85,6 +85,8 @@ class ChangeReader:
 
     def __init__(self, edit: Edit, finder: NodeFinder, report: Report, scratch: Path, memory: int) -> None:
         refuse_unused_weight(edit, report)
+        if edit.options.op is not None and edit.add is None and edit.remove is not None:
+            raise InputError("op is a column of the rows to add. Give the log as those, not as removals")
         self._edit = edit
         self._finder = finder
         self._report = report

@@ -271,9 +271,7 @@ class Follower:
         self._tell_if_held_back()
         if feed.lines_read < feed.published_lines and not self._is_stopped():
             lines = counted(feed.lines_read, "line")
-            raise InputError(
-                f"the feed ended after {lines}, before the index's position, so it is another feed"
-            )
+            raise InputError(f"the feed ended after {lines}, but the index's position is {self.position}")
 
     def how_far(self) -> str:
         """Say what went in, and how to go on from there."""

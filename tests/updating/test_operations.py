@@ -139,6 +139,7 @@ def test_many_rows_are_sorted_on_disk_to_the_same_graph(tmp_path):
         ([("add", 1, 2, 1)], {"op": 0, "layout": "baskets"}, "Leave out op"),
         ([("add", 1, 2, 1)], {"op": True}, "op must be"),
         ([("add", 1, 2)], {"op": 0}, "weights"),
+        (None, {"op": 0, "remove": [("add", 0, 1)]}, "rows to add"),
         ([("remove", 1, 2)] * 1500 + [("add", 1, 2)], {"op": 0}, "no column has weights"),
     ],
 )

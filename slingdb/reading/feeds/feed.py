@@ -84,9 +84,7 @@ class Feed:
         self.rows += rows
         self._extra_edges += sum(len(row.found) - 1 for row in rows)
         self.fault = reader.fault
-        self.hold_reason = (
-            f"a quote on line {reader.unfinished[0].number} is open" if reader.unfinished else None
-        )
+        self.hold_reason = "a quote is open" if reader.unfinished else None
         if not self.rows:
             self._text_bytes = 0
 
@@ -116,10 +114,9 @@ class Feed:
             return
         rows = reader.rows(top, self._passed_lines, is_whole=is_whole)
         rejected = {row.first_line for row in self._published_top if row.fault}
-        again = [
-            row for row in rows if row.first_line <= self.published_lines and row.first_line not in rejected
-        ]
-        if again != [row for row in self._published_top if not row.fault]:
+        again = (row for row in rows if row.first_line <= self.published_lines)
+        in_the_index = [row for row in self._published_top if not row.fault]
+        if [row for row in again if row.first_line not in rejected] != in_the_index:
             raise self._misread()
         if len(sample.lines) < ROWS_TO_TELL_A_HEADER and not (is_final and self._rejects):
             # A bad first row may yet turn out to be a title or a count.
@@ -142,11 +139,8 @@ class Feed:
         for shorter in samples:
             with contextlib.suppress(InputError):
                 reader = self._open_reader(shorter)
-                if (
-                    not reader
-                    or self._reason_to_wait(reader)
-                    or reader.parser.decision.first_line > shorter.lines[-1].number
-                ):
+                has_rows = reader and reader.parser.decision.first_line <= shorter.lines[-1].number
+                if not reader or not has_rows or self._reason_to_wait(reader):
                     continue
                 if any(row.fault for row in reader.rows(top, 0, is_whole=is_whole)) or reader.fault:
                     reader = self._open_reader(shorter) or reader  # that reading has left its marks
@@ -188,9 +182,8 @@ class Feed:
             if not (has_a_line or is_last or len(data) >= _HEAD_BYTES):
                 return
             format_of_first_bytes(data, self._options)
-            self._decoder = (MarkingDecoder if self._rejects else LineDecoder)(
-                NAME, data[:_HEAD_BYTES], self._options.encoding
-            )
+            decoder = MarkingDecoder if self._rejects else LineDecoder
+            self._decoder = decoder(NAME, data[:_HEAD_BYTES], self._options.encoding)
         yield from self._decoder.blocks(data, is_last=is_last, is_whole=is_whole)
 
     def _take_lines(self, lines: list[Line], *, is_last: bool, is_whole: bool) -> None:
