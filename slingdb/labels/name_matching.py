@@ -69,8 +69,8 @@ def find_ids(labels: Labels, ids: list[str], prefix: str) -> np.ndarray:
             base = labels.tables[0]
             ranks = pc.index_in(texts, arrow_text(base.data, base.offsets)).fill_null(-1).to_numpy()
             nodes[ranks >= 0] = base.order.nodes_at(ranks[ranks >= 0])
-        elif (integers := as_integers(texts)) is not None:
-            return labels.find_integers(integers)
+        elif (integers := as_integers(texts[1:])) is not None:  # the first may be a header
+            return np.append(find_id(labels, ids[0]), labels.find_integers(integers))
     for row in np.flatnonzero(nodes < 0).tolist():
         nodes[row] = find_id(labels, ids[row], prefix)
     return nodes

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from slingdb.core.label_text import label_text
-from slingdb.core.messages import Notice, Notices
+from slingdb.core.messages import Notices
 from slingdb.errors import InputError
 from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.line_decoder import without_file_options
@@ -39,9 +39,7 @@ class TableKind(NamedTuple):
     argument: str
     cell: str  # what follows an ID, for messages
     as_dict: str  # likewise
-    column: Callable[
-        [NameTable, list[str], Sequence[Sequence[Any]]], int
-    ]  # by the first row and the top rows
+    column: Callable[[NameTable, list[str], Sequence[Sequence[Any]]], int]  # by the first and the top rows
     add_rows: Callable[[NameTable, Iterable[Sequence[Any]], int, int, Callable[[Any], str]], None]
 
 
@@ -80,33 +78,24 @@ def _first_full_row(rows: Sequence[Sequence[Any]]) -> Sequence[Any] | None:
 
 
 def _from_table(source: Any, kind: TableKind) -> NameTable:
-    from slingdb.reading.dispatch import parse
-    from slingdb.reading.options import TITLES, ReadOptions
-    from slingdb.reading.reader_types import Facts, RowBatch
+    from slingdb.reading.dispatch import read_id_table
 
-    parsed, options = parse(source, ReadOptions(kind.argument, layout=TITLES, only_tables=True))
-    table = NameTable(options.name, "", [], [], Notices())
-    facts = Facts()
+    given = read_id_table(source, kind.argument)
+    table = NameTable(given.options.name, "", [], [], given.notices)
+    too_narrow = f"{table.source} needs an ID and {kind.cell} on each row"
     columns = None
-    for found in parsed:
-        if isinstance(found, Notice):
-            table.notices.add(found)
-        if isinstance(found, Facts):
-            facts = facts.merged(found)
-        if not isinstance(found, RowBatch):
-            continue
+    for header, rows in given.unfiltered():
         if columns is None:
-            first = [str(cell).strip() for cell in found.header or _first_full_row(found.rows) or ()]
+            first = [str(cell).strip() for cell in header or _first_full_row(rows) or ()]
             if len(first) < 2:
-                raise InputError(f"{options.name} needs an ID and {kind.cell} on each row")
-            ids = int(
-                len(first) > 2 and not first[0] and not found.header
-            )  # after an unnamed index of pandas
-            columns = ids, ids + kind.column(table, first[ids:], [row[ids:] for row in found.rows[:100]])
+                raise InputError(too_narrow)
+            has_row_numbers = len(first) > 2 and not first[0] and not header  # the unnamed index of pandas
+            ids = 1 if has_row_numbers else 0
+            columns = ids, ids + kind.column(table, first[ids:], [row[ids:] for row in rows[:100]])
             table = table._replace(id_column=first[ids])
-        kind.add_rows(table, found.rows, *columns, str.strip if facts.is_untyped else label_text)
-    if columns is None and (facts.is_untyped or not facts.format):
-        raise InputError(f"{options.name} needs an ID and {kind.cell} on each row")
+        kind.add_rows(table, rows, *columns, str.strip if given.facts.is_untyped else label_text)
+    if columns is None and (given.facts.is_untyped or not given.facts.format):
+        raise InputError(too_narrow)
     return table
 
 
@@ -129,9 +118,8 @@ def read_table(source: Any, kind: TableKind) -> NameTable:
 
 def read_names(names: Any) -> NameTable:
     if not isinstance(names, Mapping):
-        return read_table(
-            names, TableKind("names", "a title", "a dict from IDs to titles", _title_column, _add_rows)
-        )
+        kind = TableKind("names", "a title", "a dict from IDs to titles", _title_column, _add_rows)
+        return read_table(names, kind)
     table = NameTable("names", "", [], [], Notices())
     _add_rows(table, names.items(), 0, 1, label_text)
     return table

@@ -18,7 +18,7 @@ from slingdb.reading.files import read_file
 from slingdb.reading.formats.baskets import read_baskets
 from slingdb.reading.formats.objects import read_array, read_items, read_networkx, read_sparse
 from slingdb.reading.formats.tables import read_arrow, read_pandas
-from slingdb.reading.options import ReadOptions
+from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.parts import find_parts, read_parts
 from slingdb.reading.reader_types import Facts, Parsed
 from slingdb.reading.remote_files import RemoteFile
@@ -37,9 +37,8 @@ class FeedBatch(NamedTuple):
 
 def _is_from(graph: object, package: str, class_name: str) -> bool:
     """Whether `graph` is of a package's class, without importing a package that may not be installed."""
-    return any(
-        cls.__name__ == class_name and cls.__module__.startswith(package) for cls in type(graph).__mro__
-    )
+    classes = type(graph).__mro__
+    return any(cls.__name__ == class_name and cls.__module__.startswith(package) for cls in classes)
 
 
 def _object_reader(graph: Any, options: ReadOptions) -> tuple[str, Callable[[Any, ReadOptions], Parsed]]:
@@ -116,20 +115,6 @@ def for_parsers(options: ReadOptions) -> ReadOptions:
     return options
 
 
-def parse(source: Any, options: ReadOptions, *, ahead: bool = False) -> tuple[Parsed, ReadOptions]:
-    """Start to read any input. Return what its reader yields, and the options with those of its file."""
-    if not isinstance(source, EdgeFile) and not _is_file(source):
-        name, read = _object_reader(source, options)
-        facts = Facts(name, has_cells=name not in ("networkx", "sparse"))
-        return itertools.chain([facts], read(source, for_parsers(options))), options
-    file = source if isinstance(source, EdgeFile) else EdgeFile(source)
-    name, parts = _files_of(file)
-    options = with_file_options(file, options)._replace(name=name)
-    checked = for_parsers(options)
-    parsed = read_parts(parts, checked) if len(parts) > 1 else read_file(parts[0], checked)
-    return iterate_ahead(parsed) if ahead else parsed, options
-
-
 def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> EdgeInput:
     """Read the edges of any input. The options must have been checked.
 
@@ -138,4 +123,18 @@ def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> Edge
     """
     if isinstance(graph, FeedBatch):
         return graph.read(options)
-    return EdgeInput(*parse(graph, options, ahead=ahead))
+    if not isinstance(graph, EdgeFile) and not _is_file(graph):
+        name, read = _object_reader(graph, options)
+        facts = Facts(name, has_cells=name not in ("networkx", "sparse"))
+        return EdgeInput(itertools.chain([facts], read(graph, for_parsers(options))), options)
+    file = graph if isinstance(graph, EdgeFile) else EdgeFile(graph)
+    name, parts = _files_of(file)
+    options = with_file_options(file, options)._replace(name=name)
+    checked = for_parsers(options)
+    parsed = read_parts(parts, checked) if len(parts) > 1 else read_file(parts[0], checked)
+    return EdgeInput(iterate_ahead(parsed) if ahead else parsed, options)
+
+
+def read_id_table(source: Any, name: str) -> EdgeInput:
+    """Read a table whose rows start with an ID. Its `unfiltered` batches are `RowBatch`es."""
+    return read_graph(source, ReadOptions(name, layout=TITLES, only_tables=True))

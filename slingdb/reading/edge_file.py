@@ -99,9 +99,7 @@ def has_url(graph: object) -> bool:
 def checked_columns(columns: object) -> tuple[str | int, ...]:
     if not isinstance(columns, list | tuple) or len(columns) != 2:
         raise InputError(f"columns must be two names or positions (source, target), not {excerpt(columns)}")
-    return tuple(
-        name if isinstance(name, str) else checks.whole_number("a column", name, 0) for name in columns
-    )
+    return tuple(one if isinstance(one, str) else checks.whole_number("a column", one, 0) for one in columns)
 
 
 def checked_split(name: str, split: object) -> str:
@@ -114,9 +112,8 @@ def checked_split(name: str, split: object) -> str:
 def _checked_delimiter(delimiter: object) -> str:
     character = _DELIMITER_NAMES.get(delimiter, delimiter) if isinstance(delimiter, str) else ""
     if character != COLONS and (len(character) != 1 or not character.isascii() or character in '"\r\n\0'):
-        raise InputError(
-            f'delimiter must be one ASCII character, "::", "tab" or "space", not {excerpt(delimiter)}'
-        )
+        allowed = 'one ASCII character, "::", "tab" or "space"'
+        raise InputError(f"delimiter must be {allowed}, not {excerpt(delimiter)}")
     return character
 
 

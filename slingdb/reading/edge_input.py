@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
+from slingdb.core.edges import Batches, EdgeBatch
 from slingdb.core.label_text import DEFAULT_SIDES, MISSING_MARKERS
 from slingdb.core.messages import Message, Notice, Notices, Option, note, warning
 from slingdb.errors import InputError
@@ -96,19 +97,25 @@ class EdgeInput:
             cure = "remove the rows that lack a label, and leave out "
             self.notices.add(warning(fact, cure, Option("skip_missing", True), "."))
 
+    def unfiltered(self) -> Iterator[Any]:
+        """Yield the reader's batches, and keep the facts and notices that come between them."""
+        for found in self._parsed:
+            if isinstance(found, Facts):
+                self.facts = self.facts.merged(found)
+            elif isinstance(found, Notice):
+                self.notices.add(found)
+            else:
+                yield found
+
     def __iter__(self) -> Batches:
         try:
-            for found in self._parsed:
-                if isinstance(found, EdgeBatch):
-                    yield self._filtered(found)
-                elif isinstance(found, NodeBatch):
-                    if self.options.skip_missing:
-                        found = found._replace(labels=found.labels.filter(~_are_missing(found.labels)))
-                    yield found
-                elif isinstance(found, Facts):
-                    self.facts = self.facts.merged(found)
-                elif isinstance(found, Notice):
-                    self.notices.add(found)
+            for batch in self.unfiltered():
+                if isinstance(batch, EdgeBatch):
+                    yield self._filtered(batch)
+                elif self.options.skip_missing:
+                    yield batch._replace(labels=batch.labels.filter(~_are_missing(batch.labels)))
+                else:
+                    yield batch
         except InputError as error:
             # A bad row may only show that the wrong columns were chosen, and then its own cure is none.
             for notice in self.facts.decision.notices if self.facts.decision else ():

@@ -93,12 +93,8 @@ class LineDecoder:
             data.decode()
         except UnicodeDecodeError as error:
             text = data.decode("cp1252", errors="replace")
-            if (
-                not self._may_guess
-                or "\ufffd" in text
-                or _NOT_WESTERN.search(text)
-                or _UTF8_SEQUENCE.search(data)
-            ):
+            is_unlikely = "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_SEQUENCE.search(data)
+            if is_unlikely or not self._may_guess:
                 return error.start
             self.encoding = "cp1252"
             self.has_guessed = True
@@ -128,10 +124,8 @@ class LineDecoder:
         data = self._rest + data
         if (zero := data.find(0)) >= 0:
             data = data[:zero]
-            problem = (
-                "the line has a zero byte, so this is a binary file, not text. Or is it UTF-16 or UTF-32? "
-            )
-            problem = Message(problem, _NAME_ENCODING)
+            fact = "the line has a zero byte, so this is a binary file, not text. "
+            problem = Message(fact, "Or is it UTF-16 or UTF-32? ", _NAME_ENCODING)
         # While more may come, a carriage return at the very end may be half of a line end.
         may_be_half = data.endswith(b"\r") and not (is_last or problem)
         end = _line_start(data, len(data) - may_be_half)

@@ -143,14 +143,11 @@ def refuse_binary(head: bytes, name: str) -> None:
         if head.startswith(magic):
             raise InputError(f"{name} is {kind}")
     if _ORC.match(head):
-        raise InputError(
-            f"{name} is an ORC file. Load it with pyarrow.orc.read_table and pass the table to slingdb.build"
-        )
+        cure = "Load it with pyarrow.orc.read_table and pass the table to slingdb.build"
+        raise InputError(f"{name} is an ORC file. {cure}")
     if _PICKLE.match(head):
-        raise InputError(
-            f"{name} is a Python pickle, which can run code. If you trust it, load it with pickle.load and "
-            "pass the graph to slingdb.build"
-        )
+        cure = "If you trust it, load it with pickle.load and pass the graph to slingdb.build"
+        raise InputError(f"{name} is a Python pickle, which can run code. {cure}")
     if head[257:262] == b"ustar" and b"\0" in head:
         raise InputError(f"{name} is a tar archive. Unpack it, and give the file with the edges")
 

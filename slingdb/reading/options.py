@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 # None: unweighted. True: the usual column or attribute. Otherwise its name, or its position from 0.
 Weight = bool | str | int | None
-TITLES = "titles"  # a layout that only `read_titles` asks for: rows of an ID and text
+TITLES = "titles"  # a layout that only `read_id_table` asks for: rows of an ID and text
 
 
 class EarlierColumns(NamedTuple):

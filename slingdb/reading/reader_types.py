@@ -29,13 +29,12 @@ class Facts(NamedTuple):
     baskets: int = 0
 
     def merged(self, later: "Facts") -> "Facts":
-        return Facts._make(
-            old if new == unset else new for old, new, unset in zip(self, later, Facts(), strict=True)
-        )
+        fields = zip(self, later, Facts(), strict=True)
+        return Facts._make(old if new == unset else new for old, new, unset in fields)
 
 
 class RowBatch(NamedTuple):
-    """Rows of a table of titles, with all their cells."""
+    """Rows of a table whose first cells are IDs, with all their cells."""
 
     header: Sequence[str] | None
     rows: Sequence[Sequence[Any]]
@@ -46,12 +45,11 @@ Parsed = Iterator[EdgeBatch | NodeBatch | RowBatch | Metadata]
 
 
 def metadata_of(decision: Decision) -> Iterator[Metadata]:
-    weight, unused = (
-        None if position is None else decision.title(position)
-        for position in (decision.columns.weight, decision.unused_weight)
-    )
     yield Facts(decision=decision, header=decision.header, first_row=decision.first_row)
-    yield Facts(weight=weight, unused_weight=unused)
+    if decision.columns.weight is not None:
+        yield Facts(weight=decision.title(decision.columns.weight))
+    if decision.unused_weight is not None:
+        yield Facts(unused_weight=decision.title(decision.unused_weight))
     yield from decision.notices
 
 
@@ -66,6 +64,8 @@ class RowParser(Protocol):
 
 
 class Format(NamedTuple):
+    """A file format: how it is read, how it is recognised, and what it can hold."""
+
     read: Callable[[Any, ReadOptions], Parsed]
     # What `read` gets: `Text` in whole lines, `Text` that is cut anywhere, or a binary file.
     takes: Literal["lines", "document", "bytes"] = "lines"

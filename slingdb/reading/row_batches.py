@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,9 +50,8 @@ def row_edges(
     else:
         own = ends[1 - list_end]
         items = [] if is_missing(ends[list_end]) else items_in(ends[list_end], options.split)
-        pairs = [
-            edge_ends(own, item, options) if list_end else edge_ends(item, own, options) for item in items
-        ]
+        rows = ((own, item) if list_end else (item, own) for item in items)
+        pairs = [edge_ends(source, target, options) for source, target in rows]
         if not pairs:
             return [] if removes else [NodeLabel(edge_ends(own, own, options)[0], right=not list_end)]
     if options.skip_missing and all(any(map(stands_for_nothing, pair)) for pair in pairs):
@@ -111,7 +111,7 @@ def batched(found: Items, weighted: bool) -> Batches:
             yield node_batch([node.label for node in nodes if not node.right])
             yield node_batch([node.label for node in nodes if node.right], right=True)
         if edges:
-            sources, targets, weights, undirected = zip(*edges, strict=True)
+            sources, targets, weights, undirected = (list(map(itemgetter(i), edges)) for i in range(4))
             labels = pa.array(sources, pa.large_string()), pa.array(targets, pa.large_string())
             given = np.array(weights, np.float64)
             removes = given == REMOVAL
@@ -127,9 +127,8 @@ def read_lines(lines: Iterable[_Line], parse: Callable[[_Line], Items], options:
             try:
                 yield from parse(one)
             except BadValue as fault:
-                raise line_error(
-                    options.name, one.line if isinstance(one, Row) else one, fault.text
-                ) from None
+                line = one.line if isinstance(one, Row) else one
+                raise line_error(options.name, line, fault.text) from None
 
     return batched(found(), options.weight is not None)
 

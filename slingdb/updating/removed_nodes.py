@@ -9,17 +9,14 @@ from typing import Any
 import numpy as np
 
 from slingdb.core.label_text import label_text
-from slingdb.core.messages import Notice
 from slingdb.errors import InputError
 from slingdb.graph.arrays import Graph
 from slingdb.labels.name_matching import side_named_by
 from slingdb.labels.name_tables import is_blank, is_table
 from slingdb.labels.rules import DECIMALS_NOTE, LabelRules, find_id
 from slingdb.labels.stored import Labels
-from slingdb.reading.dispatch import parse
+from slingdb.reading.dispatch import read_id_table
 from slingdb.reading.edge_file import EdgeFile
-from slingdb.reading.options import TITLES, ReadOptions
-from slingdb.reading.reader_types import RowBatch
 from slingdb.reading.report import Report
 from slingdb.support import checks
 from slingdb.support.text import counted, excerpt
@@ -37,17 +34,16 @@ def _read_column(source: Any, warn: Callable[[str], None]) -> tuple[str | None, 
         raise InputError(f"{_NAME}: there is no file {excerpt(source)}. Give labels in a file, or a list")
     if isinstance(source, str | os.PathLike):  # "Lee, Ann" must stay one label, and not remove "Lee"
         source = EdgeFile(source, delimiter="tab")
-    parsed, options = parse(source, ReadOptions(_NAME, layout=TITLES, only_tables=True))
+    table = read_id_table(source, _NAME)
     heading = None
     cells: list[Any] = []
-    for found in parsed:
-        if isinstance(found, Notice) and found.is_warning:
-            warn(found.text)
-        if isinstance(found, RowBatch):
-            if any(len(row) > 1 for row in [found.header or (), *found.rows]):
-                raise InputError(f"{options.name} must have one column, of the nodes to remove")
-            heading = str(found.header[0]) if found.header else None
-            cells += (cell for row in found.rows for cell in row)
+    for header, rows in table.unfiltered():
+        if any(len(row) > 1 for row in [header or (), *rows]):
+            raise InputError(f"{table.options.name} must have one column, of the nodes to remove")
+        heading = str(header[0]) if header else None
+        cells += (cell for row in rows for cell in row)
+    for text in table.notices.warnings:
+        warn(text)
     return heading, cells
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from slingdb.core.edges import Edge, NodeLabel
+from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading.fields import OPEN_QUOTE
 from slingdb.reading.formats.konect import refusing_deletions
@@ -75,7 +76,8 @@ class RowReader:
 
     def _checked(self, row: FeedRow) -> FeedRow:
         if self._rejects and NOT_TEXT in row.text:
-            fault = "the line is not text in the feed's encoding, which is UTF-8 unless --encoding names it"
+            usual = Message("UTF-8 unless ", Option("encoding"), " names it")
+            fault = Message("the line is not text in the feed's encoding, which is ", usual)
             return row._replace(text=row.text.replace(NOT_TEXT, ""), found=(), fault=fault)
         if self._may_delete and not row.fault:
             block = Block(row.first_line, row.text.encode())

@@ -156,10 +156,8 @@ def read_json(text: Text, options: ReadOptions) -> Parsed:
         return read_items([document], options)
     if isinstance(document, list) or document == {}:
         return read_items(document, options)
-    raise InputError(
-        f'{options.name} is JSON, but has no list of "edges" or "links". Load it in Python, and pass the '
-        "edges to slingdb.build"
-    )
+    cure = "Load it in Python, and pass the edges to slingdb.build"
+    raise InputError(f'{options.name} is JSON, but has no list of "edges" or "links". {cure}')
 
 
 class _LineParser:

@@ -20,9 +20,8 @@ _DELETION = re.compile(rb"(?m)^[ \t]*[^%\s]\S*[ \t]+\S+[ \t]+-1(?:\.0*)?\s")
 
 def _has_deletions(sample: Sample, suffix: str) -> bool:
     kind = _UNSIGNED.match(sample.lines[0].text)
-    return kind is not None and (
-        kind[1] == "dynamic" or any(_DELETION.match(line.text.encode()) for line in sample.lines)
-    )
+    deletions = (_DELETION.match(line.text.encode()) for line in sample.lines)
+    return kind is not None and (kind[1] == "dynamic" or any(deletions))
 
 
 def refusing_deletions(sample: Sample, blocks: Iterator[Block], name: str) -> Iterator[Block]:

@@ -72,7 +72,8 @@ def read_iterable(items: Iterable[Any], options: ReadOptions) -> Parsed:
                     yield from split_edges(fields)
                 else:
                     source, target = edge_ends(fields[0], fields[1], options)
-                    yield source, target, weight_of(fields) if source else 1.0, False
+                    has_weight = source and (len(fields) == 3 or options.weight is not None)
+                    yield source, target, weight_of(fields) if has_weight else 1.0, False
             except BadValue as fault:
                 raise item_error(options, "edge", position, fault.text, f": {excerpt(item)}") from None
 

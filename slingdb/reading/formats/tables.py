@@ -181,10 +181,9 @@ def read_arrow(table: Any, options: ReadOptions) -> Parsed:
 def _with_index(frame: Any, options: ReadOptions) -> Any:
     """Return the index as columns, unless it only tells the rows apart."""
     if options.layout == TITLES:
-        has_ids = frame.index.name is not None or frame.shape[1] == 1
-        return (
-            frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True) if has_ids else frame
-        )
+        if frame.index.name is None and frame.shape[1] != 1:
+            return frame
+        return frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True)
     only_numbers_rows = frame.index.nlevels == 1 and frame.index.is_unique and frame.shape[1] > 1
     names = [str(name) for name in frame.index.names if name is not None and name not in frame.columns]
     is_wanted = {*names} & {*(options.columns or ())} or has_endpoints([*names, *map(str, frame.columns)])

@@ -220,10 +220,8 @@ class ColumnChecks:
         rival = rival or self._best_rival(guess, fault)
         if rival is None:
             return Message("Name the source and the target with ", Option("columns"))
-        switch = Option("columns", rival)
-        return Message(
-            f"For {self.shown(rival)} give ", switch, ", or else name the two columns that you mean"
-        )
+        otherwise = ", or else name the two columns that you mean"
+        return Message(f"For {self.shown(rival)} give ", Option("columns", rival), otherwise)
 
     def warning(self, guess: Pair, fault: Fault, rival: Pair | None = None) -> Message:
         opening = f"Column {self.fact(fault)}, yet the edges were read as {self.shown(guess)}. "

@@ -20,8 +20,20 @@ _DATE = re.compile(
 )
 
 
+def _mostly(pattern: str | re.Pattern[str], share: float) -> functools.cached_property[bool]:
+    """Make a property that says whether more than this share of a column's values match."""
+    return functools.cached_property(lambda column: column.mostly(pattern, share))
+
+
 class Column:
     """The sampled values of one column. Facts about them are worked out when first asked for."""
+
+    has_dates = _mostly(_DATE, 0.9)
+    has_epoch_times = _mostly(r"(?:[89]|1\d)\d{8}(?:\d{3})?", 0.99)
+    has_years = _mostly(r"(?:19|20)\d\d", 0.99)
+    has_flags = _mostly("(?i)true|false|yes|no", 0.99)
+    has_prose = _mostly(r".* .*", 0.2)
+    has_sentences = _mostly(r"(?:\S+ ){5}.*", 0.2)
 
     def __init__(self, cells: Sequence[str]) -> None:
         self.cells = cells
@@ -42,32 +54,8 @@ class Column:
         return list(map(int, self.values)) if are_integers else []
 
     @functools.cached_property
-    def has_dates(self) -> bool:
-        return self.mostly(_DATE, 0.9)
-
-    @functools.cached_property
     def has_fractions(self) -> bool:
         return self.is_numeric and self.mostly(r"-?\d*[.,]\d*[1-9]\d*(?:[eE]-\d+)?", 0.2)
-
-    @functools.cached_property
-    def has_epoch_times(self) -> bool:
-        return self.mostly(r"(?:[89]|1\d)\d{8}(?:\d{3})?", 0.99)
-
-    @functools.cached_property
-    def has_years(self) -> bool:
-        return self.mostly(r"(?:19|20)\d\d", 0.99)
-
-    @functools.cached_property
-    def has_flags(self) -> bool:
-        return self.mostly("(?i)true|false|yes|no", 0.99)
-
-    @functools.cached_property
-    def has_prose(self) -> bool:
-        return self.mostly(r".* .*", 0.2)
-
-    @functools.cached_property
-    def has_sentences(self) -> bool:
-        return self.mostly(r"(?:\S+ ){5}.*", 0.2)
 
     @functools.cached_property
     def serials(self) -> list[int]:

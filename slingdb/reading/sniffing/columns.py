@@ -126,15 +126,10 @@ def _choose_beside_op(cells: Cells, op: int, options: ReadOptions) -> Decision:
         if additions:
             raise
         decision = _choose(rest, options._replace(weight=None))  # rows that remove need no weights
-    *chosen, _, unused = (
-        None if i is None else others[i] for i in (*decision.columns, decision.unused_weight)
-    )
-    return decision._replace(
-        columns=Columns._make([*chosen, op]),
-        width=cells.width,
-        header=None if cells.header is None else tuple(cells.header),
-        unused_weight=unused,
-    )
+    columns = Columns._make(None if i is None else others[i] for i in decision.columns)._replace(op=op)
+    unused = None if decision.unused_weight is None else others[decision.unused_weight]
+    titles = None if cells.header is None else tuple(cells.header)
+    return decision._replace(columns=columns, width=cells.width, header=titles, unused_weight=unused)
 
 
 def choose_columns(cells: Cells, options: ReadOptions) -> Decision:

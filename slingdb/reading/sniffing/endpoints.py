@@ -47,11 +47,9 @@ def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
     if (header := cells.header) is None:
         return []
     kinds = [(i, j) for i, j in candidates if column_names.names_two_kinds(header[i], header[j])]
-    return [
-        pair
-        for pair in column_names.paired_names(header) + kinds
-        if not any(cells.column(i).has_dates or cells.column(i).has_fractions for i in pair)
-    ]
+    pairs = column_names.paired_names(header) + kinds
+    columns = {i: cells.column(i) for pair in pairs for i in pair}
+    return [pair for pair in pairs if not any(columns[i].has_dates or columns[i].has_fractions for i in pair)]
 
 
 def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, checks: ColumnChecks) -> bool:
