@@ -52,13 +52,8 @@ def build(arguments: Namespace) -> None:
 
 
 def declare(subparsers: Any) -> None:
-    parser = add_command(
-        subparsers,
-        build,
-        "build an index from a graph file",
-        edges="the graph file, a folder or quoted pattern of parts, the URL of one, or - for standard input",
-        index=None,
-    )
+    edges = "the graph file, a folder or quoted pattern of parts, the URL of one, or - for standard input"
+    parser = add_command(subparsers, build, "build an index from a graph file", edges=edges, index=None)
     add_optional(parser, "index", "the folder to create; --dry-run needs none")
     parser.add_argument("--dry-run", action="store_true", help="only read the graph, and estimate the index")
     parser.add_argument("--config", metavar="FILE", help="take settings from a TOML file; flags override it")
@@ -66,18 +61,10 @@ def declare(subparsers: Any) -> None:
     add_build_options(parser, slingdb.build, OUTPUT)
     add_build_options(parser, slingdb.build, ACCURACY)
     add = add_build_options(parser, slingdb.build, EDGES).add_argument
-    add(
-        "--sides",
-        metavar="SOURCE,TARGET",
-        help="--bipartite with your own words: user,film gives user:1, film:1",
-    )
-    add(
-        "--weight",
-        nargs="?",
-        const=True,
-        metavar="COLUMN",
-        help="use edge weights (default column: the usual one)",
-    )
+    sides = "--bipartite with your own words: user,film gives user:1, film:1"
+    add("--sides", metavar="SOURCE,TARGET", help=sides)
+    weight = "use edge weights (default column: the usual one)"
+    add("--weight", nargs="?", const=True, metavar="COLUMN", help=weight)
     add("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights (the default)")
     add_file_options(parser)
     add = add_build_options(parser, slingdb.build, RESOURCES).add_argument

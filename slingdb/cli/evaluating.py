@@ -17,12 +17,9 @@ def evaluate(arguments: Namespace) -> None:
 
 
 def declare(subparsers: Any) -> None:
-    parser = add_command(
-        subparsers,
-        evaluate,
-        "find the settings that best predict edges that the index has not seen",
-        held_out="those edges, read as an update reads them, or - for standard input",
-    )
+    summary = "find the settings that best predict edges that the index has not seen"
+    held_out = "those edges, read as an update reads them, or - for standard input"
+    parser = add_command(subparsers, evaluate, summary, held_out=held_out)
     add = parser.add_argument
     add("-k", type=int, help="how many nodes each list has (default: 10)")
     add("--sample", type=int, metavar="N", help="the most sources to rank for (default: 1000)")

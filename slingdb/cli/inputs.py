@@ -110,16 +110,11 @@ def read_pairs(arguments: Namespace, index: slingdb.Index) -> Iterator[tuple[lis
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "reading the file (each is worked out from the content if left out)"
-    ).add_argument
+    title = "reading the file (each is worked out from the content if left out)"
+    add = parser.add_argument_group(title).add_argument
     add("--format", help="one of " + ", ".join(FORMATS))
-    add(
-        "--columns",
-        metavar="SOURCE,TARGET",
-        type=lambda text: text.split(","),
-        help="by name, or by position from 0",
-    )
+    columns = "by name, or by position from 0"
+    add("--columns", metavar="SOURCE,TARGET", type=lambda text: text.split(","), help=columns)
     add("--delimiter", metavar="CHAR", help='the character between fields, "::", "tab" or "space"')
     add("--header", action=SWITCH, help="whether the first row names the columns")
     add("--encoding", help="such as utf-8, utf-16 or cp1251")

@@ -10,12 +10,9 @@ from slingdb.support.progress import notify
 
 
 def add_names_to_store(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--names", metavar="FILE", help="store titles from a table of an ID and a title a row"
-    )
-    parser.add_argument(
-        "--tags", metavar="FILE", help="store or replace tags, from a table of an ID and its tags a row"
-    )
+    add = parser.add_argument
+    add("--names", metavar="FILE", help="store titles from a table of an ID and a title a row")
+    add("--tags", metavar="FILE", help="store or replace tags, from a table of an ID and its tags a row")
 
 
 def with_names(index: slingdb.Index, **columns: Any) -> dict[str, Any]:

@@ -72,13 +72,9 @@ def publish(arguments: Namespace) -> None:
 
 
 def declare(subparsers: Any) -> None:
-    parser = add_command(
-        subparsers,
-        publish,
-        "upload an index to object storage, from where it can be queried",
-        index=LOCAL_INDEX,
-        url="such as s3://bucket/graph or file:///srv/www/graph",
-    )
+    summary = "upload an index to object storage, from where it can be queried"
+    url = "such as s3://bucket/graph or file:///srv/www/graph"
+    parser = add_command(subparsers, publish, summary, index=LOCAL_INDEX, url=url)
     parser.epilog = (
         "S3 is reached with the usual AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL, or "
         "their files."

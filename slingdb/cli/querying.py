@@ -87,12 +87,8 @@ def declare(subparsers: Any) -> None:
     node = "a node's label"
     parser = add_command(subparsers, pair, "print the score of two nodes", u=node, v="another")
     add_ranking_options(parser, options_of(slingdb.Index.pair))
-    parser = add_command(
-        subparsers,
-        pairs,
-        "score every pair in a file",
-        file="two labels a row, or - for standard input",
-    )
+    file = "two labels a row, or - for standard input"
+    parser = add_command(subparsers, pairs, "score every pair in a file", file=file)
     add_file_options(parser)
     parser = add_command(subparsers, matrix, "score each of some nodes with each of some others")
     add_labels(parser, "us", "the rows")

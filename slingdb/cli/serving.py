@@ -1,5 +1,6 @@
 """The commands that run an index in production."""
 
+import functools
 from argparse import Namespace
 from typing import Any
 
@@ -38,31 +39,15 @@ def declare(subparsers: Any) -> None:
     add("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     add("--port", type=int, default=8000, help="default: 8000")
     add("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
-    add(
-        "--deadline",
-        type=float,
-        metavar="SECONDS",
-        help="give up on a query after this; 0: never (default: 300)",
-    )
+    seconds = functools.partial(add, type=float, metavar="SECONDS")
+    seconds("--deadline", help="give up on a query after this; 0: never (default: 300)")
     add("--queue", type=int, metavar="N", help="queries that may wait for a thread (default: 1024)")
     add("--access-log", action="store_true", help="log every request")
     add("--log-format", choices=("text", "json"), default="text", help="default: text")
-    add(
-        "--check-wait",
-        type=float,
-        metavar="SECONDS",
-        help="how long /readyz waits for the check of every byte, which then goes on behind (default: 1)",
-    )
-    add(
-        "--poll",
-        type=float,
-        metavar="SECONDS",
-        help="how often to look for a new generation at a URL (default: 5)",
-    )
-    add(
-        "--fetch-all",
-        action="store_true",
-        help="fetch all of an index at a URL, so that no query needs the store",
-    )
+    wait = "how long /readyz waits for the check of every byte, which then goes on behind (default: 1)"
+    seconds("--check-wait", help=wait)
+    seconds("--poll", help="how often to look for a new generation at a URL (default: 5)")
+    fetch = "fetch all of an index at a URL, so that no query needs the store"
+    add("--fetch-all", action="store_true", help=fetch)
     add_command(subparsers, rollback, "publish again the generation that --keep retained", index=LOCAL_INDEX)
     warming.declare(subparsers)

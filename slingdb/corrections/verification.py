@@ -91,74 +91,62 @@ def _check_bound(deviations: Deviations, residual: float, budget: Budget) -> Non
         residual = 0.0
         allowed = budget.eps_h
     worst = budget.worst_error(deviations.under.max(), deviations.over.max(), residual)
-    if not worst <= allowed:
-        raise AccuracyError(
-            f"the error bound does not hold: the records prove only {worst:.3g}, and {allowed:.3g} is needed"
-        )
+    proved = f"the records prove only {worst:.3g}, and {allowed:.3g} is needed"
+    require(worst <= allowed, f"the error bound does not hold: {proved}")
+
+
+def _require_for_updates(condition: object, fault: str) -> None:
+    require(condition, f"an update could break the error bound: {fault}")
 
 
 def _check_drift(deviations: Deviations, stored: np.ndarray, budget: Budget) -> None:
     """Updates trust the stored drift: they leave a record alone for as long as that is small."""
-    node_count = len(deviations.under)
-    drift = stored if len(stored) else np.zeros(node_count)  # a build stores none
-    if drift.shape != (node_count,):
-        raise AccuracyError(f"there are {node_count:,} nodes, but the drift of {drift.size:,} is stored")
+    count = len(deviations.under)
+    drift = stored if len(stored) else np.zeros(count)  # a build stores none
+    require(drift.shape == (count,), f"there are {count:,} nodes, but the drift of {drift.size:,} is stored")
     most = most_drift(budget)
-    if not 0 <= drift.min() <= drift.max() <= most:
-        raise AccuracyError(f"an update could break the error bound: a drift lies outside 0 to {most:.3g}")
+    _require_for_updates(0 <= drift.min() <= drift.max() <= most, f"a drift lies outside 0 to {most:.3g}")
     real = np.maximum(deviations.under - budget.fresh_under, deviations.over)
     node = np.argmax(real - drift)
-    if not real[node] <= drift[node] + _ROUNDING_A_THETA * budget.theta + _ROUNDING:
-        raise AccuracyError(
-            f"an update could break the error bound: a record has drifted by {real[node]:.3g}, "
-            f"but its stored drift is {drift[node]:.3g}"
-        )
+    fault = f"a record has drifted by {real[node]:.3g}, but its stored drift is {drift[node]:.3g}"
+    _require_for_updates(real[node] <= drift[node] + _ROUNDING_A_THETA * budget.theta + _ROUNDING, fault)
 
 
 def _check_excess(deviations: Deviations, generation: Generation) -> None:
     """Updates trust the stored excess when they tell from the graph which records have a target."""
     budget = generation.manifest.budget
-    node_count = len(deviations.excess)
+    real = deviations.excess
     rounding = _ROUNDING_A_THETA * budget.theta + _ROUNDING
-    if not deviations.first_excess.max() <= rounding:
-        raise AccuracyError("an update could break the error bound: a first step is above its edge's chance")
+    _require_for_updates(deviations.first_excess.max() <= rounding, "a first step is above its edge's chance")
     if generation.manifest.has(EXCESS_NAME):
         stored = generation.array(EXCESS_NAME)
-        if stored.shape != (node_count,) or stored.dtype != np.uint16:
-            raise AccuracyError(f"{EXCESS_NAME} does not hold the excess of {node_count:,} nodes")
-        if stored.max() > MOST_EXCESS:
-            raise AccuracyError("an update could break the error bound: an excess is over half of theta")
+        fits = stored.shape == real.shape and stored.dtype == np.uint16
+        require(fits, f"{EXCESS_NAME} does not hold the excess of {len(real):,} nodes")
+        _require_for_updates(stored.max() <= MOST_EXCESS, "an excess is over half of theta")
         excess = stored * excess_unit(budget)
     elif generation.manifest.has(DRIFT_NAME):  # the next update measures the nodes that have drifted
         excess = np.where(generation.array(DRIFT_NAME) > 0, np.inf, 0.0)
     else:
-        excess = np.zeros(node_count)
-    node = np.argmax(deviations.excess - excess)
-    if not deviations.excess[node] <= excess[node] + rounding:
-        raise AccuracyError(
-            f"an update could break the error bound: a record's excess is {deviations.excess[node]:.3g}, "
-            f"but its stored excess is {excess[node]:.3g}"
-        )
+        excess = np.zeros(len(real))
+    node = np.argmax(real - excess)
+    fault = f"a record's excess is {real[node]:.3g}, but its stored excess is {excess[node]:.3g}"
+    _require_for_updates(real[node] <= excess[node] + rounding, fault)
 
 
 def _check_intervals(self_scores: np.ndarray, stored: np.ndarray, budget: Budget) -> None:
     """Updates trust the stored intervals: they read no record whose interval stays in the range."""
-    if stored.shape != (2 * len(self_scores),) or stored.dtype != np.int16:
-        raise AccuracyError(f"{INTERVALS_NAME} does not hold the intervals of {len(self_scores):,} nodes")
-    if not -UNITS_A_TAU <= stored.min() <= stored.max() <= UNITS_A_TAU:
-        raise AccuracyError(
-            f"an update could break the error bound: an interval reaches past {budget.tau:.3g}"
-        )
+    fits = stored.shape == (2 * len(self_scores),) and stored.dtype == np.int16
+    require(fits, f"{INTERVALS_NAME} does not hold the intervals of {len(self_scores):,} nodes")
+    is_in_range = -UNITS_A_TAU <= stored.min() <= stored.max() <= UNITS_A_TAU
+    _require_for_updates(is_in_range, f"an interval reaches past {budget.tau:.3g}")
     low = stored[0::2] * interval_unit(budget)
     high = stored[1::2] * interval_unit(budget)
     residuals = self_scores - 1
     outside = np.maximum(low - residuals, residuals - high)
     node = np.argmax(outside)
-    if not outside[node] <= _ROUNDING_A_TAU * budget.tau + _ROUNDING_OF_SCORES:
-        raise AccuracyError(
-            f"an update could break the error bound: a residual is {residuals[node]:.6g}, "
-            f"but its stored interval is {low[node]:.6g} to {high[node]:.6g}"
-        )
+    interval = f"{low[node]:.6g} to {high[node]:.6g}"
+    fault = f"a residual is {residuals[node]:.6g}, but its stored interval is {interval}"
+    _require_for_updates(outside[node] <= _ROUNDING_A_TAU * budget.tau + _ROUNDING_OF_SCORES, fault)
 
 
 def _prove_bound(generation: Generation, progress: Progress) -> float:

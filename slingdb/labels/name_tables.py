@@ -84,7 +84,7 @@ def _from_table(source: Any, kind: TableKind) -> NameTable:
     table = NameTable(given.options.name, "", [], [], given.notices)
     too_narrow = f"{table.source} needs an ID and {kind.cell} on each row"
     columns = None
-    for header, rows in given.unfiltered():
+    for header, rows in given.rows():
         if columns is None:
             first = [str(cell).strip() for cell in header or _first_full_row(rows) or ()]
             if len(first) < 2:

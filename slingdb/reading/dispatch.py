@@ -136,5 +136,5 @@ def read_graph(graph: Any, options: ReadOptions, *, ahead: bool = False) -> Edge
 
 
 def read_id_table(source: Any, name: str) -> EdgeInput:
-    """Read a table whose rows start with an ID. Its `unfiltered` batches are `RowBatch`es."""
+    """Start to read a table whose `rows` begin with an ID, such as one of names."""
     return read_graph(source, ReadOptions(name, layout=TITLES, only_tables=True))

@@ -3,18 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slingdb.core.edges import Batches, EdgeBatch
+from slingdb.core.edges import Batches, EdgeBatch, NodeBatch
 from slingdb.core.label_text import DEFAULT_SIDES, MISSING_MARKERS
 from slingdb.core.messages import Message, Notice, Notices, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.options import ReadOptions
-from slingdb.reading.reader_types import Facts, Parsed
+from slingdb.reading.reader_types import Facts, Parsed, RowBatch
 from slingdb.support.text import counted, excerpt
 
 _EDGES_SHOWN = 3
@@ -97,7 +96,7 @@ class EdgeInput:
             cure = "remove the rows that lack a label, and leave out "
             self.notices.add(warning(fact, cure, Option("skip_missing", True), "."))
 
-    def unfiltered(self) -> Iterator[Any]:
+    def _batches(self) -> Iterator[EdgeBatch | NodeBatch | RowBatch]:
         """Yield the reader's batches, and keep the facts and notices that come between them."""
         for found in self._parsed:
             if isinstance(found, Facts):
@@ -107,14 +106,21 @@ class EdgeInput:
             else:
                 yield found
 
+    def rows(self) -> Iterator[RowBatch]:
+        """Yield the rows of a table from `read_id_table`."""
+        for batch in self._batches():
+            if not isinstance(batch, RowBatch):
+                raise InputError(f"{self.options.name} holds a graph, and not a table of IDs")
+            yield batch
+
     def __iter__(self) -> Batches:
         try:
-            for batch in self.unfiltered():
+            for batch in self._batches():
                 if isinstance(batch, EdgeBatch):
                     yield self._filtered(batch)
-                elif self.options.skip_missing:
-                    yield batch._replace(labels=batch.labels.filter(~_are_missing(batch.labels)))
-                else:
+                elif isinstance(batch, NodeBatch):
+                    if self.options.skip_missing:
+                        batch = batch._replace(labels=batch.labels.filter(~_are_missing(batch.labels)))
                     yield batch
         except InputError as error:
             # A bad row may only show that the wrong columns were chosen, and then its own cure is none.

@@ -52,13 +52,6 @@ def fraction(name: str, value: object) -> float:
     return number
 
 
-def score(name: str, value: object) -> float:
-    number = _as_float(value)
-    if not 0 <= number <= 1:
-        raise _refusal(name, "a number from 0 to 1", value)
-    return number
-
-
 def amount(name: str, value: object, most: float = math.inf) -> float:
     number = _as_float(value)
     if not 0 <= number <= most:

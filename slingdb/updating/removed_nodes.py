@@ -37,7 +37,7 @@ def _read_column(source: Any, warn: Callable[[str], None]) -> tuple[str | None, 
     table = read_id_table(source, _NAME)
     heading = None
     cells: list[Any] = []
-    for header, rows in table.unfiltered():
+    for header, rows in table.rows():
         if any(len(row) > 1 for row in [header or (), *rows]):
             raise InputError(f"{table.options.name} must have one column, of the nodes to remove")
         heading = str(header[0]) if header else None

@@ -264,3 +264,9 @@ def test_empty_and_blank_tables_and_lists_do_nothing_or_are_refused(command, tmp
 
     with slingdb.open("index") as after:
         assert (edges_in(tmp_path / "index"), after.names(after.nodes)) == before
+
+
+def test_a_whole_graph_is_refused_as_names(tmp_path):
+    (tmp_path / "graph.json").write_text('{"edges": [{"source": "a", "target": "b"}]}')
+    with pytest.raises(slingdb.InputError, match="holds a graph, and not a table of IDs"):
+        slingdb.build([("a", "b")], names=tmp_path / "graph.json")

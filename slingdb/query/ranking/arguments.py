@@ -39,7 +39,7 @@ def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) ->
         values.append(value)
     selection = Selection(k, *values)
     if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1
-        checks.score("min_score", selection.min_score)
+        checks.amount("min_score", selection.min_score, most=1)
     return selection
 
 
