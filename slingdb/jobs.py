@@ -115,7 +115,7 @@ class Job:
             request = workers.share(_Request(self, is_bulk))
             yield from _on_workers(workers, request, batches_of(sources, workers.thread_count()))
 
-    def _found(self, sources: np.ndarray) -> Iterator[FoundPairs]:
+    def _found(self, sources: np.ndarray) -> Generator[FoundPairs, None, None]:
         """Find the pairs of some of the job's sources."""
         batches = self._ranked(sources)
         selection = self.selection
@@ -142,7 +142,7 @@ class Job:
     def whole(self) -> PairBatches:
         return self._as_result(self._found(self.sources))
 
-    def in_parts(self, parts: Sequence[np.ndarray]) -> Iterator[PairBatches]:
+    def in_parts(self, parts: Sequence[np.ndarray]) -> Generator[PairBatches, None, None]:
         """Yield the pairs of each part of the sources. Read each to its end before you ask for the next."""
         batches = self._found(np.concatenate(parts))  # one stream, so that no worker waits between parts
         rest = FoundPairs(0, NO_NODES, NO_NODES, NO_NODES)
@@ -159,6 +159,6 @@ class Job:
             rest = FoundPairs(rest.searched - left, *(column[~is_own] for column in columns))
             yield FoundPairs(left, *(column[is_own] for column in columns))
 
-        for part in parts:
-            yield self._as_result(of_part(part))
-        next(batches, None)  # ends the progress bar
+        with contextlib.closing(batches):
+            for part in parts:
+                yield self._as_result(of_part(part))

@@ -17,7 +17,9 @@ JOBS = [
     ("similar_pairs", {"min_score": 0.03, "nodes": range(700), "among": EVEN, "min_degree": 3}),
     ("similar_pairs", {"k": 3, "popularity": 0.25, "exclude_neighbors": True}),
     ("similar_pairs", {"k": 3, "nodes": range(40), "refine": True, "rarity": 0.5}),
+    ("similar_pairs", {"min_score": 0.03, "tags": ["even"]}),
     ("similar_pairs", {"k": 3, "nodes": []}),
+    ("recommendations", {"nodes": range(100), "exclude_tags": ["even"]}),
     ("recommendations", {"k": 4, "nodes": range(200), "among": EVEN, "exclude": [2, 4], "peers": 7}),
     ("recommendations", {"nodes": range(40), "method": "ridge", "rarity": 0.5}),
 ]
@@ -29,7 +31,7 @@ def rows(batches):
 
 @pytest.fixture(scope="module")
 def index(tmp_path_factory):
-    return slingdb.build(EDGES, tmp_path_factory.mktemp("jobs") / "index")
+    return slingdb.build(EDGES, tmp_path_factory.mktemp("jobs") / "index", tags={"even": EVEN})
 
 
 @pytest.fixture(scope="module", params=["threads", "processes", pytest.param("dask", marks=pytest.mark.slow)])

@@ -96,6 +96,7 @@ def write_parts(folder: Path, job: Job, *, ids: bool) -> int:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"cannot export into {folder}: it is a file. Choose a new or empty folder")
     origin = _origin(job, ids)
+    metadata = {_ORIGIN_KEY: json.dumps(origin)}
     parts = _parts(job.sources)
     with explaining_os_errors("write to", folder), contextlib.ExitStack() as stack:
         folder.mkdir(parents=True, exist_ok=True)
@@ -114,10 +115,10 @@ def write_parts(folder: Path, job: Job, *, ids: bool) -> int:
         missing = {name: part for name, part in parts.items() if name not in rows}
         if missing:
             (folder / _COMPLETE_NAME).unlink(missing_ok=True)
-            for name, batches in zip(missing, job.in_parts(list(missing.values())), strict=True):
+            results = stack.enter_context(contextlib.closing(job.in_parts(list(missing.values()))))
+            for name, batches in zip(missing, results, strict=True):
                 columns = (batch._columns(ids) for batch in batches)
                 with new_file(folder / name) as file:
-                    metadata = {_ORIGIN_KEY: json.dumps(origin)}
                     rows[name] = write_parquet(file, batches._empty_columns(ids), columns, metadata)
         sync_folder(folder)  # so that after a power cut the marker cannot be there without a part
         (folder / _COMPLETE_NAME).touch()

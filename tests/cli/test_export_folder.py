@@ -85,18 +85,21 @@ def test_a_second_run_writes_only_the_missing_parts(command, monkeypatch, flags,
         ("--top 2 --among-file among --recommend", "--recommend"),
         ("--top 2 --among-file among --nodes-file among", "--nodes"),
         ("--top 2 --among-file among --ids", "--ids"),
+        ("--top 2 --among-file among --tags even", "--tags"),
+        ("--top 2 --among-file among --exclude-tags even", "--exclude-tags"),
         ("--top 2 --among-file among", "generation"),
     ],
 )
 def test_another_export_is_not_mixed_in(command, flags, difference):
-    slingdb.build([(node // 4, node) for node in range(1600)], "index", undirected=False).close()
+    tree = [(node // 4, node) for node in range(1600)]
+    slingdb.build(tree, "index", undirected=False, tags={"even": range(0, 1600, 2)}).close()
     Path("among").write_text("\n".join(map(str, range(1500))))
     Path("other").write_text("\n".join(map(str, [*range(750), *range(751, 1500), 1501])))
     command("export", "index", "lists/", "--top", 2, "--among-file", "among")
     min(FOLDER.glob("part-*")).unlink()
     before = snapshot()
     if difference == "generation":
-        slingdb.update("index", [(1, 900)]).close()
+        slingdb.update("index", tags={"even": [2, 4]}).close()
     result = command("export", "index", "lists/", *flags.split())
     assert result.status == 1
     assert "holds an export with another" in result.err

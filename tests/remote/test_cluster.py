@@ -1,15 +1,28 @@
 import subprocess
+from concurrent.futures import ProcessPoolExecutor
 
 import pandas
 import pytest
 
 import slingdb
-from tests.processes import COMMAND, wait_until
+from tests.processes import COMMAND, FORK, wait_until
 from tools.stores.cluster import dask_cluster
 
 
 def megabytes_in(folder):
     return sum(path.stat().st_blocks for path in folder.rglob("*")) * 512 / 1e6
+
+
+@pytest.mark.parametrize("has_own", [True, False])
+def test_a_worker_uses_the_callers_cache_unless_it_names_one(small, tmp_path, cache, monkeypatch, has_own):
+    url = (tmp_path / "store").as_uri()
+    slingdb.publish(small(5), url)
+    if not has_own:
+        monkeypatch.delenv("SLINGDB_CACHE_DIR")
+        monkeypatch.setenv("XDG_CACHE_HOME", str(cache))
+    with slingdb.open(url, cache_dir=tmp_path / "callers") as index, ProcessPoolExecutor(1, FORK) as pool:
+        assert index.similar_pairs(1, executor=pool).to_pandas()["target"].tolist() == [2, 1, 1, 1]
+    assert cache.exists() == has_own
 
 
 @pytest.mark.slow
