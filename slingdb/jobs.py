@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 # Reading ahead fetches dozens of records at once, which pays if one in this many is wanted.
 _NODES_A_BULK_SOURCE = 32
+_SOURCES_A_TASK = 4096  # Dask spends some milliseconds on each
 _opening = threading.Lock()
 
 
@@ -113,7 +114,9 @@ class Job:
         workers.check()
         with workers.explaining_failures():
             request = workers.share(_Request(self, is_bulk))
-            yield from _on_workers(workers, request, batches_of(sources, workers.thread_count()))
+            yield from _on_workers(
+                workers, request, batches_of(sources, workers.thread_count(), _SOURCES_A_TASK)
+            )
 
     def _found(self, sources: np.ndarray) -> Generator[FoundPairs, None, None]:
         """Find the pairs of some of the job's sources."""

@@ -77,7 +77,7 @@ def test_few_tasks_are_under_way_and_closing_starts_no_more(build):
         batches = chain.similar_pairs(1, executor=pool)
         next(batches)
         batches.close()
-    assert len(pool.futures) <= 10  # of 30
+    assert len(pool.futures) <= 10  # of 17
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from slingdb.support.threads import core_count, map_ahead, threads_that_fit
 from slingdb.walks.frontier import FRONTIER_BYTES
 
 _MOST_SOURCES = 1024  # twins in one batch share their work
+_FEWEST_SOURCES = 256
 _MOST_PAIRS = 1 << 20  # in one batch, unless a single source has more
 
 
@@ -23,10 +24,13 @@ class FoundPairs(NamedTuple):
     scores: np.ndarray
 
 
-def batches_of(sources: np.ndarray, threads: int, most: int = _MOST_SOURCES) -> Iterator[np.ndarray]:
-    """Cut the sources into batches, enough to keep the threads busy."""
-    size = min(most, _MOST_SOURCES, len(sources) // (4 * threads) + 1)
-    return (sources[start:stop] for start, stop in fixed_ranges(len(sources), size))
+def batches_of(sources: np.ndarray, threads: int, most: int) -> Iterator[np.ndarray]:
+    """Cut the sources into batches that shrink towards the end, so that all threads finish together."""
+    least = min(len(sources) // (4 * threads) + 1, _FEWEST_SOURCES)
+    while len(sources):
+        size = min(max(len(sources) // (3 * threads), least), most)
+        yield sources[:size]
+        sources = sources[size:]
 
 
 class BatchRanker:
@@ -36,7 +40,7 @@ class BatchRanker:
         self._rank = rank
         self.rule = rule
         self._node_count = node_count
-        self._most_sources = max(_MOST_PAIRS // rule.k, 1)
+        self._most_sources = min(max(_MOST_PAIRS // rule.k, 1), _MOST_SOURCES)
 
     def _search(self, batch: np.ndarray) -> FoundPairs:
         sizes, targets, scores = self._rank(batch)
