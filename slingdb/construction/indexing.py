@@ -14,7 +14,7 @@ from slingdb.construction.job import Job, Staging
 from slingdb.construction.journal import Journal
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Plan, make_plan, total_sizes
-from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, push_task
+from slingdb.construction.runs import LEFT_OUT_NAME, band_file, block_count, entry_width, push_task
 from slingdb.construction.segments import Segment, SegmentReader
 from slingdb.construction.sort import plan_sort, sort_task
 from slingdb.construction.tasks import TaskRunner
@@ -132,15 +132,17 @@ def index_graph(assembled: Assembled, options: Options, executor: Any, folders: 
     progress.say(describe_estimate(*total_sizes(plan.estimate, options, folders.staging)))
     if journal.results:
         progress.say(f"Resuming an earlier build, with {counted(len(journal.results), 'task')} already done.")
+    shape = shape_for(graph.node_count, options.budget)
     job = Job(
         Staging(folders.staging),
         folders.scratch,
         folders.token,
         budget=options.budget,
-        shape=shape_for(graph.node_count, options.budget),
+        shape=shape,
         compact=options.compact,
         enhance=options.enhance,
         capacity=plan.capacity,
+        entry_width=entry_width(shape, options.budget),
         block_bits=plan.block_bits,
         band_count=plan.band_count,
     )

@@ -44,6 +44,7 @@ class Job(NamedTuple):
     compact: bool
     enhance: bool
     capacity: int  # the entries that a task may hold at once
+    entry_width: int  # in a run
     block_bits: int  # runs group their entries by source >> block_bits
     band_count: int
 

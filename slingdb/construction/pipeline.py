@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,7 @@ from slingdb.construction.indexing import index_graph
 from slingdb.construction.options import Options
 from slingdb.construction.plan import Sizes, estimate_sizes
 from slingdb.construction.tasks import check_workers
-from slingdb.construction.work_folder import WorkFolders, open_work_folders
-from slingdb.errors import SlingError
+from slingdb.construction.work_folder import WorkFolders, free_later, open_work_folders
 from slingdb.executors import check_executor
 from slingdb.graph.assemble import Assembled, Orientation, assemble
 from slingdb.labels.name_files import save_names
@@ -23,12 +21,12 @@ from slingdb.labels.tags import save_tags
 from slingdb.reading.dispatch import read_graph
 from slingdb.reading.options import EarlierColumns
 from slingdb.reading.report import describe_input, issue_warnings
+from slingdb.storage.database import DATABASE_NAME
 from slingdb.storage.generation import Generation, open_generation
 from slingdb.storage.publishing import claim, publish
 from slingdb.support.disk import explaining_os_errors, temporary_folder
 from slingdb.support.progress import Progress
 from slingdb.support.text import counted
-from slingdb.support.threads import run_in_background
 
 
 def _read(graph: object, tables: NodeTables, options: Options, folders: WorkFolders) -> Assembled:
@@ -74,23 +72,13 @@ def _describe_nodes(assembled: Assembled, tables: NodeTables, options: Options, 
     return len(texts)
 
 
-@contextlib.contextmanager
-def _freeing_in_background(folder: Path) -> Iterator[None]:
-    """Hold the old index's files while they are deleted. Nobody need wait until their pages are freed."""
-    last_reference = []
-    with contextlib.suppress(SlingError):
-        last_reference.append(open_generation(folder))
-    yield
-    if last_reference:
-        run_in_background(last_reference.clear)
-
-
 def build_index(
     graph: object, tables: NodeTables, folder: Path, options: Options, executor: Any
 ) -> Generation:
     check_executor(executor)
     with (
         explaining_os_errors("build", folder, ", raise eps or use --tmp-dir. Any earlier index is unharmed"),
+        contextlib.ExitStack() as held,
         claim(folder, overwrite=options.overwrite),
         open_work_folders(folder, options.tmp_dir) as folders,
     ):
@@ -98,8 +86,10 @@ def build_index(
         assembled = _read(graph, tables, options, folders)
         named = _describe_nodes(assembled, tables, options, folders.staging)
         manifest = index_graph(assembled, options, executor, folders).with_names(named)
-        with _freeing_in_background(folder):
-            publish(folder, folders.staging, manifest._replace(position=options.position), options.keep)
+        if executor is None:  # on a cluster's NFS, a file that is open would keep its folder from going
+            old_records = folder.glob(f"generation-*/{DATABASE_NAME}")
+            free_later(held, [*old_records, *folders.scratch.glob("segment-*")])
+        publish(folder, folders.staging, manifest._replace(position=options.position), options.keep)
         return open_generation(folder)
 
 

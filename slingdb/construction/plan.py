@@ -11,7 +11,7 @@ import numpy as np
 
 from slingdb.construction.options import Options
 from slingdb.construction.push import Pusher
-from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS
+from slingdb.construction.runs import SOURCE_BITS, entry_width
 from slingdb.core.budget import Budget
 from slingdb.errors import InputError, ResourceError
 from slingdb.graph.arrays import Graph
@@ -69,7 +69,8 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
     size = effort * min(max(node_count // 512, 48), 1024)
     quantiles = (np.random.default_rng(0).permutation(size) + 0.5) / size
     targets = work.searchsorted(quantiles * work[-1]) - 1
-    pusher = Pusher(graph, budget, shape_for(node_count, budget), left_out, 1 << 16)
+    shape = shape_for(node_count, budget)
+    pusher = Pusher(graph, budget, shape, left_out, 1 << 16)
     totals = []
     visits = 0
     found: dict[int, int] = {}
@@ -87,7 +88,8 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
     # Gaps widen with the graph, and values with 1 / theta. A fifth is added for LMDB's pages.
     entry_bytes = 1.2 * (2.0 + (node_count.bit_length() or 1) / 14 + max(value_bits(budget) - 16, 0) / 16)
     index_bytes = entries * entry_bytes + 32 * node_count
-    scratch_bytes = max(entries * RUN_ENTRY.itemsize + index_bytes / 4, index_bytes) + 16 * node_count
+    run_bytes = 2 * entry_width(shape, budget) * entries
+    scratch_bytes = max(run_bytes + index_bytes / 4, index_bytes) + 16 * node_count
     return Sizes(round(entries) + node_count, round(index_bytes), round(scratch_bytes))
 
 

@@ -1,7 +1,8 @@
 """Run files: pushed entries, grouped by blocks of sources and still in order of target within a block.
 
 A run is cut into a few bands of blocks, one file each, so that disk is freed while the sort goes on.
-A file holds the offsets of its blocks, then the entries.
+A file holds the offsets of its blocks, then the entries. An entry is a word, with the low 16 bits of its
+source after it, or in its top bytes where it leaves those free.
 """
 
 import os
@@ -12,18 +13,20 @@ import numpy as np
 
 from slingdb.compiling.array_types import ArrayType, Ints, ReadUInt32s
 from slingdb.compiling.integers import uint64
-from slingdb.compiling.intrinsics import prefetch
+from slingdb.compiling.intrinsics import address_of, prefetch, store_word
 from slingdb.compiling.jit import kernel
 from slingdb.construction.job import Checksums, Job, output_file
 from slingdb.construction.push import EntryBuffer, Pusher
+from slingdb.core.budget import Budget
 from slingdb.errors import ResourceError
+from slingdb.storage.records import value_bits
 from slingdb.support.npy import map_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
+from slingdb.walks.entries import RecordShape
 
 # Only the low bits of a source are kept: a sort task never spans more sources than they can tell apart.
 SOURCE_BITS = 16
-RUN_ENTRY = np.dtype([("word", np.int64), ("source", np.uint16)])
-RunEntries = Annotated[np.ndarray, ArrayType(RUN_ENTRY, True)]
+RunEntries = Annotated[np.ndarray, ArrayType(np.dtype(np.uint16), True)]
 LEFT_OUT_NAME = "left_out.npy"
 
 
@@ -33,6 +36,12 @@ class BlockRange(NamedTuple):
     band: int
     first: int
     end: int
+
+
+def entry_width(shape: RecordShape, budget: Budget) -> int:
+    """The size of an entry in a run, in units of 16 bits."""
+    word_bits = shape.last_step.bit_length() + shape.target_bits + value_bits(budget)
+    return 4 if word_bits + SOURCE_BITS <= 64 else 5
 
 
 def block_count(job: Job) -> int:
@@ -56,14 +65,16 @@ def _count_blocks(sources: ReadUInt32s, block_bits: int, counts: Ints) -> None:
 
 
 @kernel
-def _group_blocks(entries: EntryBuffer, block_bits: int, next_free: Ints, out: RunEntries) -> None:
+def _group_blocks(
+    entries: EntryBuffer, block_bits: int, width: int, next_free: Ints, out: RunEntries
+) -> None:
     for i in range(len(entries.words)):
         block = uint64(entries.sources[i] >> block_bits)
-        slot = out[uint64(next_free[block])]
-        slot["word"] = entries.words[i]
-        slot["source"] = entries.sources[i]
+        at = width * next_free[block]
         next_free[block] += 1
-        prefetch(out, next_free[block] + 12)
+        store_word(address_of(out) + 2 * at, entries.words[i])
+        out[uint64(at + width - 1)] = entries.sources[i]
+        prefetch(out, at + 64)
 
 
 def _write_run(
@@ -72,11 +83,11 @@ def _write_run(
     counts = np.zeros(block_count(job), np.int64)
     _count_blocks(entries.sources, job.block_bits, counts)
     offsets = offsets_of(counts)
-    _group_blocks(entries, job.block_bits, offsets.copy(), grouped)
+    _group_blocks(entries, job.block_bits, job.entry_width, offsets.copy(), grouped)
     for band, first, end in bands(job):
         with output_file(job, band_file(run, band), checksums) as file:
             file.write(offsets[first : end + 1] - offsets[first])
-            file.write(grouped[offsets[first] : offsets[end]])
+            file.write(grouped[job.entry_width * offsets[first] : job.entry_width * offsets[end]])
     return counts
 
 
@@ -86,7 +97,7 @@ def push_task(job: Job, first_target: int, end: int) -> tuple[Checksums, tuple[l
     left_out = map_array(job.scratch / LEFT_OUT_NAME)
     pusher = Pusher(job.staging.graph, job.budget, job.shape, left_out, job.capacity)
     pusher.start(first_target, end)
-    grouped = np.empty(job.capacity, RUN_ENTRY)
+    grouped = np.empty(job.entry_width * job.capacity, np.uint16)
     counts = np.zeros(block_count(job), np.int64)
     checksums: Checksums = {}
     runs: list[str] = []
@@ -106,7 +117,7 @@ def read_blocks(job: Job, runs: list[str], blocks: BlockRange, buffer: np.ndarra
     """The entries of some blocks from every run, a buffer at a time, with one file open at a time."""
     band = bands(job)[blocks.band]
     header_size = 8 * (band.end - band.first + 1)
-    size = RUN_ENTRY.itemsize
+    size = 2 * job.entry_width
     folder = str(job.scratch)
     raw = buffer.view(np.uint8).data
     used = 0
@@ -130,4 +141,4 @@ def read_blocks(job: Job, runs: list[str], blocks: BlockRange, buffer: np.ndarra
                 at += count
         finally:
             os.close(file)
-    yield buffer[: used // size]
+    yield buffer[: used // 2]

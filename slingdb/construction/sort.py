@@ -10,10 +10,10 @@ import numpy as np
 
 from slingdb.compiling.array_types import Bytes, Ints, ReadInts
 from slingdb.compiling.integers import int64, uint64
-from slingdb.compiling.intrinsics import prefetch
+from slingdb.compiling.intrinsics import address_of, load_word, prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.construction.job import Checksums, Job, output_file
-from slingdb.construction.runs import RUN_ENTRY, SOURCE_BITS, BlockRange, RunEntries, bands, read_blocks
+from slingdb.construction.runs import SOURCE_BITS, BlockRange, RunEntries, bands, read_blocks
 from slingdb.construction.segments import Segment
 from slingdb.storage.record_kernels import largest_size, write_record
 from slingdb.storage.records import value_bits
@@ -52,20 +52,22 @@ def plan_sort(job: Job, block_counts: np.ndarray, runs: int, threads: int) -> li
 
 
 @kernel
-def _count_sources(entries: RunEntries, first_source: int, counts: Ints) -> None:
-    for i in range(len(entries)):
-        counts[uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)] += 1
+def _count_sources(entries: RunEntries, width: int, first_source: int, counts: Ints) -> None:
+    for i in range(len(entries) // width):
+        counts[uint64((entries[uint64(width * i + width - 1)] - first_source) & _SOURCE_MASK)] += 1
 
 
 @kernel
-def _group_sources(entries: RunEntries, first_source: int, next_free: Ints, words: Ints) -> None:
+def _group_sources(entries: RunEntries, width: int, first_source: int, next_free: Ints, words: Ints) -> None:
     """Group the entries' words by source, passing over the sources beyond `next_free`."""
-    for i in range(len(entries)):
-        source = uint64((entries[i]["source"] - first_source) & _SOURCE_MASK)
+    word_mask = (1 << 64 - SOURCE_BITS) - 1 if width == 4 else -1
+    for i in range(len(entries) // width):
+        source = uint64((entries[uint64(width * i + width - 1)] - first_source) & _SOURCE_MASK)
         if source < uint64(len(next_free)):
-            words[uint64(next_free[source])] = entries[i]["word"]
-            next_free[source] += 1
-            prefetch(words, next_free[source] + 8)
+            at = next_free[source]
+            next_free[source] = at + 1
+            words[uint64(at)] = load_word(address_of(entries) + 2 * width * i) & word_mask
+            prefetch(words, at + 8)
 
 
 @inlined
@@ -110,7 +112,7 @@ def _encode(
 
 def _reader(job: Job, runs: list[str], task: SortTask) -> Callable[[], Iterable[np.ndarray]]:
     """A function that gives the task's entries: from memory if they fit, and otherwise from the runs."""
-    buffer = np.empty(min(task.entries, job.capacity), RUN_ENTRY)
+    buffer = np.empty(job.entry_width * min(task.entries, job.capacity), np.uint16)
     if task.entries > job.capacity:
         return lambda: read_blocks(job, runs, task.blocks, buffer)
     held = list(read_blocks(job, runs, task.blocks, buffer)) if task.entries else []
@@ -123,7 +125,7 @@ def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Checksums, Seg
     counts = np.zeros(min(task.blocks.end << job.block_bits, job.shape.node_count) - first, np.int64)
     read = _reader(job, runs, task)
     for entries in read():
-        _count_sources(entries, first, counts)
+        _count_sources(entries, job.entry_width, first, counts)
     offsets = offsets_of(counts)
     lengths = np.empty_like(counts)
     longest = int(counts.max())
@@ -138,7 +140,7 @@ def sort_task(job: Job, runs: list[str], task: SortTask) -> tuple[Checksums, Seg
             words = np.empty(bounds[-1], np.int64)
             next_free = bounds[:-1].copy()
             for entries in read():
-                _group_sources(entries, first + start, next_free, words)
+                _group_sources(entries, job.entry_width, first + start, next_free, words)
             encoded = np.empty(largest_size(stop - start, len(words)), np.uint8)
             size = _encode(first + start, words, bounds, bits, scratch, encoded, lengths[start:stop])
             file.write(encoded[:size])

@@ -1,11 +1,12 @@
 """The temporary folders of a build, and what becomes of them when it stops."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ import xxhash
 from slingdb.errors import AccuracyError, ResourceError
 from slingdb.storage.publishing import WORK_NAME
 from slingdb.support.disk import is_disk_full
+from slingdb.support.threads import run_in_background
+
+_MOST_HELD_FILES = 24
 
 
 class WorkFolders(NamedTuple):
@@ -56,6 +60,15 @@ def _may_hold_work(scratch: Path) -> bool:
         return any(scratch.iterdir())
     except OSError as error:
         return not isinstance(error, FileNotFoundError)
+
+
+def free_later(stack: contextlib.ExitStack, paths: Iterable[Path]) -> None:
+    """Hold files that are about to be deleted, so that nobody need wait while their pages are freed."""
+    files = contextlib.ExitStack()
+    stack.callback(run_in_background, files.close)
+    with contextlib.suppress(OSError):
+        for path in itertools.islice(paths, _MOST_HELD_FILES):
+            files.enter_context(path.open("rb", buffering=0))
 
 
 @contextlib.contextmanager

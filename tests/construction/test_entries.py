@@ -125,3 +125,12 @@ def test_nodes_in_community_order_give_the_same_answers_under_their_labels(tmp_p
             ::-50
         ][::-1]
         slingdb.verify(tmp_path / "ordered")
+
+
+def test_entries_too_wide_to_share_a_word_with_their_source(tmp_path):
+    """Two chains from one root. A step, a target and a value take over 48 bits."""
+    edges = [(max(node - 2, 0), node) for node in range(1, 5001)]
+    with slingdb.build(edges, tmp_path, eps=1e-7, undirected=False) as index:
+        for depth in (1, 5, 25):
+            assert index.pair(2 * depth - 1, 2 * depth) == pytest.approx(0.6**depth, abs=1e-7)
+    slingdb.verify(tmp_path)
