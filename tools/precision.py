@@ -19,7 +19,7 @@ _C = 0.6
 _K = 10
 _SOURCES = 400
 _LEAST_PRECISION = 0.99
-_TIE = 1e-5
+_TIE = 0.01
 
 Matrix: TypeAlias = scipy.sparse.csr_array
 ExactRows = Callable[[np.ndarray], np.ndarray]

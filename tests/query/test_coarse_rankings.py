@@ -89,6 +89,23 @@ def test_a_node_whose_score_comes_in_many_small_parts_is_found(build):
     assert top.scores[0] == pytest.approx(exact[1], abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_list_lacks_no_node_that_has_a_score(build, seed):
+    """Small components, and trees whose branches meet only after more steps than a record has."""
+    rng = np.random.default_rng(seed)
+    ends = rng.integers(5, size=(200, 2)) + 5 * rng.integers(30, size=(200, 1))
+    edges = list(map(tuple, ends.tolist()))
+    edges += [(node - int(rng.integers(1, 3)), node) for node in range(152, 200)]
+    edges += [(200, 201), (200, 202), *((node - 2, node) for node in range(203, 245))]
+    graph = from_edges(both_ways(edges[:100]) + edges[100:])
+    exact = power_method(graph, tolerance=1e-9)
+    np.fill_diagonal(exact, 0)
+    index = build(graph, eps=0.05)
+    for u, scores in enumerate(exact):
+        listed = index.top_k(u, 30).nodes
+        assert len(listed) == 30 or set(np.flatnonzero(scores > 1e-6)) <= set(listed)
+
+
 def test_twins_get_what_each_would_alone_also_after_updates(tmp_path):
     graph = crowded_graph(0).tolil()
     index = slingdb.build(graph.tocsr(), tmp_path)

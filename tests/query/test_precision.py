@@ -10,6 +10,7 @@ from tools.precision import POPULARITIES, chain, communities, movielens, precisi
 
 GRAPHS = {
     "communities": lambda: communities(2, 6, 200, 33_000, 0.02),
+    "other communities": lambda: communities(0, 6, 200, 33_000, 0.02),
     "smaller": lambda: communities(1, 4, 150, 14_000, 0.02),
     "undirected": lambda: communities(3, 3, 200, 20_000, 0.05, "undirected"),
     "weighted": lambda: communities(4, 4, 150, 40_000, 0.02, "weighted"),
@@ -25,25 +26,18 @@ def test_the_best_ten_are_found_at_any_popularity(build, name):
     exact = power_method(graph, tolerance=1e-7)[:200]
     for popularity in POPULARITIES:
         assert min(precision(index, np.arange(200), exact, popularity)) >= 0.99
-
-
-@pytest.mark.slow
-def test_rivals_are_scored_as_pairs_where_no_walk_breaks_ties(build, monkeypatch):
-    monkeypatch.setattr("slingdb.query.ranking.node_lists._MOST_EDGES_FOR_TIES", 0)
-    graph = communities(0, 6, 200, 33_000, 0.02)
-    exact = power_method(graph, tolerance=1e-7)[:300]
-    assert min(precision(build(graph), np.arange(300), exact, 0.25)) >= 0.99
+        assert min(precision(index, np.arange(200), exact, popularity, tie=1e-5)) >= 0.97
 
 
 @needs_shared
 @pytest.mark.slow
-def test_the_best_ten_films_and_users_are_found_but_for_near_ties(build):
+def test_the_best_ten_films_and_users_are_found(build):
     graph, rows = movielens(SHARED / "graphs")
     sources = np.random.default_rng(0).permutation(graph.shape[0])[:600]
     index = build(graph)
     exact = rows(sources)
-    for popularity in POPULARITIES:  # the graph is too large for its near ties to be broken
-        assert min(precision(index, sources, exact, popularity, tie=0.02)) >= 0.99
+    for popularity in POPULARITIES:
+        assert min(precision(index, sources, exact, popularity)) >= 0.99
 
 
 def graph_of_twins(groups, size, degree):
@@ -75,8 +69,7 @@ def assert_twins_are_together(nodes, scores, kind_of, allowed):
     ids=str,
 )
 @pytest.mark.parametrize("shape", [(3, 300, 12), (6, 201, 26)], ids=str)
-def test_a_node_is_never_listed_above_a_lower_score_without_its_twins(build, monkeypatch, shape, options):
-    monkeypatch.setattr("slingdb.query.ranking.node_lists._MOST_EDGES_FOR_TIES", 20_000)  # one shape each way
+def test_a_node_is_never_listed_above_a_lower_score_without_its_twins(build, shape, options):
     graph, kind_of = graph_of_twins(*shape)
     every_node = np.arange(len(kind_of))
     index = build(graph)

@@ -1,5 +1,6 @@
 """The arguments of a ranking, checked and turned from labels into nodes."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,11 @@ from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.support import checks
 
 _FIELDS = [(name, default, OPTIONS[name].check) for name, default in Selection._field_defaults.items()]
+_NAMES = Selection._fields[1:]
+# As the methods of `Index` have them. The types count too: 0 is no flag, and False no number.
+_UNSET = tuple(default if check else None for _, default, check in _FIELDS)
+_UNSET_TYPES = tuple(map(type, _UNSET))
+_without_options = functools.lru_cache(64)(Selection)
 
 
 def _listed(labels: Labels, given: Iterable[object], name: str, allow_unknown: object) -> np.ndarray:
@@ -22,20 +28,21 @@ def _listed(labels: Labels, given: Iterable[object], name: str, allow_unknown: o
 
 def selection_of(labels: Labels, k: int | None, arguments: Mapping[str, Any]) -> Selection:
     """Check the named `arguments` of a method of `Index`. An option that it lacks keeps its default."""
+    given = tuple(map(arguments.get, _NAMES, _UNSET))
+    if tuple(map(type, given)) == _UNSET_TYPES and given == _UNSET:  # the checks would show in a small query
+        return _without_options(k)
     allow_unknown = arguments.get("allow_unknown", False)
     values = []
-    for name, default, check in _FIELDS:
-        value = arguments.get(name, default)
-        if check is None:
-            if value is None or value is default:
-                value = default
-            elif OPTIONS[name].kind == "tags":
-                value = labels.tags.checked(name, value)
-            else:
-                value = np.unique(_listed(labels, value, name, allow_unknown))
-        elif type(value) is not type(default) or value != default:
-            # Defaults skip the checks, which would show in the time of a small query.
-            value = check(name, value)
+    for value, (name, default, check) in zip(given, _FIELDS, strict=True):
+        if check is not None:
+            is_default = type(value) is type(default) and value == default
+            value = value if is_default else check(name, value)
+        elif value is None or value is default:
+            value = default
+        elif OPTIONS[name].kind == "tags":
+            value = labels.tags.checked(name, value)
+        else:
+            value = np.unique(_listed(labels, value, name, allow_unknown))
         values.append(value)
     selection = Selection(k, *values)
     if selection.min_score > 1 and not selection.popularity:  # only `popularity` takes scores above 1

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
@@ -15,7 +17,6 @@ from slingdb.walks.frontier import (
     Frontier,
     add_to,
     divisor,
-    keep_above,
     keep_candidates_above,
 )
 from slingdb.walks.passes import (
@@ -31,6 +32,7 @@ from slingdb.walks.passes import (
 )
 
 _FEW_EDGES = 1000
+_INVERSES = 1 / np.maximum(np.arange(256), 1)  # of the small divisors
 
 
 class PushThresholds(NamedTuple):
@@ -40,6 +42,12 @@ class PushThresholds(NamedTuple):
     growth: float = 1.0
     if_cheap: float = math.inf  # the most after a step over few edges, where dropping more would save nothing
     least: float = 0.0
+
+
+@inlined
+def _larger(one: float, other: float) -> float:
+    """`max` in one instruction, without its care for NaN."""
+    return one if one > other else other
 
 
 @inlined
@@ -67,7 +75,10 @@ def _keep_any_above(graph: Graph, scratch: Scratch, root_c: float, threshold: fl
 def _keep_listed_above(
     graph: Graph, frontier: Frontier, touched: int, root_c: float, threshold: float
 ) -> tuple[int, float]:
-    """Keep the values above `threshold`. Returns their count, and a bound on the largest one dropped."""
+    """Keep the values above `threshold`. Returns their count, and a bound on the largest one dropped.
+
+    Nodes without out-edges are not kept, which loses nothing.
+    """
     candidates = uint64(0)
     least_sum = threshold / root_c
     largest = 0.0
@@ -75,16 +86,46 @@ def _keep_listed_above(
         if len(frontier.sums) > NODES_IN_CACHE:
             prefetch(graph.small_divisors, frontier.touched[min(i + uint64(24), uint64(touched - 1))])
         node = frontier.touched[i]
-        total = frontier.sums[node]
+        share = frontier.sums[node] * _INVERSES[graph.small_divisors[node]]
         frontier.sums[node] = 0.0
-        frontier.nodes[candidates], frontier.values[candidates] = node, total
-        share = total / graph.small_divisors[node]
+        frontier.nodes[candidates], frontier.values[candidates] = node, share
         # No branch, as in `keep_above`.
-        is_candidate = share >= least_sum
-        candidates += uint64(is_candidate)
-        largest = max(largest, share * (1 - is_candidate))
-    size = keep_candidates_above(graph, frontier, int64(candidates), root_c, threshold)
-    return size, (largest * root_c if size == int64(candidates) else threshold)
+        candidates += uint64(share > least_sum)
+        largest = _larger(largest, share * (share <= least_sum))
+    largest *= root_c
+    size = uint64(0)
+    for i in range(candidates):
+        node = frontier.nodes[i]
+        value = frontier.values[i] * root_c
+        if graph.small_divisors[node] == 255:
+            value *= 255 / divisor(graph, node)
+            if value <= threshold:
+                largest = _larger(largest, value)
+                continue
+        frontier.nodes[size], frontier.values[size] = node, value
+        size += uint64(graph.out_ends[node] > graph.out_starts[node])
+    return int64(size), largest
+
+
+@inlined
+def _keep_entries_above(
+    keys: ReadInts,
+    values: ReadFloats,
+    corrections: ReadFloats,
+    bits: int,
+    frontier: Frontier,
+    threshold: float,
+) -> tuple[int, float]:
+    """Do the same for the entries of a step that got nothing from later ones, without the sums."""
+    size = uint64(0)
+    largest = 0.0
+    for i in range(uint64(len(keys))):
+        target = uint64(keys[i] & ((1 << bits) - 1))
+        value = values[i] * corrections[target]
+        frontier.nodes[size], frontier.values[size] = target, value
+        size += uint64(value > threshold)
+        largest = _larger(largest, value * (value <= threshold))
+    return int64(size), largest
 
 
 @inlined
@@ -98,7 +139,6 @@ def push_steps(
     thresholds: PushThresholds,
     scratch: Scratch,
     at: tuple[int, int, int],
-    measures_loss: bool,
 ) -> tuple[int, int, int, float, int]:
     """Push entries back along the graph, from `at`: the step, the entries left and the frontier's size.
 
@@ -112,13 +152,16 @@ def push_steps(
     lost = 0.0
     unit = (len(graph.in_starts) + 1) / (1 - root_c * root_c) * 2.0**-62  # no value exceeds 1 / (1 - c)
     while step >= 0 and work < EDGES_PER_CALL:
+        end = remaining
+        while remaining and keys[uint64(remaining - 1)] >> bits == step:
+            remaining -= 1
+        is_empty = not size and end - remaining < len(frontier.nodes)  # a damaged record might not fit
         touched, edges = send(outward(graph), inward(graph), scratch, size, unit)
         listed = max(touched, int64(0))
-        while remaining and keys[remaining - 1] >> bits == step:
-            remaining -= 1
-            target = keys[remaining] & ((1 << bits) - 1)
-            # Scaled up by what `keep_above` will scale the sums down by.
-            amount = values[remaining] * corrections[target] * divisor(graph, target) / root_c
+        for i in range(uint64(remaining), uint64(remaining if is_empty and step else end)):
+            target = uint64(keys[i] & ((1 << bits) - 1))
+            # Scaled up by what the sums will be scaled down by.
+            amount = values[i] * corrections[target] * divisor(graph, target) * (1 / root_c)
             if amount > 0:
                 listed = add_to(frontier, listed, target, amount)
         threshold = max(thresholds.base * thresholds.growth**step, thresholds.least)
@@ -128,15 +171,17 @@ def push_steps(
         if not step:
             dropped = 0.0
             size = touched if touched == EVERY_NODE else listed
+        elif is_empty:
+            size, dropped = _keep_entries_above(
+                keys[remaining:end], values[remaining:end], corrections, bits, frontier, threshold
+            )
         elif touched == EVERY_NODE and was_pass(graph, edges):
             size = _keep_any_above(graph, scratch, root_c, threshold, unit)
         elif touched == EVERY_NODE:
             candidates = scan_above(graph, frontier, threshold / root_c)
             size = keep_candidates_above(graph, frontier, candidates, root_c, threshold)
-        elif measures_loss:  # a tighter bound, for a division a node
-            size, dropped = _keep_listed_above(graph, frontier, listed, root_c, threshold)
         else:
-            size = keep_above(graph, frontier, listed, root_c, threshold)
+            size, dropped = _keep_listed_above(graph, frontier, listed, root_c, threshold)
         lost += dropped * root_c**step
         step -= 1
         work += edges
@@ -155,7 +200,7 @@ def push_back(
     scratch: Scratch,
     at: tuple[int, int, int],
 ) -> tuple[int, int, int]:
-    return push_steps(graph, keys, values, corrections, bits, root_c, thresholds, scratch, at, False)[:3]
+    return push_steps(graph, keys, values, corrections, bits, root_c, thresholds, scratch, at)[:3]
 
 
 @kernel

@@ -12,10 +12,6 @@ from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above
 
-# What two scores lack differs by up to about this share of it.
-_UNEVENNESS = 0.15
-_ROUNDING = 1e-12  # scores that differ by a smaller share are the same
-
 
 class NodeFilter(NamedTuple):
     """Which nodes the list of a single source may hold."""
@@ -89,9 +85,9 @@ def pick_candidates(
             node = frontier.touched[i]
             total = frontier.sums[node]
             frontier.sums[node] = 0.0
-        if total <= least_sum * graph.small_divisors[node]:
-            continue
         small = graph.small_divisors[node]
+        if total <= least_sum * small:
+            continue
         coarse = min(total * root_c / (small if small < 255 else divisor(graph, node)), rule.most)
         boost = boost_of(graph, node, rule)
         if (coarse + margin) * boost < least or _is_left_out(graph, source, int64(node), node_filter):
@@ -110,21 +106,3 @@ def pick_candidates(
         frontier.nodes[kept], frontier.values[kept] = node, coarse
         kept += (coarse + margin) * boost_of(graph, node, rule) >= least
     return size, kept
-
-
-@inlined
-def has_near_tie(graph: Graph, frontier: Frontier, picked: int, rule: Rule, heap: Heap, loss: float) -> bool:
-    """Whether a candidate might swap with the last of a full, sorted list, if all scores lack `loss`.
-
-    The same loss counts for more in a node that `popularity` favours.
-    """
-    last = heap.scores[rule.k - 1]
-    last_boost = boost_of(graph, heap.nodes[rule.k - 1], rule)
-    for i in range(picked):
-        boost = boost_of(graph, frontier.nodes[i], rule)
-        gap = last - frontier.values[i] * boost
-        advantage = boost - last_boost if gap > 0 else last_boost - boost
-        spread = max(advantage, 0.0) + _UNEVENNESS * min(boost, last_boost)
-        if _ROUNDING * last < abs(gap) < loss * spread:
-            return True
-    return False

@@ -11,7 +11,7 @@ import numpy as np
 
 from slingdb.compiling.array_types import FloatRows, ReadInts, UInt32s
 from slingdb.compiling.integers import int64
-from slingdb.compiling.jit import inlined, kernel
+from slingdb.compiling.jit import brief_kernel, inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.backward import PushThresholds, push_steps
 from slingdb.query.ranking.best_k import boost_of, finish_list
@@ -19,39 +19,37 @@ from slingdb.query.ranking.candidates import (
     ErrorMargin,
     Heap,
     NodeFilter,
-    has_near_tie,
     least_of,
     pick_candidates,
 )
 from slingdb.query.ranking.forward import mass_at
 from slingdb.query.ranking.hashed_record import UNREADABLE, HashedRecord, Records, load_record, twin_score
 from slingdb.query.ranking.rescoring import TOO_MANY, PairScores, score_candidates
+from slingdb.query.ranking.sufficiency import SCALE_SPAN, is_ranked_well, meets_no_other
 from slingdb.walks.passes import Scratch
 
 # In place of the size of a list: the push is so long that it must be made in pieces.
 TOO_LONG = -3
-# A list's scale is the lowest score that matters to it, before `popularity`. A node that is not listed may
-# have a far higher boost than any that is, so the scale suits a boost this many times below the highest.
-SCALE_SPAN = 4
 
 # These set the speed and how near the list is to the true one. The bound holds for any values.
-_DROPPED = 0.05  # the threshold of a push, as a share of the k-th score
-_DROPPED_OF_SLACK = 0.16  # a push at this share of the slack seldom loses more than all of it
+_DROPPED = 0.14  # the threshold of a push, as a share of the k-th score
+_DROPPED_OF_SLACK = 0.22  # a push at this share of the slack seldom loses more than all of it
 _FINEST = 0.3  # below this share of theta, the push drops at theta alone, and its scores are final
 _MISSED = 0.3  # a push is repeated if the k-th score is under this share of the one expected
 _LIKELY = 0.2  # the likely error, as a share of the most that a score can have lost
 _WIDEST = 0.6  # the widest margin for candidates, as such a share
 _NEAR_C = 0.003  # no score is above c, so a list that ends this near to it is as good as any
 _THRESHOLD_SPAN = 2.0  # with `popularity`, thresholds suit a boost this many times below the highest
+_GROWTH = 0.7  # from step to step, the threshold grows by this power of 1 / sqrt(c)
+_GUESS = 0.45  # the k-th score that is expected at first, as a share of a twin's
 _SPARE_PAIRS = 16
-_EDGES_A_PAIR = 400  # one more pair for each so many edges of a push still costs less than a finer push
+_EDGES_A_PAIR = 200  # one more pair for each so many edges of a push still costs less than a finer push
 
 
 class PushLimits(NamedTuple):
     root_c: float
     theta: float
     slack: float  # what a push may take from a score without breaking the bound
-    tie_loss: float  # a tie is near if so much loss could decide it. 0: none is looked for
 
 
 class RankScratch(NamedTuple):
@@ -67,12 +65,11 @@ class Lists(NamedTuple):
 
     nodes: UInt32s  # the rows are end to end
     scores: FloatRows
-    # The size, the scale, the second step's share lost, and 1 for a near tie.
-    details: FloatRows
+    details: FloatRows  # the size, the second step's share lost, and 1 if the list needs no walk
 
 
 def new_lists(count: int, k: int) -> Lists:
-    return Lists(np.empty(count * k, np.uint32), np.zeros((count, k)), np.zeros((count, 4)))
+    return Lists(np.empty(count * k, np.uint32), np.empty((count, k)), np.zeros((count, 3)))
 
 
 @inlined
@@ -92,11 +89,8 @@ def _rank(
     source: int,
     count: int,
     heap: Heap,
-) -> tuple[int, int]:
-    """Push more and more finely, until the candidates are few.
-
-    Returns the size of the heap, and the number of candidates in the frontier.
-    """
+) -> int:
+    """Push more and more finely, until the candidates are few. Returns the size of the heap."""
     rule = node_filter.rule
     root_c = limits.root_c
     frontier = rank_scratch.scratch.frontier
@@ -107,10 +101,11 @@ def _rank(
     ceiling = rule.most - min(limits.slack, _NEAR_C * rule.most)
     discount = min(_THRESHOLD_SPAN / node_filter.most_boost, 1.0)
     guess = twin_score(rank_scratch.hashed, count, records) * max(boost_of(graph, source, rule), 1.0)
-    threshold = _threshold(max(guess, rule.least) * discount, limits)
+    threshold = _threshold(max(_GUESS * guess, rule.least) * discount, limits)
+    growth = root_c**-_GROWTH
     while True:
         is_finest = threshold <= _FINEST * limits.theta
-        thresholds = PushThresholds(0.0 if is_finest else threshold, root_c**-0.5, math.inf, limits.theta)
+        thresholds = PushThresholds(0.0 if is_finest else threshold, growth, math.inf, limits.theta)
         step, _, touched, lost, edges = push_steps(
             graph,
             keys,
@@ -121,15 +116,14 @@ def _rank(
             thresholds,
             rank_scratch.scratch,
             start,
-            True,
         )
         if step >= 0:
-            return int64(TOO_LONG), int64(0)
+            return TOO_LONG
         certain = lost - limits.slack
         error = ErrorMargin(certain, _LIKELY * lost, max(certain, _WIDEST * lost), ceiling)
         size, picked = pick_candidates(graph, frontier, touched, root_c, source, node_filter, error, heap)
         if is_finest or not lost:
-            return size, picked
+            return size
         least = least_of(heap, size, rule)
         suited = _threshold(least * discount, limits)
         if suited < _MISSED * threshold:
@@ -151,8 +145,18 @@ def _rank(
                 heap,
             )
             if size != TOO_MANY:
-                return size, picked
-        threshold *= max(0.9 * limits.slack / lost, 0.25)
+                return size
+        threshold *= max(0.9 * limits.slack / lost, 0.35)
+
+
+@inlined
+def _scale(graph: Graph, heap: Heap, size: int, node_filter: NodeFilter) -> float:
+    """The lowest score that matters to a sorted list, before `popularity`."""
+    rule = node_filter.rule
+    scale = SCALE_SPAN * heap.scores[size - 1] / node_filter.most_boost if size else 0.0
+    for place in range(size):
+        scale = min(scale, heap.scores[place] / boost_of(graph, heap.nodes[place], rule))
+    return scale
 
 
 @kernel
@@ -169,26 +173,40 @@ def rank_nodes(
     rule = node_filter.rule
     hashed = rank_scratch.hashed
     for row in range(len(sources)):
+        source = sources[row]
         heap = Heap(out.nodes[row * rule.k : (row + 1) * rule.k], out.scores[row])
-        count = load_record(records, sources[row], hashed)
+        count = load_record(records, source, hashed)
         if count == UNREADABLE:
             return row
-        size, picked = _rank(graph, records, limits, node_filter, rank_scratch, sources[row], count, heap)
+        size = _rank(graph, records, limits, node_filter, rank_scratch, source, count, heap)
         if size == UNREADABLE:
             return row
         out.details[row, 0] = size
         if size == TOO_LONG:
             continue
         finish_list(heap.nodes, heap.scores, size, rule.order)
-        if size == rule.k and limits.tie_loss > 0:
-            out.details[row, 3] = has_near_tie(
-                graph, rank_scratch.scratch.frontier, picked, rule, heap, limits.tie_loss
-            )
-        scale = SCALE_SPAN * heap.scores[rule.k - 1] / node_filter.most_boost
-        for place in range(size):
-            scale = min(scale, heap.scores[place] / boost_of(graph, heap.nodes[place], rule))
-        out.details[row, 1] = scale
         entries = slice(1, count + 1)
         second_step = mass_at(hashed.keys[entries], hashed.values[entries], records.shape.target_bits, 2)
-        out.details[row, 2] = 1 - second_step / limits.root_c**2
+        share_lost = 1 - second_step / rule.most
+        in_degree = graph.in_ends[source] - graph.in_starts[source]
+        is_final = is_ranked_well(in_degree, limits.theta, _scale(graph, heap, size, node_filter), share_lost)
+        if is_final and size < rule.k:
+            frontier = rank_scratch.scratch.frontier
+            is_final = meets_no_other(graph, frontier, source, heap.nodes[:size], rule.most)
+        out.details[row, 1] = share_lost
+        out.details[row, 2] = is_final
     return len(sources)
+
+
+@brief_kernel
+def drop_sources(lists: Lists, sources: ReadInts) -> None:
+    """Take each source out of its list, or else the node in the spare place."""
+    width = lists.scores.shape[1]
+    for row in range(len(sources)):
+        nodes, scores = lists.nodes[row * width :], lists.scores[row]
+        size = 0
+        for place in range(int64(lists.details[row, 0])):
+            nodes[size], scores[size] = nodes[place], scores[place]
+            size += nodes[place] != sources[row]
+        if lists.details[row, 0] != TOO_LONG:
+            lists.details[row, 0] = min(size, width - 1)

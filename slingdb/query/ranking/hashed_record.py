@@ -23,13 +23,17 @@ from slingdb.walks.entries import RecordShape
 
 UNREADABLE = -2  # in place of a size: a record is damaged
 # With so many slots, a lookup nearly always ends at its first.
-_SLOTS_AN_ENTRY = 8
+_SLOTS_AN_ENTRY = 16
+_LENGTH_BITS = 15
 
 
 class Records(NamedTuple):
     table: ReadInts
     corrections: ReadFloats
     shape: RecordShape
+    # For each node whose record has been read, its address and length in one word, or else 0. Finding
+    # a record in the tree takes several cache misses in a row, which cost as much as scoring it.
+    found: Ints
 
 
 class HashedRecord(NamedTuple):
@@ -48,11 +52,31 @@ def new_hashed_record(longest: int) -> HashedRecord:
 
 
 @inlined
+def start_reading(records: Records, node: int) -> tuple[int, int]:
+    """Start loading a node's record into the cache. Returns its address and length, unchecked."""
+    word = records.found[uint64(node)]
+    address, length = word >> _LENGTH_BITS, word & ((1 << _LENGTH_BITS) - 1)
+    if not word:
+        address, length = find_value(records.table, node)
+    prefetch_record(address, length)
+    return address, length
+
+
+@inlined
+def finish_reading(records: Records, node: int, value: tuple[int, int]) -> int:
+    """Check what `start_reading` returned. Returns the record's address, or `DAMAGED`."""
+    record = checked_record(records.table, node, value)
+    address, length = value
+    is_packable = not (length >> _LENGTH_BITS or address >> (63 - _LENGTH_BITS))
+    if record != DAMAGED and is_packable and not records.found[uint64(node)]:
+        records.found[uint64(node)] = address << _LENGTH_BITS | length
+    return record
+
+
+@inlined
 def load_record(records: Records, node: int, hashed: HashedRecord) -> int:
     """Decode a node's record. Returns the number of its entries, or `UNREADABLE`."""
-    value = find_value(records.table, node)
-    prefetch_record(value[0], value[1])
-    record = checked_record(records.table, node, value)
+    record = finish_reading(records, node, start_reading(records, node))
     if record == DAMAGED or count_of(record) >= len(hashed.keys):
         return UNREADABLE
     if not decode_record(record, records.shape, hashed.keys[1:], hashed.values[1:]):

@@ -8,11 +8,11 @@ import numpy as np
 
 from slingdb.query.ranking.best_k import Ranked, Rankings, Rule
 from slingdb.query.ranking.candidates import NodeFilter
-from slingdb.query.ranking.coarse import TOO_LONG, Lists, PushLimits, new_lists, rank_nodes
+from slingdb.query.ranking.coarse import TOO_LONG, Lists, PushLimits, drop_sources, new_lists, rank_nodes
 from slingdb.query.ranking.hashed_record import Records
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import node_start
-from slingdb.query.ranking.threshold_search import ThresholdSearch, records_suffice
+from slingdb.query.ranking.threshold_search import ThresholdSearch
 from slingdb.query.ranking.twins import first_twins
 from slingdb.query.workspace import Workspace
 from slingdb.storage.generation import DRIFT_NAME
@@ -27,11 +27,6 @@ _LEAST_SHARE_OF_NODES = 0.1
 _LEAST_EDGES = 5000
 # One call takes as many sources as could read this many edges, so that Ctrl-C is seen.
 _EDGES_PER_CALL = 500_000_000
-# In a dense graph, long walks add a part to every score that the records lack, and lists end in near ties.
-# Up to this size, a walk breaks one in about a millisecond. Beyond, it would triple the time of a catalogue.
-_MOST_EDGES_FOR_TIES = 150_000
-_LEAST_DEGREE_FOR_TIES = 10  # on average
-_TIE_LOSS = 0.25  # in thetas
 
 
 class NodeLists:
@@ -43,16 +38,15 @@ class NodeLists:
         budget = manifest.budget
         self._workspace = workspace
         self._suits_index = workspace.is_plain and manifest.edges >= _LEAST_EDGES
-        self._records = Records(generation.records.table, generation.corrections, manifest.shape)
+        found = np.zeros(manifest.shape.node_count, np.int64)
+        self._records = Records(generation.records.table, generation.corrections, manifest.shape, found)
         self._sources_per_call = max(_EDGES_PER_CALL // max(manifest.edges, 1), 1)
         if not manifest.records_follow_recurrence or budget.eps_d:
             slack = budget.push_loss
         else:
             slack = budget.push_slack(has_drift=manifest.has(DRIFT_NAME))
-        is_dense = manifest.edges >= _LEAST_DEGREE_FOR_TIES * manifest.shape.node_count
-        breaks_ties = is_dense and manifest.edges <= _MOST_EDGES_FOR_TIES
-        tie_loss = _TIE_LOSS * budget.theta if breaks_ties else 0.0
-        self._limits = PushLimits(math.sqrt(budget.c), budget.theta, slack, tie_loss)
+        self._last_filter: tuple[Rule | None, Any] = None, None
+        self._limits = PushLimits(math.sqrt(budget.c), budget.theta, slack)
 
     def suits(self, rule: Rule) -> bool:
         if not self._suits_index or not 0 < rule.k <= _LONGEST_LIST:
@@ -61,10 +55,13 @@ class NodeLists:
 
     def _filter(self, selection: Selection, rule: Rule) -> NodeFilter:
         """Make the filter for the kernel, with one more place in each list, since a source can take one."""
-        most_boost = self._workspace.most_boost(rule.popularity)
-        return NodeFilter(
-            Rule(rule.k + 1, *rule[1:]), selection.exclude, selection.exclude_neighbors, most_boost
-        )
+        last_rule, node_filter = self._last_filter
+        if rule is not last_rule:
+            most_boost = self._workspace.most_boost(rule.popularity)
+            longer = Rule(rule.k + 1, *rule[1:])
+            node_filter = NodeFilter(longer, selection.exclude, selection.exclude_neighbors, most_boost)
+            self._last_filter = rule, node_filter
+        return node_filter
 
     def _from_records(self, sources: np.ndarray, node_filter: NodeFilter) -> Lists:
         walker = self._workspace.borrow_walker()
@@ -108,42 +105,31 @@ class NodeLists:
             self._workspace.generation.records.fetch(np.array(list(lacking)))
             fetched |= lacking
 
-    def _is_final(self, in_degree: Any, details: Any, node_filter: NodeFilter) -> Any:
-        """Whether a list needs no walk. Takes numbers for one list, or arrays for many."""
-        size, scale, share_lost, near_ties = details
-        is_clear = ((size == node_filter.rule.k) & (near_ties == 0)) | (in_degree == 0)
-        return is_clear & records_suffice(in_degree, self._limits.theta, scale, share_lost)
-
-    def _finish(
-        self, source: int, lists: Lists, row: int, selection: Selection, rule: Rule, node_filter: NodeFilter
-    ) -> Ranked | None:
-        """The list of a source, from its own row or a twin's. None if its push was too long."""
-        details = lists.details[row].tolist()
-        size, _, share_lost, near_ties = details
+    def _finish(self, source: int, lists: Lists, row: int, selection: Selection, rule: Rule) -> Ranked | None:
+        """The list in a row, after any walks that it needs. None if its push was too long."""
+        size, share_lost, is_final = lists.details[row].tolist()
         if size == TOO_LONG:
             return None
         first = row * (rule.k + 1)
-        nodes = lists.nodes[first : first + int(size)]
-        others = (nodes != source).nonzero()[0][: rule.k]
-        ranked = Ranked(nodes.take(others), lists.scores[row].take(others))
-        in_degree = self._workspace.graph.in_degree(source)
-        if not selection.refine and self._is_final(in_degree, details, node_filter):
+        ranked = Ranked(lists.nodes[first : first + int(size)], lists.scores[row, : int(size)])
+        if is_final and not selection.refine:
             return ranked
         walker = self._workspace.borrow_walker()
-        search = ThresholdSearch(walker, node_start(source), selection, rule, node_filter.most_boost)
-        ranked = search.improved(ranked, share_lost, has_near_tie=near_ties > 0)
+        most_boost = self._workspace.most_boost(rule.popularity)
+        ranked = ThresholdSearch(walker, node_start(source), selection, rule, most_boost).improved(
+            ranked, share_lost
+        )
         self._workspace.hand_back(walker)
         return ranked
 
     def of_one(self, source: np.ndarray, selection: Selection, rule: Rule) -> Ranked | None:
         """The list of one source, or None if its push is too long for this way."""
-        node_filter = self._filter(selection, rule)
-        return self._finish(
-            source.item(), self._from_records(source, node_filter), 0, selection, rule, node_filter
-        )
+        lists = self._from_records(source, self._filter(selection, rule))
+        drop_sources(lists, source)
+        return self._finish(source.item(), lists, 0, selection, rule)
 
-    def _shared_by_twins(self, sources: np.ndarray, node_filter: NodeFilter) -> tuple[Lists, np.ndarray]:
-        """Lists from the records, with one push for all twins, and the row of each source."""
+    def _shared_by_twins(self, sources: np.ndarray, node_filter: NodeFilter) -> Lists:
+        """Lists from the records, with one push for all twins."""
         if node_filter.exclude_neighbors:
             firsts = np.arange(len(sources))
         else:
@@ -153,27 +139,21 @@ class NodeLists:
         for start, stop in fixed_ranges(len(distinct), self._sources_per_call):
             stop_if_cancelled()
             parts.append(self._from_records(sources[distinct[start:stop]], node_filter))
-        return Lists(*map(np.concatenate, zip(*parts, strict=True))), rows
+        nodes, scores, details = map(np.concatenate, zip(*parts, strict=True))
+        return Lists(nodes.reshape(scores.shape)[rows].ravel(), scores[rows], details[rows])
 
     def of_each(
         self, sources: np.ndarray, selection: Selection, rule: Rule, if_too_long: Callable[[int], Ranked]
     ) -> Rankings:
         """What `of_one` gives for each. Only the lists that need a walk are handled one by one."""
-        node_filter = self._filter(selection, rule)
-        lists, rows = self._shared_by_twins(sources, node_filter)
-        nodes = lists.nodes.reshape(-1, rule.k + 1)[rows]
-        scores = lists.scores[rows]
-        details = lists.details[rows].T
-        places = np.arange(rule.k + 1)
-        is_listed = (places < details[0][:, None]) & (nodes != sources[:, None])
-        is_listed[is_listed.all(axis=1), -1] = False
-        is_final = self._is_final(self._workspace.graph.in_degrees(sources), details, node_filter)
-        for i in np.flatnonzero(~is_final | selection.refine).tolist():
-            source = sources.item(i)
-            ranked = self._finish(source, lists, rows.item(i), selection, rule, node_filter) or if_too_long(
-                source
-            )
-            size = len(ranked.nodes)
-            nodes[i, :size], scores[i, :size] = ranked
-            is_listed[i] = places < size
-        return Rankings(is_listed.sum(axis=1), nodes[is_listed], scores[is_listed])
+        lists = self._shared_by_twins(sources, self._filter(selection, rule))
+        drop_sources(lists, sources)
+        nodes = lists.nodes.reshape(lists.scores.shape)
+        sizes, _, is_final = lists.details.T.astype(np.int64)
+        for row in np.flatnonzero((is_final == 0) | selection.refine).tolist():
+            source = sources.item(row)
+            ranked = self._finish(source, lists, row, selection, rule) or if_too_long(source)
+            size = sizes[row] = len(ranked.nodes)
+            nodes[row, :size], lists.scores[row, :size] = ranked
+        is_listed = np.arange(rule.k + 1) < sizes[:, None]
+        return Rankings(sizes, nodes[is_listed], lists.scores[is_listed])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Ranker:
         self._longest_record = manifest.longest_record
         self._may_taper = manifest.records_follow_recurrence
         self._node_lists = NodeLists(workspace)
+        self._last_rule: tuple[Selection | None, Any] = None, None
 
     def _rule(self, selection: Selection, most: float) -> Rule:
         allowed = allowed_by(selection, self._generation)
@@ -103,7 +105,10 @@ class Ranker:
         return self._best(rare, self._stored(rare), selection, rule)
 
     def best(self, start: Start, selection: Selection) -> Ranked:
-        rule = self._rule(selection, self._c)
+        last_selection, rule = self._last_rule  # queries without options share their selection
+        if selection is not last_selection:
+            rule = self._rule(selection, self._c)
+            self._last_rule = selection, rule
         if selection.rarity:
             return self._best_by_rarity(start, selection, rule)
         ranked = None

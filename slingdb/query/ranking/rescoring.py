@@ -1,27 +1,36 @@
 """Score the candidates of a coarse push as pairs, with one pair for all twins, and rank them anew."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.array_types import Floats, IntRows, UInt32s
-from slingdb.compiling.integers import int64
+from slingdb.compiling.array_types import Floats, IntRows, Ints, UInt32s
+from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.best_k import Rule, boost_of
 from slingdb.query.ranking.candidates import ErrorMargin, Heap, least_of
-from slingdb.query.ranking.hashed_record import UNREADABLE, HashedRecord, Records, hash_entries, score_with
+from slingdb.query.ranking.hashed_record import (
+    UNREADABLE,
+    HashedRecord,
+    Records,
+    finish_reading,
+    hash_entries,
+    score_with,
+    start_reading,
+)
 from slingdb.query.ranking.heap import is_worse, offer
 from slingdb.query.ranking.label_ranks import rank_of
-from slingdb.query.ranking.twins import are_twins
-from slingdb.storage.lookup import DAMAGED, checked_record, find_value
-from slingdb.storage.record_kernels import prefetch_record
+from slingdb.query.ranking.twins import are_twins, row_key
+from slingdb.storage.lookup import DAMAGED
 from slingdb.walks.frontier import Frontier
 
 TOO_MANY = -1  # in place of the size of a list
 _MOST_PAIRS = 512
-# A rival is scored if it would make the list by gaining this many times as much as any candidate has.
-_MOST_GAIN = 1.2
+# A rival may gain more than any candidate has: by as much as their gains differ, up to this share.
+_FURTHER_GAIN = 0.2
+_TIE = 0.001  # it is scored if it would then beat the last by this share
 _RIVALS_A_PLACE = 10
 # In place of a candidate's place among the scored, which is kept in `frontier.touched`.
 _NO_PLACE = _MOST_PAIRS
@@ -32,6 +41,7 @@ class PairScores(NamedTuple):
     """The candidates whose records were read. One that is damaged has a negative score."""
 
     nodes: UInt32s
+    row_keys: Ints
     coarse: Floats
     values: IntRows  # the address and length of each record
     scores: Floats
@@ -48,17 +58,10 @@ class _Lift(NamedTuple):
 
 
 def new_pair_scores() -> PairScores:
+    nodes = np.empty(_MOST_PAIRS, np.uint32)
+    row_keys = np.empty(_MOST_PAIRS, np.int64)
     values = np.empty((_MOST_PAIRS, 2), np.int64)
-    return PairScores(np.empty(_MOST_PAIRS, np.uint32), np.empty(_MOST_PAIRS), values, np.empty(_MOST_PAIRS))
-
-
-@inlined
-def _place_of_twin(graph: Graph, node: int, coarse: float, scored: PairScores, count: int) -> int:
-    """Where a twin of the node is among those scored, or else `count`."""
-    for place in range(count - 1, -1, -1):
-        if scored.coarse[place] == coarse and are_twins(graph, node, int64(scored.nodes[place])):
-            return place
-    return count
+    return PairScores(nodes, row_keys, np.empty(_MOST_PAIRS), values, np.empty(_MOST_PAIRS))
 
 
 @inlined
@@ -68,13 +71,15 @@ def _place(graph: Graph, frontier: Frontier, i: int, scored: PairScores, count: 
     If they would be more than `most`, it gets none.
     """
     node, coarse = int64(frontier.nodes[i]), frontier.values[i]
-    place = _place_of_twin(graph, node, coarse, scored, count)
-    if place < count:
-        frontier.touched[i] = place
-        return count
+    key = row_key(graph, node)
+    for place in range(uint64(count)):
+        is_alike = scored.row_keys[place] == key and scored.coarse[place] == coarse
+        if is_alike and are_twins(graph, node, int64(scored.nodes[place])):
+            frontier.touched[i] = place
+            return count
     if count < most:
         frontier.touched[i] = count
-        scored.nodes[count], scored.coarse[count] = node, coarse
+        scored.nodes[count], scored.row_keys[count], scored.coarse[count] = node, key, coarse
     return count + 1
 
 
@@ -84,15 +89,11 @@ def _score_pairs(
 ) -> bool:
     """Score the candidates from `start` to `stop` as pairs. Returns whether every record could be read."""
     for place in range(start, stop):
-        scored.values[place, 0], scored.values[place, 1] = find_value(
-            records.table, int64(scored.nodes[place])
-        )
+        scored.values[place, 0], scored.values[place, 1] = start_reading(records, int64(scored.nodes[place]))
     is_readable = True
     for place in range(start, stop):
-        ahead = min(place + 1, stop - 1)
-        prefetch_record(scored.values[ahead, 0], scored.values[ahead, 1])
         value = scored.values[place, 0], scored.values[place, 1]
-        record = checked_record(records.table, int64(scored.nodes[place]), value)
+        record = finish_reading(records, int64(scored.nodes[place]), value)
         is_readable &= record != DAMAGED
         scored.scores[place] = -1.0 if record == DAMAGED else score_with(hashed, slot_bits, record)
     return is_readable
@@ -164,13 +165,17 @@ def _place_rivals(
 
 
 @inlined
-def _largest_gain(graph: Graph, rule: Rule, scored: PairScores, count: int) -> float:
-    """The most that scoring as a pair has added to a score in the list."""
+def _rival_gain(graph: Graph, rule: Rule, scored: PairScores, count: int) -> float:
+    """The most that scoring as a pair is likely to add to a score, from what it has added so far."""
     largest = 0.0
+    smallest = math.inf
     for place in range(count):
         gain = min(scored.scores[place], rule.most) - scored.coarse[place]
-        largest = max(largest, gain * boost_of(graph, scored.nodes[place], rule))
-    return largest
+        gain = max(gain, 0.0) * boost_of(graph, scored.nodes[place], rule)
+        largest = max(largest, gain)
+        smallest = min(smallest, gain)
+    spread = largest - smallest if count > rule.k // 2 else largest  # a few gains say little about others
+    return largest + min(spread, _FURTHER_GAIN * largest)
 
 
 @inlined
@@ -213,11 +218,12 @@ def score_candidates(
             if count > most:
                 return TOO_MANY
         most = max(count, min(listed + _RIVALS_A_PLACE * rule.k, _MOST_PAIRS))
-        gain = _MOST_GAIN * _largest_gain(graph, rule, scored, done)
-        lift = _Lift(0.0, gain, error.widest, error.ceiling, least)
+        gain = _rival_gain(graph, rule, scored, done)
+        to_beat = least * (1 + _TIE) if size == rule.k else least
+        lift = _Lift(0.0, gain, error.widest, error.ceiling, to_beat)
         count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most), most)
         if done == listed and count < listed + rule.k:
-            lift = _Lift(error.likely, 0.0, error.widest, error.ceiling, least)
+            lift = _Lift(error.likely, 0.0, error.widest, error.ceiling, to_beat)
             most = min(listed + rule.k, _MOST_PAIRS)
             count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most), most)
         if count == done:

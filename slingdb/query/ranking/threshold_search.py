@@ -1,46 +1,24 @@
 """Find a top k with thresholds that follow the size of its scores. docs/accuracy.md gives the reasons."""
 
-from typing import Any
-
 import numpy as np
 
 from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.best_k import Ranked, Rule, merge
-from slingdb.query.ranking.coarse import SCALE_SPAN
 from slingdb.query.ranking.forward import Hits
 from slingdb.query.ranking.selection import Selection
 from slingdb.query.ranking.start import Start
+from slingdb.query.ranking.sufficiency import SCALE_SPAN, records_suffice
 from slingdb.query.ranking.walker import Walker
 from slingdb.support.bitsets import nodes_in
 
-# The records rank a node well if a step from it gives each in-neighbour many thetas, and if its scores are
-# some thetas high: more, the more of the second step its record has lost.
-_THETAS_AN_IN_EDGE = 20
-_THETAS_A_SCORE = 2
-_THETAS_IF_LOST = 25
-# Where the scores are under this many thetas, each in-neighbour must get three times as many.
-_LOW_SCORE = 8
 # A walk is repeated if the scores turn out smaller than this share of the scale that it was made for.
 _SCALE_MISSED = 0.4
 # A group's scores are means. The popular nodes get theirs in very many small parts, and the top is crowded.
 _GROUP_FINENESS = 0.005
-# A node with few in-edges has its record to fall back on, so its walk may drop more on the way back.
+# Where no boost magnifies what it drops, one node's walk may drop more. It has its record to fall back on.
 _ROUGHNESS = 2
-# A near tie is broken by a walk for scores of this many thetas, which finds most of what the records lack.
-_TIE_SCALE = 1.5
 # A short list needs no finer walk if it has all the nodes that it may hold. Among more, it seldom has.
 _MOST_COUNTED = 4096
-
-
-def _has_few_in_edges(in_degree: Any, theta: float) -> Any:
-    return in_degree * theta * _THETAS_AN_IN_EDGE <= 1
-
-
-def records_suffice(in_degree: Any, theta: float, scale: Any, share_lost: Any) -> Any:
-    """Whether a record ranks its node well, if the lowest score that matters is `scale`. Takes arrays too."""
-    strictness = 1 + 2 * (scale < _LOW_SCORE * theta)
-    is_high = scale >= theta * (_THETAS_A_SCORE + _THETAS_IF_LOST * share_lost)
-    return (in_degree == 0) | (_has_few_in_edges(in_degree * strictness, theta) & is_high)
 
 
 def unwanted_nodes(graph: Graph, start: Start, selection: Selection) -> np.ndarray:
@@ -124,8 +102,7 @@ class ThresholdSearch:
             return self._walker.scaled(start, _GROUP_FINENESS * scale)
         if self._rule.popularity or not start.is_one_node:
             return self._walker.scaled(start, scale)
-        is_rough = _has_few_in_edges(self._graph.in_degree(start.nodes.item()), self._walker.budget.theta)
-        return self._walker.scaled(start, scale, roughness=_ROUGHNESS if is_rough else 1)
+        return self._walker.scaled(start, _ROUGHNESS * scale)
 
     def _scaled(self, ranked: Ranked, scale: float) -> Ranked:
         walker = self._walker
@@ -151,11 +128,9 @@ class ThresholdSearch:
             return ranked
         return self.improved(ranked, self._walker.share_lost(stored))
 
-    def improved(self, ranked: Ranked, share_lost: float, *, has_near_tie: bool = False) -> Ranked:
+    def improved(self, ranked: Ranked, share_lost: float) -> Ranked:
         """Add the walks that a list from the records needs. They lack `share_lost` of the second step."""
         scale = self._scale(ranked)
-        if has_near_tie and not self._selection.refine:
-            return self._scaled(ranked, min(scale, _TIE_SCALE * self._walker.budget.theta))
         if not self._records_suffice(share_lost, scale):
             finer = self._scaled(ranked, scale)
             # A short list that gained no node is as good as a full one of such scores.

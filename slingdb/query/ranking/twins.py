@@ -13,11 +13,20 @@ from slingdb.storage.records import CHECKSUM_BYTES
 
 
 @inlined
+def row_key(graph: Graph, node: int) -> int:
+    """A hash of a node's in-edges, the same for twins. A plain sum vectorises."""
+    total = uint64(0)
+    for edge in range(uint64(graph.in_starts[uint64(node)]), uint64(graph.in_ends[uint64(node)])):
+        total += graph.in_neighbors[edge]
+    return int64(total * SCATTER >> uint64(32))
+
+
+@inlined
 def are_twins(graph: Graph, one: int, other: int) -> bool:
-    start = graph.in_starts[one]
-    other_start = graph.in_starts[other]
-    degree = graph.in_ends[one] - start
-    if degree != graph.in_ends[other] - other_start:
+    start = uint64(graph.in_starts[uint64(one)])
+    other_start = uint64(graph.in_starts[uint64(other)])
+    degree = uint64(graph.in_ends[uint64(one)]) - start
+    if degree != uint64(graph.in_ends[uint64(other)]) - other_start:
         return False
     for i in range(degree):
         if graph.in_neighbors[start + i] != graph.in_neighbors[other_start + i]:
@@ -44,18 +53,10 @@ def _have_the_same_record(table: np.ndarray, one: int, other: int) -> bool:
     return True
 
 
-@inlined
-def _slot_of(graph: Graph, node: int, slot_count: int) -> int:
-    mixed = uint64(0)
-    for edge in range(graph.in_starts[node], graph.in_ends[node]):
-        mixed = (mixed + graph.in_neighbors[edge] + uint64(1)) * SCATTER
-    return int64((mixed >> uint64(32)) % uint64(slot_count))
-
-
 @kernel
 def _match(graph: Graph, table: ReadInts, nodes: ReadInts, slots: Ints, firsts: Ints) -> None:
     for i in range(len(nodes)):
-        slot = _slot_of(graph, nodes[i], len(slots))
+        slot = row_key(graph, nodes[i]) % len(slots)
         while slots[slot] >= 0 and not are_twins(graph, nodes[i], nodes[slots[slot]]):
             slot = (slot + 1) % len(slots)
         first = slots[slot]

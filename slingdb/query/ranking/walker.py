@@ -119,9 +119,9 @@ class Walker:
             return self._push_back(hits, self._for_new_node)
         return self._push_back(hits, self._tapered if tapered else self._even)
 
-    def scaled(self, start: Start, scale: float, *, roughness: float = 1.0) -> int:
+    def scaled(self, start: Start, scale: float) -> int:
         """Score by a walk that suits scores of about `scale` and more. It has no certain bound."""
-        dropped = roughness * _BACKWARD * scale
+        dropped = _BACKWARD * scale
         first_places = int(self.graph.in_degrees(start.nodes).sum())
         coarseness = min(max(math.sqrt(first_places / _MANY_PLACES), 1), _MOST_COARSENESS)
         hits = self._walk(start, WalkThresholds(_LISTED * dropped, _FORWARD * coarseness * scale, dropped))
