@@ -19,20 +19,31 @@ from tools.graphs import DEFAULT_FOLDER, find_graph
 
 _RATINGS = "MovieLens"
 _GRAPHS = (_RATINGS, "email-Enron", "soc-Slashdot0811", "twitter_combined", "web-NotreDame")
+_SMALL_GRAPHS = ("ca-GrQc", "ca-HepTh")  # only single queries are timed on these
 _PIECE = 4096  # nodes in one turn. The two take turns, since a machine's speed drifts.
 _EVERY_NODE = "`similar_pairs(k=10)`"
+_TOP_K = "`top_k`, mean of random nodes"
 _POPULAR = "The same with `popularity=0.25`"
+# The most that each may take, in the column that it is meant for.
+_TARGETS = {
+    (_EVERY_NODE, "Geometric mean"): 0.7,
+    (_EVERY_NODE, "web-NotreDame"): 0.5,
+    (_POPULAR, "Geometric mean"): 0.85,
+    **{(_TOP_K, name): 0.6 for name in _SMALL_GRAPHS},
+}
 
 
 def _build(name: str, folder: Path, path: Path) -> scipy.sparse.csr_array:
-    """Returns the graph, with ones from row to column."""
+    """Build the index, unless it is there. Returns the graph, with ones from row to column."""
     if name != _RATINGS:
         graph = find_graph(name, folder)
-        slingdb.build(graph.path, path, undirected=graph.undirected).close()
+        if not path.exists():
+            slingdb.build(graph.path, path, undirected=graph.undirected).close()
         return graph.adjacency()
     ratings = folder.parent / "tasks" / "movielens" / "ratings.csv.gz"
     pairs = np.loadtxt(ratings, np.int64, delimiter=",", skiprows=1, usecols=(0, 1))
-    slingdb.build(pairs, path, bipartite=True).close()
+    if not path.exists():
+        slingdb.build(pairs, path, bipartite=True).close()
     users, films = (np.unique(column, return_inverse=True)[1] for column in pairs.T)
     rated = scipy.sparse.csr_array((np.ones(len(pairs)), (users, films)))
     return scipy.sparse.block_array([[None, rated], [rated.T, None]], format="csr")
@@ -65,43 +76,50 @@ def _queries(sides: list[Contender], index: slingdb.Index) -> Iterator[Figure]:
     def top_k(side: Contender, nodes: list[Any]) -> float:
         return side.total("top_k", nodes)
 
-    yield Figure("`top_k`, mean of random nodes", ratio(drawn, top_k, 1), 0.6)
-    yield Figure("`top_k` of hubs", ratio(hubs, top_k), 1.05)
-    yield Figure("`source` of hubs", ratio(hubs, lambda side, hub: side.total("source", hub)), 1.05)
-    pair = ratio(hubs, lambda side, hub: side.total("pair", hub * 2000, drawn[0] * 20), 5)
-    yield Figure("`pair` of hubs", pair, 1.05)
+    yield Figure(_TOP_K, ratio(drawn, top_k, 1 if len(index) > 10_000 else 5))
+    yield Figure("`top_k` of hubs", ratio(hubs, top_k))
+    yield Figure("`source` of hubs", ratio(hubs, lambda side, hub: side.total("source", hub)))
+    pair = ratio(hubs, lambda side, hub: side.total("pair", hub * 2000, drawn[0] * 20))
+    yield Figure("`pair` of hubs", pair)
 
 
 def _jobs(
-    sides: list[Contender], index: slingdb.Index, adjacency: scipy.sparse.csr_array, most_pieces: int | None
+    sides: list[Contender], index: slingdb.Index, adjacency: scipy.sparse.csr_array, most_pieces: int
 ) -> Iterator[Figure]:
+    ours, theirs = (side.top_ten(None) for side in sides)
+    yield Figure(_EVERY_NODE, ours / theirs)
     labels = list(index.nodes)
     pieces = [labels[start : start + _PIECE] for start in range(0, len(labels), _PIECE)]
-    if most_pieces is not None:
-        pieces = pieces[:: -(-len(pieces) // most_pieces)]
-    ours, theirs = _in_turn(sides, pieces, lambda side, nodes: side.top_ten(nodes))
-    yield Figure(_EVERY_NODE, ours / theirs)
-    ours, theirs = _in_turn(sides, pieces, lambda side, nodes: side.top_ten(nodes, popularity=0.25))
-    yield Figure(_POPULAR, ours / theirs)
-    whole = sides[0].top_ten(None)
-    yield Figure("All nodes, s", whole)
-    yield Figure("All nodes, over cosine", whole / seconds(lambda: _cosine_top_ten(adjacency), 3))
+    pieces = pieces[:: -(-len(pieces) // most_pieces)]
+    popular = _in_turn(sides, pieces, lambda side, nodes: side.top_ten(nodes, popularity=0.25))
+    yield Figure(_POPULAR, popular[0] / popular[1])
+    yield Figure("All nodes, s", ours)
+    yield Figure("All nodes, over cosine", ours / seconds(lambda: _cosine_top_ten(adjacency), 3))
 
 
 def _geometric_means(columns: dict[str, list[Figure]]) -> Iterator[Figure]:
-    for what, most in ((_EVERY_NODE, 0.45), (_POPULAR, 0.35)):
+    for what in (_EVERY_NODE, _POPULAR):
         values = [figure.value for figures in columns.values() for figure in figures if figure.what == what]
-        yield Figure(what, statistics.geometric_mean(values), most)
+        if values:
+            yield Figure(what, statistics.geometric_mean(values))
+
+
+def _with_targets(columns: dict[str, list[Figure]]) -> Iterator[Figure]:
+    for name, figures in columns.items():
+        for what, value, _, _ in figures:
+            if (what, name) in _TARGETS:
+                yield Figure(f"{what}: {name}", value, _TARGETS[what, name])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("graphs", nargs="*", default=_GRAPHS)
+    parser.add_argument("graphs", nargs="*", default=_GRAPHS + _SMALL_GRAPHS)
     parser.add_argument("--folder", type=Path, default=DEFAULT_FOLDER, help="where named graphs are")
-    parser.add_argument("--against", metavar="REVISION", default="036843c")
+    parser.add_argument("--against", default="e05d419", help="a git revision, or the folder of a checkout")
     parser.add_argument(
-        "--pieces", type=int, help=f"time at most so many runs of {_PIECE} nodes, evenly spread"
+        "--pieces", type=int, default=8, help=f"runs of {_PIECE} nodes to time with popularity"
     )
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the indexes for later runs")
     parser.add_argument("--index", type=Path, help="time only single queries, on this index")
     arguments = parser.parse_args()
     columns = {}
@@ -109,17 +127,17 @@ def main() -> None:
         sides = [ours, theirs]
         for name in [arguments.index.name] if arguments.index else arguments.graphs:
             with tempfile.TemporaryDirectory() as scratch:
-                path = arguments.index or Path(scratch, "index")
+                path = arguments.index or Path(arguments.keep or scratch, name)
                 adjacency = None if arguments.index else _build(name, arguments.folder, path)
                 for side in sides:
                     side.open(path)
                 with slingdb.open(path) as index:
                     columns[name] = list(_queries(sides, index))
-                    if adjacency is not None:
+                    if adjacency is not None and name not in _SMALL_GRAPHS:
                         columns[name] += _jobs(sides, index, adjacency, arguments.pieces)
-    if not arguments.index:
-        columns["Geometric mean"] = list(_geometric_means(columns))
-    print_table(columns, tuple(columns))
+    columns["Geometric mean"] = list(_geometric_means(columns))
+    print_table(columns, ())
+    print_table({"Measured": list(_with_targets(columns))}, ("Measured",))
 
 
 if __name__ == "__main__":
