@@ -6,6 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
+from slingdb.support.extras import needing_full_install
 from slingdb.support.progress import notify
 
 
@@ -30,11 +31,12 @@ def warm(arguments: Namespace) -> None:
     if not waiting:
         notify("The kernels were compiled ahead of time, when slingdb was installed. There is nothing to do.")
         return
+    with needing_full_install(f"The kernels must be compiled, since {why_not_ahead()}. That"):
+        from slingdb.compiling import with_numba  # noqa: F401  (refuses a Numba that is switched off)
+        from slingdb.compiling.kernel_cache import failed_saves
+
     which = "The" if len(waiting) == len(kernels) else f"{len(waiting)} of the {len(kernels)}"
     notify(f"{which} kernels are compiled on first use, since {why_not_ahead()}.")
-    from slingdb.compiling import with_numba  # noqa: F401  (refuses a Numba that is switched off)
-    from slingdb.compiling.kernel_cache import failed_saves
-
     failed_before = len(failed_saves)
     notify("Compiling all that are not saved yet. This can take a minute or more.")
     _load(waiting)
