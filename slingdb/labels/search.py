@@ -164,9 +164,11 @@ def _texts_holding(labels: Searchable, text: str, limit: int, within: range, deg
     wanted = text.casefold()
     scored = []
     for label, degree in zip(labels[ranks], degrees(ranks).tolist(), strict=True):
-        fit = _fit(_forms(labels, label), wanted)
+        forms = _forms(labels, label)
+        fit = _fit(forms, wanted)
+        lists_a_side = wanted not in forms[-1] and ":" not in wanted[:-1]  # which keeps the order of labels
         if fit is not None:
-            scored.append((fit, -degree, len(label), label))
+            scored.append((fit, 0 if lists_a_side else -degree, len(label), label))
     return [label for *_, label in sorted(scored)]
 
 
