@@ -2,7 +2,9 @@
 
 import json
 import random
+import shutil
 
+import msgpack
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,8 +13,9 @@ import pytest
 
 import slingdb
 from slingdb.storage.manifest import read_manifest
-from tests.graphs import random_edges
+from tests.graphs import ROOT, random_edges
 from tests.inspection import tags_of
+from tests.storage.forging import republish
 
 SALES = [(1, 1), (1, 2), (2, 2), (2, 30), (3, 30), (3, 40)]
 SIDES = ("user", "film")
@@ -167,3 +170,34 @@ def test_tags_stay_with_their_labels(tmp_path, monkeypatch, seed):
     url = (tmp_path / "store").as_uri()
     assert slingdb.publish(path, url).tags == index.info.tags
     assert tags_of(slingdb.open(url, cache_dir=tmp_path / "cache")) == expected
+
+
+def test_the_stored_format_stays_readable(tmp_path):
+    path = shutil.copytree(ROOT / "tests" / "storage" / "version_4" / "tagged", tmp_path / "index")
+    slingdb.verify(path)
+    expected = {"even": range(0, 40, 2), "three": [3, 5, 39], "über": range(30), "a": [1, 2], "b": [2, 3], "new": [7]}
+    assert tags_of(slingdb.open(path)) == {tag: set(nodes) for tag, nodes in expected.items()}
+    assert slingdb.update(path, remove_nodes=[5]).top_k(1, tags=["three", "über"]).nodes == [3]
+
+
+@pytest.mark.parametrize(
+    ("place", "nodes", "fault"),
+    [
+        ([2, "tags-0.npy", 0, 16], [1, 2], "outside its file"),
+        ([2, "tags-1.npy", 0, 8], [1, 2], "outside its file"),
+        ([2, "tags-0.npy", 0, 7], [1, 2], "impossible size"),
+        ([3, "tags-0.npy", 0, 8], [1, 2], "the nodes that it counts"),
+        ([2, "tags-0.npy", 0, 8], [2, 2], "the nodes that it counts"),
+        ([2, "tags-0.npy", 0, 8], [1, 5], "not in the index"),
+        ([2, "tags-0.npy", 0, 8], [1, 4], "not in the index"),  # which was removed
+        ([2], [1, 2], "not a list of tags"),
+    ],
+)
+def test_verify_finds_tags_that_cannot_be_right(tmp_path, place, nodes, fault):
+    path = tmp_path / "index"
+    slingdb.build(SALES, path, tags={"a": [2, 3]}).close()
+    slingdb.update(path, remove_nodes=[40]).close()
+    listed = np.frombuffer(msgpack.packb({"a": place}), np.uint8)
+    republish(path, **{"tags": listed, "tags-0": np.array(nodes, np.uint32).view(np.uint8)})
+    with pytest.raises(slingdb.CorruptIndexError, match=fault):
+        slingdb.verify(path)

@@ -141,6 +141,35 @@ def test_from_the_first_page_to_a_reason_and_on_and_back(page, shop, index):
     expect(page.locator("#subject")).to_have_text("Green tea item:tea")
 
 
+def test_tags_filter_the_lists_and_stay_text(page, tmp_path):
+    edges = [(user, item) for user, items in LIKES.items() for item in items]
+    tags = {MARKUP: ["jam", "figs", "rye"], ODD: ["figs"]}
+    index = slingdb.build(edges, tmp_path, bipartite=("user", "item"), names=TITLES, tags=tags)
+    with serve(tmp_path) as server:
+        page.goto(f"{address(server)}#node=item:tea")
+        menu = page.get_by_label("Filter by tag")
+        expect(menu.locator("option")).to_have_text(["Filter by tag", *[f"{MARKUP} (3)", f"{ODD} (1)"] * 2])
+        menu.select_option(index=1)
+        expect_ranking(page, index.top_k("item:tea", popularity=0.25, tags=[MARKUP]))
+        menu.select_option(index=4)
+        page.reload()
+        best = index.top_k("item:tea", popularity=0.25, among=["jam", "rye"])
+        expect_ranking(page, best)
+        expect(page.locator("#chosen-tags bdi")).to_have_text([MARKUP, ODD])
+        assert page.title() != "1"
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        if shutil.which("curl"):
+            assert curl_answers(page)[0]["nodes"] == best.nodes
+        page.get_by_label(f"Remove the filter {MARKUP}").click()
+        expect_ranking(page, index.top_k("item:tea", popularity=0.25, exclude_tags=[ODD]))
+        page.goto(f"{address(server)}#node=user:bob&show=recommended&tags=<b>old")
+        expect(page.locator("#status")).to_contain_text("there is no tag '<b>old'")
+        page.get_by_label("Remove the filter <b>old").click()
+        menu.select_option(index=1)
+        expect_ranking(page, index.recommend("user:bob", among=["rye"]))
+
+
 def test_the_slider_ranks_again_and_is_one_step_for_back(page, shop, index):
     page.goto(f"{shop}#node=item:jam")
     for popularity in (0, 1):
