@@ -120,9 +120,11 @@ def match_tags(
     found = {tag: np.sort(nodes[rows]) for tag, rows in rows_by_tag.items()}
     found = {tag: some[np.diff(some, prepend=-1) > 0] for tag, some in found.items()}  # each once, and no -1
     missed = [tag for tag, rows in rows_by_tag.items() if not len(found[tag]) and table.ids[rows[-1]]]
-    if missed and (len(missed) == len(found) or old.tags.places.keys() & missed):
-        warn(
-            f"Left empty, since no ID is that of a node: {counted(len(missed), 'tag')} in {table.source}, "
-            f"such as {excerpt(missed[0])}. The labels are such as {excerpt(labels[0])}."
-        )
+    deleted = old.tags.places.keys() & missed
+    advice = f"In a table the IDs must come first, and the labels are such as {excerpt(labels[0])}."
+    if deleted and table.id_column and nodes.max() < 0:  # the wrong file must not delete the tags
+        raise InputError(f"no ID in {table.source} is that of a node. {advice}")
+    if deleted or len(missed) == len(found) > 0:
+        tags = f"{counted(len(missed), 'tag')} in {table.source}, such as {excerpt(missed[0])}"
+        warn(f"Left empty, since no ID is that of a node: {tags}. {advice}")
     return found

@@ -91,6 +91,13 @@ def test_a_tag_is_replaced_on_its_own_side(tmp_path):
     assert tags_of(index) == {"stock": {"film:1"}, "new": {"user:1"}}
 
 
+def test_a_table_with_its_ids_elsewhere_deletes_no_tag(tmp_path):
+    slingdb.build(SALES, tmp_path, tags={"Noir": [30]}).close()
+    with pytest.raises(slingdb.InputError, match="IDs must come first"):
+        slingdb.update(tmp_path, tags=pd.DataFrame({"title": ["A"], "id": [40], "genres": ["Noir"]}))
+    assert tags_of(slingdb.open(tmp_path)) == {"Noir": {30}}
+
+
 def test_the_command_stores_replaces_and_deletes_tags(command, tmp_path):
     (tmp_path / "e.csv").write_text("a,b\na,c\n")
     (tmp_path / "1.csv").write_text("id,tag\nb,tag;old\nc,\x1b[2J;old\n")
@@ -175,7 +182,14 @@ def test_tags_stay_with_their_labels(tmp_path, monkeypatch, seed):
 def test_the_stored_format_stays_readable(tmp_path):
     path = shutil.copytree(ROOT / "tests" / "storage" / "version_4" / "tagged", tmp_path / "index")
     slingdb.verify(path)
-    expected = {"even": range(0, 40, 2), "three": [3, 5, 39], "über": range(30), "a": [1, 2], "b": [2, 3], "new": [7]}
+    expected = {
+        "even": range(0, 40, 2),
+        "three": [3, 5, 39],
+        "über": range(30),
+        "a": [1, 2],
+        "b": [2, 3],
+        "new": [7],
+    }
     assert tags_of(slingdb.open(path)) == {tag: set(nodes) for tag, nodes in expected.items()}
     assert slingdb.update(path, remove_nodes=[5]).top_k(1, tags=["three", "über"]).nodes == [3]
 

@@ -30,7 +30,9 @@ def _update(path: Path, **change: Any) -> tuple[float, int]:
     before = read_manifest(path).files
     index, took = timed(partial(slingdb.update, path, **change))
     index.close()
-    return took, sum(file.size for name, file in read_manifest(path).files.items() if before.get(name) != file)
+    return took, sum(
+        file.size for name, file in read_manifest(path).files.items() if before.get(name) != file
+    )
 
 
 def _replacing(path: Path, labels: np.ndarray, build_seconds: float) -> None:
@@ -48,7 +50,7 @@ def _replacing(path: Path, labels: np.ndarray, build_seconds: float) -> None:
 def _ranking(path: Path, labels: np.ndarray) -> None:
     index = slingdb.open(path)
     sources = np.random.default_rng(1).choice(labels, _QUERIES).tolist()
-    queries = [index.top_k, partial(index.top_k, tags=["stock"])]
+    queries: list[Any] = [index.top_k, partial(index.top_k, tags=["stock"])]
     times = np.array([[seconds(partial(query, u), 3) for query in queries] for u in sources])
     for name, summary in (("median", np.median), ("mean", np.mean)):
         plain, tagged = summary(times, axis=0)
@@ -62,7 +64,9 @@ def _small_updates(tagged: Path, plain: Path, labels: np.ndarray) -> None:
         _update(warming, add=[edge])
     for name, path in (("without tags", plain), (f"with {_OTHER_TAGS + 1:,} tags", tagged)):
         times, sizes = zip(*(_update(path, add=[edge]) for edge in edges), strict=True)
-        print(f"One edge {name}, median: {statistics.median(times):.3f} s, {statistics.median(sizes):,} bytes")
+        print(
+            f"One edge {name}, median: {statistics.median(times):.3f} s, {statistics.median(sizes):,} bytes"
+        )
 
 
 def main() -> None:
