@@ -158,14 +158,18 @@ def test_the_forms_of_a_group_agree(build):
 def test_recommend_adds_up_the_votes_of_the_peers(case):
     linked = case.graph.toarray() > 0
     for u, own in ((100, {100, *np.flatnonzero(linked[:, 100])}), (NewNode([1, 2, 3]), {1, 2, 3})):
-        peers = case.index.top_k(u, 7)
-        votes = sum(score * linked[:, peer] for peer, score in zip(*peers, strict=True))
         for options, allowed in (
             ({}, set(range(400))),
             ({"among": range(0, 400, 2), "exclude": [0, 4]}, set(range(0, 400, 2)) - {0, 4}),
         ):
+            for count in (7, 28, 112):  # a list that a filter leaves short asks more
+                peers = case.index.top_k(u, count)
+                votes = sum(score * linked[:, peer] for peer, score in zip(*peers, strict=True))
+                expected = ranking(votes, None, 12, (allowed - own).__contains__)
+                if len(expected) == 12 or not options:
+                    break
             top = case.index.recommend(u, 12, peers=7, **options)
-            assert top.nodes == ranking(votes, None, 12, (allowed - own).__contains__) != []
+            assert top.nodes == expected != []
             assert top.scores.tolist() == votes[top.nodes].tolist()
 
 
