@@ -19,6 +19,7 @@ from slingdb.labels.stored import PLAIN_INTEGER, Labels
 from slingdb.reading.edge_input import EdgeInput
 from slingdb.support.text import excerpt
 
+_IDS_SAMPLED = 100
 _LABELS_COMPARED = 250_000
 _OLD_LABELS_COMPARED = 2000  # in a bigger index, only the usual spellings of a new label are looked up
 
@@ -199,6 +200,18 @@ def _warn_if_named_kinds_merge(spooled: SpooledInput) -> Iterator[Notice]:
         yield warning(fact, SIDES_ADVICE)
 
 
+def _may_be_known_by_chance(spool: Spool, old: Labels, sides: Sequence[str]) -> bool:
+    """Whether the sides share IDs, as when both count from 1, and few more would be known if swapped."""
+    shared = gained = 0
+    for role, own, other in zip(ENDS, sides, sides[::-1], strict=True):
+        ranks = old.ranks_on(own)
+        sample = old[ranks.start : ranks.stop : len(ranks) // _IDS_SAMPLED + 1]
+        shared += sum(other + str(label).removeprefix(own) in old for label in sample)
+        ids = spool.labels.filter(spool.seen_as(role))[:_IDS_SAMPLED].to_pylist()
+        gained += sum((f"{other}:{one}" in old) - (f"{own}:{one}" in old) for one in ids)
+    return shared > 0 and gained < _IDS_SAMPLED // 4
+
+
 def _warn_if_known_on_the_other_side(spooled: SpooledInput) -> Iterator[Notice]:
     spool, sides, old = spooled.spool, spooled.edges.sides, spooled.old
     if old is None or sides is None or not spool.rows:
@@ -207,9 +220,10 @@ def _warn_if_known_on_the_other_side(spooled: SpooledInput) -> Iterator[Notice]:
     for row in next(spool.stretches())[are_new][:20]:
         source, target = (spool.labels[int(row[end])].as_py() for end in ("source", "target"))
         if f"{sides[1]}:{source}" in old and f"{sides[0]}:{target}" in old:
-            fact = f"{excerpt(source)} and {excerpt(target)} became new nodes, though each is known on "
+            fact = f"{excerpt(source)} and {excerpt(target)} were read as new nodes, though each is known on "
             cure = "the other side. If the columns are in the other order, give "
-            yield warning(fact, cure, Option("columns"), ".")
+            if not _may_be_known_by_chance(spool, old, sides):
+                yield warning(fact, cure, Option("columns"), ".")
             return
 
 

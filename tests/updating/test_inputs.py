@@ -69,6 +69,15 @@ def test_a_change_is_read_like_the_input_of_the_build(path, tmp_path):
         slingdb.update(path, [("tea", "ann", 1)])
 
 
+@pytest.mark.filterwarnings("error")
+def test_sides_that_share_ids_seem_swapped_only_if_many_rows_say_so(path):
+    ratings = [(user, 2 * film) for user in range(40) for film in (user, 40 + user)]
+    slingdb.build(ratings, path, bipartite=("user", "film"), eps=0.1).close()
+    assert slingdb.update(path, [(50, 7), (52, 9), (1, 2)]).info.last_update["new_nodes"] == 4
+    with pytest.warns(slingdb.InputWarning, match="known on the other side"):
+        slingdb.update(path, [(film, user) for user, film in ratings])
+
+
 def test_each_edge_of_a_mixed_graph_keeps_its_own_direction(path):
     frame = pd.DataFrame({"Source": [1, 2], "Target": [2, 3], "Type": ["Undirected", "Directed"]})
     slingdb.build(frame, path).close()
