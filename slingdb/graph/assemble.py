@@ -35,7 +35,9 @@ class Assembled(NamedTuple):
     report: Report
 
 
-def _drain(spool: Spool, sorter: EdgeSorter, numbering: Numbering, direction: str, reverse: bool) -> int:
+def _add_directed_edges(
+    spool: Spool, sorter: EdgeSorter, numbering: Numbering, direction: str, reverse: bool
+) -> int:
     """Hand each directed edge to `sorter`, by target. Returns how many there were."""
     total = 0
     for edges in spool.stretches():
@@ -156,7 +158,7 @@ def assemble(
     direction = _direction(orientation.undirected, edges.facts, spool)
     with progress.stage("Arranging", None, "edges") as advance:
         with EdgeSorter(scratch / "inward", memory, weighted) as inward:
-            given = _drain(spool, inward, numbering, direction, orientation.reverse)
+            given = _add_directed_edges(spool, inward, numbering, direction, orientation.reverse)
         outward = EdgeSorter(scratch / "outward", memory, weighted, by_neighbor=True)
         # Each edge is written twice, once for each direction.
         write_adjacency(inward, outward, numbering.node_count, folder, lambda count: advance(count // 2))

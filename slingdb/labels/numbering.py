@@ -25,7 +25,7 @@ class Numbering(NamedTuple):
     rules: LabelRules
 
 
-def rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
+def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     order = pc.sort_indices(labels).to_numpy()
     labels = labels.take(order)
     is_new = np.append(True, pc.not_equal(labels[1:], labels[:-1]).to_numpy(zero_copy_only=False))
@@ -36,7 +36,7 @@ def rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     return ranks
 
 
-def rank_integers(integers: np.ndarray, folder: Path) -> np.ndarray:
+def _rank_integers(integers: np.ndarray, folder: Path) -> np.ndarray:
     values, ranks = np.unique(integers, return_inverse=True)
     save_integer_labels(folder, values)
     return ranks.astype(np.uint32)
@@ -47,7 +47,7 @@ def _number_sides(labels: pa.Array, roles: np.ndarray, rules: LabelRules, folder
     is_target = (roles & AS_TARGET) > 0
     sources = pc.binary_replace_slice(labels.filter(is_source), 0, 0, rules.prefix(0))
     targets = pc.binary_replace_slice(labels.filter(is_target), 0, 0, rules.prefix(1))
-    ranks = rank_text(pa.concat_arrays([sources, targets]), folder)
+    ranks = _rank_text(pa.concat_arrays([sources, targets]), folder)
     of_source, of_target = np.zeros((2, len(labels)), np.uint32)
     of_source[is_source] = ranks[: len(sources)]
     of_target[is_target] = ranks[len(sources) :]
@@ -64,5 +64,5 @@ def number_nodes(spool: Spool, edges: EdgeInput, folder: Path) -> Numbering:
         rules = rules._replace(decimals_are_integers=True)
     if rules.sides:
         return _number_sides(spool.labels, spool.roles, rules, folder)
-    ranks = rank_text(spool.labels, folder) if integers is None else rank_integers(integers, folder)
+    ranks = _rank_text(spool.labels, folder) if integers is None else _rank_integers(integers, folder)
     return Numbering(ranks, ranks, int(ranks.max()) + 1, integers is None, rules)

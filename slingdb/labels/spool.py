@@ -18,7 +18,7 @@ _STRETCH = 1 << 17
 
 
 class Spool:
-    """Edges refer to their labels by position in `labels`. `roles` tells at which ends each was seen."""
+    """A file of edges, whose ends are positions in `labels`. `roles` tells at which ends each was seen."""
 
     def __init__(
         self,

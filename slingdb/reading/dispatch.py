@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
-from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.edge_file import EdgeFile, RemoteFile
 from slingdb.reading.edge_input import EdgeInput
 from slingdb.reading.files import read_file
 from slingdb.reading.formats.baskets import read_baskets
@@ -21,7 +21,6 @@ from slingdb.reading.formats.tables import read_arrow, read_pandas
 from slingdb.reading.options import TITLES, ReadOptions
 from slingdb.reading.parts import find_parts, read_parts
 from slingdb.reading.reader_types import Facts, Parsed
-from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.row_batches import NO_COLUMNS
 from slingdb.support import checks
 from slingdb.support.text import excerpt

@@ -1,15 +1,16 @@
 """A graph file together with the options for reading it."""
 
 import codecs
+import contextlib
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
 from slingdb.reading.formats import ALIASES, FORMATS
-from slingdb.reading.remote_files import RemoteFile
 from slingdb.support import checks
 from slingdb.support.text import excerpt
 from slingdb.support.urls import Url, is_url
@@ -24,6 +25,18 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "
 class Dialect(NamedTuple):
     delimiter: str = WHITESPACE
     quoting: str | None = None
+
+
+class RemoteFile(ABC):
+    """A file at a URL, which a higher layer knows how to fetch. Its `str` has no secrets."""
+
+    @property
+    def pure_path(self) -> PurePosixPath:
+        return PurePosixPath(str(self))
+
+    @abstractmethod
+    def fetched(self) -> contextlib.AbstractContextManager[IO[bytes]]:
+        """Return a temporary copy, open at its start."""
 
 
 @dataclass(frozen=True)

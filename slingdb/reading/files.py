@@ -8,13 +8,12 @@ from typing import IO, Any
 from slingdb.core.messages import Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.detection import all_formats, format_of_head, format_of_lines
-from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.edge_file import EdgeFile, RemoteFile
 from slingdb.reading.line_decoder import LineDecoder
 from slingdb.reading.lines import Sample, Text, limit_filler, take_sample
 from slingdb.reading.opening import InputFile, open_input
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Facts, Format, Metadata, Parsed
-from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.row_batches import NO_COLUMNS, refuse_bipartite, refuse_weights
 
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")

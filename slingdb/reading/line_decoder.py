@@ -10,8 +10,15 @@ from slingdb.core.messages import Message, Option
 from slingdb.errors import InputError
 from slingdb.reading import lines
 from slingdb.reading.fields import QUOTING_ADVICE
-from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.lines import Block, Line, count_line_ends, limit_filler, line_error
+from slingdb.reading.lines import (
+    LONG_TOKEN,
+    MAX_TOKEN_BYTES,
+    Block,
+    Line,
+    count_line_ends,
+    limit_filler,
+    line_error,
+)
 from slingdb.reading.opening import InputFile, open_input
 
 _MAX_LINE_BYTES = 1 << 24
@@ -54,7 +61,7 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 class LineDecoder:
-    """At a line that is not text it raises, but only after it has given the lines before."""
+    """Decodes bytes into blocks of lines. It gives all lines before one that is not text, then raises."""
 
     def __init__(self, name: str, head: bytes, encoding: str | None, *, may_cut: bool = False) -> None:
         """`may_cut` is for XML and JSON, where a file may be one line, so that a block must end within it."""

@@ -12,6 +12,8 @@ from slingdb.errors import InputError
 from slingdb.support.text import excerpt
 
 BLOCK_BYTES = 1 << 20
+MAX_TOKEN_BYTES = 32 << 20
+LONG_TOKEN = "a single tag, comment or value is longer than the limit of 32 MiB"
 _MAX_FILLER_LINES = 2_000_000  # a spreadsheet may export a million empty rows
 _MAX_FILLER_BYTES = 128 << 20
 _LONG_FILLER_BYTES = 4096

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from slingdb.errors import InputError, SlingError
 from slingdb.reading.compression import Decompressed
-from slingdb.reading.remote_files import RemoteFile
+from slingdb.reading.edge_file import RemoteFile
 from slingdb.support.text import excerpt
 
 _HEAD_BYTES = 4096

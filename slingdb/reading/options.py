@@ -22,7 +22,7 @@ class EarlierColumns(NamedTuple):
 
 
 class ReadOptions(NamedTuple):
-    """None leaves a matter to be decided from the data."""
+    """How to read an input. None leaves a matter to be decided from the data."""
 
     name: str = "the graph"  # of the input, for messages
     weight: Weight = None

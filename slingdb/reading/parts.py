@@ -9,10 +9,10 @@ from slingdb.core.edges import EdgeBatch
 from slingdb.core.messages import Notice, Option, note, warning
 from slingdb.errors import InputError
 from slingdb.reading.detection import all_formats, suffix_of
+from slingdb.reading.edge_file import RemoteFile
 from slingdb.reading.files import read_file
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Facts, Parsed
-from slingdb.reading.remote_files import RemoteFile
 from slingdb.reading.sniffing.column_names import has_endpoints
 from slingdb.reading.sniffing.decision import FirstRow
 from slingdb.support.text import counted, excerpt

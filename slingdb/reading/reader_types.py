@@ -11,7 +11,7 @@ from slingdb.reading.sniffing.decision import Decision, FirstRow
 
 
 class Facts(NamedTuple):
-    """A reader sets only the fields that it knows."""
+    """What a reader found out about its input. It sets only the fields that it knows."""
 
     format: str = ""
     has_cells: bool = False  # whether labels are cells of a table, where NULL is a missing value

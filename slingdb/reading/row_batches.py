@@ -13,13 +13,13 @@ from slingdb.core.edges import BATCH_ROWS, Batches, Edge, EdgeBatch, Items, Node
 from slingdb.core.messages import Message, Option, warning
 from slingdb.errors import InputError
 from slingdb.reading.fields import Row
-from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Line, line_error
 from slingdb.reading.options import ReadOptions, Weight
 from slingdb.reading.reader_types import Facts, Metadata
 from slingdb.reading.sniffing.column_names import WEIGHT_NAMES
 from slingdb.reading.values import (
     BadValue,
+    check_declared_nodes,
     checked_weight,
     edge_ends,
     is_missing,

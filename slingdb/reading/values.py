@@ -1,4 +1,4 @@
-"""Checks on one value of a row: a label, a weight, a direction or an operation."""
+"""Checks on one value of an input: a label, a weight, a direction, an operation or a count of nodes."""
 
 import math
 import numbers
@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.core.edges import MAX_LABEL_BYTES
+from slingdb.core.edges import MAX_LABEL_BYTES, MAX_NODES
 from slingdb.core.label_text import MISSING_MARKERS, label_text
 from slingdb.core.messages import Message, Option
+from slingdb.errors import InputError
 from slingdb.reading.fields import is_number, list_in, split_items
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.sniffing.column_names import DIRECTIONS, OPERATIONS
-from slingdb.support.text import excerpt
+from slingdb.support.resources import allocation_limit
+from slingdb.support.text import excerpt, format_bytes
 
+_LEAST_BYTES_PER_NODE = 64
 _NUMBER_TYPES = numbers.Real | Decimal | np.bool_
 _SKIP_ADVICE = Message(" (", Option("skip_missing", True), " leaves such rows out)")
 
@@ -70,8 +73,7 @@ def is_list(value: object) -> bool:
 
 def items_in(cell: Any, split: str | None) -> Iterable[Any]:
     """Return the items of a cell that holds a list, or else the cell alone."""
-    items = list_in(cell) if isinstance(cell, str) else None
-    if items is not None:
+    if isinstance(cell, str) and (items := list_in(cell)) is not None:
         return items
     if split and isinstance(cell, str):
         return split_items(cell, split)
@@ -135,3 +137,16 @@ def checked_operation(value: object) -> bool:
     if text not in OPERATIONS:
         raise BadValue(f"the op {excerpt(value)} is none of {', '.join(OPERATIONS)}")
     return OPERATIONS[text]
+
+
+def check_declared_nodes(count: int, name: str) -> None:
+    """Refuse a count of nodes that memory cannot hold, as one wrong digit in a header gives."""
+    if count > MAX_NODES:
+        raise InputError(f"{name} declares {count:,} nodes, and the limit is {MAX_NODES:,}")
+    needed = count * _LEAST_BYTES_PER_NODE
+    allowed = allocation_limit()
+    if needed > allowed:
+        raise InputError(
+            f"{name} declares {count:,} nodes, which need over {format_bytes(needed)} of memory. "
+            f"This process may use {format_bytes(allowed)}"
+        )

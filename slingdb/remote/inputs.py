@@ -9,9 +9,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from slingdb.errors import InputError
-from slingdb.reading.edge_file import EdgeFile
+from slingdb.reading.edge_file import EdgeFile, RemoteFile
 from slingdb.reading.parts import is_marker, parts_among
-from slingdb.reading.remote_files import RemoteFile
 from slingdb.remote.failures import ObjectNotFound
 from slingdb.remote.location import Location
 from slingdb.remote.stores.kinds import store_at

@@ -48,7 +48,7 @@ def _joined(parts: Iterable[_Directed]) -> _Directed:
 class SortedEdit(NamedTuple):
     inward: Changes
     outward: Changes
-    tally: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
+    counts: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
     notices: Notices
     undone: np.ndarray  # those of `inward.removed` that an earlier row had added
 
@@ -92,7 +92,7 @@ class ChangeReader:
         self._report = report
         self._scratch = scratch
         self._memory = memory
-        self._tally: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
         self.notices = Notices()
         self._last_removals = _joined([])  # of each edge that a row with an `op` removes, ascending
         self._is_undone = np.zeros(0, bool)
@@ -110,7 +110,7 @@ class ChangeReader:
             tails, heads = spooled.nodes[0][rows["source"]], spooled.nodes[1][rows["target"]]
             weights = rows["weight"] if spooled.spool.weighted else np.ones(len(rows))
             is_kept = np.minimum(tails, heads) >= 0
-            self._tally["missing"] += int(np.count_nonzero(~is_kept))
+            self._counts["missing"] += int(np.count_nonzero(~is_kept))
             is_declared = rows["undirected"] | spooled.edges.facts.undirected
             is_mutual = is_declared if direction == "mixed" else direction == "undirected"
             goes_back = is_kept & (tails != heads) & is_mutual
@@ -161,10 +161,9 @@ class ChangeReader:
         spooled = self.read_rows(graph, choose(self._edit, self._finder, self._report), name, advance)
         edges, spool = spooled[:2]
         weighted = spool.weighted
-        self._tally.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
-        parts = itertools.chain(
-            [more], (self._lasting_additions if spool.has_ops else self._directed)(spooled)
-        )
+        self._counts.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
+        given = self._lasting_additions(spooled) if spool.has_ops else self._directed(spooled)
+        parts = itertools.chain([more], given)
         if spool.rows <= _ROWS_SORTED_IN_MEMORY:
             changes = _sort_in_memory(parts, weighted)
         else:
@@ -176,6 +175,5 @@ class ChangeReader:
         added = self._read(self._edit.add, "add", advance, _joined([]))
         removed = self._read(self._edit.remove, "remove", advance, self._last_removals)
         inward, outward = (Changes(gone, *new) for (gone, _), new in zip(removed, added, strict=True))
-        return SortedEdit(
-            inward, outward, self._tally, self.notices, self._last_removals.keys[self._is_undone]
-        )
+        undone = self._last_removals.keys[self._is_undone]
+        return SortedEdit(inward, outward, self._counts, self.notices, undone)

@@ -74,15 +74,15 @@ def edit_graph(
         requested = requested._replace(inward=inward, outward=outward)
         report = without_labels(report)
     with progress.stage("Arranging", None, "edges") as advance:
-        graph, changed, tally = _splice_or_explain(copy, requested, finder.node_count, staging)
+        graph, changed, counts = _splice_or_explain(copy, requested, finder.node_count, staging)
         is_text, named, unchanged = stage_labels(
             old, list(finder.new), removed, tables, staging, warnings.append
         )
         advance(graph.edge_count)
     for name in ("missing", "skipped_missing", "skipped_light"):
-        tally[name] = tally.get(name, 0) + requested.tally[name]
-    if tally["missing"]:
-        warnings.append(f"Not in the index, and so not removed: {counted(tally['missing'], 'edge')}.")
+        counts[name] = counts.get(name, 0) + requested.counts[name]
+    if counts["missing"]:
+        warnings.append(f"Not in the index, and so not removed: {counted(counts['missing'], 'edge')}.")
     for text in requested.notices.notes:
         progress.say(text)
     issue_warnings(warnings)
@@ -93,9 +93,9 @@ def edit_graph(
         report,
         notes=notes,
         label_rules=finder.rules.as_stored(),
-        self_loops=report.self_loops + tally.pop("self_loops"),
-        nodes_without_in_edges=report.nodes_without_in_edges + tally.pop("unreached") - len(removed),
+        self_loops=report.self_loops + counts.pop("self_loops"),
+        nodes_without_in_edges=report.nodes_without_in_edges + counts.pop("unreached") - len(removed),
     )
     if edit.remove_nodes is not None:
-        tally["removed_nodes"] = len(removed)
-    return Edited(graph, changed, is_text, unchanged, report, tally | {"new_nodes": len(finder.new)}, named)
+        counts["removed_nodes"] = len(removed)
+    return Edited(graph, changed, is_text, unchanged, report, counts | {"new_nodes": len(finder.new)}, named)

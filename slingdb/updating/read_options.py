@@ -59,9 +59,8 @@ def removal_options(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptio
 
 def addition_options(edit: Edit, finder: NodeFinder, report: Report) -> ReadOptions:
     asked = edit.options
-    has_columns = (
-        asked.op is not None or asked.columns or (isinstance(edit.add, EdgeFile) and edit.add.columns)
-    )
+    file_has_columns = isinstance(edit.add, EdgeFile) and edit.add.columns
+    has_columns = asked.op is not None or asked.columns or file_has_columns
     layout = asked.layout or (report.layout if report.layout == "baskets" and not has_columns else None)
     min_weight = report.min_weight if asked.min_weight is None else asked.min_weight
     counts = report.count_parallel and (asked.weight is None or min_weight is not None)

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import re
+import subprocess
 import sys
 
 import numpy as np
@@ -270,3 +271,9 @@ def test_a_whole_graph_is_refused_as_names(tmp_path):
     (tmp_path / "graph.json").write_text('{"edges": [{"source": "a", "target": "b"}]}')
     with pytest.raises(slingdb.InputError, match="holds a graph, and not a table of IDs"):
         slingdb.build([("a", "b")], names=tmp_path / "graph.json")
+
+
+def test_a_list_of_labels_is_read_without_pyarrow():
+    """A query reads one, and an install for serving has no PyArrow."""
+    program = "import sys, slingdb.reading.line_decoder; print('pyarrow' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

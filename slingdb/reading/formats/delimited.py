@@ -132,10 +132,6 @@ def _is_within(labels: pa.Array, limit: int) -> bool:
     return pc.min(labels).as_py() >= "1" and pc.max(labels.cast(pa.int64())).as_py() <= limit
 
 
-def _is_zero(values: pa.Array) -> np.ndarray:
-    return pc.match_substring_regex(values, f"^{_ZERO}$").to_numpy(zero_copy_only=False)
-
-
 def _needs_a_closer_look(data: bytes, table: Decision) -> bool:
     if table.tail_weight is not None or table.list_end is not None:
         return True
@@ -176,7 +172,8 @@ class TableParser:
         if self._rules and not all(map(_is_within, batch[:2], self._rules.limits)):
             return None
         if self._value_columns:
-            are_zero = np.all([_is_zero(columns[i]) for i in self._value_columns], axis=0)
+            zeros = [pc.match_substring_regex(columns[i], f"^{_ZERO}$") for i in self._value_columns]
+            are_zero = np.all(zeros, axis=0)
             return batch._replace(weights=np.where(are_zero, 0.0, 1.0))
         if table.dialect.delimiter == ";" and parts[2] and pc.any(pc.match_substring(parts[2], ".")).as_py():
             if "," in self._decimal_marks:

@@ -13,8 +13,17 @@ from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
 from slingdb.reading.formats.objects import keys_of, read_items, read_iterable
 from slingdb.reading.formats.tables import UNSET_CELLS, cell_text, typed_edges
-from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.lines import Block, Line, LineCursor, Sample, Text, line_error, lines_of
+from slingdb.reading.lines import (
+    LONG_TOKEN,
+    MAX_TOKEN_BYTES,
+    Block,
+    Line,
+    LineCursor,
+    Sample,
+    Text,
+    line_error,
+    lines_of,
+)
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Facts, Format, Metadata, Parsed, metadata_of
 from slingdb.reading.row_batches import node_batch, refuse_bipartite
@@ -72,7 +81,7 @@ def _graph_in(document: Any) -> dict[str, Any] | None:
 
 
 def _node_labels(nodes: Any) -> list[str] | None:
-    """Return None if no key tells the nodes apart."""
+    """Return the label of each node of a document, or None if no key tells them apart."""
     nodes = list(map(_unwrapped, nodes)) if isinstance(nodes, list | dict) else []
     if not any(isinstance(node, dict) for node in nodes):
         return list(map(_label, nodes))

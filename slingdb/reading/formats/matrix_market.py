@@ -7,12 +7,12 @@ from slingdb.core.edges import EdgeBatch
 from slingdb.core.messages import Message, Option, note
 from slingdb.errors import InputError
 from slingdb.reading.formats.delimited import MatrixRules, TableParser
-from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Line, Sample, Text, is_marked, line_error
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Facts, Format, Parsed
 from slingdb.reading.row_batches import numbered_nodes
 from slingdb.reading.sniffing.decision import Columns, Decision
+from slingdb.reading.values import check_declared_nodes
 from slingdb.support.text import counted
 
 _BANNER = re.compile(

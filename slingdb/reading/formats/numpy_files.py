@@ -10,10 +10,10 @@ import numpy as np
 from slingdb.core.label_text import label_text
 from slingdb.errors import InputError
 from slingdb.reading.formats.objects import read_array, read_entries
-from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.opening import refusing_unreadable
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Format, Parsed
+from slingdb.reading.values import check_declared_nodes
 from slingdb.support.text import excerpt
 
 _NUMPY_FAULTS = (ValueError, KeyError, TypeError, IndexError, OSError, EOFError, SyntaxError, RuntimeError)

@@ -6,19 +6,18 @@ from slingdb.core.edges import Items
 from slingdb.core.messages import note
 from slingdb.reading.edge_file import Dialect
 from slingdb.reading.fields import Row, is_number, split_rows
-from slingdb.reading.limits import check_declared_nodes
 from slingdb.reading.lines import Text
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Format, Parsed
 from slingdb.reading.row_batches import Attributes, node_batch, read_lines
-from slingdb.reading.values import BadValue, checked_index, checked_label
+from slingdb.reading.values import BadValue, check_declared_nodes, checked_index, checked_label
 from slingdb.support.ranges import fixed_ranges
 
 _SECTIONS = ("*network", "*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 
 
 class _Network:
-    """Takes the rows of a file in order."""
+    """Gathers the vertices of a Pajek file from its rows, and gives the edges of each."""
 
     def __init__(self, attributes: Attributes, options: ReadOptions) -> None:
         self._attributes = attributes

@@ -7,8 +7,7 @@ from xml.parsers import expat
 from slingdb.core.edges import Batches, Edge, NodeLabel
 from slingdb.core.messages import Message, warning
 from slingdb.errors import InputError
-from slingdb.reading.limits import LONG_TOKEN, MAX_TOKEN_BYTES
-from slingdb.reading.lines import Text
+from slingdb.reading.lines import LONG_TOKEN, MAX_TOKEN_BYTES, Text
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Facts, Format, Parsed
 from slingdb.reading.row_batches import Attributes, batched

@@ -66,7 +66,7 @@ def _could_be_many_nodes(spare: Column) -> bool:
 
 
 class ColumnChecks:
-    """`usable` has the columns whose names do not rule them out."""
+    """Judges pairs of columns as sources and targets. `usable` are those that no name rules out."""
 
     def __init__(self, cells: Cells, usable: list[int], *, has_sides: bool) -> None:
         self._has_sides = has_sides
@@ -84,7 +84,7 @@ class ColumnChecks:
     def overlap(self, pair: Pair) -> float:
         return self.cells.column(pair[0]).overlap(self.cells.column(pair[1]))
 
-    def _misfit(self, end: Column, other: Column, spares: list[Column]) -> Reason | None:
+    def _wrong_kind_of_values(self, end: Column, other: Column, spares: list[Column]) -> Reason | None:
         if end.has_dates and (len(spares) > 1 or not other.has_dates):
             return Reason.DATES
         if end.has_flags:
@@ -101,7 +101,7 @@ class ColumnChecks:
         if not (spares := [self.columns[i] for i in self.spares(pair)]):
             return None
         for position, end, other in ((pair[0], first, second), (pair[1], second, first)):
-            if reason := self._misfit(end, other, spares):
+            if reason := self._wrong_kind_of_values(end, other, spares):
                 return Fault(position, reason)
         if first.counts_rows and not _is_a_tree(first, second):
             spare = spares[0]
@@ -125,7 +125,7 @@ class ColumnChecks:
         most = max(counts, default=0)
         return min(most // 2, FEW) if most > _STARS else 0
 
-    def _has_a_handful(self, pair: Pair) -> bool:
+    def _has_few_labels(self, pair: Pair) -> bool:
         """Whether an end has only a handful of labels, and not just because the sample is sorted."""
         for end, position in enumerate(pair):
             column = self.columns[position]
@@ -152,11 +152,11 @@ class ColumnChecks:
         """Yield the other pairs that pass, the likeliest first."""
         pairs = [pair for pair in itertools.combinations(self._fit, 2) if pair != guess and is_wanted(pair)]
         for pair in sorted(pairs, key=self._likelihood, reverse=True):
-            if not self._own_fault(pair) and not self._has_a_handful(pair):
+            if not self._own_fault(pair) and not self._has_few_labels(pair):
                 is_turned = (1, 0) in column_names.paired_names([str(self.cells.title(i)) for i in pair])
                 yield (pair[1], pair[0]) if is_turned else pair
 
-    def _outdoes(self, rival: Pair, guess: Pair) -> bool:
+    def _shares_more_labels(self, rival: Pair, guess: Pair) -> bool:
         one, other = (self.columns[i] for i in rival)
         first, second = (self.columns[i] for i in guess)
         if not one.shares_labels(other) or one.overlap(other) <= 4 * first.overlap(second):
@@ -170,7 +170,7 @@ class ColumnChecks:
     def fault_of(self, guess: Pair) -> Fault | None:
         if fault := self._own_fault(guess):
             return fault
-        for rival in self.rivals(guess, lambda pair: self._outdoes(pair, guess)):
+        for rival in self.rivals(guess, lambda pair: self._shares_more_labels(pair, guess)):
             return Fault(next(i for i in guess if i not in rival), Reason.APART)
         return None
 
@@ -204,7 +204,7 @@ class ColumnChecks:
         are_alike = one.shares_labels(other) or (one.overlap(other) >= 0.5 and len(one.distinct) > _STARS)
         return rivals[0] if has_many or are_alike else None
 
-    def handful(self, guess: Pair) -> Fault | None:
+    def few_labels_fault(self, guess: Pair) -> Fault | None:
         """Return the fault of an end that has few labels, unless later rows are likely to bring more."""
         for end, _, _ in self.deferred_warnings(guess):
             column = self.columns[guess[end]]

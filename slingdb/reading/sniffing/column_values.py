@@ -11,6 +11,8 @@ from slingdb.reading.sniffing import column_names
 TextRows = Sequence[Sequence[str]]
 MANY_ROWS = 900  # a sample of so many rows is probably not the whole table
 FEW = 20  # ratings, grades and kinds of edge have no more values than this
+_DIGITS = re.compile("[0-9]{1,19}")
+_INTEGER = re.compile("-?[0-9]{1,19}")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = r"\d\d?:\d\d(?::\d\d[.,\d]*)?(?: ?(?:[ap]m|z|utc|[+-][\d:]+))?"
 _DATE = re.compile(
@@ -39,18 +41,21 @@ class Column:
         self.cells = cells
         self.values = [value for value in cells if value]
         self.distinct = set(self.values)
-        # A few stray labels or broken rows do not change what a column is.
-        first = cells[:100]
-        self.is_numeric = sum(is_number(value.replace(",", ".")) for value in first) > 0.7 * len(first)
+
+    @functools.cached_property
+    def is_numeric(self) -> bool:
+        first = self.cells[:100]  # a few stray labels or broken rows do not change what a column is
+        return sum(is_number(value.replace(",", ".")) for value in first) > 0.7 * len(first)
 
     def mostly(self, pattern: str | re.Pattern[str], share: float) -> bool:
         first = self.values[:100]
-        return sum(bool(re.fullmatch(pattern, value[:100])) for value in first) > share * len(first)
+        matches = re.compile(pattern).fullmatch
+        return sum(bool(matches(value[:100])) for value in first) > share * len(first)
 
     @functools.cached_property
     def integers(self) -> list[int]:
         """The values as integers. Empty unless all are."""
-        are_integers = all(re.fullmatch("-?[0-9]{1,19}", value) for value in self.values)
+        are_integers = all(map(_INTEGER.fullmatch, self.distinct))
         return list(map(int, self.values)) if are_integers else []
 
     @functools.cached_property
@@ -62,7 +67,7 @@ class Column:
         """The integers, or the numbers of codes such as `A17` and `A18`. Empty for any other values."""
         stem = self.values[0].rstrip("0123456789") if self.values else ""
         ends = [value.removeprefix(stem) for value in self.values]
-        are_codes = all(re.fullmatch("[0-9]{1,19}", end) for end in ends)
+        are_codes = all(map(_DIGITS.fullmatch, set(ends)))
         return self.integers or (list(map(int, ends)) if are_codes else [])
 
     @functools.cached_property

@@ -86,7 +86,7 @@ def _warn_if_rows_are_dislikes(position: int, cells: Cells) -> Iterator[Notice]:
 
 
 def _warn_if_rows_delete(cells: Cells, pair: tuple[int, int], options: ReadOptions) -> Iterator[Notice]:
-    """A log of changes says of each row whether its edge comes or goes."""
+    """Warn of a column that marks rows as added and deleted, as in a log of changes."""
     for position in range(min(cells.width, 30)):
         is_named = cells.name(position) in _OPERATION_NAMES
         adds, deletes = (_ADDS | {"+", "1"}, _DELETES | {"-", "-1"}) if is_named else (_ADDS, _DELETES)

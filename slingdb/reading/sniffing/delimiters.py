@@ -17,7 +17,7 @@ _FIRST_FIELD = re.compile(r'\s*(?:"[^"]*"|[^\t,;|]*?)\s*?(\t|::|[,;|])')
 
 
 class _Fit(NamedTuple):
-    """Better fits compare higher."""
+    """How well a delimiter splits the sample. Better fits compare higher."""
 
     has_header: bool
     numeric_rows: int  # rows that start with two numbers, if most do

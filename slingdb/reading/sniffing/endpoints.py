@@ -52,7 +52,7 @@ def _named_pairs(cells: Cells, candidates: list[Pair]) -> list[Pair]:
     return [pair for pair in pairs if not any(columns[i].has_dates or columns[i].has_fractions for i in pair)]
 
 
-def _gives_way(guess: Pair, pair: Pair, fault: Fault | None, checks: ColumnChecks) -> bool:
+def _prefers_named_pair(guess: Pair, pair: Pair, fault: Fault | None, checks: ColumnChecks) -> bool:
     """Whether a guessed column that is not in the named pair evidently holds no nodes."""
     first, second = (checks.columns[i] for i in guess)
     name = str(checks.cells.title(guess[0]))
@@ -109,7 +109,7 @@ def _only_rival(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadOp
     return None if options.is_known_table or is_like_the_build else checks.only_rival(guess, fault)
 
 
-def _instead(rival: Pair, fault: Fault, checks: ColumnChecks) -> Endpoints:
+def _with_rival(rival: Pair, fault: Fault, checks: ColumnChecks) -> Endpoints:
     outcome = f"Column {checks.fact(fault)}, so the edges were read as {checks.shown(rival)}. "
     return Endpoints(rival, (warning(outcome, "To confirm, give ", Option("columns", rival), "."),))
 
@@ -118,7 +118,7 @@ def _after_fault(guess: Pair, fault: Fault, checks: ColumnChecks, options: ReadO
     may_depart = not (options.is_known_table and checks.cells.header is None)
     rival = _evident_rival(guess, fault, checks) if may_depart else None
     if rival or (rival := _only_rival(guess, fault, checks, options)):
-        return _instead(rival, fault, checks)
+        return _with_rival(rival, fault, checks)
     if may_depart and fault == Fault(guess[0], Reason.DATES):
         problem = f"{options.name}: column {checks.fact(fault)}, so it is unlikely to hold nodes. "
         raise InputError(Message(problem, checks.advice(guess, fault)))
@@ -141,7 +141,7 @@ def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
         return Endpoints(guess)
     fault = checks.fault_of(guess)
     for pair in _named_pairs(cells, list(itertools.combinations(usable[1:3], 2))):
-        if {*pair} == {*guess} or _gives_way(guess, pair, fault, checks):
+        if {*pair} == {*guess} or _prefers_named_pair(guess, pair, fault, checks):
             return Endpoints(pair)
     # Two IDs, each beside its name, also share labels with the columns further on.
     has_names_beside = fault is not None and fault.reason is Reason.MIRROR
@@ -159,8 +159,8 @@ def _guess_endpoints(cells: Cells, options: ReadOptions) -> Endpoints:
         if checks.overlap(guess) <= allowed and not (options.sides and only_they_are_numbers):
             fault = Fault(next(i for i in guess if i not in pair), Reason.UNPAIRED)
             return Endpoints(guess, (warning(checks.warning(guess, fault, pair)),))
-    if (fault := checks.handful(guess)) and (rival := _only_rival(guess, fault, checks, options)):
-        return _instead(rival, fault, checks)
+    if (fault := checks.few_labels_fault(guess)) and (rival := _only_rival(guess, fault, checks, options)):
+        return _with_rival(rival, fault, checks)
     return Endpoints(guess, deferred_warnings=tuple(checks.deferred_warnings(guess)))
 
 

@@ -62,13 +62,10 @@ def _stem(label: str) -> str:
 
 def _is_of_a_series(fields: list[str], below: list[Row]) -> bool:
     """Whether the first two fields are numbered like labels further down, as in `user1,user2`."""
-
-    def has_siblings(label: str) -> bool:
-        stem = _stem(label)
-        others = (field for other in below if other.fields != fields for field in other.fields[:2])
-        return stem != label and stem in map(_stem, others)
-
-    return all(map(has_siblings, fields[:2]))
+    if any(_stem(field) == field for field in fields[:2]):
+        return False
+    others = _labels(other for other in below if other.fields != fields)
+    return set(map(_stem, fields[:2])) <= set(map(_stem, others))
 
 
 def _is_count(row: Row, below: list[Row], is_whole: bool) -> bool:
