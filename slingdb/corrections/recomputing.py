@@ -98,7 +98,7 @@ def _add(scratch: _Scratch, count: int, key: int, amount: float) -> int:
 
 
 @inlined
-def _look_up(addresses: RecordAddresses, nodes: np.ndarray, values_at: np.ndarray) -> tuple[int, int]:
+def look_up_records(addresses: RecordAddresses, nodes: np.ndarray, values_at: np.ndarray) -> tuple[int, int]:
     """Find and check the nodes' records. Returns their entries, or `_DAMAGED`, and those of the longest."""
     known = addresses.known
     total = longest = int64(0)
@@ -221,8 +221,8 @@ def _recompute(
     for index in range(len(nodes)):
         node = nodes[index]
         sources = graph.in_neighbors[graph.in_starts[node] : graph.in_ends[node]]
-        old_count, _ = _look_up(addresses, nodes[index : index + 1], scratch.entry_keys[:2])
-        total, longest = _look_up(addresses, sources, scratch.entry_keys[:64])
+        old_count, _ = look_up_records(addresses, nodes[index : index + 1], scratch.entry_keys[:2])
+        total, longest = look_up_records(addresses, sources, scratch.entry_keys[:64])
         if min(old_count, total) == _DAMAGED:
             return index, _DAMAGED
         if max(old_count, longest) > len(scratch.keys):

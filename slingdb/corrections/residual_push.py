@@ -5,14 +5,15 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.array_types import ArrayType, Floats, UInt32s
+from slingdb.compiling.array_types import ArrayType, Floats, Ints, UInt32s
 from slingdb.compiling.integers import int64, uint64
+from slingdb.compiling.intrinsics import prefetch
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.corrections.excess import Excesses, bound_next_step
 from slingdb.corrections.intervals import UNITS_A_TAU, Intervals, interval_unit
+from slingdb.corrections.recomputing import look_up_records
 from slingdb.corrections.recurrence import RecordAddresses, Recurrence
 from slingdb.graph.arrays import Graph
-from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
 from slingdb.storage.records import damaged_record
 from slingdb.support.private_maps import sparse_zeros
@@ -25,7 +26,8 @@ _QUEUED = 2**15 - 1  # in place of the upper end, for as long as a node waits to
 # Work is counted in entries read and nodes visited. Finding a record costs about as much as this many.
 _WORK_A_RECORD = 50
 _WORK_A_CALL = 10_000_000  # so that Ctrl-C is seen
-_CURSOR = np.dtype([(name, np.int64) for name in ("taken", "put", "work")])
+_LOOKED_UP_TOGETHER = 16  # records, whose cache misses then overlap
+_CURSOR = np.dtype([(name, np.int64) for name in ("taken", "looked_up", "put", "work")])
 _Cursors = Annotated[np.ndarray, ArrayType(_CURSOR, True)]
 
 
@@ -40,6 +42,7 @@ class Solution(NamedTuple):
 class _Queue(NamedTuple):
     ring: UInt32s  # with a place for every node, since none waits twice
     cursor: _Cursors
+    scratch: Ints  # of `look_up_records`
 
 
 class _Rule(NamedTuple):
@@ -66,6 +69,21 @@ def _set_interval(queue: _Queue, intervals: np.ndarray, node: int, low: float, h
 
 
 @inlined
+def _look_ahead(queue: _Queue, addresses: RecordAddresses, solution: Solution) -> bool:
+    """Find the records of the next few nodes. Returns False if one is damaged."""
+    at = queue.cursor[0]
+    first = at["taken"] % len(queue.ring)
+    nodes = queue.ring[first : first + min(at["put"] - at["taken"], _LOOKED_UP_TOGETHER)]
+    at["looked_up"] += len(nodes)
+    for node in nodes:
+        prefetch(addresses.known, node)
+        prefetch(solution.corrections, node)
+        prefetch(solution.intervals, 2 * int64(node))
+        include(solution.read, int64(node))
+    return look_up_records(addresses, nodes, queue.scratch)[0] >= 0
+
+
+@inlined
 def _read_row(record: int, node: int, corrections: np.ndarray, shape: RecordShape) -> tuple[float, float]:
     """A node's residual, and the factor of its own correction in it."""
     mask = (1 << shape.target_bits) - 1
@@ -89,6 +107,7 @@ def _widen(queue: _Queue, solution: Solution, frontier: Frontier, size: int, mov
     """Widen the frontier's intervals. An entry is at most its node's value, and `move` weighs its square."""
     intervals = solution.intervals
     for i in range(size):
+        prefetch(intervals, 2 * int64(frontier.nodes[min(i + 12, size - 1)]))
         node = int64(frontier.nodes[i])
         if intervals[2 * node + 1] != _QUEUED:
             include(solution.widened, node)
@@ -114,13 +133,11 @@ def _push(
     at = queue.cursor[0]
     corrections = solution.corrections
     while at["taken"] < at["put"] and at["work"] < most_work:
+        if at["taken"] == at["looked_up"] and not _look_ahead(queue, addresses, solution):
+            return False
         node = int64(queue.ring[at["taken"] % len(queue.ring)])
         at["taken"] += 1
-        record = addresses.known[node] or find_record(addresses.table, node)
-        if record == DAMAGED:
-            return False
-        addresses.known[node] = record
-        include(solution.read, node)
+        record = addresses.known[node]
         include(solution.widened, node)
         at["work"] += count_of(record) + _WORK_A_RECORD
         residual, own = _read_row(record, node, corrections, shape)
@@ -158,7 +175,8 @@ def push_residuals(
     Returns False if that takes over `most_work`. The solution is then of no use.
     """
     graph = recurrence.graph
-    queue = _Queue(sparse_zeros(graph.node_count, np.uint32), np.zeros(1, _CURSOR))
+    ring = sparse_zeros(graph.node_count, np.uint32)
+    queue = _Queue(ring, np.zeros(1, _CURSOR), np.empty(2 * _LOOKED_UP_TOGETHER, np.int64))
     at = queue.cursor[0]
     queue.ring[: len(nodes)] = nodes
     at["put"] = len(nodes)

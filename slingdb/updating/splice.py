@@ -2,6 +2,8 @@
 
 import contextlib
 import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,6 +52,7 @@ class _Direction:
         self._way = way
         self._changes = changes
         self._changed = changed
+        self.stopped = threading.Event()  # set when nobody needs the fold any more
         self._is_weighted = copy.generation.manifest.input["weight"] is not None
         self._offsets_name = f"{way}_offsets.npy"
         self._edge_types = {
@@ -123,6 +126,8 @@ class _Direction:
             offset_file.append(np.zeros(1))
             written = 0
             for first, end in itertools.pairwise(cuts):
+                if self.stopped.is_set():
+                    return
                 offsets, parts = self._merged(np.arange(first, end))
                 offset_file.append(offsets[1:] + written)
                 written += offsets[-1]
@@ -132,11 +137,11 @@ class _Direction:
             self._copy.patches.pop(name, None)
         self.rows = stored_rows(lambda name: map_array(staging / name), self._way)
 
-    def update(self, rewritten: NodeSet, node_count: int, staging: Path) -> None:
-        """Give new rows to the nodes in `rewritten` and to new nodes."""
+    def patch(self, rewritten: NodeSet, node_count: int) -> bool:
+        """Give new rows to the nodes in `rewritten` and to new nodes. Returns False if a fold must do so."""
         include_all(rewritten, np.arange(len(self.rows.starts), node_count))
         if not rewritten.size[0]:
-            return
+            return True
         nodes = np.union1d(rewritten.ascending(), self.rows.patched)
         names = list(self._edge_types)[: None if self._is_weighted else 1]
         edge_bytes = sum(self._edge_types[name].itemsize for name in names)
@@ -146,14 +151,28 @@ class _Direction:
         written = patches[self._offsets_name].written if self._offsets_name in patches else 0
         is_cheaper = is_patch_cheaper(size, written, whole, max(private_bytes(nodes, 8), size), node_count)
         if not is_cheaper or self._copy.generation.manifest.why_not_updatable:
-            self.fold(node_count, staging)
-            return
+            return False
         offsets, parts = self._merged(nodes)
         lengths = np.diff(offsets).astype(np.uint32)
         patches[self._offsets_name] = Patch(nodes.astype(np.uint32), lengths, node_count + 1, written + size)
         for name, part in zip(names, parts, strict=False):
             patches[name] = Patch(no_values(np.uint32), part, len(self._stored.neighbors) + len(part), 0)
         self.rows = patched_rows(self._stored, self._way, patches, self._copy.copy)
+        return True
+
+
+def _fold_together(directions: list[_Direction], node_count: int, staging: Path) -> None:
+    """Fold up to two directions at once: most of the time goes to filling the system's page cache."""
+    if not directions:
+        return
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            others = [pool.submit(other.fold, node_count, staging) for other in directions[1:]]
+            directions[0].fold(node_count, staging)
+            for other in others:
+                other.result()
+        finally:  # so that neither Ctrl-C nor an error waits for the other
+            directions[-1].stopped.set()
 
 
 def _small_divisors(copy: WorkingCopy, inward: Rows, nodes: np.ndarray, staging: Path) -> np.ndarray:
@@ -185,11 +204,15 @@ def splice(
     changed = heads.ascending()
     unreached_before = np.count_nonzero(into.degrees(changed) == 0)
 
-    into.update(heads, node_count, staging)
-    if manifest.input["weight"] is not None:  # every edge into a changed node has a new chance
+    to_fold = [] if into.patch(heads, node_count) else [into]
+    if manifest.input["weight"] is not None:  # every edge into a changed node takes its new in-edge's chance
+        if to_fold:
+            to_fold.pop().fold(node_count, staging)
         include_neighbors(tails, into.adjacency, changed)
-    out_of.inward = into.adjacency
-    out_of.update(tails, node_count, staging)
+        out_of.inward = into.adjacency
+    if not out_of.patch(tails, node_count):
+        to_fold.append(out_of)
+    _fold_together(to_fold, node_count, staging)
 
     changed_or_new = heads.ascending()
     counts["unreached"] = int(np.count_nonzero(into.degrees(changed_or_new) == 0) - unreached_before)
