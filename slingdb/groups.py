@@ -160,7 +160,7 @@ def with_sides(
     labels.ranks_on(side)  # checks it
     query_nodes = [] if isinstance(u, Basket | NewNode) else [u]
     ids = BareIds(labels, report, lists | {"node": query_nodes}, crosses_sides)
-    whole: dict[str, Any] = {name: ids.whole_labels(name, side) for name in lists}
+    whole: dict[str, Any] = {name: ids.whole_labels(name, side) for name in _LISTS if name in lists}
     if isinstance(u, Basket | NewNode):
         whole["u"] = type(u)(whole["basket" if isinstance(u, Basket) else "new_node"], u.weights)
     return {**arguments, **whole}

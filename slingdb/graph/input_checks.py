@@ -12,6 +12,7 @@ from slingdb.core.edges import string_buffers
 from slingdb.core.label_text import MISSING_MARKERS
 from slingdb.core.messages import Message, Notice, Option, warning
 from slingdb.graph.merged_sides import SIDES_ADVICE, has_two_kinds
+from slingdb.labels.bare_ids import sides_share_ids
 from slingdb.labels.decimals import kept_as_text, matches, whole_decimals
 from slingdb.labels.rules import integer_text
 from slingdb.labels.spool import AS_SOURCE, ENDS, Spool
@@ -201,15 +202,12 @@ def _warn_if_named_kinds_merge(spooled: SpooledInput) -> Iterator[Notice]:
 
 
 def _may_be_known_by_chance(spool: Spool, old: Labels, sides: Sequence[str]) -> bool:
-    """Whether the sides share IDs, as when both count from 1, and few more would be known if swapped."""
-    shared = gained = 0
+    """Whether the sides share IDs, and few more would be known if swapped."""
+    gained = 0
     for role, own, other in zip(ENDS, sides, sides[::-1], strict=True):
-        ranks = old.ranks_on(own)
-        sample = old[ranks.start : ranks.stop : len(ranks) // _IDS_SAMPLED + 1]
-        shared += sum(other + str(label).removeprefix(own) in old for label in sample)
         ids = spool.labels.filter(spool.seen_as(role))[:_IDS_SAMPLED].to_pylist()
         gained += sum((f"{other}:{one}" in old) - (f"{own}:{one}" in old) for one in ids)
-    return shared > 0 and gained < _IDS_SAMPLED // 4
+    return gained < _IDS_SAMPLED // 4 and sides_share_ids(old)
 
 
 def _warn_if_known_on_the_other_side(spooled: SpooledInput) -> Iterator[Notice]:

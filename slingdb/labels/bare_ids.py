@@ -8,16 +8,45 @@ from slingdb.errors import InputError
 from slingdb.labels.stored import Labels
 from slingdb.support.text import excerpt
 
+_IDS_SAMPLED = 100
+
+
+def sides_share_ids(labels: Labels) -> bool:
+    """Whether a sample shows an ID on both sides, as when each counts from 1."""
+    for own, other in zip(labels.side_names, labels.side_names[::-1], strict=True):
+        ranks = labels.ranks_on(own)
+        sample = labels[ranks.start : ranks.stop : len(ranks) // _IDS_SAMPLED + 1]
+        if any(other + str(label).removeprefix(own) in labels for label in sample):
+            return True
+    return False
+
+
+def may_be_missing_from(labels: Labels, side: str, texts: Iterable[str]) -> bool:
+    """Whether IDs that the other side has may be meant for this one, which lacks some of them.
+
+    Where the sides share IDs, a gap in the numbers says nothing: removing film 7 does not make 7 a user.
+    """
+    for text in texts:
+        is_elsewhere = f"{side}:{text}" not in labels and any(one + text in labels for one in labels.prefixes)
+        is_in_a_gap = is_elsewhere and text.isdecimal() and float(text) < labels.last_number(side)
+        if is_elsewhere and not is_in_a_gap:
+            return False
+    return sides_share_ids(labels)
+
 
 def side_holding(labels: Labels, given: Iterable[object]) -> str | None:
-    """The one side that has all of these labels or IDs, apart from those that neither has."""
+    """The one side that can have all of these labels or IDs, apart from those that neither has."""
+    texts = list(map(label_text, given))
     sides = set(labels.side_names)
-    for text in map(label_text, given):
+    for text in texts:
         if text in labels:
             sides &= {text.partition(":")[0]}
         else:
             sides &= {side for side in labels.side_names if f"{side}:{text}" in labels} or sides
-    return sides.pop() if len(sides) == 1 else None
+    if len(sides) != 1:
+        return None
+    [other] = set(labels.side_names) - sides
+    return None if may_be_missing_from(labels, other, texts) else sides.pop()
 
 
 class BareIds:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from slingdb.labels.bare_ids import may_be_missing_from
 from slingdb.labels.decimals import as_integers
 from slingdb.labels.name_files import arrow_text, encoded
 from slingdb.labels.name_tables import NameTable
@@ -49,8 +50,9 @@ def guess_side(table: NameTable, labels: Labels, named: list[str], warn: Warn) -
         overlap[side] = shared / max(len(table.ids) + len(labels.sides[side]) - shared, 1)
     best, other = sorted(sides, key=overlap.__getitem__, reverse=True)
     if not found[other] or found[best] > found[other] or overlap[other] < _NEARLY_ALL <= overlap[best]:
-        return best
-    if named == [other] and overlap[best] < _NEARLY_ALL:
+        if not found[best] or overlap[best] >= _NEARLY_ALL or not may_be_missing_from(labels, other, tried):
+            return best
+    elif named == [other] and overlap[best] < _NEARLY_ALL:
         best, other = other, best
     example = next(key for key in tried if f"{best}:{key}" in labels)
     warn(

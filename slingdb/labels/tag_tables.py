@@ -92,8 +92,7 @@ def _side_of(table: NameTable, labels: Labels, old: Labels, named: Iterable[str]
     tried = table.ids[:: len(table.ids) // IDS_TRIED + 1]
     replaced = [tag for tag in named if tag in old.tags.places][:10]
     samples = (old.take(old.tags.nodes(tag)[[0, -1]]) for tag in replaced)
-    side = side_holding(old, [label for sample in samples for label in sample])
-    if side and any(f"{side}:{one}" in labels for one in tried):
+    if side := side_holding(old, [label for sample in samples for label in sample]):
         return side
     side = side_holding(labels, tried)
     if side and not table.id_column:

@@ -91,6 +91,20 @@ def test_a_tag_is_replaced_on_its_own_side(tmp_path):
     assert tags_of(index) == {"stock": {"film:1"}, "new": {"user:1"}}
 
 
+def test_the_id_of_a_removed_film_is_not_silently_taken_for_a_user(tmp_path):
+    ratings = [(user, film) for user in range(1, 6) for film in (user, 30)]
+    slingdb.build(ratings, tmp_path, bipartite=SIDES, tags={"stock": [30]}).close()
+    index = slingdb.update(tmp_path, remove_nodes=["film:2"])
+    with pytest.raises(slingdb.InputError, match="both sides can be meant"):
+        index.top_k(slingdb.Basket([1, 2]), allow_unknown=True)
+    assert sorted(index.top_k(slingdb.Basket([1, 30])).ids) == [3, 4, 5]
+    with pytest.warns(slingdb.InputWarning, match="Left empty"):
+        assert tags_of(slingdb.update(tmp_path, tags={"stock": [2]})) == {}
+    for table in ({"tags": {"new": [1, 2]}}, {"names": {2: "Jumanji"}}):
+        with pytest.warns(slingdb.InputWarning, match="were taken for 'user'"):
+            slingdb.update(tmp_path, **table).close()
+
+
 def test_a_table_with_its_ids_elsewhere_deletes_no_tag(tmp_path):
     slingdb.build(SALES, tmp_path, tags={"Noir": [30]}).close()
     with pytest.raises(slingdb.InputError, match="IDs must come first"):
