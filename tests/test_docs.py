@@ -42,6 +42,7 @@ def examples():
                 yield pytest.param(blocks, id=part.partition("\n")[0], marks=marks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", list(examples()))
 def test_examples_run(blocks, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -72,6 +72,7 @@ def test_duplicate_edges_count_once(build):
     assert_bound_holds(build(edges, eps=0.001), from_edges(edges))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("correction", "compact", "enhance"), VARIANTS)
 def test_every_variant_holds_the_bound(tmp_path, correction, compact, enhance):
     options = {"correction": correction, "compact": compact, "enhance": enhance, "overwrite": True}
@@ -103,6 +104,7 @@ def test_the_drift_of_updates_fits_the_budget():
         assert 2 * under / (1 - c) + budget.tau < eps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True])
 def test_the_tapered_push_fits_the_budget(sampled):
     for c, eps in itertools.product([1e-6, 0.01, 0.2, 0.6, 0.9, 0.99], [0.99, 0.3, 0.01, 1e-6]):
@@ -136,6 +138,7 @@ def test_the_papers_eps_gives_the_papers_settings():
     assert (budget.eps_d, budget.theta) == pytest.approx((0.005, 0.000725), rel=0.01)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", SMALL)
 def test_real_graphs_are_as_accurate_as_in_the_paper(build, name):

@@ -145,6 +145,7 @@ def test_a_mistake_gives_one_message(command, index, arguments, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_edges_come_from_standard_input(tmp_path):
     assert (
         run(*COMMAND, "build", "-", tmp_path, input=gzip.compress(b"a b\na c\n"), text=False).returncode == 0
@@ -152,6 +153,7 @@ def test_edges_come_from_standard_input(tmp_path):
     assert slingdb.open(tmp_path).top_k("b").nodes == ["c"]
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_error(build, tmp_path):
     build([(0, leaf) for leaf in range(50_000)])
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -160,6 +162,7 @@ def test_a_closed_pipe_is_no_error(build, tmp_path):
         assert b"rror" not in process.stderr.read()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_bars_and_tables_but_no_raw_control_characters(command, tmp_path):
     (tmp_path / "edges").write_text(f"title{ESCAPE}\nsource,target\nhub,a\nhub,b{ESCAPE}\n")
     screen = on_terminal("build", "edges", "index")
@@ -180,6 +183,7 @@ def test_a_terminal_gets_bars_and_tables_but_no_raw_control_characters(command, 
     assert not {"\x1b", "\x07", "\x9b"} & set(screen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "extra", "arguments"),
     [

@@ -94,6 +94,7 @@ def test_a_mistyped_word_suggests_the_right_one(command, arguments, advice):
     assert (status, advice in err) == (2, True), err
 
 
+@pytest.mark.slow
 def test_a_terminal_sees_whole_tasks_and_no_notice_once_kernels_are_saved(command, tmp_path):
     (tmp_path / "edges").write_text("1 2\n1 3\n")
     on_terminal("build", "edges", "index")

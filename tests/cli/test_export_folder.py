@@ -30,6 +30,7 @@ def snapshot():
     return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in FOLDER.iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -55,6 +56,7 @@ def test_the_parts_are_the_table_that_a_file_would_be(command, flags):
     assert (FOLDER / "_SUCCESS").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--top 2", "--min-score 0.1"])
 @pytest.mark.parametrize("has_unnamed_files", [True, False])
 def test_a_second_run_writes_only_the_missing_parts(command, monkeypatch, flags, has_unnamed_files):

@@ -53,6 +53,7 @@ def test_a_mistake_is_named(command, index, arguments, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_a_terminal_is_told_when_a_popular_node_gets_obscure_ones(command):
     edges = [(f"fan{fan}", film) for fan in range(12) for film in ("hit", "sequel", f"rare{fan}")]
     slingdb.build(edges, "index").warm()

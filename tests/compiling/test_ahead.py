@@ -48,6 +48,7 @@ print({"numba", "llvmlite", "pyarrow"} & set(sys.modules))
 """
 
 
+@pytest.mark.slow
 @needs_extension
 def test_both_ways_give_the_same_bytes_and_answers(tmp_path):
     ahead = run_python(EVERYTHING, tmp_path / "ahead", env=AHEAD).split()
@@ -94,6 +95,7 @@ def test_a_wrong_argument_is_an_error_and_nothing_is_written(position, wrong):
     assert out == 2
 
 
+@pytest.mark.slow
 def test_a_kernel_lets_other_threads_run():
     rows = 2000
     offsets = np.arange(rows + 1) * 20_000
@@ -108,6 +110,7 @@ def test_a_kernel_lets_other_threads_run():
     assert seen_half_done
 
 
+@pytest.mark.slow
 @needs_extension
 def test_warm_says_which_way_is_in_use_and_why(tmp_path):
     assert "compiled ahead of time" in run(*COMMAND, "warm", env=AHEAD).stderr
@@ -125,6 +128,7 @@ print(out[0])
     assert run_python(code, cwd=tmp_path, env=AHEAD | {"PYTHONPATH": ""}) == "-2.0\n"
 
 
+@pytest.mark.slow
 @needs_extension
 @pytest.mark.skipif(
     platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="this needs qemu-x86_64"

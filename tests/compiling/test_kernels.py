@@ -51,6 +51,7 @@ def ask(tmp_path):
     return ask
 
 
+@pytest.mark.slow
 def test_an_upgrade_never_runs_the_old_kernel_and_a_damaged_one_is_compiled_again(tmp_path, ask):
     assert [ask(), ask()] == [["compiled", "1"], ["1"]]
     (tmp_path / "slingdb/callee.py").write_text(CALLEE.format(2))
@@ -63,6 +64,7 @@ def test_an_upgrade_never_runs_the_old_kernel_and_a_damaged_one_is_compiled_agai
     assert ask() == ["compiled", "3"]
 
 
+@pytest.mark.slow
 def test_saved_kernels_load_from_a_read_only_folder(tmp_path, ask):
     read_only = 'mount --bind "$0" "$0" && mount -o remount,ro,bind "$0" && cd "$0" && exec "$@"'
     under = ["unshare", "-rm", "sh", "-c", read_only, tmp_path]
@@ -71,6 +73,7 @@ def test_saved_kernels_load_from_a_read_only_folder(tmp_path, ask):
     assert [ask(), ask(under=under)] == [["compiled", "1"], ["1"]]
 
 
+@pytest.mark.slow
 def test_disabling_numba_gives_one_message(build, tmp_path):
     build(random_graph(0))
     environment = JIT | {"NUMBA_DISABLE_JIT": "1"}
@@ -81,6 +84,7 @@ def test_disabling_numba_gives_one_message(build, tmp_path):
         assert "NUMBA_DISABLE_JIT is set" in result.stderr
 
 
+@pytest.mark.slow
 def test_warm_leaves_nothing_to_compile(tmp_path):
     said = run(*COMMAND, "warm", env=JIT).stderr
     assert "on first use, since SLINGDB_KERNELS=jit" in said

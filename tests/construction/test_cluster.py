@@ -40,6 +40,7 @@ def assert_same_as_local(tmp_path, graph, **options):
     assert contents(tmp_path / "remote") == contents(tmp_path / "local")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "last_task"), [({}, "sweep_task"), ({"correction": "adaptive", "eps": 0.1}, "sample_task")]
 )
@@ -50,6 +51,7 @@ def test_every_stage_runs_on_the_cluster_and_gives_the_same_bytes(tmp_path, clie
     assert_same_as_local(tmp_path, EDGES, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", ["run-*", "segment-*"])
 def test_a_worker_killed_midway_changes_nothing(tmp_path, client, sign):
     client.wait_for_workers(2)
@@ -69,6 +71,7 @@ def test_a_worker_killed_midway_changes_nothing(tmp_path, client, sign):
     assert_same_as_local(tmp_path, EDGES, eps=0.003)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_scheduler(tmp_path, client):
     np.savetxt(tmp_path / "edges", EDGES, "%d")
     with distributed.get_task_stream(client) as stream:
@@ -125,6 +128,7 @@ def test_a_cluster_scales_from_zero(tmp_path):
     assert_same_as_local(tmp_path, EDGES[:500])
 
 
+@pytest.mark.slow
 def test_a_worker_that_joins_late_is_checked_too(tmp_path):
     shutil.copytree(ROOT / "slingdb", tmp_path / "slingdb", ignore=shutil.ignore_patterns("*.pyc"))
     (tmp_path / "slingdb" / "newer.py").write_text("VERSION = 2")
@@ -147,6 +151,7 @@ def test_a_worker_that_joins_late_is_checked_too(tmp_path):
             slingdb.build(edges_that_swap_the_worker(), tmp_path / "remote", executor=client, threads=1)
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_bytes_and_is_left_running(tmp_path):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         slingdb.build(EDGES, tmp_path / "remote", executor=executor, compact=True).close()

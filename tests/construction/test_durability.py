@@ -40,6 +40,7 @@ def whole(tmp_path):
     return {name: contents(tmp_path / name) for name in ("old", "new")}
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment_leaves_a_whole_index_and_a_rerun_finishes(tmp_path, whole):
     path, survivors = tmp_path / "index", []
     for moment in itertools.count():
@@ -95,6 +96,7 @@ def test_an_open_reader_keeps_its_answers_even_for_new_kinds_of_query(tmp_path):
     assert (reader.source("n0", refine=True) == twin.source("n0", refine=True)).all()
 
 
+@pytest.mark.slow
 def test_opening_during_the_switch_always_succeeds(tmp_path):
     scores = {slingdb.build(graph, tmp_path, overwrite=True).pair(0, 1) for graph in (OLD, NEW)}
 
@@ -110,6 +112,7 @@ def test_opening_during_the_switch_always_succeeds(tmp_path):
     assert (writer.exitcode, seen) == (0, scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["reading", "pushing", "sampling"])
 def test_ctrl_c_stops_a_build_that_would_go_on(tmp_path, whole, stage):
     np.savetxt(tmp_path / "edges", random_edges(0, 30_000, 150_000), "%d")

@@ -86,6 +86,7 @@ def test_algorithm_5_gives_exact_steps_where_they_are_left_out(tmp_path, weighte
     np.testing.assert_allclose(queried[1:3, ~left_out], stored[1:3, ~left_out], atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compact", [False, True])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_enhance_adds_entries_but_never_exceeds_the_truth(tmp_path, compact, weighted):
@@ -101,6 +102,7 @@ def test_enhance_adds_entries_but_never_exceeds_the_truth(tmp_path, compact, wei
     assert errors[True] < errors[False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_nodes_in_community_order_give_the_same_answers_under_their_labels(tmp_path, monkeypatch, weighted):
     rng = np.random.default_rng(0)

@@ -29,6 +29,7 @@ def traced_build(tmp_path):
     return traced_build
 
 
+@pytest.mark.slow
 def test_a_file_system_may_refuse_to_sync_folders(tmp_path, traced_build):
     [generation] = (tmp_path / "clean").glob("generation-*")
     path = tmp_path / "index"
@@ -37,6 +38,7 @@ def test_a_file_system_may_refuse_to_sync_folders(tmp_path, traced_build):
     slingdb.verify(path)
 
 
+@pytest.mark.slow
 def test_every_new_folder_above_an_index_is_synced(tmp_path, traced_build):
     assert traced_build(tmp_path / "a" / "b" / "index", "fsync").returncode == 0
     synced = set(re.findall(r"fsync\(\d+<(.*?)>", (tmp_path / "trace").read_text()))
@@ -51,12 +53,14 @@ def test_a_refusal_of_locks_is_named(tmp_path, traced_build):
     assert not (tmp_path / "index").exists()
 
 
+@pytest.mark.slow
 def test_a_full_quota_is_a_full_disk(tmp_path, traced_build):
     file = tmp_path / "index/.slingdb-work/staging/d.npy"
     assert "Raise the quota" in traced_build(tmp_path / "index", "fsync", "EDQUOT", [file]).stderr
     assert not (tmp_path / "index").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("call", "name"), [("fsync", "staging/d.npy"), ("read", "scratch/journal")])
 def test_an_io_error_is_named_and_keeps_the_finished_work(tmp_path, traced_build, capsys, call, name):
     path, edges = tmp_path / "index", tmp_path / "edges"

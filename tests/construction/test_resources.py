@@ -34,6 +34,7 @@ def test_bytes_do_not_depend_on_bounds_checks_or_on_the_order_of_the_input(tmp_p
     assert contents(checked) == contents(fast)
 
 
+@pytest.mark.slow
 def test_a_hub_whose_entries_exceed_the_budget_stays_within_it(tmp_path):
     leaves, budget = 20_000, 1_000_000
     edges = np.column_stack([np.zeros(leaves + 1, int), np.arange(leaves + 1)])  # the hub has a self-loop
@@ -50,6 +51,7 @@ def test_a_hub_whose_entries_exceed_the_budget_stays_within_it(tmp_path):
     assert contents(tmp_path / "tight") == contents(tmp_path / "roomy")
 
 
+@pytest.mark.slow
 def test_more_runs_than_open_files(tmp_path):
     graph = random_graph(2, 1000, 4000)
     entries = slingdb.build(graph, tmp_path / "roomy").info.entries
@@ -73,6 +75,7 @@ def test_the_estimate_is_near_the_outcome(build, capsys):
     assert float(size) * 1e6 == pytest.approx(info.bytes, rel=0.4)
 
 
+@pytest.mark.slow
 def test_a_build_that_cannot_fit_is_refused_with_an_eps_that_would(tmp_path):
     leaves = np.arange(300_000)
     spokes = np.column_stack([leaves * 0, leaves])

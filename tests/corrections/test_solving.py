@@ -58,6 +58,7 @@ def test_info_states_the_guarantee_that_applies(build):
     assert sampled.guarantee.endswith("(with probability 1 - 0.025)")
 
 
+@pytest.mark.slow
 def test_a_solve_that_stops_early_is_not_published(tmp_path, monkeypatch):
     slingdb.build([(0, 1)], tmp_path).close()
     before = contents(tmp_path)

@@ -91,6 +91,7 @@ def test_sound_builds_pass(path, c, eps):
             assert slingdb.verify(path).guarantee == index.info.guarantee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("c", "eps"), [(0.1, 0.001), (0.6, 0.05), (0.85, 0.3)])
 def test_an_index_passes_after_each_of_many_updates(path, c, eps):
     random = np.random.default_rng(0)

@@ -47,6 +47,7 @@ def test_every_form_gives_the_converged_numbers_of_networkx(name):
     assert nx.simrank_similarity(graph, u, v, backend="slingdb") == found[u][v]
 
 
+@pytest.mark.slow
 def test_the_index_is_kept_until_anything_changes(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     graph = nx.karate_club_graph()
@@ -63,6 +64,7 @@ def test_the_index_is_kept_until_anything_changes(tmp_path, monkeypatch):
     assert nx.simrank_similarity(pickle.loads(pickle.dumps(graph)), 0, 0, backend="slingdb") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_huge_build_is_announced_before_it_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
@@ -74,6 +76,7 @@ def test_a_huge_build_is_announced_before_it_starts(tmp_path, monkeypatch):
     assert nx.simrank_similarity(graph, 0, importance_factor=0.5, backend="slingdb")[0] == 1
 
 
+@pytest.mark.slow
 def test_when_picked_automatically_it_leaves_small_graphs_to_networkx(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
@@ -100,6 +103,7 @@ def test_what_the_backend_cannot_do_is_refused():
         nx.simrank_similarity(nx.Graph([(0, 1, {"weight": -1})]), backend="slingdb")
 
 
+@pytest.mark.slow
 def test_the_tests_of_networkx_pass_on_the_backend(tmp_path):
     variables = os.environ | {"NETWORKX_TEST_BACKEND": "slingdb", "NETWORKX_FALLBACK_TO_NX": "True"}
     tests = [

@@ -106,6 +106,7 @@ def test_a_short_list_lacks_no_node_that_has_a_score(build, seed):
         assert len(listed) == 30 or set(np.flatnonzero(scores > 1e-6)) <= set(listed)
 
 
+@pytest.mark.slow
 def test_twins_get_what_each_would_alone_also_after_updates(tmp_path):
     graph = crowded_graph(0).tolil()
     index = slingdb.build(graph.tocsr(), tmp_path)
@@ -153,6 +154,7 @@ def test_groups_keep_their_bounds_for_any_settings(build, seed):
             assert_promise_holds(index.top_k(group, 3), truth, np.ones(40), allowed, 3, bound)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_baskets_with_popularity_find_their_best_films(build):
     path = ROOT.parent / "shared/tasks/movielens/ratings.csv.gz"

@@ -169,6 +169,7 @@ def test_an_unknown_node_is_an_error_in_every_query(index, label):
             query()
 
 
+@pytest.mark.slow
 def test_without_the_extension_pair_needs_no_numba_and_agrees_with_the_kernel(tmp_path):
     index = slingdb.build(GRAPH, tmp_path, eps=0.001)
     code = """

@@ -217,6 +217,7 @@ def test_a_matrix_gives_weights(read):
         assert read(graph, layout="matrix", weight=True).chances == {(0, 2): 0.25, (1, 2): 0.75}
 
 
+@pytest.mark.slow
 @needs_shared
 def test_each_small_file_has_its_outcome(read):
     folder = SHARED / "formats" / "small"

@@ -86,6 +86,7 @@ SAVINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS | NUMERIC_LAYOUTS)
 def test_every_layout_gives_the_same_graph(read, layout):
     top, template = (LAYOUTS | NUMERIC_LAYOUTS)[layout]

@@ -83,6 +83,7 @@ def test_parquet(read, tmp_path):
         read((tmp_path / "table").read_bytes()[:-20])
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.filterwarnings("error::slingdb.InputWarning")
 @pytest.mark.parametrize(("folder", "count"), [("formats", 20), ("graphs", 9)])

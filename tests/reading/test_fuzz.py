@@ -72,6 +72,7 @@ def mutated(rng, data):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(SEEDS)))
 def test_damaged_files_are_read_alike_by_both_parsers_or_refused(tmp_path, monkeypatch, seed):
     def outcome(weight, **options):
@@ -140,6 +141,7 @@ OTHER_SEEDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OTHER_SEEDS)
 def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name):
     rng, layout = random.Random(name), name if name in ("matrix", "edge_index") else None
@@ -153,6 +155,7 @@ def test_damaged_files_of_every_other_format_are_read_or_refused(tmp_path, name)
                 assert all(batch[0].to_pylist()), data
 
 
+@pytest.mark.slow
 def test_whatever_the_csv_module_writes_is_read_back(tmp_path, monkeypatch):
     rng = random.Random(0)
     for _ in range(CASES):

@@ -53,6 +53,7 @@ def test_a_document_on_one_line_may_be_longer_than_a_token(read):
     assert read('{"edges": [["a", "b"]], "notes": [' + f'"{text}",' * 34 + "0]}").edges == {("a", "b")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "piece"),
     [
@@ -70,6 +71,7 @@ def test_endless_filler_is_refused(read, start, piece):
         read(packed(start, piece, 140))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["square.mtx", "wide.mtx", "nodes.net", "nodes.metis", "nodes.npz"])
 def test_declared_nodes_must_fit_what_the_process_may_use(tmp_path, name):
     banner = "%%MatrixMarket matrix coordinate pattern general\n"
@@ -88,6 +90,7 @@ def test_declared_nodes_must_fit_what_the_process_may_use(tmp_path, name):
     assert "This process may use" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_cell_in_the_last_corner_of_a_workbook_is_refused(read):
     with pytest.raises(slingdb.InputError, match=r"line 1048576|wide|column"):
         read(workbook_with({"XFD1048576": "x"}))

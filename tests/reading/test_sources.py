@@ -162,6 +162,7 @@ def test_text_formats(read, name):
         assert (result.edges, result.warnings) == (edges, [])
 
 
+@pytest.mark.slow
 def test_a_document_may_be_one_very_long_line(read):
     padding = '"' + "x," * 9_000_000 + '"'
     assert read(f'{{"note": {padding}, "edges": [["a", "b"]]}}').edges == {("a", "b")}

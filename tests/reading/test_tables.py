@@ -289,6 +289,7 @@ def test_the_report_shows_the_first_edges_as_they_were_read(read, capsys):
     assert "First edges, as read: 'a\\x1b' -> 'b', 'a' -> 'c', 'a' -> 'd'." in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @needs_shared
 def test_each_shared_table_has_its_outcome(command):
     folder = SHARED / "formats" / "tables"

@@ -41,6 +41,7 @@ def labels_to_ask_about(index):
     return labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("query", QUERIES)
 def test_a_first_query_answers_as_the_local_index(place, updated, query):
     place.publish(updated)
@@ -139,6 +140,7 @@ def test_a_batch_takes_no_more_round_trips_than_a_pair(web, big):
     assert web.proxy.round_trips <= 3
 
 
+@pytest.mark.slow
 def test_whole_index_jobs_fetch_in_bulk(place, big, command):
     place.publish(big)
     place.proxy.reset()
@@ -194,6 +196,7 @@ def test_a_pickle_keeps_to_its_generation(place, small, cache, monkeypatch):
         lost.pair(1, 2)
 
 
+@pytest.mark.slow
 def test_local_use_imports_none_of_this(tmp_path):
     code = """
 import sys, slingdb, slingdb.cli.main, slingdb.server

@@ -16,6 +16,7 @@ def fail(exchange):
     exchange.status = 503
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_it_is_ready_without_the_records_and_follows(place, big, updated, workers):
     size = place.publish(big).bytes
@@ -77,6 +78,7 @@ def test_while_the_store_is_down_it_answers_from_what_it_has(web, big):
         assert restarted.ask("/pair", u=3, v=5000)[0] == 200
 
 
+@pytest.mark.slow
 def test_wrong_bytes_fail_only_their_query(web, big):
     def spoil(exchange):
         exchange.reply = b"?" * len(exchange.reply)

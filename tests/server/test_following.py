@@ -119,6 +119,7 @@ def test_a_bad_generation_is_refused_once_and_taken_when_mended(place, paths, is
         assert server.samples("slingdb_refusals_total") == {(): 1}
 
 
+@pytest.mark.slow
 def test_a_server_on_a_damaged_index_is_up_but_not_ready_until_another_comes(place, paths):
     flip_a_byte(place.prepare(paths[0]))
     place.commit()

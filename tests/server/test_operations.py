@@ -171,6 +171,7 @@ def test_a_slow_query_meets_its_deadline_and_frees_its_thread(slow_path):
         wait_until(lambda: server.ask("/source", node=-1)[0] == 200, 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "value"), [("deadline", "nan"), ("deadline", -1), ("queue", -1), ("check-wait", -1)]
 )

@@ -82,6 +82,7 @@ def test_a_long_wait_ends_with_the_check(path, go):
         assert server.samples("slingdb_checked") == {(): 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["in_neighbors.npy", "out_offsets.npy", "d.npy", "labels.npy"])
 def test_a_damaged_array_is_never_ready(path, go, name):
     go.touch()

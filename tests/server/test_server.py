@@ -242,6 +242,7 @@ def test_the_factory_serves_under_another_host(path):
         assert server.ask("/pair", u=1, v=1) == (200, {"score": 1})
 
 
+@pytest.mark.slow
 def test_a_generation_that_does_not_open_is_passed_over(tmp_path):
     old, new = (slingdb.build(random_graph(seed), tmp_path / str(seed)).info.generation for seed in (0, 1))
     with serve(tmp_path / "0") as server:

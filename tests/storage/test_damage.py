@@ -38,6 +38,7 @@ def test_open_names_the_file_that_is_wrong(tmp_path, fault):
         file.write_bytes(whole)
 
 
+@pytest.mark.slow
 def test_verify_finds_any_changed_byte(tmp_path):
     rng = random.Random(0)
     for file in build_text_index(tmp_path, 0):
@@ -137,6 +138,7 @@ def places(rng, file, count):
         yield near_an_edge if file.suffix == ".mdb" and rng.random() < 0.5 else rng.randrange(size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["built", "updated", "version 1"])
 def test_a_changed_byte_gives_the_right_answer_or_an_error(tmp_path, kind):
     path, rng = tmp_path / "index", random.Random(0)

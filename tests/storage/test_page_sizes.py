@@ -46,6 +46,7 @@ def built(tmp_path_factory):
     return paths
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kernel", "stored"), [(4096, 4096), (16384, 16384), (65536, 32768)])
 def test_a_build_is_right_with_any_page_size(built, kernel, stored):
     assert page_sizes_of(built[kernel]) == {"data.mdb": stored}
@@ -53,6 +54,7 @@ def test_a_build_is_right_with_any_page_size(built, kernel, stored):
     assert_right(built[kernel], CORE_EDGES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("builder", "updater", "sizes"), [(4096, 65536, (4096, 32768)), (16384, 4096, (16384, 4096))]
 )

@@ -28,6 +28,7 @@ def run_losing_commits(folder, edges, *arguments):
     return run(*COMMAND, *arguments, env=with_lost_commits(folder), cwd=ROOT)
 
 
+@pytest.mark.slow
 def test_an_unreadable_first_build_leaves_no_index(tmp_path):
     result = run_losing_commits(tmp_path, STARS, "build", "EDGES", tmp_path / "index")
     assert result.returncode == 1
@@ -38,6 +39,7 @@ def test_an_unreadable_first_build_leaves_no_index(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "edges", "name"),
     [("build", MANY, "data.mdb"), ("update", FEW, "overlay-1.mdb"), ("rebuild", MANY, "data.mdb")],

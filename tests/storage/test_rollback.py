@@ -79,6 +79,7 @@ def die_at(moment, work, *arguments):
     work(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", ["publish", "rollback"])
 def test_a_kill_at_any_moment_leaves_a_whole_history(tmp_path, path, built, writer):
     copy, seen = tmp_path / "copy", set()

@@ -35,6 +35,7 @@ def index(tmp_path):
     return slingdb.build(GRAPH, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"compact": True, "enhance": True}], ids=str)
 def test_threads_get_the_same_answers(build, options):
     index, nodes = build(GRAPH, **options), list(range(200)) * 2
@@ -56,6 +57,7 @@ def test_a_forked_child_uses_the_index_and_opens_its_own(index, tmp_path):
     assert answers(index) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["importing", "compiling"])
 def test_a_fork_during_the_first_query_of_another_thread(index, tmp_path, moment):
     code = """
@@ -81,6 +83,7 @@ assert os.wait()[1] == 0
     assert "Exception ignored" not in result.stderr
 
 
+@pytest.mark.slow
 def test_an_index_pickles_to_spawned_workers(index):
     assert len(pickle.dumps(index)) < 1000
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -138,6 +141,7 @@ def test_closing_while_other_threads_query(index, tmp_path):
                 query.result()
 
 
+@pytest.mark.slow
 def test_200_processes_read_at_once(index, tmp_path):
     expected, all_open = index.pair(1, 2), FORK.Barrier(200)
     index.close()
@@ -163,6 +167,7 @@ def test_reading_writes_nothing_and_an_index_can_be_moved(build, tmp_path):
     assert answers(slingdb.open(tmp_path / "copy")) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
 def test_another_user_reads_with_nowhere_to_write(tmp_path):
     # Python's libraries may live where that user cannot look, as this copy of lmdb does. So those that the

@@ -22,12 +22,14 @@ def test_the_compiled_power_method_equals_the_plain_one():
     np.testing.assert_allclose(power_method(GRAPH, 0.6), EXACT, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_monte_carlo_meets_its_guarantee():
     method = MonteCarlo(GRAPH, 0.6, 0.05, walks_needed(70, 0.05, 0.01))
     assert largest_error(method.source) <= 0.05
     assert method.pair(0, 1) == method.source(0)[1] > 0
 
 
+@pytest.mark.slow
 def test_linearize_converges_on_the_truth_given_enough_walks():
     method = Linearize(GRAPH, 0.6, steps=20, walks=5000, iterations=5)
     assert largest_error(method.source) <= 0.002 < largest_error(Linearize(GRAPH, 0.6).source) <= 0.05

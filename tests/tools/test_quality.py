@@ -16,6 +16,7 @@ def test_ndcg_counts_users_with_a_held_out_film():
     )
 
 
+@pytest.mark.slow
 @needs_shared
 def test_films_are_recommended_as_well_as_by_exact_simrank(tmp_path):
     rows = recommend_films(SHARED / "tasks" / "movielens", tmp_path)
@@ -24,6 +25,7 @@ def test_films_are_recommended_as_well_as_by_exact_simrank(tmp_path):
     assert min(ridge, rare_ridge) >= 0.34
 
 
+@pytest.mark.slow
 @needs_shared
 def test_popularity_finds_coauthors(tmp_path):
     hits = dict(suggest_coauthors(find_graph("ca-GrQc").path, tmp_path))
@@ -41,6 +43,7 @@ def test_label_propagation_reaches_its_closed_form():
     assert propagate_labels(path, known) == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_self_loops_help_papers_and_label_propagation_is_as_good(tmp_path):
     shares = dict(classify_papers(SHARED / "tasks" / "cora", tmp_path))
@@ -49,6 +52,7 @@ def test_self_loops_help_papers_and_label_propagation_is_as_good(tmp_path):
     assert shares["Label propagation"] >= looped > plain > 0.7 > shares["Jaccard"]
 
 
+@pytest.mark.slow
 @needs_shared
 def test_popular_films_get_popular_films(tmp_path):
     index = slingdb.build(SHARED / "tasks" / "movielens" / "ratings.csv.gz", tmp_path, bipartite=True)

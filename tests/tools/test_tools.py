@@ -25,6 +25,7 @@ def test_the_generator_is_seeded_skewed_and_no_easy_case(build):
     assert info.entries >= 150 * info.nodes
 
 
+@pytest.mark.slow
 def test_a_renumbered_index_is_checked_and_updated_by_label(tmp_path, monkeypatch):
     monkeypatch.setattr("slingdb.construction.indexing._NODES_IN_ANY_ORDER", 0)
     path = tmp_path / "index"
@@ -34,6 +35,7 @@ def test_a_renumbered_index_is_checked_and_updated_by_label(tmp_path, monkeypatc
     assert slingdb.open(path).info.last_update["removed"] == 3
 
 
+@pytest.mark.slow
 def test_the_demo_finds_the_other_compression_modules(build):
     assert {"bz2", "lzma"} & set(build(import_edges(), reverse=True).top_k("gzip").nodes)
 
@@ -53,6 +55,7 @@ def test_accuracy_figures():
     )
 
 
+@pytest.mark.slow
 def test_the_experiments_run_from_their_config_and_draw_every_plot(tmp_path):
     config = tomllib.loads((ROOT / "configs/experiments/paper.toml").read_text()) | {"pairs": 5, "sources": 5}
     np.savetxt(tmp_path / "toy.txt", random_edges(0, 40, 80) * 3, "%d")

@@ -73,6 +73,7 @@ def sweeps(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("always_repairing")
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(

@@ -120,6 +120,7 @@ def test_a_long_run_of_patches_and_folds_keeps_the_bound(tmp_path, kind):
         assert "pp-p" in course, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_folded_arrays_equal_those_of_one_update(tmp_path, kind, monkeypatch):
     rng = random.Random(kind)
@@ -157,6 +158,7 @@ def test_a_patched_index_answers_as_the_folded_one(tmp_path, kind):
     assert answers(slingdb.open((tmp_path / "store").as_uri(), cache_dir=tmp_path / "cache")) == expected
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_what_the_process_kept(tmp_path, request):
     rng = random.Random(0)
     edges = groups(rng, 400)

@@ -41,6 +41,7 @@ def whole(tmp_path, request, monkeypatch):
     return {name: contents(tmp_path / name) for name in ("old", "new")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", ["patch", "second patch", "fold"], indirect=True)
 def test_a_kill_at_any_moment_leaves_the_old_index_or_the_new(tmp_path, whole):
     path, survivors = tmp_path / "index", []

@@ -25,6 +25,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.usefixtures("always_repairing")
 def test_the_bound_holds_after_every_update(tmp_path, kind):
@@ -61,6 +62,7 @@ def test_a_hub_grows_past_an_empty_record_and_shrinks_again(tmp_path):
     assert sizes[5] == 0 < sizes[-1]
 
 
+@pytest.mark.slow
 def test_overlays_pile_up_and_are_folded(tmp_path):
     rng, model = random.Random(0), Model({"undirected": True})
     edges = [(u, u // 6 * 6 + rng.randrange(6), 1) for u in range(420) for _ in range(2)]
@@ -80,6 +82,7 @@ def test_overlays_pile_up_and_are_folded(tmp_path):
     assert 1 in layers[layers.index(2) :]
 
 
+@pytest.mark.slow
 def test_drift_below_the_limit_is_remembered_until_it_counts(tmp_path):
     edges = [(fan, 0, 1) for fan in range(2, 12)] + [(0, 1, 1), (2, 20, 1), (20, 21, 1)]
     (model := Model({"weight": True})).change(edges)

@@ -166,6 +166,7 @@ FEEDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [bytewise, at_once])
 @pytest.mark.parametrize("name", FEEDS)
 def test_a_stream_gives_the_graph_of_one_update(name, cut, index_of, piped, command, tmp_path):
@@ -297,6 +298,7 @@ def test_rows_wait_for_their_time(index_of, piped):
     assert progress_of(outcome.out) == [(3, 3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_publishes_whole_lines_and_breaks_no_publish(number, index_of, start):
     path = index_of(NUMBERS)
@@ -312,6 +314,7 @@ def test_a_signal_publishes_whole_lines_and_breaks_no_publish(number, index_of, 
     assert set(graph_of(path)[1]) == {(1, 2), (1, 3), (2, 3), (3, 4), (4, 5), (5, 6)}
 
 
+@pytest.mark.slow
 def test_a_fast_feed_is_held_back_and_a_signal_publishes_what_waits(index_of, start):
     path = index_of(NUMBERS, count_parallel=True)
     process = start(path, "--memory", "64MB", every=3600)
@@ -326,6 +329,7 @@ def test_a_fast_feed_is_held_back_and_a_signal_publishes_what_waits(index_of, st
     assert process.wait() == 0
 
 
+@pytest.mark.slow
 def test_an_index_that_was_replaced_by_another_kind_stops_it(index_of, start):
     path = index_of(NUMBERS)
     process = start(path)
@@ -337,6 +341,7 @@ def test_an_index_that_was_replaced_by_another_kind_stops_it(index_of, start):
     assert b"reads its edges otherwise. 1 row went in" in process.stderr.read()
 
 
+@pytest.mark.slow
 def test_an_update_says_when_it_deletes_kept_generations(index_of, start, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("slingdb"), "propagate", True)  # the command turns it off
     path = index_of(NUMBERS)
@@ -356,6 +361,7 @@ def rejects_in(file):
     return [json.loads(line) for line in file.read_text().splitlines()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FEEDS)
 def test_a_feed_resumed_at_any_line_gives_the_graph_of_one_pass(name, index_of, piped):
     built, options, feed, flags = FEEDS[name]
@@ -559,6 +565,7 @@ def test_a_named_format_gets_past_a_bad_first_line(index_of, piped):
     assert (outcome.status, progress_of(outcome.out)[-1]) == (0, (1, 3))
 
 
+@pytest.mark.slow
 def test_flags_of_a_stream_need_one(index_of, command):
     for flags in (["--resume"], ["--rejects", "bad"]):
         assert "for a stream" in command("update", index_of(NUMBERS, overwrite=True), *flags).err
