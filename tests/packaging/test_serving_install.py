@@ -101,7 +101,7 @@ def test_workers_serve_and_share_their_metrics(python, path):
         "build {edges} {new}",
         "build {edges} --dry-run",
         "update {index} --add {edges}",
-        "export {index} {new}.parquet",
+        "export {index} {new}.parquet -k 2",
     ],
 )
 def test_a_command_that_needs_more_names_the_cure(python, path, tmp_path, line):
