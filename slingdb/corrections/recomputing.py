@@ -30,6 +30,7 @@ from slingdb.walks.frontier import divisor, least_quanta
 
 _FIRST_CAPACITY = 1 << 13  # of distinct keys
 _ENTRIES_A_KEY = 4
+_BYTES_AN_ENTRY = 4  # roughly
 _BUCKET_BITS = 8, 18
 _HUB_FACTOR = 4  # a hub gets up to so many times the buckets, or each large one would let many keys through
 _FULL = -1  # in place of a number of keys
@@ -137,6 +138,9 @@ def _sum_entries(
         end = 0
         for edge in range(graph.in_starts[node], graph.in_ends[node]):
             record = known[graph.in_neighbors[edge]]
+            if edge + 1 < graph.in_ends[node] and not (is_exact and fits):
+                following = known[graph.in_neighbors[edge + 1]]
+                prefetch_record(following, _BYTES_AN_ENTRY * count_of(following))
             chance = graph.in_weights[edge] if len(graph.in_weights) else 1.0
             start = end if fits else 0
             end = start + count_of(record)

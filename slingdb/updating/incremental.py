@@ -131,8 +131,10 @@ def repair_index(
     graph = edited.graph
     with StagedFiles(old, staging) as files:
         files.start_checksums()
-        with progress.stage("Repairing", None, "records") as advance:
-            repair = Repair(copy, graph, scratch, threads)
+        with (
+            progress.stage("Repairing", None, "records") as advance,
+            contextlib.closing(Repair(copy, graph, scratch, threads)) as repair,
+        ):
             new = repair.run(edited.changed, repair_limit(old.manifest, graph), advance)
         if new is None:
             files.remove_checksums()

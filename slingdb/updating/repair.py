@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from slingdb.storage.records import Packed
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.private_maps import sparse_zeros
 from slingdb.support.progress import Advance
-from slingdb.support.ranges import offsets_of, ranges_within
+from slingdb.support.ranges import fixed_ranges, offsets_of, ranges_within
 from slingdb.support.threads import map_ahead, threads_that_fit
 from slingdb.updating.costs import RepairLimit, repair_work
 from slingdb.updating.working_copy import WorkingCopy
@@ -32,11 +33,10 @@ from slingdb.walks.frontier import FRONTIER_BYTES, Adjacency, divisor
 from slingdb.walks.node_sets import NodeSet, include, include_all, include_neighbors
 
 _WORK_A_TASK = 1 << 9, 1 << 13
+_TASKS_AHEAD = 32  # for each thread, so that the others have work while one computes a hub
 # Nodes down to this share of the largest drift or excess go first: their moves would undo other work.
 _URGENT = 0.2
 _HELD_IN_MEMORY = 1024  # records of one round
-
-_Result = TypeVar("_Result")
 
 
 class Staleness(NamedTuple):
@@ -98,12 +98,16 @@ class Repair:
         self._budget = manifest.budget
         self._scratch = scratch
         self._threads = threads
+        self._pool = ThreadPoolExecutor(threads)
         self._rewritten = copy.node_set("rewritten", node_count)
         self._rounds: list[np.ndarray] = []  # the new records lie in these
         added = np.arange(manifest.shape.node_count, node_count)
         if len(added):
             empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
             self._install(added, [Recomputed(empty, np.ones(len(added)), np.zeros(len(added)))])
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def find(self, nodes: np.ndarray) -> np.ndarray:
         return locate(self.store, nodes, self.known)
@@ -141,22 +145,25 @@ class Repair:
         self.staleness.excess[nodes] = 0
         return moved, np.concatenate(falls)
 
-    def _in_tasks(
-        self, function: Callable[[np.ndarray], _Result], nodes: np.ndarray, threads: int
-    ) -> Iterable[_Result]:
+    def _tasks(self, nodes: np.ndarray, threads: int) -> list[np.ndarray]:
+        """Divide the nodes among tasks, and note the records that those will read."""
         include_all(self.read, nodes)
         include_neighbors(self.read, Adjacency(*self.graph[:4]), nodes)
         work = offsets_of(repair_work(self.graph, nodes))
         share = np.clip(work[-1] / (4 * threads), *_WORK_A_TASK)
-        tasks = [nodes[start:stop] for start, stop in ranges_within(work, share)]
-        return map_ahead(function, tasks, threads) if min(len(tasks), threads) > 1 else map(function, tasks)
+        return [nodes[start:stop] for start, stop in ranges_within(work, share)]
+
+    def _compute_all(self, nodes: np.ndarray) -> Iterator[Recomputed]:
+        tasks = self._tasks(nodes, self._threads)
+        apply = self._pool.map if min(len(tasks), self._threads) > 1 else map
+        for start, stop in fixed_ranges(len(tasks), _TASKS_AHEAD * self._threads):
+            yield from itertools.chain.from_iterable(apply(self._compute, tasks[start:stop]))
 
     def _measure_excess(self, nodes: np.ndarray) -> np.ndarray:
         """Returns those of `nodes` that have too much."""
         threads = threads_that_fit(self._threads, FRONTIER_BYTES * self.graph.node_count)
-        real = np.concatenate(
-            [part.excess for part in self._in_tasks(self.recurrence.measure, nodes, threads)]
-        )
+        parts = map_ahead(self.recurrence.measure, self._tasks(nodes, threads), threads)
+        real = np.concatenate([part.excess for part in parts])
         units = np.ceil(real / excess_unit(self._budget))
         self.staleness.excess[nodes] = np.minimum(units, LARGEST_STORED)
         include_all(self.staleness.changed, nodes)
@@ -164,8 +171,7 @@ class Repair:
 
     def _compute_round(self, nodes: np.ndarray, listed: np.ndarray) -> np.ndarray:
         """Returns the nodes that have become due, which lie in `listed`."""
-        results = itertools.chain.from_iterable(self._in_tasks(self._compute, nodes, self._threads))
-        moves, falls = self._install(nodes, results)
+        moves, falls = self._install(nodes, self._compute_all(nodes))
         moves *= self._budget.c
         falls *= math.sqrt(self._budget.c) / excess_unit(self._budget)
         return listed[: _pass_on(self.graph, nodes, moves, falls, self.staleness, listed)]
