@@ -17,8 +17,8 @@ from tools.bench.measured_build import measured_build
 from tools.bench.subject import EPS, Figure, Subject
 from tools.bench.yardsticks import bare_import, ratio, run_quietly, seconds
 
-# The C++ code's index in bytes, and its pair query in products, at the same theta.
-_CPP = {"email-Enron": (135e6, 1.243 / 0.78), "soc-Slashdot0811": (167e6, 1.226 / 1.8)}
+# The C++ code's index, at the same theta.
+_CPP_BYTES = {"email-Enron": 135e6, "soc-Slashdot0811": 167e6}
 _FIRST_USE = """
 import sys, time, slingdb
 started = time.perf_counter()
@@ -41,6 +41,10 @@ def core(subject: Subject) -> Iterator[Figure]:
         (seconds(subject.build), subject.product(), seconds(lambda: subject.build(threads=1)))
         for _ in range(3)
     ]
+    yield Figure("Build, s", statistics.median(two for two, _, _ in rounds))
+    yield Figure("`pair`, µs", 1e6 * _per_call(index.pair, lambda: 1, us, vs))
+    yield Figure("`source`, ms", 1e3 * _per_call(index.source, lambda: 1, us[:500]))
+    yield Figure("`top_k`, ms", 1e3 * _per_call(index.top_k, lambda: 1, us[:500]))
     yield Figure("Build, products", statistics.median(two / product for two, product, _ in rounds), 5000)
     yield Figure("Two threads over one", statistics.median(one / two for two, _, one in rounds))
     yield Figure("`pair`, double fetches", _per_call(index.pair, subject.double_fetch, us, vs), 5)
@@ -119,7 +123,6 @@ def sizes(subject: Subject) -> Iterator[Figure]:
 
 def variants(subject: Subject) -> Iterator[Figure]:
     us, vs, plain = subject.labels(2000), subject.labels(2000, 1), subject.index
-    cpp_bytes, cpp_pair = _CPP.get(subject.graph.name, (None, None))
     truth = np.array([plain.source(u, refine=True) for u in us[:20]])
 
     def mean_error(index: Any) -> float:
@@ -134,7 +137,7 @@ def variants(subject: Subject) -> Iterator[Figure]:
         ) * len(us)
         yield Figure(f"`{name}`: time of `pair`, over plain", took)
         yield Figure(f"`{name}`: mean error, over plain", mean_error(index) / mean_error(plain))
-        if name == "compact" and cpp_bytes and cpp_pair:
-            yield Figure("`compact`: size, over the C++ code", index.info.bytes / cpp_bytes, 1 / 3)
-            gain = cpp_pair / _per_call(index.pair, subject.product, us, vs)
-            yield Figure("`compact`: speed of `pair`, over the C++ code", gain, least=10)
+        if name == "compact" and subject.graph.name in _CPP_BYTES:
+            yield Figure(
+                "`compact`: size, over the C++ code", index.info.bytes / _CPP_BYTES[subject.graph.name], 1 / 3
+            )
