@@ -18,7 +18,7 @@ from slingdb.core.budget import Budget
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, find_record
 from slingdb.storage.record_kernels import count_of, first_entry, read_entry, tag_of
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.record_reader import RecordReader
 from slingdb.storage.records import damaged_record
 from slingdb.walks.entries import RecordShape
 from slingdb.walks.frontier import Frontier, add_to, divisor, new_frontier
@@ -188,7 +188,7 @@ class Recurrence:
     def __init__(
         self,
         graph: Graph,
-        store: RecordStore,
+        reader: RecordReader,
         known: np.ndarray,
         budget: Budget,
         shape: RecordShape,
@@ -197,8 +197,8 @@ class Recurrence:
         self.graph = graph
         self.budget = budget
         self.shape = shape
-        self.addresses = RecordAddresses(store.table, known)
-        self._store = store  # keeps the addresses valid
+        self.addresses = RecordAddresses(reader.table, known)
+        self._reader = reader  # keeps the addresses valid
         self._frontiers = [] if frontiers is None else frontiers
 
     @contextlib.contextmanager

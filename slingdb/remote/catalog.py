@@ -27,7 +27,7 @@ from slingdb.storage.manifest import (
     unpack_manifest,
 )
 from slingdb.storage.patches import PATCH_NAME
-from slingdb.storage.record_store import record_file_name
+from slingdb.storage.record_reader import record_file_name
 
 PART_BYTES = 1 << 23  # of an object, so that a publish can resume in any store
 BLOCK_BYTES = 1 << 14  # the least that is fetched of a file of records. Each block has a checksum.

@@ -27,7 +27,7 @@ from slingdb.storage.generation import (
     Generation,
 )
 from slingdb.storage.patches import PATCH_NAME
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.record_reader import RecordReader
 from slingdb.support.lazy import lazy
 from slingdb.support.nonblocking import before_waiting
 from slingdb.support.npy import array_in
@@ -118,11 +118,11 @@ class RemoteGeneration(Generation):
         return self._sparse[name]
 
     @lazy
-    def records(self) -> RecordStore:
+    def records(self) -> RecordReader:
         _load(self._whole, self._groups[0])
         file_of = self.array(FILE_NUMBERS_NAME, np.uint8)
         if not self._sums:  # format 1
-            return RecordStore(list(map(self.mapping, self.record_files)), file_of, has_checksums=False)
+            return RecordReader(list(map(self.mapping, self.record_files)), file_of, has_checksums=False)
         return FetchedRecords(list(map(self._sparse_file, self.record_files)), file_of)
 
     @lazy

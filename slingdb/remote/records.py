@@ -8,7 +8,7 @@ import numpy as np
 
 from slingdb.remote.sparse_file import SparseFile, blocks_of
 from slingdb.storage.btree import META_BYTES, MOST_DEPTH, Tree, children, find_span
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.record_reader import RecordReader
 from slingdb.support.nonblocking import before_waiting
 
 # Long records lie in the pages after their leaf, so fetching a little more often saves a round trip.
@@ -65,7 +65,7 @@ def _fetch_start(file: SparseFile) -> None:
         file.fetch(blocks)
 
 
-class FetchedRecords(RecordStore):
+class FetchedRecords(RecordReader):
     def __init__(self, files: Sequence[SparseFile], file_of: np.ndarray) -> None:
         for file in files:
             _fetch_start(file)

@@ -11,7 +11,7 @@ import lmdb
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
-from slingdb.storage.record_store import record_file_name
+from slingdb.storage.record_reader import record_file_name
 from slingdb.storage.records import Packed
 from slingdb.support.disk import sync
 

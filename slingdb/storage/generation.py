@@ -23,7 +23,7 @@ from slingdb.storage.checksums import FileId, check_file, check_mapped
 from slingdb.storage.kept_generations import kept_generations
 from slingdb.storage.manifest import Manifest, has_record_checksums, read_manifest
 from slingdb.storage.patches import PATCH_NAME, Patch, patched_rows, patches_in
-from slingdb.storage.record_store import RecordStore, record_file_name
+from slingdb.storage.record_reader import RecordReader, record_file_name
 from slingdb.support.disk import explaining_os_errors
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import array_in, map_file, no_values
@@ -163,10 +163,10 @@ class Generation:
         return [name for name in self.manifest.files if name.startswith(LABEL_PREFIXES)]
 
     @lazy
-    def records(self) -> RecordStore:
+    def records(self) -> RecordReader:
         files = list(map(self.mapping, self.record_files))
         file_of = self.array(FILE_NUMBERS_NAME, np.uint8)
-        records = RecordStore(files, file_of, has_record_checksums(self.manifest.format_version))
+        records = RecordReader(files, file_of, has_record_checksums(self.manifest.format_version))
         if self._is_read_whole:
             records.advise(mmap.MADV_NORMAL)
         return records

@@ -22,7 +22,7 @@ from slingdb.storage.record_kernels import (
     is_well_formed,
     prefetch_record,
 )
-from slingdb.storage.record_store import FILE_OF, FILE_WORDS, FIRST_FILE, HAS_CHECKSUMS, RecordStore
+from slingdb.storage.record_reader import FILE_OF, FILE_WORDS, FIRST_FILE, HAS_CHECKSUMS, RecordReader
 from slingdb.storage.records import damaged_record
 from slingdb.walks.entries import RecordShape
 
@@ -126,12 +126,12 @@ def _locate(table: ReadInts, nodes: ReadInts, records: Ints) -> bool:
     return True
 
 
-def locate(store: RecordStore, nodes: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
+def locate(reader: RecordReader, nodes: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
     """The address of each node's record. `known` has, for every node, an address to take instead, or 0."""
     records = np.zeros(len(nodes), np.int64) if known is None else known[nodes]
-    if not _locate(store.table, nodes, records):
-        store.fetch(nodes[records == DAMAGED])
-        if not _locate(store.table, nodes, records):
+    if not _locate(reader.table, nodes, records):
+        reader.fetch(nodes[records == DAMAGED])
+        if not _locate(reader.table, nodes, records):
             raise damaged_record()
     return records
 
@@ -149,15 +149,15 @@ def _read(table: ReadInts, node: int, shape: RecordShape, keys: Ints, values: Fl
 
 
 def read_one_record(
-    store: RecordStore, node: int, shape: RecordShape, longest: int
+    reader: RecordReader, node: int, shape: RecordShape, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The keys and values of one record. `locate` and `decode` in one call, since calls are what it costs."""
     keys = np.empty(longest, np.int64)
     values = np.empty(longest)
-    count = _read(store.table, node, shape, keys, values)
+    count = _read(reader.table, node, shape, keys, values)
     if count < 0:
-        store.fetch(np.array([node]))
-        count = _read(store.table, node, shape, keys, values)
+        reader.fetch(np.array([node]))
+        count = _read(reader.table, node, shape, keys, values)
     if count < 0:
         raise damaged_record()
     return keys[:count], values[:count]

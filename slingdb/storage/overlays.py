@@ -9,7 +9,7 @@ from slingdb.storage.database import write_database
 from slingdb.storage.generation import FILE_NUMBERS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import lengths_of, pack
-from slingdb.storage.record_store import RecordStore, record_file_name
+from slingdb.storage.record_reader import RecordReader, record_file_name
 from slingdb.support.ranges import fixed_ranges
 
 # Overlays are folded into a new base when they hold this share of its bytes, or of the nodes.
@@ -35,9 +35,9 @@ class RecordFile(NamedTuple):
     nodes: np.ndarray
     most_bytes: int
 
-    def write(self, store: RecordStore, known: np.ndarray, folder: Path) -> None:
+    def write(self, reader: RecordReader, known: np.ndarray, folder: Path) -> None:
         batches = (
-            pack(locate(store, self.nodes[start:stop], known))
+            pack(locate(reader, self.nodes[start:stop], known))
             for start, stop in fixed_ranges(len(self.nodes), _NODES_AT_ONCE)
         )
         write_database(folder / record_file_name(self.number), batches, self.most_bytes, self.nodes)
@@ -51,12 +51,12 @@ class Overlays:
         self._nodes = [np.flatnonzero(file_of == number) for number in range(1, len(generation.record_files))]
         self._count = sum(map(len, self._nodes))
 
-    def add(self, old: Generation, store: RecordStore, known: np.ndarray, new: np.ndarray) -> RecordFile:
+    def add(self, old: Generation, reader: RecordReader, known: np.ndarray, new: np.ndarray) -> RecordFile:
         """Choose the file for the records of the nodes `new`, which lie at the addresses in `known`."""
         sizes = [old.manifest.files[name].size for name in old.record_files]
         size = int(lengths_of(known[new]).sum())
-        number = _files_to_keep(sizes, store.page_sizes, size)
-        self._count += int(np.count_nonzero(store.file_of[new] == 0))
+        number = _files_to_keep(sizes, reader.page_sizes, size)
+        self._count += int(np.count_nonzero(reader.file_of[new] == 0))
         if not number or self._count > _MOST_OVERLAID * len(known):
             return RecordFile(0, np.arange(len(known)), size + sum(sizes))
         self._nodes[number - 1 :] = [np.unique(np.concatenate([new, *self._nodes[number - 1 :]]))]

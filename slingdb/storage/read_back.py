@@ -12,7 +12,7 @@ from slingdb.storage.btree import read_tree
 from slingdb.storage.generation import FILE_NUMBERS_NAME, Generation
 from slingdb.storage.lookup import locate
 from slingdb.storage.manifest import Manifest, has_record_checksums
-from slingdb.storage.record_store import RecordStore, record_file_name
+from slingdb.storage.record_reader import RecordReader, record_file_name
 from slingdb.support.npy import no_values
 
 _RECORDS_A_FILE = 32
@@ -56,7 +56,7 @@ def read_back(staging: Path, manifest: Manifest, previous: Generation | None) ->
             nodes = _some_nodes(generation, number)
             what = f"{name} of the new generation"
             has_checksums = has_record_checksums(manifest.format_version)
-            records = RecordStore([generation.mapping(name)], no_values(np.uint8), has_checksums)
+            records = RecordReader([generation.mapping(name)], no_values(np.uint8), has_checksums)
             if number:
                 locate(records, nodes.astype(np.int64))
                 continue

@@ -78,7 +78,7 @@ def _solve_by_sweeps(
     is_new = np.zeros(node_count, bool)
     is_new[new] = True
     expansion = Expansion(repair.graph, budget, repair.recurrence.shape, compact=False, enhance=False)
-    with repair.store.reading_ahead():
+    with repair.reader.reading_ahead():
         scores = adjust_corrections(expansion, repair.find, corrections, is_new, threads, advance)
     copy.fold(CORRECTIONS_NAME, corrections, staging)
     copy.fold(INTERVALS_NAME, intervals_around(scores, budget), staging)
@@ -87,7 +87,7 @@ def _solve_by_sweeps(
 def _with_new_counts(manifest: Manifest, repair: Repair, new: np.ndarray) -> Manifest:
     old_count = manifest.shape.node_count
     counts = np.diff(entry_offsets(repair.find(new)))
-    replaced = entry_offsets(locate(repair.store, new[new < old_count])).item(-1)
+    replaced = entry_offsets(locate(repair.reader, new[new < old_count])).item(-1)
     return manifest._replace(
         shape=repair.recurrence.shape,
         edges=repair.graph.edge_count,
@@ -105,20 +105,20 @@ def _staging_records(
     if not len(new):
         yield [*old.record_files, FILE_NUMBERS_NAME]
         return
-    file = copy.overlays.add(old, repair.store, repair.known, new)
+    file = copy.overlays.add(old, repair.reader, repair.known, new)
     with ThreadPoolExecutor(1) as pool:
         writing = None
         if file.most_bytes <= _MOST_WRITTEN_BESIDE:
-            writing = pool.submit(file.write, repair.store, repair.known, staging)
+            writing = pool.submit(file.write, repair.reader, repair.known, staging)
         else:
-            file.write(repair.store, repair.known, staging)
+            file.write(repair.reader, repair.known, staging)
         yield [*old.record_files[: file.number], FILE_NUMBERS_NAME] if file.number else []
     if writing:
         writing.result()
     include_all(repair.read, file.nodes)
     if file.number:
-        repair.store.file_of[file.nodes] = file.number
-        copy.stage(FILE_NUMBERS_NAME, repair.store.file_of, file.nodes, staging)
+        repair.reader.file_of[file.nodes] = file.number
+        copy.stage(FILE_NUMBERS_NAME, repair.reader.file_of, file.nodes, staging)
     else:
         copy.patches.pop(FILE_NUMBERS_NAME, None)
 

@@ -20,7 +20,7 @@ from slingdb.graph.arrays import Graph
 from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, FILE_NUMBERS_NAME
 from slingdb.storage.lookup import locate
 from slingdb.storage.record_kernels import encode
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.record_reader import RecordReader
 from slingdb.storage.records import Packed
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.private_maps import sparse_zeros
@@ -86,9 +86,9 @@ class Repair:
         # As in `RecordAddresses`, with the new records in place of the old; and the nodes that are in it.
         self.known, self.read = copy.record_addresses(node_count)
         file_of = copy.array(FILE_NUMBERS_NAME, node_count, np.uint8)
-        self.store = RecordStore(list(map(old.mapping, old.record_files)), file_of, has_checksums=True)
+        self.reader = RecordReader(list(map(old.mapping, old.record_files)), file_of, has_checksums=True)
         shape = manifest.shape._replace(node_count=node_count)
-        self.recurrence = Recurrence(graph, self.store, self.known, manifest.budget, shape, copy.frontiers)
+        self.recurrence = Recurrence(graph, self.reader, self.known, manifest.budget, shape, copy.frontiers)
         drift = copy.array(DRIFT_NAME, node_count, np.float64)
         excess = copy.array(EXCESS_NAME, node_count, np.uint16)
         self.staleness = Staleness(
@@ -110,7 +110,7 @@ class Repair:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def find(self, nodes: np.ndarray) -> np.ndarray:
-        return locate(self.store, nodes, self.known)
+        return locate(self.reader, nodes, self.known)
 
     def _compute(self, nodes: np.ndarray) -> list[Recomputed]:
         return list(recompute(self.recurrence, nodes))

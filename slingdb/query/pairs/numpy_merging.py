@@ -3,12 +3,12 @@
 import numpy as np
 
 from slingdb.errors import CorruptIndexError
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.record_reader import RecordReader
 from slingdb.storage.records import damaged_record
 from slingdb.walks.entries import RecordShape
 
 
-def plain_pair(records: RecordStore, u: int, v: int, corrections: np.ndarray, shape: RecordShape) -> float:
+def plain_pair(records: RecordReader, u: int, v: int, corrections: np.ndarray, shape: RecordShape) -> float:
     try:
         both = records.read(u), records.read(v)
     except CorruptIndexError:

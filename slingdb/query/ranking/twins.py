@@ -8,7 +8,7 @@ from slingdb.compiling.intrinsics import SCATTER, load_word
 from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.storage.lookup import DAMAGED, checked_record, find_value
-from slingdb.storage.record_store import RecordStore
+from slingdb.storage.record_reader import RecordReader
 from slingdb.storage.records import CHECKSUM_BYTES
 
 
@@ -65,8 +65,8 @@ def _match(graph: Graph, table: ReadInts, nodes: ReadInts, slots: Ints, firsts: 
         firsts[i] = slots[slot]
 
 
-def first_twins(graph: Graph, store: RecordStore, nodes: np.ndarray) -> np.ndarray:
+def first_twins(graph: Graph, reader: RecordReader, nodes: np.ndarray) -> np.ndarray:
     """For each node, the position of an earlier twin with the same record, or else its own."""
     firsts = np.empty(len(nodes), np.int64)
-    _match(graph, store.table, nodes, np.full(2 * len(nodes) + 1, -1), firsts)
+    _match(graph, reader.table, nodes, np.full(2 * len(nodes) + 1, -1), firsts)
     return firsts

@@ -23,10 +23,10 @@ def _address(buffer: mmap.mmap | np.ndarray) -> int:
     return np.frombuffer(buffer, np.uint8).__array_interface__["data"][0]
 
 
-class RecordStore:
+class RecordReader:
     """Finds records in mapped files. It holds no lock, so threads and forked children share it freely.
 
-    Kernels read it through `table`, whose addresses stay valid for as long as the store is alive.
+    Kernels read it through `table`, whose addresses stay valid for as long as the reader is alive.
     """
 
     def __init__(self, files: Sequence[mmap.mmap], file_of: np.ndarray, has_checksums: bool) -> None:
