@@ -113,6 +113,7 @@ def test_the_presets_build(command, index, preset, eps):
     assert slingdb.open(preset).info.eps == eps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

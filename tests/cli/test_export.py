@@ -80,6 +80,7 @@ def test_a_failed_export_leaves_the_old_file(command, tmp_path, extension):
     assert (out.read_text(), sorted(os.listdir())) == ("old", ["index", out.name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
 def test_a_stopped_export_leaves_no_partial_file(tmp_path, stop):
     slingdb.build([(0, leaf) for leaf in range(1, 20_000)], tmp_path / "index").close()

@@ -78,6 +78,7 @@ def test_a_second_run_writes_only_the_missing_parts(command, monkeypatch, flags,
     assert assert_all_read("one.parquet")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "difference"),
     [

@@ -57,6 +57,7 @@ def test_both_ways_give_the_same_bytes_and_answers(tmp_path):
     assert ahead[0] == on_first_use[0]
 
 
+@pytest.mark.slow
 @needs_extension
 @pytest.mark.parametrize("options", [{}, {"compact": True, "enhance": True}])
 def test_no_query_imports_a_compiler(build, tmp_path, options):

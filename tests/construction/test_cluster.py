@@ -121,6 +121,7 @@ def test_a_worker_with_other_code_is_refused(tmp_path, monkeypatch):
         slingdb.build(EDGES, tmp_path / "remote", executor=executor)
 
 
+@pytest.mark.slow
 def test_a_cluster_scales_from_zero(tmp_path):
     with distributed.LocalCluster(n_workers=0, **SETTINGS) as cluster, cluster.get_client() as client:
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)

@@ -67,6 +67,7 @@ def test_a_killed_first_build_is_no_index_and_needs_no_overwrite(tmp_path, whole
     assert contents(tmp_path / "index") == whole["new"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["nothing", "options", "input", "a temporary file", "tmp_dir"])
 def test_only_the_same_build_resumes(tmp_path, capsys, change):
     graph, path, scratch = random_edges(2, 2000, 8000), tmp_path / "index", tmp_path / "scratch"
@@ -144,6 +145,7 @@ def test_a_write_that_fails_gives_a_clear_error_and_leaves_the_old_index(tmp_pat
     assert contents(tmp_path / "old") == whole["old"]
 
 
+@pytest.mark.slow
 def test_a_disk_that_is_really_full(tmp_path, whole):
     private_disk = ["unshare", "-rm", "sh", "-c"]
     mount = 'mkdir -p disk && mount -t tmpfs -o size=400k none disk && cp -r old disk && "$@"'

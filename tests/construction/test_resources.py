@@ -12,6 +12,7 @@ from tests.inspection import contents
 from tests.processes import COMMAND, in_fork, run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"weight": True}, {"compact": True, "enhance": True}], ids=str)
 def test_bytes_do_not_depend_on_threads_or_memory(tmp_path, options):
     edges = random_edges(0, 3000, 30_000)
@@ -24,6 +25,7 @@ def test_bytes_do_not_depend_on_threads_or_memory(tmp_path, options):
     assert all(other == built[0] for other in built[1:])
 
 
+@pytest.mark.slow
 def test_bytes_do_not_depend_on_bounds_checks_or_on_the_order_of_the_input(tmp_path):
     edges = random_edges(1, 500, 2000)
     slingdb.build(edges, tmp_path / "checked").close()

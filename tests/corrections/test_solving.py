@@ -10,6 +10,7 @@ from tests.inspection import contents, corrections_of
 from tests.oracle import exact_corrections
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", ["adaptive", "sample"])
 @pytest.mark.parametrize(
     "name", ["random", "weighted", "self-loops", "one self-loop", "clique", "no in-edges"]

@@ -36,6 +36,7 @@ def test_text_labels_are_kept_exactly(build):
     assert "\ud800" not in index
 
 
+@pytest.mark.slow
 def test_many_text_labels_are_all_found(build):
     labels = sorted(f"https://example.org/{number}" for number in range(50_000))
     index = build(itertools.pairwise(labels), eps=0.9)

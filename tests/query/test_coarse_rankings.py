@@ -63,6 +63,7 @@ def assert_lists_hold(index, graph, rng):
         assert_promise_holds(top, exact[u], weights, allowed, k, index.info.eps, least)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_no_node_that_is_left_out_beats_the_last_by_more_than_eps(build, seed):
     rng = np.random.default_rng(seed)
@@ -132,6 +133,7 @@ def test_a_new_node_keeps_its_bound_at_a_small_c(build):
     assert scores[index.nodes.index("x")] == pytest.approx(0.1 * 0.0029, abs=0.1 * 0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_groups_keep_their_bounds_for_any_settings(build, seed):
     rng = np.random.default_rng(seed)

@@ -18,6 +18,7 @@ def assert_refined(index, adjacency, pairs):
         assert exact[u, v] > 0 or score == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_the_bound_holds_for_any_c_and_eps(build, seed):
     random = np.random.default_rng(seed)
@@ -30,6 +31,7 @@ def test_the_bound_holds_for_any_c_and_eps(build, seed):
     assert_refined(index, graph, random.integers(nodes, size=(30, 2)).tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_the_bound_holds_where_walks_stay_in_a_corner_of_the_graph(build, name):
     corner = HARD[name]

@@ -42,6 +42,7 @@ CLEAN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLEAN)
 def test_clean_input_keeps_its_first_two_columns_and_warns_of_nothing(read, name):
     rows = CLEAN[name]

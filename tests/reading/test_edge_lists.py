@@ -212,6 +212,7 @@ def test_a_bad_weight_is_an_error_with_its_place(read, value):
         read(f"source,target,weight\n1,2,1\n2,3,{value}\n", weight=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("good_rows", [3, 300_000])
 @pytest.mark.parametrize(
     ("good", "bad"),

@@ -24,6 +24,7 @@ def table(rows, top=""):
     return top + "".join("\t".join(map(str, row)) + "\n" for row in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", ["|", ";", ",", ", ", " "])
 @pytest.mark.parametrize("lists", [CITES, BOUGHT, FAR], ids=["cites", "bought", "far"])
 def test_lists_get_a_warning_whose_cure_reads_them(read, lists, separator):

@@ -154,6 +154,7 @@ TEXTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 def test_text_formats(read, name):
     text, edges = TEXTS[name]

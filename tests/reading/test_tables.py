@@ -166,6 +166,7 @@ def stored(path):
     return one_way(edges_of(path, slingdb.open(path)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TOLD)
 def test_a_message_names_the_cure_and_the_cure_gives_the_graph_in_silence(command, tmp_path, kind):
     name, text, options, cure, edges = TOLD[kind]
@@ -257,6 +258,7 @@ ROWS = [(1, 7, 5), (None, 7, 5), (2, 7, 4), (2, None, None), (3, 8, 1), (3, 7, -
 FRAME = pd.DataFrame(ROWS, columns=["user", "item", "rating"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "graph",
     [ROWS, FRAME, FRAME.convert_dtypes(), FRAME.to_numpy(), FRAME.to_csv(), FRAME.to_csv(na_rep="\\N")],
@@ -349,6 +351,7 @@ def test_titles_among_lists_of_items_are_doubted(read):
     assert "looks like titles" in warning
 
 
+@pytest.mark.slow
 def test_baskets_that_start_with_their_size_are_told_and_read(read):
     rows = [[len(basket), *basket, *[""] * (4 - len(basket))] for basket in BASKETS]
     text = table(rows, "Item(s),Item 1,Item 2,Item 3,Item 4\n")

@@ -34,6 +34,7 @@ def test_it_is_private(web, small, cache):
     assert {stat.S_IMODE(path.stat().st_mode) for path in (cache, *cache.rglob("*"))} == {0o700, 0o600}
 
 
+@pytest.mark.slow
 def test_a_new_generation_keeps_what_did_not_change(web, big, updated):
     web.publish(big)
     size = web.verify().bytes

@@ -94,6 +94,7 @@ def test_wrong_bytes_are_an_error_and_are_not_kept(place, big, cache):
         place.open()
 
 
+@pytest.mark.slow
 def test_verify_reads_the_store_and_not_the_cache(web, small):
     web.publish(small(5))
     web.verify()

@@ -74,6 +74,7 @@ RELEASED = sorted(path.parent for path in (ROOT / "tests" / "storage").glob("ver
 assert RELEASED, "an empty list would skip the test"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}-{path.name}")
 def test_every_format(web, path):
     web.publish(path)
@@ -118,6 +119,7 @@ def test_a_file_url_may_name_an_index_itself(small, cache):
     assert not cache.exists()
 
 
+@pytest.mark.slow
 def test_first_pair_without_kernels(web, big):
     web.publish(big)
     code = "import slingdb, sys; print(slingdb.open(sys.argv[1]).pair(*sys.argv[2:]), 'numba' in sys.modules)"

@@ -70,6 +70,7 @@ def ftp(tmp_path):
     thread.join()
 
 
+@pytest.mark.slow
 def test_ftp_takes_publishes_and_queries_from_many_threads(ftp, small, big):
     for path in (small(5), big):
         slingdb.publish(path, f"{ftp}/graph", keep=0)

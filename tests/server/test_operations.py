@@ -28,6 +28,7 @@ def path(tmp_path):
     return tmp_path / "index"
 
 
+@pytest.mark.slow
 def test_a_server_on_a_damaged_index_is_up_but_not_ready_until_it_is_rebuilt(path):
     flip_a_byte(generation_of(path) / "out_neighbors.npy")
     with serve(path) as server:
@@ -82,6 +83,7 @@ def test_a_file_that_was_checked_is_not_read_again_under_another_name(tmp_path):
         files.check(tmp_path / "linked", manifest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log_format", ["text", "json"])
 def test_the_access_log_keeps_users_text_as_text(path, log_format):
     with serve(path, "--access-log", "--log-format", log_format, SLINGDB_TOKEN="secret") as server:
@@ -136,6 +138,7 @@ def test_metrics_add_up_over_workers_and_workers_end_with_their_parent(path, tmp
     assert not os.listdir(scratch)
 
 
+@pytest.mark.slow
 def test_without_the_prometheus_client_only_metrics_fail(path):
     code = "import sys; sys.modules['prometheus_client'] = None; from slingdb.cli.main import main; main()"
     with serving(sys.executable, "-c", code, "serve", path, "--port", 0) as server:

@@ -73,6 +73,7 @@ def test_traffic_comes_before_the_check_ends_and_damage_withdraws_readiness(path
         assert server.ask("/readyz") == DAMAGED
 
 
+@pytest.mark.slow
 def test_a_long_wait_ends_with_the_check(path, go):
     with held_back(path, go, "--check-wait", 1000) as server:
         server.log_line("Reading")
@@ -115,6 +116,7 @@ def test_the_records_are_not_read_before_readiness(path, go):
         assert cached_share(records) < 0.1
 
 
+@pytest.mark.slow
 def test_a_new_generation_is_checked_whole_before_the_move(path, go):
     go.touch()
     old = generation_of(path).name

@@ -90,6 +90,7 @@ def test_each_number_has_the_bounds_in_openapi_that_the_server_enforces(server):
     assert tried >= {"k", "peers", "min_score", "popularity", "min_degree"}
 
 
+@pytest.mark.slow
 def test_bodies_have_the_limits_in_openapi_that_the_server_enforces(server):
     request_body = server.ask("/openapi.json")[1]["paths"]["/top"]["post"]["requestBody"]
     schema = request_body["content"]["application/json"]["schema"]

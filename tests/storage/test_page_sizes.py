@@ -76,6 +76,7 @@ def test_a_wrong_page_size_in_the_manifest_is_ignored_and_mended(built, tmp_path
     assert manifest_of(path)["page_size"] == 32768
 
 
+@pytest.mark.slow
 def test_small_overlays_with_big_pages_do_not_pile_up(built, tmp_path):
     path = shutil.copytree(built[65536], tmp_path / "index")
     edges = [(u, u + 3) for u in range(1000, 1016, 4)]

@@ -36,6 +36,7 @@ def test_linearize_converges_on_the_truth_given_enough_walks():
     assert method.pair(0, 1) == pytest.approx(method.source(0)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compact", [False, True])
 def test_the_papers_single_source_methods_hold_the_bound(tmp_path, compact):
     slingdb.build(GRAPH, tmp_path, eps=0.005, compact=compact)

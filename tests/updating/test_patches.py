@@ -141,6 +141,7 @@ def test_folded_arrays_equal_those_of_one_update(tmp_path, kind, monkeypatch):
     assert graph_files(tmp_path / "steps") == graph_files(tmp_path / "once")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_patched_index_answers_as_the_folded_one(tmp_path, kind):
     """The graph is dense enough for queries to make whole passes over the edges."""
@@ -187,6 +188,7 @@ def test_open_generations_never_change_even_if_they_were_not_yet_read(tmp_path):
         assert index.in_neighbors(2900) == same.in_neighbors(2900)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("keeping")
 @pytest.mark.parametrize("event", ["failure", "rollback", "other writer", "rebuild"])
 def test_a_kept_copy_is_not_used_once_the_index_differs_from_it(tmp_path, event, monkeypatch):
@@ -223,6 +225,7 @@ def test_damage_between_two_updates_is_found(tmp_path, name):
         slingdb.update(tmp_path, [(701, 2900)])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("keeping")
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs the process's list of mappings")
 def test_a_kept_copy_lets_go_of_its_files_in_time(tmp_path, monkeypatch):

@@ -183,6 +183,7 @@ def test_a_stream_gives_the_graph_of_one_update(name, cut, index_of, piped, comm
     assert graph_of(path) == (nodes, pytest.approx(edges))
 
 
+@pytest.mark.slow
 def test_a_long_feed_cut_anywhere_keeps_the_bound(index_of, piped):
     rng = random.Random(1)
     edges = [(rng.randrange(60), rng.randrange(60)) for _ in range(1500)]
@@ -220,6 +221,7 @@ BAD_ROWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [linewise, at_once])
 @pytest.mark.parametrize("name", BAD_ROWS)
 def test_a_bad_row_stops_it_after_the_rows_before(name, cut, index_of, piped):
@@ -473,6 +475,7 @@ REJECTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [linewise, at_once])
 @pytest.mark.parametrize("name", REJECTS)
 def test_bad_rows_are_set_aside_once_and_the_rest_go_in(name, cut, index_of, piped, command, tmp_path):
