@@ -149,7 +149,9 @@ def edges_of(index_path, index):
     degrees = np.array(list(map(len, rows)))
     neighbors = np.concatenate(rows)
     weights = np.concatenate(rows_of(index_path, "in", "weights"))
-    heads, labels = np.repeat(np.arange(len(index)), degrees), index.nodes[ranks_of(index_path)]
+    heads = np.repeat(np.arange(len(rows)), degrees)
+    by_rank = list(index.nodes)  # removed nodes rank after these, and must have no edges
+    labels = {node: by_rank[rank] for node, rank in enumerate(ranks_of(index_path)) if rank < len(index)}
     chances = weights if len(weights) else 1 / degrees[heads]
     return {(labels[u], labels[v]): p for u, v, p in zip(neighbors, heads, chances.tolist(), strict=True)}
 
