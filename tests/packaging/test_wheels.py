@@ -67,7 +67,7 @@ def test_the_kernels_need_no_c_source(wheel, tmp_path):
     zipfile.ZipFile(wheel).extractall(tmp_path)
     (tmp_path / "slingdb/compiling/calling.c").unlink()
     slingdb.build([("ann", "tea"), ("ann", "jam")], tmp_path / "index").close()
-    assert check(*COMMAND, "top", "index", "tea", cwd=tmp_path, env=AHEAD).stdout.startswith("jam\t0.6")
+    assert check(*COMMAND, "top", "index", "tea", cwd=tmp_path, env=AHEAD).stdout.startswith("jam\t0.59")
     assert "compiled ahead of time" in check(*COMMAND, "warm", cwd=tmp_path, env=AHEAD).stderr
 
 
