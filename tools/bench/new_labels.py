@@ -45,7 +45,6 @@ def _relabel_as_text(path: Path) -> None:
         file.name: old.manifest.files.get(file.name) or append_checksum(file) for file in staging.iterdir()
     }
     publish(path, staging, old.manifest._replace(files=files, text_labels=True))
-    shutil.rmtree(staging)
 
 
 def _new_edges(path: Path, count: int, seed: int) -> list[tuple[Any, Any]]:
