@@ -13,7 +13,8 @@ import numpy as np
 from slingdb.compiling.array_types import Bytes, ReadBytes, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
-from slingdb.labels.names import Names, folded
+from slingdb.labels.names import Names, Piece, folded
+from slingdb.support.threads import core_count, map_ahead
 
 # How well a name fits a text, from the best.
 _EQUAL = 0
@@ -24,6 +25,7 @@ _WORD_STARTS = 4
 _PARTS = 5
 _NO_FIT = 6
 _MOST_CHARACTERS = 63  # one bit each; the rest of a longer text is passed over
+_NAMES_ON_ONE_THREAD = 100_000
 _SHORTEST_WITH_SLIP = 4
 _PUNCTUATION = ",.:;!?()[]\"'"
 _CODES = 1 << 16  # characters beyond share their masks with these
@@ -84,6 +86,18 @@ def _is_equal(text: np.ndarray, data: np.ndarray, start: int, end: int) -> bool:
 
 
 @inlined
+def _holds_every_word(query: _Query, data: np.ndarray, start: int, end: int) -> bool:
+    """A much quicker pass than `_fit`, which most names fail."""
+    anywhere = parts = int64(0)
+    at = start
+    while at < end:
+        code, at = _character_at(data, at, end)
+        anywhere = (anywhere << 1 | query.firsts) & query.masks[uint64(code)]
+        parts |= anywhere
+    return not query.lasts & ~parts
+
+
+@inlined
 def _fit(query: _Query, data: np.ndarray, start: int, end: int) -> int:
     """Grade one name. Its last character is a line feed, which ends its last word."""
     later = ~query.firsts
@@ -134,7 +148,9 @@ def _fit(query: _Query, data: np.ndarray, start: int, end: int) -> int:
 @kernel
 def _grade(query: _Query, data: ReadBytes, offsets: ReadInts, fits: Bytes) -> None:
     for row in range(len(fits)):
-        fits[row] = _fit(query, data, offsets[row], offsets[row + 1])
+        start, end = offsets[row], offsets[row + 1]
+        may_fit = query.may_slip or _holds_every_word(query, data, start, end)
+        fits[row] = _fit(query, data, start, end) if may_fit else _NO_FIT
 
 
 def search_names(
@@ -151,9 +167,16 @@ def search_names(
     best = np.empty((4, 0), np.int64)  # ranks, lengths, negated degrees and fits
     if not limit or not query.firsts or (slips and not query.may_slip):
         return best[0]
-    for data, offsets, ranks in names.folded_pieces(within):
+
+    def graded(piece: Piece) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        data, offsets, ranks = piece
         fits = np.empty(len(ranks), np.uint8)
         _grade(query, data, offsets, fits)
+        return offsets, ranks, fits
+
+    pieces = names.folded_pieces(within)
+    has_many = len(within) > _NAMES_ON_ONE_THREAD
+    for offsets, ranks, fits in map_ahead(graded, pieces, core_count()) if has_many else map(graded, pieces):
         rows = np.flatnonzero((fits < _NO_FIT) & (ranks >= 0))
         if not len(rows):
             continue

@@ -125,6 +125,7 @@ def test_the_committed_index_with_names(tmp_path):
 
 def test_a_search_lists_the_best_fits_first(monkeypatch):
     monkeypatch.setattr(stored_names, "_NAMES_SCANNED_AT_ONCE", 7)
+    monkeypatch.setattr("slingdb.labels.name_search._NAMES_ON_ONE_THREAD", 0)
     chance = random.Random(0)
     names = {node: " ".join(chance.choices(["a", "Ab", "bab", "BA"], k=node % 4 + 1)) for node in range(200)}
     fans = {node: chance.randint(1, 3) for node in names}
