@@ -41,7 +41,8 @@ def _photograph(address: str) -> bytes:
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 980, "height": 600})
         page.goto(f"{address}/{_VIEW}")
-        page.locator(".picture img").evaluate("image => image.decode()")
+        page.get_by_text("Where the score comes from").click()
+        page.locator(".picture").evaluate("image => image.decode()")
         return page.screenshot(full_page=True)
 
 
