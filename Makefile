@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-KERNEL_TESTS := tests/query tests/updating tests/graph tests/labels/test_labels.py tests/support tests/compiling \
-	tests/test_error_bound.py tests/construction/test_entries.py tests/corrections/test_solving.py tests/storage/test_damage.py
+KERNEL_TESTS := tests/query tests/updating tests/graph tests/support tests/compiling tests/evaluating \
+	tests/labels/test_labels.py tests/labels/test_names.py tests/test_error_bound.py \
+	tests/construction/test_entries.py tests/corrections/test_solving.py tests/storage/test_damage.py
 
 .PHONY: setup kernels lint test test-slow test-arm dist demo benchmark clean
 
