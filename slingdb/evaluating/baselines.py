@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from slingdb.compiling.jit import kernel
 from slingdb.storage.generation import Generation
-from slingdb.walks.frontier import Adjacency, Frontier, new_frontier, spread_along
-
-
-@kernel
-def _spread(rows: Adjacency, frontier: Frontier, size: int) -> int:
-    return spread_along(rows, frontier, size)
+from slingdb.walks.frontier import Adjacency, new_frontier, spread_once
 
 
 def input_rows(generation: Generation) -> tuple[Adjacency, Adjacency]:
@@ -66,7 +60,7 @@ class Baselines:
         for rows in self._later_steps:
             frontier.nodes[: len(nodes)] = nodes
             frontier.values[: len(nodes)] = amounts / np.maximum(_degrees(rows, nodes), 1)
-            touched = _spread(rows, frontier, len(nodes))
+            touched = spread_once(rows, frontier, len(nodes))
             nodes = frontier.touched[:touched].astype(np.int64)
             amounts = frontier.sums[nodes]
             frontier.sums[nodes] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from slingdb.compiling.array_types import Floats, ReadFloats, ReadInts, ReadUInt32s, UInt32s
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import prefetch
-from slingdb.compiling.jit import inlined
+from slingdb.compiling.jit import inlined, kernel
 from slingdb.core.budget import FIRST_STEP_SHARE, QUANTA_PER_THETA
 from slingdb.graph.arrays import Graph
 
@@ -101,6 +101,12 @@ def spread_along(rows: Adjacency, frontier: Frontier, size: int) -> int:
         row = starts[nodes[i]], ends[nodes[i]]
         touched = add_to_row(frontier, touched, rows.neighbors, rows.weights, row, frontier.values[i])
     return touched
+
+
+@kernel
+def spread_once(rows: Adjacency, frontier: Frontier, size: int) -> int:
+    """`spread_along`, for Python to call."""
+    return spread_along(rows, frontier, size)
 
 
 @inlined

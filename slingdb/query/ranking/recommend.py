@@ -2,20 +2,11 @@
 
 import numpy as np
 
-from slingdb.compiling.jit import kernel
-from slingdb.graph.arrays import Graph
 from slingdb.query.ranking.best_k import Ranked, Rule
 from slingdb.query.ranking.ridge import count_weighted_votes, ridge_weights
 from slingdb.query.ranking.start import Start
 from slingdb.query.ranking.walker import Walker
-from slingdb.walks.frontier import Adjacency, Frontier, spread_along
-
-
-@kernel
-def _count_votes(graph: Graph, frontier: Frontier, voters: int) -> int:
-    """Give each voter's score to the sums of its in-neighbours. Returns the number touched."""
-    unweighted = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights[:0])
-    return spread_along(unweighted, frontier, voters)
+from slingdb.walks.frontier import Adjacency, spread_once
 
 
 def best_votes(
@@ -30,6 +21,7 @@ def best_votes(
     else:
         voters = len(peers.nodes)
         frontier.nodes[:voters], frontier.values[:voters] = peers
-        touched = _count_votes(graph, frontier, voters)
+        unweighted = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights[:0])
+        touched = spread_once(unweighted, frontier, voters)
     unwanted = np.sort(np.concatenate((start.nodes, own, exclude)))
     return walker.best_first(touched, 0.0, 0.0, rule, unwanted)
