@@ -161,7 +161,7 @@ def check_labels(generation: Generation) -> None:
         _check_order(base, count + manifest.removed_nodes)
         removed = generation.array(ORDER_FILES[0], np.uint32)[count:]
         graph = generation.graph
-        out_degrees = graph.out_ends[removed] - graph.out_starts[removed]
+        out_degrees = graph.out_degrees(removed)
         require(not graph.in_degrees(removed).any() and not out_degrees.any(), "a removed node has an edge")
     if patch is not None:
         _check_label_patch(generation, patch, added)

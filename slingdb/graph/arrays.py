@@ -65,6 +65,9 @@ class Graph(NamedTuple):
     def in_degrees(self, nodes: np.ndarray) -> np.ndarray:
         return self.in_ends[nodes] - self.in_starts[nodes]
 
+    def out_degrees(self, nodes: np.ndarray) -> np.ndarray:
+        return self.out_ends[nodes] - self.out_starts[nodes]
+
     def count_unreached(self) -> int:
         """The nodes without in-edges."""
         return int(np.count_nonzero(self.in_starts == self.in_ends))

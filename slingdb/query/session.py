@@ -57,7 +57,7 @@ class Session:
         """Count the edges, either way, of the nodes whose labels have these ranks."""
         graph = self.generation.graph
         nodes = self.labels.order.nodes_at(ranks)
-        return graph.in_degrees(nodes) + graph.out_ends[nodes] - graph.out_starts[nodes]
+        return graph.in_degrees(nodes) + graph.out_degrees(nodes)
 
     def reason_for_zero(self, u: int, v: int) -> str:
         with delaying_forks:
