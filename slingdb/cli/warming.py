@@ -6,7 +6,6 @@ from argparse import Namespace
 from typing import Any
 
 import slingdb
-from slingdb.support.extras import needing_full_install
 from slingdb.support.progress import notify
 
 
@@ -23,7 +22,7 @@ def _load(kernels: list[Any]) -> None:
 
 def warm(arguments: Namespace) -> None:
     from slingdb.compiling.extension import why_not_ahead
-    from slingdb.compiling.jit import OnFirstUse, every_kernel
+    from slingdb.compiling.jit import OnFirstUse, every_kernel, needing_numba
 
     started = time.perf_counter()
     kernels = [kernel.callable for kernel in every_kernel(if_installed=True)]
@@ -31,7 +30,7 @@ def warm(arguments: Namespace) -> None:
     if not waiting:
         notify("The kernels were compiled ahead of time, when slingdb was installed. There is nothing to do.")
         return
-    with needing_full_install(f"The kernels must be compiled, since {why_not_ahead()}. That"):
+    with needing_numba():
         from slingdb.compiling import with_numba  # noqa: F401  (refuses a Numba that is switched off)
         from slingdb.compiling.kernel_cache import failed_saves
 

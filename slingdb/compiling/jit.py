@@ -3,6 +3,7 @@
 import functools
 import importlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, TypeVar, cast
 
 from slingdb.compiling.digests import PACKAGE, kernel_key
@@ -23,6 +24,11 @@ class Declared(NamedTuple):
 _declared: list[Declared] = []
 
 
+def needing_numba() -> AbstractContextManager[None]:
+    """Around an import of Numba: if it is missing, say why kernels need it."""
+    return needing_full_install(f"The kernels must be compiled, since {why_not_ahead()}. That")
+
+
 class OnFirstUse:
     """A kernel that Numba compiles, or loads from its cache, when it is first called."""
 
@@ -33,8 +39,7 @@ class OnFirstUse:
 
     @lazy
     def _compiled(self) -> Callable[..., Any]:
-        purpose = f"The kernels must be compiled, since {why_not_ahead()}. That"
-        with delaying_forks, needing_full_install(purpose):
+        with delaying_forks, needing_numba():
             from slingdb.compiling.with_numba import compile_checked
 
         return compile_checked(self._function, releases_gil=self._releases_gil)
