@@ -11,9 +11,7 @@ import numpy as np
 import slingdb
 from slingdb.cli.common_flags import SWITCH
 from slingdb.errors import InputError
-from slingdb.labels.rules import LabelRules, find_id
 from slingdb.reading.formats import FORMATS
-from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import issue_warnings
 from slingdb.support import checks
 from slingdb.support.progress import notify
@@ -77,7 +75,9 @@ def read_pairs(arguments: Namespace, index: slingdb.Index) -> Iterator[tuple[lis
     """Yield two columns of labels at a time."""
     from slingdb.core.edges import EdgeBatch
     from slingdb.labels.decimals import as_integers
+    from slingdb.labels.rules import LabelRules, find_id
     from slingdb.reading.dispatch import read_graph
+    from slingdb.reading.options import ReadOptions
 
     has_integers = index.info.labels == "integer"
     takes_decimals = has_integers or LabelRules.stored_in(index.info.input).decimals_are_integers
