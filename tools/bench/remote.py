@@ -17,7 +17,7 @@ import numpy as np
 
 import slingdb
 from slingdb.support.text import format_bytes
-from tools.bench.streaming import _linked_copy
+from tools.bench.copies import linked_copy
 from tools.robustness.trials import plain
 from tools.stores.proxy import Proxy, proxy_before
 from tools.stores.servers import BUCKET, minio, s3_client, s3_options
@@ -97,7 +97,7 @@ def _report_cached(local: Callable[..., object], remote: Callable[..., object], 
 def _report_publishes(proxy: Proxy, index: Path, edges: list[tuple[Any, Any]]) -> None:
     """Publish after each of some edges, as separate commands would, with nothing remembered in between."""
     figures = []
-    with _linked_copy(index) as path:
+    with linked_copy(index) as path:
         for edge in edges:
             slingdb.update(path, [edge]).close()
             proxy.reset()

@@ -12,11 +12,9 @@ import json
 import os
 import random
 import re
-import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 import urllib.error
 import urllib.parse
@@ -29,6 +27,7 @@ from unittest import mock
 import numpy as np
 
 import slingdb
+from tools.bench.copies import linked_copy
 from tools.bench.serving import _get, _launched
 from tools.stores.proxy import Proxy, proxy_before
 from tools.stores.servers import BUCKET, minio, s3_options, s3_variables
@@ -38,15 +37,6 @@ _POLL = 0.05
 _SECONDS_BETWEEN_REQUESTS = 0.005
 _SECONDS_AT_A_RATE = 10
 _MOST_SECONDS = 1800
-
-
-@contextlib.contextmanager
-def _linked_copy(index: Path) -> Iterator[Path]:
-    """Links are safe, since no file of a generation is ever changed."""
-    with tempfile.TemporaryDirectory(prefix="streaming-", dir=index.resolve().parent) as folder:
-        copy = Path(folder) / "index"
-        shutil.copytree(index, copy, copy_function=os.link, ignore=shutil.ignore_patterns(".slingdb-*"))
-        yield copy
 
 
 def _new_edges(path: Path, count: int) -> list[tuple[Any, Any]]:
@@ -166,7 +156,7 @@ def _feed(path: Path, every: float, count: int, proxy: Proxy | None) -> Iterator
 
 def measure(index: Path, count: int, every: float, rates: list[int], *, has_store: bool) -> dict[str, Any]:
     with contextlib.ExitStack() as stack:
-        path = stack.enter_context(_linked_copy(index))
+        path = stack.enter_context(linked_copy(index))
         proxy = stack.enter_context(_store(path)) if has_store else None
         batches = {rate: _random_edges(path, rate * _SECONDS_AT_A_RATE) for rate in rates}
         first, *edges = _random_edges(path, 1 + count)

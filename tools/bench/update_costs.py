@@ -26,6 +26,7 @@ from slingdb.storage.manifest import read_manifest
 from slingdb.support.npy import map_file
 from slingdb.updating import costs
 from tools.bench.contender import ROOT, Contender, contender
+from tools.bench.copies import linked_copy
 from tools.bench.updating import random_changes, stored_inward
 from tools.bench.yardsticks import seconds, timed
 
@@ -67,12 +68,6 @@ class Changes:
                 count -= 1
 
 
-@contextlib.contextmanager
-def _linked_copy(path: Path) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(dir=path.resolve().parent) as folder:
-        yield shutil.copytree(path, Path(folder) / "index", copy_function=os.link)
-
-
 def _update(path: Path, add: Any = None, remove: Any = None) -> tuple[float, dict[str, Any]]:
     done, took = timed(lambda: slingdb.update(path, add, remove, threads=_THREADS).info.last_update)
     return took, done or {}
@@ -101,7 +96,7 @@ def _single_edges(index: Path, edits: list[list[np.ndarray]], theirs: Contender,
     """One long run, with an edge of the other version now and then. Leaves the `largest` patch there."""
     ours, others, written, new_bytes = [], [], [], []
     most_bytes = 0.0
-    with _linked_copy(index) as path, _linked_copy(index) as other:
+    with linked_copy(index) as path, linked_copy(index) as other:
         _update(path, *edits[0])  # loads the kernels, and checks the files
         theirs.update(other, *edits[0], threads=_THREADS)
         faults = resource.getrusage(resource.RUSAGE_SELF).ru_majflt
@@ -126,7 +121,7 @@ def _single_edges(index: Path, edits: list[list[np.ndarray]], theirs: Contender,
 
 
 def _batches(index: Path, changes: Changes, theirs: Contender) -> None:
-    with _linked_copy(index) as path, _linked_copy(index) as other:
+    with linked_copy(index) as path, linked_copy(index) as other:
         times = [
             (_update(path, *edit)[0], theirs.update(other, *edit, threads=_THREADS))
             for edit in map(changes.many, (2, 1000, 1000, 1000))
@@ -161,7 +156,7 @@ def _private_memory(path: Path) -> int:
 def _queries(index: Path, largest: Path, edits: Iterator[list[np.ndarray]], theirs: Contender) -> None:
     with slingdb.open(index) as fresh:
         labels = [fresh.nodes[rank] for rank in np.random.default_rng(1).integers(len(fresh), size=20_000)]
-    with _linked_copy(largest) as folded, contender(None) as first, contender(None) as second:
+    with linked_copy(largest) as folded, contender(None) as first, contender(None) as second:
         with mock.patch.object(costs, "_LARGEST_PATCH", 0):
             while _patched_bytes(folded):
                 _update(folded, *next(edits))
@@ -198,7 +193,7 @@ def at_their_worst(file: Path, undirected: bool, path: Path) -> None:
         edit = changes.many(size)
         runs = []
         for _ in range(3 if build < 2 else 1):
-            with _linked_copy(path) as copy:
+            with linked_copy(path) as copy:
                 runs.append(_update(copy, *edit))
         shares[size] = statistics.median(took for took, _ in runs) / build
         rebuilds = rebuilds + 1 if runs[0][1]["rebuilt"] else 0
