@@ -1,6 +1,9 @@
 import itertools
+import multiprocessing
 import os
+import shutil
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import pytest
@@ -10,6 +13,7 @@ os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 
 import slingdb
 from slingdb.cli.main import main
+from tests.graphs import ROOT
 from tests.inspection import edges_of
 
 
@@ -18,6 +22,16 @@ def build(tmp_path):
     """`slingdb.build` into a new folder each time."""
     numbers = itertools.count()
     return lambda graph, **options: slingdb.build(graph, tmp_path / f"index-{next(numbers)}", **options)
+
+
+@pytest.fixture
+def pool_with_other_code(tmp_path, monkeypatch):
+    """An executor whose worker imports another version of the package."""
+    shutil.copytree(ROOT / "slingdb", tmp_path / "slingdb", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "slingdb" / "newer.py").write_text("VERSION = 2")
+    monkeypatch.syspath_prepend(tmp_path)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        yield pool
 
 
 class Read(NamedTuple):

@@ -1,4 +1,3 @@
-import multiprocessing
 import shutil
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -6,7 +5,7 @@ import distributed
 import pytest
 
 import slingdb
-from tests.graphs import ROOT, random_edges
+from tests.graphs import random_edges
 from tests.processes import FORK
 
 EDGES = random_edges(0, 1500, 6000)
@@ -129,12 +128,6 @@ def test_a_wrong_or_closed_executor_is_a_clear_error(index):
 
 
 @pytest.mark.slow
-def test_a_worker_with_other_code_is_refused(index, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "slingdb", tmp_path / "slingdb", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "slingdb" / "newer.py").write_text("VERSION = 2")
-    monkeypatch.syspath_prepend(tmp_path)
-    with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
-        pytest.raises(slingdb.ResourceError, match="another version of slingdb"),
-    ):
-        rows(index.similar_pairs(1, executor=pool))
+def test_a_worker_with_other_code_is_refused(index, pool_with_other_code):
+    with pytest.raises(slingdb.ResourceError, match="another version of slingdb"):
+        rows(index.similar_pairs(1, executor=pool_with_other_code))

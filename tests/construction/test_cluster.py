@@ -110,15 +110,9 @@ def test_a_worker_that_cannot_see_the_folder_fails_the_build_before_it_reads(tmp
     assert next(edges) == (0, 1)
 
 
-def test_a_worker_with_other_code_is_refused(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "slingdb", tmp_path / "slingdb", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "slingdb" / "newer.py").write_text("VERSION = 2")
-    monkeypatch.syspath_prepend(tmp_path)
-    with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
-        pytest.raises(slingdb.ResourceError, match="another version of slingdb"),
-    ):
-        slingdb.build(EDGES, tmp_path / "remote", executor=executor)
+def test_a_worker_with_other_code_is_refused(tmp_path, pool_with_other_code):
+    with pytest.raises(slingdb.ResourceError, match="another version of slingdb"):
+        slingdb.build(EDGES, tmp_path / "remote", executor=pool_with_other_code)
 
 
 @pytest.mark.slow
