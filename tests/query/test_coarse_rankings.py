@@ -127,6 +127,19 @@ def test_twins_get_what_each_would_alone_also_after_updates(tmp_path):
         index = slingdb.update(tmp_path, [(source, target)])
 
 
+@pytest.mark.slow
+def test_a_record_too_long_to_hash_is_ranked_all_the_same(build):
+    fans = np.arange(3, 70_003)
+    followed = {0: fans, 1: fans[:50_000], 2: fans[60_000:]}
+    edges = np.vstack([np.column_stack((row, np.full(len(row), star))) for star, row in followed.items()])
+    index = build(np.vstack((edges, [(0, 3)])), eps=1e-4, undirected=False)
+    assert index.info.entries > 200_000  # so the first step is stored
+    top = index.top_k(0)
+    assert sorted(top.nodes) == [1, 2]
+    assert top.scores == pytest.approx(0.6 / 70_000, rel=0.2)
+    assert index.similar_pairs(10, nodes=[0]).to_pandas()["score"].tolist() == top.scores.tolist()
+
+
 def test_a_new_node_keeps_its_bound_at_a_small_c(build):
     index = build([("a", "x"), ("b", "y")], c=0.1, eps=0.001)
     scores = index.source(NewNode({"a": 0.0029, "b": 0.9971}))

@@ -23,8 +23,16 @@ from slingdb.query.ranking.candidates import (
     pick_candidates,
 )
 from slingdb.query.ranking.forward import mass_at
-from slingdb.query.ranking.hashed_record import UNREADABLE, HashedRecord, Records, load_record, twin_score
-from slingdb.query.ranking.rescoring import TOO_MANY, PairScores, score_candidates
+from slingdb.query.ranking.hashed_record import (
+    MOST_HASHED,
+    UNREADABLE,
+    HashedRecord,
+    Records,
+    hash_entries,
+    load_record,
+    weigh_entries,
+)
+from slingdb.query.ranking.rescoring import TOO_MANY, PairScores, Source, forget_scores, score_candidates
 from slingdb.query.ranking.sufficiency import SCALE_SPAN, is_ranked_well, meets_no_other
 from slingdb.walks.passes import Scratch
 
@@ -41,9 +49,9 @@ _WIDEST = 0.6  # the widest margin for candidates, as such a share
 _NEAR_C = 0.003  # no score is above c, so a list that ends this near to it is as good as any
 _THRESHOLD_SPAN = 2.0  # with `popularity`, thresholds suit a boost this many times below the highest
 _GROWTH = 0.7  # from step to step, the threshold grows by this power of 1 / sqrt(c)
-_GUESS = 0.45  # the k-th score that is expected at first, as a share of a twin's
+_GUESS = 0.4  # the k-th score that is expected at first, as a share of a twin's
 _SPARE_PAIRS = 16
-_EDGES_A_PAIR = 200  # one more pair for each so many edges of a push still costs less than a finer push
+_EDGES_A_PAIR = 150  # one more pair for each so many edges of a push still costs less than a finer push
 
 
 class PushLimits(NamedTuple):
@@ -91,6 +99,8 @@ def _rank(
     heap: Heap,
 ) -> int:
     """Push more and more finely, until the candidates are few. Returns the size of the heap."""
+    if count > MOST_HASHED:
+        return TOO_LONG
     rule = node_filter.rule
     root_c = limits.root_c
     frontier = rank_scratch.scratch.frontier
@@ -100,7 +110,10 @@ def _rank(
     start = (keys[count - 1] >> bits if count else -1), count, int64(0)
     ceiling = rule.most - min(limits.slack, _NEAR_C * rule.most)
     discount = min(_THRESHOLD_SPAN / node_filter.most_boost, 1.0)
-    guess = twin_score(rank_scratch.hashed, count, records) * max(boost_of(graph, source, rule), 1.0)
+    twin_score = weigh_entries(rank_scratch.hashed, count, records)
+    ranked = Source(source, twin_score, hash_entries(rank_scratch.hashed, count))
+    forget_scores(rank_scratch.scored)
+    guess = twin_score * max(boost_of(graph, source, rule), 1.0)
     threshold = _threshold(max(_GUESS * guess, rule.least) * discount, limits)
     growth = root_c**-_GROWTH
     while True:
@@ -127,7 +140,7 @@ def _rank(
         least = least_of(heap, size, rule)
         suited = _threshold(least * discount, limits)
         if suited < _MISSED * threshold:
-            threshold = max(suited, threshold / 8)
+            threshold = max(suited, threshold / 20)
             continue
         if error.certain * node_filter.most_boost <= least:  # else a node that the push missed might belong
             spare_pairs = _SPARE_PAIRS + edges // _EDGES_A_PAIR
@@ -135,7 +148,7 @@ def _rank(
                 graph,
                 records,
                 rank_scratch.hashed,
-                count,
+                ranked,
                 frontier,
                 (size, picked),
                 rule,

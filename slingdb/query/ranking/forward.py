@@ -41,8 +41,10 @@ class Hits(NamedTuple):
 def mass_at(keys: ReadInts, values: ReadFloats, bits: int, step: int) -> float:
     """The sum of the values at one step."""
     total = 0.0
-    for i in range(len(keys)):
-        total += values[i] * (keys[i] >> bits == step)  # keeps the loop free of branches
+    for i in range(uint64(len(keys))):
+        if keys[i] >> bits > step:
+            break
+        total += values[i] * (keys[i] >> bits == step)
     return total
 
 

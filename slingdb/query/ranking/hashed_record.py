@@ -1,10 +1,10 @@
 """One node's record in a hash table, so that scoring it with another costs one pass over the other."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from slingdb.compiling.array_types import Floats, Int32s, Ints, ReadFloats, ReadInts
+from slingdb.compiling.array_types import ArrayType, Floats, Ints, ReadFloats, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.intrinsics import SCATTER, load_byte
 from slingdb.compiling.jit import inlined
@@ -23,7 +23,8 @@ from slingdb.walks.entries import RecordShape
 
 UNREADABLE = -2  # in place of a size: a record is damaged
 # With so many slots, a lookup nearly always ends at its first.
-_SLOTS_AN_ENTRY = 16
+_SLOTS_AN_ENTRY = 32
+MOST_HASHED = 0xFFFF  # entries, so that a slot takes two bytes and the table stays in the cache
 _LENGTH_BITS = 15
 
 
@@ -42,12 +43,12 @@ class HashedRecord(NamedTuple):
     keys: Ints
     values: Floats
     amounts: Floats  # each value times its target's correction, and times the quantum of the other record
-    slots: Int32s  # places
+    slots: Annotated[np.ndarray, ArrayType("uint16", True)]  # places
 
 
 def new_hashed_record(longest: int) -> HashedRecord:
     size = longest + 1
-    slots = np.empty(2 * _SLOTS_AN_ENTRY * size, np.int32)
+    slots = np.empty(2 * _SLOTS_AN_ENTRY * min(size, MOST_HASHED), np.uint16)
     return HashedRecord(np.zeros(size, np.int64), np.zeros(size), np.zeros(size), slots)
 
 
@@ -85,12 +86,14 @@ def load_record(records: Records, node: int, hashed: HashedRecord) -> int:
 
 
 @inlined
-def twin_score(hashed: HashedRecord, count: int, records: Records) -> float:
-    """The score of this record with an identical one."""
+def weigh_entries(hashed: HashedRecord, count: int, records: Records) -> float:
+    """Fill in the amounts. Returns the score of this record with an identical one, as a twin has."""
     mask = (1 << records.shape.target_bits) - 1
     total = 0.0
     for place in range(uint64(1), uint64(count + 1)):
-        total += hashed.values[place] ** 2 * records.corrections[uint64(hashed.keys[place] & mask)]
+        weighed = hashed.values[place] * records.corrections[uint64(hashed.keys[place] & mask)]
+        hashed.amounts[place] = weighed * records.shape.quantum
+        total += hashed.values[place] * weighed
     return total
 
 
@@ -100,21 +103,16 @@ def _slot_of(key: int, slot_bits: int) -> int:
 
 
 @inlined
-def hash_entries(hashed: HashedRecord, count: int, records: Records) -> int:
+def hash_entries(hashed: HashedRecord, count: int) -> int:
     """Fill the hash table. Returns the number of bits of a slot."""
-    corrections = records.corrections
-    shape = records.shape
     slot_bits = int64(1)
     while 1 << slot_bits < _SLOTS_AN_ENTRY * count:
         slot_bits += 1
     for slot in range(uint64(1 << slot_bits)):
         hashed.slots[slot] = 0
     last_slot = uint64((1 << slot_bits) - 1)
-    mask = (1 << shape.target_bits) - 1
-    for place in range(1, count + 1):
-        key = hashed.keys[place]
-        hashed.amounts[place] = hashed.values[place] * corrections[uint64(key & mask)] * shape.quantum
-        slot = _slot_of(key, slot_bits)
+    for place in range(uint64(1), uint64(count + 1)):
+        slot = _slot_of(hashed.keys[place], slot_bits)
         while hashed.slots[slot]:
             slot = (slot + uint64(1)) & last_slot
         hashed.slots[slot] = place
@@ -125,11 +123,20 @@ def hash_entries(hashed: HashedRecord, count: int, records: Records) -> int:
 def _amount_at(hashed: HashedRecord, slot_bits: int, key: int) -> float:
     slot = _slot_of(key, slot_bits)
     place = uint64(hashed.slots[slot])
-    # One test, which is seldom true. Whether the key is there cannot be predicted, and needs no branch.
-    while min(place, uint64(hashed.keys[place] ^ key)):
+    while place and hashed.keys[place] != key:
         slot = (slot + uint64(1)) & uint64((1 << slot_bits) - 1)
         place = uint64(hashed.slots[slot])
     return hashed.amounts[place]
+
+
+@inlined
+def _amounts_at(hashed: HashedRecord, slot_bits: int, key: int, next_key: int) -> tuple[float, float]:
+    place = uint64(hashed.slots[_slot_of(key, slot_bits)])
+    next_place = uint64(hashed.slots[_slot_of(next_key, slot_bits)])
+    # Whether a key is there cannot be predicted. So one branch asks only whether others took their slots.
+    if (hashed.keys[place] ^ key) * int64(place) | (hashed.keys[next_place] ^ next_key) * int64(next_place):
+        return _amount_at(hashed, slot_bits, key), _amount_at(hashed, slot_bits, next_key)
+    return hashed.amounts[place], hashed.amounts[next_place]
 
 
 @inlined
@@ -141,10 +148,9 @@ def score_with(hashed: HashedRecord, slot_bits: int, record: int) -> float:
     total = 0.0
     for i in range(count >> 1):
         gap, value, next_gap, next_value, address = read_couple(address, load_byte(record + COUNT_BYTES + i))
-        key += gap
-        first = value * _amount_at(hashed, slot_bits, key)
-        key += next_gap
-        total += first + next_value * _amount_at(hashed, slot_bits, key)
+        amount, next_amount = _amounts_at(hashed, slot_bits, key + gap, key + gap + next_gap)
+        total += value * amount + next_value * next_amount
+        key += gap + next_gap
     if count & 1:
         gap, value, address = read_entry(address, tag_of(record, count - 1))
         total += value * _amount_at(hashed, slot_bits, key + gap)

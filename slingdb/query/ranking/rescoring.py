@@ -16,7 +16,6 @@ from slingdb.query.ranking.hashed_record import (
     HashedRecord,
     Records,
     finish_reading,
-    hash_entries,
     score_with,
     start_reading,
 )
@@ -35,6 +34,7 @@ _RIVALS_A_PLACE = 10
 # In place of a candidate's place among the scored, which is kept in `frontier.touched`.
 _NO_PLACE = _MOST_PAIRS
 _OFFERED = _MOST_PAIRS + 1
+_REMEMBERED = 128
 
 
 class PairScores(NamedTuple):
@@ -45,6 +45,17 @@ class PairScores(NamedTuple):
     coarse: Floats
     values: IntRows  # the address and length of each record
     scores: Floats
+    # A finer push finds much the same candidates, so the source's scores are kept, by `node % _REMEMBERED`.
+    known_nodes: Ints
+    known_scores: Floats
+
+
+class Source(NamedTuple):
+    """The node that is being ranked."""
+
+    node: int
+    twin_score: float
+    slot_bits: int  # of its hashed record
 
 
 class _Lift(NamedTuple):
@@ -61,7 +72,14 @@ def new_pair_scores() -> PairScores:
     nodes = np.empty(_MOST_PAIRS, np.uint32)
     row_keys = np.empty(_MOST_PAIRS, np.int64)
     values = np.empty((_MOST_PAIRS, 2), np.int64)
-    return PairScores(nodes, row_keys, np.empty(_MOST_PAIRS), values, np.empty(_MOST_PAIRS))
+    known = np.empty(_REMEMBERED, np.int64), np.empty(_REMEMBERED)
+    return PairScores(nodes, row_keys, np.empty(_MOST_PAIRS), values, np.empty(_MOST_PAIRS), *known)
+
+
+@inlined
+def forget_scores(scored: PairScores) -> None:
+    for slot in range(_REMEMBERED):
+        scored.known_nodes[slot] = -1
 
 
 @inlined
@@ -71,6 +89,11 @@ def _place(graph: Graph, frontier: Frontier, i: int, scored: PairScores, count: 
     If they would be more than `most`, it gets none.
     """
     node, coarse = int64(frontier.nodes[i]), frontier.values[i]
+    before = uint64(frontier.touched[i - 1] if i else _NO_PLACE)  # twins tend to come in a row
+    is_alike = before < uint64(count) and scored.coarse[before] == coarse
+    if is_alike and are_twins(graph, node, int64(scored.nodes[before])):
+        frontier.touched[i] = before
+        return count
     key = row_key(graph, node)
     for place in range(uint64(count)):
         is_alike = scored.row_keys[place] == key and scored.coarse[place] == coarse
@@ -85,17 +108,35 @@ def _place(graph: Graph, frontier: Frontier, i: int, scored: PairScores, count: 
 
 @inlined
 def _score_pairs(
-    records: Records, hashed: HashedRecord, slot_bits: int, scored: PairScores, start: int, stop: int
+    graph: Graph,
+    records: Records,
+    hashed: HashedRecord,
+    source: Source,
+    scored: PairScores,
+    start: int,
+    stop: int,
 ) -> bool:
     """Score the candidates from `start` to `stop` as pairs. Returns whether every record could be read."""
     for place in range(start, stop):
-        scored.values[place, 0], scored.values[place, 1] = start_reading(records, int64(scored.nodes[place]))
+        node = int64(scored.nodes[place])
+        if scored.known_nodes[node % _REMEMBERED] == node:
+            scored.scores[place] = scored.known_scores[node % _REMEMBERED]
+        elif are_twins(graph, node, source.node):
+            scored.scores[place] = source.twin_score
+        else:
+            scored.scores[place] = -1.0
+            scored.values[place, 0], scored.values[place, 1] = start_reading(records, node)
     is_readable = True
     for place in range(start, stop):
-        value = scored.values[place, 0], scored.values[place, 1]
-        record = finish_reading(records, int64(scored.nodes[place]), value)
+        if scored.scores[place] >= 0:
+            continue
+        node = int64(scored.nodes[place])
+        record = finish_reading(records, node, (scored.values[place, 0], scored.values[place, 1]))
         is_readable &= record != DAMAGED
-        scored.scores[place] = -1.0 if record == DAMAGED else score_with(hashed, slot_bits, record)
+        if record != DAMAGED:
+            scored.scores[place] = score_with(hashed, source.slot_bits, record)
+            scored.known_nodes[node % _REMEMBERED] = node
+            scored.known_scores[node % _REMEMBERED] = scored.scores[place]
     return is_readable
 
 
@@ -145,10 +186,11 @@ def _place_rivals(
     scored: PairScores,
     count: int,
     most: int,
+    is_needed: bool,
 ) -> int:
     """Give a place to each candidate that `lift` brings into the list. Returns `most + 1` if some got none.
 
-    It goes on when the places run out, so that a node never has one while its twin has none.
+    Unless all are needed, it goes on when places run out, so that no node has one while its twin has none.
     """
     is_over = False
     for i in range(picked):
@@ -160,6 +202,8 @@ def _place_rivals(
         if min(lifted, lift.ceiling * boost) >= lift.least:
             count = _place(graph, frontier, i, scored, count, most)
             is_over |= count > most
+            if is_over and is_needed:
+                break
             count = min(count, most)
     return count + is_over
 
@@ -183,7 +227,7 @@ def score_candidates(
     graph: Graph,
     records: Records,
     hashed: HashedRecord,
-    entries: int,
+    source: Source,
     frontier: Frontier,
     sizes: tuple[int, int],
     rule: Rule,
@@ -198,15 +242,16 @@ def score_candidates(
     the other candidates. What its nodes gain also tells what their rivals may.
     """
     size, picked = sizes
-    slot_bits = hash_entries(hashed, entries, records)
     listed = _place_listed(graph, frontier, sizes, rule, scored, heap)
     tied = _Lift(0.0, 0.0, 0.0, rule.most, least_of(heap, size, rule))
-    _place_rivals(graph, frontier, picked, rule, tied, scored, listed, listed)  # twins that the list cut off
+    _place_rivals(
+        graph, frontier, picked, rule, tied, scored, listed, listed, False
+    )  # twins that the list cut off
     size = int64(0)
     done = int64(0)
     count = listed
     while True:
-        if not _score_pairs(records, hashed, slot_bits, scored, done, count):
+        if not _score_pairs(graph, records, hashed, source, scored, done, count):
             return UNREADABLE
         size = _offer_scored(graph, frontier, picked, rule, scored, heap, size)
         least = least_of(heap, size, rule)
@@ -214,17 +259,17 @@ def score_candidates(
         if done == listed and error.certain > 0:
             most = min(listed + spare_pairs, _MOST_PAIRS)
             lift = _Lift(error.certain, 0.0, error.widest, error.ceiling, least)
-            count = _place_rivals(graph, frontier, picked, rule, lift, scored, count, most)
+            count = _place_rivals(graph, frontier, picked, rule, lift, scored, count, most, True)
             if count > most:
                 return TOO_MANY
         most = max(count, min(listed + _RIVALS_A_PLACE * rule.k, _MOST_PAIRS))
         gain = _rival_gain(graph, rule, scored, done)
         to_beat = least * (1 + _TIE) if size == rule.k else least
         lift = _Lift(0.0, gain, error.widest, error.ceiling, to_beat)
-        count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most), most)
+        count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most, False), most)
         if done == listed and count < listed + rule.k:
             lift = _Lift(error.likely, 0.0, error.widest, error.ceiling, to_beat)
             most = min(listed + rule.k, _MOST_PAIRS)
-            count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most), most)
+            count = min(_place_rivals(graph, frontier, picked, rule, lift, scored, count, most, False), most)
         if count == done:
             return size
