@@ -143,8 +143,9 @@ def _use_our_settings() -> None:
     os.environ.update(NUMBA_CPU_NAME=_PROCESSOR, NUMBA_CPU_FEATURES="")
     from llvmlite import binding
 
-    # For no processor in particular, LLVM hardly unrolls loops, and a build's pushes take a seventh longer.
-    binding.set_option("slingdb", "-partial-unrolling-threshold=512")
+    # Most loops are over a short row. Unrolled further, they lose more at their ends than they gain.
+    binding.set_option("slingdb", "-unroll-max-count=2")
+    binding.set_option("slingdb", "-partial-unrolling-threshold=40")
 
 
 def _replace(source: Path, destination: Path) -> None:
