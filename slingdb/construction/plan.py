@@ -82,7 +82,8 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
                 visits += pusher.advance()
                 found[target] += len(pusher.drain().words)
         totals.append(found[target] * work[-1] / (work[target + 1] - work[target]))
-        if visits > effort * _SAMPLE_VISITS and len(totals) >= 4:
+        is_large_share = len(totals) >= 16 * effort and sum(found.values()) > np.mean(totals) / 100
+        if is_large_share or (visits > effort * _SAMPLE_VISITS and len(totals) >= 4):
             break
     entries = float(np.mean(totals))
     # Gaps widen with the graph, and values with 1 / theta. A fifth is added for LMDB's pages.
@@ -173,7 +174,7 @@ def make_plan(graph: Graph, options: Options, staging: Path, scratch: Path) -> P
     capacity = min(allowed, max(estimate.entries // 48, 1 << 19), 1 << 23)
     blocks = min(max(estimate.entries // min(capacity // 4, 1 << 16), 1), _MOST_BLOCKS)
     block_bits = min((node_count // blocks).bit_length(), SOURCE_BITS)
-    tasks_a_thread = 8 if estimate.entries >> 22 else 4  # each costs about a millisecond
+    tasks_a_thread = 6 if estimate.entries >> 22 else 3  # each costs about a millisecond
     tasks_for_threads = min(tasks_a_thread * options.threads, estimate.entries >> 14)
     tasks_for_size = estimate.entries // max(3 * capacity, 1 << 22)
     tasks = max(tasks_for_threads, tasks_for_size, 1)

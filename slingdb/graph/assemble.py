@@ -23,6 +23,10 @@ from slingdb.reading.reader_types import Facts
 from slingdb.reading.report import Report
 from slingdb.support.progress import Progress
 
+_FEW_ROWS = (
+    1_000_000  # these leave little in PyArrow's pool, and the next read would have to ask for it again
+)
+
 
 class Orientation(NamedTuple):
     undirected: bool | None  # None: as the input declares
@@ -154,7 +158,8 @@ def assemble(
         numbering = _number_labels(spool, edges, folder)
         chance = loops_by_chance(spool) if orientation.undirected and _may_hide_sides(edges.facts) else None
         del spool.labels  # so that the sort has room
-        pa.default_memory_pool().release_unused()
+        if spool.rows > _FEW_ROWS:
+            pa.default_memory_pool().release_unused()
     direction = _direction(orientation.undirected, edges.facts, spool)
     with progress.stage("Arranging", None, "edges") as advance:
         with EdgeSorter(scratch / "inward", memory, weighted) as inward:

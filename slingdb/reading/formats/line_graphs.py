@@ -182,9 +182,9 @@ def read_metis(text: Text, options: ReadOptions) -> Parsed:
 
 def _is_tgf(sample: Sample, suffix: str) -> bool:
     """Whether there are numbers with names, a lone `#`, and then pairs of those numbers."""
-    rows = [line.text.split() for line in sample.lines]
-    if ["#"] not in rows[1:-1]:
+    if not any(line.text.strip() == "#" for line in sample.lines[1:-1]):
         return False
+    rows = [line.text.split() for line in sample.lines]
     nodes = rows[: rows.index(["#"])]
     ids = {row[0] for row in nodes}
     are_named = all(row[0].isdigit() and len(row) > 1 and not is_number(row[1]) for row in nodes)

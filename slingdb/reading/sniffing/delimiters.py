@@ -26,7 +26,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(texts: list[str], delimiter: str) -> _Fit:
-    rows = [try_split(text, delimiter) for text in texts]
+    rows = [try_split(text, delimiter) for text in texts if delimiter == WHITESPACE or delimiter in text]
     rows = [row for row in rows if len(row) >= 2]
     if delimiter == WHITESPACE:
         # Spaces beside another delimiter are only padding.

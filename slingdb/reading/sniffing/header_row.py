@@ -65,7 +65,7 @@ def _is_of_a_series(fields: list[str], below: list[Row]) -> bool:
     if any(_stem(field) == field for field in fields[:2]):
         return False
     others = _labels(other for other in below if other.fields != fields)
-    return set(map(_stem, fields[:2])) <= set(map(_stem, others))
+    return all(_stem(field) in map(_stem, others) for field in fields[:2])
 
 
 def _is_count(row: Row, below: list[Row], is_whole: bool) -> bool:

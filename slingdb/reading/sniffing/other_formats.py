@@ -1,5 +1,6 @@
 """Text files that would parse as an edge list and give the wrong graph."""
 
+import itertools
 import re
 
 from slingdb.core.messages import Message, Option
@@ -38,7 +39,8 @@ def is_metis(rows: list[list[str]], is_whole: bool) -> bool:
     lists = rows[1:]
     has_weights = len(counts) > 2 and counts[2] > 0
     is_field = is_number if has_weights and counts[2] in _WEIGHT_CODES else str.isdecimal
-    if not all(len(field) < 30 and is_field(field) for row in lists for field in row):
+    fields = list(itertools.chain.from_iterable(lists))
+    if max(map(len, fields), default=0) >= 30 or not all(map(is_field, fields)):
         return False
     if _lists_mirror(counts, lists, is_whole):
         return True

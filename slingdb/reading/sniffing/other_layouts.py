@@ -37,14 +37,15 @@ def _is_sparse(values: list[list[float]]) -> bool:
 
 
 def is_square_matrix(rows: TextRows) -> bool:
-    values = _numbers(rows)
-    if not values or not 3 <= len(values) == len(values[0]):
+    if not 3 <= len(rows) == len(rows[0]) or not (values := _numbers(rows)):
         return False
     is_symmetric = values == [list(column) for column in zip(*values, strict=True)]
     return is_symmetric or not any(row[i] for i, row in enumerate(values))
 
 
 def is_matrix(header: Sequence[str] | None, rows: TextRows) -> bool:
+    if header is None and len(rows[0]) < 3:
+        return False
     if header is not None and (has_endpoints(header) or paired_names(header, directed_only=True)):
         return False
     if header is not None and len(header) > 3 and [row[0] for row in rows[:3]] == list(header[1:4]):
@@ -99,6 +100,8 @@ def _has_one_vocabulary(lists: TextRows, share: float) -> bool:
 
 def warn_if_baskets(rows: TextRows, options: ReadOptions) -> Notice | None:
     """Warn of rows that list any number of labels of one kind. Raise if they cannot be edges at all."""
+    if max(map(len, rows), default=0) < 3:
+        return None
     lists = [list(itertools.takewhile(bool, row)) for row in rows]
     if any(any(row[len(filled) :]) for row, filled in zip(rows, lists, strict=True)):
         return None
