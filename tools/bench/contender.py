@@ -85,6 +85,18 @@ def contender(revision: str | None) -> Iterator[Contender]:
             yield Contender(process)
 
 
+@contextlib.contextmanager
+def _on_the_first_core() -> Iterator[None]:
+    """The cores of a virtual machine differ by up to half, and each contender would keep to its own."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
+
+
 class _Worker:
     def __init__(self, root: str) -> None:
         import slingdb
@@ -130,9 +142,11 @@ class _Worker:
         return self._index.info.bytes
 
     def total(self, method: str, columns: Sequence[Sequence[Any]], options: dict[str, Any]) -> float:
-        query, started = getattr(self._index, method), time.perf_counter()
-        deque(map((lambda *row: query(*row, **options)) if options else query, *columns), 0)
-        return time.perf_counter() - started
+        query = getattr(self._index, method)
+        with _on_the_first_core():
+            started = time.perf_counter()
+            deque(map((lambda *row: query(*row, **options)) if options else query, *columns), 0)
+            return time.perf_counter() - started
 
     def each(self, method: str, nodes: Sequence[Any], options: dict[str, Any]) -> list[float]:
         return [self.total(method, [[node]], options) for node in nodes]
