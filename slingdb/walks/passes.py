@@ -160,6 +160,17 @@ def scan_above(graph: Graph, frontier: Frontier, least: float) -> int:
 
 
 @inlined
+def take_sum(frontier: Frontier, touched: int, i: int) -> tuple[int, float]:
+    """Read and clear the i-th touched node's sum. For `EVERY_NODE`, `scan_above` must have listed them."""
+    if touched == EVERY_NODE:
+        return frontier.nodes[i], frontier.values[i]
+    node = frontier.touched[i]
+    total = frontier.sums[node]
+    frontier.sums[node] = 0.0
+    return node, total
+
+
+@inlined
 def send(along: Direction, against: Direction, scratch: Scratch, size: int, unit: float) -> tuple[int, int]:
     """Send the frontier's values along its rows into the sums. `against` has the same edges, reversed.
 

@@ -2,19 +2,9 @@
 
 from slingdb.compiling.array_types import Floats, ReadFloats
 from slingdb.compiling.integers import uint64
-from slingdb.compiling.jit import inlined, kernel
+from slingdb.compiling.jit import kernel
+from slingdb.query.ranking.label_ranks import first_at_least
 from slingdb.walks.entries import Entries
-
-
-@inlined
-def _end_of_step(entries: Entries, start: int, stop: int, step: int, bits: int) -> int:
-    while start < stop:
-        middle = (start + stop) >> 1
-        if entries.keys[middle] >> bits <= step:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
 
 
 @kernel
@@ -27,8 +17,8 @@ def join_pairs(entries: Entries, corrections: ReadFloats, bits: int, sums: Float
         total = 0.0
         while ours < our_end and theirs < their_end:
             step = min(entries.keys[ours], entries.keys[theirs]) >> bits
-            our_next = _end_of_step(entries, ours, our_end, step, bits)
-            their_next = _end_of_step(entries, theirs, their_end, step, bits)
+            our_next = first_at_least(entries.keys, (step + 1) << bits, ours, our_end)
+            their_next = first_at_least(entries.keys, (step + 1) << bits, theirs, their_end)
             for i in range(uint64(ours), uint64(our_next)):
                 sums[uint64(entries.keys[i] & mask)] = entries.values[i]
             for i in range(uint64(theirs), uint64(their_next)):

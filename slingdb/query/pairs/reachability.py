@@ -13,7 +13,7 @@ from slingdb.compiling.array_types import Int32s, UInt32s
 from slingdb.compiling.integers import int64
 from slingdb.compiling.jit import kernel
 from slingdb.graph.arrays import Graph
-from slingdb.walks.frontier import Adjacency, Frontier, spread_along
+from slingdb.walks.frontier import Adjacency, Frontier, spread_once
 
 _FIRST_STEPS = 8
 _MOST_STEPS = 5000
@@ -31,16 +31,6 @@ class Outcome(enum.Enum):
 class Reachability(NamedTuple):
     outcome: Outcome
     steps: int = 0  # after which the walks can meet, or within which they cannot
-
-
-@kernel
-def _step_back(graph: Graph, frontier: Frontier, size: int) -> int:
-    """List in `touched` the in-neighbours of the frontier. Returns how many."""
-    unweighted = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights[:0])
-    touched = spread_along(unweighted, frontier, size)
-    for node in frontier.touched[:touched]:
-        frontier.sums[node] = 0.0
-    return touched
 
 
 @kernel
@@ -82,11 +72,13 @@ def _by_depths(graph: Graph, u: int, v: int, frontier: Frontier) -> Reachability
 
 def _places(graph: Graph, node: int, frontier: Frontier) -> Iterator[np.ndarray]:
     """Every node that a walk can be at, after each step."""
+    unweighted = Adjacency(graph.in_starts, graph.in_ends, graph.in_neighbors, graph.in_weights[:0])
     nodes = np.array([node])
     while True:
         frontier.nodes[: len(nodes)], frontier.values[: len(nodes)] = nodes, 1.0
-        touched = _step_back(graph, frontier, len(nodes))
+        touched = spread_once(unweighted, frontier, len(nodes))
         nodes = np.sort(frontier.touched[:touched])
+        frontier.sums[nodes] = 0.0
         yield nodes
 
 

@@ -28,6 +28,7 @@ from slingdb.walks.passes import (
     outward,
     scan_above,
     send,
+    take_sum,
     was_pass,
 )
 
@@ -217,15 +218,11 @@ def write_scores(
     """Put the scores of `push_back` into `out`, in the order of labels. A second set only raises them."""
     count = scan_above(graph, frontier, 0.0) if touched == EVERY_NODE else touched
     for i in range(uint64(count)):
-        if touched == EVERY_NODE:
-            node, total = frontier.nodes[i], frontier.values[i]
-        else:
+        if touched != EVERY_NODE:
             ahead = frontier.touched[uint64(min(int64(i) + 16, count - 1))]
             prefetch(frontier.sums, ahead)
             prefetch(order.ranks, ahead)
-            node = frontier.touched[i]
-            total = frontier.sums[node]
-            frontier.sums[node] = 0.0
+        node, total = take_sum(frontier, touched, i)
         small = graph.small_divisors[node]
         rank = uint64(rank_of(order, int64(node)))
         score = min(total * root_c / (small if small < 255 else divisor(graph, node)), most)

@@ -11,10 +11,10 @@ from slingdb.compiling.jit import inlined, kernel
 from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
 from slingdb.query.ranking.heap import offer, sort_best_first
-from slingdb.query.ranking.label_ranks import node_at, rank_of
+from slingdb.query.ranking.label_ranks import first_at_least, node_at, rank_of
 from slingdb.query.ranking.selection import Allowed, Selection
 from slingdb.walks.frontier import Frontier, divisor
-from slingdb.walks.passes import EVERY_NODE, scan_above
+from slingdb.walks.passes import EVERY_NODE, scan_above, take_sum
 
 _DEGREES_LOOKED_UP = 512
 _NO_POWERS: np.ndarray = np.empty(0)
@@ -54,14 +54,8 @@ class Rule(NamedTuple):
 
 @inlined
 def is_in(ascending: np.ndarray, node: int) -> bool:
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) >> 1
-        if ascending[middle] < node:
-            low = middle + 1
-        else:
-            high = middle
-    return low < len(ascending) and ascending[low] == node
+    place = first_at_least(ascending, node, int64(0), len(ascending))
+    return place < len(ascending) and ascending[place] == node
 
 
 @inlined
@@ -107,19 +101,13 @@ def keep_best(
     `unwanted` is ascending.
     """
     nodes, scores = frontier.nodes, frontier.values
-    sums = frontier.sums
     k = rule.k
     size = int64(0)
     # Most nodes are passed over on their sum and their small divisor alone.
     sum_per_score = 0.999 / root_c if root_c and not rule.popularity else 0.0
     count = scan_above(graph, frontier, least * sum_per_score) if touched == EVERY_NODE else touched
     for i in range(uint64(count)):
-        if touched == EVERY_NODE:
-            node, score = nodes[i], scores[i]
-        else:
-            node = frontier.touched[i]
-            score = sums[node]
-            sums[node] = 0.0
+        node, score = take_sum(frontier, touched, i)
         if score <= least * sum_per_score * graph.small_divisors[node]:
             continue
         if root_c:

@@ -10,7 +10,7 @@ from slingdb.query.ranking.best_k import Rule, boost_of, is_allowed, is_in
 from slingdb.query.ranking.heap import offer
 from slingdb.query.ranking.label_ranks import rank_of
 from slingdb.walks.frontier import Frontier, divisor
-from slingdb.walks.passes import EVERY_NODE, scan_above
+from slingdb.walks.passes import EVERY_NODE, scan_above, take_sum
 
 
 class NodeFilter(NamedTuple):
@@ -79,12 +79,7 @@ def pick_candidates(
     least_sum = 0.999 * max(least / node_filter.most_boost - margin, 0.0) / root_c
     count = scan_above(graph, frontier, least_sum) if touched == EVERY_NODE else touched
     for i in range(uint64(count)):
-        if touched == EVERY_NODE:
-            node, total = frontier.nodes[i], frontier.values[i]
-        else:
-            node = frontier.touched[i]
-            total = frontier.sums[node]
-            frontier.sums[node] = 0.0
+        node, total = take_sum(frontier, touched, i)
         small = graph.small_divisors[node]
         if total <= least_sum * small:
             continue

@@ -8,7 +8,7 @@ from slingdb.labels.order import Order
 
 
 @inlined
-def _first_at_least(ascending: np.ndarray, value: int, low: int, high: int) -> int:
+def first_at_least(ascending: np.ndarray, value: int, low: int, high: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         if ascending[uint64(middle)] < value:
@@ -30,7 +30,7 @@ def rank_of(order: Order, node: int) -> int:
     low = int64(added.block_rows[block])
     high = int64(added.block_rows[block + uint64(1)])
     if high - low > 1:
-        return rank + _first_at_least(added.places, rank + 1, low, high)
+        return rank + first_at_least(added.places, rank + 1, low, high)
     # No branch to mispredict in the usual cases, of one place in the block or none.
     place = added.places[uint64(min(low, len(added.places) - 1))]
     return rank + low + ((high > low) & (place <= rank))
@@ -39,7 +39,7 @@ def rank_of(order: Order, node: int) -> int:
 @inlined
 def node_at(order: Order, rank: int) -> int:
     added = order.added
-    row = _first_at_least(added.ranks, rank, int64(0), len(added.ranks))
+    row = first_at_least(added.ranks, rank, int64(0), len(added.ranks))
     if row < len(added.ranks) and added.ranks[row] == rank:
         return added.nodes[row]
     return int64(order.nodes[uint64(rank - row)]) if len(order.nodes) else rank - row
