@@ -111,7 +111,7 @@ def test_a_list_that_a_filter_leaves_short_asks_more_peers(case, method):
 
 def test_the_peers_have_a_limit(case, monkeypatch):
     index, _ = case
-    monkeypatch.setattr("slingdb.query.ranking.full_lists.MOST_PEERS", 5)
+    monkeypatch.setattr("slingdb.query.ranking.recommend.MOST_PEERS", 5)
     within = index.recommend(7, 300, peers=5).nodes
     assert index.recommend(7, peers=2, exclude=within[1:]).nodes == within[:1]
 

@@ -12,12 +12,15 @@ from slingdb.graph.arrays import Graph
 from slingdb.labels.order import Order
 from slingdb.query.ranking.heap import offer, sort_best_first
 from slingdb.query.ranking.label_ranks import first_at_least, node_at, rank_of
-from slingdb.query.ranking.selection import Allowed, Selection
+from slingdb.query.ranking.selection import Selection
+from slingdb.storage.generation import Generation
+from slingdb.support.bitsets import are_in, bits_of
 from slingdb.walks.frontier import Frontier, divisor
 from slingdb.walks.passes import EVERY_NODE, scan_above, take_sum
 
 _DEGREES_LOOKED_UP = 512
 _NO_POWERS: np.ndarray = np.empty(0)
+_ALL_ALLOWED = np.empty(0, np.uint8)
 
 
 class Ranked(NamedTuple):
@@ -124,7 +127,21 @@ def keep_best(
     return size
 
 
-def make_rule(selection: Selection, allowed: Allowed, order: Order, node_count: int, most: float) -> Rule:
+def _allowed(selection: Selection, generation: Generation) -> tuple[np.ndarray, int]:
+    """The bits of the nodes that the filters let a list hold, and their count."""
+    node_count = generation.manifest.shape.node_count
+    among = selection.among
+    bits, count = _ALL_ALLOWED, node_count
+    if selection.tags or selection.exclude_tags:
+        bits, count = generation.tags.passing(selection.tags, selection.exclude_tags, node_count)
+        among = None if among is None else among[are_in(bits, among)]
+    return (bits, count) if among is None else (bits_of(among, node_count), len(among))
+
+
+def make_rule(selection: Selection, generation: Generation, most: float) -> Rule:
+    node_count = generation.manifest.shape.node_count
+    allowed = _allowed(selection, generation)
+    order = generation.order
     powers = _NO_POWERS
     if selection.popularity or selection.min_degree:
         powers = np.arange(_DEGREES_LOOKED_UP) ** selection.popularity

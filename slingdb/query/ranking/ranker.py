@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from slingdb.query.ranking.allowed import allowed_by
 from slingdb.query.ranking.best_k import Ranked, Rankings, Rule, concatenate, make_rule
 from slingdb.query.ranking.forward import Hits
-from slingdb.query.ranking.full_lists import full_list
 from slingdb.query.ranking.mixing import add_records
 from slingdb.query.ranking.node_lists import NodeLists
 from slingdb.query.ranking.rarity import rare_start
+from slingdb.query.ranking.recommend import recommend
 from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.query.ranking.similar_pairs import BatchRanker
 from slingdb.query.ranking.start import Start, node_start
@@ -36,10 +35,6 @@ class Ranker:
         self._may_taper = manifest.records_follow_recurrence
         self._node_lists = NodeLists(workspace)
         self._last_rule: tuple[Selection | None, Any] = None, None
-
-    def _rule(self, selection: Selection, most: float) -> Rule:
-        allowed = allowed_by(selection, self._generation)
-        return make_rule(selection, allowed, self._generation.order, self._shape.node_count, most)
 
     def _stored(self, start: Start) -> Hits:
         """The hitting probabilities of a start, as the records give them."""
@@ -107,7 +102,7 @@ class Ranker:
     def best(self, start: Start, selection: Selection) -> Ranked:
         last_selection, rule = self._last_rule  # queries without options share their selection
         if selection is not last_selection:
-            rule = self._rule(selection, self._c)
+            rule = make_rule(selection, self._generation, self._c)
             self._last_rule = selection, rule
         if selection.rarity:
             return self._best_by_rarity(start, selection, rule)
@@ -136,7 +131,7 @@ class Ranker:
 
     def batch_ranker(self, selection: Selection, voting: Voting | None = None) -> BatchRanker:
         """Prepare the `top_k` of many sources, or with `voting` their recommendations."""
-        rule = self._rule(selection, self._c if voting is None else math.inf)
+        rule = make_rule(selection, self._generation, self._c if voting is None else math.inf)
 
         def rank(batch: np.ndarray) -> Rankings:
             if voting is None:
@@ -163,7 +158,7 @@ class Ranker:
         def find_peers(count: int) -> Ranked:
             return self.best(start, Selection(count, rarity=selection.rarity))
 
-        return full_list(self._workspace, start, find_peers, voting, rule, selection.exclude)
+        return recommend(self._workspace, start, find_peers, voting, rule, selection.exclude)
 
     def recommend(self, start: Start, voting: Voting, selection: Selection) -> Ranked:
-        return self._recommend(start, voting, selection, self._rule(selection, math.inf))
+        return self._recommend(start, voting, selection, make_rule(selection, self._generation, math.inf))

@@ -23,13 +23,6 @@ class Selection(NamedTuple):
     exclude_tags: tuple[str, ...] = ()
 
 
-class Allowed(NamedTuple):
-    """The nodes that a selection lets a list hold."""
-
-    bits: np.ndarray  # empty for all
-    size: int
-
-
 class Voting(NamedTuple):
     """How a recommendation is made."""
 
