@@ -52,6 +52,10 @@ class BuildOption(NamedTuple):
     keyword: str | None = None  # None: the name of the field
 
 
+def _switch(section: str, meaning: str) -> BuildOption:
+    return BuildOption(checks.flag, Flag(section, "boolean", meaning))
+
+
 def _optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
 
@@ -135,11 +139,7 @@ class Options(NamedTuple):
         ),
     ]
     reverse: Annotated[
-        bool,
-        BuildOption(
-            checks.flag,
-            Flag(EDGES, "boolean", "compare nodes by what they point at, not by what points at them"),
-        ),
+        bool, _switch(EDGES, "compare nodes by what they point at, not by what points at them")
     ]
     sides: Annotated[
         tuple[str, str] | None,
@@ -174,13 +174,8 @@ class Options(NamedTuple):
     seed: Annotated[
         int, BuildOption(_count, Flag(VARIANTS, "integer", "the seed of a sampled correction (default: 0)"))
     ]
-    compact: Annotated[
-        bool, BuildOption(checks.flag, Flag(VARIANTS, "boolean", "a smaller index with slower queries"))
-    ]
-    enhance: Annotated[
-        bool,
-        BuildOption(checks.flag, Flag(VARIANTS, "boolean", "slightly better scores with slower queries")),
-    ]
+    compact: Annotated[bool, _switch(VARIANTS, "a smaller index with slower queries")]
+    enhance: Annotated[bool, _switch(VARIANTS, "slightly better scores with slower queries")]
     memory: Annotated[
         int,
         BuildOption(
@@ -201,12 +196,8 @@ class Options(NamedTuple):
             Flag(RESOURCES, "text", "where temporary files go (default: inside INDEX)", "FOLDER"),
         ),
     ]
-    overwrite: Annotated[
-        bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "replace an index that is already there"))
-    ]
-    progress: Annotated[
-        bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "report on standard error (default: on)"))
-    ]
+    overwrite: Annotated[bool, _switch(OUTPUT, "replace an index that is already there")]
+    progress: Annotated[bool, _switch(OUTPUT, "report on standard error (default: on)")]
     columns: Annotated[
         tuple[str | int, ...] | None, BuildOption(_optional(lambda _, columns: checked_columns(columns)))
     ]
@@ -223,10 +214,7 @@ class Options(NamedTuple):
         ),
     ]
     count_parallel: Annotated[
-        bool,
-        BuildOption(
-            checks.flag, Flag(EDGES, "boolean", "weigh each edge by the number of times that it is listed")
-        ),
+        bool, _switch(EDGES, "weigh each edge by the number of times that it is listed")
     ]
     keep: Annotated[
         int,
@@ -235,13 +223,7 @@ class Options(NamedTuple):
         ),
     ]
     skip_missing: Annotated[
-        bool,
-        BuildOption(
-            checks.flag,
-            Flag(
-                EDGES, "boolean", "leave out rows whose source, target or weight is empty, NULL or the like"
-            ),
-        ),
+        bool, _switch(EDGES, "leave out rows whose source, target or weight is empty, NULL or the like")
     ]
     min_weight: Annotated[
         float | None,
@@ -269,9 +251,7 @@ class Options(NamedTuple):
             Flag(EDGES, "text", "the column of --add that says add or remove, by name or position", "COLUMN"),
         ),
     ] = None
-    rebuild: Annotated[
-        bool, BuildOption(checks.flag, Flag(OUTPUT, "boolean", "build the index again from its stored graph"))
-    ] = False
+    rebuild: Annotated[bool, _switch(OUTPUT, "build the index again from its stored graph")] = False
     wait: Annotated[
         float,
         BuildOption(
