@@ -1,4 +1,7 @@
-"""Pickles that the releases wrote. Each fixture maps a name to the bytes of one, and is never made again."""
+"""Pickles that the releases wrote. Each fixture maps a name to the bytes of one, and is never made again.
+
+The fixture "0.1.0" is of the second release, 036843c.
+"""
 
 import dataclasses
 import pickle
@@ -10,7 +13,7 @@ from tests.graphs import ROOT
 
 RELEASES = {
     release: pickle.loads((ROOT / "tests" / "results" / f"release_{release}.pickle").read_bytes())
-    for release in ("0.1.0", "e05d419")
+    for release in ("505da7d", "0.1.0", "e05d419")
 }
 VALUES = {
     "Meeting": slingdb.Meeting("ann", 1, 0.3),
@@ -20,7 +23,7 @@ VALUES = {
     "NewNode": slingdb.NewNode(["ann"]),
     "EdgeFile": slingdb.EdgeFile("a.csv", columns=("u", "v"), delimiter="tab"),
 }
-every_release = pytest.mark.parametrize("release", RELEASES)
+later_releases = pytest.mark.parametrize("release", ["0.1.0", "e05d419"])
 
 
 def load(name, release="e05d419"):
@@ -29,19 +32,35 @@ def load(name, release="e05d419"):
     return value
 
 
-@every_release
+@later_releases
 @pytest.mark.parametrize("name", VALUES)
 def test_values_load(name, release):
     assert load(name, release) == VALUES[name]
 
 
-def test_scores_load():
-    assert load("Explanation", "0.1.0") == slingdb.Explanation(
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Meeting",
+        "Verification",
+        pytest.param(
+            "EdgeFile",
+            marks=pytest.mark.xfail(raises=ModuleNotFoundError, reason="it names slingdb.graph.edge_file"),
+        ),
+    ],
+)
+def test_values_of_the_first_release_load(name):
+    assert load(name, "505da7d") == VALUES[name]
+
+
+@pytest.mark.parametrize("release", ["505da7d", "0.1.0"])
+def test_scores_load(release):
+    assert load("Explanation", release) == slingdb.Explanation(
         0.3, [slingdb.Meeting("ann", 1, 0.3)], 0.0, None
     )
-    nodes, scores = load("TopK", "0.1.0")
+    nodes, scores = load("TopK", release)
     assert (nodes, scores.tolist()) == (["jam"], [0.3])
-    sources, targets, scores = load("PairBatch", "0.1.0")
+    sources, targets, scores = load("PairBatch", release)
     assert (sources, targets, scores.tolist()) == ([1], [2], [0.5])
 
 
@@ -58,14 +77,14 @@ def test_errors_load(name, release):
     assert str(load(name, release)) == "what went wrong"
 
 
-@every_release
+@later_releases
 def test_an_error_that_mentions_an_option_loads(release):
     assert str(load("InputError that names an option", release)).startswith(
         "the sides must be two different names"
     )
 
 
-@every_release
+@later_releases
 def test_an_index_loads_and_answers(monkeypatch, release):
     monkeypatch.chdir(ROOT / "tests" / "storage" / "version_2")  # the pickle holds the relative path "plain"
     with load("Index", release) as index, slingdb.open("plain") as opened:
@@ -73,6 +92,17 @@ def test_an_index_loads_and_answers(monkeypatch, release):
         assert index.pair(u, v) == opened.pair(u, v)
         facts = dataclasses.asdict(load("Info", "0.1.0"))
         assert (facts["nodes"], facts["edges"], facts["generation"]) == (24, 52, index.info.generation)
+
+
+def test_an_index_of_the_first_release_loads_and_answers(monkeypatch):
+    monkeypatch.chdir(ROOT / "tests" / "storage" / "version_1")
+    with load("Index", "505da7d") as index, slingdb.open("plain") as opened:
+        u, v = opened.nodes[1:3]
+        assert index.pair(u, v) == opened.pair(u, v)
+        info = load("Info", "505da7d")
+        assert (info.nodes, info.edges, info.generation) == (19, 42, index.info.generation)
+        assert (info.last_update, info.sides, info.names, info.position) == (None,) * 4
+        assert info.tags == {}
 
 
 def test_a_warning_that_mentions_an_option_loads():
