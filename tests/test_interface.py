@@ -83,6 +83,7 @@ INPUT = (
     "duplicates self_loops zero_weights nodes_without_in_edges notes sides count_parallel positions width "
     "layout quoting skip_missing min_weight skipped_missing skipped_light first_edges split label_rules"
 )
+EVALUATION = "query best unused to_pandas"
 ERRORS = {
     "SlingError": Exception,
     "InputError": ValueError,
@@ -212,6 +213,13 @@ def test_results_and_errors(build):
     assert {"by_step", "shared", "names", "summary", "to_svg"} <= set(vars(slingdb.Explanation))
     for name, base in ERRORS.items():
         assert {base, slingdb.SlingError} <= set(getattr(slingdb, name).__mro__)
+
+
+def test_evaluations(build):
+    likes = [("ann", "tea"), ("ann", "jam"), ("bob", "jam"), ("eve", "rye")]
+    evaluation = build(likes, bipartite=("user", "item")).evaluate([("bob", "tea")])
+    assert {name for name in dir(evaluation) if name[0] != "_"} == set(EVALUATION.split())
+    assert " ".join(evaluation.to_pandas().columns) == "method ndcg ndcg_error recall coverage"
 
 
 def test_commands_and_flags():
