@@ -23,6 +23,7 @@ from slingdb.walks.two_steps import leaves_out_steps
 
 _BYTES_HELD_PER_ENTRY = 32  # the most that a push or sort task holds for an entry
 _SAMPLE_VISITS = 40_000_000  # sampling stops here, so that even a hopeless build is refused at once
+_FEW_ENTRIES = 1 << 25  # these fit any disk, and a full sample would be much of the work
 _MOST_BLOCKS = 2048
 _BANDS = 8
 _COARSER_EPS = [digit / 10**power for power in range(1, 10) for digit in (5, 2, 1)]
@@ -82,8 +83,8 @@ def _estimate(graph: Graph, budget: Budget, left_out: np.ndarray, work: np.ndarr
                 visits += pusher.advance()
                 found[target] += len(pusher.drain().words)
         totals.append(found[target] * work[-1] / (work[target + 1] - work[target]))
-        is_large_share = len(totals) >= 16 * effort and sum(found.values()) > np.mean(totals) / 100
-        if is_large_share or (visits > effort * _SAMPLE_VISITS and len(totals) >= 4):
+        is_small_build = effort == 1 and len(totals) >= 24 and np.mean(totals) < _FEW_ENTRIES
+        if is_small_build or (visits > effort * _SAMPLE_VISITS and len(totals) >= 4):
             break
     entries = float(np.mean(totals))
     # Gaps widen with the graph, and values with 1 / theta. A fifth is added for LMDB's pages.
