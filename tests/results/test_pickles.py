@@ -38,17 +38,7 @@ def test_values_load(name, release):
     assert load(name, release) == VALUES[name]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "Meeting",
-        "Verification",
-        pytest.param(
-            "EdgeFile",
-            marks=pytest.mark.xfail(raises=ModuleNotFoundError, reason="it names slingdb.graph.edge_file"),
-        ),
-    ],
-)
+@pytest.mark.parametrize("name", ["Meeting", "Verification", "EdgeFile"])
 def test_values_of_the_first_release_load(name):
     assert load(name, "505da7d") == VALUES[name]
 
