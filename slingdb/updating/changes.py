@@ -48,8 +48,6 @@ def _joined(parts: Iterable[_Directed]) -> _Directed:
 class SortedEdit(NamedTuple):
     inward: Changes
     outward: Changes
-    counts: Counter[str]  # of rows that were left out, and of removals that name a node that is not there
-    notices: Notices
     undone: np.ndarray  # those of `inward.removed` that an earlier row had added
 
 
@@ -92,7 +90,8 @@ class ChangeReader:
         self._report = report
         self._scratch = scratch
         self._memory = memory
-        self._counts: Counter[str] = Counter()
+        # Of rows that were left out, and of removals that name a node that is not there.
+        self.counts = Counter(missing=0, skipped_missing=0, skipped_light=0)
         self.notices = Notices()
         self._last_removals = _joined([])  # of each edge that a row with an `op` removes, ascending
         self._is_undone = np.zeros(0, bool)
@@ -110,7 +109,7 @@ class ChangeReader:
             tails, heads = spooled.nodes[0][rows["source"]], spooled.nodes[1][rows["target"]]
             weights = rows["weight"] if spooled.spool.weighted else np.ones(len(rows))
             is_kept = np.minimum(tails, heads) >= 0
-            self._counts["missing"] += int(np.count_nonzero(~is_kept))
+            self.counts["missing"] += int(np.count_nonzero(~is_kept))
             is_declared = rows["undirected"] | spooled.edges.facts.undirected
             is_mutual = is_declared if direction == "mixed" else direction == "undirected"
             goes_back = is_kept & (tails != heads) & is_mutual
@@ -161,7 +160,7 @@ class ChangeReader:
         spooled = self.read_rows(graph, choose(self._edit, self._finder, self._report), name, advance)
         edges, spool = spooled[:2]
         weighted = spool.weighted
-        self._counts.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
+        self.counts.update(skipped_missing=edges.skipped_missing, skipped_light=edges.skipped_light)
         given = self._lasting_additions(spooled) if spool.has_ops else self._directed(spooled)
         parts = itertools.chain([more], given)
         if spool.rows <= _ROWS_SORTED_IN_MEMORY:
@@ -175,5 +174,4 @@ class ChangeReader:
         added = self._read(self._edit.add, "add", advance, _joined([]))
         removed = self._read(self._edit.remove, "remove", advance, self._last_removals)
         inward, outward = (Changes(gone, *new) for (gone, _), new in zip(removed, added, strict=True))
-        undone = self._last_removals.keys[self._is_undone]
-        return SortedEdit(inward, outward, self._counts, self.notices, undone)
+        return SortedEdit(inward, outward, undone=self._last_removals.keys[self._is_undone])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,18 +20,16 @@ from slingdb.labels.order import inverse, save_order
 from slingdb.labels.patches import LABEL_PATCH, NAME_PATCH, most_patched, save_patch
 from slingdb.labels.stored import Labels, text_label_arrays
 from slingdb.labels.tag_tables import match_tags
-from slingdb.storage.generation import Generation
+from slingdb.labels.tags import TAG_PREFIX
+from slingdb.storage.checksums import copy_without_checksum
+from slingdb.storage.manifest import Manifest
 from slingdb.support.npy import map_array, save_array
 from slingdb.support.text import excerpt
 from slingdb.updating.tag_files import stage_tags
+from slingdb.updating.working_copy import WorkingCopy
 
 NO_NODES = np.empty(0, np.int64)
-
-
-class StagedLabels(NamedTuple):
-    is_text: bool
-    named: int  # how many nodes have a name
-    unchanged_files: list[str]  # which were not written
+_FILE_PREFIXES = (*LABEL_PREFIXES, NAME_PREFIX, TAG_PREFIX)
 
 
 def _typed(old: Labels, new: list[str], warn: Callable[[str], None]) -> pa.Array:
@@ -88,14 +86,13 @@ def _names_of(labels: Labels, nodes: np.ndarray) -> list[str | None]:
 
 
 def stage_labels(
-    old: Generation,
-    new: list[str],
-    removed: np.ndarray,
-    tables: NodeTables,
-    staging: Path,
-    warn: Callable[[str], None],
-) -> StagedLabels:
-    """Write what changes when the `new` labels get the next node IDs, and `removed` nodes lose theirs."""
+    copy: WorkingCopy, new: list[str], removed: np.ndarray, tables: NodeTables, warn: Callable[[str], None]
+) -> Manifest:
+    """Write what changes when the `new` labels get the next node IDs, and `removed` nodes lose theirs.
+
+    Returns the old manifest with the new counts, and without the files that this made obsolete.
+    """
+    old, staging = copy.generation, copy.staging
     before = old.labels
     base = before.tables[0]
     typed = _typed(before, new, warn)
@@ -130,11 +127,19 @@ def stage_labels(
     if texts or (fold and named):
         has_new_base = save_names(staging, labels, nodes, texts, before, fold=fold)
         kept = [] if has_new_base else [name for name in kept if name != NAME_PATCH]
-    return StagedLabels(is_text, named, unchanged + kept)
+    obsolete = {name for name in old.manifest.files if name.startswith(_FILE_PREFIXES)} - {*unchanged, *kept}
+    files = {name: file_id for name, file_id in old.manifest.files.items() if name not in obsolete}
+    removed_nodes = old.manifest.removed_nodes + len(removed)
+    return old.manifest._replace(text_labels=is_text, names=named, removed_nodes=removed_nodes, files=files)
 
 
-def fold_labels(staging: Path, *, text: bool) -> None:
-    """Fold the patches of staged labels and names, as a build needs."""
+def fold_labels(copy: WorkingCopy, staged: Manifest) -> None:
+    """Add the files that `stage_labels` did not write, and fold their patches, as a build needs."""
+    staging, text = copy.staging, staged.text_labels
+    for name in staged.files:
+        if name.startswith(_FILE_PREFIXES):
+            copy.generation.array(name)  # checks it, before it gets a new checksum
+            copy_without_checksum(copy.generation.folder / name, staging / name)
     if not (staging / LABEL_PATCH).exists() and not (staging / NAME_PATCH).exists():
         return
     old = map_labels(staging, text=text)

@@ -20,7 +20,7 @@ from slingdb.reading.edge_file import EdgeFile
 from slingdb.reading.report import Report
 from slingdb.support import checks
 from slingdb.support.text import counted, excerpt
-from slingdb.updating.splice import Changes
+from slingdb.updating.changes import SortedEdit
 
 _NAME = "remove_nodes"
 _PLAIN_HEADING = re.compile(r"(node[ _]?)?(id|label|node)s?", re.IGNORECASE)
@@ -103,7 +103,7 @@ def nodes_to_remove(
     return np.setdiff1d(np.array(found, np.int64), [-1])
 
 
-def with_edges_of(nodes: np.ndarray, graph: Graph, inward: Changes, outward: Changes) -> list[Changes]:
+def with_edges_of(nodes: np.ndarray, graph: Graph, edit: SortedEdit) -> SortedEdit:
     """Add every edge of these nodes to the removals of both directions."""
     keys = [np.empty(0, np.int64)]
     for node in nodes.tolist():
@@ -111,10 +111,9 @@ def with_edges_of(nodes: np.ndarray, graph: Graph, inward: Changes, outward: Cha
         keys += [node << 32 | graph.in_row(node).astype(np.int64), heads << 32 | node]
     by_head = np.concatenate(keys)
     by_tail = (by_head & 0xFFFFFFFF) << 32 | by_head >> 32
-    return [
-        changes._replace(removed=np.union1d(changes.removed, more))
-        for changes, more in ((inward, by_head), (outward, by_tail))
-    ]
+    inward = edit.inward._replace(removed=np.union1d(edit.inward.removed, by_head))
+    outward = edit.outward._replace(removed=np.union1d(edit.outward.removed, by_tail))
+    return SortedEdit(inward, outward, edit.undone)
 
 
 def without_labels(report: Report) -> Report:

@@ -4,15 +4,17 @@ import contextlib
 import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from slingdb.errors import InputError
 from slingdb.graph.adjacency import save_small_divisors, too_heavy
 from slingdb.graph.arrays import DIVISORS_NAME, GIVEN_WEIGHTS_NAME, WAYS, Graph, Rows, map_graph, stored_rows
 from slingdb.storage.patches import Patch, patched_rows
 from slingdb.support.npy import ArrayWriter, map_array, no_values
+from slingdb.support.text import excerpt
+from slingdb.updating.changes import SortedEdit
 from slingdb.updating.costs import is_patch_cheaper, private_bytes
 from slingdb.updating.row_merging import (
     COUNTS,
@@ -35,13 +37,6 @@ class Spliced(NamedTuple):
     graph: Graph
     changed: np.ndarray  # the nodes whose in-edges changed
     counts: dict[str, int]  # those of `COUNTS`, and by how many the nodes without in-edges grow
-
-
-class UnknownScale(Exception):
-    """A weight was added to a row of which only the shares are known."""
-
-    def __init__(self, node: int) -> None:
-        self.node = node
 
 
 class _Direction:
@@ -89,7 +84,12 @@ class _Direction:
             return chances
         if (rows.weights[rows.offsets[index] : rows.offsets[index + 1]] > 0).all():
             raise too_heavy()
-        raise UnknownScale(rows.nodes[index])
+        [label] = self._copy.generation.labels.take(rows.nodes[index : index + 1])
+        raise InputError(
+            "the index was first written in format 1, which kept only the shares of a node's in-edges, so a "
+            f"new weight cannot be set beside those of {excerpt(label)}. Remove its in-edges and add them "
+            "again with their weights in one update, or build the index again"
+        )
 
     def _merged(self, nodes: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """The new rows of ascending nodes: their offsets, and their part of each array of edges."""
@@ -112,8 +112,9 @@ class _Direction:
             parts = [rows.neighbors, self._chances(rows), rows.weights]
         return offsets, [part[: offsets[-1]] for part in parts]
 
-    def fold(self, node_count: int, staging: Path) -> None:
+    def fold(self, node_count: int) -> None:
         """Write every row, a range of nodes at a time."""
+        staging = self._copy.staging
         stored_offsets = self.rows.stored_offsets
         stored_cuts = stored_offsets.searchsorted(np.arange(0, stored_offsets[-1], _EDGES_AT_ONCE))
         added_cuts = self._changes.added[::_EDGES_AT_ONCE] >> 32
@@ -161,34 +162,33 @@ class _Direction:
         return True
 
 
-def _fold_together(directions: list[_Direction], node_count: int, staging: Path) -> None:
+def _fold_together(directions: list[_Direction], node_count: int) -> None:
     """Fold up to two directions at once: most of the time goes to filling the system's page cache."""
     if not directions:
         return
     with ThreadPoolExecutor(1) as pool:
         try:
-            others = [pool.submit(other.fold, node_count, staging) for other in directions[1:]]
-            directions[0].fold(node_count, staging)
+            others = [pool.submit(other.fold, node_count) for other in directions[1:]]
+            directions[0].fold(node_count)
             for other in others:
                 other.result()
         finally:  # so that neither Ctrl-C nor an error waits for the other
             directions[-1].stopped.set()
 
 
-def _small_divisors(copy: WorkingCopy, inward: Rows, nodes: np.ndarray, staging: Path) -> np.ndarray:
+def _small_divisors(copy: WorkingCopy, inward: Rows, nodes: np.ndarray) -> np.ndarray:
     divisors = copy.array(DIVISORS_NAME, len(inward.starts))
     largest = 255 if copy.generation.manifest.input["weight"] is None else 1
     wanted = (inward.ends[nodes] - inward.starts[nodes]).clip(1, largest)
     changed = nodes[divisors[nodes] != wanted]
     divisors[nodes] = wanted
-    copy.stage(DIVISORS_NAME, divisors, changed, staging)
+    copy.stage(DIVISORS_NAME, divisors, changed)
     return divisors
 
 
-def splice(
-    copy: WorkingCopy, inward: Changes, outward: Changes, undone: np.ndarray, node_count: int, staging: Path
-) -> Spliced:
-    """Change the graph of a working copy, and give it `node_count` nodes. `undone` is as in `SortedEdit`."""
+def splice(copy: WorkingCopy, edit: SortedEdit, node_count: int) -> Spliced:
+    """Change the graph of a working copy, and give it `node_count` nodes."""
+    inward, outward, undone = edit
     manifest = copy.generation.manifest
     heads, tails = copy.node_set("heads", node_count), copy.node_set("tails", node_count)
     into, out_of = _Direction(copy, "in", inward, heads), _Direction(copy, "out", outward, heads)
@@ -207,26 +207,26 @@ def splice(
     to_fold = [] if into.patch(heads, node_count) else [into]
     if manifest.input["weight"] is not None:  # every edge into a changed node takes its new in-edge's chance
         if to_fold:
-            to_fold.pop().fold(node_count, staging)
+            to_fold.pop().fold(node_count)
         include_neighbors(tails, into.adjacency, changed)
         out_of.inward = into.adjacency
     if not out_of.patch(tails, node_count):
         to_fold.append(out_of)
-    _fold_together(to_fold, node_count, staging)
+    _fold_together(to_fold, node_count)
 
     changed_or_new = heads.ascending()
     counts["unreached"] = int(np.count_nonzero(into.degrees(changed_or_new) == 0) - unreached_before)
-    divisors = _small_divisors(copy, into.rows, changed_or_new, staging)
-    return Spliced(
-        Graph(*into.rows, *out_of.rows, divisors, manifest.edges + counts.pop("edges")), changed, counts
-    )
+    divisors = _small_divisors(copy, into.rows, changed_or_new)
+    graph = Graph(*into.rows, *out_of.rows, divisors, manifest.edges + counts.pop("edges"))
+    return Spliced(graph, changed, counts)
 
 
-def fold_graph(copy: WorkingCopy, node_count: int, staging: Path) -> Graph:
+def fold_graph(copy: WorkingCopy, node_count: int) -> Graph:
     """Write whole all of the graph that `splice` did not, as a build needs it."""
+    staging = copy.staging
     for way in WAYS:
         if not (staging / f"{way}_offsets.npy").exists():
-            _Direction(copy, way, _NO_CHANGES, new_node_set(node_count)).fold(node_count, staging)
+            _Direction(copy, way, _NO_CHANGES, new_node_set(node_count)).fold(node_count)
     is_weighted = copy.generation.manifest.input["weight"] is not None
     save_small_divisors(staging, map_array(staging / "in_offsets.npy"), weighted=is_weighted)
     return map_graph(staging)

@@ -41,7 +41,7 @@ class StagedFiles:
         """Link those of the old files in `kept` that were not written, and wait until all are on the disk."""
         self.start_checksums()
         old_files = self._old.manifest.files
-        files = {name: old_files[name] for name in kept if name in old_files and name not in self._written}
+        files = {name: old_files[name] for name in kept if name not in self._written}
         for name in files:
             reuse(self._old.folder / name, self._folder / name)
         for name, checksum in self._written.items():

@@ -26,8 +26,9 @@ _FEWEST_EDGES_KEPT = 100_000  # a smaller index is as quickly opened again
 class WorkingCopy:
     """Copy-on-write arrays that no reader sees, and the `patches` that the next generation will have."""
 
-    def __init__(self, generation: Generation) -> None:
+    def __init__(self, generation: Generation, staging: Path) -> None:
         self.generation = generation
+        self.staging = staging  # where the files of the next generation are written
         self.patches = dict(generation.patches)
         self.frontiers: list[Frontier] = []  # spare ones
         self._arrays: dict[tuple[str, int], np.ndarray] = {}
@@ -71,9 +72,7 @@ class WorkingCopy:
         array = self.copy(name, 0, length, if_absent)
         return array if is_patched else self.patches[name].apply_to(array)
 
-    def stage(
-        self, name: str, array: np.ndarray, changed: np.ndarray, staging: Path, *, is_queried: bool = True
-    ) -> None:
+    def stage(self, name: str, array: np.ndarray, changed: np.ndarray, *, is_queried: bool = True) -> None:
         """Add the values at the ascending indices `changed` to the array's patch, or else fold it."""
         if not len(changed):
             return
@@ -89,11 +88,11 @@ class WorkingCopy:
         if is_patch_cheaper(size, written, array.nbytes, private, len(array)):
             self.patches[name] = Patch(indices, array[indices], len(array), written + size)
         else:
-            self.fold(name, array, staging)
+            self.fold(name, array)
 
-    def fold(self, name: str, array: np.ndarray, staging: Path) -> None:
+    def fold(self, name: str, array: np.ndarray) -> None:
         self.patches.pop(name, None)
-        save_array(staging / name, array)
+        save_array(self.staging / name, array)
 
     def move_to(self, generation: Generation) -> None:
         """Go on with the generation that was made from this copy."""
@@ -108,15 +107,16 @@ _kept: dict[Path, tuple[WorkingCopy, threading.Timer]] = {}
 os.register_at_fork(after_in_child=_kept.clear)  # a child has no timers
 
 
-def take_working_copy(folder: Path) -> WorkingCopy:
+def take_working_copy(folder: Path, staging: Path) -> WorkingCopy:
     """A copy of the published generation, for the folder's one writer. If its update fails, it is lost."""
     copy, timer = _kept.pop(folder.absolute(), (None, None))
     if copy is None or timer is None:
-        return WorkingCopy(open_generation(folder))
+        return WorkingCopy(open_generation(folder), staging)
     timer.cancel()
     generation = open_generation(folder, previous=copy.generation)
     if generation.manifest.files != copy.generation.manifest.files:  # another process has written
-        return WorkingCopy(generation)
+        return WorkingCopy(generation, staging)
+    copy.staging = staging
     copy.move_to(generation)
     return copy
 
