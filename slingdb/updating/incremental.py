@@ -62,11 +62,9 @@ def _solve_by_sweeps(
     budget = old.manifest.budget
     node_count = repair.graph.node_count
     corrections = np.append(old.corrections, np.ones(node_count - len(old.corrections)))
-    is_new = np.zeros(node_count, bool)
-    is_new[new] = True
     expansion = Expansion(repair.graph, budget, repair.recurrence.shape, compact=False, enhance=False)
     with repair.reader.reading_ahead():
-        scores = adjust_corrections(expansion, repair.find, corrections, is_new, threads, advance)
+        scores = adjust_corrections(expansion, repair.find, corrections, new, threads, advance)
     copy.fold(CORRECTIONS_NAME, corrections)
     copy.fold(INTERVALS_NAME, intervals_around(scores, budget))
 
