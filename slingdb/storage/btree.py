@@ -121,9 +121,3 @@ def find_span(
             return (start, start + number) if is_intact else None
         page = number | flags << 32
     return None
-
-
-def read_value(data: mmap.mmap, tree: Tree, key: bytes) -> bytes | None:
-    """A copy of the key's value, or None if the tree does not lead to one."""
-    span = find_span(data, tree, key)
-    return None if span is None else data[slice(*span)]

@@ -64,11 +64,6 @@ def remove_checksum(path: Path) -> None:
     os.truncate(path, path.stat().st_size - _CHECKSUM_BYTES)
 
 
-def copy_without_checksum(source: Path, path: Path) -> None:
-    shutil.copyfile(source, path)
-    remove_checksum(path)
-
-
 def check_file(path: Path, expected: FileId, *, every_byte: bool) -> None:
     try:
         file = path.open("rb")

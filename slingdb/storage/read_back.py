@@ -38,13 +38,6 @@ def _some_nodes(generation: Generation, number: int) -> np.ndarray:
     return nodes[file_of[nodes] == 0] if len(file_of) else nodes
 
 
-def _unreadable(what: str) -> CorruptIndexError:
-    return CorruptIndexError(
-        f"{what} cannot be read back, so nothing was published and any earlier index is as it was. "
-        "Check the disk, and that index with `slingdb verify`, and then try again"
-    )
-
-
 def read_back(staging: Path, manifest: Manifest, previous: Generation | None) -> int:
     """Check a spread of the records in each new LMDB file. Returns the page size of the base file."""
     what = "the new generation"
@@ -63,5 +56,8 @@ def read_back(staging: Path, manifest: Manifest, previous: Generation | None) ->
             for node in nodes.tolist():
                 records.read(node)  # as a first `pair` does: a build would have to compile the kernel
     except CorruptIndexError as error:
-        raise _unreadable(what) from error
+        raise CorruptIndexError(
+            f"{what} cannot be read back, so nothing was published and any earlier index is as it was. "
+            "Check the disk, and that index with `slingdb verify`, and then try again"
+        ) from error
     return read_tree(generation.mapping(record_file_name(0))).page_size

@@ -79,20 +79,6 @@ def write_record(node: int, words: np.ndarray, value_bits: int, out: np.ndarray,
     return position + CHECKSUM_BYTES
 
 
-@kernel
-def _encode(nodes: ReadInts, offsets: ReadInts, words: Ints, bits: int, out: Packed) -> None:
-    for i in range(len(nodes)):
-        own_words = words[offsets[i] : offsets[i + 1]]
-        out.offsets[i + 1] = write_record(nodes[i], own_words, bits, out.data, out.offsets[i])
-
-
-def encode(nodes: np.ndarray, offsets: np.ndarray, words: np.ndarray, bits: int) -> Packed:
-    data = np.empty(largest_size(len(nodes), len(words)), np.uint8)
-    out = Packed(data, np.zeros(len(nodes) + 1, np.int64))
-    _encode(nodes, offsets, words, bits, out)
-    return Packed(out.data[: out.offsets[-1]], out.offsets)
-
-
 @inlined
 def prefetch_record(record: int, length: int) -> None:
     """Start loading a record, which is too short for the processor to read ahead by itself."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from slingdb.storage.btree import read_tree, read_value
+from slingdb.storage.btree import find_span, read_tree
 from slingdb.storage.records import damaged_record, read_record
 from slingdb.support.npy import advise
 
@@ -70,7 +70,7 @@ class RecordReader:
         """A node's keys, and its values in quanta, without a kernel."""
         number = self.file_of[node] if len(self.file_of) else 0
         data, tree = self._trees[number]
-        record = read_value(data, tree, node.to_bytes(4, "big"))
-        if record is None:
+        span = find_span(data, tree, node.to_bytes(4, "big"))
+        if span is None:
             raise damaged_record()
-        return read_record(record, node if self._has_checksums else None)
+        return read_record(data[slice(*span)], node if self._has_checksums else None)

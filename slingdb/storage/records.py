@@ -68,6 +68,13 @@ def damaged_record() -> CorruptIndexError:
     )
 
 
+def empty_records(nodes: np.ndarray) -> Packed:
+    """Return records without entries. The checksum of one is its salt alone."""
+    records = np.zeros(len(nodes), [("count", "<u4"), ("checksum", "<i8")])
+    records["checksum"] = NODE_SALT * ((nodes + 1) << 20 ^ COUNT_BYTES)
+    return Packed(records.view(np.uint8), np.arange(len(nodes) + 1) * records.itemsize)
+
+
 def _has_its_checksum(record: bytes, node: int) -> bool:
     body = record[:-CHECKSUM_BYTES]
     words = np.frombuffer(body + bytes(-len(body) % 8), "<u8")

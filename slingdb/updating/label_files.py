@@ -1,5 +1,6 @@
 """The label, name and tag files of an updated index: linked, patched, or folded into a new base."""
 
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from slingdb.labels.patches import LABEL_PATCH, NAME_PATCH, most_patched, save_p
 from slingdb.labels.stored import Labels, text_label_arrays
 from slingdb.labels.tag_tables import match_tags
 from slingdb.labels.tags import TAG_PREFIX
-from slingdb.storage.checksums import copy_without_checksum
+from slingdb.storage.checksums import remove_checksum
 from slingdb.storage.manifest import Manifest
 from slingdb.support.npy import map_array, save_array
 from slingdb.support.text import excerpt
@@ -139,7 +140,8 @@ def fold_labels(copy: WorkingCopy, staged: Manifest) -> None:
     for name in staged.files:
         if name.startswith(_FILE_PREFIXES):
             copy.generation.array(name)  # checks it, before it gets a new checksum
-            copy_without_checksum(copy.generation.folder / name, staging / name)
+            shutil.copyfile(copy.generation.folder / name, staging / name)
+            remove_checksum(staging / name)
     if not (staging / LABEL_PATCH).exists() and not (staging / NAME_PATCH).exists():
         return
     old = map_labels(staging, text=text)

@@ -19,9 +19,8 @@ from slingdb.corrections.recurrence import Recurrence
 from slingdb.graph.arrays import Graph
 from slingdb.storage.generation import DRIFT_NAME, EXCESS_NAME, FILE_NUMBERS_NAME
 from slingdb.storage.lookup import locate
-from slingdb.storage.record_kernels import encode
 from slingdb.storage.record_reader import RecordReader
-from slingdb.storage.records import Packed
+from slingdb.storage.records import Packed, empty_records
 from slingdb.support.npy import ArrayWriter, map_array
 from slingdb.support.private_maps import sparse_zeros
 from slingdb.support.progress import Advance
@@ -91,9 +90,8 @@ class Repair:
         self.recurrence = Recurrence(graph, self.reader, self.known, manifest.budget, shape, copy.frontiers)
         drift = copy.array(DRIFT_NAME, node_count, np.float64)
         excess = copy.array(EXCESS_NAME, node_count, np.uint16)
-        self.staleness = Staleness(
-            drift, excess, most_drift(manifest.budget), copy.node_set("stale", node_count)
-        )
+        stale = copy.node_set("stale", node_count)
+        self.staleness = Staleness(drift, excess, most_drift(manifest.budget), stale)
         self._lacks_excess = manifest.has(DRIFT_NAME) and not manifest.has(EXCESS_NAME)
         self._budget = manifest.budget
         self._scratch = scratch
@@ -103,8 +101,9 @@ class Repair:
         self._rounds: list[np.ndarray] = []  # the new records lie in these
         added = np.arange(manifest.shape.node_count, node_count)
         if len(added):
-            empty = encode(added, np.zeros(len(added) + 1, np.int64), added[:0], 0)
-            self._install(added, [Recomputed(empty, np.ones(len(added)), np.zeros(len(added)))])
+            self._install(
+                added, [Recomputed(empty_records(added), np.ones(len(added)), np.zeros(len(added)))]
+            )
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
