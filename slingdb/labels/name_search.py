@@ -5,7 +5,6 @@ and Manber's extension for one error. Each character of the words has one bit. A
 its word, up to that character, matches the end of what has been read.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from slingdb.compiling.array_types import Bytes, ReadBytes, ReadInts
 from slingdb.compiling.integers import int64, uint64
 from slingdb.compiling.jit import inlined, kernel
-from slingdb.labels.names import Names, Piece, folded
+from slingdb.labels.names import Degrees, Names, Piece, folded
 from slingdb.support.threads import core_count, map_ahead
 
 # How well a name fits a text, from the best.
@@ -154,13 +153,7 @@ def _grade(query: _Query, data: ReadBytes, offsets: ReadInts, fits: Bytes) -> No
 
 
 def search_names(
-    names: Names,
-    text: str,
-    limit: int,
-    within: range,
-    degrees: Callable[[np.ndarray], np.ndarray] = np.zeros_like,
-    *,
-    slips: bool = False,
+    names: Names, text: str, limit: int, within: range, degrees: Degrees, *, slips: bool
 ) -> np.ndarray:
     """Return the ranks of the best names: by fit, then by the `degrees` of those ranks, then by length."""
     query = _query(folded(text), slips=slips)

@@ -18,6 +18,7 @@ _NAMES_SCANNED_AT_ONCE = 1 << 16
 
 # Bytes, the offsets of some names in them, and each name's rank, which is -1 if another has replaced it.
 Piece = tuple[np.ndarray, np.ndarray, np.ndarray]
+Degrees = Callable[[np.ndarray], np.ndarray]  # from ranks to how many edges each node has
 
 
 def folded(text: str) -> str:

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from slingdb.core.edges import string_buffers
 from slingdb.labels.decimals import as_integers, undo_decimals
 from slingdb.labels.rules import LabelRules
-from slingdb.labels.spool import AS_SOURCE, AS_TARGET, Spool
-from slingdb.labels.stored import save_integer_labels, save_text_labels
+from slingdb.labels.spool import ENDS, Spool
+from slingdb.labels.stored import save_text_labels
 from slingdb.reading.edge_input import EdgeInput
+from slingdb.support.npy import save_array
 
 
 class Numbering(NamedTuple):
@@ -36,15 +37,9 @@ def _rank_text(labels: pa.Array, folder: Path) -> np.ndarray:
     return ranks
 
 
-def _rank_integers(integers: np.ndarray, folder: Path) -> np.ndarray:
-    values, ranks = np.unique(integers, return_inverse=True)
-    save_integer_labels(folder, values)
-    return ranks.astype(np.uint32)
-
-
-def _number_sides(labels: pa.Array, roles: np.ndarray, rules: LabelRules, folder: Path) -> Numbering:
-    is_source = (roles & AS_SOURCE) > 0
-    is_target = (roles & AS_TARGET) > 0
+def _number_sides(spool: Spool, rules: LabelRules, folder: Path) -> Numbering:
+    labels = spool.labels
+    is_source, is_target = map(spool.seen_as, ENDS)
     sources = pc.binary_replace_slice(labels.filter(is_source), 0, 0, rules.prefix(0))
     targets = pc.binary_replace_slice(labels.filter(is_target), 0, 0, rules.prefix(1))
     ranks = _rank_text(pa.concat_arrays([sources, targets]), folder)
@@ -63,6 +58,11 @@ def number_nodes(spool: Spool, edges: EdgeInput, folder: Path) -> Numbering:
         integers = as_integers(undone)
         rules = rules._replace(decimals_are_integers=True)
     if rules.sides:
-        return _number_sides(spool.labels, spool.roles, rules, folder)
-    ranks = _rank_text(spool.labels, folder) if integers is None else _rank_integers(integers, folder)
+        return _number_sides(spool, rules, folder)
+    if integers is None:
+        ranks = _rank_text(spool.labels, folder)
+    else:
+        values, ranks = np.unique(integers, return_inverse=True)
+        ranks = ranks.astype(np.uint32)
+        save_array(folder / "labels.npy", values)
     return Numbering(ranks, ranks, int(ranks.max()) + 1, integers is None, rules)

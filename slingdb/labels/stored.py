@@ -17,11 +17,10 @@ from slingdb.core.label_text import label_text
 from slingdb.errors import InputError, NodeNotFoundError
 from slingdb.labels.names import Names
 from slingdb.labels.order import Order
-from slingdb.labels.search import near_labels
+from slingdb.labels.search import suggestions
 from slingdb.labels.sides import IntegerSides, SideLabels
 from slingdb.labels.tags import Tags
 from slingdb.support import checks
-from slingdb.support.forks import delaying_forks
 from slingdb.support.lazy import lazy
 from slingdb.support.npy import save_array
 from slingdb.support.ranges import fixed_ranges, offsets_of
@@ -160,20 +159,9 @@ class Labels(Sequence[Any]):
     def not_found(self, label: object) -> NodeNotFoundError:
         shown = label.item() if isinstance(label, np.generic) else label
         message = f"no node is labelled {excerpt(shown)}"
-        if near := self._named_like(label) or list(map(excerpt, near_labels(self, label))):
+        if near := suggestions(self, label):
             return NodeNotFoundError(f"{message}. Did you mean {' or '.join(near)}?")
         return NodeNotFoundError(f"{message}; labels run from {excerpt(self[0])} to {excerpt(self[-1])}")
-
-    def _named_like(self, text: object) -> list[str]:
-        """Suggest the nodes whose names hold `text`, unless it is a number and so likely an ID."""
-        if self.names is None or not isinstance(text, str) or text.isdigit():
-            return []
-        with delaying_forks:
-            from slingdb.labels.name_search import search_names
-
-        ranks = search_names(self.names, text, 3, range(len(self)))
-        found = zip(self.at(ranks), self.names.at(ranks), strict=True)
-        return [f"{excerpt(label)} ({excerpt(name)})" for label, name in found]
 
     def __getitem__(self, position: Any) -> Any:
         if isinstance(position, list | np.ndarray):  # positions or a mask, as from the result of `source`
@@ -334,10 +322,6 @@ def text_label_arrays(data: np.ndarray, offsets: np.ndarray) -> dict[str, np.nda
         "label_buckets.npy": offsets_of(np.bincount(buckets, minlength=count)).astype(np.uint32),
         "label_bucket_nodes.npy": np.argsort(buckets, kind="stable").astype(np.uint32),
     }
-
-
-def save_integer_labels(folder: Path, values: np.ndarray) -> None:
-    save_array(folder / "labels.npy", values)
 
 
 def save_text_labels(folder: Path, data: np.ndarray, offsets: np.ndarray) -> None:
