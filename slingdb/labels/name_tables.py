@@ -40,7 +40,8 @@ class TableKind(NamedTuple):
     cell: str  # what follows an ID, for messages
     as_dict: str  # likewise
     column: Callable[[NameTable, list[str], Sequence[Sequence[Any]]], int]  # by the first and the top rows
-    add_rows: Callable[[NameTable, Iterable[Sequence[Any]], int, int, Callable[[Any], str]], None]
+    value: Callable[[Any], Any]  # of a cell that is not text
+    keeps_rows_without_ids: bool = False
 
 
 def _title_column(_: NameTable, header: list[str], rows: object) -> int:
@@ -55,13 +56,20 @@ def _title_column(_: NameTable, header: list[str], rows: object) -> int:
     return 1
 
 
+_NAMES = TableKind("names", "a title", "a dict from IDs to titles", _title_column, label_text)
+
+
 def _add_rows(
-    table: NameTable, rows: Iterable[Sequence[Any]], ids: int, titles: int, as_text: Callable[[Any], str]
+    table: NameTable, kind: TableKind, rows: Iterable[Sequence[Any]], ids: int, cells: int, *, trim: bool
 ) -> None:
+    as_text: Callable[[Any], str] = str.strip if trim else label_text
     for row in rows:
-        if len(row) > titles and not is_blank(row[titles]) and not is_blank(row[ids]):
-            table.ids.append(as_text(row[ids]))
-            table.names.append(as_text(row[titles]))
+        if len(row) <= cells or is_blank(cell := row[cells]):
+            continue
+        has_id = not is_blank(row[ids])
+        if has_id or kind.keeps_rows_without_ids:
+            table.ids.append(as_text(row[ids]) if has_id else "")
+            table.names.append(as_text(cell) if isinstance(cell, str) else kind.value(cell))
 
 
 def is_blank(name: object) -> bool:
@@ -93,7 +101,7 @@ def _from_table(source: Any, kind: TableKind) -> NameTable:
             ids = 1 if has_row_numbers else 0
             columns = ids, ids + kind.column(table, first[ids:], [row[ids:] for row in rows[:100]])
             table = table._replace(id_column=first[ids])
-        kind.add_rows(table, rows, *columns, str.strip if given.facts.is_untyped else label_text)
+        _add_rows(table, kind, rows, *columns, trim=given.facts.is_untyped)
     if columns is None and (given.facts.is_untyped or not given.facts.format):
         raise InputError(too_narrow)
     return table
@@ -118,8 +126,7 @@ def read_table(source: Any, kind: TableKind) -> NameTable:
 
 def read_names(names: Any) -> NameTable:
     if not isinstance(names, Mapping):
-        kind = TableKind("names", "a title", "a dict from IDs to titles", _title_column, _add_rows)
-        return read_table(names, kind)
+        return read_table(names, _NAMES)
     table = NameTable("names", "", [], [], Notices())
-    _add_rows(table, names.items(), 0, 1, label_text)
+    _add_rows(table, _NAMES, names.items(), 0, 1, trim=False)
     return table

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,16 +38,6 @@ def _tag_column(table: NameTable, header: list[str], rows: Sequence[Sequence[Any
     return others[0]
 
 
-def _add_rows(
-    table: NameTable, rows: Iterable[Sequence[Any]], ids: int, tags: int, as_text: Callable[[Any], str]
-) -> None:
-    """A row without an ID is kept, since it names a tag that is to be empty."""
-    for row in rows:
-        if len(row) > tags and not is_blank(cell := row[tags]):
-            table.ids.append("" if is_blank(row[ids]) else as_text(row[ids]))
-            table.names.append(as_text(cell) if isinstance(cell, str) else _listed(cell))
-
-
 def _listed(cell: Any) -> tuple[str, ...]:
     items = cell if isinstance(cell, tuple) else items_in(cell, None)
     return tuple(label_text(item) for item in items if not is_blank(item))
@@ -56,7 +46,9 @@ def _listed(cell: Any) -> tuple[str, ...]:
 def read_tags(tags: Any) -> NameTable:
     """Return a table whose `names` are cells: each a tuple of tags, or a text that may list several."""
     if not isinstance(tags, Mapping):
-        return read_table(tags, TableKind("tags", "a tag", _WHAT, _tag_column, _add_rows))
+        # A row without an ID names a tag that is to be empty.
+        kind = TableKind("tags", "a tag", _WHAT, _tag_column, _listed, keeps_rows_without_ids=True)
+        return read_table(tags, kind)
     table = NameTable("tags", "", [], [], Notices())
     for tag, given in tags.items():
         if is_blank(tag) or isinstance(given, str) or not isinstance(given, Iterable):

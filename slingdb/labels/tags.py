@@ -100,11 +100,6 @@ class Tags:
         return f"The index's info lists them all, such as {excerpt(next(iter(self.places)))}"
 
 
-def map_tags(folder: Path) -> Tags:
-    """The tags in a staging folder. They stay valid when its files are deleted."""
-    return Tags({path.name: map_array(path).view for path in folder.glob(f"{TAG_PREFIX}*")})
-
-
 def _packed(nodes: np.ndarray) -> np.ndarray:
     bits = bits_of(nodes, nodes.item(-1) + 1) if 32 * len(nodes) > nodes.item(-1) + 64 else None
     return nodes.astype(np.uint32).view(np.uint8) if bits is None else bits
@@ -130,7 +125,7 @@ def save_tags(folder: Path, sets: Iterable[tuple[str, np.ndarray]], kept: Mappin
 
 
 def renumber_tags(folder: Path, new_ids: np.ndarray) -> None:
-    old = map_tags(folder)
+    old = Tags({path.name: map_array(path).view for path in folder.glob(f"{TAG_PREFIX}*")})
     for name in old.loaders:
-        (folder / name).unlink()
+        (folder / name).unlink()  # the mappings outlive their files
     save_tags(folder, ((tag, np.sort(new_ids[old.nodes(tag)])) for tag in old.places), {})
