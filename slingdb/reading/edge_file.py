@@ -6,7 +6,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, NamedTuple
 
 from slingdb.errors import InputError
@@ -29,10 +29,6 @@ class Dialect(NamedTuple):
 
 class RemoteFile(ABC):
     """A file at a URL, which a higher layer knows how to fetch. Its `str` has no secrets."""
-
-    @property
-    def pure_path(self) -> PurePosixPath:
-        return PurePosixPath(str(self))
 
     @abstractmethod
     def fetched(self) -> contextlib.AbstractContextManager[IO[bytes]]:

@@ -74,8 +74,8 @@ def _warn_if_top_repeats(row: FirstRow | None, batch: EdgeBatch) -> Iterator[Not
 
 
 def _warn_if_partitioned(parts: Parts, first: Facts, options: ReadOptions) -> Iterator[Notice]:
-    paths = (part.pure_path if isinstance(part, RemoteFile) else part for part in parts)
-    keys = {path.parent.name.partition("=")[0] for path in paths if "=" in path.parent.name}
+    folders = {PurePath(str(part)).parent.name for part in parts}
+    keys = {name.partition("=")[0] for name in folders if "=" in name}
     header = first.decision and first.decision.header
     if keys and options.columns is None and not has_endpoints(header or ()):
         fact = f"The parts are split by {excerpt(min(keys))}, which is read only if the files hold it too. "
