@@ -193,7 +193,8 @@ def _warn_if_named_kinds_merge(spooled: SpooledInput) -> Iterator[Notice]:
     if edges.facts.bipartite or edges.options.removes or not has_two_kinds(edges.facts):
         return
     sources, targets = (nodes[spool.seen_as(end)] for nodes, end in zip(spooled.nodes, ENDS, strict=True))
-    are_shared = spool.seen_as(AS_SOURCE) & np.isin(spooled.nodes[0], np.intersect1d(sources, targets))
+    shared = np.intersect1d(sources, targets[targets >= 0])  # a row that removes may name no node
+    are_shared = spool.seen_as(AS_SOURCE) & np.isin(spooled.nodes[0], shared)
     if are_shared.any():
         label = spool.labels[int(are_shared.argmax())].as_py()
         example = label if spooled.are_integers else excerpt(label)

@@ -277,3 +277,11 @@ def test_a_list_of_labels_is_read_without_pyarrow():
     """A query reads one, and an install for serving has no PyArrow."""
     program = "import sys, slingdb.reading.line_decoder; print('pyarrow' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_unknown_nodes_in_rows_that_remove_share_no_label(tmp_path):
+    slingdb.build(pd.DataFrame({"user": ["a", "b"], "item": ["x", "x"]}), tmp_path, undirected=True).close()
+    log = pd.DataFrame({"user": ["a", "q"], "item": ["y", "z"], "op": ["add", "remove"]})
+    with pytest.warns(slingdb.InputWarning) as caught:
+        slingdb.update(tmp_path, log, op="op").close()
+    assert [str(one.message) for one in caught] == ["Not in the index, and so not removed: 1 edge."]
