@@ -36,7 +36,8 @@ class ObjectReader:
                 f"{self._generation} was deleted from {self.store.location} after later ones were published. "
                 "Open the index again, and to give readers more time, publish with a higher --keep (keep=)"
             )
-        self._catalog = catalog  # it may have been dropped and then uploaded again
+        # It may have been dropped and then uploaded again. Files that stay dropped keep their old names.
+        self._catalog = catalog._replace(serials=self._catalog.serials | catalog.serials)
         try:
             return self._read_in(catalog, file_id, start, stop)
         except ObjectNotFound:

@@ -54,6 +54,20 @@ def test_kept_generations_serve_their_readers(place, small):
     assert oldest.top_k(1).nodes == [2, 3, 4]
 
 
+def test_a_reader_that_finds_one_file_again_is_told_of_those_that_stay_deleted(place, small, tmp_path):
+    names = {1: "One"}
+    slingdb.build([(0, 1), (0, 2)], tmp_path / "first", names=names).close()
+    slingdb.build([(0, 1), (1, 2)], tmp_path / "same_names", names=names).close()
+    place.publish(tmp_path / "first")
+    index = place.open()
+    assert index.pair(1, 2) > 0
+    place.publish(small(6), keep=0)
+    place.publish(tmp_path / "same_names", keep=0)
+    assert index.names([1]) == ["One"]
+    with pytest.raises(slingdb.IndexNotFoundError, match="was deleted"):
+        index.top_k(1)
+
+
 def test_only_our_own_objects_are_deleted(s3, bucket, small):
     theirs = ["notes.txt", "objects/1-notes.txt", f"objects/old/1-{'0' * 32}-0", "generation-x/data.mdb"]
     for name in theirs:
