@@ -21,6 +21,7 @@ from slingdb.server.live_index import LiveIndex
 from slingdb.server.metrics import CONTENT_TYPE, Metrics
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
 from slingdb.server.thread_pools import QueryPool
+from slingdb.support import checks
 from slingdb.support.nonblocking import WouldWait, without_waiting
 from slingdb.support.threads import core_count, threads_that_fit
 
@@ -93,7 +94,7 @@ def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
 
 def _neighbors(index: Index, node: object, limit: int = MAX_LISTED) -> str:
     nodes = index.in_neighbors(node)
-    listed = nodes[:limit]
+    listed = nodes[: checks.whole_number("limit", limit, 0)]
     answer = {"nodes": listed, "count": len(nodes)}
     if index.info.names:
         answer["names"] = index.names(listed)

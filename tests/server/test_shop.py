@@ -38,6 +38,7 @@ def test_in_neighbors_in_python_the_command_and_http(server, path, command):
     assert server.ask("/neighbors", node="user:3", limit=1) == (200, first)
     assert server.ask("/neighbors", node="item:20")[1]["nodes"] == ["user:1", "user:2"]
     assert (server.ask("/neighbors", node="user:9")[0], server.ask("/neighbors")[0]) == (404, 400)
+    assert server.ask("/neighbors", node="user:3", limit=-1)[0] == 400
 
 
 def test_lists_of_nodes_come_with_names(server):
