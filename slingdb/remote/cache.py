@@ -13,6 +13,7 @@ import shutil
 import tempfile
 import time
 import weakref
+from collections.abc import Iterator
 from pathlib import Path
 
 from slingdb.errors import ResourceError
@@ -119,12 +120,14 @@ class Cache:
         digest = hashlib.sha256(f"{os.getuid()} {location.identity}".encode(errors="replace")).hexdigest()
         self.folder = root / f"index-{digest[:32]}"
 
-    def explaining(self) -> contextlib.AbstractContextManager[None]:
-        return explaining_os_errors(f"use the cache (cache_dir, or {CACHE_VARIABLE}) in", self.root)
-
-    def create(self) -> None:
-        self.root.mkdir(0o700, parents=True, exist_ok=True)
-        _make_private(self.folder)
+    @contextlib.contextmanager
+    def using(self, lock: Path | None = None) -> Iterator[None]:
+        """Around work in the folder, which anyone may have deleted since it was last used."""
+        with explaining_os_errors(f"use the cache (cache_dir, or {CACHE_VARIABLE}) in", self.root):
+            self.root.mkdir(0o700, parents=True, exist_ok=True)
+            _make_private(self.folder)
+            with locked(lock) if lock else contextlib.nullcontext():
+                yield
 
     def path(self, file_id: FileId, suffix: str = "") -> Path:
         return self.folder / f"{file_id.checksum.hex()}{suffix}"
@@ -133,8 +136,7 @@ class Cache:
         """Keep a generation's files while `holder` lives. With its catalog, it becomes the latest."""
         generation = stored.manifest.generation
         lease = self.folder / generation
-        with self.explaining():
-            self.create()
+        with self.using():
             with locked(self.folder / _LATEST_NAME):
                 _write(lease, "\n".join(file_id.checksum.hex() for file_id in stored.file_ids).encode())
                 descriptor = open_private(lease)
@@ -148,10 +150,8 @@ class Cache:
 
     def latest_catalog(self) -> bytes:
         """Return the catalog that this machine opened last, or no bytes."""
-        with self.explaining():
-            self.create()
-            with locked(self.folder / _LATEST_NAME):
-                return _read_latest(self.folder)[1]
+        with self.using(self.folder / _LATEST_NAME):
+            return _read_latest(self.folder)[1]
 
     @lazy
     def is_in_memory(self) -> bool:

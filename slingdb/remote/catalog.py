@@ -13,7 +13,6 @@ import msgpack
 import xxhash
 
 from slingdb.errors import CorruptIndexError, IndexNotFoundError
-from slingdb.remote.failures import ObjectNotFound
 from slingdb.remote.stores.base import Store
 from slingdb.storage.checksums import FileId
 from slingdb.storage.generation import CORRECTIONS_NAME
@@ -163,13 +162,12 @@ def is_plain_manifest(data: bytes) -> bool:
 
 
 def read_catalog(store: Store) -> Catalog:
-    try:
-        data = store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
-    except ObjectNotFound:
+    data = store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
+    if data is None:
         raise IndexNotFoundError(
             f"there is no index at {store.location}: it has no {MANIFEST_NAME}. Put one there with "
             "`slingdb publish INDEX URL`"
-        ) from None
+        )
     if is_plain_manifest(data):
         raise IndexNotFoundError(
             f"{store.location} is a copy of an index's folder, which can only be opened on a local disk. "

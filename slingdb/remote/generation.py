@@ -29,26 +29,14 @@ from slingdb.storage.generation import (
 from slingdb.storage.patches import PATCH_NAME
 from slingdb.storage.record_reader import RecordReader
 from slingdb.support.lazy import lazy
-from slingdb.support.nonblocking import before_waiting
 from slingdb.support.npy import array_in
 from slingdb.support.progress import Progress
-from slingdb.support.threads import map_ahead
 
-_FILES_AT_ONCE = 8
 _ONLY_FOR_UPDATES = {DRIFT_NAME, EXCESS_NAME, INTERVALS_NAME, GIVEN_WEIGHTS_NAME}
 
 
-def _load(files: WholeFiles, file_ids: dict[str, FileId]) -> None:
-    # By checksum, since an undirected graph has the same file under two names.
-    wanted = {file_id: name for name, file_id in file_ids.items() if file_id not in files.mapped}
-    if wanted:
-        before_waiting()
-        for _ in map_ahead(lambda file_id: files.load(wanted[file_id], file_id), wanted, _FILES_AT_ONCE):
-            pass
-
-
 def _array(files: WholeFiles, name: str, file_id: FileId) -> np.ndarray:
-    _load(files, {name: file_id})
+    files.load({name: file_id})
     try:
         return array_in(files.mapped[file_id].content)
     except ValueError:
@@ -95,7 +83,7 @@ class RemoteGeneration(Generation):
     def checked_mapping(self, name: str) -> mmap.mmap:
         for group in self._groups:
             if name in group:
-                _load(self._whole, group)
+                self._whole.load(group)
         return self.mapping(name)
 
     def open_file(self, name: str) -> BinaryIO:
@@ -107,7 +95,7 @@ class RemoteGeneration(Generation):
         return functools.partial(_array, self._whole, name, self.manifest.files[name])
 
     def mapping(self, name: str) -> mmap.mmap:
-        _load(self._whole, self._file_ids([name]))
+        self._whole.load(self._file_ids([name]))
         return self._whole.mapped[self.manifest.files[name]].content
 
     def _sparse_file(self, name: str) -> SparseFile:
@@ -119,7 +107,7 @@ class RemoteGeneration(Generation):
 
     @lazy
     def records(self) -> RecordReader:
-        _load(self._whole, self._groups[0])
+        self._whole.load(self._groups[0])
         file_of = self.array(FILE_NUMBERS_NAME, np.uint8)
         if not self._sums:  # format 1
             return RecordReader(list(map(self.mapping, self.record_files)), file_of, has_checksums=False)
@@ -133,11 +121,11 @@ class RemoteGeneration(Generation):
 
     def fetch_for_serving(self) -> None:
         """Fetch the arrays, and the small overlays, which under a feed soon leave the store."""
-        _load(self._whole, self._groups[0])
+        self._whole.load(self._groups[0])
         for name in self.record_files[1:]:
             if self.manifest.files[name].size <= PART_BYTES:
                 self._sparse_file(name).fetch_all()
-        _load(self._whole, self._query_files)
+        self._whole.load(self._query_files)
 
     def fetch_records(self) -> None:
         with self.records.reading_ahead():
@@ -164,5 +152,5 @@ class RemoteGeneration(Generation):
                     file.fetch_all(anew=True)
                     check_mapped(Path(name), file.content, file_id)
                 elif file_id not in self._whole.mapped:
-                    self._whole.load(name, file_id, anew=True)
+                    self._whole.load_one(name, file_id, anew=True)
                 advance(1)

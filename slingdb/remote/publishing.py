@@ -26,7 +26,7 @@ from slingdb.remote.catalog import (
     parts_of,
     unpack_catalog,
 )
-from slingdb.remote.failures import ConditionFailed, ObjectNotFound
+from slingdb.remote.failures import ConditionFailed
 from slingdb.remote.location import Location
 from slingdb.remote.stores.folder import PARTIAL_SUFFIX
 from slingdb.remote.stores.kinds import store_at
@@ -99,15 +99,9 @@ class Publisher:
         self._unused_since: dict[str, float] = {}
         self._has_warned = False
 
-    def _read_catalog(self) -> bytes | None:
-        try:
-            return self._store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
-        except ObjectNotFound:
-            return None
-
     def look_at_store(self) -> None:
         """Find out what the store has. This fails if it cannot be read, or holds something else."""
-        packed = self._read_catalog()
+        packed = self._store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES)
         if packed is not None and packed == self._packed:
             return
         location = self._store.location
@@ -182,7 +176,7 @@ class Publisher:
                 )
         except ConditionFailed:
             # A write that succeeded fails when it is tried again, because its reply was lost.
-            if self._read_catalog() != packed:
+            if self._store.read_small(MANIFEST_NAME, MOST_CATALOG_BYTES) != packed:
                 raise ResourceError(
                     f"someone else published to {location} meanwhile, and their index stands. To replace it, "
                     "publish again"
@@ -202,8 +196,7 @@ class Publisher:
         for name in due:
             del self._sizes[name], self._unused_since[name]
         try:
-            for _ in map_ahead(self._store.delete, due, _UPLOADS_AT_ONCE):
-                pass
+            list(map_ahead(self._store.delete, due, _UPLOADS_AT_ONCE))
         except ResourceError as error:
             _log.warning("Warning: the index is published, but unused objects are left: %s", error)
 

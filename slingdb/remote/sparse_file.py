@@ -8,13 +8,12 @@ import copy
 import mmap
 import os
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import xxhash
 
 from slingdb.remote.cache import Cache, open_private
 from slingdb.remote.catalog import BLOCK_BYTES, BLOCK_SUM_BYTES, PART_BYTES, block_count, block_sums
-from slingdb.remote.locks import locked
 from slingdb.remote.object_reader import PARTS_AT_ONCE, RANGES_AT_ONCE, ObjectReader
 from slingdb.storage.checksums import FileId
 from slingdb.support.nonblocking import before_waiting
@@ -27,19 +26,16 @@ def blocks_of(start: int, stop: int) -> range:
     return range(start // BLOCK_BYTES, block_count(stop))
 
 
-def _block_ranges(blocks: Iterable[int], bridged: int) -> Iterator[range]:
+def _block_ranges(blocks: Iterable[int], bridged: int) -> list[range]:
     """Join ascending blocks into ranges that each lie within one part."""
-    joined = range(0)
+    ranges: list[range] = []
     for block in blocks:
-        is_near = block - joined.stop <= bridged and block // _BLOCKS_A_PART == joined.start // _BLOCKS_A_PART
-        if joined and is_near:
-            joined = range(joined.start, block + 1)
-            continue
-        if joined:
-            yield joined
-        joined = range(block, block + 1)
-    if joined:
-        yield joined
+        is_near = ranges and block - ranges[-1].stop <= bridged
+        if is_near and block // _BLOCKS_A_PART == ranges[-1].start // _BLOCKS_A_PART:
+            ranges[-1] = range(ranges[-1].start, block + 1)
+        else:
+            ranges.append(range(block, block + 1))
+    return ranges
 
 
 class SparseFile:
@@ -55,8 +51,7 @@ class SparseFile:
         self._cache = cache
         self.blocks = block_count(file_id.size)
         self._is_whole = False
-        with cache.explaining():
-            cache.create()
+        with cache.using():
             self._descriptor = open_private(cache.path(file_id, ".blocks"))
             closing = weakref.finalize(self, os.close, self._descriptor)
             if cache.is_in_memory:  # there even reading a hole takes room, and finding none is SIGBUS
@@ -108,10 +103,9 @@ class SparseFile:
     def fetch(self, blocks: Iterable[int]) -> None:
         """Fetch these blocks, in one round of requests."""
         before_waiting()
-        ranges = list(_block_ranges(sorted(blocks), _BRIDGED_BLOCKS))
+        ranges = _block_ranges(sorted(blocks), _BRIDGED_BLOCKS)
         are_long = sum(map(len, ranges)) > len(ranges) * _BLOCKS_A_PART // 8
-        with self._cache.explaining():
-            self._cache.create()
+        with self._cache.using():
             self._fetch_ranges(ranges, PARTS_AT_ONCE if are_long else RANGES_AT_ONCE)
 
     def fetch_all(self, *, anew: bool = False) -> None:
@@ -119,10 +113,7 @@ class SparseFile:
         if self._is_whole:
             return
         before_waiting()
-        lock = self._cache.path(self._file_id, ".lock")
-        with self._cache.explaining():
-            self._cache.create()
-            with locked(lock):  # only so that two jobs do not both fetch it
-                missing = (block for block in range(self.blocks) if anew or not self.has(block))
-                self._fetch_ranges(list(_block_ranges(missing, _BLOCKS_A_PART // 8)), PARTS_AT_ONCE)
+        with self._cache.using(self._cache.path(self._file_id, ".lock")):  # or two jobs would both fetch it
+            missing = (block for block in range(self.blocks) if anew or not self.has(block))
+            self._fetch_ranges(_block_ranges(missing, _BLOCKS_A_PART // 8), PARTS_AT_ONCE)
         self._is_whole = True

@@ -14,6 +14,10 @@ from slingdb.remote.catalog import CHECKSUM_BYTES, parts_of
 from slingdb.remote.locks import locked
 from slingdb.remote.object_reader import PARTS_AT_ONCE, ObjectReader
 from slingdb.storage.checksums import FileId, check_mapped
+from slingdb.support.nonblocking import before_waiting
+from slingdb.support.threads import map_ahead
+
+_FILES_AT_ONCE = 8
 
 
 class CachedFile(NamedTuple):
@@ -72,12 +76,19 @@ class WholeFiles:
         finally:
             partial.unlink(missing_ok=True)
 
-    def load(self, name: str, file_id: FileId, *, anew: bool = False) -> None:
+    def load_one(self, name: str, file_id: FileId, *, anew: bool = False) -> None:
         """Put a file in `mapped`. `anew` takes it from the store, whatever the cache has."""
-        with self._cache.explaining():
+        with self._cache.using():
             file = None if anew else self._from_cache(file_id)
             if file is None:
-                self._cache.create()
                 with locked(self._cache.path(file_id, ".lock")):
                     file = (None if anew else self._from_cache(file_id)) or self._from_store(name, file_id)
         self.mapped.setdefault(file_id, file)
+
+    def load(self, file_ids: dict[str, FileId]) -> None:
+        """Put those of these files in `mapped` that are not there yet, several at once."""
+        # By checksum, since an undirected graph has the same file under two names.
+        wanted = {file_id: name for name, file_id in file_ids.items() if file_id not in self.mapped}
+        if wanted:
+            before_waiting()
+            list(map_ahead(lambda file_id: self.load_one(wanted[file_id], file_id), wanted, _FILES_AT_ONCE))

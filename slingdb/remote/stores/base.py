@@ -94,14 +94,16 @@ class Store:
 
         return self._fetch(name, get)
 
-    def read_small(self, name: str, most: int) -> bytes:
-        """Read an object that may change, up to `most` bytes."""
+    def read_small(self, name: str, most: int) -> bytes | None:
+        """Read an object that may change, up to `most` bytes. None if there is no such object."""
         if "cache::" in self.location.scheme or "cached::" in self.location.scheme:
             raise InputError(
                 f"{self.location} would keep an old manifest for good. Leave out the cache before `::`, "
                 "since slingdb has its own"
             )
-        return self._fetch(name, functools.partial(self._get_small, most=most))
+        with contextlib.suppress(ObjectNotFound):
+            return self._fetch(name, functools.partial(self._get_small, most=most))
+        return None
 
     def _copy(self, system: Any, path: str, file: IO[bytes]) -> None:
         with system.open(path, "rb") as source:
@@ -175,17 +177,11 @@ class Store:
             raise InputError(f"cannot write to {self.location}: there is no such place") from None
 
     def delete(self, name: str) -> None:
-        try:
+        with contextlib.suppress(ObjectNotFound):
             self._request("delete from", name, lambda system, path: system.rm_file(path))
-        except ObjectNotFound:
-            return
 
     def _expect(self, name: str, old: bytes | None) -> None:
-        try:
-            found = self.read_small(name, len(old or b"") + 1)
-        except ObjectNotFound:
-            found = None
-        if found != old:
+        if self.read_small(name, len(old or b"") + 1) != old:
             raise ConditionFailed
 
     def replace(self, name: str, old: bytes | None, new: bytes, spare_name: str) -> bool:
