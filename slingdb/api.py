@@ -47,20 +47,20 @@ def _node_tables(names: object, tags: object, storage_options: object, options: 
         from slingdb.labels.tag_tables import read_tags
 
     return NodeTables(
-        None if names is None else read_names(_reachable(names, storage_options, options)),
-        None if tags is None else read_tags(_reachable(tags, storage_options, options)),
+        None if names is None else read_names(reachable(names, storage_options, options.tmp_dir)),
+        None if tags is None else read_tags(reachable(tags, storage_options, options.tmp_dir)),
         options.split,
     )
 
 
-def _reachable(graph: Any, storage_options: object, options: "Options") -> Any:
+def reachable(graph: Any, storage_options: object = None, tmp_dir: Path | None = None) -> Any:
     """The input, with the files behind any URLs in it."""
     if not has_url(graph):
         return graph
     with delaying_forks:
         from slingdb.remote.inputs import with_urls_resolved
 
-    return with_urls_resolved(graph, storage_options, options.tmp_dir)
+    return with_urls_resolved(graph, storage_options, tmp_dir)
 
 
 def place_of(path: object, storage_options: object, cache_dir: object) -> "Path | RemoteIndex":
@@ -91,7 +91,7 @@ def _explaining_sides(function: Callable[_Arguments, _Result]) -> Callable[_Argu
     return call
 
 
-def _options(arguments: Mapping[str, object]) -> "Options":
+def checked_options(arguments: Mapping[str, object]) -> "Options":
     """The options among a function's arguments, checked. Those that it lacks have the defaults of `build`."""
     with delaying_forks:
         from slingdb.construction.options import check_options
@@ -196,11 +196,11 @@ def build(
     0.6
     """
     folder = None if path is None else checks.path("path", path, f"Build in a local folder, {_THEN_PUBLISH}")
-    options = _options(locals())
+    options = checked_options(locals())
     with delaying_forks, needing_full_install("Building an index"):
         from slingdb.construction.pipeline import build_index
 
-    graph = _reachable(graph, storage_options, options)
+    graph = reachable(graph, storage_options, options.tmp_dir)
     tables = _node_tables(names, tags, storage_options, options)
     if folder is not None:
         return Index(folder.absolute(), build_index(graph, tables, folder, options, executor))
@@ -271,11 +271,11 @@ def estimate(
     >>> estimate.nodes, estimate.edges
     (3, 4)
     """
-    options = _options(locals())
+    options = checked_options(locals())
     with delaying_forks, needing_full_install("Estimating an index"):
         from slingdb.construction.pipeline import estimate_index
 
-    graph = _reachable(graph, storage_options, options)
+    graph = reachable(graph, storage_options, options.tmp_dir)
     tables = _node_tables(names, tags, storage_options, options)
     nodes, edges, sizes, report = estimate_index(graph, tables, options)
     return Estimate(nodes, edges, *sizes, report)
@@ -357,21 +357,18 @@ def update(
     (['figs'], 1)
     """
     folder = checks.path("path", path, f"Update the local folder, {_THEN_PUBLISH}")
-    inherits_skip_missing = skip_missing is None
-    if inherits_skip_missing:
-        skip_missing = False
-    options = _options(locals())
+    options = checked_options(locals() | {"skip_missing": False if skip_missing is None else skip_missing})
     with delaying_forks, needing_full_install("Updating an index"):
         from slingdb.storage.writer_lock import for_seconds
         from slingdb.updating.pipeline import update_index
         from slingdb.updating.read_options import Edit
 
-    add = _reachable(add, storage_options, options)
-    remove = _reachable(remove, storage_options, options)
+    add = reachable(add, storage_options, options.tmp_dir)
+    remove = reachable(remove, storage_options, options.tmp_dir)
     tables = _node_tables(names, tags, storage_options, options)
     if isinstance(remove_nodes, str):  # a list holds labels, even if they look like URLs
-        remove_nodes = _reachable(remove_nodes, storage_options, options)
-    skip_missing = None if inherits_skip_missing else options.skip_missing
+        remove_nodes = reachable(remove_nodes, storage_options, options.tmp_dir)
+    skip_missing = None if skip_missing is None else options.skip_missing
     edit = Edit(add, remove, options.read_options, skip_missing, remove_nodes)
     return Index(folder.absolute(), update_index(folder, edit, tables, options, for_seconds(options.wait)))
 

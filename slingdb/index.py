@@ -742,10 +742,11 @@ class Index:
         seed = checks.whole_number("seed", seed, 0)
         shown = Progress(checks.flag("progress", progress))
         with delaying_forks, needing_full_install("Reading held-out edges"):
+            from slingdb.api import reachable
             from slingdb.evaluating.comparison import compare
             from slingdb.evaluating.held_out import read_held_out
 
-        edges = read_held_out(session.generation, held_out, columns, shown)
+        edges = read_held_out(session.generation, reachable(held_out), columns, shown)
         return Evaluation(compare(session, edges, k, sample, seed, shown))
 
     def warm(self) -> None:

@@ -44,6 +44,10 @@ def given_flags(arguments: Namespace, options: Iterable[str]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def edge_file(path: str | list[str], arguments: Namespace) -> slingdb.EdgeFile:
+    return slingdb.EdgeFile(path, **given_flags(arguments, FILE_OPTIONS))
+
+
 def build_settings(arguments: Namespace) -> dict[str, Any]:
     """Return the settings that were given, by flag or else in the config file."""
     parameters = inspect.signature(slingdb.build).parameters
@@ -95,9 +99,8 @@ def read_pairs(arguments: Namespace, index: slingdb.Index) -> Iterator[tuple[lis
             return list(map({text: label(text) for text in set(texts)}.get, texts))
         return texts
 
-    file = slingdb.EdgeFile(arguments.file, **{name: getattr(arguments, name) for name in FILE_OPTIONS})
     # A short list of pairs must not be taken for another kind of graph file.
-    pairs = read_graph(file, ReadOptions(only_tables=True))
+    pairs = read_graph(edge_file(arguments.file, arguments), ReadOptions(only_tables=True))
     for batch in pairs:
         if isinstance(batch, EdgeBatch):
             yield labels(batch.sources), labels(batch.targets)

@@ -1,11 +1,13 @@
-"""The commands that describe and check an index."""
+"""The commands that describe, evaluate and check an index."""
 
+import json
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
 import slingdb
-from slingdb.cli.common_flags import add_command, add_optional
+from slingdb.cli.common_flags import SWITCH, add_command, add_optional
+from slingdb.cli.inputs import add_file_options, edge_file, given_flags
 from slingdb.cli.names import with_names
 from slingdb.cli.output import print_json, print_rows
 from slingdb.reading.report import Report, describe_input
@@ -60,13 +62,29 @@ def neighbors(arguments: Namespace) -> None:
 def verify(arguments: Namespace) -> None:
     result = slingdb.verify(arguments.index, progress=True)
     if arguments.json:
-        print(json_documents.verification_json(result))
+        print(json.dumps(result._asdict()))
     else:
         checked = f"{result.files} files ({format_bytes(result.bytes)}) match their checksums"
         print(f"OK: {checked}, the largest residual is {result.residual:.2g}, and {result.guarantee}.")
 
 
+def evaluate(arguments: Namespace) -> None:
+    held_out = edge_file(arguments.held_out, arguments)
+    options = given_flags(arguments, ("k", "sample", "seed", "progress"))
+    result = slingdb.open(arguments.index).evaluate(held_out, **options)
+    print(json.dumps(result._as_dict()) if arguments.json else result)
+
+
 def declare(subparsers: Any) -> None:
+    summary = "find the settings that best predict edges that the index has not seen"
+    held_out = "those edges, read as an update reads them, or - for standard input"
+    parser = add_command(subparsers, evaluate, summary, held_out=held_out)
+    add = parser.add_argument
+    add("-k", type=int, help="how many nodes each list has (default: 10)")
+    add("--sample", type=int, metavar="N", help="the most sources to rank for (default: 1000)")
+    add("--seed", type=int, help="for drawing them (default: 0)")
+    add("--progress", action=SWITCH, default=True, help="show a progress bar on a terminal")
+    add_file_options(parser)
     add_command(subparsers, info, "describe an index and how its input was read")
     parser = add_command(subparsers, nodes, "list the labels and names, or search them")
     add_optional(parser, "text", "a part of a label or a name, or a near spelling")

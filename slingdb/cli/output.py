@@ -1,9 +1,11 @@
 """Results on standard output: a table on a terminal, and tab-separated lines in a pipe."""
 
+import contextlib
 import itertools
+import logging
 import sys
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from slingdb.support.text import printable
 
@@ -50,6 +52,17 @@ def print_rows(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -
 def print_columns(columns: Mapping[str, Iterable[object]]) -> None:
     """Print columns as rows. Their keys are plurals, as in JSON, and head them in the singular."""
     print_rows([heading.removesuffix("s") for heading in columns], zip(*columns.values(), strict=True))
+
+
+@contextlib.contextmanager
+def logging_only(least_level: int) -> Iterator[None]:
+    logger = logging.getLogger("slingdb")
+    level = logger.level
+    logger.setLevel(least_level)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def print_json(pieces: Iterable[str]) -> None:

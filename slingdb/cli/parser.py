@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 import slingdb
-from slingdb.cli import building, evaluating, inspecting, publishing, querying, rankings, serving, updating
+from slingdb.cli import building, inspecting, publishing, querying, rankings, serving, updating
 from slingdb.support.text import excerpt, printable
 from slingdb.support.urls import without_secrets
 
@@ -66,6 +66,6 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"slingdb {slingdb.__version__}")
     parser.set_defaults(run=None)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
-    for group in (building, updating, querying, rankings, evaluating, inspecting, publishing, serving):
+    for group in (building, updating, querying, rankings, inspecting, publishing, serving):
         group.declare(subparsers)
     return parser

@@ -1,12 +1,15 @@
 """The commands that run an index in production."""
 
 import functools
+import logging
+import time
 from argparse import Namespace
 from typing import Any
 
-from slingdb.api import rollback as roll_back
-from slingdb.cli import warming
+import slingdb
 from slingdb.cli.common_flags import LOCAL_INDEX, add_command
+from slingdb.cli.inputs import given_flags
+from slingdb.cli.output import logging_only
 from slingdb.rendering import json_documents
 from slingdb.support.progress import notify
 
@@ -14,19 +17,45 @@ from slingdb.support.progress import notify
 def serve(arguments: Namespace) -> None:
     from slingdb.server.launch import launch
 
-    names = ("deadline", "queue", "access_log", "check_wait", "poll", "fetch_all")
-    given = {name: getattr(arguments, name) for name in names}
-    settings = {name: value for name, value in given.items() if value is not None}
+    settings = given_flags(arguments, ("deadline", "queue", "access_log", "check_wait", "poll", "fetch_all"))
     launch(arguments.index, arguments.host, arguments.port, arguments.workers, arguments.log_format, settings)
 
 
 def rollback(arguments: Namespace) -> None:
-    facts = roll_back(arguments.index).info
+    facts = slingdb.rollback(arguments.index).info
     notify(
         f"Rolled {arguments.index} back to {facts.generation}: {facts.nodes:,} nodes, {facts.edges:,} edges."
     )
     if arguments.json:
         print(json_documents.info_json(facts))
+
+
+def warm(arguments: Namespace) -> None:
+    from slingdb.compiling.extension import why_not_ahead
+    from slingdb.compiling.jit import OnFirstUse, every_kernel, needing_numba
+
+    started = time.perf_counter()
+    kernels = [kernel.callable for kernel in every_kernel(if_installed=True)]
+    waiting = [kernel for kernel in kernels if isinstance(kernel, OnFirstUse)]
+    if not waiting:
+        notify("The kernels were compiled ahead of time, when slingdb was installed. There is nothing to do.")
+        return
+    with needing_numba():
+        from slingdb.compiling import with_numba  # noqa: F401  (refuses a Numba that is switched off)
+        from slingdb.compiling.kernel_cache import failed_saves
+
+    which = "The" if len(waiting) == len(kernels) else f"{len(waiting)} of the {len(kernels)}"
+    notify(f"{which} kernels are compiled on first use, since {why_not_ahead()}.")
+    failed_before = len(failed_saves)
+    notify("Compiling all that are not saved yet. This can take a minute or more.")
+    with logging_only(logging.ERROR):  # the notice of compiling would advise running this very command
+        for kernel in waiting:
+            kernel.load()
+    if len(failed_saves) > failed_before:
+        raise slingdb.ResourceError(
+            f"cannot save the kernels ({failed_saves[-1]}). Point NUMBA_CACHE_DIR at a writable folder"
+        )
+    notify(f"The kernels are compiled and saved ({time.perf_counter() - started:.0f} s).")
 
 
 def declare(subparsers: Any) -> None:
@@ -50,4 +79,6 @@ def declare(subparsers: Any) -> None:
     fetch = "fetch all of an index at a URL, so that no query needs the store"
     add("--fetch-all", action="store_true", help=fetch)
     add_command(subparsers, rollback, "publish again the generation that --keep retained", index=LOCAL_INDEX)
-    warming.declare(subparsers)
+    description = "Say whether the kernels were compiled ahead of time. If not, say why, and compile them."
+    summary = "say where the kernels come from, and compile any that need it"
+    subparsers.add_parser("warm", help=summary, description=description).set_defaults(run=warm)

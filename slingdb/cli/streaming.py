@@ -1,7 +1,6 @@
 """`slingdb update --every`: the flags, signals and messages of a stream."""
 
 import contextlib
-import inspect
 import json
 import logging
 import math
@@ -13,8 +12,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import slingdb
+from slingdb.api import checked_options
+from slingdb.cli.inputs import edge_file
+from slingdb.cli.output import logging_only
 from slingdb.cli.publishing import UpdatePublisher
-from slingdb.construction.options import check_options
 from slingdb.errors import InputError
 from slingdb.rendering import json_documents
 from slingdb.results import Info
@@ -25,6 +26,22 @@ from slingdb.support.progress import notify
 from slingdb.support.text import counted, excerpt
 
 _MOST_REMEMBERED = 1000
+
+
+def update_in_words(facts: Info) -> str:
+    done = facts.last_update or {}
+    parts = [f"added {counted(done['added'], 'edge')}", f"removed {done['removed']:,}"]
+    if done["existing"] and facts.weighted:
+        parts.append(f"added to the weights of {done['existing']:,}")
+    elif done["existing"]:
+        parts.append(f"{done['existing']:,} already there")
+    if done["missing"]:
+        parts.append(f"{done['missing']:,} not there to remove")
+    if done["new_nodes"]:
+        parts.append(counted(done["new_nodes"], "new node"))
+    if "removed_nodes" in done:
+        parts.append(f"{counted(done['removed_nodes'], 'node')} removed")
+    return ", ".join(parts)
 
 
 def _refuse_flags(arguments: Namespace) -> None:
@@ -54,17 +71,6 @@ def _deferring_signals() -> Iterator[Callable[[], float | None]]:
             signal.signal(number, handler)
 
 
-@contextlib.contextmanager
-def _only_warnings_logged() -> Iterator[None]:
-    logger = logging.getLogger("slingdb")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def _tell(message: str) -> None:
     with contextlib.suppress(OSError):  # after a hangup there is no terminal, but rows still wait
         notify(message)
@@ -74,30 +80,23 @@ class _Stream:
     """Runs a stream, with one line for each publish. Any other message is given only once."""
 
     def __init__(
-        self,
-        arguments: Namespace,
-        file: slingdb.EdgeFile | None,
-        options: dict[str, Any],
-        describe: Callable[[Info], str],
-        stopped_at: Callable[[], float | None],
+        self, arguments: Namespace, options: dict[str, Any], stopped_at: Callable[[], float | None]
     ) -> None:
         from slingdb.updating.read_options import Edit
         from slingdb.updating.stream import Follower, Listener, StreamOptions
 
         self._arguments = arguments
-        self._describe = describe
         self._is_stopped = lambda: stopped_at() is not None
         self._said: set[str] = set()
         self._uploads = UpdatePublisher(arguments)
-        defaults = {name: one.default for name, one in inspect.signature(slingdb.build).parameters.items()}
-        checked = check_options(defaults | {"wait": math.inf, "columns": arguments.columns} | options)
+        checked = checked_options({"wait": math.inf, "columns": arguments.columns} | options)
         rejects, names = (
             None if path is None else checks.path(flag, path)
             for flag, path in (("--rejects", arguments.rejects), ("--names", arguments.names))
         )
         self._follower = Follower(
             checks.path("path", arguments.index),
-            Edit(file, None, checked.read_options, options.get("skip_missing")),
+            Edit(edge_file("-", arguments), None, checked.read_options, options.get("skip_missing")),
             checked,
             StreamOptions(arguments.every, arguments.resume, rejects, names),
             Listener(self._published, self._say_once, stopped_at),
@@ -121,7 +120,7 @@ class _Stream:
         if not count:
             self._progress(f"{updated}: names for {counted(facts.names or 0, 'node')} in all.")
             return
-        done = self._describe(facts)
+        done = update_in_words(facts)
         if (facts.last_update or {}).get("rebuilt"):
             done += ", by building again"
         rejected = f" and {feed.rejected_rows:,} rejected" if feed.rejected_rows else ""
@@ -161,12 +160,7 @@ class _Stream:
             self._progress("The feed ended without a row, so nothing was published.")
 
 
-def stream(
-    arguments: Namespace,
-    file: slingdb.EdgeFile | None,
-    options: dict[str, Any],
-    describe: Callable[[Info], str],
-) -> None:
+def stream(arguments: Namespace, options: dict[str, Any]) -> None:
     _refuse_flags(arguments)
-    with _deferring_signals() as stopped_at, _only_warnings_logged():
-        _Stream(arguments, file, options, describe, stopped_at).run()
+    with _deferring_signals() as stopped_at, logging_only(logging.WARNING):
+        _Stream(arguments, options, stopped_at).run()

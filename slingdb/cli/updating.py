@@ -7,57 +7,37 @@ from typing import Any
 import slingdb
 from slingdb.cli.common_flags import LOCAL_INDEX, add_command
 from slingdb.cli.generated_flags import add_build_options
-from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, given_flags
+from slingdb.cli.inputs import FILE_OPTIONS, add_file_options, edge_file, given_flags
 from slingdb.cli.names import add_names_to_store
 from slingdb.cli.publishing import UpdatePublisher
-from slingdb.cli.streaming import stream
+from slingdb.cli.streaming import stream, update_in_words
 from slingdb.construction.options import BUILD_OPTIONS, EDGES, OUTPUT, RESOURCES
 from slingdb.rendering import json_documents
-from slingdb.results import Info
 from slingdb.support.progress import notify
 from slingdb.support.text import counted
 
 
-def _in_words(facts: Info) -> str:
-    done = facts.last_update or {}
-    parts = [f"added {counted(done['added'], 'edge')}", f"removed {done['removed']:,}"]
-    if done["existing"] and facts.weighted:
-        parts.append(f"added to the weights of {done['existing']:,}")
-    elif done["existing"]:
-        parts.append(f"{done['existing']:,} already there")
-    if done["missing"]:
-        parts.append(f"{done['missing']:,} not there to remove")
-    if done["new_nodes"]:
-        parts.append(counted(done["new_nodes"], "new node"))
-    if "removed_nodes" in done:
-        parts.append(f"{counted(done['removed_nodes'], 'node')} removed")
-    return ", ".join(parts)
-
-
 def _edge_file(paths: list[str] | None, arguments: Namespace) -> slingdb.EdgeFile | None:
-    if not paths:
-        return None
-    file_options = {name: getattr(arguments, name) for name in FILE_OPTIONS}
-    return slingdb.EdgeFile(paths if len(paths) > 1 else paths[0], **file_options)
+    return edge_file(paths if len(paths) > 1 else paths[0], arguments) if paths else None
 
 
 def update(arguments: Namespace) -> None:
     started = time.perf_counter()
     if [arguments.add, arguments.remove, [arguments.remove_nodes]].count(["-"]) > 1:
         raise slingdb.InputError("two of --add, --remove and --remove-nodes cannot both read standard input")
-    add = _edge_file(arguments.add, arguments)
-    remove = _edge_file(arguments.remove, arguments)
     options = given_flags(arguments, [name for name in BUILD_OPTIONS if name not in FILE_OPTIONS])
     if arguments.every is not None:
-        stream(arguments, add, options, _in_words)
+        stream(arguments, options)
         return
     if arguments.resume or arguments.rejects is not None:
         raise slingdb.InputError("--resume and --rejects are for a stream. Give --add - --every 0")
+    add = _edge_file(arguments.add, arguments)
+    remove = _edge_file(arguments.remove, arguments)
     uploads = UpdatePublisher(arguments)
     options |= given_flags(arguments, ("names", "tags", "remove_nodes"))
     facts = slingdb.update(arguments.index, add, remove, **options).info
     if arguments.progress:
-        done = _in_words(facts)
+        done = update_in_words(facts)
         if arguments.names:
             done += f", names for {counted(facts.names or 0, 'node')} in all"
         if arguments.tags:

@@ -6,7 +6,7 @@ import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.evaluating.baselines import input_rows
-from slingdb.reading.edge_file import checked_columns, has_url
+from slingdb.reading.edge_file import checked_columns
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.report import Report, issue_warnings
 from slingdb.storage.generation import Generation
@@ -73,10 +73,6 @@ def _read_nodes(
 
 
 def read_held_out(generation: Generation, edges: Any, columns: object, progress: Progress) -> HeldOut:
-    if has_url(edges):
-        from slingdb.remote.inputs import with_urls_resolved
-
-        edges = with_urls_resolved(edges, None, None)
     chosen = None if columns is None else checked_columns(columns)
     sources, targets, unused = _read_nodes(generation, edges, chosen, progress)
     rows, _ = input_rows(generation)

@@ -15,7 +15,8 @@ from typing import Any
 
 import slingdb
 from slingdb.api import place_of
-from slingdb.compiling.extension import has_extension, why_not_ahead
+from slingdb.compiling.extension import has_extension
+from slingdb.compiling.jit import needing_numba
 from slingdb.errors import InputError, ResourceError
 from slingdb.server.app import TOKEN_VARIABLE, check_settings, configured_token, create_app
 from slingdb.server.logs import log_config
@@ -23,7 +24,7 @@ from slingdb.server.metrics import SHARED_FOLDER_VARIABLE
 from slingdb.server.workers import Supervisor, exit_on_stop_signals
 from slingdb.storage.checked_files import CheckedFiles, SharedCheckedFiles
 from slingdb.support import checks
-from slingdb.support.extras import import_extra, needing_full_install
+from slingdb.support.extras import import_extra
 from slingdb.support.progress import notify
 from slingdb.support.urls import Url
 
@@ -151,7 +152,7 @@ def launch(path: str, host: str, port: int, workers: int, log_format: str, setti
     check_settings(**settings)
     _try_opening(path)
     if not has_extension() and importlib.util.find_spec("numba") is None:
-        with needing_full_install(f"Serving, since {why_not_ahead()},"):
+        with needing_numba():
             importlib.import_module("numba")
     with _listen(host, port, workers) as listener:
         logging.config.dictConfig(log_config(log_format))
