@@ -6,6 +6,7 @@ import pickle
 import socket
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -80,37 +81,31 @@ def _on_workers(workers: Workers, request: _Request, batches: Iterator[np.ndarra
             yield from _on_workers(workers, request, batches_of(batch[found.searched :], 1, found.searched))
 
 
+@dataclass(repr=False, eq=False)
 class Job:
     """A call of `similar_pairs`, or with `voting` of `recommendations`. Its work is done as it is read."""
 
-    def __init__(
-        self,
-        open_session: Callable[[], Session],
-        location: "Path | RemoteIndex",
-        sources: np.ndarray,
-        selection: Selection,
-        voting: Voting | None,
-        progress: Progress,
-        executor: Any,
-    ) -> None:
-        check_executor(executor)
-        self.open_session = open_session
-        self.location = location
-        self.sources = sources
-        self.selection = selection
-        self.voting = voting
-        self._progress = progress
-        self._executor = executor
-        self._empty = from_nodes.empty_batch(open_session(), sources, crosses_sides=voting is not None)
+    open_session: Callable[[], Session]
+    location: "Path | RemoteIndex"
+    sources: np.ndarray
+    selection: Selection
+    voting: Voting | None
+    progress: Progress
+    executor: Any
+
+    def __post_init__(self) -> None:
+        check_executor(self.executor)
+        crosses_sides = self.voting is not None
+        self._empty = from_nodes.empty_batch(self.open_session(), self.sources, crosses_sides=crosses_sides)
 
     def _ranked(self, sources: np.ndarray) -> Iterator[FoundPairs]:
         session = self.open_session()
         is_bulk = len(sources) * _NODES_A_BULK_SOURCE >= session.generation.manifest.label_count
-        if self._executor is None:
+        if self.executor is None:
             with session.generation.records.reading_ahead() if is_bulk else contextlib.nullcontext():
                 yield from session.engine().batch_ranker(self.selection, self.voting).on_threads(sources)
             return
-        workers = Workers(self._executor, "try again. An export to a folder resumes")
+        workers = Workers(self.executor, "try again. An export to a folder resumes")
         workers.check()
         with workers.explaining_failures():
             request = workers.share(_Request(self, is_bulk))
@@ -127,7 +122,7 @@ class Job:
             session = self.open_session()
             rule = session.engine().batch_ranker(selection).rule
             batches = each_pair_once(batches, self.sources, rule, session.generation.graph)
-        with self._progress.stage("Searching", len(sources), "nodes") as advance:
+        with self.progress.stage("Searching", len(sources), "nodes") as advance:
             for found in batches:
                 advance(found.searched)
                 yield found

@@ -72,7 +72,7 @@ def evaluate(arguments: Namespace) -> None:
     held_out = edge_file(arguments.held_out, arguments)
     options = given_flags(arguments, ("k", "sample", "seed", "progress"))
     result = slingdb.open(arguments.index).evaluate(held_out, **options)
-    print(json.dumps(result._as_dict()) if arguments.json else result)
+    print(json.dumps(result._for_json()) if arguments.json else result)
 
 
 def declare(subparsers: Any) -> None:

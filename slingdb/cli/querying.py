@@ -1,5 +1,6 @@
 """The commands that print scores."""
 
+import json
 import sys
 from argparse import Namespace
 from typing import Any
@@ -69,8 +70,7 @@ def explain(arguments: Namespace) -> None:
         with whole_file(checks.path("--svg", arguments.svg)) as file:
             file.write(explanation.to_svg().encode() + b"\n")
     if arguments.json:
-        end_names = index.names([arguments.u, arguments.v]) if index.info.names else None
-        print(json_documents.explanation_json(explanation, end_names))
+        print(json.dumps(explanation._for_json(names=bool(index.info.names))))
     elif explanation.reason:
         print(printable(f"The score is 0. {explanation.reason}"))
     else:

@@ -70,7 +70,7 @@ def given_node(
 def _print_ranking(
     best: slingdb.TopK, index: slingdb.Index, arguments: Namespace, unknown: dict[str, Any]
 ) -> None:
-    columns = json_documents.ranking_columns(best, names=bool(index.info.names), ids=arguments.ids)
+    columns = best._for_json(names=bool(index.info.names), ids=arguments.ids)
     if arguments.names:
         columns["names"] = names_from(checks.path("--names", arguments.names), best.nodes, index)
     if arguments.json:

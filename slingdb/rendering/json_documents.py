@@ -3,7 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +14,6 @@ if TYPE_CHECKING:
 
 # Encoding holds the GIL, so a long list goes in pieces that let other threads in.
 _VALUES_PER_PIECE = 2048
-
-
-class Fields(Protocol):
-    """A named tuple, such as a result."""
-
-    def _asdict(self) -> dict[str, Any]: ...
 
 
 def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
@@ -37,23 +31,6 @@ def columns_json(**columns: Sequence[Any] | np.ndarray) -> Iterator[str]:
     yield "]}"
 
 
-class Ranking(Fields, Protocol):
-    @property
-    def names(self) -> list[str | None]: ...
-
-    @property
-    def ids(self) -> list[Any]: ...
-
-
-def ranking_columns(best: Ranking, *, names: bool, ids: bool) -> dict[str, Any]:
-    columns = best._asdict()
-    if names:
-        columns["names"] = best.names
-    if ids:
-        columns["ids"] = best.ids
-    return columns
-
-
 def rankings_json(
     rankings: Iterable[dict[str, Any] | None], unknown: list[Any] | None = None
 ) -> Iterator[str]:
@@ -69,26 +46,8 @@ def score_json(score: float) -> str:
     return f'{{"score": {score!r}}}'
 
 
-def explanation_json(explanation: Any, end_names: list[str | None] | None, *, svg: bool = False) -> str:
-    """Encode an explanation. `end_names` are those of its two nodes, or None if the index has no names."""
-    fields = explanation._asdict()
-    fields["meetings"] = [meeting._asdict() for meeting in fields["meetings"]]
-    fields |= {"by_step": explanation.by_step, "shared": explanation.shared, "summary": explanation.summary}
-    if end_names is not None:
-        fields["u_name"], fields["v_name"] = end_names
-        for meeting, name in zip(fields["meetings"], explanation.names, strict=True):
-            meeting["name"] = name
-    if svg:
-        fields["svg"] = explanation.to_svg()
-    return json.dumps(fields)
-
-
 def info_json(info: "DataclassInstance") -> str:
     fields = dataclasses.asdict(info)
     if fields["names"] is None:
         del fields["names"]  # nothing about names shows for an index without them
     return json.dumps(fields)
-
-
-def verification_json(verification: Fields) -> str:
-    return json.dumps(verification._asdict())

@@ -119,7 +119,7 @@ class Evaluation:
     def _columns(self) -> dict[str, list[Any]]:
         return {field: [getattr(row, field) for row in self._rows] for field in _Row._fields}
 
-    def _as_dict(self) -> dict[str, Any]:
+    def _for_json(self) -> dict[str, Any]:
         """For JSON, which cannot hold the NaN that is the error of a single source."""
         rows = [row._asdict() for row in self._rows]
         for row in rows:

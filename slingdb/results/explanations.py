@@ -145,6 +145,18 @@ class Explanation(_WithDetails, _Terms):
             columns["name"] = self.names
         return columns
 
+    def _for_json(self, *, names: bool, svg: bool = False) -> dict[str, Any]:
+        meetings = [meeting._asdict() for meeting in self.meetings]
+        fields = self._asdict()
+        fields.update(meetings=meetings, by_step=self.by_step, shared=self.shared, summary=self.summary)
+        if names:
+            fields["u_name"], fields["v_name"] = self._names_of(self._details().ends)
+            for meeting, name in zip(meetings, self.names, strict=True):
+                meeting["name"] = name
+        if svg:
+            fields["svg"] = self.to_svg()
+        return fields
+
     def _repr_html_(self) -> str:
         table = html_columns(self._columns()) if self.meetings else ""
         if self._facts is None:

@@ -83,6 +83,14 @@ class TopK(AsFrame, Labelled, _Ranking):
             columns["name"] = self.names
         return columns
 
+    def _for_json(self, *, names: bool, ids: bool) -> dict[str, Any]:
+        columns = self._asdict()
+        if names:
+            columns["names"] = self.names
+        if ids:
+            columns["ids"] = self.ids
+        return columns
+
     def _frame_columns(self, ids: bool) -> dict[str, Any]:
         if ids:
             self._warn_if_sides_are_mixed(self.nodes)

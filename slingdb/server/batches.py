@@ -1,14 +1,12 @@
-"""Queries on many nodes at once. With `allow_unknown`, an unknown node gets None in place of its answers."""
+"""Scores of many pairs at once. With `allow_unknown`, an unknown node gets None in place of its scores."""
 
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from slingdb.errors import InputError
 from slingdb.index import Index
-from slingdb.support.cancelling import stop_if_cancelled
 
 
 def _known(index: Index, labels: list[Any]) -> np.ndarray:
@@ -41,16 +39,3 @@ def matrix(index: Index, us: list[Any], vs: list[Any], allow_unknown: bool = Fal
         list(itertools.compress(us, rows)), list(itertools.compress(vs, columns))
     )
     return {"scores": scores, "unknown": _unknown(us + vs, known)}
-
-
-def rankings(
-    index: Index, rank: Callable[[Any], dict[str, Any]], nodes: list[Any], allow_unknown: bool
-) -> list[dict[str, Any] | None]:
-    known = _known(index, nodes)
-    if not allow_unknown and not known.all():
-        rank(nodes[known.argmin()])  # raises, before any work is spent on the others
-    results = []
-    for node, is_known in zip(nodes, known, strict=True):
-        stop_if_cancelled()
-        results.append(rank(node) if is_known else None)
-    return results

@@ -24,6 +24,7 @@ class LiveIndex(abc.ABC):
     """
 
     may_fetch = False
+    _outages: tuple[type[Exception], ...] = ()  # errors that say nothing against a generation
 
     def __init__(self, place: IndexLocation, generation: Generation) -> None:
         self.index = Index(place, generation)
@@ -91,14 +92,14 @@ class LiveIndex(abc.ABC):
         done = "loaded" if self.may_fetch else "checked"
         _log.info("Now serving %s%s, %s in %.2f s.", name, replaced, done, seconds, extra=fields)
 
-    def _refuse(self, error: Exception, *, is_counted: bool = True) -> None:
+    def _refuse(self, error: Exception) -> None:
         if self._fault is not None:
             self._fault = DAMAGED if isinstance(error, CorruptIndexError) else NOT_LOADED
         reason = str(error) or type(error).__name__
         if self._last_refusal == reason:
             return
         self._last_refusal = reason
-        self.refusals += is_counted
+        self.refusals += not isinstance(error, self._outages)
         _log.error(
             "Staying on %s%s: %s",
             self.index.info.generation,

@@ -5,6 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
+from dataclasses import dataclass
 from typing import Any
 
 from starlette.exceptions import HTTPException
@@ -12,11 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from slingdb.errors import (
-    InputError,
-    NodeNotFoundError,
-    SlingError,
-)
+from slingdb.errors import InputError, NodeNotFoundError, SlingError
 from slingdb.server.logs import log_request
 from slingdb.server.routes import Routes, json_response
 
@@ -43,47 +40,38 @@ def error_response(error: Exception) -> Response:
     return _error(500, f"the server failed ({type(error).__name__}): see its log")
 
 
+@dataclass(repr=False)  # which would show the token
 class RequestMiddleware:
-    def __init__(
-        self,
-        app: ASGIApp,
-        routes: Routes,
-        paths: Collection[str],
-        open_paths: Collection[str],
-        token: bytes,
-        access_log: bool,
-        start: Callable[[], None],
-    ) -> None:
-        self._app = app
-        self._routes = routes
-        self._paths = paths
-        self._open_paths = open_paths
-        self._token = token
-        self._access_log = access_log
-        self._start = start
+    app: ASGIApp
+    routes: Routes
+    paths: Collection[str]
+    open_paths: Collection[str]
+    token: bytes
+    access_log: bool
+    start: Callable[[], None]
 
     def _route_of(self, scope: Scope) -> str:
         """Return the request's route, or "other", so that metrics get only a few labels."""
         path = scope["path"]
-        if path not in self._paths:
+        if path not in self.paths:
             path = path.removeprefix(scope.get("root_path", ""))
-        return path if path in self._paths else "other"
+        return path if path in self.paths else "other"
 
     def _check_token(self, scope: Scope) -> None:
         scheme, _, offered = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-        if scheme.lower() != b"bearer" or not hmac.compare_digest(offered.strip(), self._token):
+        if scheme.lower() != b"bearer" or not hmac.compare_digest(offered.strip(), self.token):
             raise HTTPException(
                 401, "send the token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"}
             )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        self._start()  # here, for hosts that send no lifespan events
+        self.start()  # here, for hosts that send no lifespan events
         if scope["type"] != "http":
-            return await self._app(scope, receive, send)
+            return await self.app(scope, receive, send)
         started = time.perf_counter()
         route = self._route_of(scope)
         status = 0
-        index = self._routes.live.index
+        index = self.routes.live.index
 
         def send_keeping_status(message: Message) -> Awaitable[None]:
             nonlocal status
@@ -91,13 +79,13 @@ class RequestMiddleware:
             return send(message)
 
         try:
-            if self._token and route not in self._open_paths:
+            if self.token and route not in self.open_paths:
                 self._check_token(scope)
             # Finding the route costs more than a pair does.
-            app = self._routes.pair if route == "/pair" and scope["method"] == "GET" else self._app
+            app = self.routes.pair if route == "/pair" and scope["method"] == "GET" else self.app
             await app(scope, receive, send_keeping_status)
         except Exception as error:
-            shown = self._routes.live.report_failure(index, error)
+            shown = self.routes.live.report_failure(index, error)
             if status:  # too late for an answer: the host cuts the connection, so the client can tell
                 status = _CLIENT_GONE if isinstance(error, ClientDisconnect) else 500
                 raise
@@ -105,6 +93,6 @@ class RequestMiddleware:
         finally:
             status = status or _CLIENT_GONE
             seconds = time.perf_counter() - started
-            self._routes.metrics.count_request((route, status, seconds))
-            if self._access_log:
+            self.routes.metrics.count_request((route, status, seconds))
+            if self.access_log:
                 log_request(scope, status, seconds)

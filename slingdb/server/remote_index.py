@@ -15,6 +15,7 @@ _log = logging.getLogger("slingdb")
 
 class LiveRemoteIndex(LiveIndex):
     may_fetch = True
+    _outages = (StoreUnavailable,)
     _place: RemoteIndex
     _generation: RemoteGeneration
 
@@ -69,6 +70,3 @@ class LiveRemoteIndex(LiveIndex):
             self._generation.fetch_records()
             self.is_checked = True
         self._last_refusal = None
-
-    def _refuse(self, error: Exception, *, is_counted: bool = True) -> None:
-        super()._refuse(error, is_counted=not isinstance(error, StoreUnavailable))

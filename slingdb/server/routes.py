@@ -22,6 +22,7 @@ from slingdb.server.metrics import CONTENT_TYPE, Metrics
 from slingdb.server.parameters import MAX_LISTED, Parameter, parse_body, parse_query, read_body
 from slingdb.server.thread_pools import QueryPool
 from slingdb.support import checks
+from slingdb.support.cancelling import stop_if_cancelled
 from slingdb.support.nonblocking import WouldWait, without_waiting
 from slingdb.support.threads import core_count, threads_that_fit
 
@@ -51,8 +52,7 @@ def _unknown(query: Callable[..., Any], index: Index, given: dict[str, Any]) -> 
 
 
 def _ranking(query: Callable[..., Any], index: Index, ids: bool = False, **given: Any) -> dict[str, Any]:
-    best = _ask(query, index, **given)
-    return json_documents.ranking_columns(best, names=bool(index.info.names), ids=ids)
+    return _ask(query, index, **given)._for_json(names=bool(index.info.names), ids=ids)
 
 
 def _one_ranking(query: Callable[..., Any], index: Index, **given: Any) -> dict[str, Any]:
@@ -60,13 +60,15 @@ def _one_ranking(query: Callable[..., Any], index: Index, **given: Any) -> dict[
 
 
 def _rankings(query: Callable[..., Any], index: Index, nodes: list[Any], **given: Any) -> dict[str, Any]:
-    def rank(node: object) -> dict[str, Any]:
-        return _ranking(query, index, node=node, **given)
-
-    rankings = batches.rankings(index, rank, nodes, given.get("allow_unknown", False))
+    unknown = [node for node in nodes if node not in index]
+    if unknown and not given.get("allow_unknown"):
+        _ranking(query, index, node=unknown[0], **given)  # raises, before any work is spent on the others
+    rankings = []
+    for node in nodes:
+        stop_if_cancelled()
+        rankings.append(_ranking(query, index, node=node, **given) if node in index else None)
     if not given.get("allow_unknown"):
         return {"rankings": rankings}
-    unknown = [node for node in nodes if node not in index]
     one_by_side = {str(node).partition(":")[0]: node for node in nodes if index.sides and node in index}
     for node in one_by_side.values() or [None]:  # the side of a bare ID follows from it
         with contextlib.suppress(InputError):  # with no known node, nothing may tell the side
@@ -82,9 +84,7 @@ def _every_score(index: Index, **given: Any) -> dict[str, Any]:
 
 
 def _explanation(index: Index, u: object, v: object, svg: bool = False, **given: Any) -> str:
-    explanation = index.explain(u, v, **given)
-    end_names = index.names([u, v]) if index.info.names else None
-    return json_documents.explanation_json(explanation, end_names, svg=svg)
+    return json.dumps(index.explain(u, v, **given)._for_json(names=bool(index.info.names), svg=svg))
 
 
 def _search(index: Index, text: str = "", **given: Any) -> dict[str, Any]:
@@ -139,9 +139,8 @@ class Routes:
         self._slow = QueryPool(cores, queue, deadline)
         fetchers = threads_that_fit(_FETCHING_THREADS, len(self.live.index) * 2 * _QUICK_SCRATCH)
         self._fetching = QueryPool(fetchers, queue, deadline)
-        self._big_bodies = QueryPool(
-            1, queue + cores, deadline
-        )  # parsing holds the GIL, so more would not help
+        # Parsing holds the GIL, so more threads would not help.
+        self._big_bodies = QueryPool(1, queue + cores, deadline)
 
     async def _run(
         self, request: Request, is_slow: bool, query: Callable[..., Any], *given: Any, **named: Any
