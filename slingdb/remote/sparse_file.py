@@ -92,7 +92,8 @@ class SparseFile:
             (joined.start * BLOCK_BYTES, min(joined.stop * BLOCK_BYTES, self._file_id.size))
             for joined in ranges
         ]
-        self._cache.require_room(sum(stop - start for start, stop in spans))
+        holes = self._file_id.size - self._allocated_bytes()  # only they take more room
+        self._cache.require_room(min(sum(stop - start for start, stop in spans), holes))
         for start, data in self._reader.read(self._file_id, spans, at_once):
             if block_sums(data) != self._expected(start // BLOCK_BYTES, block_count(len(data))):
                 raise self._reader.wrong_bytes(self._name, self._file_id)

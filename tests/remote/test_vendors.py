@@ -236,6 +236,17 @@ def test_a_cache_in_memory_takes_its_room_before_any_hole_is_read(web, big, monk
         assert max(file.stat().st_blocks for file in Path(folder).glob("*/*.blocks")) * 512 >= size
 
 
+@pytest.mark.skipif(not os.path.ismount("/dev/shm"), reason="there is no tmpfs at /dev/shm")
+def test_a_cache_in_memory_needs_the_room_for_its_records_only_once(web, big, monkeypatch):
+    web.publish(big)
+    size = next(big.glob("*/data.mdb")).stat().st_size
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        index = web.open(cache_dir=folder)
+        index.pair(3, 4)
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: (size, size // 2, size // 2))
+        assert (index.neighbor_graph(k=1) != slingdb.open(big).neighbor_graph(k=1)).nnz == 0
+
+
 @pytest.mark.slow
 def test_a_forked_child_that_exits_leaves_the_connections_of_its_parent_working(place, big):
     code = """
