@@ -66,7 +66,7 @@ def _files_at(url: str, options: object, tmp_dir: Path | None) -> list[Path | Re
     location = Location(url, options)
     if location.local_path is not None:
         return [location.local_path]
-    if not url.endswith("/") and store_at(location).is_object(""):
+    if store_at(location).is_object():
         return [_StoredFile(location, "", tmp_dir)]
     wildcard = _WILDCARD.search(url)
     cut = url.rfind("/", 0, wildcard.start()) if wildcard else len(url)

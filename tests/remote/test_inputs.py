@@ -77,6 +77,13 @@ def test_a_download_that_is_cut_is_never_a_smaller_graph(web):
     assert slingdb.estimate(f"{web.upload_url}/*.txt").edges == 999
 
 
+def test_a_web_url_that_ends_in_a_slash_is_a_file(web):
+    folder = Location(web.upload_url).local_path
+    folder.mkdir()
+    (folder / "edges.txt").write_text("0 1\n0 2\n")
+    assert slingdb.estimate(f"{web.url}/edges.txt?Signature=ab/").edges == 2
+
+
 def test_a_url_is_never_written_to_as_a_path(small, command):
     index = small(5)
     Path("edges.txt").write_text("0 1\n")

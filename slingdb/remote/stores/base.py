@@ -153,13 +153,15 @@ class Store:
         except ObjectNotFound:
             return {}
 
-    def is_object(self, name: str) -> bool:
+    def is_object(self) -> bool:
+        """Whether the URL itself names an object, and not a folder or a pattern."""
+
         def ask(system: Any, path: str) -> bool:
             system.invalidate_cache()
             return system.info(path)["type"] != "directory"
 
         try:
-            return self._request("read", name, ask)
+            return not self.location.url.endswith("/") and self._request("read", "", ask)
         except ObjectNotFound:
             return False
 

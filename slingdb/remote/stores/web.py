@@ -84,7 +84,7 @@ class WebStore(Store):
     def _copy(self, system: Any, path: str, file: IO[bytes]) -> None:
         self._run(system, path, {}, math.inf, file)
 
-    def is_object(self, name: str) -> bool:
+    def is_object(self) -> bool:
         """Always true: a web server has no listings, so nothing is a folder or a pattern."""
         return True
 
