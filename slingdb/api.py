@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeAlias, TypeVar
 
-from slingdb.index import Index
-from slingdb.reading.edge_file import has_url
+from slingdb.index import Index, reachable
 from slingdb.reading.graph_source import FilePath, GraphSource
 from slingdb.results import Estimate, Info, Verification
 from slingdb.results.index_info import info_of
@@ -51,16 +50,6 @@ def _node_tables(names: object, tags: object, storage_options: object, options: 
         None if tags is None else read_tags(reachable(tags, storage_options, options.tmp_dir)),
         options.split,
     )
-
-
-def reachable(graph: Any, storage_options: object = None, tmp_dir: Path | None = None) -> Any:
-    """The input, with the files behind any URLs in it."""
-    if not has_url(graph):
-        return graph
-    with delaying_forks:
-        from slingdb.remote.inputs import with_urls_resolved
-
-    return with_urls_resolved(graph, storage_options, tmp_dir)
 
 
 def place_of(path: object, storage_options: object, cache_dir: object) -> "Path | RemoteIndex":

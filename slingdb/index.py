@@ -16,6 +16,7 @@ from slingdb.query.ranking.arguments import selection_of, sources_of, voting_of
 from slingdb.query.ranking.options import PEERS
 from slingdb.query.ranking.selection import Selection, Voting
 from slingdb.query.session import Session
+from slingdb.reading.edge_file import has_url
 from slingdb.reading.graph_source import GraphSource
 from slingdb.rendering.html_tables import html_table
 from slingdb.results import Evaluation, Explanation, Info, Label, PairBatches, TopK, from_nodes
@@ -742,7 +743,6 @@ class Index:
         seed = checks.whole_number("seed", seed, 0)
         shown = Progress(checks.flag("progress", progress))
         with delaying_forks, needing_full_install("Reading held-out edges"):
-            from slingdb.api import reachable
             from slingdb.evaluating.comparison import compare
             from slingdb.evaluating.held_out import read_held_out
 
@@ -853,6 +853,16 @@ def _reopen(path: IndexLocation, generation: str) -> Index:
         return Index(path, found)
     except SlingError as reason:
         return _UnavailableIndex(path, generation, reason)
+
+
+def reachable(graph: Any, storage_options: object = None, tmp_dir: Path | None = None) -> Any:
+    """The input, with the files behind any URLs in it."""
+    if not has_url(graph):
+        return graph
+    with delaying_forks:
+        from slingdb.remote.inputs import with_urls_resolved
+
+    return with_urls_resolved(graph, storage_options, tmp_dir)
 
 
 def share_scratch(index: Index, previous: Index) -> None:
