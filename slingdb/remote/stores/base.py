@@ -94,14 +94,16 @@ class Store:
 
         return self._fetch(name, get)
 
-    def read_small(self, name: str, most: int) -> bytes:
-        """Read an object that may change, up to `most` bytes."""
+    def read_small(self, name: str, most: int) -> bytes | None:
+        """Read an object that may change, up to `most` bytes. None if there is no such object."""
         if "cache::" in self.location.scheme or "cached::" in self.location.scheme:
             raise InputError(
                 f"{self.location} would keep an old manifest for good. Leave out the cache before `::`, "
                 "since slingdb has its own"
             )
-        return self._fetch(name, functools.partial(self._get_small, most=most))
+        with contextlib.suppress(ObjectNotFound):
+            return self._fetch(name, functools.partial(self._get_small, most=most))
+        return None
 
     def _copy(self, system: Any, path: str, file: IO[bytes]) -> None:
         with system.open(path, "rb") as source:
@@ -151,13 +153,15 @@ class Store:
         except ObjectNotFound:
             return {}
 
-    def is_object(self, name: str) -> bool:
+    def is_object(self) -> bool:
+        """Whether the URL itself names an object, and not a folder or a pattern."""
+
         def ask(system: Any, path: str) -> bool:
             system.invalidate_cache()
             return system.info(path)["type"] != "directory"
 
         try:
-            return self._request("read", name, ask)
+            return not self.location.url.endswith("/") and self._request("read", "", ask)
         except ObjectNotFound:
             return False
 
@@ -175,17 +179,11 @@ class Store:
             raise InputError(f"cannot write to {self.location}: there is no such place") from None
 
     def delete(self, name: str) -> None:
-        try:
+        with contextlib.suppress(ObjectNotFound):
             self._request("delete from", name, lambda system, path: system.rm_file(path))
-        except ObjectNotFound:
-            return
 
     def _expect(self, name: str, old: bytes | None) -> None:
-        try:
-            found = self.read_small(name, len(old or b"") + 1)
-        except ObjectNotFound:
-            found = None
-        if found != old:
+        if self.read_small(name, len(old or b"") + 1) != old:
             raise ConditionFailed
 
     def replace(self, name: str, old: bytes | None, new: bytes, spare_name: str) -> bool:
