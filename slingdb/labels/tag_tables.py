@@ -75,7 +75,8 @@ def _rows_by_tag(table: NameTable, split: str | None, warn: Warn) -> dict[str, n
             fact = (
                 f"{table.source} seems to hold lists, such as {excerpt(lists[0])}, and each became one tag."
             )
-            warn(Message(fact, " For a tag of each item give ", Option("split", separator), "."))
+            cure = Message(" For a tag of each item give ", Option("split", separator), ". ")
+            warn(Message(fact, cure, "An update keeps the tags made now, unless it empties them."))
     return {tag: np.concatenate(rows) for tag, rows in pieces.items()}
 
 

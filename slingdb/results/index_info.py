@@ -78,7 +78,7 @@ class Info:
             `header`, `columns`, `positions` (of the two columns), `width`, `layout`, `quoting`, `direction`,
             `reverse`, `bipartite`, `sides`, `count_parallel`, `weight`, `unused_weight`, `duplicates`,
             `self_loops`, `zero_weights`, `nodes_without_in_edges`, `skip_missing`, `min_weight`,
-            `skipped_missing`, `skipped_light`, `first_edges` and `notes`.
+            `skipped_missing`, `skipped_light`, `split`, `first_edges` and `notes`.
         generation: The name of this state of the index, which follows from its content.
         format_version: The version of the format on disk.
         last_update: None, or a dict of what the last update did, such as `added`, `removed` and `new_nodes`.
