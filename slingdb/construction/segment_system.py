@@ -22,7 +22,7 @@ class SegmentSystem:
         self._runner = runner
         work_per_node = 1000 if job.compact else 0  # to restore the steps that were left out
         work = offsets_of(np.array([segment.size + work_per_node * segment.nodes for segment in segments]))
-        share = min(max(work[-1] / (2 * runner.threads), 1 << 22), 1 << 26)
+        share = min(max(work[-1] / (4 * runner.threads), 1 << 22), 1 << 26)
         self._groups = [segments[start:stop] for start, stop in ranges_within(work, share)]
         self._large: list[LargeValueFiles] = []
         self._held: dict[LargeValueFiles, LargeValues] = {}

@@ -20,16 +20,18 @@ DATABASE_NAME = record_file_name(0)
 _COMMIT_BYTES = 1 << 21
 _BYTES_PER_KEY = 16
 _LEAST_VIEWED_PIECE = _COMMIT_BYTES // 8
-_LEAST_VIEWED_RECORD = 256
 _COMMITS_PER_SYNC = 128  # bounds the last sync, which Ctrl-C cannot interrupt
 
 
 _key_of = struct.Struct(">I").pack
 
 
-def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes | memoryview]]:
-    """Regroup the records so that the groups do not depend on how they were batched."""
-    records: list[bytes | memoryview] = []
+def _transactions(batches: Iterable[Packed]) -> Iterator[Iterator[bytes | memoryview]]:
+    """Regroup the records so that the groups do not depend on how they were batched.
+
+    A record is cut out only when it is wanted: a list of views would keep the garbage collector busy.
+    """
+    pieces = []
     written = 0
     group = 0
     for data, offsets in batches:
@@ -38,17 +40,16 @@ def _transactions(batches: Iterable[Packed]) -> Iterator[list[bytes | memoryview
         cuts = np.flatnonzero(np.diff(groups, prepend=group)).tolist()
         for start, stop in itertools.pairwise([0, *cuts, len(groups)]):
             piece: bytes | memoryview = data[offsets[start] : offsets[stop]].data
-            # The garbage collector tracks views, and each keeps its file open. So small ones are copied.
-            if len(piece) < max(_LEAST_VIEWED_PIECE, _LEAST_VIEWED_RECORD * (stop - start)):
+            if len(piece) < _LEAST_VIEWED_PIECE:  # a view keeps its file open
                 piece = bytes(piece)
             bounds = (offsets[start : stop + 1] - offsets[start]).tolist()
-            records += map(piece.__getitem__, map(slice, bounds, bounds[1:]))
+            pieces.append(map(piece.__getitem__, map(slice, bounds, bounds[1:])))
             if stop < len(groups):
-                yield records
-                records = []
+                yield itertools.chain(*pieces)
+                pieces = []
         written = int(positions[-1])
         group = int(groups[-1])
-    yield records
+    yield itertools.chain(*pieces)
 
 
 def _cause(error: lmdb.Error, path: Path) -> OSError:
@@ -77,10 +78,10 @@ def write_database(path: Path, batches: Iterable[Packed], total_bytes: int, node
             str(path), map_size=map_size, subdir=False, lock=False, sync=False, mode=0o666, lib_version=0
         ) as environment:
             for commits, records in enumerate(_transactions(batches), 1):
-                keys = map(_key_of, listed[loaded : loaded + len(records)])
+                keys = map(_key_of, listed[loaded:])
                 with environment.begin(write=True) as transaction:
-                    _, added = transaction.cursor().putmulti(zip(keys, records, strict=True), append=True)
-                loaded += added
+                    _, added = transaction.cursor().putmulti(zip(keys, records, strict=False), append=True)
+                loaded += added + sum(1 for _ in records)  # any that had no key
                 if commits % _COMMITS_PER_SYNC == 0:
                     environment.sync(True)
     except lmdb.Error as error:
