@@ -145,7 +145,7 @@ def _use_our_settings() -> None:
 
     # Most loops are over a short row. Unrolled further, they lose more at their ends than they gain.
     binding.set_option("slingdb", "-unroll-max-count=2")
-    binding.set_option("slingdb", "-partial-unrolling-threshold=40")
+    binding.set_option("slingdb", "-partial-unrolling-threshold=80")
 
 
 def _replace(source: Path, destination: Path) -> None:

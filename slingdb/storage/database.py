@@ -31,7 +31,7 @@ def _transactions(batches: Iterable[Packed]) -> Iterator[Iterator[bytes | memory
 
     A record is cut out only when it is wanted: a list of views would keep the garbage collector busy.
     """
-    pieces = []
+    pieces: list[Iterator[bytes | memoryview]] = []
     written = 0
     group = 0
     for data, offsets in batches:

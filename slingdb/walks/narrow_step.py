@@ -9,11 +9,7 @@ import numpy as np
 
 from slingdb.compiling.array_types import LANES, UInt32s
 from slingdb.compiling.integers import int64, uint64
-from slingdb.compiling.intrinsics import (
-    copy_lanes,
-    fill_lanes,
-    prefetch,
-)
+from slingdb.compiling.intrinsics import copy_lanes, fill_lanes, prefetch
 from slingdb.compiling.jit import inlined
 from slingdb.graph.arrays import Graph
 from slingdb.walks.frontier import NODES_IN_CACHE, Frontier, divisor
@@ -25,6 +21,7 @@ _LARGEST_SUM = (1 << 32 - _DIVISOR_BITS) - 1
 _QUEUED = 2048
 _AHEAD = 64
 _ROWS_AHEAD = 16
+_EDGES_IN_CACHE = 2_000_000
 
 
 class Narrow(NamedTuple):
@@ -36,14 +33,15 @@ class Narrow(NamedTuple):
 def new_narrow(graph: Graph) -> Narrow:
     cell_count = 0 if len(graph.in_weights) else len(graph.small_divisors)
     cells = graph.small_divisors[:cell_count].astype(np.uint32)
-    receivers, amounts = np.zeros((2, _QUEUED + 2 * LANES + _AHEAD), np.uint32)
+    receivers, amounts = np.zeros((2, _QUEUED + LANES + _AHEAD), np.uint32)
     return Narrow(cells, receivers, amounts)
 
 
 @inlined
 def _prefetch_row(graph: Graph, node: int) -> None:
-    for lanes in range(3):  # a copy reads two vectors, which lie in three cache lines
-        prefetch(graph.out_neighbors, graph.out_starts[node] + lanes * LANES)
+    if len(graph.out_neighbors) > _EDGES_IN_CACHE:
+        for line in range(3):
+            prefetch(graph.out_neighbors, graph.out_starts[node] + line * LANES)
 
 
 @inlined
@@ -83,15 +81,13 @@ def spread_narrow(graph: Graph, frontier: Frontier, size: int, narrow: Narrow) -
         edge, end = offsets[nodes[i]], offsets[nodes[i] + uint64(1)]
         amount = np.uint32(int64(frontier.values[i]) << _DIVISOR_BITS)
         while True:
-            count = min(end - edge, 2 * LANES)
-            if edge + 2 * LANES <= len(neighbors):
+            count = min(end - edge, LANES)
+            if edge + LANES <= len(neighbors):
                 copy_lanes(narrow.receivers, queued, neighbors, edge)
-                copy_lanes(narrow.receivers, queued + LANES, neighbors, edge + LANES)
             else:
                 for lane in range(count):
                     narrow.receivers[queued + lane] = neighbors[edge + lane]
             fill_lanes(narrow.amounts, queued, amount)
-            fill_lanes(narrow.amounts, queued + LANES, amount)
             edge += count
             queued += count
             if queued >= _QUEUED:
