@@ -126,11 +126,14 @@ def _member_nodes(
     return nodes[is_known], weights[is_known]
 
 
+_GROUPS = Basket, NewNode
+
+
 def start_of(labels: Labels, u: object, allow_unknown: object) -> Start:
     """Look up where the walk of `u` starts. `u` is a label, a `Basket` or a `NewNode`."""
     if allow_unknown is not False:
         checks.flag("allow_unknown", allow_unknown)
-    if not isinstance(u, Basket | NewNode):
+    if not isinstance(u, _GROUPS):
         return node_start(labels.node(u))
     weights = None if u.weights is None else np.array(u.weights)
     if isinstance(u, Basket):

@@ -56,7 +56,7 @@ class Order(NamedTuple):
     def ranks_of(self, nodes: np.ndarray) -> np.ndarray:
         added = self.added
         if not len(added.nodes):
-            return self.ranks[nodes] if len(self.ranks) else nodes
+            return self.ranks.take(nodes) if len(self.ranks) else nodes
         is_added = nodes >= added.first
         ranks = self.from_base(self.base.ranks_of(np.where(is_added, 0, nodes)))
         ranks[is_added] = added.ranks_by_node[nodes[is_added] - added.first]

@@ -235,7 +235,7 @@ class IntegerLabels(Labels):
         return self._node_at[rank] if self._view[rank] == label else -1
 
     def at(self, ranks: np.ndarray) -> list[Any]:
-        return self._values[ranks].tolist()
+        return self._values.take(ranks).tolist()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         # None copies only if the dtype calls for it.
