@@ -14,7 +14,7 @@ from tools.graphs import DEFAULT_FOLDER, SMALL, GraphFile, find_graph
 
 _GRAPHS = (*SMALL, "email-Enron", "soc-Slashdot0811", "web-NotreDame")
 _RATIO = "Over the revision's"
-_ROUNDS = range(2, 16)
+_ROUNDS = range(5, 16)
 
 
 def _require_same_bytes(ours: Path, theirs: Path) -> None:
