@@ -75,8 +75,8 @@ def _sum_entries(
             large.offsets[index + 1] = kept
 
 
-@kernel
-def _sum_records(
+@inlined
+def _sum_each_record(
     records: ReadInts, corrections: ReadFloats, shape: RecordShape, large: LargeValues, out: Floats
 ) -> None:
     """`_sum_entries` in quanta, straight from the encoded records, two entries at a time."""
@@ -106,6 +106,17 @@ def _sum_records(
         out[index] = even + odd
         if len(large.offsets):
             large.offsets[index + 1] = kept
+
+
+@kernel
+def _sum_records(
+    records: ReadInts, corrections: ReadFloats, shape: RecordShape, large: LargeValues, out: Floats
+) -> None:
+    if len(large.offsets):
+        _sum_each_record(records, corrections, shape, large, out)
+    else:  # compiled apart, without the work for large values
+        none = LargeValues(large.offsets[:0], large.targets, large.squares)
+        _sum_each_record(records, corrections, shape, none, out)
 
 
 def _new_large_values(records: int, entries: int) -> LargeValues:

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from slingdb.errors import InputError
 from slingdb.reading.formats import FORMAT_MODULES
 from slingdb.reading.line_decoder import wide_encoding
-from slingdb.reading.lines import Sample
+from slingdb.reading.lines import Sample, is_marked
 from slingdb.reading.options import ReadOptions
 from slingdb.reading.reader_types import Format
 
@@ -58,7 +58,7 @@ def format_of_lines(sample: Sample, options: ReadOptions) -> Format:
         return edge_list
     kinds = [kind for kind in all_formats().values() if kind.takes == "lines"]
     suffix = suffix_of(options.name)
-    texts = (line.text[:2000] for line in sample.without_comments())
+    texts = (line.text[:2000] for line in sample.lines if not is_marked(line))
     start = "".join(itertools.islice(texts, 200)).lstrip()
     for kind in kinds:
         if _has_signature(kind, start) or (kind.recognises and kind.recognises(sample, suffix)):

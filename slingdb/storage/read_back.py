@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from slingdb.compiling.extension import has_extension
 from slingdb.errors import CorruptIndexError
 from slingdb.storage.btree import read_tree
 from slingdb.storage.generation import FILE_NUMBERS_NAME, Generation
@@ -50,7 +51,7 @@ def read_back(staging: Path, manifest: Manifest, previous: Generation | None) ->
             what = f"{name} of the new generation"
             has_checksums = has_record_checksums(manifest.format_version)
             records = RecordReader([generation.mapping(name)], no_values(np.uint8), has_checksums)
-            if number:
+            if number or has_extension():
                 locate(records, nodes.astype(np.int64))
                 continue
             for node in nodes.tolist():
