@@ -23,9 +23,8 @@ from slingdb.reading.reader_types import Facts
 from slingdb.reading.report import Report
 from slingdb.support.progress import Progress
 
-_FEW_ROWS = (
-    1_000_000  # these leave little in PyArrow's pool, and the next read would have to ask for it again
-)
+# So few rows leave little in PyArrow's pool, and the next read would have to ask for it again.
+_FEW_ROWS = 1_000_000
 
 
 class Orientation(NamedTuple):
