@@ -3,23 +3,42 @@
 import re
 import string
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from slingdb.core.label_text import label_text
-from slingdb.labels.names import Degrees
+from slingdb.labels.names import Degrees, Names
 from slingdb.support.forks import delaying_forks
 from slingdb.support.text import excerpt
-
-if TYPE_CHECKING:
-    from slingdb.labels.stored import Labels
 
 _MOST_MATCHES = 20_000  # of one piece of text
 _MOST_COMPARED = 1500
 _LONGEST_CORRECTED = 60
 _LEAST_SIMILARITY = 0.7
 _LETTERS = string.ascii_letters + string.digits + " _-.,'/:àáâãäåçèéêëíîïñóôöøúüß"
+
+
+class Searchable(Protocol):
+    """What a search needs of the stored labels, which it sees in ascending order."""
+
+    is_text: bool
+    prefixes: list[str]
+    names: Names | None
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, position: Any, /) -> Any: ...
+
+    def find(self, label: object) -> int: ...
+
+    def count_below(self, label: Any) -> int: ...
+
+    def take(self, nodes: np.ndarray) -> list[Any]: ...
+
+    def names_of(self, nodes: np.ndarray) -> list[str | None]: ...
+
+    def holding(self, needle: bytes, most: int, within: range) -> np.ndarray: ...
 
 
 def _respellings(text: str) -> list[str]:
@@ -40,28 +59,28 @@ def _typos(text: str) -> Iterator[str]:
     yield from (head + letter + tail[1:] for head, tail in cuts for letter in ("", *_LETTERS))
 
 
-def _looked_up(labels: "Labels", spellings: Iterable[str]) -> list[Any]:
+def _looked_up(labels: Searchable, spellings: Iterable[str]) -> list[Any]:
     nodes = (labels.find(prefix + spelling) for spelling in spellings for prefix in labels.prefixes)
     return labels.take(np.array([node for node in dict.fromkeys(nodes) if node >= 0], np.int64))
 
 
-def _inside(labels: "Labels", found: Iterable[Any], within: range) -> list[Any]:
+def _inside(labels: Searchable, found: Iterable[Any], within: range) -> list[Any]:
     first, last = labels[within.start], labels[within.stop - 1]
     return [label for label in found if first <= label <= last]
 
 
-def _forms(labels: "Labels", label: str) -> list[str]:
+def _forms(labels: Searchable, label: str) -> list[str]:
     """A label as it is compared: in one case, with and without its side."""
     return [label.removeprefix(prefix).casefold() for prefix in labels.prefixes if label.startswith(prefix)]
 
 
-def _holding(labels: "Labels", text: str, within: range) -> np.ndarray:
+def _holding(labels: Searchable, text: str, within: range) -> np.ndarray:
     cases = (text, text.lower(), text.upper(), text.title())
     needles = {form.encode(errors="replace").lower() for form in cases}
     return np.unique(np.concatenate([labels.holding(needle, _MOST_MATCHES, within) for needle in needles]))
 
 
-def _similar_labels(labels: "Labels", text: str, within: range) -> list[str]:
+def _similar_labels(labels: Searchable, text: str, within: range) -> list[str]:
     """The labels that are spelt nearly like `text`, the closest first.
 
     A few typing errors leave one of a text's thirds whole, and the rarest third says most.
@@ -90,7 +109,7 @@ def _similar_labels(labels: "Labels", text: str, within: range) -> list[str]:
     return [label for score, label in scored if -score >= _LEAST_SIMILARITY]
 
 
-def _misspelt(labels: "Labels", text: str, within: range) -> list[Any]:
+def _misspelt(labels: Searchable, text: str, within: range) -> list[Any]:
     """The labels of which `text` may be a misspelling. No number is, since any other is as likely."""
     if not labels.is_text or text.isdigit() or not 2 < len(text) <= _LONGEST_CORRECTED:
         return []
@@ -102,7 +121,7 @@ def _misspelt(labels: "Labels", text: str, within: range) -> list[Any]:
 
 
 def _named(
-    labels: "Labels", text: str, limit: int, within: range, degrees: Degrees, *, slips: bool = False
+    labels: Searchable, text: str, limit: int, within: range, degrees: Degrees, *, slips: bool = False
 ) -> list[Any]:
     """The labels of the nodes whose names fit `text`, the best first."""
     if labels.names is None:
@@ -110,15 +129,15 @@ def _named(
     with delaying_forks:
         from slingdb.labels.name_search import search_names
 
-    return labels.at(search_names(labels.names, text, limit, within, degrees, slips=slips))
+    return labels[search_names(labels.names, text, limit, within, degrees, slips=slips).tolist()]
 
 
-def suggestions(labels: "Labels", label: object) -> list[str]:
+def suggestions(labels: Searchable, label: object) -> list[str]:
     """What may have been meant by a label that is not there, for a message."""
     everywhere = range(len(labels))
     may_be_a_name = isinstance(label, str) and not label.isdigit()  # a number is likely an ID
     if may_be_a_name and (named := _named(labels, str(label), 3, everywhere, np.zeros_like)):
-        names = labels.names_of(labels.nodes(named, "labels"))
+        names = labels.names_of(np.array(list(map(labels.find, named))))
         return [f"{excerpt(one)} ({excerpt(name)})" for one, name in zip(named, names, strict=True)]
     if not isinstance(label, str) and len(excerpt(label)) > 40:
         return []
@@ -127,7 +146,7 @@ def suggestions(labels: "Labels", label: object) -> list[str]:
     return list(map(excerpt, found[:3]))
 
 
-def _numbers_starting(labels: "Labels", text: str, limit: int) -> list[int]:
+def _numbers_starting(labels: Searchable, text: str, limit: int) -> list[int]:
     if not re.fullmatch("-?[1-9][0-9]{0,18}", text):
         return []
     found: list[int] = []
@@ -153,7 +172,7 @@ def _fit(forms: list[str], wanted: str) -> int | None:
     return None
 
 
-def _texts_holding(labels: "Labels", text: str, limit: int, within: range, degrees: Degrees) -> list[str]:
+def _texts_holding(labels: Searchable, text: str, limit: int, within: range, degrees: Degrees) -> list[str]:
     candidates = set(_holding(labels, text, within).tolist())
     for spelling in _respellings(text):
         for prefix in labels.prefixes:
@@ -171,7 +190,7 @@ def _texts_holding(labels: "Labels", text: str, limit: int, within: range, degre
     return [label for *_, label in sorted(scored)]
 
 
-def find_labels(labels: "Labels", text: str, limit: int, within: range, degrees: Degrees) -> list[Any]:
+def find_labels(labels: Searchable, text: str, limit: int, within: range, degrees: Degrees) -> list[Any]:
     """Search these ranks for the label itself, then for names, then for labels that hold the text."""
     if not text.strip() or not within:
         return labels[within.start : min(within.start + limit, within.stop)]

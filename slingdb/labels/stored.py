@@ -169,7 +169,7 @@ class Labels(Sequence[Any]):
             is_plain = ranks.dtype.kind in "iu" and ranks.size and 0 <= ranks.min() <= ranks.max() < len(self)
             if not is_plain:
                 ranks = np.arange(len(self))[position]
-            return self.at(ranks.ravel())
+            return self.at(ranks.ravel().astype(np.int64))
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
             return self.at(np.arange(chosen.start, chosen.stop, chosen.step))
