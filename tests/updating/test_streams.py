@@ -48,6 +48,10 @@ def index_of(tmp_path):
     return index_of
 
 
+def heed_hangups():
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+
+
 @pytest.fixture
 def start():
     """The command in a process of its own, with pipes at all three ends."""
@@ -56,7 +60,9 @@ def start():
         def start(path, *flags, every=0):
             command = [*COMMAND, "update", path, "--add", "-", "--every", str(every), "--json", *flags]
             pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-            process = stack.enter_context(subprocess.Popen(command, bufsize=0, cwd=ROOT, **pipes))
+            process = stack.enter_context(
+                subprocess.Popen(command, bufsize=0, cwd=ROOT, preexec_fn=heed_hangups, **pipes)
+            )
             watchdog = threading.Timer(240, process.kill)
             watchdog.start()
             stack.callback(process.kill)
