@@ -37,7 +37,10 @@ def _is_sparse(values: list[list[float]]) -> bool:
 
 
 def is_square_matrix(rows: TextRows) -> bool:
-    if not 3 <= len(rows) == len(rows[0]) or not (values := _numbers(rows)):
+    if len(rows) < 3 or len(rows[0]) < 3:
+        return False
+    values = _numbers(rows)
+    if not values or len(values) != len(values[0]):
         return False
     is_symmetric = values == [list(column) for column in zip(*values, strict=True)]
     return is_symmetric or not any(row[i] for i, row in enumerate(values))
