@@ -161,10 +161,10 @@ def with_sides(
         return arguments
     side = arguments.get("side")
     labels.ranks_on(side)  # checks it
-    query_nodes = [] if isinstance(u, Basket | NewNode) else [u]
+    query_nodes = [] if isinstance(u, _GROUPS) else [u]
     ids = BareIds(labels, report, lists | {"node": query_nodes}, crosses_sides)
     whole: dict[str, Any] = {name: ids.whole_labels(name, side) for name in _LISTS if name in lists}
-    if isinstance(u, Basket | NewNode):
+    if isinstance(u, _GROUPS):
         whole["u"] = type(u)(whole["basket" if isinstance(u, Basket) else "new_node"], u.weights)
     return {**arguments, **whole}
 
