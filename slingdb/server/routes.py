@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import itertools
 import json
 from collections.abc import Callable
 from typing import Any
@@ -60,16 +61,18 @@ def _one_ranking(query: Callable[..., Any], index: Index, **given: Any) -> dict[
 
 
 def _rankings(query: Callable[..., Any], index: Index, nodes: list[Any], **given: Any) -> dict[str, Any]:
-    unknown = [node for node in nodes if node not in index]
+    are_known = [node in index for node in nodes]
+    unknown = [node for node, is_known in zip(nodes, are_known, strict=True) if not is_known]
     if unknown and not given.get("allow_unknown"):
         _ranking(query, index, node=unknown[0], **given)  # raises, before any work is spent on the others
     rankings = []
-    for node in nodes:
+    for node, is_known in zip(nodes, are_known, strict=True):
         stop_if_cancelled()
-        rankings.append(_ranking(query, index, node=node, **given) if node in index else None)
+        rankings.append(_ranking(query, index, node=node, **given) if is_known else None)
     if not given.get("allow_unknown"):
         return {"rankings": rankings}
-    one_by_side = {str(node).partition(":")[0]: node for node in nodes if index.sides and node in index}
+    known = itertools.compress(nodes, are_known)
+    one_by_side = {str(node).partition(":")[0]: node for node in known if index.sides}
     for node in one_by_side.values() or [None]:  # the side of a bare ID follows from it
         with contextlib.suppress(InputError):  # with no known node, nothing may tell the side
             unknown += _unknown(query, index, given | {"node": node})["unknown"]
